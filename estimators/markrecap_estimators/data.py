@@ -1,0 +1,270 @@
+"""What estimators take: capture histories, counts for each occasion, or a stratified table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+
+UNSAMPLED = -1
+MAX_OCCASIONS = 2_000
+MAX_STRATA = 250
+
+
+def as_counts(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
+    """Check that `values` are finite, not negative and of this shape, where None is any length.
+
+    Fractions pass, so that expected counts can be analysed.
+    """
+    try:
+        counts = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers only, in rows of equal length.") from None
+    if counts.ndim != len(shape) or any(want not in (None, got) for want, got in zip(shape, counts.shape, strict=True)):
+        wanted = " × ".join("any number of" if length is None else str(length) for length in shape)
+        raise InputError(
+            f"{name} must have {wanted} values, not {' × '.join(map(str, counts.shape)) or 'a single one'}."
+        )
+    bad = counts[~(np.isfinite(counts) & (counts >= 0))]
+    if bad.size:
+        raise InputError(f"{name} holds {bad[0]:g}; every value must be finite and not negative.")
+    return counts
+
+
+def _labels(name: str, given: Iterable[object] | None, length: int, limit: int) -> tuple[str, ...]:
+    if length > limit:
+        raise InputError(f"There are {length:,} {name}, and the limit is {limit:,}. Check the input, or pool them.")
+    labels = tuple(map(str, range(1, length + 1) if given is None else given))
+    if len(labels) != length or len(set(labels)) != length:
+        raise InputError(f"{name} must be {length} different labels, not {list(labels)}.")
+    return labels
+
+
+def _sized(name: str, values: ArrayLike, length: int, dtype: type | None = None) -> NDArray[Any]:
+    array: NDArray[Any] = np.asarray(values, dtype=dtype)
+    if array.shape != (length,):
+        raise InputError(f"{name} must have {length} values, not {array.size}.")
+    return array
+
+
+@dataclass(init=False, eq=False)
+class Histories:
+    """Capture histories: a row for each animal, or for each distinct history with its frequency.
+
+    A cell of `captures` is 0 (not caught), k ≥ 1 (caught in the k-th of `strata`; 1 without strata) or -1 (the
+    occasion was not sampled for this animal). `lost` marks animals not released after their last capture.
+    `covariates` have a value for each row, `occasion_covariates` (such as "effort") one for each occasion.
+    `times` places the occasions in units of `time_unit`, and `seasons` names the season of each, for a robust design.
+    """
+
+    captures: NDArray[np.int16]
+    frequency: Floats
+    lost: NDArray[np.bool_]
+    occasions: tuple[str, ...]
+    strata: tuple[str, ...]
+    subgroup: NDArray[np.str_] | None
+    covariates: Mapping[str, NDArray[Any]] = field(repr=False)
+    occasion_covariates: Mapping[str, NDArray[Any]] = field(repr=False)
+    times: Floats | None
+    time_unit: str
+    seasons: tuple[str, ...] | None
+
+    def __init__(
+        self,
+        captures: ArrayLike,
+        frequency: ArrayLike | None = None,
+        *,
+        lost: ArrayLike | None = None,
+        occasions: Iterable[object] | None = None,
+        strata: Iterable[object] | None = None,
+        subgroup: ArrayLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
+        occasion_covariates: Mapping[str, ArrayLike] | None = None,
+        times: ArrayLike | None = None,
+        time_unit: str = "interval",
+        seasons: Sequence[str] | None = None,
+    ) -> None:
+        self.captures = _capture_matrix(captures)
+        rows, length = self.captures.shape
+        self.frequency = np.ones(rows) if frequency is None else as_counts("frequency", frequency, (rows,))
+        self.lost = np.zeros(rows, bool) if lost is None else _sized("lost", lost, rows, bool)
+        self.occasions = _labels("occasions", occasions, length, MAX_OCCASIONS)
+        highest = int(self.captures.max(initial=1))
+        named = None if strata is None else list(strata)
+        self.strata = _labels("strata", named, max(highest, len(named or ())), MAX_STRATA)
+        self.subgroup = None if subgroup is None else _sized("subgroup", subgroup, rows, str)
+        self.covariates = {name: _sized(name, values, rows) for name, values in (covariates or {}).items()}
+        self.occasion_covariates = {
+            name: _sized(name, values, length) for name, values in (occasion_covariates or {}).items()
+        }
+        self.times = None if times is None else _sized("times", times, length, float)
+        if self.times is not None and not (np.isfinite(self.times).all() and (np.diff(self.times) > 0).all()):
+            raise InputError(f"times must increase from each occasion to the next, not {self.times.tolist()}.")
+        self.time_unit = time_unit
+        self.seasons = None if seasons is None else tuple(_sized("seasons", seasons, length, str).tolist())
+        never_seen = np.flatnonzero(~self.caught.any(axis=1) & (self.frequency > 0))
+        if never_seen.size:
+            raise InputError(f"History {never_seen[0] + 1} has no capture. Leave out animals that were never seen.")
+
+    @classmethod
+    def from_strings(cls, histories: Iterable[str], frequency: ArrayLike | None = None, **details: Any) -> Histories:
+        """Read histories such as "0110" or "A0.B": 0 is not caught, a dot not sampled, any other sign a stratum.
+
+        `details` are the keyword arguments of `Histories`.
+        """
+        text = np.asarray(histories if isinstance(histories, np.ndarray) else list(histories), dtype=str)
+        if text.ndim != 1 or not text.size:
+            raise InputError("histories must be a list of one or more strings, such as ['101', '011'].")
+        lengths = np.strings.str_len(text)
+        uneven = np.flatnonzero(lengths != lengths[0])
+        if uneven.size:
+            raise InputError(
+                f"History {uneven[0] + 1} ('{text[uneven[0]]}') is not {lengths[0]} long, as the first is."
+            )
+        points = np.ascontiguousarray(text).view(np.uint32).reshape(len(text), -1)[:, : lengths[0]]
+        signs = [chr(point) for point in np.flatnonzero(np.bincount(points.ravel())) if chr(point) not in "0."]
+        strata = list(details.pop("strata", None) or signs or ["1"])
+        for sign in signs:
+            if sign not in strata or not sign.isalnum():
+                raise InputError(f"A history holds '{sign}', which is not 0, a dot or a stratum's letter or digit.")
+        codes = np.zeros(max(ord("0"), int(points.max(initial=0))) + 1, np.int16)
+        codes[ord(".")] = UNSAMPLED
+        codes[[ord(sign) for sign in signs]] = [strata.index(sign) + 1 for sign in signs]
+        return cls(codes[points], frequency, strata=strata, **details)
+
+    @property
+    def caught(self) -> NDArray[np.bool_]:
+        return self.captures > 0
+
+    def replace(self, **changes: Any) -> Histories:
+        """A copy with other values for some arguments."""
+        return Histories(**{**vars(self), **changes})
+
+    def take(self, rows: NDArray[Any]) -> Histories:
+        """The histories at these positions, or under this mask."""
+        return self.replace(
+            captures=self.captures[rows],
+            frequency=self.frequency[rows],
+            lost=self.lost[rows],
+            subgroup=None if self.subgroup is None else self.subgroup[rows],
+            covariates={name: values[rows] for name, values in self.covariates.items()},
+        )
+
+    def distinct(self) -> Histories:
+        """Identical rows collapsed to frequencies, in an order that does not depend on the animals' order."""
+        present = self.take(self.frequency > 0)
+        if not len(present.frequency):
+            return present
+        traits = [present.lost, *present.covariates.values(), *([] if present.subgroup is None else [present.subgroup])]
+        keys = [present.captures.astype(np.uint8)]
+        keys += [np.unique(trait, return_inverse=True)[1].astype(">u4")[:, None].view(np.uint8) for trait in traits]
+        packed = np.ascontiguousarray(np.hstack(keys))
+        _, first, group = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+        return present.take(first).replace(frequency=np.bincount(group, present.frequency))
+
+
+def _capture_matrix(captures: ArrayLike) -> NDArray[np.int16]:
+    try:
+        matrix = np.asarray(captures)
+    except ValueError:
+        raise InputError("captures must have rows of equal length.") from None
+    if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+        raise InputError("captures must be a matrix of numbers, animals by occasions. For text, use from_strings.")
+    fractional = matrix.dtype.kind == "f" and (matrix != np.round(matrix)).any()
+    if fractional or matrix.min(initial=0) < UNSAMPLED or int(matrix.max(initial=0)) > MAX_STRATA:
+        raise InputError(f"captures must hold 0, a stratum's number up to {MAX_STRATA}, or -1 for not sampled.")
+    return matrix.astype(np.int16, copy=False)
+
+
+@dataclass(init=False, eq=False)
+class CatchSummary:
+    """Counts for each occasion, as batch marking yields: all caught, those already marked, and those not released."""
+
+    catch: Floats
+    recaptures: Floats
+    losses: Floats
+    occasions: tuple[str, ...]
+    occasion_covariates: Mapping[str, NDArray[Any]] = field(repr=False)
+
+    def __init__(
+        self,
+        catch: ArrayLike,
+        recaptures: ArrayLike,
+        *,
+        losses: ArrayLike | None = None,
+        occasions: Iterable[object] | None = None,
+        occasion_covariates: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        self.catch = as_counts("catch", catch, (None,))
+        length = len(self.catch)
+        self.recaptures = as_counts("recaptures", recaptures, (length,))
+        self.losses = np.zeros(length) if losses is None else as_counts("losses", losses, (length,))
+        self.occasions = _labels("occasions", occasions, length, MAX_OCCASIONS)
+        self.occasion_covariates = {
+            name: _sized(name, values, length) for name, values in (occasion_covariates or {}).items()
+        }
+        change = self.catch - self.recaptures - self.losses
+        for name, counts, bound_name, bound in [
+            ("recaptures", self.recaptures, "animals caught", self.catch),
+            ("losses", self.losses, "animals caught", self.catch),
+            ("recaptures", self.recaptures, "marked animals at large", np.cumsum(change) - change),
+        ]:
+            # The slack lets expected counts through their rounding error.
+            for at in np.flatnonzero(counts > bound + 1e-9 * self.catch.sum()):
+                raise InputError(
+                    f"Occasion {self.occasions[at]} has {counts[at]:g} {name} but only {bound[at]:g} {bound_name}. "
+                    "Check the counts: the catch includes the recaptures."
+                )
+
+
+@dataclass(init=False, eq=False)
+class StratifiedTable:
+    """A two-sample study by tagging stratum (rows) and recovery stratum (columns).
+
+    `unmarked_catch` leaves the recaptures out. The counts go by keyword, since giving the whole catch in its place
+    would raise the estimate with no sign of trouble.
+    """
+
+    recaptures: Floats
+    tags_released: Floats
+    unmarked_catch: Floats
+    tagging_strata: tuple[str, ...]
+    recovery_strata: tuple[str, ...]
+
+    def __init__(
+        self,
+        *,
+        recaptures: ArrayLike,
+        tags_released: ArrayLike,
+        unmarked_catch: ArrayLike,
+        tagging_strata: Iterable[object] | None = None,
+        recovery_strata: Iterable[object] | None = None,
+    ) -> None:
+        self.recaptures = as_counts("recaptures", recaptures, (None, None))
+        rows, columns = self.recaptures.shape
+        self.tags_released = as_counts("tags_released", tags_released, (rows,))
+        self.unmarked_catch = as_counts("unmarked_catch", unmarked_catch, (columns,))
+        self.tagging_strata = _labels("tagging strata", tagging_strata, rows, MAX_STRATA)
+        self.recovery_strata = _labels("recovery strata", recovery_strata, columns, MAX_STRATA)
+        recovered = self.recaptures.sum(axis=1)
+        for at in np.flatnonzero(recovered > self.tags_released * (1 + 1e-12)):
+            raise InputError(
+                f"Tagging stratum {self.tagging_strata[at]} has {recovered[at]:g} recaptures of only "
+                f"{self.tags_released[at]:g} tags released. Check both counts."
+            )
+
+    @property
+    def total_catch(self) -> Floats:
+        """All animals caught in each recovery stratum, marked or not."""
+        total: Floats = self.unmarked_catch + self.recaptures.sum(axis=0)
+        return total
+
+
+Data: TypeAlias = Histories | CatchSummary | StratifiedTable

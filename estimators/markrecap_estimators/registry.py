@@ -1,0 +1,100 @@
+"""Methods by name. Built-in and third-party ones register alike, in the entry point group `markrecap.methods`."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib.metadata import entry_points
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .data import CatchSummary, Data, Histories, StratifiedTable
+from .errors import InputError, suggest
+from .results import Result
+
+Design: TypeAlias = Literal["closed", "open", "stratified"]
+
+_DATA_NAMES = {
+    Histories: "capture histories",
+    CatchSummary: "counts by occasion",
+    StratifiedTable: "a stratified table",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """An estimator: a function of the data, whose keyword-only arguments are its options.
+
+    Raise `version` whenever its results change, so that stored seasons are recomputed. `joint` methods fit all
+    subgroups together; the others are run on each. `title`, `assumptions`, `citation` and the meanings of its `tests`
+    are quoted in reports.
+    """
+
+    name: str
+    function: Callable[..., Result]
+    designs: tuple[Design, ...]
+    accepts: tuple[type, ...] = (Histories,)
+    version: int = 1
+    joint: bool = False
+    uses_strata: bool = False
+    title: str = ""
+    assumptions: str = ""
+    citation: str = ""
+    tests: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def options(self) -> dict[str, inspect.Parameter]:
+        parameters = inspect.signature(self.function, eval_str=True).parameters
+        return {name: option for name, option in parameters.items() if option.kind is option.KEYWORD_ONLY}
+
+
+@cache
+def methods() -> Mapping[str, Method]:
+    """Every installed method, by name. An entry point names a sequence of `Method`."""
+    found: dict[str, Method] = {}
+    for entry in sorted(entry_points(group="markrecap.methods"), key=lambda entry: entry.name):
+        for method in entry.load():
+            if found.setdefault(method.name, method) is not method:
+                raise InputError(f"Two installed packages provide the method '{method.name}'. Remove {entry.module}.")
+    return found
+
+
+def find_method(name: str) -> Method:
+    if name not in methods():
+        raise InputError(f"There is no method '{name}'. {suggest(name, methods())}")
+    return methods()[name]
+
+
+def estimate(name: str, data: Data, /, **options: Any) -> Result:
+    """Run a method by name, on each subgroup of the data unless it fits them together."""
+    method = find_method(name)
+    for option in options:
+        if option not in method.options:
+            raise InputError(f"{name} has no option '{option}'. {suggest(option, method.options)}")
+    if not isinstance(data, method.accepts):
+        needs = " or ".join(_DATA_NAMES[kind] for kind in method.accepts)
+        suited = [other.name for other in methods().values() if isinstance(data, other.accepts)]
+        raise InputError(f"{name} needs {needs}. For these data, choose from: {', '.join(suited)}.")
+    if method.joint:
+        return method.function(data, **options)
+    return merge_subgroups(name, {label: method.function(part, **options) for label, part in subgroups(data).items()})
+
+
+def subgroups(data: Data) -> dict[str | None, Data]:
+    if not isinstance(data, Histories) or data.subgroup is None or not data.subgroup.size:
+        return {None: data}
+    return {str(label): data.take(data.subgroup == label).replace(subgroup=None) for label in np.unique(data.subgroup)}
+
+
+def merge_subgroups(name: str, results: Mapping[str | None, Result]) -> Result:
+    """One result from those of several subgroups, each row labelled with its own."""
+
+    def labelled(part: str) -> tuple[Any, ...]:
+        return tuple(
+            row if label is None else replace(row, subgroup=label)
+            for label, result in results.items()
+            for row in getattr(result, part)
+        )
+
+    return Result(name, labelled("estimates"), labelled("tests"), labelled("details"))

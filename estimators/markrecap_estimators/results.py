@@ -1,0 +1,125 @@
+"""What estimators return."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass, fields
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, Unpack
+
+import scipy
+
+from .errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Status: TypeAlias = Literal["ok", "unstable", "out_of_range", "boundary", "not_identifiable", "not_estimable"]
+
+STATUSES: dict[Status, str] = {
+    "ok": "No problem was found.",
+    "unstable": "It can be computed, but the data are too thin to trust it.",
+    "out_of_range": "The value is impossible, and is given as computed.",
+    "boundary": "The best fit lies on the edge of the possible values, so the usual error does not apply.",
+    "not_identifiable": "No amount of data from this design could tell.",
+    "not_estimable": "These data cannot tell.",
+}
+
+
+class Labels(TypedDict, total=False):
+    """Where and when an estimate holds."""
+
+    subgroup: str | None
+    occasion: str | None
+    from_stratum: str | None
+    to_stratum: str | None
+
+
+def _finite(value: float | None) -> float | None:
+    return None if value is None or not math.isfinite(value) else float(value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """One parameter with its standard error and 95% interval, of the kind that `interval` names.
+
+    A value that is missing is None, never NaN, and `status` and `note` say why.
+    """
+
+    subgroup: str | None = None
+    parameter: str
+    occasion: str | None = None
+    from_stratum: str | None = None
+    to_stratum: str | None = None
+    estimate: float | None = None
+    se: float | None = None
+    ci_lower: float | None = None
+    ci_upper: float | None = None
+    status: Status = "ok"
+    note: str | None = None
+    interval: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.status not in STATUSES:
+            raise ValueError(f"'{self.status}' is not a status. Choose from: {', '.join(STATUSES)}.")
+        for name in ("estimate", "se", "ci_lower", "ci_upper"):
+            object.__setattr__(self, name, _finite(getattr(self, name)))
+        # The last guard, for third-party methods too: a missing number never passes as a result.
+        if self.estimate is None and self.status not in ("not_estimable", "not_identifiable"):
+            object.__setattr__(self, "status", "not_estimable")
+            object.__setattr__(self, "note", self.note or "These data give no finite value. Try a simpler method.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class HypothesisTest:
+    """A test of an assumption. Its numbers are None where the data are too thin to make it."""
+
+    subgroup: str | None = None
+    test: str
+    statistic: float | None
+    df: float | None
+    p_value: float | None
+
+    def __post_init__(self) -> None:
+        for name in ("statistic", "df", "p_value"):
+            object.__setattr__(self, name, _finite(getattr(self, name)))
+
+
+def chi_square_test(test: str, statistic: float, df: float, subgroup: str | None = None) -> HypothesisTest:
+    if df <= 0 or not math.isfinite(statistic):
+        return HypothesisTest(subgroup=subgroup, test=test, statistic=None, df=max(df, 0), p_value=None)
+    p_value = float(scipy.special.chdtrc(df, max(statistic, 0)))
+    return HypothesisTest(subgroup=subgroup, test=test, statistic=statistic, df=df, p_value=p_value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detail:
+    """A table behind a result, such as the merges of a pooling or a ranking of models. Cells are plain values."""
+
+    subgroup: str | None = None
+    title: str
+    columns: tuple[str, ...]
+    rows: tuple[tuple[str | float | None, ...], ...]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A method's estimates, with the tests of its assumptions and its supporting tables."""
+
+    method: str
+    estimates: tuple[Estimate, ...]
+    tests: tuple[HypothesisTest, ...] = ()
+    details: tuple[Detail, ...] = ()
+
+    def get(self, parameter: str, **labels: Unpack[Labels]) -> Estimate:
+        """The one estimate with these labels and no others: `get("abundance")` is the total."""
+        wanted = {**dict.fromkeys(Labels.__annotations__), **labels}
+        for row in self.estimates:
+            if row.parameter == parameter and all(getattr(row, name) == label for name, label in wanted.items()):
+                return row
+        raise InputError(f"{self.method} has no {parameter} with the labels {labels}. See to_frame() for its rows.")
+
+    def to_frame(self) -> pd.DataFrame:
+        """The estimates, one a row."""
+        import pandas as pd
+
+        return pd.DataFrame(map(asdict, self.estimates), columns=[column.name for column in fields(Estimate)])

@@ -1,0 +1,95 @@
+"""From a value and its variance to a result row with its interval and status."""
+
+import math
+from typing import Unpack
+
+from .results import Estimate, Labels, Status
+
+Z95 = 1.959963984540054
+# Rounding error must not push a value that lies on its bound out of range.
+_SLACK = 1e-9
+
+
+def _error(variance: float | None, scale: float) -> float | None:
+    if variance is None or not math.isfinite(variance) or variance < -_SLACK * max(abs(scale), 1):
+        return None
+    return math.sqrt(max(variance, 0))
+
+
+def _row(
+    parameter: str,
+    value: float,
+    variance: float | None,
+    floor: float,
+    ceiling: float,
+    out_of_range: str,
+    doubt: str | None,
+    labels: Labels,
+) -> Estimate:
+    if not math.isfinite(value):
+        return Estimate(parameter=parameter, status="not_estimable", note=doubt, **labels)
+    se = _error(variance, value)
+    slack = _SLACK * max(abs(value), 1)
+    inside = floor + slack < value < ceiling - slack
+    lower = upper = kind = None
+    possible = floor - slack <= value <= ceiling + slack
+    if se and not possible:
+        # The interval stops at what is certain, where any of it is possible at all.
+        lower, upper, kind = value - Z95 * se, value + Z95 * se, "normal"
+        if lower < ceiling and upper > floor:
+            lower, upper, kind = max(lower, floor), min(upper, ceiling), "normal, possible part"
+    elif se is not None and inside and math.isinf(ceiling):
+        factor = math.exp(Z95 * math.sqrt(math.log1p((se / (value - floor)) ** 2)))
+        lower, upper, kind = floor + (value - floor) / factor, floor + (value - floor) * factor, "log-normal"
+    elif se is not None and inside:
+        odds = value / (1 - value)
+        factor = math.exp(min(Z95 * se / (value * (1 - value)), 300))
+        lower, upper, kind = odds / (odds + factor), odds / (odds + 1 / factor), "logit"
+
+    def row(status: Status, note: str | None, error: float | None = se) -> Estimate:
+        return Estimate(
+            parameter=parameter,
+            estimate=value,
+            se=error,
+            ci_lower=lower,
+            ci_upper=upper,
+            interval=kind,
+            status=status,
+            note=" ".join(filter(None, [note, doubt])) or None,
+            **labels,
+        )
+
+    if not possible:
+        return row("out_of_range", out_of_range)
+    if not inside:
+        return row("boundary", "The value lies on the edge of what is possible, where no usual error holds.", None)
+    if se is None:
+        return row("unstable", "The variance cannot be estimated from these data.")
+    return row("unstable" if doubt else "ok", None)
+
+
+def count_row(
+    parameter: str,
+    value: float,
+    variance: float | None,
+    *,
+    seen: float = 0,
+    doubt: str | None = None,
+    **labels: Unpack[Labels],
+) -> Estimate:
+    """A number of animals (or another positive quantity), with a log-normal interval on its excess over `seen`.
+
+    `doubt` is the reason not to trust it, with what to try; it makes the row unstable.
+    """
+    low = f"below the {seen:,.0f} animals seen" if seen else "negative"
+    note = f"The value is {low}, through chance in a small sample or a failed assumption."
+    return _row(parameter, float(value), variance, float(seen), math.inf, note, doubt, labels)
+
+
+def probability_row(
+    parameter: str, value: float, variance: float | None, *, doubt: str | None = None, **labels: Unpack[Labels]
+) -> Estimate:
+    """A probability, with an interval on the logit scale. `doubt` is as for `count_row`."""
+    side = "above 1" if value > 1 else "negative"
+    note = f"The value is {side}, through chance in a small sample or a failed assumption."
+    return _row(parameter, float(value), variance, 0, 1, note, doubt, labels)
