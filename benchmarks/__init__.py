@@ -1,0 +1,1 @@
+"""Studies of accuracy and speed, too slow for the tests."""
