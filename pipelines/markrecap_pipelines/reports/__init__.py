@@ -1,0 +1,1 @@
+"""Static reports, drawn from the warehouse alone."""
