@@ -1,0 +1,72 @@
+"""Chapman and Junge's estimates of abundance and migration."""
+
+import numpy as np
+
+from ..data import StratifiedTable
+from ..results import Result
+from .counts import Counts, inverse
+from .fit import AT_RECOVERY, AT_TAGGING, MIGRATION, MOVEMENT, TOTAL, TRY_POOLING, Fit, Values, fit_sampled, singular
+from .pooling import Pools, pooled_as_stated
+from .report import report, thin_table
+
+_PARTS = (TOTAL, AT_TAGGING, AT_RECOVERY, MIGRATION, MOVEMENT)
+
+
+def chapman_junge(
+    data: StratifiedTable,
+    *,
+    pool_tagging: Pools | None = None,
+    pool_recovery: Pools | None = None,
+    bootstrap: int = 0,
+    seed: int = 0,
+) -> Result:
+    """Abundance in total and by stratum, and migration between strata (Chapman and Junge 1956)."""
+    table = pooled_as_stated(data, pool_tagging, pool_recovery)
+    return report("chapman_junge", _PARTS, table, fit_sampled(_fit, table), bootstrap=bootstrap, seed=seed)
+
+
+def _fit(table: StratifiedTable) -> Fit:
+    counts = Counts.of(table)
+    if len(table.tagging_strata) != len(table.recovery_strata):
+        return Fit(absent=("not_identifiable", f"The numbers of tagging and recovery strata differ. {TRY_POOLING}"))
+    values = solve(counts)
+    if not np.isfinite(values[TOTAL]):
+        return singular(table)
+    return Fit(values=values, variances=_variances(counts), kernel=solve, doubt=thin_table(table))
+
+
+def solve(counts: Counts) -> Values:
+    """With C recaptures, a releases and n the whole catch: x = C⁻¹a and y = C′⁻¹n are animals per animal caught."""
+    c, a, n = counts.recaptures, counts.released, counts.total_catch
+    g = inverse(c)
+    x, y = (g * a[..., None, :]).sum(axis=-1), (g * n[..., None]).sum(axis=-2)
+    return {
+        TOTAL: (n * x).sum(axis=-1),
+        AT_TAGGING: a * y,
+        AT_RECOVERY: n * x,
+        MIGRATION: c * x[..., None, :] * y[..., None],
+        MOVEMENT: c * x[..., None, :] / a[..., None],
+    }
+
+
+def _variances(counts: Counts) -> Values:
+    """The variance rule in closed form, so that the work grows as s³ and not as s⁴.
+
+    Letters are as in `solve`, with g = C⁻¹, d tags never recovered and b the unmarked catch. Then
+    ∂x_j/∂c_kl = g_jk (1 − x_l), ∂x_j/∂d_k = g_jk, and likewise for y. a and y are columns here.
+    """
+    c, d, b = counts
+    a, n, g = counts.released[:, None], counts.total_catch, inverse(c)
+    x, y = g @ a[:, 0], (n @ g)[:, None]
+    var_x = g**2 @ (c @ (1 - x) ** 2 + d)
+    var_y = (((c * (1 - y) ** 2).sum(axis=0) + b) @ g**2)[:, None]
+    cov_xy = (g @ (c * (1 - x) * (1 - y)) @ g).T
+    cov_cx, cov_cy = c * g.T * (1 - x), c * g.T * (1 - y)
+    var_cx = c * x**2 + c**2 * var_x + 2 * c * x * cov_cx
+    return {
+        TOTAL: np.asarray((c * (x + y - x * y) ** 2).sum() + d @ y[:, 0] ** 2 + b @ x**2 - n @ x),
+        AT_TAGGING: (a**2 * var_y - a * y * (y - 1))[:, 0],
+        AT_RECOVERY: n**2 * var_x - n * x * (x - 1),
+        MIGRATION: y**2 * var_cx + (c * x) ** 2 * var_y + 2 * c * x * y * (x * cov_cy + c * cov_xy) - c * x * y,
+        MOVEMENT: (var_cx - (c * x) ** 2 / a) / a**2,
+    }

@@ -1,0 +1,97 @@
+"""What a stratified method finds in one table, before it becomes result rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..data import Floats, StratifiedTable
+from ..results import Detail, HypothesisTest, Status
+from .counts import Counts, sampled, strata_below
+
+TRY_POOLING = 'Pool strata with pool_tagging and pool_recovery, or set pool = "auto".'
+_SLACK = 1e-9
+
+
+class Part(NamedTuple):
+    """A parameter, and the strata that it has a value for."""
+
+    parameter: str
+    by: Literal["total", "tagging", "recovery", "cell"]
+
+    @property
+    def is_probability(self) -> bool:
+        return self.parameter.endswith("probability")
+
+    def floor(self, counts: Counts) -> Floats:
+        """The least possible values: for a number of animals, those seen."""
+        if self.parameter == "unmarked_abundance":
+            return np.asarray(counts.unmarked.sum() if self.by == "total" else counts.unmarked)
+        seen = {
+            "total": np.asarray(counts.cells.sum()),
+            "tagging": counts.released,
+            "recovery": counts.total_catch,
+            "cell": counts.recaptures,
+        }[self.by]
+        return seen if self.parameter in ("abundance", "migration") else np.zeros_like(seen)
+
+
+TOTAL = Part("abundance", "total")
+AT_TAGGING = Part("abundance", "tagging")
+AT_RECOVERY = Part("abundance", "recovery")
+MIGRATION = Part("migration", "cell")
+MOVEMENT = Part("movement_probability", "cell")
+TAGGING_CHANCE = Part("capture_probability", "tagging")
+RECOVERY_CHANCE = Part("capture_probability", "recovery")
+
+Values: TypeAlias = Mapping[Part, Floats]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fit:
+    """`kernel` gives the `values` of resampled tables. `absent` is the status and note of every part not among them.
+
+    `doubt` is a reason to trust none of the values, and `note` goes with the totals.
+    """
+
+    values: Values = field(default_factory=dict)
+    variances: Values = field(default_factory=dict)
+    kernel: Callable[[Counts], Values] = lambda counts: {}
+    absent: tuple[Status, str] = ("not_estimable", "")
+    doubt: str | None = None
+    note: str | None = None
+    tests: tuple[HypothesisTest, ...] = ()
+    details: tuple[Detail, ...] = ()
+
+    @property
+    def total(self) -> float | None:
+        return float(self.values[TOTAL]) if self.values else None
+
+    def out_of_range(self, counts: Counts) -> bool:
+        """Whether any number is below the animals seen, or any probability outside 0 to 1."""
+        return any(
+            (values < part.floor(counts) - _SLACK * np.maximum(np.abs(values), 1)).any()
+            or (part.is_probability and (values > 1 + _SLACK).any())
+            for part, values in self.values.items()
+        )
+
+
+Fitter: TypeAlias = Callable[[StratifiedTable], Fit]
+
+
+def fit_sampled(fitter: Fitter, table: StratifiedTable) -> Fit:
+    """Fit the strata that were sampled. A division by zero ends in a status, so numpy need not warn of it."""
+    if not table.recaptures.any():
+        note = "No tagged animal was recaptured. Release more tags, or examine a larger catch."
+        return Fit(absent=("not_estimable", note))
+    with np.errstate(all="ignore"):
+        return fitter(sampled(table))
+
+
+def singular(table: StratifiedTable) -> Fit:
+    bare = strata_below(table, np.finfo(float).tiny)
+    cause = f"There are no recaptures for {bare}" if bare else "The recaptures do not tell the strata apart"
+    return Fit(absent=("not_estimable", f"{cause}, so the matrix is singular. {TRY_POOLING}"))

@@ -1,0 +1,139 @@
+"""From a method's fit to its result: a row for every declared stratum, each with its status."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..bootstrap import with_bootstrap
+from ..data import Floats, StratifiedTable
+from ..results import Detail, Estimate, Labels, Result
+from ..rows import count_row, probability_row
+from .counts import Counts, chosen, name_strata, sampled, separation, strata_below
+from .fit import TRY_POOLING, Fit, Part
+from .hypotheses import table_tests
+
+FEW_RECAPTURES = 5
+# In standard errors from a singular matrix.
+NEARLY_SINGULAR = 2
+_WIDEST_RELATIVE_ERROR = 0.5
+
+
+def report(
+    method: str,
+    parts: Sequence[Part],
+    table: StratifiedTable,
+    fit: Fit,
+    *,
+    bootstrap: int,
+    seed: int,
+    details: tuple[Detail, ...] = (),
+) -> Result:
+    """`table` is as pooled, and `fit` is to its sampled strata."""
+    used = sampled(table)
+    counts = Counts.of(used)
+    doubt = fit.doubt
+    if fit.out_of_range(counts):
+        doubt = f"Some strata have impossible estimates, so the model does not suit this table. {TRY_POOLING}"
+    rows = [row for part in fit.values for row in _rows(part, used, fit, doubt)]
+
+    def kernel(cells: Floats) -> Floats:
+        values = fit.kernel(counts.with_cells(cells))
+        return np.hstack([values[part].reshape(len(cells), -1) for part in fit.values])
+
+    drawn = with_bootstrap(rows, kernel, counts.cells, replicates=bootstrap, seed=seed, population=fit.total)
+    floors = [floor for part in fit.values for floor in part.floor(counts).flat]
+    found = {
+        (row.parameter, row.from_stratum, row.to_stratum): _possible_part(row, floor) if bootstrap else row
+        for row, floor in zip(drawn, floors, strict=True)
+    }
+    estimates = []
+    for part in parts:
+        for labels in _labels(part, table):
+            row = found.get((part.parameter, labels["from_stratum"], labels["to_stratum"]))
+            row = row or _absent(part, labels, used, fit)
+            if part.by == "total":
+                row = replace(row, note=" ".join(filter(None, [row.note, fit.note, _coverage_note(table)])) or None)
+            estimates.append(row)
+    return Result(method, tuple(estimates), table_tests(table) + fit.tests, details + fit.details)
+
+
+def thin_table(table: StratifiedTable) -> str | None:
+    """Why an estimate that inverts this table's recaptures is not to be trusted, if it is not."""
+    if few := strata_below(table, FEW_RECAPTURES):
+        return f"There are fewer than {FEW_RECAPTURES} recaptures for {few}. {TRY_POOLING}"
+    if separation(table.recaptures) < NEARLY_SINGULAR:
+        return f"The recaptures barely tell the strata apart: the matrix is nearly singular. {TRY_POOLING}"
+    return None
+
+
+def _labels(part: Part, table: StratifiedTable) -> Iterator[Labels]:
+    origins: Sequence[str | None] = table.tagging_strata if part.by in ("tagging", "cell") else [None]
+    destinations: Sequence[str | None] = table.recovery_strata if part.by in ("recovery", "cell") else [None]
+    for origin, destination in itertools.product(origins, destinations):
+        yield Labels(from_stratum=origin, to_stratum=destination)
+
+
+def _rows(part: Part, table: StratifiedTable, fit: Fit, doubt: str | None) -> Iterator[Estimate]:
+    columns = (fit.values[part], fit.variances[part], part.floor(Counts.of(table)))
+    for at, (labels, value, variance, floor) in enumerate(
+        zip(_labels(part, table), *(np.ravel(column).tolist() for column in columns), strict=True)
+    ):
+        recaptures = table.recaptures.flat[at] if part.by == "cell" else math.inf
+        if not recaptures:
+            note = "No tag was recovered for this pair of strata. Some animals may have moved this way unseen."
+            yield Estimate(parameter=part.parameter, estimate=0, status="boundary", note=note, **labels)
+            continue
+        own = doubt
+        if not own and recaptures < FEW_RECAPTURES:
+            own = f"It rests on fewer than {FEW_RECAPTURES} recaptures. {TRY_POOLING}"
+        if not own and variance > (_WIDEST_RELATIVE_ERROR * value) ** 2:
+            own = f"The standard error is over half the estimate. {TRY_POOLING}"
+        if part.is_probability:
+            yield probability_row(part.parameter, value, variance, doubt=own, **labels)
+        else:
+            yield count_row(part.parameter, value, variance, seen=floor, doubt=own, **labels)
+
+
+def _possible_part(row: Estimate, floor: float) -> Estimate:
+    """A bootstrap interval stops at what is certain, where any of it is possible at all."""
+    ceiling = 1 if row.parameter.endswith("probability") else math.inf
+    if row.ci_lower is None or row.ci_upper is None or row.ci_upper < floor or row.ci_lower > ceiling:
+        return row
+    if floor <= row.ci_lower and row.ci_upper <= ceiling:
+        return row
+    lower, upper = max(row.ci_lower, floor), min(row.ci_upper, ceiling)
+    return replace(row, ci_lower=lower, ci_upper=upper, interval=f"{row.interval}, possible part")
+
+
+def _absent(part: Part, labels: Labels, used: StratifiedTable, fit: Fit) -> Estimate:
+    status, note = fit.absent
+    if labels["from_stratum"] not in (None, *used.tagging_strata):
+        status, note = "not_estimable", "No tags were released in this stratum. If it holds animals, pool it."
+    elif labels["to_stratum"] not in (None, *used.recovery_strata):
+        status, note = "not_estimable", "Nothing was caught in this stratum. If it holds animals, pool it."
+    return Estimate(parameter=part.parameter, status=status, note=note, **labels)
+
+
+def _coverage_note(table: StratifiedTable) -> str | None:
+    """Which strata were left out, and what the total then covers (Chapman and Junge, section 6)."""
+    untagged = name_strata(tagging=chosen(table.tagging_strata, table.tags_released == 0))
+    unfished = name_strata(recovery=chosen(table.recovery_strata, table.total_catch == 0))
+    if untagged and unfished:
+        return (
+            f"Left out: {untagged} (no releases) and {unfished} (no catch). "
+            "The total misses any animals that were in these strata at both times."
+        )
+    if untagged:
+        return (
+            f"Left out: {untagged} (no releases). Any animals there count only by mixing with tagged ones "
+            "before recovery, and are then credited to the other strata."
+        )
+    if unfished:
+        return (
+            f"Left out: {unfished} (no catch). Any animals there count only if they were exposed to tagging, "
+            "and are then credited to the other strata."
+        )
+    return None
