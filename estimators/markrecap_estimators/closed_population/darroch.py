@@ -1,0 +1,90 @@
+"""Darroch's multiple-recapture census of a closed population."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..data import CatchSummary, Floats, Histories
+from ..results import Estimate, Result
+from ..rows import count_row, probability_row
+from .choices import check_choice, effort_of
+from .effort import effort_variances, fit_effort
+from .equal_catchability import Interval, curvature, likeliest, variance_at, with_interval
+from .tally import Tally, few, finish_counts, no_estimate, obstacle, tally_of
+
+
+def darroch_closed(
+    data: Histories | CatchSummary,
+    *,
+    effort: Sequence[float] | bool = False,
+    interval: Interval = "auto",
+    bootstrap: int = 0,
+    seed: int = 0,
+) -> Result:
+    """Maximum likelihood when capture probability varies only by occasion (Darroch 1958; model Mt).
+
+    Gives the abundance, each capture probability and the asymptotic `bias`, which is not subtracted. With `effort`,
+    one `catchability` takes the place of the capture probabilities. The interval is by default exact below 50
+    recaptures and otherwise the paper's inversion; with effort it is log-normal.
+    """
+    check_choice("interval", interval, Interval)
+    tally = tally_of(data)
+    if effort is not False:
+        rows = _with_effort(tally, effort_of(data, effort, tally.catch), interval, bootstrap, seed)
+        return Result("darroch_closed", rows)
+    if reason := obstacle(tally):
+        return Result("darroch_closed", finish_counts([no_estimate(reason)], tally, likeliest, bootstrap, seed))
+
+    def values(counts: Tally) -> Floats:
+        n = likeliest(counts)
+        return np.concatenate([n[..., None], counts.catch / counts.at_risk(n)], axis=-1)
+
+    n = likeliest(tally)
+    variance, doubt = variance_at(tally, n), few(tally.recaptures.sum())
+    head = with_interval(
+        count_row("abundance", float(n), variance, seen=float(tally.seen), doubt=doubt), tally, interval
+    )
+    chances = [
+        share_row("capture_probability", label, catch, at_risk, variance, doubt)
+        for label, catch, at_risk in zip(tally.occasions, tally.catch, tally.at_risk(n), strict=True)
+    ]
+    rows = finish_counts([head, *chances], tally, values, bootstrap, seed)
+    if rows[0].se is None or n <= tally.seen:
+        return Result("darroch_closed", rows)
+    bias = float(variance**2 * (curvature(tally, n) ** 2 + curvature(tally, n, 2)) / 2)
+    note = "The amount by which the abundance is expected to be too high; it has not been subtracted."
+    return Result(
+        "darroch_closed", (*rows, Estimate(parameter="bias", estimate=bias, status=rows[0].status, note=note))
+    )
+
+
+def share_row(
+    parameter: str, occasion: str, caught: float, pool: float, variance: float, doubt: str | None
+) -> Estimate:
+    """The share caught of a pool of animals whose size has this variance."""
+    if not 0 < pool < np.inf:
+        return no_estimate("No such animals were there to be caught on this occasion.", parameter, occasion)
+    p = caught / pool
+    return probability_row(
+        parameter, p, p * (1 - p) / pool + (p / pool) ** 2 * variance, doubt=doubt, occasion=occasion
+    )
+
+
+def _with_effort(tally: Tally, effort: Floats, interval: Interval, bootstrap: int, seed: int) -> tuple[Estimate, ...]:
+    def values(counts: Tally) -> Floats:
+        fit = fit_effort(counts, effort)
+        return np.stack([fit.abundance, fit.catchability], axis=-1)
+
+    # Where animals are removed, the fall in the catch tells the population's size even without recaptures.
+    reason = obstacle(tally)
+    fit = fit_effort(tally, effort)
+    if reason and not (tally.gone[effort > 0].any() and np.isfinite(fit.abundance)):
+        return finish_counts([no_estimate(reason)], tally, values, bootstrap, seed)
+    variance, of_catchability = effort_variances(tally, effort, fit)
+    doubt = few(tally.recaptures.sum())
+    head = count_row("abundance", float(fit.abundance), variance, seen=float(tally.seen), doubt=doubt)
+    if interval != "auto" or head.status == "boundary":
+        head = with_interval(head, tally, interval)
+    doubt = doubt if np.isfinite(fit.catchability) else "Every animal was caught at once, so it has no upper limit."
+    rate = count_row("catchability", float(fit.catchability), of_catchability, doubt=doubt)
+    return finish_counts([head, rate], tally, values, bootstrap, seed)

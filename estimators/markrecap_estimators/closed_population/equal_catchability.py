@@ -1,0 +1,77 @@
+"""The model in which all animals are alike and only occasions differ: its likeliest N, its variance, its intervals."""
+
+from dataclasses import replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ..data import Floats
+from ..results import Estimate
+from ..rows import Z95
+from .occupancy import exact_interval
+from .roots import root_above
+from .tally import Tally, noted, total
+
+Interval: TypeAlias = Literal["auto", "exact", "inversion", "log-normal"]
+
+EXACT_BELOW = 50
+
+
+def _log_missed(tally: Tally, abundance: Floats) -> Floats:
+    """The log of the chance that an animal is in none of the samples."""
+    return total(np.log1p(-tally.catch / tally.at_risk(abundance)))
+
+
+def likeliest(tally: Tally) -> Floats:
+    """The N at which the expected number of distinct animals is the number seen."""
+    seen = tally.seen
+    root = root_above(seen, lambda n: _log_missed(tally, n) - np.log1p(-seen / n))
+    return np.where(tally.recaptures.any(axis=-1), root, np.nan)
+
+
+def curvature(tally: Tally, abundance: Floats, power: int = 1) -> Floats:
+    """Darroch's B = (T − 1)/N − Σ 1/(N − a_t), allowing for losses, with each term raised to `power`."""
+    at_risk = tally.at_risk(abundance)
+    return total(at_risk**-power - (at_risk - tally.catch) ** -power) - abundance**-power
+
+
+def variance_at(tally: Tally, abundance: Floats) -> float:
+    if abundance <= tally.seen:
+        return 0
+    information = 1 / (abundance - tally.seen) + curvature(tally, abundance)
+    return float(1 / information) if information > 0 else np.nan
+
+
+def inversion_interval(tally: Tally) -> tuple[float, float]:
+    """Every N whose expected number of distinct animals is within 1.96 of its own deviations of the number seen."""
+
+    def too_small(n: Floats) -> Floats:
+        log_missed = _log_missed(tally, n)
+        unseen = n * np.exp(log_missed)
+        deviation = np.sqrt(np.maximum(unseen + unseen**2 * curvature(tally, n), 0))
+        return np.asarray(tally.seen + n * np.expm1(log_missed) + np.array([-Z95, Z95]) * deviation)
+
+    lower, upper = root_above(np.full(2, tally.seen), too_small)
+    return float(lower), float(upper)
+
+
+def with_limits(row: Estimate, limits: tuple[float, float], kind: str) -> Estimate:
+    return replace(row, ci_lower=limits[0], ci_upper=limits[1], interval=kind)
+
+
+def with_interval(
+    row: Estimate, tally: Tally, interval: Interval, usual: Literal["inversion", "log-normal"] = "inversion"
+) -> Estimate:
+    """Replace the log-normal interval of `row`. "auto" is exact for few recaptures or a census, otherwise `usual`."""
+    if row.estimate is None or not tally.recaptures.any():
+        return row
+    if interval == "auto":
+        sparse = tally.recaptures.sum() < EXACT_BELOW or row.estimate < tally.seen + 1
+        interval = "exact" if sparse and tally.whole else usual
+    if interval == "exact" and not tally.whole:
+        return noted(row, "An exact interval needs whole counts, so this one is not exact.")
+    if interval == "exact":
+        return with_limits(row, exact_interval(tally, float(likeliest(tally))), "exact")
+    if interval == "inversion":
+        return with_limits(row, inversion_interval(tally), "inversion")
+    return row

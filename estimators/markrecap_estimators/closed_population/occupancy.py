@@ -1,0 +1,91 @@
+"""The exact distribution of the number of distinct animals, given the size of each sample."""
+
+import math
+
+import numpy as np
+import scipy
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..data import Floats
+from .tally import Tally
+
+_NEGLIGIBLE = 1e-26
+
+
+def distinct_distribution(tally: Tally, population: int) -> tuple[Floats, Floats]:
+    """The numbers of distinct animals that have more than a negligible chance, and those chances.
+
+    It is built sample by sample from positive terms only, so nothing cancels.
+    """
+    fewest, chances = 0, np.ones(1)
+    for catch, gone in zip(tally.catch, tally.gone, strict=True):
+        if catch:
+            fewest, chances = _add_sample(fewest, chances, int(catch), int(gone), population)
+    return fewest + np.arange(len(chances), dtype=float), chances
+
+
+def _add_sample(fewest: int, chances: Floats, a: int, gone: int, n: int) -> tuple[int, Floats]:
+    """One hypergeometric step: with m of n animals seen, a sample of a holds k new ones.
+
+    Its chance, C(n − m, k) C(m − gone, a − k), splits into factors of m, of k and of m + k.
+    """
+    m = fewest + np.arange(len(chances))
+    unseen = (n - m[[-1, len(m) // 2, 0]]) / (n - gone)
+    reach = 11 * math.sqrt(a * unseen[1] * (1 - unseen[1])) + 30
+    k = np.arange(max(0, int(a * unseen[0] - reach)), min(a, int(a * unseen[2] + reach)) + 1)
+    after = np.arange(m[0] + k[0], m[-1] + k[-1] + 1)
+    of_m = np.log(chances) + _log_factorials(m - gone) + _log_factorials(n - m)
+    of_k = -_log_factorials(k) - _log_factorials(a - k)
+    of_sum = -_log_factorials(after - gone - a) - _log_factorials(n - after)
+    terms = sliding_window_view(of_sum, len(k)) + of_k
+    terms += of_m[:, None]
+    terms -= terms.max()
+    # Subnormal numbers are slow, and these are dropped below anyway.
+    np.exp(np.maximum(terms, -200, out=terms), out=terms)
+    chances = np.bincount(np.add.outer(np.arange(len(m)), np.arange(len(k))).ravel(), terms.ravel())
+    chances /= chances.sum()
+    kept = np.flatnonzero(chances > _NEGLIGIBLE)
+    return int(after[kept[0]]), chances[kept[0] : kept[-1] + 1]
+
+
+def _log_factorials(run: np.typing.NDArray[np.int64]) -> Floats:
+    """log x! less a constant, for consecutive whole numbers: far more precise than differences of log-gamma."""
+    if run[0] > run[-1]:
+        return _log_factorials(run[::-1])[::-1]
+    logs = np.cumsum(np.log(np.maximum(run, 1).astype(np.longdouble)))
+    return np.where(run < 0, np.inf, logs - logs[len(run) // 2]).astype(float)
+
+
+def exact_interval(tally: Tally, near: float) -> tuple[float, float]:
+    """Every N under which the number of distinct animals lies in neither 2.5% tail; `near` is the likeliest N.
+
+    The distribution is built once, and reweighted for each other N.
+    """
+    seen, start = int(tally.seen), round(near)
+    distinct, chances = distinct_distribution(tally, start)
+    catch, gone = tally.catch, tally.gone
+
+    def log_weight(n: int, m: Floats) -> Floats:
+        def log_falling(x: Floats | int, k: Floats) -> Floats:
+            # By the beta function, which keeps its precision where x is far above k.
+            steps = np.maximum(k, 1)
+            return np.where(k > 0, scipy.special.gammaln(steps) - scipy.special.betaln(x - steps + 1, steps), 0)
+
+        return np.asarray(log_falling(n, m) - log_falling(n - gone, catch).sum())
+
+    at_start = np.log(chances) - log_weight(start, distinct)
+
+    def plausible(n: int) -> bool:
+        tail = (distinct <= seen) if n > start else (distinct >= seen) & (distinct <= n)
+        return bool(np.exp(at_start[tail] + log_weight(n, distinct[tail])).sum() >= 0.025)
+
+    def edge(inside: int, outside: int) -> float:
+        while abs(outside - inside) > 1:
+            middle = (inside + outside) // 2
+            inside, outside = (middle, outside) if plausible(middle) else (inside, middle)
+        return float(inside)
+
+    beyond = 2 * start
+    while plausible(beyond):
+        beyond *= 2
+    return edge(start, seen - 1), edge(start, beyond)

@@ -1,0 +1,24 @@
+"""One root finder for every estimating equation in N, for many data sets at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..data import Floats
+
+_LOG_SMALLEST, _LOG_LARGEST = np.log(1e-11), np.log(1e9)
+_HALVINGS = 50
+
+
+def root_above(floor: Floats, too_small: Callable[[Floats], Floats]) -> Floats:
+    """The N above `floor` where `too_small` turns from positive to negative, by bisection on log(N − floor).
+
+    It is `floor` where the function is never positive, and infinite where it is never negative.
+    """
+    low, width = np.full(np.shape(floor), _LOG_SMALLEST), _LOG_LARGEST - _LOG_SMALLEST
+    with np.errstate(all="ignore"):
+        for _ in range(_HALVINGS):
+            width /= 2
+            low = low + width * (too_small(floor * (1 + np.exp(low + width))) > 0)
+        excess = np.select([low == _LOG_SMALLEST, low > _LOG_LARGEST - 1e-6], [0, np.inf], np.exp(low + width / 2))
+        return np.asarray(floor * (1 + excess))
