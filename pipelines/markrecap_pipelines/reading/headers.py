@@ -1,0 +1,78 @@
+"""Finds the header under a file's titles, and columns by name."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from markrecap_estimators.errors import InputError, suggest
+
+from .text import shown
+
+LINE, SHEET = "_line", "_sheet"
+BLANKS = " \t\n\r\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+
+
+class Row(NamedTuple):
+    """Trimmed cells, and the lines on which they start and end."""
+
+    line: int
+    end: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[int]:
+        return [at for at, cell in enumerate(self.cells) if cell]
+
+
+def column_key(header: str) -> str:
+    """What two spellings of one header share."""
+    return " ".join(unicodedata.normalize("NFKC", header).strip(BLANKS).casefold().split())
+
+
+def find_column(wanted: str, columns: Sequence[str], name: str) -> str:
+    """The file's own spelling of a column, whatever the letter case and stray spaces."""
+    matches = [column for column in columns if column_key(column) == column_key(wanted)]
+    if not matches:
+        own = [shown(column)[1:-1] for column in columns if column != LINE]
+        raise InputError(f"{name} has no column '{wanted}'. {suggest(wanted, own)}")
+    if wanted in matches:
+        matches = [wanted]
+    if len(matches) > 1 or f"{matches[0]} (2)" in columns:
+        raise InputError(f"{name} has more than one column called '{wanted}'. Rename all but the one to use.")
+    return matches[0]
+
+
+def unique_names(headers: Sequence[str]) -> list[str]:
+    """Headers on one line each, with a repeated one numbered: note, note (2)."""
+    names: dict[str, None] = dict.fromkeys([LINE, SHEET])
+    for header in headers:
+        name = plain = " ".join(header.strip(BLANKS).split())
+        copy = 1
+        while name in names:
+            copy += 1
+            name = f"{plain} ({copy})"
+        names[name] = None
+    return list(names)[2:]
+
+
+def count_wanted(row: Row, wanted: Sequence[str]) -> int:
+    return len({column_key(column) for column in wanted} & set(map(column_key, row.cells))) if wanted else 0
+
+
+def find_header(rows: Sequence[Row], name: str, header_row: int | None, wanted: Sequence[str]) -> Row:
+    """The row that names the wanted columns or, failing that, the first that spans the records below it."""
+    if header_row is not None:
+        for row in rows:
+            if row.line == header_row:
+                return row
+        raise InputError(f"{name} has no column names on line {header_row}. Correct `header_row`, or leave it out.")
+    best = max(rows, key=lambda row: (count_wanted(row, wanted), len(row.filled)))
+    if count_wanted(best, wanted):
+        return best
+    records = rows[len(rows) // 2 :]
+    uses = Counter(at for row in records for at in row.filled)
+    usual = {at for at, count in uses.items() if count > len(records) / 2}
+    # R and pandas leave their row numbers unnamed.
+    needed = usual - {min(usual)} if len(usual) > 2 else usual
+    return next((row for row in rows if needed <= set(row.filled)), rows[0])

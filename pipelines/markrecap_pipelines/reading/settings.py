@@ -1,0 +1,75 @@
+"""What a file cannot always say about itself."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field, field_validator
+
+
+class ReadSettings(BaseModel, extra="forbid", frozen=True):
+    """A study's `read` table, and the `--set` options of `estimate`. What is left out is detected or asked for."""
+
+    format: str | None = Field(
+        None, description="csv, workbook, parquet, inp or a plugin's reader. By default the file's content and suffix."
+    )
+    encoding: str | None = Field(None, description='The text encoding, such as "utf-8" or "cp1250".')
+    delimiter: str | None = Field(None, description='The character between cells, such as ";" or "tab".')
+    decimal: Literal[".", ","] | None = Field(None, description='The decimal mark: "." or ",".')
+    sheet: str | tuple[str, ...] | None = Field(
+        None, description='The sheet of a workbook, a list of sheets, or "*" for every visible sheet.'
+    )
+    header_row: int | None = Field(
+        None, ge=0, le=1000, strict=True, description="The line or row of the column names; 0 if there are none."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description='How to read 01/02/03: "dmy" (day first), "mdy" (month first) or "ymd" (year first).'
+    )
+    groups: tuple[str, ...] | None = Field(
+        None,
+        description="In an .inp, a name for each frequency column. In a table of histories, the columns whose values "
+        "form the subgroups.",
+    )
+    covariates: tuple[str, ...] | None = Field(
+        None,
+        description="In an .inp, a name for each column after the frequencies. In a 0/1 table, the columns that are "
+        "not occasions.",
+    )
+    occasion_columns: tuple[str, ...] | None = Field(
+        None, description="In a 0/1 table, the columns that are occasions, in order."
+    )
+    history_length: int | None = Field(
+        None, ge=1, le=2000, strict=True, description="Restores the leading zeros of histories, up to this length."
+    )
+    margins: Literal["unmarked", "totals"] | None = Field(
+        None,
+        description='What the last column and row of a stratified table hold: "unmarked" (tags never recovered, '
+        'unmarked catch) or "totals" (tags released, whole catch).',
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode("utf-8" if encoding is None else encoding)
+        except (LookupError, ValueError):
+            raise ValueError(f'"{encoding}" is not a text encoding; try "utf-8", "utf-16" or "cp1252"') from None
+        return encoding
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, delimiter: str | None) -> str | None:
+        delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
+        if delimiter is not None and (len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0'):
+            raise ValueError('it must be one character, such as "," or ";", or "tab" or "space"')
+        return delimiter
+
+    @field_validator("groups", "covariates", "occasion_columns", mode="before")
+    @classmethod
+    def _one_name_is_a_list(cls, names: object) -> object:
+        return [names] if isinstance(names, str) else names
+
+    @field_validator("groups", "covariates", "occasion_columns")
+    @classmethod
+    def _distinct_names(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if names and (len(set(names)) < len(names) or not all(name.strip() for name in names)):
+            raise ValueError("the names must differ, and none may be empty")
+        return names
