@@ -1,0 +1,42 @@
+"""Bring a database to this version's schema.
+
+A migration is a numbered file under `migrations/`, the same for both databases. Once released it is never edited,
+and a later one only adds, so that a warehouse can be read before it is migrated.
+"""
+
+from pathlib import Path
+
+from .databases import Database, WarehouseError
+from .schema import TABLES, VIEWS
+
+MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("*.sql"))
+
+
+def schema_version(database: Database) -> int:
+    """How many migrations the database has had: 0 if it is no warehouse yet. Refuses one that we must not touch."""
+    found = database.execute("SELECT table_name FROM information_schema.tables WHERE table_schema = current_schema()")
+    names = {row["table_name"] for row in found}
+    if "markrecap_schema" not in names:
+        if taken := sorted(names & {*TABLES, *VIEWS}):
+            raise WarehouseError(
+                f"Cannot use {database.name}: it is not a warehouse, and has its own table '{taken[0]}'. "
+                "It was left as it is. Set the warehouse's url to another file, database or schema."
+            )
+        return 0
+    version: int = database.execute("SELECT max(version) AS version FROM markrecap_schema")[0]["version"]
+    if version > len(MIGRATIONS):
+        raise WarehouseError(
+            f"Cannot use {database.name}: it has schema version {version}, from a newer markrecap, and this one knows "
+            f"only version {len(MIGRATIONS)}. It was left as it is. Upgrade markrecap."
+        )
+    return version
+
+
+def migrate(database: Database) -> None:
+    with database.transaction():
+        current = schema_version(database)
+        if not current:
+            database.execute("CREATE TABLE markrecap_schema (version INTEGER PRIMARY KEY)")
+        for version, migration in enumerate(MIGRATIONS[current:], start=current + 1):
+            database.execute(migration.read_text(encoding="utf-8"))
+            database.execute("INSERT INTO markrecap_schema VALUES ($1)", version)
