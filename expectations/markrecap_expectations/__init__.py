@@ -1,0 +1,9 @@
+"""The rules for capture data, as Great Expectations suites. `markrecap_expectations.validation` runs them.
+
+Importing this module loads neither Great Expectations nor pandas, so the rules can be listed at no cost.
+"""
+
+from .rule import Level, Rule, RuleError, Severity, StudyFacts, expect
+from .rules import MANGLED_TAG
+
+__all__ = ["MANGLED_TAG", "Level", "Rule", "RuleError", "Severity", "StudyFacts", "expect"]

@@ -1,0 +1,112 @@
+"""Expectations that catch animals counted twice: copied blocks of records, and subtotals."""
+
+import numpy as np
+import pandas as pd
+
+from .base import RowExpectation, faults, group_numbers, place
+
+# Not the record id, which a second import may have numbered anew.
+_CONTENT = ("season", "subgroup", "tag", "occasion", "stratum", "mark", "date", "count", "sex", "species", "lost")
+_LABELS = ("id", "season", "occasion", "stratum", "subgroup", "species", "sex", "mark", "date_text", "tag")
+_TOTAL = r"(?i)\b(?:sub)?totals?\b|^sum$"
+
+# Records also recur by chance, and single untagged animals most of all. Each distinct record in a block adds to the
+# evidence that the block is a copy. The many small parts of a census need more of it.
+_TAGGED, _TALLY, _UNTAGGED = 1.0, 1.5, 0.3
+_ENOUGH, _ENOUGH_FOR_PART = 3.0, 6.0
+
+
+class ExpectNoBlockLoadedTwice(RowExpectation):
+    """Expect no file to repeat earlier files, and no census to hold each of its records twice or more.
+
+    The two samples of a two-sample study are long, so their strata and dates are examined too. A copy fails once, at
+    its first row. It is offered no fix, since dropping that row alone would hide the rest.
+    """
+
+    two_sample: bool = False
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        covariates = [column for column in rows.columns if column.startswith("covariate:")]
+        content = group_numbers(rows, *_CONTENT, *covariates)
+        if np.bincount(content).max(initial=0) < 2:
+            return faults(rows[:0], "file")
+        weight = np.select([~rows["untagged"], rows["count"] > 1], [_TAGGED, _TALLY], _UNTAGGED)
+        records = rows[["season", "occasion", "stratum", "date", "file", "untagged"]].assign(
+            content=content, weight=weight, row=rows.index
+        )
+        copies = _copied_files(records)
+        found = [_report(rows, copies, "file", "This file repeats")]
+        levels = [("occasion", _ENOUGH), *[("stratum", _ENOUGH_FOR_PART), ("date", _ENOUGH_FOR_PART)] * self.two_sample]
+        for column, enough in levels:
+            records = records.drop(copies.index) if len(copies) else records
+            copies = _doubled_blocks(records, column, enough)
+            found.append(_report(rows, copies, column.replace("date", "date_text"), f"This {column} repeats"))
+        return pd.concat(found)
+
+
+def _copied_files(records: pd.DataFrame) -> pd.DataFrame:
+    """The rows of each season of a file whose every record is in an earlier file, and as often."""
+    if records["file"].nunique() < 2:
+        return records[:0].assign(block=0)
+    records = records.assign(block=group_numbers(records, "season", "file"))
+    entry = group_numbers(records, "block", "content")
+    records["times"] = np.bincount(entry)[entry]
+    same = records.groupby(group_numbers(records, "content", "times"), sort=False)["block"]
+    novel = same.transform("first") == records["block"]
+    records = records[np.bincount(records["block"], novel)[records["block"]] == 0]
+    # Five like animals in a file are as telling as a tally of five.
+    records["weight"] = records["weight"].mask(records["times"] >= 5, _TALLY)
+    return records[_evidence(records) >= _ENOUGH]
+
+
+def _doubled_blocks(records: pd.DataFrame, column: str, enough: float) -> pd.DataFrame:
+    """The surplus rows of each block in which all records occur a multiple of the same number of times."""
+    block = group_numbers(records, *dict.fromkeys(["season", "occasion", column]))
+    times = np.bincount(records["content"])[records["content"]]
+    loads = np.zeros(len(records), dtype=np.int64)
+    np.gcd.at(loads, block, times)
+    records = records.assign(block=block, originals=times // loads[block])[loads[block] > 1]
+    records = records[_evidence(records) >= enough]
+    return records[records.groupby("content").cumcount() >= records["originals"]]
+
+
+def _evidence(records: pd.DataFrame) -> "pd.Series[float]":
+    distinct = records["weight"].mask(records.duplicated(["block", "content"]), 0)
+    return distinct.groupby(records["block"]).transform("sum")
+
+
+def _report(rows: pd.DataFrame, copies: pd.DataFrame, column: str, subject: str) -> pd.DataFrame:
+    blocks = copies.groupby("block").agg(
+        first=("row", "first"), last=("row", "last"), size=("row", "size"), untagged=("untagged", "sum")
+    )
+    blocks = blocks.set_axis(pd.Index(blocks["first"].to_numpy()))
+    counts = blocks["size"].astype("str") + " earlier records (" + blocks["untagged"].astype("str") + " untagged)"
+    span = ", from " + place(rows, blocks["first"]) + " to " + place(rows, blocks["last"]) + "."
+    return faults(blocks, column, f"{subject} " + counts + span)
+
+
+class ExpectNoSubtotalRows(RowExpectation):
+    """Expect no row to be labelled as a total, or to be a tally that sums the rows above it."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        found = []
+        for column in _LABELS:
+            labelled = rows[column][rows[column].str.contains(_TOTAL)]
+            found.append(faults(labelled, column, "This row is labelled as a total.", drop=True))
+        found.append(faults(_sums(rows), "count_text", "This count is the sum of the rows above it.", drop=True))
+        subtotals = pd.concat(found)
+        return subtotals[~subtotals.index.duplicated()]
+
+
+def _sums(rows: pd.DataFrame) -> "pd.Series[float]":
+    """Tallies of ten or more that equal all before them on the occasion, and either end it or lack a stratum."""
+    count = rows["count"].fillna(1)
+    large = rows["untagged"] & (count >= 10)
+    if not large.any():
+        return count[:0]
+    occasion = count.groupby(group_numbers(rows, "season", "file", "occasion"), sort=False)
+    above = occasion.cumcount()
+    ends = (occasion.cumcount(ascending=False) == 0) & (above >= 3)
+    placed = (rows["stratum"] != "").groupby(occasion.ngroup()).transform("any")
+    unplaced = placed & (rows["stratum"] == "") & (above >= 2)
+    return count[large & (occasion.cumsum() == 2 * count) & (unplaced | (ends & ~placed))]

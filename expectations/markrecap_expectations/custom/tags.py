@@ -1,0 +1,89 @@
+"""Expectations about how tags were typed. Each tag is judged against the others of its season."""
+
+import pandas as pd
+
+from .base import RowExpectation, faults
+
+_NO_TAG = (
+    r"(?i)^(?:(?:no|not|without|lost)[ _.-]*(?:pit[ _-]*)?(?:tag|mark|band|ring)(?:s|g?ed)?|tag[ _-]*lost"
+    r"|un[ _-]?(?:tagged|marked|banded|ringed|known|readable|read)|unk|none|no|nil|null|nan|#?n/?a|n/?t|missing|lost"
+    r"|blank|0+|-1|-99+|[-?.*_x]+)\.?$"
+)
+
+
+class ExpectTagsToNotMeanUntagged(RowExpectation):
+    """Expect no tag to be a word or sign for having none."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return faults(rows["tag"][rows["tag"].str.contains(_NO_TAG) & ~rows["untagged"]], "tag", change_to="")
+
+
+class ExpectTagsToNotHaveOForZero(RowExpectation):
+    """Expect no tag with a letter O that, with a zero, would be another tag or have a more usual form."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        lettered = (rows["tag"].str.contains("O", regex=False) | rows["tag"].str.contains("o", regex=False)) & ~rows[
+            "untagged"
+        ]
+        if not lettered.any():
+            return faults(rows[:0], "tag")
+        suspects = rows.loc[lettered, ["season", "tag"]]
+        tags = rows.loc[rows["season"].isin(suspects["season"].unique()) & ~rows["untagged"], ["season", "tag"]]
+        tags = tags.drop_duplicates()
+        meant = suspects["tag"].str.replace("[Oo]", "0", regex=True)
+        has_twin = _times_in(tags, suspects["season"], meant) > 0
+        forms = tags.assign(tag=_form(tags["tag"]))
+        usual = _times_in(forms, suspects["season"], _form(meant))
+        more_usual = (usual > 0) & (usual >= _times_in(forms, suspects["season"], _form(suspects["tag"])))
+        # A toe clip followed by a species code, such as 0012DO, only happens to look hexadecimal.
+        suffixed = suspects["tag"].str.fullmatch(r"\d+[A-Z]{2}") & ~meant.str.isdigit()
+        return _retyped(meant[has_twin | (more_usual & ~suffixed)], has_twin)
+
+
+class ExpectTagsToKeepLeadingZeros(RowExpectation):
+    """Expect no numeric tag that is also there with more zeros, or is short among tags padded to one width."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        numeric = rows.loc[rows["tag"].str.isdigit() & ~rows["untagged"], ["season", "subgroup", "tag"]]
+        numeric = numeric.assign(width=numeric["tag"].str.len(), padded=numeric["tag"].str.startswith("0"))
+        if not numeric["padded"].any() or numeric["width"].nunique() == 1:
+            return faults(rows[:0], "tag")
+        numeric["number"] = numeric["tag"].str.lstrip("0")
+        twin_width = numeric.groupby(["season", "subgroup", "number"], sort=False)["width"].transform("max")
+        has_twin = twin_width > numeric["width"]
+
+        season = numeric.groupby("season", sort=False)
+        full = season["width"].transform("max")
+        short = numeric["width"] < full
+        kinds = pd.DataFrame({"short": short, "padded": numeric["padded"] & ~short, "full": ~short})
+        totals = kinds.groupby(numeric["season"], sort=False).transform("sum")
+        odd = (
+            short & ~numeric["padded"] & (totals["short"] < totals["padded"]) & (totals["short"] * 3 <= totals["full"])
+        )
+
+        width = twin_width.where(has_twin, full)[(has_twin | odd) & (numeric["number"] != "")]
+        return _retyped(pad_with_zeros(numeric["tag"].loc[width.index], width), has_twin)
+
+
+def pad_with_zeros(texts: "pd.Series[str]", widths: "pd.Series[int]") -> "pd.Series[str]":
+    for width in widths.unique():
+        texts = texts.mask(widths == width, texts.str.rjust(int(width), "0"))
+    return texts
+
+
+def _form(tags: "pd.Series[str]") -> "pd.Series[str]":
+    """Leading letters as they are, then a 9 for each decimal or hexadecimal digit."""
+    prefix = tags.str.replace(r"[^A-Za-z].*", "", regex=True)
+    return prefix + "|" + tags.str.replace("[0-9A-Fa-f]", "9", regex=True)
+
+
+def _times_in(tags: pd.DataFrame, season: "pd.Series[str]", tag: "pd.Series[str]") -> "pd.Series[int]":
+    times = tags[tags["tag"].isin(tag.unique())].value_counts(["season", "tag"])
+    return times.reindex(pd.MultiIndex.from_arrays([season, tag]), fill_value=0).set_axis(tag.index)
+
+
+def _retyped(meant: "pd.Series[str]", has_twin: "pd.Series[bool]") -> pd.DataFrame:
+    cause = ("This season also has the tag " + meant + ".").where(
+        has_twin.loc[meant.index], "The season's other tags look like " + meant + "."
+    )
+    return faults(meant, "tag", cause, change_to=meant)

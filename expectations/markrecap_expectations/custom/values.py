@@ -1,0 +1,90 @@
+"""Expectations about the cells of a single record."""
+
+import difflib
+
+import numpy as np
+import pandas as pd
+
+from .base import RowExpectation, faults
+
+# A date column mapped as the stratum has thousands of wrong codes, and no spelling would help.
+_MOST_SUGGESTIONS = 200
+
+
+class ExpectRequiredValuesToBePresent(RowExpectation):
+    """Expect `columns` to be filled, and the tag too unless an empty one means untagged.
+
+    Only a two-sample study uses untagged rows, so elsewhere they need no subgroup or stratum.
+    """
+
+    columns: tuple[str, ...] = ()
+    two_sample: bool = False
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        found = []
+        for column in self.columns:
+            empty = rows[column] == ""
+            if column in ("subgroup", "stratum") and not self.two_sample:
+                empty &= ~rows["untagged"]
+            found.append(faults(empty[empty], column, f"The {column} is missing."))
+        empty = (rows["tag"] == "") & ~rows["untagged"]
+        found.append(faults(empty[empty], "tag", 'The tag is missing, and `untagged` does not list "".'))
+        return pd.concat(found)
+
+
+class ExpectDatesToBeReadable(RowExpectation):
+    """Expect each date that was typed to exist and, if `required`, each record to have one."""
+
+    required: bool = False
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        typed = rows["date_text"][rows["date"].isna()]
+        unreadable = faults(typed[typed != ""], "date_text", "This is not a date, or no such day exists.")
+        return pd.concat([unreadable, faults(typed[typed == ""], "date_text")]) if self.required else unreadable
+
+
+class ExpectOccasionsToBeListed(RowExpectation):
+    """Expect each occasion to have a position in its season."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        unlisted = rows["occasion"][rows["occasion_order"] < 0]
+        return faults(unlisted[unlisted != ""], "occasion")
+
+
+class ExpectCodesToBeStrata(RowExpectation):
+    """Expect `column` to be empty or one of `strata`."""
+
+    column: str
+    strata: tuple[str, ...]
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        wrong = rows[self.column][~rows[self.column].isin(["", *self.strata])]
+        nearest = {
+            code: match
+            for code in wrong.unique()[:_MOST_SUGGESTIONS]
+            for match in difflib.get_close_matches(code, self.strata, n=1, cutoff=0.7)
+            if not code[-1].isdigit()  # week 11 is no misspelling of week 1
+        }
+        meant = wrong.map(nearest).dropna().astype("str")
+        return pd.concat(
+            [
+                faults(meant, self.column, "Did you mean '" + meant + "'?", change_to=meant),
+                faults(wrong.drop(meant.index), self.column),
+            ]
+        )
+
+
+class ExpectCountsToBeWholeAnimals(RowExpectation):
+    """Expect a tally to be a whole number that is not negative, and a tagged row to count 1 or be empty."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        count, tagged = rows["count"], ~rows["untagged"]
+        whole = np.isfinite(count) & (count >= 0) & (count == count.round())
+        unusable = ~whole & ~(tagged & (rows["count_text"] == ""))
+        cause = "A row with a tag is one animal: give untagged animals a row of their own."
+        return pd.concat(
+            [
+                faults(count[unusable], "count_text"),
+                faults(count[whole & tagged & (count != 1)], "count_text", cause, change_to="1"),
+            ]
+        )
