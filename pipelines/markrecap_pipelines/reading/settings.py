@@ -39,10 +39,14 @@ class ReadSettings(BaseModel, extra="forbid", frozen=True):
     history_length: int | None = Field(
         None, ge=1, le=2000, strict=True, description="Restores the leading zeros of histories, up to this length."
     )
-    margins: Literal["unmarked", "totals"] | None = Field(
-        None,
-        description='What the last column and row of a stratified table hold: "unmarked" (tags never recovered, '
-        'unmarked catch) or "totals" (tags released, whole catch).',
+    frequency_column: str | None = Field(
+        None, description='In a table of histories, the column with the number of animals; "" if there is none.'
+    )
+    last_column: Literal["never_recovered", "released"] | None = Field(
+        None, description='What ends each row of a stratified table: tags "never_recovered" or tags "released".'
+    )
+    last_row: Literal["unmarked", "whole_catch"] | None = Field(
+        None, description='What ends each column of a stratified table: the "unmarked" catch or the "whole_catch".'
     )
 
     @field_validator("encoding")

@@ -1,0 +1,215 @@
+"""Tables of counts: a stratified table, or the catch and recaptures of each occasion."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from markrecap_estimators.data import MAX_STRATA, CatchSummary, Floats, StratifiedTable
+from markrecap_estimators.errors import InputError
+
+from .delimited import read_head
+from .headers import LINE, Row, column_key, find_header
+from .history_rows import covariate, numbers
+from .records import read_records
+from .settings import ReadSettings
+from .text import shown, tell
+
+_FIGURE = re.compile(r"[+-]?\d[\d.,'’ \xa0\u202f]*([eE][+-]?\d+)?")
+_NOTHING = ("", "-", "–", "—", ".")
+_REMAINDER = re.compile(r"never|\bnot?\b|not_|\bnon|un-?(mark|tag|rec|seen|clip)|missing", re.IGNORECASE)
+_TOTAL = re.compile(r"total|\bsum\b|\ball\b|releas|tagged|marked|catch|caught|examined|\btags\b", re.IGNORECASE)
+_SHAPE = "a row for each tagging stratum and a column for each recovery stratum, then a last column of tags never recovered and a last row of unmarked catch"
+
+_SUMMARY_COLUMNS = {
+    "catch": ("catch", "caught", "captured", "captures", "total catch", "total caught", "n"),
+    "recaptures": ("recaptures", "recaptured", "recaps", "m"),
+    "losses": ("losses", "lost", "deaths", "removed"),
+    "occasion": ("occasion", "sample", "period", "date", "day", "week", "year"),
+}
+
+
+@contextmanager
+def _placed(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def read_stratified_table(path: Path, name: str, settings: ReadSettings) -> StratifiedTable:
+    count = 2 * MAX_STRATA + (settings.header_row or 0)
+    delimiter, rows = read_head(path, name, settings, count=count)
+    if len(rows) == count or max(len(row.filled) for row in rows) > MAX_STRATA + 2:
+        raise InputError(f"{name} has more than the limit of {MAX_STRATA} strata. Check `--layout`, or pool them.")
+    header, body, row_labels = _split_labels(rows, name, settings.header_row)
+    if len(body) < 2 or len(body[0].cells) < 2:
+        raise InputError(f"{name} is too small for a stratified table, which has {_SHAPE}.")
+    counts = _counts(body, name, settings.model_copy(update={"delimiter": delimiter}))
+    _check_margin(header, counts.T, name, "last_column", settings.last_column, '"never_recovered" or "released"')
+    _check_margin(row_labels, counts, name, "last_row", settings.last_row, '"unmarked" or "whole_catch"')
+    recaptures = counts[:-1, :-1]
+    with _placed(name):
+        return StratifiedTable(
+            recaptures=recaptures,
+            tags_released=counts[:-1, -1] + (0 if settings.last_column == "released" else recaptures.sum(axis=1)),
+            unmarked_catch=counts[-1, :-1] - (recaptures.sum(axis=0) if settings.last_row == "whole_catch" else 0),
+            tagging_strata=row_labels and row_labels[:-1],
+            recovery_strata=header and header[:-1],
+        )
+
+
+def _is_count(cell: str) -> bool:
+    return cell in _NOTHING or bool(_FIGURE.fullmatch(cell))
+
+
+def _counts_up(cells: Sequence[str], step: int | None = None) -> bool:
+    """Whether these could be the numbers of successive strata."""
+    if not all(cell.isdecimal() and len(cell) < 9 for cell in cells):
+        return False
+    return all(int(b) - int(a) == step if step else int(b) > int(a) for a, b in pairwise(cells))
+
+
+def _split_labels(
+    rows: list[Row], name: str, header_row: int | None
+) -> tuple[list[str] | None, list[Row], list[str] | None]:
+    """The column labels, the rows of counts, and the row labels."""
+
+    def has_figures(row: Row) -> bool:
+        figures = [cell for cell in row.cells if _FIGURE.fullmatch(cell)]
+        return (
+            bool(figures)
+            and len(figures) >= len(row.filled) / 2
+            and (
+                len(row.filled) > 2 or len(rows[-1].filled) < 3 or len(figures) == len(row.filled) or row.filled[-1] > 1
+            )
+        )
+
+    if header_row:
+        top = find_header(rows, name, header_row, ())
+        rows = rows[rows.index(top) :]
+    else:
+        start = next((at for at, row in enumerate(rows) if has_figures(row)), len(rows))
+        if start == len(rows):
+            raise InputError(f"{name} holds no table of counts. A stratified table has {_SHAPE}.")
+        above = start > 0 and header_row is None and len(rows[start - 1].filled) >= max(2, len(rows[start].filled) - 2)
+        rows = rows[start - above :]
+    used = sorted({at for row in rows for at in row.filled})
+    for row in rows[1:]:
+        if len(row.cells) < used[-1] + (row is not rows[-1]):
+            raise InputError(f"{name}, line {row.line}: the row is shorter than the others. Complete or remove it.")
+    rows = [row._replace(cells=(row.cells + [""] * used[-1])[used[0] : used[-1] + 1]) for row in rows]
+    first = rows[0].cells
+    labelled = bool(header_row)
+    if header_row is None:
+        labelled = not all(map(_is_count, first[1:-1])) or not _FIGURE.fullmatch(first[-1])
+        labelled |= (
+            not _FIGURE.fullmatch(first[0])
+            and len(first) > 3
+            and _counts_up(first[1:], 1)
+            and (not first[0] or _is_count(rows[1].cells[0]))
+        )
+        if not labelled and len(first) > 3 and _counts_up(first, 1):
+            raise InputError(
+                f"{name}, line {rows[0].line} may hold counts or the numbers of strata. "
+                f"Set `header_row` to {rows[0].line} if they are labels, or to 0 if not."
+            )
+        if labelled and has_figures(rows[0]) and all(map(_is_count, first[1:-1])) and not _counts_up(first[1:-1]):
+            labelled = False
+    body = rows[labelled:]
+    side = [row.cells[0] for row in body]
+    words = sum(not _is_count(cell) for cell in side)
+    numbered = (
+        len(side) > 2
+        and _counts_up(side[:-1])
+        and (not _FIGURE.fullmatch(side[-1]) or (labelled and _counts_up(side, 1)))
+    )
+    if words > len(side) / 2 or numbered or (labelled and not first[0]) or (side and _REMAINDER.search(side[-1])):
+        return first[1:] if labelled else None, [row._replace(cells=row.cells[1:]) for row in body], side
+    return first if labelled else None, body, None
+
+
+def _counts(body: Sequence[Row], name: str, settings: ReadSettings) -> Floats:
+    cells = np.array([row.cells for row in body], object)
+    counts = numbers(pa.array(cells.ravel(), pa.string()), settings, name).reshape(cells.shape)
+    counts[-1, -1] = max(np.nan_to_num(counts[-1, -1]), 0)
+    blank = np.isin(cells[:-1, :-1], _NOTHING)
+    counts[:-1, :-1][blank] = 0
+    for row, column in np.argwhere(~((counts >= 0) & (counts < 1e15))):
+        raise InputError(
+            f"{name}, line {body[row].line}: {shown(cells[row, column])} is not a count of animals "
+            f"(number {column + 1} of the row). Correct it; a stratified table has {_SHAPE}."
+        )
+    if blank.any():
+        tell(f"{name}: {blank.sum()} blank cells of recaptures are read as 0.")
+    return counts
+
+
+def _check_margin(
+    labels: list[str] | None, counts: Floats, name: str, key: str, given: str | None, choices: str
+) -> None:
+    """Totals in place of the remainders would raise the estimate with no other sign of trouble."""
+    what = key.removeprefix("last_")
+    for label in (labels or [])[:-1]:
+        if not re.search(r"\d", label) and re.search(r"total|released|never|unmarked|untagged", label, re.IGNORECASE):
+            raise InputError(
+                f"{name}: the {what} {shown(label)} is not a stratum, nor last. The table must have {_SHAPE}."
+            )
+    if given:
+        return
+    if labels and _TOTAL.search(labels[-1]) and not _REMAINDER.search(labels[-1]):
+        raise InputError(
+            f"{name}: the last {what}, {shown(labels[-1])}, may include the recaptures. Set `{key}` to {choices}."
+        )
+    if len(counts) > 2 and counts[-1, -1] and np.array_equal(counts[-1], counts[:-1].sum(axis=0)):
+        raise InputError(f"{name}: the last {what} is the sum of the others. Remove it, or set `{key}` to {choices}.")
+
+
+def summary_header(head: Sequence[Row]) -> tuple[Row, dict[str, str]] | None:
+    """The row that names a catch and recaptures, and the column in each role."""
+    for row in head:
+        keys = {column_key(cell).replace("_", " "): " ".join(cell.split()) for cell in row.cells}
+        roles = {role: keys[word] for role, words in _SUMMARY_COLUMNS.items() for word in words[::-1] if word in keys}
+        if {"catch", "recaptures"} <= set(roles):
+            return row, roles
+    return None
+
+
+def read_summary(path: Path, name: str, settings: ReadSettings) -> CatchSummary:
+    delimiter, head = read_head(path, name, settings)
+    _, roles = summary_header(head) or (None, {"catch": "catch", "recaptures": "recaptures"})
+    settings = settings.model_copy(update={"delimiter": delimiter})
+    table = pa.Table.from_batches(read_records(path, name, settings, list(roles.values())))
+
+    def counts(column: str) -> Floats:
+        values = numbers(table[column].combine_chunks(), settings, f"{name}, column '{column}'")
+        for at in np.flatnonzero(~((values >= 0) & (values < 1e15))).tolist():
+            cell = shown(table[column][at].as_py())
+            raise InputError(f"{name}, line {table[LINE][at]}: {column} is {cell}, which is not a count. Correct it.")
+        return values
+
+    for at, cell in enumerate(table.column(0).to_pylist()[-1:], len(table) - 1):
+        if re.fullmatch("totals?|sum", cell, re.IGNORECASE):
+            tell(f"{name}, line {table[LINE][at]} is a total, and is left out.")
+            table = table.slice(0, at)
+    catch, recaptures = counts(roles["catch"]), counts(roles["recaptures"])
+    losses = counts(roles["losses"]) if "losses" in roles else None
+    if losses is None and roles["recaptures"] == "m" and "R" in table.column_names:
+        # The n, m and R (released) of the textbooks.
+        roles["released"], losses = "R", catch - counts("R")
+    others = [column for column in table.column_names if column not in (LINE, *roles.values())]
+    if others:
+        tell(f"{name}: {', '.join(map(shown, others))} are read as covariates of the occasions, not as counts.")
+    covariates = {
+        "effort" if column_key(column) == "effort" else column: covariate(
+            table[column].combine_chunks(), settings, name
+        )
+        for column in others
+    }
+    occasions = table[roles["occasion"]].to_pylist() if "occasion" in roles else None
+    with _placed(name):
+        return CatchSummary(catch, recaptures, losses=losses, occasions=occasions, occasion_covariates=covariates)
