@@ -1,13 +1,20 @@
 """Chapman and Junge's estimates of abundance and migration."""
 
+from dataclasses import replace
+from typing import Literal
+
 import numpy as np
 
 from ..data import StratifiedTable
+from ..errors import InputError
 from ..results import Result
+from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
 from .counts import Counts, inverse
-from .fit import AT_RECOVERY, AT_TAGGING, MIGRATION, MOVEMENT, TOTAL, TRY_POOLING, Fit, Values, fit_sampled, singular
-from .pooling import Pools, pooled_as_stated
-from .report import report, thin_table
+from .fit import AT_RECOVERY, AT_TAGGING, MIGRATION, MOVEMENT, TOTAL, Fit, Values, fit_sampled, singular, thin_table
+from .likelihood import fit_likelihood
+from .pooling import Pairs, Pools
+from .replicates import with_replicates
+from .report import report
 
 _PARTS = (TOTAL, AT_TAGGING, AT_RECOVERY, MIGRATION, MOVEMENT)
 
@@ -15,27 +22,46 @@ _PARTS = (TOTAL, AT_TAGGING, AT_RECOVERY, MIGRATION, MOVEMENT)
 def chapman_junge(
     data: StratifiedTable,
     *,
+    replicate_groups: int | Pools | None = None,
     pool_tagging: Pools | None = None,
     pool_recovery: Pools | None = None,
+    pool: Literal["auto"] | None = None,
+    min_releases: float = MIN_RELEASES,
+    min_recaptures: float = MIN_RECAPTURES,
+    adjacent_tagging: Pairs | None = None,
+    adjacent_recovery: Pairs | None = None,
     bootstrap: int = 0,
     seed: int = 0,
 ) -> Result:
-    """Abundance in total and by stratum, and migration between strata (Chapman and Junge 1956)."""
-    table = pooled_as_stated(data, pool_tagging, pool_recovery)
-    return report("chapman_junge", _PARTS, table, fit_sampled(_fit, table), bootstrap=bootstrap, seed=seed)
+    """Abundance in total and by stratum, and migration between strata (Chapman and Junge 1956).
+
+    With unequal numbers of strata, the total and the side with fewer come from `stratified_ml`, and the rest is not
+    identifiable. `replicate_groups` takes the total's error from groups within each release: a number of groups to
+    deal at random, or the group of each row where batches were released apart and `pool_tagging` joins them.
+    """
+    if bootstrap and replicate_groups is not None:
+        raise InputError("bootstrap and replicate_groups each replace the total's error. Use one or the other.")
+    pooling = Pooling(
+        pool_tagging, pool_recovery, pool, min_releases, min_recaptures, adjacent_tagging, adjacent_recovery
+    )
+    pools = pooling.apply(data, _fit, needs="square")
+    result = report("chapman_junge", _PARTS, pools, fit_sampled(_fit, pools.table), bootstrap=bootstrap, seed=seed)
+    return result if replicate_groups is None else with_replicates(result, data, pools, _fit, replicate_groups, seed)
 
 
 def _fit(table: StratifiedTable) -> Fit:
-    counts = Counts.of(table)
-    if len(table.tagging_strata) != len(table.recovery_strata):
-        return Fit(absent=("not_identifiable", f"The numbers of tagging and recovery strata differ. {TRY_POOLING}"))
-    values = solve(counts)
+    counts, (s, t) = Counts.of(table), table.recaptures.shape
+    if s != t:
+        fit = fit_likelihood(table)
+        note = f"With {s} tagging and {t} recovery strata, this is the fit of stratified_ml. {fit.note or ''}"
+        return replace(fit, note=note.strip(), tests=fit.tests[:1]) if fit.values else fit
+    values = _solve(counts)
     if not np.isfinite(values[TOTAL]):
         return singular(table)
-    return Fit(values=values, variances=_variances(counts), kernel=solve, doubt=thin_table(table))
+    return Fit(values=values, variances=_variances(counts), kernel=_solve, doubt=thin_table(table))
 
 
-def solve(counts: Counts) -> Values:
+def _solve(counts: Counts) -> Values:
     """With C recaptures, a releases and n the whole catch: x = C⁻¹a and y = C′⁻¹n are animals per animal caught."""
     c, a, n = counts.recaptures, counts.released, counts.total_catch
     g = inverse(c)
@@ -52,7 +78,7 @@ def solve(counts: Counts) -> Values:
 def _variances(counts: Counts) -> Values:
     """The variance rule in closed form, so that the work grows as s³ and not as s⁴.
 
-    Letters are as in `solve`, with g = C⁻¹, d tags never recovered and b the unmarked catch. Then
+    Letters are as in `_solve`, with g = C⁻¹, d tags never recovered and b the unmarked catch. Then
     ∂x_j/∂c_kl = g_jk (1 − x_l), ∂x_j/∂d_k = g_jk, and likewise for y. a and y are columns here.
     """
     c, d, b = counts

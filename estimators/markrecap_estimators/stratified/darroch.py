@@ -1,26 +1,29 @@
 """Darroch's stratified estimate, which lets survival differ between tagging strata."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..data import Floats, StratifiedTable, as_counts
 from ..errors import InputError
 from ..results import Result
+from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
 from .counts import Counts, inverse, sampled
-from .fit import MOVEMENT, RECOVERY_CHANCE, TOTAL, TRY_POOLING, Fit, Part, Values, fit_sampled, singular
-from .pooling import Pools, Stratum, pooled_as_stated, position
-from .report import report, thin_table
+from .fit import MOVEMENT, RECOVERY_CHANCE, TOTAL, TRY_POOLING, Fit, Part, Values, fit_sampled, singular, thin_table
+from .likelihood import fit_likelihood
+from .pooling import Pairs, Pools, labelled_pairs
+from .report import report
 
 _UNMARKED_TOTAL = Part("unmarked_abundance", "total")
 _UNMARKED = Part("unmarked_abundance", "recovery")
 _SURVIVAL = Part("relative_survival", "tagging")
 _PARTS = (TOTAL, _UNMARKED_TOTAL, _UNMARKED, RECOVERY_CHANCE, _SURVIVAL, MOVEMENT)
 
-_Pairs: TypeAlias = Sequence[tuple[str, str]]
+_Labelled: TypeAlias = Sequence[tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -35,12 +38,17 @@ class _Dependence:
 def darroch_stratified(
     data: StratifiedTable,
     *,
-    equal_survival: Sequence[Sequence[Stratum]] | None = None,
+    equal_survival: Pairs | None = None,
     dependent_movement: float | Sequence[float] = 1,
     dependent_catching: float | Sequence[Sequence[float]] = 1,
     mean_survival: float | None = None,
     pool_tagging: Pools | None = None,
     pool_recovery: Pools | None = None,
+    pool: Literal["auto"] | None = None,
+    min_releases: float = MIN_RELEASES,
+    min_recaptures: float = MIN_RECAPTURES,
+    adjacent_tagging: Pairs | None = None,
+    adjacent_recovery: Pairs | None = None,
     bootstrap: int = 0,
     seed: int = 0,
 ) -> Result:
@@ -51,7 +59,17 @@ def darroch_stratified(
     tagging stratum) and `dependent_catching` (for each cell) are the factors by which animals that move or are caught
     together multiply those variances. They act through `mean_survival`, by default the highest that the data allow.
     """
-    table = pooled_as_stated(data, pool_tagging, pool_recovery)
+    by_stratum = equal_survival is not None or not all(map(np.isscalar, (dependent_movement, dependent_catching)))
+    if pool and by_stratum:
+        raise InputError(
+            'equal_survival, and lists for dependent_movement or dependent_catching, refer to strata that pool = "auto" '
+            "may merge. State the pools with pool_tagging and pool_recovery instead."
+        )
+    pooling = Pooling(
+        pool_tagging, pool_recovery, pool, min_releases, min_recaptures, adjacent_tagging, adjacent_recovery
+    )
+    pools = pooling.apply(data, _fit_while_pooling, needs="square")
+    table = pools.table
     pairs = None if equal_survival is None else _pairs(equal_survival, table)
     rows, columns = table.tags_released > 0, table.total_catch > 0
     dependence = _Dependence(
@@ -67,23 +85,18 @@ def darroch_stratified(
             "Use one or the other."
         )
     fit = fit_sampled(partial(_fit, pairs, dependence), table)
-    return report("darroch_stratified", _PARTS, table, fit, bootstrap=bootstrap, seed=seed)
+    return report("darroch_stratified", _PARTS, pools, fit, bootstrap=bootstrap, seed=seed)
 
 
-def _factors(option: str, given: object, *kept: np.typing.NDArray[np.bool_]) -> Floats:
-    if isinstance(given, int | float):
+def _factors(option: str, given: ArrayLike, *kept: NDArray[np.bool_]) -> Floats:
+    if np.isscalar(given):
         return as_counts(option, given, ())
-    return as_counts(option, given, tuple(map(len, kept)))[np.ix_(*kept)]  # type: ignore[arg-type]
+    return as_counts(option, given, tuple(map(len, kept)))[np.ix_(*kept)]
 
 
-def _pairs(equal_survival: Sequence[Sequence[Stratum]], table: StratifiedTable) -> _Pairs:
+def _pairs(equal_survival: Pairs, table: StratifiedTable) -> _Labelled:
     labels = table.tagging_strata
-    pairs = []
-    for pair in equal_survival:
-        if isinstance(pair, str | int | Mapping) or len(pair) != 2:
-            raise InputError(f"equal_survival must list pairs of tagging strata, as in [[1, 4], [2, 3]], not {pair!r}.")
-        first, second = (labels[position("equal_survival", stratum, labels)] for stratum in pair)
-        pairs.append((first, second))
+    pairs = labelled_pairs("equal_survival", equal_survival, labels)
     if pairs and np.linalg.matrix_rank(_differences(pairs, labels)) < len(pairs):
         raise InputError("equal_survival has a pair that follows from the others, or names a stratum twice. Remove it.")
     # With empty strata the number needed varies by season, so there a mismatch is a status.
@@ -96,15 +109,22 @@ def _pairs(equal_survival: Sequence[Sequence[Stratum]], table: StratifiedTable) 
     return pairs
 
 
-def _differences(pairs: _Pairs, labels: Sequence[str]) -> Floats:
+def _differences(pairs: _Labelled, labels: Sequence[str]) -> Floats:
     rows = [[(label == first) - (label == second) for label in labels] for first, second in pairs]
     return np.array(rows, float).reshape(len(pairs), len(labels))
 
 
-def _fit(pairs: _Pairs | None, dependence: _Dependence, table: StratifiedTable) -> Fit:
+def _fit_while_pooling(table: StratifiedTable) -> Fit:
+    """Until the table is square, the likelihood with equal survival shows how the total moves."""
+    if len(table.tagging_strata) != len(table.recovery_strata):
+        return fit_likelihood(table)
+    return _fit(None, _Dependence(np.ones(1), np.ones(1), None), table)
+
+
+def _fit(pairs: _Labelled | None, dependence: _Dependence, table: StratifiedTable) -> Fit:
     labels, (s, t) = table.tagging_strata, table.recaptures.shape
     shape = f"There are {s} tagging and {t} recovery strata with data"
-    otherwise = f"Or use stratified_ml. {TRY_POOLING}"
+    otherwise = 'Or use stratified_ml, or set pool = "auto".'
     if s < t:
         note = f"{shape}, and this method needs at least as many of the first. {TRY_POOLING} Or use stratified_ml."
         return Fit(absent=("not_identifiable", note))

@@ -10,9 +10,12 @@ import numpy as np
 
 from ..data import Floats, StratifiedTable
 from ..results import Detail, HypothesisTest, Status
-from .counts import Counts, sampled, strata_below
+from .counts import Counts, sampled, separation, strata_below
 
 TRY_POOLING = 'Pool strata with pool_tagging and pool_recovery, or set pool = "auto".'
+FEW_RECAPTURES = 5
+# In standard errors from a singular matrix.
+NEARLY_SINGULAR = 2
 _SLACK = 1e-9
 
 
@@ -37,6 +40,11 @@ class Part(NamedTuple):
             "cell": counts.recaptures,
         }[self.by]
         return seen if self.parameter in ("abundance", "migration") else np.zeros_like(seen)
+
+    def margin(self, values: Floats, counts: Counts) -> Floats:
+        """How far inside the possible range each value lies: zero on the edge, and negative beyond it."""
+        margin = np.minimum(values, 1 - values) if self.is_probability else values - self.floor(counts)
+        return np.where(np.abs(margin) > _SLACK * np.maximum(np.abs(values), 1), margin, 0)
 
 
 TOTAL = Part("abundance", "total")
@@ -72,11 +80,7 @@ class Fit:
 
     def out_of_range(self, counts: Counts) -> bool:
         """Whether any number is below the animals seen, or any probability outside 0 to 1."""
-        return any(
-            (values < part.floor(counts) - _SLACK * np.maximum(np.abs(values), 1)).any()
-            or (part.is_probability and (values > 1 + _SLACK).any())
-            for part, values in self.values.items()
-        )
+        return any((part.margin(values, counts) < 0).any() for part, values in self.values.items())
 
 
 Fitter: TypeAlias = Callable[[StratifiedTable], Fit]
@@ -95,3 +99,16 @@ def singular(table: StratifiedTable) -> Fit:
     bare = strata_below(table, np.finfo(float).tiny)
     cause = f"There are no recaptures for {bare}" if bare else "The recaptures do not tell the strata apart"
     return Fit(absent=("not_estimable", f"{cause}, so the matrix is singular. {TRY_POOLING}"))
+
+
+def few_recaptures(table: StratifiedTable) -> str | None:
+    few = strata_below(table, FEW_RECAPTURES)
+    return f"There are fewer than {FEW_RECAPTURES} recaptures for {few}. {TRY_POOLING}" if few else None
+
+
+def thin_table(table: StratifiedTable) -> str | None:
+    """Why an estimate that inverts this table's recaptures is not to be trusted, if it is not."""
+    doubt = few_recaptures(table)
+    if not doubt and separation(table.recaptures) < NEARLY_SINGULAR:
+        return f"The recaptures barely tell the strata apart: the matrix is nearly singular. {TRY_POOLING}"
+    return doubt

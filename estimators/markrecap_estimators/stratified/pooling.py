@@ -1,6 +1,6 @@
 """Strata named in options, and added up into the pools that the user states."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import TypeAlias
 
 import numpy as np
@@ -8,22 +8,29 @@ import numpy as np
 from ..data import Floats, StratifiedTable
 from ..errors import InputError, suggest
 
-Stratum: TypeAlias = str | int
+# Pairs of strata, each by its label or by its position from 1.
+Pairs: TypeAlias = Sequence[Sequence[str | int]]
 # A label for each stratum: by position, or by the stratum's own label.
 Pools: TypeAlias = Sequence[str | int] | Mapping[str, str | int]
 
 
-def position(option: str, stratum: Stratum, labels: Sequence[str]) -> int:
-    """The index of a stratum that is given by its label, or by its position from 1."""
+def _label(option: str, stratum: str | int, labels: Sequence[str]) -> str:
     if isinstance(stratum, str):
         if stratum not in labels:
             raise InputError(f"{option} names '{stratum}', which is not a stratum or pool. {suggest(stratum, labels)}")
-        return labels.index(stratum)
+        return stratum
     if not isinstance(stratum, int | np.integer) or not 1 <= stratum <= len(labels):
         raise InputError(
             f"{option} names position {stratum}, but positions run from 1 to {len(labels)}. Put a label in quotes."
         )
-    return stratum - 1
+    return labels[stratum - 1]
+
+
+def labelled_pairs(option: str, pairs: Pairs, labels: Sequence[str]) -> list[tuple[str, str]]:
+    for pair in pairs:
+        if isinstance(pair, str) or not isinstance(pair, Sized) or len(pair) != 2:
+            raise InputError(f"{option} must list pairs of strata, as in [[1, 2], [2, 3]], but it holds {pair!r}.")
+    return [(_label(option, first, labels), _label(option, second, labels)) for first, second in pairs]
 
 
 def pool_labels(option: str, pools: Pools | None, strata: Sequence[str]) -> list[str]:
@@ -68,12 +75,4 @@ def pooled(table: StratifiedTable, tagging: Sequence[str], recovery: Sequence[st
         unmarked_catch=columns @ table.unmarked_catch,
         tagging_strata=dict.fromkeys(tagging),
         recovery_strata=dict.fromkeys(recovery),
-    )
-
-
-def pooled_as_stated(table: StratifiedTable, tagging: Pools | None, recovery: Pools | None) -> StratifiedTable:
-    return pooled(
-        table,
-        pool_labels("pool_tagging", tagging, table.tagging_strata),
-        pool_labels("pool_recovery", recovery, table.recovery_strata),
     )

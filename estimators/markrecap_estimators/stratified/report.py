@@ -9,32 +9,22 @@ import numpy as np
 
 from ..bootstrap import with_bootstrap
 from ..data import Floats, StratifiedTable
-from ..results import Detail, Estimate, Labels, Result
+from ..results import Estimate, Labels, Result
 from ..rows import count_row, probability_row
-from .counts import Counts, chosen, name_strata, sampled, separation, strata_below
-from .fit import TRY_POOLING, Fit, Part
+from .auto_pooling import Pooled
+from .counts import Counts, chosen, name_strata, sampled
+from .fit import FEW_RECAPTURES, TRY_POOLING, Fit, Part
 from .hypotheses import table_tests
 
-FEW_RECAPTURES = 5
-# In standard errors from a singular matrix.
-NEARLY_SINGULAR = 2
 _WIDEST_RELATIVE_ERROR = 0.5
 
 
-def report(
-    method: str,
-    parts: Sequence[Part],
-    table: StratifiedTable,
-    fit: Fit,
-    *,
-    bootstrap: int,
-    seed: int,
-    details: tuple[Detail, ...] = (),
-) -> Result:
-    """`table` is as pooled, and `fit` is to its sampled strata."""
+def report(method: str, parts: Sequence[Part], pools: Pooled, fit: Fit, *, bootstrap: int, seed: int) -> Result:
+    """`fit` is to the sampled strata of the pooled table."""
+    table = pools.table
     used = sampled(table)
     counts = Counts.of(used)
-    doubt = fit.doubt
+    doubt = fit.doubt or pools.doubt
     if fit.out_of_range(counts):
         doubt = f"Some strata have impossible estimates, so the model does not suit this table. {TRY_POOLING}"
     rows = [row for part in fit.values for row in _rows(part, used, fit, doubt)]
@@ -55,18 +45,10 @@ def report(
             row = found.get((part.parameter, labels["from_stratum"], labels["to_stratum"]))
             row = row or _absent(part, labels, used, fit)
             if part.by == "total":
-                row = replace(row, note=" ".join(filter(None, [row.note, fit.note, _coverage_note(table)])) or None)
+                notes = (row.note, fit.note, pools.note, _coverage_note(table))
+                row = replace(row, note=" ".join(filter(None, notes)) or None)
             estimates.append(row)
-    return Result(method, tuple(estimates), table_tests(table) + fit.tests, details + fit.details)
-
-
-def thin_table(table: StratifiedTable) -> str | None:
-    """Why an estimate that inverts this table's recaptures is not to be trusted, if it is not."""
-    if few := strata_below(table, FEW_RECAPTURES):
-        return f"There are fewer than {FEW_RECAPTURES} recaptures for {few}. {TRY_POOLING}"
-    if separation(table.recaptures) < NEARLY_SINGULAR:
-        return f"The recaptures barely tell the strata apart: the matrix is nearly singular. {TRY_POOLING}"
-    return None
+    return Result(method, tuple(estimates), table_tests(table) + fit.tests, pools.details + fit.details)
 
 
 def _labels(part: Part, table: StratifiedTable) -> Iterator[Labels]:
