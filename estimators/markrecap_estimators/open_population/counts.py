@@ -1,0 +1,120 @@
+"""The sufficient statistics of an open population. Occasions are the last axis; any others hold replicates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..data import CatchSummary, Floats, Histories
+
+# Complex while derivatives are taken.
+Numbers: TypeAlias = NDArray[Any]
+
+
+def share(part: Numbers, whole: Numbers, otherwise: Numbers | float = 0) -> Numbers:
+    some = whole.real > 0
+    return np.where(some, part / np.where(some, whole, 1), otherwise)
+
+
+def before(values: Numbers) -> Numbers:
+    """For each occasion, the sum over those before it."""
+    total: Numbers = values.cumsum(axis=-1) - values
+    return total
+
+
+def seen_later(capture: Numbers, survival: Numbers) -> Numbers:
+    """The chance that an animal at large after each occasion is caught again."""
+    chance = np.zeros_like(capture)
+    for at in range(len(capture) - 1, 0, -1):
+        chance[at - 1] = survival[at - 1] * (capture[at] + (1 - capture[at]) * chance[at])
+    return chance
+
+
+@dataclass(frozen=True)
+class Counts:
+    """By occasion: first captures, recaptures, losses on capture, and the released animals that were caught again."""
+
+    new: Numbers
+    recaptures: Numbers
+    losses: Numbers
+    returned: Numbers
+
+    @classmethod
+    def of(cls, data: Histories | CatchSummary) -> Counts:
+        """A summary does not say who returned, and so suits only `without_deaths`."""
+        if isinstance(data, CatchSummary):
+            return cls(data.catch - data.recaptures, data.recaptures, data.losses, np.zeros_like(data.catch))
+        caught, length = data.caught, len(data.occasions)
+        if not caught.size:
+            return cls(*np.zeros((4, length)))
+        first, last = caught.argmax(axis=1), length - 1 - caught[:, ::-1].argmax(axis=1)
+        catch = np.einsum("i,ij->j", data.frequency, caught)
+        new, final = np.bincount(first, data.frequency, length), np.bincount(last, data.frequency, length)
+        losses = np.bincount(last, data.frequency * data.lost, length)
+        return cls(new, _tidy(catch - new, catch), losses, _tidy(catch - final, catch))
+
+    @property
+    def catch(self) -> Numbers:
+        total: Numbers = self.new + self.recaptures
+        return total
+
+    @property
+    def released(self) -> Numbers:
+        return _tidy(self.catch - self.losses, self.catch)
+
+    @property
+    def missed(self) -> Numbers:
+        """Animals seen before and after an occasion, but not on it."""
+        return _tidy(before(self.returned) - self.recaptures.cumsum(axis=-1), before(self.returned))
+
+    @property
+    def marked(self) -> Numbers:
+        """Marked animals at large before each occasion, if none has died."""
+        return _tidy(before(self.new - self.losses), before(self.new))
+
+    @property
+    def later(self) -> Numbers:
+        """Animals caught after each occasion."""
+        total: Numbers = self.returned + self.missed + before(self.new[..., ::-1])[..., ::-1]
+        return total
+
+    def on(self, occasions: NDArray[np.bool_]) -> Counts:
+        return Counts(*(values[occasions] for values in vars(self).values()))
+
+    def without_deaths(self) -> Counts:
+        """With the returns expected if no animal dies, under which model the observed ones say nothing more."""
+        chance = seen_later(share(self.recaptures, self.marked), np.ones_like(self.new))
+        return replace(self, returned=self.released * chance)
+
+    def cells(self) -> Floats:
+        """Counts that vary independently: the new animals, and the two sides of each binomial step of `redrawn`."""
+        kept = self.released
+        sides = [self.recaptures, self.missed, self.losses, kept, self.returned, _tidy(kept - self.returned, kept)]
+        return np.concatenate([self.new, *sides])
+
+    def redrawn(self, cells: Numbers) -> Counts:
+        """The counts that follow, occasion by occasion, from other `cells`.
+
+        Of the marked animals still to be seen, a share is caught; of the catch, a share is lost; of the rest, a share
+        returns. Under the model these steps are independent, so errors need no pass over the histories.
+        """
+        new, *sides = np.split(cells, 7, axis=-1)
+        observed = np.split(self.cells(), 7)[1:]
+        caught, lost, back = (
+            share(sides[at], sides[at] + sides[at + 1], share(observed[at], observed[at] + observed[at + 1]))
+            for at in (0, 2, 4)
+        )
+        recaptures, awaited = np.zeros_like(new), 0
+        for at in range(new.shape[-1]):
+            again = recaptures[..., at] = awaited * caught[..., at]
+            awaited = awaited - again + (new[..., at] + again) * (1 - lost[..., at]) * back[..., at]
+        catch = new + recaptures
+        return Counts(new, recaptures, catch * lost, catch * (1 - lost) * back)
+
+
+def _tidy(difference: Numbers, scale: Numbers) -> Numbers:
+    """Zero where a difference of fractional counts is only rounding error."""
+    return np.where(abs(difference.real) > 1e-12 * scale.real, difference, 0)

@@ -1,0 +1,91 @@
+"""Likelihood-ratio tests (Darroch 1959, §3.5). Every model is measured by its deviance from the fully open one."""
+
+import numpy as np
+import scipy
+
+from ..data import Floats
+from ..results import HypothesisTest, chi_square_test
+from .counts import Counts, before, seen_later, share
+from .effort import staying
+from .models import Change, Values
+
+# With fewer, the chi-square law does not hold and the test has no power.
+_LEAST_RECAPTURES = 7
+_RECAPTURES_PER_DEGREE = 2
+
+
+def change_tests(counts: Counts, change: Change) -> tuple[HypothesisTest, ...]:
+    """For each kind of change that the model allows, the test that there is none, the other being as in the model."""
+    degrees = np.count_nonzero(counts.catch) - 2
+    if change == "both":
+        without = {"no_death": _deviance_of(counts, "immigration"), "no_immigration": _deviance_of(counts, "death")}
+        return tuple(_test(name, counts, statistic, degrees) for name, statistic in without.items())
+    return (_test(f"no_{change}", counts, _closed_deviance(counts) - _deviance_of(counts, change), degrees),)
+
+
+def catchability_test(counts: Counts, change: Change, values: Values) -> HypothesisTest:
+    """Capture probabilities that follow the effort, as in `values`, against free ones."""
+    capture, new = values["capture_probability"], counts.new
+    if change == "death":
+        unmarked = np.cumprod(np.append(1, share(1 - capture, staying(counts, capture))[:-1]))
+        new = values["abundance"] * unmarked * capture
+    survival = np.nan_to_num(values.get("survival", np.ones_like(capture)))
+    statistic = _deviance(counts, capture, survival, new) - _deviance_of(counts, change)
+    return _test("constant_catchability", counts, statistic, len(capture) - (3 if change == "both" else 2))
+
+
+def _test(name: str, counts: Counts, statistic: float, degrees: int) -> HypothesisTest:
+    enough = counts.recaptures.sum() >= max(_LEAST_RECAPTURES, _RECAPTURES_PER_DEGREE * degrees)
+    return chi_square_test(name, max(statistic, 0) if enough else np.nan, int(degrees))
+
+
+def _binomial(yes: Floats, no: Floats, chance: Floats) -> float:
+    return _poisson(yes, (yes + no) * chance) + _poisson(no, (yes + no) * (1 - chance))
+
+
+def _poisson(observed: Floats, expected: Floats) -> float:
+    # Rounding may leave either a hair from zero where the other is zero.
+    terms = scipy.special.kl_div(np.maximum(observed, 0), expected)
+    return 2 * float(terms[~np.isclose(observed, expected, rtol=0, atol=1e-9)].sum())
+
+
+def _deviance(counts: Counts, capture: Floats, survival: Floats, new: Floats) -> float:
+    again = seen_later(capture, survival)
+    return (
+        _poisson(counts.new, new)
+        + _binomial(counts.returned, counts.released - counts.returned, again)
+        + _binomial(counts.recaptures, counts.missed, share(capture, capture + (1 - capture) * again))
+    )
+
+
+def _deviance_of(counts: Counts, change: Change) -> float:
+    """It is a sum of 2 × 2 tables, of the animals caught on an occasion against those missed on it.
+
+    If none dies, both kinds are as likely to be seen later. If none joins, both are as likely to have been seen before.
+    """
+    if change == "both":
+        return 0
+    if change == "immigration":
+        seen, caught, uncaught = counts.returned, counts.released, counts.marked - counts.recaptures
+    else:
+        seen, caught, uncaught = counts.recaptures, counts.catch, counts.later - counts.returned
+    chance = share(seen + counts.missed, caught + uncaught)
+    return _binomial(seen, caught - seen, chance) + _binomial(counts.missed, uncaught - counts.missed, chance)
+
+
+def _closed_deviance(counts: Counts) -> float:
+    """At the best fit, p = catch/(N − earlier losses), and N (1 − Π(1 − p)) animals are seen."""
+    seen, removed = counts.new.sum(), before(counts.losses)
+
+    def capture(size: float) -> Floats:
+        return np.minimum(share(counts.catch, size - removed), 1)
+
+    def excess(log_size: float) -> float:
+        size = seen * np.exp(log_size)
+        return float(-size * np.expm1(np.log1p(-capture(size)).sum()) - seen)
+
+    if not excess(30) > 1e-9 * seen:
+        return np.nan
+    size = seen * np.exp(scipy.optimize.brentq(excess, 1e-9, 30) if excess(1e-9) < 0 else 0)
+    p = capture(size)
+    return _deviance(counts, p, np.ones_like(p), size * p * np.cumprod(np.append(1, 1 - p[:-1])))
