@@ -12,12 +12,9 @@ from markrecap_estimators.errors import InputError
 from .cells import as_text
 from .formats import find_format, readers
 from .headers import LINE, SHEET, find_column, unique_names
-from .settings import ReadSettings
+from .settings import READING_VERSION, ReadSettings
 
 __all__ = ["READING_VERSION", "find_column", "read_records"]
-
-# Raise this whenever a file would be read differently, so that stored records are read again.
-READING_VERSION = 1
 
 
 def read_records(path: Path, name: str, settings: ReadSettings, wanted: Sequence[str] = ()) -> Iterator[pa.RecordBatch]:

@@ -4,8 +4,11 @@ from typing import Literal
 
 from pydantic import BaseModel, Field, field_validator
 
+# Raise this whenever a file would be read differently, so that stored records are read again.
+READING_VERSION = 1
 
-class ReadSettings(BaseModel, extra="forbid", frozen=True):
+
+class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str=True):
     """A study's `read` table, and the `--set` options of `estimate`. What is left out is detected or asked for."""
 
     format: str | None = Field(
@@ -68,8 +71,8 @@ class ReadSettings(BaseModel, extra="forbid", frozen=True):
 
     @field_validator("groups", "covariates", "occasion_columns", mode="before")
     @classmethod
-    def _one_name_is_a_list(cls, names: object) -> object:
-        return [names] if isinstance(names, str) else names
+    def _text_is_a_list(cls, names: object) -> object:
+        return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
 
     @field_validator("groups", "covariates", "occasion_columns")
     @classmethod

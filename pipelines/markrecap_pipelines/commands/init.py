@@ -1,0 +1,55 @@
+"""`markrecap init`: a first project file, proposed from the user's data."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .estimate import split_settings
+
+
+class Layout(StrEnum):
+    records = "records"
+    histories = "histories"
+    table = "table"
+    summary = "summary"
+
+
+def init(
+    file: Annotated[Path, typer.Argument(help="A file of capture records, histories or counts.")],
+    project: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write markrecap.toml.")] = Path(),
+    layout: Annotated[Layout | None, typer.Option(help="What the file holds. Guessed by default.")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="SETTING=VALUE", help="How to read the file, such as sheet=2024. Repeatable."),
+    ] = None,
+) -> None:
+    """Look at a file, and write a commented markrecap.toml for it."""
+    from markrecap_estimators.errors import InputError, suggest
+
+    from ..project.loading import PROJECT_FILE
+    from ..proposal.draft import printable
+    from ..proposal.study import propose
+
+    target = project / PROJECT_FILE
+    if target.exists():
+        raise InputError(
+            f"{target} exists already, and is left as it is. Edit it, or give another folder as --project."
+        )
+    settings, others = split_settings(assignments or ())
+    for option in others:
+        raise InputError(f"There is no setting '{option}' for reading. {suggest(option, type(settings).model_fields)}")
+    draft = propose(file, project, layout and layout.value, settings)
+    try:
+        project.mkdir(parents=True, exist_ok=True)
+        with target.open("x", encoding="utf-8") as output:
+            output.write(draft.text())
+    except OSError as error:
+        raise InputError(f"{target} cannot be written: {error.strerror}.") from None
+    print(f"Wrote {target}. Its comments say what was guessed.")
+    for entry in draft.edits:
+        print(printable(f"  Edit `{entry.key}`: {entry.reason}"), file=sys.stderr)
+    where = "" if project == Path() else f" {project}"
+    print(f"Then run `markrecap check{where}` and `markrecap run{where}`.", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Proposes a project file from a look at the user's data."""
