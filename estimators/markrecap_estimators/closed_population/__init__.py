@@ -2,10 +2,35 @@
 
 from ..data import CatchSummary, Histories, StratifiedTable
 from ..registry import Method
+from .constant import m0, mb
 from .darroch import darroch_closed
+from .frequencies import chao, jackknife
+from .hidden_classes import takahasi_classes
+from .latent import latent_class
+from .markov import takahasi_markov
+from .one_at_a_time import single_capture
+from .pathak_unbiased import pathak
+from .running import chapman_multiple, schnabel, schumacher_eschmeyer
 from .two_sample import bailey, chapman, petersen
 
-__all__ = ["bailey", "chapman", "darroch_closed", "petersen"]
+__all__ = [
+    "bailey",
+    "chao",
+    "chapman",
+    "chapman_multiple",
+    "darroch_closed",
+    "jackknife",
+    "latent_class",
+    "m0",
+    "mb",
+    "pathak",
+    "petersen",
+    "schnabel",
+    "schumacher_eschmeyer",
+    "single_capture",
+    "takahasi_classes",
+    "takahasi_markov",
+]
 
 _COUNTS = (Histories, CatchSummary)
 _ANY = (*_COUNTS, StratifiedTable)
@@ -19,6 +44,23 @@ _DARROCH = (
     "Darroch, J. N. (1958). The multiple-recapture census. I. Estimation of a closed population. "
     "Biometrika 45, 343–359."
 )
+_OTIS = (
+    "Otis, D. L., Burnham, K. P., White, G. C. and Anderson, D. R. (1978). Statistical inference from capture data "
+    "on closed animal populations. Wildlife Monographs 62."
+)
+_TAKAHASI = (
+    "Takahasi, K. (1960). Model for the estimation of the size of a population by using capture-recapture method. "
+    "Annals of the Institute of Statistical Mathematics."
+)
+_CLASSES = (
+    f"{_CLOSED} The population is a few hidden classes. Animals of one class are alike, and being caught does not "
+    "change an animal's later chances."
+)
+_UNLIKE = f"{_CLOSED} Animals differ in their chance of capture, but each keeps the same chance on every occasion."
+_HETEROGENEITY = {
+    "heterogeneity": "Are all animals equally catchable? A small p-value says that some are caught more often than "
+    "chance allows, so that methods which take them to be alike give too low an estimate."
+}
 
 METHODS = (
     Method(
@@ -59,5 +101,127 @@ METHODS = (
         title="Darroch's multiple-recapture census",
         assumptions=f"{_ALIKE} If effort is given, that chance depends on the effort alone.",
         citation=_DARROCH,
+    ),
+    Method(
+        name="schnabel",
+        function=schnabel,
+        designs=("closed",),
+        accepts=_COUNTS,
+        title="Schnabel's estimate",
+        assumptions=_ALIKE,
+        citation="Schnabel, Z. E. (1938). The estimation of the total fish population of a lake. American "
+        "Mathematical Monthly 45, 348–352.",
+    ),
+    Method(
+        name="schumacher_eschmeyer",
+        function=schumacher_eschmeyer,
+        designs=("closed",),
+        accepts=_COUNTS,
+        title="Schumacher and Eschmeyer's estimate",
+        assumptions=_ALIKE,
+        citation="Schumacher, F. X. and Eschmeyer, R. W. (1943). The estimate of fish population in lakes or "
+        "ponds. Journal of the Tennessee Academy of Science 18, 228–249.",
+    ),
+    Method(
+        name="chapman_multiple",
+        function=chapman_multiple,
+        designs=("closed",),
+        accepts=_COUNTS,
+        title="The weighted mean of Chapman's estimates",
+        assumptions=f"{_ALIKE} Each sample has several recaptures.",
+        citation=_DARROCH,
+    ),
+    Method(
+        name="single_capture",
+        function=single_capture,
+        designs=("closed",),
+        accepts=_COUNTS,
+        title="The census of one animal at a time",
+        assumptions=f"{_CLOSED} Animals are caught and released one at a time, and each is as likely to be next.",
+        citation=_DARROCH,
+    ),
+    Method(
+        name="pathak",
+        function=pathak,
+        designs=("closed",),
+        accepts=_COUNTS,
+        title="Pathak's unbiased estimate",
+        assumptions=_ALIKE,
+        citation="Pathak, P. K. (1964). On estimating the size of a population and its inverse by capture mark"
+        " method. Sankhyā, Series A.",
+    ),
+    Method(
+        name="takahasi_classes",
+        function=takahasi_classes,
+        designs=("closed",),
+        title="Takahasi's estimate for hidden classes",
+        assumptions=f"{_CLASSES} The classes differ in which occasions catch them best.",
+        citation=_TAKAHASI,
+        tests={
+            "rank": "Do the recaptures show as many classes as were assumed? Only a very small p-value (below 0.001) "
+            "says that they do; otherwise the estimate may be noise.",
+            "rank_one_more": "Do the recaptures show one more class than was assumed? A small p-value says that they do.",
+        },
+    ),
+    Method(
+        name="latent_class",
+        function=latent_class,
+        designs=("closed",),
+        title="Hidden classes by maximum likelihood",
+        assumptions=_CLASSES,
+        citation=_TAKAHASI,
+    ),
+    Method(
+        name="takahasi_markov",
+        function=takahasi_markov,
+        designs=("closed",),
+        title="Takahasi's estimate with a passing trap response",
+        assumptions=f"{_CLOSED} An animal's chance of capture depends only on the occasion, and on whether it was "
+        "caught on the one before.",
+        citation="Takahasi, K. (1961). One model for estimating the population size by capture-recapture "
+        "method (in Japanese). Proceedings of the Institute of Statistical Mathematics.",
+        tests={
+            "trap_response": "Is an animal that was just caught as catchable as any other? A small p-value says that it "
+            "is not: animals seek or avoid the traps, or some are always easier to catch."
+        },
+    ),
+    Method(
+        name="m0",
+        function=m0,
+        designs=("closed",),
+        accepts=_COUNTS,
+        title="Constant capture probability (M0)",
+        assumptions=f"{_CLOSED} Every animal has the same chance of capture on every occasion.",
+        citation=_OTIS,
+    ),
+    Method(
+        name="mb",
+        function=mb,
+        designs=("closed",),
+        accepts=_COUNTS,
+        title="A lasting trap response (Mb)",
+        assumptions=f"{_CLOSED} All unmarked animals have one chance of capture on every occasion, and all marked "
+        "animals another.",
+        citation=_OTIS,
+    ),
+    Method(
+        name="chao",
+        function=chao,
+        designs=("closed",),
+        title="Chao's lower bound",
+        assumptions=_UNLIKE,
+        citation="Chao, A. (1987). Estimating the population size for capture-recapture data with unequal "
+        "catchability. Biometrics 43, 783–791.",
+        tests=_HETEROGENEITY,
+    ),
+    Method(
+        name="jackknife",
+        function=jackknife,
+        designs=("closed",),
+        title="Burnham and Overton's jackknife",
+        assumptions=_UNLIKE,
+        citation="Burnham, K. P. and Overton, W. S. (1978). Estimation of the size of a closed population when"
+        " capture probabilities vary among animals. Biometrika 65, 625–633.",
+        tests=_HETEROGENEITY,
     ),
 )

@@ -23,3 +23,18 @@ def effort_of(data: Histories | CatchSummary, effort: Sequence[float] | bool, ca
     for at in np.flatnonzero((values == 0) & (catch > 0)):
         raise InputError(f"Occasion {data.occasions[at]} has a catch of {catch[at]:g} but no effort. Check the effort.")
     return values
+
+
+def check_range(option: str, value: int, lowest: int, highest: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not lowest <= value <= highest:
+        raise InputError(f"The option '{option}' is {value!r}; it must be a whole number from {lowest} to {highest}.")
+
+
+def positions_of(option: str, chosen: Sequence[int | str], occasions: Sequence[str]) -> list[int]:
+    """0-based positions, from labels or 1-based positions."""
+    for one in chosen:
+        if not isinstance(one, str):
+            check_range(option, one, 1, len(occasions))
+        elif one not in occasions:
+            raise InputError(f"The option '{option}' names '{one}', which is no occasion. {suggest(one, occasions)}")
+    return [occasions.index(one) if isinstance(one, str) else one - 1 for one in chosen]

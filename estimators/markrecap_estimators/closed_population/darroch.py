@@ -6,11 +6,12 @@ import numpy as np
 
 from ..data import CatchSummary, Floats, Histories
 from ..results import Estimate, Result
-from ..rows import count_row, probability_row
+from ..rows import count_row
 from .choices import check_choice, effort_of
 from .effort import effort_variances, fit_effort
-from .equal_catchability import Interval, curvature, likeliest, variance_at, with_interval
-from .tally import Tally, few, finish_counts, no_estimate, obstacle, tally_of
+from .equal_catchability import Interval, bias_at, likeliest, variance_at, with_interval
+from .outcome import bias_rows, few, finish_counts, no_estimate, obstacle, share_row
+from .tally import Tally, tally_of
 
 
 def darroch_closed(
@@ -49,25 +50,7 @@ def darroch_closed(
         for label, catch, at_risk in zip(tally.occasions, tally.catch, tally.at_risk(n), strict=True)
     ]
     rows = finish_counts([head, *chances], tally, values, bootstrap, seed)
-    if rows[0].se is None or n <= tally.seen:
-        return Result("darroch_closed", rows)
-    bias = float(variance**2 * (curvature(tally, n) ** 2 + curvature(tally, n, 2)) / 2)
-    note = "The amount by which the abundance is expected to be too high; it has not been subtracted."
-    return Result(
-        "darroch_closed", (*rows, Estimate(parameter="bias", estimate=bias, status=rows[0].status, note=note))
-    )
-
-
-def share_row(
-    parameter: str, occasion: str, caught: float, pool: float, variance: float, doubt: str | None
-) -> Estimate:
-    """The share caught of a pool of animals whose size has this variance."""
-    if not 0 < pool < np.inf:
-        return no_estimate("No such animals were there to be caught on this occasion.", parameter, occasion)
-    p = caught / pool
-    return probability_row(
-        parameter, p, p * (1 - p) / pool + (p / pool) ** 2 * variance, doubt=doubt, occasion=occasion
-    )
+    return Result("darroch_closed", (*rows, *bias_rows(head, bias_at(tally, n))))
 
 
 def _with_effort(tally: Tally, effort: Floats, interval: Interval, bootstrap: int, seed: int) -> tuple[Estimate, ...]:

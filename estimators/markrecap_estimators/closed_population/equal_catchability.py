@@ -4,13 +4,15 @@ from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
+import scipy
 
 from ..data import Floats
 from ..results import Estimate
 from ..rows import Z95
 from .occupancy import exact_interval
+from .outcome import noted
 from .roots import root_above
-from .tally import Tally, noted, total
+from .tally import Tally, total
 
 Interval: TypeAlias = Literal["auto", "exact", "inversion", "log-normal"]
 
@@ -42,20 +44,41 @@ def variance_at(tally: Tally, abundance: Floats) -> float:
     return float(1 / information) if information > 0 else np.nan
 
 
-def inversion_interval(tally: Tally) -> tuple[float, float]:
+def bias_at(tally: Tally, abundance: Floats) -> float:
+    """The asymptotic bias of `likeliest`."""
+    if abundance <= tally.seen:
+        return 0
+    bend = curvature(tally, abundance) ** 2 + curvature(tally, abundance, 2)
+    return float(variance_at(tally, abundance) ** 2 * bend / 2)
+
+
+def binomial_fit(caught: Floats, pool: Floats) -> Floats:
+    """The log likelihood of catches from pools, each at its own best capture probability."""
+    share = np.minimum(caught / np.where(pool > 0, pool, 1), 1)
+    return total(
+        scipy.special.xlogy(caught, share) + scipy.special.xlog1py(np.where(share < 1, pool - caught, 0), -share)
+    )
+
+
+def log_arrangements(seen: Floats, abundance: Floats) -> Floats:
+    """log N!/(N − seen)! by Stirling's formula, with which the likeliest N is that of the conditional likelihood."""
+    return np.asarray(seen * np.log(abundance) - scipy.special.xlog1py(abundance - seen, -seen / abundance))
+
+
+def inversion_interval(tally: Tally) -> Floats:
     """Every N whose expected number of distinct animals is within 1.96 of its own deviations of the number seen."""
+    sides = np.reshape([-Z95, Z95], (2,) + (1,) * tally.seen.ndim)
 
     def too_small(n: Floats) -> Floats:
         log_missed = _log_missed(tally, n)
         unseen = n * np.exp(log_missed)
         deviation = np.sqrt(np.maximum(unseen + unseen**2 * curvature(tally, n), 0))
-        return np.asarray(tally.seen + n * np.expm1(log_missed) + np.array([-Z95, Z95]) * deviation)
+        return np.asarray(tally.seen + n * np.expm1(log_missed) + sides * deviation)
 
-    lower, upper = root_above(np.full(2, tally.seen), too_small)
-    return float(lower), float(upper)
+    return root_above(np.stack([tally.seen, tally.seen]), too_small)
 
 
-def with_limits(row: Estimate, limits: tuple[float, float], kind: str) -> Estimate:
+def with_limits(row: Estimate, limits: tuple[float, float] | Floats, kind: str) -> Estimate:
     return replace(row, ci_lower=limits[0], ci_upper=limits[1], interval=kind)
 
 

@@ -7,6 +7,7 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..data import Floats
+from .roots import root_above
 from .tally import Tally
 
 _NEGLIGIBLE = 1e-26
@@ -89,3 +90,23 @@ def exact_interval(tally: Tally, near: float) -> tuple[float, float]:
     while plausible(beyond):
         beyond *= 2
     return edge(start, seen - 1), edge(start, beyond)
+
+
+def stirling_ratios(captures: int, distinct: int) -> Floats:
+    """S(captures + e, distinct)/S(captures, distinct) for e from −2 to 2: Stirling numbers of the second kind.
+
+    S(n, r) is n! λ^(−n) times the chance that r zero-truncated Poisson counts of rate λ add up to n, times a factor
+    free of n. Any λ will do; the one that makes that chance large lets a Fourier transform give it precisely.
+    """
+    steps, repeats = np.arange(-2, 3), captures - distinct
+    if captures > 100 * distinct:
+        return np.asarray(float(distinct) ** steps)
+    mean = np.asarray(1 + max(repeats, 1) / distinct)
+    rate = float(root_above(mean - 1, lambda rate: mean + rate / np.expm1(-rate)))
+    size = 1 << int(30 * math.sqrt(repeats) + 64).bit_length()
+    circle = np.exp(2j * np.pi * np.arange(size) / size)
+    chances = np.fft.fft((np.expm1(rate * circle) / (circle * math.expm1(rate))) ** distinct).real
+    near = np.where(repeats + steps < 0, 0, chances[(repeats + steps) % size])
+    n = float(captures)
+    factorials = np.array([1 / max(n * (n - 1), 1), 1 / n, 1, n + 1, (n + 1) * (n + 2)])
+    return np.asarray(near / near[2] * factorials / rate**steps)

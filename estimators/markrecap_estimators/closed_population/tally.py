@@ -1,20 +1,13 @@
-"""The counts by occasion that closed-population methods work from, and what they all do about losses and gaps."""
+"""The counts by occasion that closed-population methods work from."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..bootstrap import with_bootstrap
 from ..data import UNSAMPLED, CatchSummary, Data, Floats, Histories, StratifiedTable
-from ..results import Estimate
-from ..variance import Kernel
-
-# With fewer, the usual estimators may be badly biased (Robson and Regier 1964).
-FEW_RECAPTURES = 7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,84 +109,3 @@ def without_losses(data: Histories) -> tuple[Histories, float]:
         return data, 0
     left = data.lost & ~data.caught[:, np.flatnonzero(tally_of(data).sampled)[-1:]].any(axis=1)
     return data.take(~left), float(data.frequency[left].sum())
-
-
-def obstacle(tally: Tally) -> str | None:
-    """Why no method that rests on recaptures can give an estimate."""
-    if not tally.seen:
-        return "No animals were caught. Check the records and any filter on them."
-    if np.count_nonzero(tally.catch) < 2:
-        return "Animals were caught on only one occasion, and at least two are needed. Sample again."
-    if not tally.recaptures.any():
-        return (
-            f"None of the {tally.seen:,.0f} animals was recaptured, so the population could be of any size above that. "
-            "Mark more animals, or sample again."
-        )
-    return None
-
-
-def few(count: float | Floats, what: str = "recaptures", needed: float = FEW_RECAPTURES) -> str | None:
-    """The doubt, if any, that so few of `what` raise."""
-    if count >= needed:
-        return None
-    return f"There are too few {what} to trust the value ({count:.3g}; {needed:g} are needed). Catch more animals."
-
-
-def no_estimate(note: str, parameter: str = "abundance", occasion: str | None = None) -> Estimate:
-    return Estimate(parameter=parameter, occasion=occasion, status="not_estimable", note=note)
-
-
-def noted(row: Estimate, note: str | None, *, doubtful: bool = False) -> Estimate:
-    if not note:
-        return row
-    status = "unstable" if doubtful and row.status == "ok" else row.status
-    return replace(row, status=status, note=f"{row.note or ''} {note}".strip())
-
-
-def finish(
-    rows: Sequence[Estimate], tally: Tally, kernel: Kernel, counts: Floats, bootstrap: int, seed: int, aside: float = 0
-) -> tuple[Estimate, ...]:
-    """Bootstrap `rows`, of which the first is the total, and say what was done about losses and gaps.
-
-    `counts` are of the animals seen, less the `aside` that `without_losses` took out.
-    """
-    population = max((rows[0].estimate or 0) - aside, counts.sum())
-    head, *rest = with_bootstrap(rows, kernel, counts, replicates=bootstrap, seed=seed, population=population)
-    if head.estimate is None:
-        return (head, *rest)
-    seen = float(tally.seen)
-    if bootstrap and head.ci_lower is not None and head.ci_upper is not None and head.ci_lower < seen <= head.ci_upper:
-        head = replace(head, ci_lower=seen, interval=f"{head.interval}, possible part")
-    if lost := tally.losses.sum():
-        head = noted(head, f"This is the population at the start, with the {lost:,.10g} later lost on capture.")
-    if not tally.patchy:
-        return (head, *rest)
-    gaps = (
-        "Some animals were not looked for on some occasions; this method has to count them as not caught, which "
-        "biases it. Leave those occasions out, or use huggins."
-    )
-    return tuple(row if row.estimate is None else noted(row, gaps, doubtful=True) for row in (head, *rest))
-
-
-def finish_counts(
-    rows: Sequence[Estimate], tally: Tally, values: Callable[[Tally], Floats], bootstrap: int, seed: int
-) -> tuple[Estimate, ...]:
-    """`finish` for a method that needs only a tally, which `values` maps to a number for each row.
-
-    First captures are resampled; recaptures and losses then follow at each occasion's observed rates.
-    """
-    rng = np.random.default_rng(abs(seed) + 1)
-
-    def kernel(new: Floats) -> Floats:
-        recapture_rate, loss_rate = (
-            np.clip(np.nan_to_num(part / whole), 0, 1)
-            for part, whole in [(tally.recaptures, tally.marked), (tally.losses, tally.catch)]
-        )
-        recaptures, losses, marked = np.zeros_like(new), np.zeros_like(new), np.zeros(len(new))
-        for t in range(new.shape[1]):
-            recaptures[:, t] = rng.binomial(marked.astype(int), recapture_rate[t])
-            losses[:, t] = rng.binomial((new[:, t] + recaptures[:, t]).astype(int), loss_rate[t])
-            marked += new[:, t] - losses[:, t]
-        return values(replace(tally, new=new, recaptures=recaptures, losses=losses)).reshape(len(new), -1)
-
-    return finish(rows, tally, kernel, tally.new, bootstrap, seed)

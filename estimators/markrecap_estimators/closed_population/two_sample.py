@@ -12,7 +12,8 @@ from ..results import Estimate, Result
 from ..rows import count_row
 from .choices import check_choice
 from .equal_catchability import EXACT_BELOW, Interval, with_interval, with_limits
-from .tally import Tally, few, finish_counts, no_estimate, obstacle, tally_of
+from .outcome import few, finish_counts, no_estimate, obstacle
+from .tally import Tally, tally_of
 
 # From the marked animals at large, the catch and its recaptures, to the animals at large and their variance.
 Formula = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]

@@ -1,0 +1,87 @@
+"""Models with one capture probability for all occasions, with or without a lasting response to the trap."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..data import CatchSummary, Floats, Histories
+from ..results import Estimate, Result
+from ..rows import Z95, count_row, probability_row
+from .effort import effort_variances, fit_effort
+from .equal_catchability import binomial_fit, log_arrangements, with_limits
+from .outcome import few, finish_counts, no_estimate, noted, obstacle, share_row
+from .roots import root_above
+from .tally import Tally, tally_of, total
+
+
+def m0(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> Result:
+    """One capture probability for all animals and occasions, by the likelihood conditional on capture.
+
+    This is model M0 of Otis and others (1978). The interval is by profile likelihood.
+    """
+    tally = tally_of(data)
+    reason = obstacle(tally)
+    rows = [no_estimate(reason)] if reason else _rows(tally, few(tally.recaptures.sum()))
+    return Result("m0", finish_counts(rows, tally, _values, bootstrap, seed))
+
+
+def mb(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> Result:
+    """One probability of first capture and another of recapture, by the likelihood conditional on capture.
+
+    This is model Mb of Otis and others (1978). Only the fall in first captures tells the abundance, so it also
+    serves a removal study. The interval is by profile likelihood.
+    """
+    tally = tally_of(data)
+
+    def values(counts: Tally) -> Floats:
+        again = total(counts.recaptures) / total(counts.marked * counts.sampled)
+        return np.concatenate([_values(_removals(counts)), again[..., None]], axis=-1)
+
+    if not tally.seen or tally.sampled.sum() < 2:
+        rows = [no_estimate(obstacle(tally) or "At least two occasions are needed. Sample again.")]
+    elif not np.isfinite(_values(_removals(tally))[0]):
+        rows = [no_estimate("First captures do not fall from one occasion to the next. Sample more, or use m0.")]
+    else:
+        chances = tally.marked @ tally.sampled
+        again = share_row("recapture_probability", None, tally.recaptures.sum(), chances, 0, None)
+        rows = [*_rows(_removals(tally), few(tally.seen, "animals", 20)), again]
+    return Result("mb", finish_counts(rows, tally, values, bootstrap, seed))
+
+
+def _removals(tally: Tally) -> Tally:
+    """The study as if each animal were removed at its first capture."""
+    return replace(tally, recaptures=np.zeros_like(tally.new), losses=tally.new)
+
+
+def _values(tally: Tally) -> Floats:
+    fit = fit_effort(tally, tally.sampled.astype(float))
+    return np.stack([fit.abundance, -np.expm1(-fit.catchability)], axis=-1)
+
+
+def _rows(tally: Tally, doubt: str | None) -> list[Estimate]:
+    effort = tally.sampled.astype(float)
+    fit = fit_effort(tally, effort)
+    variance, of_catchability = effort_variances(tally, effort, fit)
+    head = count_row("abundance", float(fit.abundance), variance, seen=float(tally.seen), doubt=doubt)
+    if head.estimate is None:
+        return [head]
+    head = with_limits(head, _profile_interval(tally, fit.abundance), "profile likelihood")
+    if head.ci_upper is None:
+        doubt = "The data set no upper limit to the population. Sample on more occasions."
+        head = noted(head, doubt, doubtful=True)
+    missed = float(np.exp(-fit.catchability))
+    return [head, probability_row("capture_probability", 1 - missed, missed**2 * of_catchability, doubt=doubt)]
+
+
+def _profile_interval(tally: Tally, best: Floats) -> Floats:
+    def log_likelihood(n: Floats) -> Floats:
+        chances = total(tally.at_risk(n) * tally.sampled)
+        return log_arrangements(tally.seen, n) + binomial_fit(tally.catch.sum(keepdims=True), chances[..., None])
+
+    cut = log_likelihood(best) - Z95**2 / 2
+
+    def too_small(n: Floats) -> Floats:
+        below = cut - log_likelihood(n)
+        return np.array([below[0] if n[0] < best else -1, -below[1] if n[1] > best else 1])
+
+    return root_above(np.full(2, tally.seen), too_small)

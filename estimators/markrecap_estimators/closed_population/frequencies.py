@@ -1,0 +1,142 @@
+"""Estimates for animals that differ in catchability, from how many were caught once, twice and so on."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import scipy
+
+from ..data import Floats, Histories
+from ..results import Detail, HypothesisTest, Result
+from ..rows import Z95, count_row
+from .choices import check_range
+from .equal_catchability import likeliest
+from .outcome import few, finish, no_estimate, noted, obstacle
+from .tally import Tally, tally_of, without_losses
+
+_HIGHEST_ORDER = 5
+
+
+def _capture_frequencies(data: Histories, tally: Tally) -> tuple[Floats, float]:
+    """Animals caught 1, 2, … times up to the number of occasions sampled, and those set aside as lost."""
+    stayed, aside = without_losses(data)
+    times = np.count_nonzero(stayed.caught, axis=1)
+    length = int(tally.sampled.sum())
+    return np.bincount(times, stayed.frequency, length + 1)[1 : length + 1].astype(float), aside
+
+
+def _obstacle(tally: Tally, frequencies: Floats) -> str | None:
+    if obstacle(tally) or frequencies[1:].any():
+        return obstacle(tally)
+    return "Every recaptured animal was lost on capture, and this method sets those aside. Use darroch_closed."
+
+
+def chao(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Result:
+    """A lower bound on abundance, however animals differ (Chao 1987, 1989): seen + (T − 1)/T × f₁²/(2 f₂).
+
+    f₁ and f₂ animals were caught once and twice in T occasions. The interval is for the bound.
+    """
+    tally = tally_of(data)
+    frequencies, aside = _capture_frequencies(data, tally)
+
+    def value(f: Floats) -> Floats:
+        return f.sum(axis=-1, keepdims=True) + aside + (1 - 1 / f.shape[-1]) * f[..., :1] ** 2 / (2 * f[..., 1:2])
+
+    reason = _obstacle(tally, frequencies)
+    if reason or (frequencies[0] and not frequencies[1]):
+        row = no_estimate(reason or "No animal was caught exactly twice, so the bound is infinite. Use jackknife.")
+    else:
+        once, twice = frequencies[:2]
+        unseen = float(value(frequencies)[0] - tally.seen) if once else 0
+        variance = unseen + unseen**2 * (4 / once + 1 / twice) if once else 0
+        doubt = few(twice, "animals caught exactly twice")
+        row = count_row("abundance", float(tally.seen) + unseen, variance, seen=float(tally.seen), doubt=doubt)
+        row = noted(row, "This is a lower bound: where animals differ in catchability, the population is larger.")
+    return Result("chao", finish([row], tally, value, frequencies, bootstrap, seed, aside), (heterogeneity_test(data),))
+
+
+def jackknife(data: Histories, *, order: int | None = None, bootstrap: int = 0, seed: int = 0) -> Result:
+    """Burnham and Overton's (1978) jackknife for animals that differ in catchability.
+
+    Without an `order` from 1 to 5, it takes the lowest that the next does not change significantly, and the
+    bootstrap repeats that choice. The jackknife is biased by an amount that the data cannot tell.
+    """
+    if order is not None:
+        check_range("order", order, 1, _HIGHEST_ORDER)
+    tally = tally_of(data)
+    frequencies, aside = _capture_frequencies(data, tally)
+    weights = _jackknife_weights(len(frequencies))
+
+    def chosen(f: Floats) -> np.typing.NDArray[np.intp]:
+        return _lowest_sufficient(f, weights) if order is None else np.full(f.shape[:-1], order - 1)
+
+    def value(f: Floats) -> Floats:
+        return (f * weights[chosen(f)]).sum(axis=-1, keepdims=True) + aside
+
+    tests, reason = (heterogeneity_test(data),), _obstacle(tally, frequencies)
+    if not reason and (order or 1) > len(weights):
+        reason = f"Order {order} needs more than {order} occasions. Choose a lower one."
+    if reason:
+        return Result("jackknife", finish([no_estimate(reason)], tally, value, frequencies, bootstrap, seed), tests)
+    at = int(chosen(frequencies))
+    values, variances = weights @ frequencies + aside, (weights**2 - weights) @ frequencies
+    doubt = few(tally.recaptures.sum()) or _jackknife_doubt(frequencies)
+    row = count_row("abundance", values[at], variances[at], seen=float(tally.seen), doubt=doubt)
+    rows = finish([noted(row, f"The order is {at + 1}.")], tally, value, frequencies, bootstrap, seed, aside)
+    table = tuple((k + 1, float(values[k]), math.sqrt(max(variances[k], 0))) for k in range(len(values)))
+    return Result(
+        "jackknife", rows, tests, (Detail(title="Jackknife orders", columns=("order", "estimate", "se"), rows=table),)
+    )
+
+
+def _jackknife_doubt(frequencies: Floats) -> str | None:
+    if len(frequencies) < 5:
+        return "The jackknife is badly biased with fewer than five occasions. Use chao, or sample more often."
+    if frequencies[0] > frequencies[1:].sum():
+        return "Most animals were caught only once, where the jackknife can be badly biased. Compare chao."
+    return None
+
+
+def _jackknife_weights(t: int) -> Floats:
+    """For each order k, the weight of an animal caught i times in t occasions.
+
+    Leaving out j occasions loses such an animal with chance C(j, i)/C(t, i).
+    """
+    weights = np.ones((max(min(_HIGHEST_ORDER, t - 1), 0), t))
+    for k in range(1, len(weights) + 1):
+        for i in range(1, k + 1):
+            lost = sum((-1) ** j * math.comb(k, j) * (t - j) ** k * math.comb(j, i) for j in range(k + 1))
+            weights[k - 1, i - 1] -= float(Fraction(lost, math.factorial(k) * math.comb(t, i)))
+    return weights
+
+
+def _lowest_sufficient(f: Floats, weights: Floats) -> np.typing.NDArray[np.intp]:
+    steps, seen = np.diff(weights, axis=0).T, f.sum(axis=-1, keepdims=True)
+    change = f @ steps
+    significant = change**2 * (seen - 1) > Z95**2 * (seen * (f @ steps**2) - change**2)
+    return np.asarray(np.cumprod(significant, axis=-1).sum(axis=-1))
+
+
+def heterogeneity_test(data: Histories) -> HypothesisTest:
+    """A one-sided score test of equal catchability: do captures pile up on some animals?
+
+    It sets the pairs of captures of one animal against what `darroch_closed` expects, as a standard normal statistic.
+    """
+    stayed = without_losses(data)[0]
+    tally = tally_of(stayed)
+    untested = HypothesisTest(test="heterogeneity", statistic=None, df=None, p_value=None)
+    if obstacle(tally) or np.count_nonzero(tally.catch) < 3 or (n := likeliest(tally)) <= tally.catch.max():
+        return untested
+
+    def pairs(x: Floats) -> float:
+        return float(x.sum() ** 2 - x @ x) / 2
+
+    p, missed = tally.catch / n, 1 - tally.seen / n
+    twice_or_more = 1 - missed - missed * (p / (1 - p)).sum()
+    variance = n * (pairs(p * (1 - p)) - missed * pairs(p) ** 2 / twice_or_more)
+    # The variance is about the expected number of animals caught three times, and must be large to be normal.
+    if not variance >= 3:
+        return untested
+    times = np.count_nonzero(stayed.caught, axis=1)
+    z = float((stayed.frequency @ (times * (times - 1) / 2) - n * pairs(p)) / np.sqrt(variance))
+    return HypothesisTest(test="heterogeneity", statistic=z, df=None, p_value=float(scipy.special.ndtr(-z)))

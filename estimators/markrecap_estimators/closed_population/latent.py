@@ -1,0 +1,163 @@
+"""Hidden classes by maximum likelihood."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from ..data import Floats, Histories
+from ..results import Detail, Estimate, Result
+from ..rows import Z95, count_row, probability_row
+from .choices import check_range
+from .equal_catchability import with_limits
+from .hidden_classes import MAX_CLASSES
+from .mixture import Mixture
+from .outcome import few, finish, no_estimate, obstacle
+from .tally import Tally, tally_of
+
+# A probability this near 0 or 1 is on the edge, and so many unseen animals for each one seen are as good as infinite.
+_EDGE, _ENDLESS = 1e-5, 1e4
+_FEWER = "Try fewer classes, or chao for a lower bound."
+
+
+def latent_class(
+    data: Histories, *, classes: int = 2, time_varying: bool = True, starts: int = 20, bootstrap: int = 0, seed: int = 0
+) -> Result:
+    """The hidden classes of Takahasi (1960) by maximum likelihood, conditional on capture.
+
+    Gives the abundance with a profile likelihood interval, and each class's size and capture probabilities, least
+    catchable first. `time_varying=False` gives a class one probability for all occasions: the finite mixture Mh of
+    Pledger (2000). `seed` also draws the `starts` of the search.
+    """
+    check_range("classes", classes, 1, MAX_CLASSES)
+    check_range("starts", starts, 1, 1000)
+    check_range("seed", seed, 0, 2**63)
+    tally = tally_of(data)
+    used = tally.catch > 0 if time_varying else tally.sampled
+    if refusal := _refusal(tally, int(used.sum()), classes, time_varying):
+        return Result("latent_class", finish([refusal], tally, np.asarray, tally.new, bootstrap, seed))
+    model = _mixture(data, used, time_varying)
+    fits = {size: model.fit(size, starts, seed) for size in range(max(classes - 1, 1), classes + 1)}
+    aic = {size: 2 * parameters.size - 2 * fit for size, (fit, parameters) in fits.items()}
+    fit, parameters = fits[classes]
+
+    doubt = few(tally.recaptures.sum())
+    if not doubt and min(aic.values()) < aic[classes]:
+        doubt = f"The data do not support this many classes: one fewer has a lower AIC. {_FEWER}"
+    labels = [label for label, kept in zip(tally.occasions, used, strict=True) if kept] if time_varying else [None]
+    rows = _rows(model, fit, parameters, labels, doubt)
+
+    def values(frequencies: Floats) -> Floats:
+        draws = np.array([_values(model.refit(frequency, parameters)) for frequency in frequencies])
+        return np.where(draws[:, :1] < _ENDLESS * tally.seen, draws, np.nan)
+
+    table = tuple((size, fits[size][1].size, value - min(aic.values())) for size, value in aic.items())
+    detail = Detail(title="Numbers of classes", columns=("classes", "parameters", "delta_aic"), rows=table)
+    return Result("latent_class", finish(rows, tally, values, model.frequency, bootstrap, seed), details=(detail,))
+
+
+def _refusal(tally: Tally, length: int, classes: int, time_varying: bool) -> Estimate | None:
+    if reason := obstacle(tally):
+        return no_estimate(reason)
+    # Three classes on four occasions pass the count of parameters, yet cannot be told apart (Goodman 1974).
+    enough = (
+        classes * (length + 1) < 2**length and (classes, length) != (3, 4) if time_varying else 2 * classes <= length
+    )
+    if enough:
+        return None
+    note = f"Catches on {length} occasions cannot tell {classes} classes apart. {_FEWER}"
+    return Estimate(parameter="abundance", status="not_identifiable", note=note)
+
+
+def _mixture(data: Histories, used: np.typing.NDArray[np.bool_], time_varying: bool) -> Mixture:
+    kinds = Histories(data.caught, data.frequency, lost=data.lost).distinct()
+    caught = kinds.caught[:, used]
+    at_risk = ~kinds.lost[:, None] | np.logical_or.accumulate(caught[:, ::-1], axis=1)[:, ::-1]
+    missed = at_risk & ~caught
+    if time_varying:
+        return Mixture(caught.astype(float), missed.astype(float), np.ones(used.sum()), kinds.frequency)
+    sums, kind = np.unique(np.column_stack([caught.sum(axis=1), missed.sum(axis=1)]), axis=0, return_inverse=True)
+    frequency = np.bincount(kind.ravel(), kinds.frequency).astype(float)
+    return Mixture(sums[:, :1].astype(float), sums[:, 1:].astype(float), np.array([used.sum()], float), frequency)
+
+
+def _values(parameters: Floats) -> Floats:
+    sizes = np.exp(parameters[:, 0])
+    return np.concatenate([[sizes.sum()], sizes, scipy.special.expit(parameters[:, 1:]).ravel()])
+
+
+def _rows(
+    model: Mixture, fit: float, parameters: Floats, occasions: list[str] | list[None], doubt: str | None
+) -> list[Estimate]:
+    seen = float(model.frequency.sum())
+    sizes, p = np.exp(parameters[:, 0]), scipy.special.expit(parameters[:, 1:])
+    unseen = float(sizes @ np.prod((1 - p) ** model.trials, axis=1))
+    lower, upper, endless = _profile(model, fit, parameters, unseen)
+    if endless:
+        return [no_estimate(f"The fit is as good with any number of animals that are hardly ever caught. {_FEWER}")]
+    if math.isinf(upper):
+        doubt = doubt or f"The data set no upper limit to the population. {_FEWER}"
+    free = np.column_stack([np.ones(len(sizes), bool), (p > _EDGE) & (p < 1 - _EDGE)])
+    covariance = model.covariance(parameters, free)
+    if covariance is None:
+        doubt = doubt or f"The classes cannot be told apart. {_FEWER}"
+        covariance = np.full((parameters.size, parameters.size), np.nan)
+    of_sizes = covariance[:: parameters.shape[1], :: parameters.shape[1]]
+    variances = covariance.diagonal().reshape(parameters.shape)
+
+    head = count_row("abundance", seen + unseen, sizes @ of_sizes @ sizes - sizes.sum(), seen=seen, doubt=doubt)
+    rows = [with_limits(head, (seen + lower, seen + upper), "profile likelihood")]
+    names = [f"class {k + 1}" for k in range(len(sizes))]
+    for name, size, variance in zip(names, sizes, variances[:, 0], strict=True):
+        rows.append(count_row("class_abundance", size, size**2 * variance - size, doubt=doubt, from_stratum=name))
+    for (k, t), chance in np.ndenumerate(p):
+        value, variance = (
+            chance if free[k, t + 1] else round(chance),
+            (chance * (1 - chance)) ** 2 * variances[k, t + 1],
+        )
+        rows.append(
+            probability_row(
+                "capture_probability", value, variance, doubt=doubt, occasion=occasions[t], from_stratum=names[k]
+            )
+        )
+    if free.all():
+        return rows
+    note = " ".join(
+        filter(None, ["A class is always or never caught on some occasion, so no usual error holds.", doubt])
+    )
+    plain = [replace(row, ci_lower=None, ci_upper=None, interval=None) for row in rows[1:]]
+    return [replace(row, se=None, status="boundary", note=note) for row in (rows[0], *plain)]
+
+
+def _profile(model: Mixture, fit: float, parameters: Floats, unseen: float) -> tuple[float, float, bool]:
+    """Limits on the unseen animals, and whether endlessly many fit as well as the estimate does."""
+    most = math.log(_ENDLESS * model.frequency.sum())
+    centre = math.log(max(unseen, 1e-3))
+
+    def limit(end: float) -> tuple[float, float]:
+        """The limit between the estimate and exp(end), and the loss of fit at the furthest point tried."""
+        # Each fit starts from the nearest one inside the interval, so as to follow the ridge.
+        start, inner, step = parameters, centre, math.copysign(0.25, end - centre)
+
+        def excess(log_unseen: float) -> float:
+            nonlocal start
+            held, there = model.climb(start, math.exp(log_unseen))
+            root_deviance = math.sqrt(2 * max(fit - held, 0))
+            start = there if root_deviance < Z95 else start
+            return root_deviance - Z95
+
+        known = {centre: -Z95}
+        while inner != end:
+            outer = inner + step if abs(step) < abs(end - inner) else end
+            known[outer] = excess(outer)
+            if known[outer] > 0:
+                root = scipy.optimize.brentq(lambda x: known.get(x) or excess(x), inner, outer, xtol=1e-4)
+                return math.exp(root), math.inf
+            inner, step = outer, 1.5 * step
+        return math.inf if end > centre else 0, known[end] + Z95
+
+    if centre >= most:
+        return 0, math.inf, True
+    upper, loss = limit(most)
+    return limit(math.log(1e-3))[0], upper, loss < 0.05
