@@ -1,1 +1,73 @@
-METHODS = ()
+"""Maximum-likelihood models with formulas: one engine, and a likelihood for each model."""
+
+from ..registry import Method
+from .arnason_schwarz import multistate
+from .closed_captures import huggins
+from .cormack_jolly_seber import cjs
+from .goodness import TESTS
+from .robust import robust_design
+from .superpopulation import popan
+
+__all__ = ["cjs", "huggins", "multistate", "popan", "robust_design"]
+
+_FIT = {"minus_2_log_likelihood": "Not a test: the fit of the best model, with its number of identifiable parameters."}
+_MARKS = "Marks are neither lost nor misread, and animals' fates are independent."
+_OPEN = f"{_MARKS} Sampling is brief, and animals differ in survival and capture only as the formulas say."
+
+METHODS = (
+    Method(
+        name="cjs",
+        function=cjs,
+        designs=("open",),
+        joint=True,
+        title="Cormack–Jolly–Seber model",
+        assumptions=f"{_OPEN} An animal that leaves does so for good, and counts as dead.",
+        citation="Lebreton, Burnham, Clobert and Anderson (1992), Ecological Monographs 62: 67–118",
+        tests=TESTS | _FIT,
+    ),
+    Method(
+        name="multistate",
+        function=multistate,
+        designs=("open",),
+        joint=True,
+        uses_strata=True,
+        title="Arnason–Schwarz multistate model",
+        assumptions=f"{_OPEN} Survival and movement depend on where an animal is, not on where it was before. "
+        "Unmarked animals are caught, survive and move as marked ones do.",
+        citation="Schwarz, Schweigert and Arnason (1993), Biometrics 49: 177–193",
+        tests=TESTS | _FIT,
+    ),
+    Method(
+        name="popan",
+        function=popan,
+        designs=("open",),
+        joint=True,
+        title="Superpopulation (POPAN) model",
+        assumptions=f"{_OPEN} Unmarked animals are caught and survive as marked ones do, and those that leave do so "
+        "for good. The study area stays the same.",
+        citation="Schwarz and Arnason (1996), Biometrics 52: 860–873",
+        tests=TESTS | _FIT,
+    ),
+    Method(
+        name="huggins",
+        function=huggins,
+        designs=("closed",),
+        joint=True,
+        title="Huggins's closed model",
+        assumptions=f"{_MARKS} No animal enters, dies or leaves. Every animal can be caught, with a chance that "
+        "differs only as the formula says.",
+        citation="Huggins (1989), Biometrika 76: 133–140",
+        tests=_FIT,
+    ),
+    Method(
+        name="robust_design",
+        function=robust_design,
+        designs=("open", "closed"),
+        joint=True,
+        title="Robust design with temporary emigration",
+        assumptions=f"{_MARKS} No animal enters, dies or leaves within a season. Animals that are away for a season "
+        "survive as the others do, and animals differ in survival and capture only as the formulas say.",
+        citation="Kendall, Nichols and Hines (1997), Ecology 78: 563–578",
+        tests=TESTS | _FIT,
+    ),
+)

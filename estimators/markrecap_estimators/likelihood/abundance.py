@@ -1,0 +1,36 @@
+"""Numbers of animals as the catch over its probability."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data import Floats
+from .model import Quantity, ratio
+from .study import Study
+
+
+class Counts(NamedTuple):
+    """For each cell, the fields of a `Quantity` that counts animals."""
+
+    value: Floats
+    noise: Floats
+    residual: Floats
+
+
+def horvitz_thompson(
+    study: Study, catch: Floats, capture: Floats, recaptured: Floats | None = None, at_risk: Floats | float = 0.0
+) -> Counts:
+    """Marked animals that were `recaptured` out of those `at_risk` are in the catch, and also tell its probability."""
+    # Where no animal of the subgroup could be caught, a catch of 0 says nothing.
+    possible = study.typical(capture)[..., study.traits["subgroup"].values.ravel()] != 0
+    value = np.where(possible, ratio(catch, capture), np.nan)
+    residual = 0 * value if recaptured is None else ratio(recaptured, capture) - at_risk * (capture > 0)
+    return Counts(value, ratio(value * (1 - capture), capture), np.nan_to_num(residual))
+
+
+def abundance_rows(study: Study, catch: Floats, counts: Counts, **details: Any) -> Quantity:
+    value, noise, residual = (study.by_subgroup(each) for each in counts)
+    details = {"occasions": study.data.occasions, "partial": study.partly_sampled, **details}
+    return Quantity(
+        parameter="abundance", values=value, seen=catch @ study.member, noise=noise, residual=residual, **details
+    )

@@ -1,0 +1,127 @@
+"""A closed population, conditional on capture. The robust design uses it for each season."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..data import Floats, Histories
+from ..errors import InputError
+from ..results import Result
+from .abundance import abundance_rows, horvitz_thompson
+from .design import Grid
+from .engine import Calendar, Models, analyse
+from .fixed import Fixed
+from .formula import Variable
+from .model import Chances, Expected, Model, Quantity, log_sum, ratio
+from .study import Missing, Study, along, without_strata
+
+
+class ClosedCaptures:
+    """The captures within seasons that begin on the occasions `starts`, given at least one in the season.
+
+    The first axis of the capture probabilities is 0 before an animal's first capture of the season, and 1 after it.
+    """
+
+    def __init__(self, study: Study, starts: NDArray[np.intp]) -> None:
+        self.study, self.starts = study, starts
+        caught = study.data.caught
+        self.season = np.searchsorted(starts, np.arange(caught.shape[1]), side="right") - 1
+        before = caught.cumsum(axis=1) - caught
+        marked = before > before[:, starts[self.season]]
+        in_season = np.logical_or.reduceat(caught, starts, axis=1)
+        gone = study.data.lost[:, None] & (before == caught.sum(axis=1, keepdims=True))
+        exposed = in_season[:, self.season] & ~gone
+        self.animals = study.count(in_season)[None, None]
+        self.hits, self.misses = (
+            np.array([study.count(outcome & ~marked), study.count(outcome & marked)])[:, None]
+            for outcome in (caught, exposed & ~caught)
+        )
+        self.sample_size = float(((self.hits + self.misses) * study.sampled).sum())
+
+    def grid(self) -> Grid:
+        grid = self.study.capture_grid()
+        again = along(0, [False, True])
+        used = grid.used & ~(again & along(2, np.isin(np.arange(len(self.season)), self.starts)))
+        return replace(grid, variables={**grid.variables, "recapture": Variable(again * 1.0)}, used=used, start=-1)
+
+    def detection(self, capture: Floats) -> Floats:
+        """The chance of at least one capture in each season."""
+        misses = np.log1p(-capture[:1]) * np.ones((len(self.season), 1))
+        return -np.expm1(np.add.reduceat(misses, self.starts, axis=2))
+
+    def likelihood(self, capture: Floats, detection: Floats, missed: Floats | float = 0.0) -> tuple[float, Expected]:
+        """`missed` are marked animals expected to have been present but not caught, less those implied by `detection`."""
+        value = log_sum(self.hits, capture) + log_sum(self.misses, 1 - capture) - log_sum(self.animals, detection)
+        trials = self.hits + self.misses
+        trials[:1] += (ratio(self.animals * (1 - detection), detection) + missed)[:, :, self.season]
+        return value, {"capture": (self.hits, trials)}
+
+
+class Huggins(Model):
+    name = "huggins"
+    headlines = ("abundance",)
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        self.closed = ClosedCaptures(study, np.array([0]))
+        self.sample_size = self.closed.sample_size
+        # A removal tells of the capture probability as a recapture does.
+        self.recaptures += float(study.data.frequency @ study.data.lost)
+
+    def grids(self) -> dict[str, Grid]:
+        return {"capture": self.closed.grid()}
+
+    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+        return self.closed.likelihood(chances["capture"], self.closed.detection(chances["capture"]))
+
+    def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
+        study, animals, occasions = self.study, self.closed.animals, self.study.data.occasions
+        capture = reportable["capture"]
+        size = horvitz_thompson(study, animals, self.closed.detection(capture))
+        rows = [
+            abundance_rows(study, animals, size, occasions=(None,), partial=False),
+            self.probability("capture_probability", "capture", capture[:1], occasions=occasions),
+        ]
+        if "recapture" in study.names:
+            later = capture[-1:, :, 1:] if capture.shape[2] > 1 else capture[-1:]
+            rows.append(self.probability("recapture_probability", "capture", later, occasions=occasions[1:]))
+        return rows
+
+
+def huggins(
+    data: Histories,
+    *,
+    capture: str = "~subgroup",
+    models: Models = (),
+    fixed: Fixed = (),
+    effort: Sequence[float] | bool = False,
+    occasion_covariates: Calendar | None = None,
+    missing: Missing = "refuse",
+    c_hat: float = 1.0,
+    starts: int = 1,
+    bootstrap: int = 0,
+    seed: int = 0,
+) -> Result:
+    """The closed model of Huggins (1989), with covariates of animals and occasions.
+
+    `abundance` adds up, over the animals seen, the inverse of each one's chance of being seen (Horvitz–Thompson).
+    With `capture="~time"` it equals `darroch_closed`, and `"~recapture"` is a lasting response to the trap.
+    """
+    if not isinstance(c_hat, int | float):
+        raise InputError(f"c_hat must be a number for huggins, which has no test to estimate it from, not {c_hat!r}.")
+    return analyse(
+        Huggins,
+        without_strata(data),
+        {"capture": capture},
+        models=models,
+        fixed=fixed,
+        effort=effort,
+        occasion_covariates=occasion_covariates,
+        missing=missing,
+        c_hat=c_hat,
+        starts=starts,
+        bootstrap=bootstrap,
+        seed=seed,
+    )

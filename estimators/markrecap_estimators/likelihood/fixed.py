@@ -1,0 +1,55 @@
+"""The option `fixed`: parameters held at a value."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, suggest
+from .design import Grid
+
+Fixed: TypeAlias = Sequence[Mapping[str, str | int | float]]
+_PLACES = {"occasion": "time", **{name: name for name in ("season", "subgroup", "stratum", "to_stratum")}}
+
+
+def with_fixed(grids: Mapping[str, Grid], fixed: Fixed) -> dict[str, Grid]:
+    """Each entry has a `parameter` and a `value`, and holds everywhere unless it names where."""
+    grids = dict(grids)
+    for number, entry in enumerate(fixed, 1):
+        place, name, value = f"Entry {number} of fixed", str(entry.get("parameter", "")), entry.get("value")
+        if name not in grids:
+            raise InputError(f"{place} needs a parameter of this model, not '{name}'. {suggest(name, grids)}")
+        if not isinstance(value, int | float) or not 0 <= value <= 1:
+            raise InputError(f"{place} needs a value from 0 to 1, not {value!r}.")
+        grid = grids[name]
+        cells = np.ones((1, 1, 1, 1), bool)
+        for key in sorted(entry.keys() - {"parameter", "value"}):
+            cells = cells & _cells(place, grid, key, entry[key])
+        # What the design has fixed stays so, and the reference of a choice takes up whatever is left.
+        cells = cells & ~grid.reference
+        if (cells & (grid.fixed != value) & ~np.isnan(grid.fixed) & (grid.fixed != 0)).any():
+            raise InputError(f"{place} gives another value to a parameter that is already fixed. Remove one.")
+        if not cells.any():
+            raise InputError(f"{place} names the share that is left over by the others. Fix those instead.")
+        grid = grids[name] = replace(grid, fixed=np.where(cells & np.isnan(grid.fixed), value, grid.fixed))
+        if grid.choice is not None and np.nansum(grid.fixed, grid.choice).max() > 1 + 1e-12:
+            raise InputError(f"{place} makes the fixed {name} probabilities add up to more than 1. Lower them.")
+    return grids
+
+
+def _cells(place: str, grid: Grid, key: str, wanted: str | float) -> NDArray[np.bool_]:
+    keys = [each for each, variable in _PLACES.items() if variable in grid.variables]
+    if key not in keys:
+        raise InputError(f"{place} has the key '{key}'. {suggest(key, ['parameter', 'value', *keys])}")
+    values, levels = grid.variables[_PLACES[key]]
+    labels = levels or ()
+    if isinstance(wanted, int) and 1 <= wanted <= len(labels):
+        wanted = labels[wanted - 1]
+    if wanted not in labels:
+        raise InputError(
+            f"{place} names the {key} {wanted!r}, which this parameter does not have. Give a position from 1 to "
+            f"{len(labels)}, or a label in quotes. {suggest(str(wanted), labels)}"
+        )
+    return np.asarray(values == labels.index(str(wanted)))

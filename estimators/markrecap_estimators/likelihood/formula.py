@@ -1,0 +1,192 @@
+"""Formulas such as `~time + weight`. They are parsed as data, and nothing in them is ever run."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, suggest
+
+_ARITHMETIC: dict[str, Callable[[NDArray[Any]], NDArray[Any]]] = {"log": np.log, "sqrt": np.sqrt, "square": np.square}
+_TRANSFORMS = (*_ARITHMETIC, "factor", "min")
+_TOKEN = re.compile(r"`[^`]+`|\d+(?:\.\d+)?(?![\w.])|[\w.]+|\S")
+_MAX_TOKENS = 200
+_MAX_TERMS = 256
+
+
+class Variable(NamedTuple):
+    """Numbers, or for a factor positions in `levels`, shaped to broadcast over a parameter's cells."""
+
+    values: NDArray[Any]
+    levels: tuple[str, ...] | None = None
+
+    @classmethod
+    def of(cls, values: NDArray[Any], as_factor: bool = False) -> Variable:
+        """Text becomes a factor. A missing value becomes NaN."""
+        if values.dtype.kind in "biuf" and not as_factor:
+            return cls(values.astype(float))
+        known = np.isfinite(values) if as_factor else values.astype(str) != ""
+        levels, codes = np.unique(values[known] if as_factor else values[known].astype(str), return_inverse=True)
+        positions = np.full(values.shape, np.nan)
+        positions[known] = codes
+        return cls(positions, tuple(f"{level:.15g}" if as_factor else str(level) for level in levels))
+
+
+class Atom(NamedTuple):
+    """A variable, perhaps transformed."""
+
+    name: str
+    transform: str = ""
+    limit: float = math.inf
+
+    def __str__(self) -> str:
+        limit = f", {self.limit:g}" if self.transform == "min" else ""
+        return f"{self.transform}({self.name}{limit})" if self.transform else self.name
+
+    def evaluate(self, variable: Variable) -> Variable:
+        values, levels = variable
+        if self.transform == "factor":
+            return variable if levels else Variable.of(values, as_factor=True)
+        if self.transform and levels is not None and (self.name, self.transform) != ("age", "min"):
+            raise InputError(f"{self} needs numbers, but '{self.name}' is a factor. Name it without {self.transform}.")
+        if self.transform == "min":
+            return Variable(np.minimum(values, self.limit if levels is None else int(self.limit)), levels)
+        return Variable(_ARITHMETIC[self.transform](values)) if self.transform else variable
+
+
+Term: TypeAlias = tuple[Atom, ...]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Terms in order of their size; the intercept is the empty one."""
+
+    place: str
+    text: str
+    terms: tuple[Term, ...]
+
+    @classmethod
+    def parse(cls, parameter: str, text: str) -> Formula:
+        place = f"The {parameter} formula '{text}'"
+        return cls(place, text, tuple(sorted(_Parser(place, text).formula(), key=len)))
+
+    @property
+    def names(self) -> set[str]:
+        return {atom.name for term in self.terms for atom in term}
+
+    def evaluate(self, variables: Mapping[str, Variable]) -> dict[Atom, Variable]:
+        for name in sorted(self.names - variables.keys()):
+            raise InputError(f"{self.place} names '{name}', which it cannot use here. {suggest(name, variables)}")
+        return {atom: atom.evaluate(variables[atom.name]) for term in self.terms for atom in term}
+
+    def columns(self, atoms: Mapping[Atom, Variable], used: NDArray[np.bool_]) -> Iterator[tuple[str, NDArray[Any]]]:
+        """A column for every level of every term. The first level in use comes last, to be dropped as the reference."""
+        for term in self.terms:
+            for parts in itertools.product(*(_indicators(atom, atoms[atom], used) for atom in term)):
+                name = ":".join(label for label, _ in parts) or "intercept"
+                yield name, math.prod((values for _, values in parts), start=np.ones(()))
+
+
+def _indicators(atom: Atom, variable: Variable, used: NDArray[np.bool_]) -> list[tuple[str, NDArray[Any]]]:
+    values, levels = variable
+    if levels is None:
+        return [(str(atom), values)]
+    present = np.unique(values[np.isfinite(values)]).astype(int).tolist()
+    reference = np.where(used, values, np.inf).min()
+    return [(f"{atom}={levels[code]}", values == code) for code in sorted(present, key=lambda code: code == reference)]
+
+
+class _Parser:
+    """Recursive descent. From loosest to tightest the operators are + and -, then *, then the colon."""
+
+    def __init__(self, place: str, text: str) -> None:
+        self.place = place
+        self.tokens: list[str] = _TOKEN.findall(text)
+        if len(self.tokens) > _MAX_TOKENS:
+            self.fail("is too long")
+
+    def fail(self, problem: str) -> NoReturn:
+        raise InputError(
+            f"{self.place} {problem}. Write it as in '~time + weight', with names, the signs + - * : and "
+            f"the transforms {', '.join(_TRANSFORMS)}."
+        )
+
+    def accept(self, token: str) -> bool:
+        found = self.tokens[:1] == [token]
+        del self.tokens[: int(found)]
+        return found
+
+    def take(self, pattern: str) -> str:
+        if not self.tokens:
+            self.fail("ends too early")
+        if not re.fullmatch(pattern, self.tokens[0]):
+            self.fail(f"has an unexpected '{self.tokens[0]}'")
+        return self.tokens.pop(0)
+
+    def formula(self) -> list[Term]:
+        self.accept("~")
+        terms = self.sum([()])
+        if self.tokens:
+            self.fail(f"has an unexpected '{self.tokens[0]}'")
+        return terms or self.fail("has no term left")
+
+    def sum(self, terms: list[Term]) -> list[Term]:
+        adding = not self.accept("-")
+        while True:
+            if self.accept("0"):
+                terms = [term for term in terms if term]
+            elif adding:
+                terms = self.tidy(terms + self.product())
+            else:
+                removed = list(map(set, self.product()))
+                terms = [term for term in terms if set(term) not in removed]
+            adding = self.accept("+")
+            if not adding and not self.accept("-"):
+                return terms
+
+    def product(self) -> list[Term]:
+        terms = self.interaction()
+        while self.accept("*"):
+            others = self.interaction()
+            terms = self.tidy(terms + others + [term + other for term in terms for other in others])
+        return terms
+
+    def interaction(self) -> list[Term]:
+        terms = self.atom()
+        while self.accept(":"):
+            terms = self.tidy([term + other for other in self.atom() for term in terms])
+        return terms
+
+    def atom(self) -> list[Term]:
+        if self.accept("1"):
+            return [()]
+        if self.accept("("):
+            terms = self.sum([])
+            self.take(r"\)")
+            return terms
+        name = self.name()
+        if not self.accept("("):
+            return [(Atom(name),)]
+        if name not in _TRANSFORMS:
+            self.fail(f"uses '{name}', which is not a transform")
+        argument, limit = self.name(), math.inf
+        if name == "min":
+            self.take(",")
+            limit = float(self.take(r"\d+(\.\d+)?"))
+        self.take(r"\)")
+        return [(Atom(argument, name, limit),)]
+
+    def name(self) -> str:
+        return self.take(r"`[^`]+`|[^\W\d][\w.]*").strip("`")
+
+    def tidy(self, terms: list[Term]) -> list[Term]:
+        """Each term once, and each of its atoms once."""
+        unique = {frozenset(term): tuple(dict.fromkeys(term)) for term in terms}
+        return list(unique.values()) if len(unique) <= _MAX_TERMS else self.fail("has too many terms")

@@ -1,0 +1,115 @@
+"""The likelihood of what follows each release, which every open model shares."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..data import Floats
+from .m_array import Releases
+from .model import log_sum, ratio
+from .study import Study
+
+
+class Fates(NamedTuple):
+    """The log-likelihood, and the marked animals expected to have had each fate, given their histories.
+
+    `moved` survived from a stratum to a destination, out of the `present` at the interval's start. `at_risk` were
+    in a stratum on an occasion after their release, and `recaptured` were caught there.
+    """
+
+    log_likelihood: float
+    moved: Floats
+    present: Floats
+    at_risk: Floats
+    recaptured: Floats
+
+
+class Recaptures:
+    """A history falls into independent gaps between captures, and a last stretch with none.
+
+    Gaps that are alike are counted once, so the work does not grow with the number of animals.
+    """
+
+    def __init__(self, study: Study, strata: int) -> None:
+        data, kinds = study.data, study.kinds
+        length = len(data.occasions)
+        self.shape = (strata, length, kinds)
+        row, start, end, _ = Releases.of(data.caught, data.lost)
+        weight, kind, origin = data.frequency[row], study.kind[row], data.captures[row, start] - 1
+        again = end < length
+        self.sample_size = float(weight[start < length - 1].sum())
+        self.last_seen = self._tally(origin[~again], start[~again], kind[~again], weight[~again])
+        row, start, end, weight, kind, origin = (each[again] for each in (row, start, end, weight, kind, origin))
+        destination = data.captures[row, end] - 1
+        self.recaptured = self._tally(destination, end, kind, weight)
+        animal, when = np.nonzero(data.caught)
+        captures = (data.captures[animal, when] - 1, when, study.kind[animal])
+        self.catch = self._tally(*captures, data.frequency[animal])
+        self.lost = self._tally(*captures, (data.frequency * data.lost)[animal] * (np.diff(animal, append=-1) != 0))
+
+        # Longest first, so that the gaps still open after any number of steps are a leading slice.
+        axes = (length, length * kinds, strata, strata)
+        keys = np.ravel_multi_index((length - (end - start), start * kinds + kind, origin, destination), axes)
+        keys, gap = np.unique(keys, return_inverse=True)
+        shortness, cell, origin, destination = np.unravel_index(keys, axes)
+        self.counts = np.bincount(gap, weight)
+        self.origins, self.destinations = np.eye(strata)[:, origin], np.eye(strata)[:, destination]
+        # Each step reads a table of misses and then of captures: only a gap's last step ends in a capture.
+        steps, self.cells = length - shortness, (length - 1) * kinds
+        self.steps = [
+            (cell + step * kinds + (steps == step + 1) * self.cells)[steps > step]
+            for step in range(steps.max(initial=0))
+        ]
+        pairs = np.arange(strata**2)[:, None] * 2 * self.cells
+        self.targets = (pairs + np.concatenate([np.zeros(0, int), *self.steps])).ravel()
+
+    def _tally(
+        self, stratum: NDArray[np.int16], occasion: NDArray[np.intp], kind: NDArray[np.intp], weight: Floats
+    ) -> Floats:
+        cells = np.ravel_multi_index((stratum, occasion, kind), self.shape)
+        return np.bincount(cells, weight, int(np.prod(self.shape))).reshape(self.shape).astype(float)
+
+    def fates(self, survival: Floats, movement: Floats | float, capture: Floats) -> Fates:
+        """Survive in the stratum of origin, then move, then be caught. `capture` covers the first occasion too."""
+        strata, length, kinds = self.shape
+        arrival = capture.transpose(1, 0, 2, 3)
+        arrival = arrival[:, :, 1:] if arrival.shape[2] > 1 else arrival
+        table = np.empty((strata, strata, 2, length - 1, kinds))
+        step = survival * movement
+        np.multiply(step, 1 - arrival, out=table[:, :, 0])
+        np.multiply(step, arrival, out=table[:, :, 1])
+        log_likelihood, moved = self._gaps(table.reshape(strata, strata, -1))
+
+        missed, death = table[:, :, 0], np.broadcast_to(1 - survival[:, 0], (strata, length - 1, kinds))
+        never = np.ones(self.shape)
+        for at in reversed(range(length - 1)):
+            never[:, at] = death[:, at] + np.einsum("ijk,jk->ik", missed[:, :, at], never[:, at + 1])
+        flow = ratio(self.last_seen, never)
+        for at in range(length - 2):
+            flow[:, at + 1] += np.einsum("ik,ijk->jk", flow[:, at], missed[:, :, at])
+        moved += flow[:, None, :-1] * missed * never[:, 1:]
+        at_risk = np.zeros(self.shape)
+        at_risk[:, 1:] = moved.sum(axis=0)
+        present = moved.sum(axis=1) + flow[:, :-1] * death
+        log_likelihood += log_sum(self.last_seen, never)
+        return Fates(log_likelihood, moved, present[:, None], at_risk[:, None], self.recaptured[:, None])
+
+    def _gaps(self, table: Floats) -> tuple[float, Floats]:
+        """Forward and backward through the gaps: their log-likelihood, and the moves expected within them."""
+        strata, length, kinds = self.shape
+        if not self.steps:
+            return 0.0, np.zeros((strata, strata, length - 1, kinds))
+        forward, paths = self.origins.copy(), []
+        matrices = [table.take(cells, axis=2) for cells in self.steps]
+        for matrix in matrices:
+            paths.append(forward[:, None, : matrix.shape[2]] * matrix)
+            forward[:, : matrix.shape[2]] = paths[-1].sum(axis=0)
+        chances = (forward * self.destinations).sum(axis=0)
+        backward = self.destinations * ratio(self.counts, chances)
+        for matrix, path in zip(reversed(matrices), reversed(paths), strict=True):
+            ahead = backward[:, : matrix.shape[2]]
+            path *= ahead
+            ahead[:] = (matrix * ahead).sum(axis=1)
+        moved = np.bincount(self.targets, np.concatenate(paths, axis=2).ravel(), table.size)
+        return log_sum(self.counts, chances), moved.reshape(strata, strata, 2, length - 1, kinds).sum(axis=2)

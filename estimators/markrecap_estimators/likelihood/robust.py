@@ -1,0 +1,183 @@
+"""Pollock's robust design: closed within each season and open between them, with temporary emigration."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..data import Floats, Histories
+from ..errors import InputError
+from ..results import HypothesisTest, Result
+from .abundance import abundance_rows, horvitz_thompson
+from .closed_captures import ClosedCaptures
+from .design import Grid
+from .engine import Calendar, Models, Overdispersion, analyse
+from .fixed import Fixed
+from .formula import Variable
+from .goodness import fit_tests
+from .model import Chances, Expected, Model, Quantity, ratio
+from .recaptures import Fates, Recaptures
+from .study import Missing, Study, along, with_intervals, without_strata
+
+_AWAY = along(0, [0.0, 1.0])
+
+
+class RobustDesign(Model):
+    """Between seasons this is the multistate model with a second stratum, away, where no animal is caught."""
+
+    name = "robust_design"
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        starts = _season_starts(study.data.seasons or ())
+        self.closed = ClosedCaptures(study, starts)
+        self.seasons = replace(
+            study,
+            data=_by_season(study.data, starts),
+            cohort=self.closed.season[study.cohort],
+            sampled=np.logical_or.reduceat(study.sampled, starts),
+        )
+        self.marked = Recaptures(self.seasons, 2)
+        self.sample_size = float(self.closed.hits.sum())
+
+    def obstacle(self) -> str | None:
+        return "There is only one season. Use huggins for it, or add seasons." if len(self.closed.starts) < 2 else None
+
+    def grids(self) -> dict[str, Grid]:
+        survival, capture = self.seasons.survival_grid(), self.closed.grid()
+        variables = {**survival.variables, "season": survival.variables["time"]}
+        # No marked animal can be away before the second season.
+        used = survival.used & ((_AWAY == 0) | (along(2, np.arange(len(self.closed.starts) - 1)) > 0))
+        season = Variable(along(2, self.closed.season), self.seasons.data.occasions)
+        return {
+            "survival": replace(survival, variables=variables),
+            "capture": replace(capture, variables={**capture.variables, "season": season}),
+            "movement": Grid({**variables, "away": Variable(_AWAY)}, used, start=-1.5),
+        }
+
+    def _fates(self, chances: Chances, detection: Floats) -> Fates:
+        movement = np.concatenate([1 - chances["movement"], chances["movement"]], axis=1)
+        return self.marked.fates(chances["survival"], movement, detection * (1 - _AWAY))
+
+    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+        detection = self.closed.detection(chances["capture"])
+        fates = self._fates(chances, detection)
+        missed = fates.at_risk[:1] - ratio(fates.recaptured[:1], detection)
+        value, expected = self.closed.likelihood(chances["capture"], detection, missed)
+        survivors = fates.moved.sum(axis=1, keepdims=True)
+        expected |= {"survival": (survivors, fates.present), "movement": (fates.moved[:, 1:], survivors)}
+        return value + fates.log_likelihood, expected
+
+    def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
+        study, closed, seasons = self.seasons, self.closed, self.seasons.data.occasions
+        fates = self._fates(chances, closed.detection(chances["capture"]))
+        detection = closed.detection(reportable["capture"])
+        size = horvitz_thompson(study, closed.animals, detection, fates.recaptured[:1], fates.at_risk[:1])
+        sampled = self.study.sampled
+        capture = np.add.reduceat(reportable["capture"][:1] * sampled, closed.starts, axis=2)
+        capture = ratio(capture, np.add.reduceat(sampled * 1.0, closed.starts))
+        away = reportable["movement"] * np.ones((len(seasons) - 1, 1))
+        rows = [
+            *self.survival_rows(study, reportable["survival"]),
+            abundance_rows(study, closed.animals, size, mean="mean_abundance"),
+            self.probability(
+                "capture_probability", "capture", capture, occasions=seasons, note="The mean for one occasion."
+            ),
+            self.probability("season_capture_probability", "capture", detection, occasions=seasons),
+            self.probability("temporary_emigration", "movement", away[:1], occasions=seasons[:-1]),
+        ]
+        if "away" in study.names:
+            rows.append(self.probability("staying_away", "movement", away[-1:, :, 1:], occasions=seasons[1:-1]))
+        return rows
+
+    def fit_tests(self) -> list[HypothesisTest]:
+        return fit_tests(self.seasons.data)
+
+
+def _season_starts(seasons: Sequence[str]) -> NDArray[np.intp]:
+    starts = [at for at, season in enumerate(seasons) if not at or season != seasons[at - 1]]
+    for at in starts:
+        if seasons[at] in seasons[:at]:
+            raise InputError(f"The occasions of season {seasons[at]} do not follow one another. Put them in order.")
+    return np.array(starts, np.intp)
+
+
+def _by_season(data: Histories, starts: NDArray[np.intp]) -> Histories:
+    """Seasons as occasions, each at the mean time of its own, and with the mean or first value of their covariates."""
+    lengths = np.diff(starts, append=len(data.occasions))
+
+    def mean(values: NDArray[Any]) -> NDArray[Any]:
+        return np.add.reduceat(values * 1.0, starts) / lengths if values.dtype.kind in "biuf" else values[starts]
+
+    return data.replace(
+        captures=np.maximum.reduceat(data.captures, starts, axis=1),
+        occasions=np.array(data.seasons)[starts],
+        occasion_covariates={name: mean(values) for name, values in data.occasion_covariates.items()},
+        times=None if data.times is None else mean(data.times),
+        seasons=None,
+    )
+
+
+def _with_seasons(data: Histories, lengths: Sequence[int] | None, intervals: Sequence[float] | None) -> Histories:
+    if lengths is not None:
+        if sum(lengths) != len(data.occasions) or min(lengths, default=0) < 1:
+            raise InputError(
+                f"season_lengths must be 1 or more each and add up to the {len(data.occasions)} occasions, "
+                f"but they are {list(lengths)}."
+            )
+        data = data.replace(seasons=np.repeat(np.arange(len(lengths)) + 1, lengths))
+    if data.seasons is None:
+        raise InputError(
+            "robust_design needs the season of each occasion. Give the option season_lengths, the number of "
+            "occasions in each season, such as [5, 5, 4]."
+        )
+    if intervals is None or not data.seasons:
+        return data
+    starts = _season_starts(data.seasons)
+    times = with_intervals(_by_season(data, starts), intervals).times
+    assert times is not None
+    # Times must increase, so a season's occasions are spread closely and evenly about its own time.
+    sizes = np.diff(starts, append=len(data.seasons))
+    offsets = np.arange(sizes.sum()) - np.repeat(starts + (sizes - 1) / 2, sizes)
+    return data.replace(times=np.repeat(times, sizes) + offsets * min(intervals, default=1) / (100 * sizes.max()))
+
+
+def robust_design(
+    data: Histories,
+    *,
+    survival: str = "~subgroup",
+    capture: str = "~subgroup",
+    movement: str = "~subgroup",
+    season_lengths: Sequence[int] | None = None,
+    models: Models = (),
+    fixed: Fixed = (),
+    intervals: Sequence[float] | None = None,
+    effort: Sequence[float] | bool = False,
+    occasion_covariates: Calendar | None = None,
+    missing: Missing = "refuse",
+    c_hat: Overdispersion = 1.0,
+    starts: int = 2,
+    bootstrap: int = 0,
+    seed: int = 0,
+) -> Result:
+    """The robust design with temporary emigration (Kendall, Nichols and Hines 1997), conditional on capture.
+
+    `movement` models the chance of being away next season: by default whether or not the animal is away now, and
+    with `"~away"` depending on it. `abundance` counts the animals that are not away. Rows are labelled by season.
+    """
+    return analyse(
+        RobustDesign,
+        _with_seasons(without_strata(data), season_lengths, intervals),
+        {"survival": survival, "capture": capture, "movement": movement},
+        models=models,
+        fixed=fixed,
+        effort=effort,
+        occasion_covariates=occasion_covariates,
+        missing=missing,
+        c_hat=c_hat,
+        starts=starts,
+        bootstrap=bootstrap,
+        seed=seed,
+    )

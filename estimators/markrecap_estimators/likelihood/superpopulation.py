@@ -1,0 +1,178 @@
+"""The Jolly–Seber model in its superpopulation form, conditional on capture."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data import Floats, Histories
+from ..results import Result
+from .cormack_jolly_seber import Cjs
+from .design import Grid
+from .engine import Calendar, Models, Overdispersion, analyse
+from .fixed import Fixed
+from .formula import Variable
+from .model import Chances, Expected, Quantity, log_sum, ratio
+from .study import Missing, Study, along, with_intervals, without_strata
+
+
+class _Unmarked(NamedTuple):
+    """By occasion and kind, for an animal of the superpopulation that has not yet been caught.
+
+    `waiting` is the chance that it is present, and `never` that it then is never caught. `evidence` times a chance
+    is the number of such animals expected given the histories. `seen` is the chance of any capture at all.
+    """
+
+    survival: Floats
+    capture: Floats
+    entry: Floats
+    waiting: Floats
+    never: Floats
+    evidence: Floats
+    seen: Floats
+
+
+class Popan(Cjs):
+    name = "popan"
+    headlines = ("mean_survival", "mean_abundance", "superpopulation")
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        caught = study.data.caught
+        self.new = study.count(caught & (caught.cumsum(axis=1) == 1))
+        self.animals = self.new.sum(axis=0)
+        self.sample_size = float(self.marked.catch.sum())
+
+    def grids(self) -> dict[str, Grid]:
+        study, length = self.study, len(self.study.sampled)
+        # Those present at the start are the reference. The others take the covariates of the interval before.
+        before = np.maximum(np.arange(length) - 1, 0)
+        variables = {
+            name: Variable(values[:, :, before] if values.shape[2] > 1 else values, levels)
+            for name, (values, levels) in study.variables(slice(-1)).items()
+        }
+        entry = Grid(variables, study.real, start=-1, choice=2, reference=along(2, np.arange(length) == 0))
+        return {"survival": study.survival_grid(aged=False), "capture": study.capture_grid(), "entry": entry}
+
+    def _unmarked(self, chances: Chances) -> _Unmarked:
+        length, kinds = self.new.shape
+        survival = np.broadcast_to(chances["survival"][0, 0], (length - 1, kinds))
+        capture, entry = (np.broadcast_to(chances[name][0, 0], (length, kinds)) for name in ("capture", "entry"))
+        missed = 1 - capture
+        stays = missed[:-1] * survival
+        waiting = _forward(entry, stays)
+        seen = (waiting * capture).sum(axis=0)
+        never = _backward(missed * np.vstack([1 - survival, np.ones(kinds)]), stays)
+        evidence = _backward(ratio(self.new, waiting), stays) + ratio(self.animals, seen) * never
+        return _Unmarked(survival, capture, entry, waiting, never, evidence, seen)
+
+    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+        value, expected = super().likelihood(chances)
+        survival, capture, entry, waiting, _, evidence, seen = self._unmarked(chances)
+        present = waiting * evidence
+        survivors = (waiting * (1 - capture))[:-1] * survival * evidence[1:]
+        entered = (entry * evidence)[None, None]
+        return value + log_sum(self.new, waiting * capture / seen), {
+            "survival": (expected["survival"][0] + survivors, expected["survival"][1] + (present - self.new)[:-1]),
+            "capture": (expected["capture"][0] + self.new, expected["capture"][1] + present),
+            "entry": (entered, entered.sum(axis=2, keepdims=True)),
+        }
+
+    def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
+        study, member, occasions = self.study, self.study.member, self.study.data.occasions
+        survival, _, entry, waiting, never, evidence, seen = self._unmarked(chances)
+        size = ratio(self.animals, seen)
+        alive = _forward(entry, survival)
+        alive_and_seen = alive - waiting * never
+        removed = _forward(np.vstack([0 * size, self.marked.lost[0, :-1] * survival]), survival)
+        abundance = size * alive - removed
+        present = waiting * evidence + self.marked.fates(chances["survival"], 1.0, chances["capture"]).at_risk[0, 0]
+
+        def noise(chance: Floats, and_seen: Floats, square: Floats) -> Floats:
+            """For a score with this mean, mean over the seen, and mean square, predicted as chance/seen for each seen."""
+            return (size * (ratio(chance * (chance - 2 * and_seen), seen) + square)) @ member
+
+        def mean_noise(shares: Floats) -> float:
+            weights = shares @ member.T
+            square = (alive * weights * (2 * _backward(weights, survival) - weights)).sum(axis=0)
+            return float(noise((weights * alive).sum(axis=0), (weights * alive_and_seen).sum(axis=0), square).sum())
+
+        entries = reportable["entry"][:, :, 1:]
+        return [
+            *self.survival_rows(study, reportable["survival"]),
+            self.probability("capture_probability", "capture", reportable["capture"], occasions=occasions),
+            self.probability("entry_probability", "entry", entries, occasions=occasions[:-1]),
+            Quantity(
+                parameter="superpopulation",
+                values=size @ member,
+                seen=self.animals @ member,
+                noise=ratio(size * (1 - seen), seen) @ member,
+            ),
+            Quantity(
+                parameter="abundance",
+                values=abundance @ member,
+                seen=self.marked.catch[0] @ member,
+                noise=noise(alive, alive_and_seen, alive),
+                residual=(abundance - present) @ member,
+                occasions=occasions,
+                mean="mean_abundance",
+                mean_noise=mean_noise,
+            ),
+            Quantity(
+                parameter="recruitment",
+                values=(size * entry)[1:] @ member,
+                noise=noise(entry, entry * (1 - never), entry)[1:],
+                residual=(entry * (size - evidence))[1:] @ member,
+                occasions=occasions[:-1],
+            ),
+        ]
+
+
+def _forward(arrivals: Floats, carried: Floats) -> Floats:
+    """Running totals, of which the share `carried` lasts through each interval."""
+    totals = np.array(arrivals)
+    for at, share in enumerate(carried):
+        totals[at + 1] += totals[at] * share
+    return totals
+
+
+def _backward(arrivals: Floats, carried: Floats) -> Floats:
+    return _forward(arrivals[::-1], carried[::-1])[::-1]
+
+
+def popan(
+    data: Histories,
+    *,
+    survival: str = "~subgroup",
+    capture: str = "~subgroup",
+    entry: str = "~subgroup",
+    models: Models = (),
+    fixed: Fixed = (),
+    intervals: Sequence[float] | None = None,
+    effort: Sequence[float] | bool = False,
+    occasion_covariates: Calendar | None = None,
+    missing: Missing = "refuse",
+    c_hat: Overdispersion = 1.0,
+    starts: int = 2,
+    bootstrap: int = 0,
+    seed: int = 0,
+) -> Result:
+    """The superpopulation model of Schwarz and Arnason (1996), by the likelihood conditional on capture.
+
+    The `superpopulation` is every animal that was present on at least one occasion. `entry` models the share of it
+    that joins in each interval, against the share that was there at the start.
+    """
+    return analyse(
+        Popan,
+        with_intervals(without_strata(data), intervals),
+        {"survival": survival, "capture": capture, "entry": entry},
+        models=models,
+        fixed=fixed,
+        effort=effort,
+        occasion_covariates=occasion_covariates,
+        missing=missing,
+        c_hat=c_hat,
+        starts=starts,
+        bootstrap=bootstrap,
+        seed=seed,
+    )
