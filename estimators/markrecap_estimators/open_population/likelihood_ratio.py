@@ -3,6 +3,7 @@
 import numpy as np
 import scipy
 
+from ..closed_population.roots import root_above
 from ..data import Floats
 from ..results import HypothesisTest, chi_square_test
 from .counts import Counts, before, seen_later, share
@@ -18,9 +19,9 @@ def change_tests(counts: Counts, change: Change) -> tuple[HypothesisTest, ...]:
     """For each kind of change that the model allows, the test that there is none, the other being as in the model."""
     degrees = np.count_nonzero(counts.catch) - 2
     if change == "both":
-        without = {"no_death": _deviance_of(counts, "immigration"), "no_immigration": _deviance_of(counts, "death")}
-        return tuple(_test(name, counts, statistic, degrees) for name, statistic in without.items())
-    return (_test(f"no_{change}", counts, _closed_deviance(counts) - _deviance_of(counts, change), degrees),)
+        without = {"no_death": deviance_of(counts, "immigration"), "no_immigration": deviance_of(counts, "death")}
+        return tuple(deviance_test(name, counts, statistic, degrees) for name, statistic in without.items())
+    return (deviance_test(f"no_{change}", counts, closed_deviance(counts) - deviance_of(counts, change), degrees),)
 
 
 def catchability_test(counts: Counts, change: Change, values: Values) -> HypothesisTest:
@@ -30,12 +31,16 @@ def catchability_test(counts: Counts, change: Change, values: Values) -> Hypothe
         unmarked = np.cumprod(np.append(1, share(1 - capture, staying(counts, capture))[:-1]))
         new = values["abundance"] * unmarked * capture
     survival = np.nan_to_num(values.get("survival", np.ones_like(capture)))
-    statistic = _deviance(counts, capture, survival, new) - _deviance_of(counts, change)
-    return _test("constant_catchability", counts, statistic, len(capture) - (3 if change == "both" else 2))
+    statistic = deviance(counts, capture, survival, new) - deviance_of(counts, change)
+    return deviance_test("constant_catchability", counts, statistic, len(capture) - (3 if change == "both" else 2))
 
 
-def _test(name: str, counts: Counts, statistic: float, degrees: int) -> HypothesisTest:
-    enough = counts.recaptures.sum() >= max(_LEAST_RECAPTURES, _RECAPTURES_PER_DEGREE * degrees)
+def enough_recaptures(recaptures: float, degrees: float | None) -> bool:
+    return recaptures >= max(_LEAST_RECAPTURES, _RECAPTURES_PER_DEGREE * (degrees or 0))
+
+
+def deviance_test(name: str, counts: Counts, statistic: float, degrees: int) -> HypothesisTest:
+    enough = enough_recaptures(counts.recaptures.sum(), degrees)
     return chi_square_test(name, max(statistic, 0) if enough else np.nan, int(degrees))
 
 
@@ -49,7 +54,7 @@ def _poisson(observed: Floats, expected: Floats) -> float:
     return 2 * float(terms[~np.isclose(observed, expected, rtol=0, atol=1e-9)].sum())
 
 
-def _deviance(counts: Counts, capture: Floats, survival: Floats, new: Floats) -> float:
+def deviance(counts: Counts, capture: Floats, survival: Floats, new: Floats) -> float:
     again = seen_later(capture, survival)
     return (
         _poisson(counts.new, new)
@@ -58,7 +63,7 @@ def _deviance(counts: Counts, capture: Floats, survival: Floats, new: Floats) ->
     )
 
 
-def _deviance_of(counts: Counts, change: Change) -> float:
+def deviance_of(counts: Counts, change: Change) -> float:
     """It is a sum of 2 × 2 tables, of the animals caught on an occasion against those missed on it.
 
     If none dies, both kinds are as likely to be seen later. If none joins, both are as likely to have been seen before.
@@ -73,19 +78,9 @@ def _deviance_of(counts: Counts, change: Change) -> float:
     return _binomial(seen, caught - seen, chance) + _binomial(counts.missed, uncaught - counts.missed, chance)
 
 
-def _closed_deviance(counts: Counts) -> float:
+def closed_deviance(counts: Counts) -> float:
     """At the best fit, p = catch/(N − earlier losses), and N (1 − Π(1 − p)) animals are seen."""
     seen, removed = counts.new.sum(), before(counts.losses)
-
-    def capture(size: float) -> Floats:
-        return np.minimum(share(counts.catch, size - removed), 1)
-
-    def excess(log_size: float) -> float:
-        size = seen * np.exp(log_size)
-        return float(-size * np.expm1(np.log1p(-capture(size)).sum()) - seen)
-
-    if not excess(30) > 1e-9 * seen:
-        return np.nan
-    size = seen * np.exp(scipy.optimize.brentq(excess, 1e-9, 30) if excess(1e-9) < 0 else 0)
-    p = capture(size)
-    return _deviance(counts, p, np.ones_like(p), size * p * np.cumprod(np.append(1, 1 - p[:-1])))
+    size = root_above(seen, lambda n: np.log1p(-counts.catch / (n - removed)).sum() - np.log1p(-seen / n))
+    p = np.minimum(counts.catch / (size - removed), 1)
+    return deviance(counts, p, np.ones_like(p), size * p * np.cumprod(np.append(1, 1 - p[:-1])))

@@ -1,0 +1,95 @@
+"""Tests of the closed model in which capture varies only by occasion, each against one way in which it can fail."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .closed_population.equal_catchability import likeliest
+from .closed_population.tally import tally_of, without_losses
+from .data import CatchSummary, Floats, Histories
+from .open_population.counts import Counts
+from .open_population.likelihood_ratio import change_tests, closed_deviance, deviance, deviance_test
+from .registry import estimate, methods
+from .results import HypothesisTest
+
+
+class Departure(NamedTuple):
+    """`gain` is the fall in Akaike's criterion from allowing it, by which departures that look alike are ranked."""
+
+    test: HypothesisTest
+    gain: float
+
+
+@np.errstate(all="ignore")
+def departures(data: Histories | CatchSummary) -> list[Departure]:
+    """Counts by occasion allow only the tests of immigration and of a lasting trap response."""
+    counts = Counts.of(data)
+    counts = counts.on(counts.catch > 0)
+    pooled, degrees = counts.without_deaths(), len(counts.new) - 2
+    tests = list(change_tests(pooled, "immigration"))
+    if isinstance(data, Histories):
+        tests += [
+            *change_tests(counts, "death"),
+            deviance_test("closure", counts, closed_deviance(counts), 2 * degrees),
+        ]
+        if "takahasi_markov" in methods() and degrees > 0:
+            markov = next(test for test in estimate("takahasi_markov", data).tests if test.test == "trap_response")
+            tests.append(deviance_test(markov.test, counts, _or_nan(markov.statistic), int(markov.df or 0)))
+        tests.append(deviance_test("heterogeneity", counts, _heterogeneity(data), int(degrees > 0)))
+    found = [Departure(test, _or_nan(test.statistic) - 2 * (test.df or 0)) for test in tests]
+    return [*found, _lasting_response(pooled)]
+
+
+def _or_nan(number: float | None) -> float:
+    return np.nan if number is None else number
+
+
+def _heterogeneity(data: Histories) -> float:
+    """The score test for too many pairs of captures of one animal, given the catches and the animals seen.
+
+    An animal's pairs, Σ (x_i − p_i)(x_j − p_j) over i < j, are uncorrelated with its captures x. The second term of
+    the variance is what estimating the number never seen takes away.
+    """
+    data = without_losses(data)[0]
+    tally = tally_of(data)
+    size = float(likeliest(tally)) if tally.recaptures.any() else np.nan
+    p, times = tally.catch / size, data.caught.sum(axis=1)
+    unseen = np.prod(1 - p)
+
+    def over_pairs(values: Floats) -> float:
+        return float(values.sum() ** 2 - (values**2).sum()) / 2
+
+    excess = data.frequency @ (times * (times - 1) / 2) - size * over_pairs(p)
+    variance = over_pairs(p * (1 - p)) - unseen * over_pairs(p) ** 2 / (1 - unseen - unseen * (p / (1 - p)).sum())
+    return float(excess**2 / (size * variance)) if variance > 1e-12 else np.nan
+
+
+def _lasting_response(counts: Counts) -> Departure:
+    """One chance of first capture and another of recapture, against one for both."""
+    steps = np.arange(len(counts.new))
+    caught, at_large = counts.recaptures.sum(), counts.marked.sum()
+
+    def of_first(p: Floats) -> Floats:
+        weights = (1 - p[:, None]) ** steps
+        return (counts.new @ steps) * np.log1p(-p) - counts.new.sum() * np.log(weights.sum(axis=1))  # type: ignore[no-any-return]
+
+    def of_again(p: Floats) -> Floats:
+        return caught * np.log(p) + (at_large - caught) * np.log1p(-p)  # type: ignore[no-any-return]
+
+    (first, best_first), (again, best_again) = _peak(of_first), _peak(of_again)
+    statistic = 2 * (best_first + best_again - _peak(lambda p: of_first(p) + of_again(p))[1])
+    new = (1 - first) ** steps
+    fit = deviance(counts, np.full(len(steps), again), np.ones(len(steps)), new / new.sum() * counts.new.sum())
+    gain = closed_deviance(counts) - fit + 2 * (len(steps) - 2)
+    return Departure(deviance_test("lasting_trap_response", counts, statistic, int(len(steps) > 2)), gain)
+
+
+def _peak(log_likelihood: Callable[[Floats], Floats]) -> tuple[float, float]:
+    """The likeliest probability and its log-likelihood, on finer and finer grids of the logit."""
+    centre = 0.0
+    for width in (25, 1, 0.04, 0.0016):
+        logits = centre + np.linspace(-width, width, 51)
+        heights = log_likelihood(1 / (1 + np.exp(-logits)))
+        centre = logits[heights.argmax()]
+    return float(1 / (1 + np.exp(-centre))), float(heights.max())
