@@ -27,8 +27,9 @@ class Method:
     """An estimator: a function of the data, whose keyword-only arguments are its options.
 
     Raise `version` whenever its results change, so that stored seasons are recomputed. `joint` methods fit all
-    subgroups together; the others are run on each. `title`, `assumptions`, `citation` and the meanings of its `tests`
-    are quoted in reports.
+    subgroups together; the others are run on each. One that `uses_strata` gets histories with strata, and one
+    that `uses_seasons` the occasions of all seasons at once. `title`, `assumptions`, `citation` and the meanings of its
+    `tests` are quoted in reports.
     """
 
     name: str
@@ -38,6 +39,7 @@ class Method:
     version: int = 1
     joint: bool = False
     uses_strata: bool = False
+    uses_seasons: bool = False
     title: str = ""
     assumptions: str = ""
     citation: str = ""

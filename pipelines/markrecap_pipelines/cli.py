@@ -1,0 +1,54 @@
+"""The `markrecap` command."""
+
+import io
+import sys
+
+import typer
+
+from .commands.estimate import estimate
+from .commands.init import init
+from .commands.plan import plan
+from .commands.run import run
+from .commands.terminal import tell
+from .commands.ui import ui
+
+app = typer.Typer(
+    help="From raw capture records to validated estimates of abundance, migration and survival.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (init, run, estimate, plan, ui):
+    app.command()(command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except Exception as error:
+        message = _explanation(error)
+        if message is None:
+            raise
+        tell(f"Error: {message}")
+        sys.exit(2)
+
+
+def _explanation(error: BaseException | None) -> str | None:
+    """The message for a fault that the user can mend, also where Dagster wrapped it. Anything else is a bug."""
+    import sqlite3
+
+    from markrecap_estimators import InputError
+    from markrecap_expectations import RuleError
+    from markrecap_warehouse import WarehouseError
+
+    while error is not None:
+        if isinstance(error, InputError | RuleError | WarehouseError):
+            return str(error)
+        if isinstance(error, OSError | sqlite3.OperationalError):
+            return f"{error}. Check the free space and the permissions, and run again; nothing stored is lost."
+        error = error.__cause__
+    return None

@@ -1,0 +1,81 @@
+"""`markrecap run`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..reports.numbers import rounded
+from .terminal import ProjectFolder, Seasons, Studies, plural, show, show_table, tell
+
+if TYPE_CHECKING:
+    from ..orchestration.runner import Outcome
+    from ..store import Store
+
+_SEASONS_SHOWN = 3
+
+
+def run(
+    project: ProjectFolder = Path(),
+    study: Studies = None,
+    season: Seasons = None,
+    force: Annotated[bool, typer.Option("--force", help="Recompute seasons that have not changed.")] = False,
+) -> None:
+    """Validate, estimate and publish whatever changed.
+
+    Exit status: 0 done; 1 a season was blocked or failed, and the others were published; 2 nothing could be done.
+    """
+    from ..orchestration.request import Request
+    from ..orchestration.runner import run_project
+    from ..project.loading import load_project
+    from ..store import Store
+
+    loaded = load_project(project)
+    request = Request(tuple(study or ()), tuple(season or ()), force)
+    outcome = run_project(loaded, request, tell)
+    store = Store(loaded.store_url)
+    header = ["study", "season", "subgroup", "method", "parameter", "estimate", "95% interval", "status"]
+    show_table(header, _headlines(store, outcome))
+    show()
+    total = plural(sum(work.state != "unassigned" for works in outcome.seasons.values() for work in works), "season")
+    if outcome.computed:
+        show(f"Run {request.run_id} computed {outcome.computed:,} of {total}.")
+        _tell_findings(store, outcome, request.run_id)
+    else:
+        show(f"Nothing changed in {total}.")
+    show(f"Report: {loaded.reports / 'index.html'}")
+    for name, work in outcome.stopped:
+        tell(f"{name}, season {work.season}, {'is blocked' if work.state == 'blocked' else 'failed'}: {work.reason}")
+    raise typer.Exit(1 if outcome.stopped else 0)
+
+
+def _headlines(store: "Store", outcome: "Outcome") -> Iterator[list[str | None]]:
+    """The latest few seasons of each study."""
+    for name, works in outcome.seasons.items():
+        for work in [work for work in works if work.state != "unassigned"][-_SEASONS_SHOWN:]:
+            if work.state != "published":
+                yield [name, work.season, None, None, None, None, None, work.state]
+                continue
+            provisional = ", provisional" if work.is_provisional(store) else ""
+            for row in (row for row in work.tables(store)["estimates"] if row["headline"]):
+                value, lower, upper = (
+                    None if row[key] is None else rounded(row[key], row["se"])
+                    for key in ("estimate", "ci_lower", "ci_upper")
+                )
+                interval = f"{lower or '?'} to {upper or 'unbounded'}" if lower or upper else None
+                labels = [row["subgroup"], row["method"], row["parameter"]]
+                yield [name, work.season, *labels, value, interval, row["status"] + provisional]
+
+
+def _tell_findings(store: "Store", outcome: "Outcome", run_id: str) -> None:
+    for name, works in outcome.seasons.items():
+        checks = [check for work in works if work.run_id == run_id for check in work.tables(store)["checks"]]
+        quarantined, warnings = (
+            sum(c["failing"] for c in checks if c["severity"] == s) for s in ("quarantined", "warning")
+        )
+        if quarantined or warnings:
+            tell(
+                f"{name}: {plural(quarantined, 'row')} quarantined, and {plural(warnings, 'warning')}. "
+                "The report and `markrecap check` list them."
+            )

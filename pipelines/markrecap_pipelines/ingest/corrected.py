@@ -1,0 +1,181 @@
+"""A study's raw rows with its corrections applied. The sources themselves never change."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from markrecap_estimators.errors import InputError
+
+from ..reading.records import find_column
+from ..store import Store
+from .codes import is_among
+from .corrections import Correction, read_corrections
+from .inputs import Inputs
+from .raw import FILE, LINE, raw_batches, raw_schema
+
+# These columns mark the rows that corrections dropped, and number those that they touched.
+DROPPED, TOUCHED = "_dropped", "_touched"
+
+
+@dataclass
+class _Record:
+    """A record that some correction may mean. Its cells go by lower-case column name."""
+
+    place: tuple[str, int]
+    original: dict[str, str]
+    changed: dict[str, str] = field(default_factory=dict)
+    dropped: bool = False
+    corrections: list[Correction] = field(default_factory=list)
+
+    def value(self, column: str) -> str:
+        return self.changed.get(column, self.original.get(column, ""))
+
+    def matches(self, keys: Mapping[str, str]) -> bool:
+        return not self.dropped and all(
+            value.lower() in (self.original.get(column, "").lower(), self.value(column).lower())
+            for column, value in keys.items()
+        )
+
+
+class CorrectedRows:
+    def __init__(self, store: Store, inputs: Inputs, raw: Sequence[str]) -> None:
+        self._store = store
+        self._files = list(zip(inputs.sources, raw, strict=False))
+        self._tags = [c.lower() for c in (inputs.study.columns.tag, inputs.study.columns.second_tag) if c]
+        self._touched: list[_Record] = []
+        self._added: list[_Record] = []
+        if inputs.corrections:
+            with store.fetch(inputs.corrections.snapshot) as path:
+                self._resolve(read_corrections(path, inputs))
+
+    def batches(self, columns: Sequence[str], only: str | None = None) -> Iterator[pa.Table]:
+        """The rows of every file, or `only` one, and then those added. Each batch is from one file."""
+        edits = defaultdict(list)
+        for number, record in enumerate(self._touched):
+            edits[record.place[0]].append((number, record))
+        for file, raw in (pair for pair in self._files if only in (None, pair[0].name)):
+            start = 0
+            for rows in raw_batches(self._store, raw, file, columns):
+                mine = {r.place[1] - start: (n, r) for n, r in edits[file.name] if 0 <= r.place[1] - start < len(rows)}
+                start += len(rows)
+                yield _edited(rows, mine)
+        if self._added:
+            added = pa.table(
+                {
+                    **{column: [record.value(column.lower()) for record in self._added] for column in columns},
+                    FILE: [record.place[0] for record in self._added],
+                    LINE: [record.place[1] for record in self._added],
+                }
+            )
+            yield _edited(added, {at: (len(self._touched) + at, record) for at, record in enumerate(self._added)})
+
+    def applied(self, touched: Sequence[int]) -> list[dict[str, Any]]:
+        """The corrections behind these numbers of the column `TOUCHED`."""
+        records = self._touched + self._added
+        found = {correction.line: correction for number in touched for correction in records[number].corrections}
+        return [asdict(found[line]) for line in sorted(found)]
+
+    def _resolve(self, corrections: Sequence[Correction]) -> None:
+        headers = {file.name: raw_schema(self._store, raw).names for file, raw in self._files}
+        known = list(dict.fromkeys([FILE, *(name for names in headers.values() for name in names)]))
+
+        def column_of(correction: Correction, name: str) -> str:
+            try:
+                return find_column(name, known, "the source").lower()
+            except InputError as error:
+                raise correction.error(str(error)) from None
+
+        def pairs(correction: Correction, text: str) -> dict[str, str]:
+            return {column_of(correction, name): value for name, value in correction.pairs(text).items()}
+
+        keys = {correction: pairs(correction, correction.match) for correction in corrections}
+        targets = {c: column_of(c, c.column) for c in corrections if c.column}
+        searches = [keys[c] for c in corrections if c.action in ("change", "drop")]
+        searches += [{tag: c.old} for c in corrections if c.action == "same_animal" for tag in self._tags]
+        needed = {*targets.values(), *self._tags, *(column for key in [*keys.values(), *searches] for column in key)}
+        records = self._candidates(searches, needed, headers)
+        for correction in corrections:
+            if correction.action == "add":
+                place = (correction.file, correction.line)
+                self._added.append(_Record(place, pairs(correction, correction.new), corrections=[correction]))
+                continue
+            found = [record for record in records + self._added if record.matches(keys[correction])]
+            if correction.action == "same_animal":
+                self._replace_tag(correction, found)
+            else:
+                _change_one(correction, found, targets.get(correction))
+        self._touched = [record for record in records if record.corrections]
+
+    def _candidates(
+        self, searches: Sequence[Mapping[str, str]], needed: set[str], headers: Mapping[str, Sequence[str]]
+    ) -> list[_Record]:
+        """The few rows that any search could match, found without a loop over the others."""
+        values: dict[frozenset[str], dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+        for search in searches:
+            for column, value in search.items():
+                values[frozenset(search)][column].add(value)
+        records = []
+        for file, raw in self._files if searches else ():
+            start = 0
+            columns = needed & {name.lower() for name in headers[file.name]}
+            for rows in raw_batches(self._store, raw, file, sorted(columns)):
+                rows = rows.set_column(rows.column_names.index(LINE), LINE, rows[LINE].cast(pa.string()))
+                possible = np.zeros(len(rows), bool)
+                for wanted in (wanted for names, wanted in values.items() if names <= {*rows.column_names}):
+                    possible |= np.all([is_among(rows[column], codes) for column, codes in wanted.items()], axis=0)
+                at = np.flatnonzero(possible)
+                cells = rows.take(at).to_pylist()
+                records += [_Record((file.name, start + int(n)), row) for n, row in zip(at, cells, strict=True)]
+                start += len(rows)
+        return records
+
+    def _replace_tag(self, correction: Correction, records: Sequence[_Record]) -> None:
+        found = [(r, tag) for r in records for tag in self._tags if r.value(tag).lower() == correction.old.lower()]
+        if not found:
+            raise correction.error(f"no record has the tag {correction.old} any more. Update or remove the line.")
+        for record, tag in found:
+            record.changed[tag] = correction.new
+            record.corrections.append(correction)
+
+
+def _change_one(correction: Correction, found: Sequence[_Record], column: str | None) -> None:
+    if not found:
+        raise correction.error(
+            f"no record matches '{correction.match}'. If the source was corrected, remove the line; if not, update it."
+        )
+    if len(found) > 1:
+        places = ", ".join(f"{r.place[0]} line {r.original.get(LINE, r.place[1])}" for r in found[:5])
+        raise correction.error(
+            f"'{correction.match}' matches {len(found)} records ({places}). Add a key that tells them apart, or {LINE}=N."
+        )
+    (record,) = found
+    if column and record.value(column) != correction.old:
+        raise correction.error(
+            f"the record has {correction.column} '{record.value(column)}', not '{correction.old}'. If the source was "
+            "corrected, remove the line; if not, update `old`."
+        )
+    record.corrections.append(correction)
+    if correction.action == "drop":
+        record.dropped = True
+    elif column:
+        record.changed[column] = correction.new
+
+
+def _edited(rows: pa.Table, edits: Mapping[int, tuple[int, _Record]]) -> pa.Table:
+    touched, dropped = np.full(len(rows), -1, np.int32), np.zeros(len(rows), bool)
+    for at, (number, record) in edits.items():
+        touched[at], dropped[at] = number, record.dropped
+    for position, column in enumerate(rows.column_names):
+        new = {at: r.changed[column.lower()] for at, (_, r) in sorted(edits.items()) if column.lower() in r.changed}
+        if new and column not in (FILE, LINE):
+            mask = np.isin(np.arange(len(rows)), list(new))
+            cells = pc.replace_with_mask(
+                rows[column].combine_chunks(), pa.array(mask), pa.array(new.values(), pa.string())
+            )
+            rows = rows.set_column(position, column, cells)
+    return rows.append_column(TOUCHED, pa.array(touched)).append_column(DROPPED, pa.array(dropped))

@@ -1,0 +1,121 @@
+"""Everything that a study's results depend on: its files, its settings and the versions of the code."""
+
+import glob
+from collections.abc import Callable
+from pathlib import Path
+
+from markrecap_estimators.errors import InputError, suggest
+from markrecap_estimators.registry import find_method
+from markrecap_expectations.rules import rules
+
+from ..project.loading import PROJECT_FILE, Project
+from ..project.study import Section, Study
+from ..reading.records import READING_VERSION
+from ..store import file_hash, fingerprint
+
+# Raise this when mapping, validation or the building of histories gives other results.
+PIPELINE_VERSION = 1
+AUTOMATION_KEYS = {"schedule", "timezone", "watch", "settle_seconds"}
+
+
+class SourceFile(Section):
+    name: str
+    sha256: str
+
+    @property
+    def snapshot(self) -> str:
+        return f"snapshots/{self.sha256}"
+
+
+class Inputs(Section):
+    """Enough to compute a study again from the store alone."""
+
+    name: str
+    study: Study
+    sources: list[SourceFile]
+    calendar: SourceFile | None
+    corrections: SourceFile | None
+    # The studies that read the same corrections file.
+    corrected_studies: list[str]
+
+    @property
+    def files(self) -> list[SourceFile]:
+        return [file for file in (*self.sources, self.calendar, self.corrections) if file]
+
+    def fingerprint(self) -> str:
+        studies = [self.study, *([self.study.across_seasons()] if self.study.between_seasons else [])]
+        return fingerprint(
+            self.model_dump(mode="json", exclude={"study": AUTOMATION_KEYS}),
+            [method_versions(study) for study in studies],
+            validation_versions(),
+            READING_VERSION,
+        )
+
+
+def method_versions(study: Study) -> list[object]:
+    return [[name, find_method(name).version, study.options.get(name, {})] for name in study.methods]
+
+
+def validation_versions() -> list[object]:
+    return [PIPELINE_VERSION, sorted((rule.name, rule.version) for rule in rules())]
+
+
+def find_inputs(project: Project, name: str, digest: Callable[[Path], str] = file_hash) -> Inputs:
+    """The study's files as they are now, each with its `digest`."""
+    study = project.studies[name]
+    place = f"{PROJECT_FILE}, [studies.{name}]"
+
+    def described(path: Path) -> SourceFile:
+        label = path.relative_to(project.folder) if path.is_relative_to(project.folder) else path
+        try:
+            return SourceFile(name=label.as_posix(), sha256=digest(path))
+        except OSError as error:
+            raise InputError(f"{label} cannot be read: {error.strerror}. Check it, and run again.") from None
+
+    calendar = _one_file(project, study.calendar.source, place) if study.calendar else None
+    shared = _corrections_name(study)
+    corrections = project.folder / shared
+    if study.corrections:
+        _one_file(project, study.corrections, place)
+    sources = [path for pattern in study.source for path in _matches(project, pattern, place, {calendar, corrections})]
+    return Inputs(
+        name=name,
+        study=study,
+        sources=[described(path) for path in dict.fromkeys(sources)],
+        calendar=described(calendar) if calendar else None,
+        corrections=described(corrections) if corrections.is_file() else None,
+        corrected_studies=[other for other, its in project.studies.items() if _corrections_name(its) == shared]
+        if corrections.is_file()
+        else [],
+    )
+
+
+def _corrections_name(study: Study) -> str:
+    return study.corrections or "corrections.csv"
+
+
+def _one_file(project: Project, name: str, place: str) -> Path:
+    path = project.folder / Path(name).expanduser()
+    if not path.is_file():
+        nearby = sorted(other.name for other in path.parent.glob("*") if other.is_file())
+        hint = suggest(path.name, nearby) if nearby else "Paths are relative to the project file."
+        raise InputError(f"{place}: no file matches '{name}'. {hint}")
+    return path
+
+
+def _matches(project: Project, pattern: str, place: str, reserved: set[Path | None]) -> list[Path]:
+    exact = project.folder / Path(pattern).expanduser()
+    if exact.is_file():
+        return [exact]
+    if exact.is_dir():
+        raise InputError(f"{place}: '{pattern}' is a folder. Name its files, as in '{pattern.rstrip('/')}/*.csv'.")
+    outputs = [project.reports, project.releases, project.folder / project.settings.store.url]
+    found = glob.glob(str(Path(pattern).expanduser()), root_dir=project.folder, recursive=True)  # noqa: PTH207
+    paths = [
+        path
+        for path in sorted(project.folder / name for name in found)
+        # Excel keeps a lock file, ~$NAME, beside an open workbook.
+        if path.is_file() and path not in reserved and not path.name.startswith("~$")
+        if not any(path.is_relative_to(output) for output in outputs)
+    ]
+    return paths or [_one_file(project, pattern, place)]

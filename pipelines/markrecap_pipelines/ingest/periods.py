@@ -1,0 +1,34 @@
+"""Seasons, occasions and strata that come from dates."""
+
+import datetime
+from collections.abc import Callable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..project.study import Period
+from .codes import by_distinct
+
+# These labels sort in time order.
+_FORMATS: dict[Period, str] = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}
+
+
+def label_days(dates: pa.Array, label: Callable[[datetime.date], str]) -> pa.Array:
+    """Each date's label, empty where there is no date."""
+    days = pa.chunked_array([pc.cast(dates, pa.date32())])
+    return by_distinct(days, lambda distinct: pa.array(map(label, distinct.to_pylist()), pa.string())).fill_null("")
+
+
+def period_labels(dates: pa.Array, period: Period) -> pa.Array:
+    return label_days(dates, lambda day: day.strftime(_FORMATS[period]))
+
+
+def season_labels(dates: pa.Array, start: str) -> pa.Array:
+    """Such as 2023 for seasons that start on 1 January, and otherwise 2023/24."""
+    first_day = tuple(map(int, start.split("-")))
+
+    def label(day: datetime.date) -> str:
+        year = day.year - ((day.month, day.day) < first_day)
+        return str(year) if first_day == (1, 1) else f"{year}/{(year + 1) % 100:02}"
+
+    return label_days(dates, label)

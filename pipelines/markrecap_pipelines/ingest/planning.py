@@ -1,0 +1,150 @@
+"""Fingerprints each season, and stores the records of those that changed."""
+
+import hashlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from markrecap_estimators.errors import InputError, suggest
+
+from ..project.loading import PROJECT_FILE
+from ..project.study import Study
+from ..store import Store, fingerprint
+from .calendar import read_calendar
+from .codes import folded
+from .inputs import Inputs, method_versions, validation_versions
+from .plan import BETWEEN, UNASSIGNED, Plan, SeasonPlan, Survey
+from .splitting import SeasonRows, split_seasons
+
+# Where a row stands and what it is called do not make it another row.
+NOT_VALUES = ("file", "line", "id")
+_DATA_KEYS = {"design", "layout", "occasions", "strata", "time_unit", "case_sensitive_tags"}
+_MAX_LINE_RANGES = 200
+
+
+def plan_study(store: Store, inputs: Inputs, previous: Plan | None = None) -> Plan:
+    """A season with the same fingerprint as in `previous` keeps its entry, which points at the older snapshot."""
+    study = inputs.study
+    stored_inputs = store.add_json("inputs", inputs.model_dump(mode="json"))
+    calendar = read_calendar(store, inputs.calendar, study) if inputs.calendar else []
+    before = {entry.fingerprint: entry for entry in previous.seasons} if previous else {}
+    order_matters = _order_matters(study) or (study.between_seasons and _order_matters(study.across_seasons()))
+    entries = []
+    for part in split_seasons(store, inputs, calendar):
+        surveys = [s for s in calendar if s.season is None or folded(s.season) == folded(part.season)]
+        listed = [survey.model_dump() for survey in surveys]
+        data = _data_fingerprint(study, part.season, _hash_rows(part.rows, bool(order_matters)), listed, part.blocked)
+        whole = _fingerprint(study, data, part.season in study.provisional, part.corrections)
+        entries.append(before.get(whole) or _entry(store, inputs, stored_inputs, part, surveys, data, whole))
+    _check_named(inputs, "provisional", study.provisional, entries)
+    if study.between_seasons:
+        _check_named(inputs, "between_seasons.seasons", study.between_seasons.seasons or [], entries)
+        between = _between(study, stored_inputs, entries)
+        entries.append(before.get(between.fingerprint, between))
+    return Plan(inputs_fingerprint=inputs.fingerprint(), seasons=entries)
+
+
+def _check_named(inputs: Inputs, key: str, named: Sequence[str], entries: Sequence[SeasonPlan]) -> None:
+    seasons = [entry.season for entry in entries]
+    for season in (season for season in named if season not in seasons):
+        place = f"{PROJECT_FILE}, [studies.{inputs.name}]"
+        raise InputError(f"{place}: `{key}` names '{season}', a season with no records. {suggest(season, seasons)}")
+
+
+def _order_matters(study: Study) -> bool:
+    return study.layout == "records" and bool(study.uses_strata or study.columns.covariates)
+
+
+def _data_fingerprint(study: Study, *content: object) -> str:
+    facts = [study.model_dump(include=_DATA_KEYS), study.uses_strata, study.needs_date, bool(study.calendar)]
+    return fingerprint(*content, facts, study.read.decimal, validation_versions())
+
+
+def _fingerprint(study: Study, data: str, provisional: bool, corrections: Sequence[dict[str, Any]]) -> str:
+    applied = [{**correction, "line": None} for correction in corrections]
+    shown = [study.title, study.description, provisional, study.max_quarantined]
+    return fingerprint(data, method_versions(study), shown, applied)
+
+
+def row_texts(rows: pa.Table) -> pa.Array:
+    """Each row's values as one string."""
+    # The date as typed matters only where it could not be read, and so does the count.
+    values = {name: rows[name].cast(pa.string()) for name in sorted(rows.column_names) if name not in NOT_VALUES}
+    for name in ("date", "count"):
+        if f"{name}_text" in values:
+            values[name] = pc.coalesce(values[name], values.pop(f"{name}_text"))
+    return pc.binary_join_element_wise(*values.values(), "", "\x1f").combine_chunks()
+
+
+def _hash_rows(rows: pa.Table, order_matters: bool) -> str:
+    """The same for any order of the rows, except among an animal's repeats, where the first gives its stratum."""
+    texts = keys = row_texts(rows)
+    if order_matters and "tag" in rows.column_names:
+        tie = [rows[name].cast(pa.string()) for name in ("subgroup", "occasion", "date") if name in rows.column_names]
+        animal = pc.binary_join_element_wise(pc.utf8_upper(rows["tag"]), *tie, "\x1f", null_handling="replace")
+        keys = pc.if_else(pc.or_(rows["untagged"], pc.not_equal(rows["excluded"], "")), texts, animal)
+    ordered = texts.take(pc.sort_indices(keys))
+    digest = hashlib.sha256(repr([sorted({*rows.column_names} - {*NOT_VALUES}), rows.schema.metadata]).encode())
+    digest.update(ordered.buffers()[2][: pc.sum(pc.binary_length(ordered)).as_py()])
+    return digest.hexdigest()
+
+
+def _entry(
+    store: Store, inputs: Inputs, stored_inputs: str, part: SeasonRows, surveys: list[Survey], data: str, whole: str
+) -> SeasonPlan:
+    hashes = {file.name: file.sha256 for file in inputs.files}
+    counted = inputs.study.layout in ("table", "summary")
+    sources = [
+        {"file": name, "sha256": hashes[name], "rows": len(lines), "lines": "all" if counted else _ranges(lines)}
+        for name in pc.unique(part.rows["file"]).to_pylist()
+        for lines in [part.rows["line"].filter(pc.equal(part.rows["file"], name)).to_numpy()]
+    ]
+    for file in (inputs.calendar, inputs.corrections if part.corrections else None):
+        if file and all(source["file"] != file.name for source in sources):
+            sources.append({"file": file.name, "sha256": file.sha256, "rows": 0, "lines": None})
+    return SeasonPlan(
+        season=part.season,
+        inputs=stored_inputs,
+        records={part.season: store.add_table("records", part.rows)},
+        rows=len(part.rows),
+        blocked=part.blocked,
+        calendar=surveys,
+        sources=sources,
+        corrections=part.corrections,
+        data_fingerprint=data,
+        fingerprint=whole,
+    )
+
+
+def _ranges(lines: np.ndarray) -> str:
+    lines = np.unique(lines)
+    breaks = np.flatnonzero(np.diff(lines) > 1)
+    if len(breaks) >= _MAX_LINE_RANGES:
+        return f"{len(lines):,} lines from {lines[0]} to {lines[-1]}"
+    spans = zip(lines[np.r_[0, breaks + 1]], lines[np.r_[breaks, -1]], strict=True)
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in spans)
+
+
+def _between(study: Study, stored_inputs: str, entries: Sequence[SeasonPlan]) -> SeasonPlan:
+    assert study.between_seasons
+    chosen = study.between_seasons.seasons
+    members = [e for e in entries if e.season != UNASSIGNED and (chosen is None or e.season in chosen)]
+    members.sort(key=lambda entry: chosen.index(entry.season) if chosen else 0)
+    across = study.across_seasons()
+    corrections = list({c["line"]: c for entry in members for c in entry.corrections}.values())
+    data = _data_fingerprint(across, BETWEEN, bool(chosen), [entry.data_fingerprint for entry in members])
+    return SeasonPlan(
+        season=BETWEEN,
+        inputs=stored_inputs,
+        records={season: name for entry in members for season, name in entry.records.items()},
+        rows=sum(entry.rows for entry in members),
+        blocked=None,
+        calendar=[s.model_copy(update={"season": entry.season}) for entry in members for s in entry.calendar],
+        sources=[source for entry in members for source in entry.sources],
+        corrections=corrections,
+        data_fingerprint=data,
+        fingerprint=_fingerprint(across, data, any(e.season in study.provisional for e in members), corrections),
+    )

@@ -1,0 +1,1 @@
+"""The Dagster side: assets, the instance, runs, schedules and sensors."""

@@ -1,0 +1,65 @@
+"""Launches the Dagster runs of one request: ingest, then ranges of seasons, then publication."""
+
+from collections.abc import Iterator, Sequence
+
+import dagster as dg
+
+from ..ingest.plan import Plan, SeasonPlan
+from ..project.loading import Project, identifier
+from ..store import fingerprint
+from .keys import partition_key
+from .project_assets import ingest_assets, publication_assets, register_seasons
+from .request import Request
+from .season_assets import season_assets
+
+# Memory follows the rows of one Dagster run, and each run has a fixed cost.
+ROWS_PER_RUN = 1_000_000
+_PROJECT_TAG = "markrecap/project"
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+class Launcher:
+    def __init__(self, project: Project, request: Request, instance: dg.DagsterInstance) -> None:
+        self._project, self._instance = project, instance
+        own = {_PROJECT_TAG: fingerprint(str(project.folder))[:12]}
+        self._tags = request.tags() | own
+        self._first_run_id: str | None = request.run_id
+        # We hold the project's turn, so a run of it that has not ended was killed.
+        unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
+        for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=own)):
+            instance.report_run_failed(run, "The run was interrupted. A later run took over its work.")
+
+    def ingest(self, studies: Sequence[str]) -> None:
+        self._run(_job("ingest", [asset for study in studies for asset in ingest_assets(self._project, study)]))
+
+    def ranges(self, study: str, plan: Plan, wanted: Sequence[SeasonPlan]) -> Iterator[list[SeasonPlan]]:
+        """The wanted seasons, as neighbours in Dagster's order that fit in one run."""
+        by_key = {partition_key(entry.season): entry for entry in wanted}
+        batch: list[SeasonPlan] = []
+        for key in register_seasons(self._instance, study, [entry.season for entry in plan.seasons]):
+            entry = by_key.get(key)
+            if batch and (entry is None or entry.rows + sum(other.rows for other in batch) > ROWS_PER_RUN):
+                yield batch
+                batch = []
+            batch += [entry] if entry else []
+        if batch:
+            yield batch
+
+    def seasons(self, study: str, batch: Sequence[SeasonPlan]) -> None:
+        ends = {
+            "dagster/asset_partition_range_start": partition_key(batch[0].season),
+            "dagster/asset_partition_range_end": partition_key(batch[-1].season),
+        }
+        self._run(_job(f"{identifier(study)}_seasons", season_assets(study, self._project.store_url)), ends)
+
+    def publish(self) -> None:
+        self._run(_job("publish", publication_assets(self._project)))
+
+    def _run(self, job: dg.JobDefinition, tags: dict[str, str] | None = None) -> None:
+        run_id, self._first_run_id = self._first_run_id, None
+        job.execute_in_process(_QUIET, self._instance, run_id=run_id, tags=self._tags | (tags or {}))
+
+
+def _job(name: str, assets: Sequence[dg.AssetsDefinition]) -> dg.JobDefinition:
+    job = dg.define_asset_job(name, dg.AssetSelection.assets(*assets))
+    return dg.Definitions(assets=assets, jobs=[job]).resolve_job_def(name)

@@ -1,0 +1,128 @@
+"""The main job. It works out what is left to do, and imports Dagster only if there is any."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING
+
+from markrecap_estimators.errors import InputError, suggest
+from markrecap_warehouse import open_warehouse
+
+from ..ingest.inputs import Inputs, find_inputs
+from ..ingest.plan import Plan, SeasonPlan, load_plan
+from ..project.loading import Project
+from ..publishing import removed_studies, unpublished
+from ..reports import reports_are_current
+from ..seasons.work import Work, current_work, save_work
+from ..store import Store, StoreError
+from .locking import turn
+from .request import Request
+
+if TYPE_CHECKING:
+    from dagster import DagsterInstance
+
+    from .launching import Launcher
+
+Tell = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The seasons asked for, by study, as they now stand; and how many of them this run computed."""
+
+    seasons: dict[str, list[Work]]
+    computed: int
+
+    @property
+    def stopped(self) -> list[tuple[str, Work]]:
+        return [(s, work) for s, works in self.seasons.items() for work in works if work.state in ("blocked", "failed")]
+
+
+def run_project(project: Project, request: Request, tell: Tell, instance: "DagsterInstance | None" = None) -> Outcome:
+    """Bring the store, the warehouse and the reports up to date, on `instance` or the project's own."""
+    store = Store(project.store_url)
+    inputs = _checked_inputs(project, store, request)
+
+    def waiting() -> None:
+        tell("Another run of this project is under way. Waiting for it to end…")
+        inputs.clear()
+
+    with turn(project, waiting), ExitStack() as stack:
+
+        @cache
+        def launcher() -> "Launcher":
+            from .instance import open_instance
+            from .launching import Launcher
+
+            return Launcher(project, request, instance or stack.enter_context(open_instance(project)))
+
+        inputs = inputs or _checked_inputs(project, store, request)
+        if changed := [name for name in inputs if _is_stale(store, inputs[name], request)]:
+            tell(f"Reading {', '.join(changed)}")
+            launcher().ingest(changed)
+        plans = {name: plan for name in inputs if (plan := load_plan(store, name))}
+        chosen = _chosen(plans, request.seasons)
+        computed = 0
+        for name, entries in chosen.items():
+            pending = [entry for entry in entries if request.force or not _is_done(store, name, entry)]
+            for batch in launcher().ranges(name, plans[name], pending) if pending else ():
+                tell(f"Validating and estimating {name}: {_span(batch)}")
+                _compute(launcher(), store, name, batch, request)
+            computed += len(pending)
+        if computed or not _is_published(project, store, list(inputs), request):
+            tell("Publishing")
+            launcher().publish()
+        works = {name: [current_work(store, "estimates", name, e) for e in entries] for name, entries in chosen.items()}
+        return Outcome({name: [work for _, work in filter(None, found)] for name, found in works.items()}, computed)
+
+
+def _checked_inputs(project: Project, store: Store, request: Request) -> dict[str, Inputs]:
+    inputs = {name: find_inputs(project, name) for name in project.select(request.studies)}
+    for stale in (found for found in inputs.values() if _is_stale(store, found, request)):
+        from ..ingest.raw import check_headers
+
+        check_headers(project, stale)
+    return inputs
+
+
+def _is_stale(store: Store, inputs: Inputs, request: Request) -> bool:
+    plan = None if request.force else load_plan(store, inputs.name)
+    return plan is None or plan.inputs_fingerprint != inputs.fingerprint()
+
+
+def _chosen(plans: Mapping[str, Plan], seasons: Sequence[str]) -> dict[str, list[SeasonPlan]]:
+    known = dict.fromkeys(entry.season for plan in plans.values() for entry in plan.seasons)
+    for season in (season for season in seasons if season not in known):
+        raise InputError(f"There is no season '{season}'. {suggest(season, known)}")
+    return {name: [e for e in plan.seasons if not seasons or e.season in seasons] for name, plan in plans.items()}
+
+
+def _is_done(store: Store, study: str, entry: SeasonPlan) -> bool:
+    found = current_work(store, "estimates", study, entry)
+    return found is not None and found[1].state != "failed"
+
+
+def _span(batch: Sequence[SeasonPlan]) -> str:
+    return batch[0].season if len(batch) == 1 else f"{batch[0].season} to {batch[-1].season} ({len(batch)} seasons)"
+
+
+def _compute(launcher: "Launcher", store: Store, study: str, batch: Sequence[SeasonPlan], request: Request) -> None:
+    try:
+        launcher.seasons(study, batch)
+    except (StoreError, OSError):
+        raise
+    except Exception as error:  # Such as a plugin's rule that raises: these seasons fail, and the others publish.
+        for entry in batch:
+            found = current_work(store, "estimates", study, entry)
+            if not found or found[1].run_id != request.run_id:
+                failed = Work(plan=entry, run_id=request.run_id).stopped("failed", f"{type(error).__name__}: {error}")
+                save_work(store, "estimates", study, failed)
+
+
+def _is_published(project: Project, store: Store, studies: Sequence[str], request: Request) -> bool:
+    with open_warehouse(project.warehouse_url, write=False) as warehouse:
+        latest = warehouse.latest()
+        everyone = [*studies, *removed_studies(project, latest)]
+        behind = any(any(unpublished(project, store, study, latest, seasons=request.seasons)) for study in everyone)
+        return not behind and reports_are_current(warehouse, project.reports)

@@ -1,0 +1,162 @@
+"""The assets that are partitioned by season. They need only the store, so they can run on any machine."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import dagster as dg
+
+from ..ingest.plan import SeasonPlan, load_plan
+from ..project.loading import identifier
+from ..seasons.work import Stage, Work, current_work, load_work, save_work
+from ..store import Store
+from .keys import ESTIMATE_ASSETS, asset_key, partition_key, season_partitions
+from .project_assets import request_of
+
+# Checks by partition are marked as a preview, which is no concern of a user's.
+warnings.filterwarnings("ignore", category=dg.PreviewWarning, message=".*AssetCheckSpec")
+
+_DESCRIPTIONS = {
+    "abundance": "Population size by each method, with recruitment and capture probabilities.",
+    "migration": "The animals that move between each pair of strata (N_ij), and their movement probabilities.",
+    "survival": "Survival between occasions, per unit of time, or relative to other strata.",
+}
+
+
+def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
+    group, partitions = identifier(study), season_partitions(study)
+    shared: dict[str, Any] = {"partitions_def": partitions, "backfill_policy": dg.BackfillPolicy.multi_run(20)}
+
+    def check(asset: str, name: str, description: str) -> dg.AssetCheckSpec:
+        return dg.AssetCheckSpec(
+            name, asset=asset_key(study, asset), description=description, partitions_def=partitions
+        )
+
+    records_check = check("captures", "records_are_valid", "The Great Expectations suites for the season's rows.")
+    totals_check = check("histories", "histories_reconcile", "The suites for histories, tables and their totals.")
+
+    @dg.asset(
+        key=records_check.asset_key,
+        group_name=group,
+        deps=[asset_key(study, "seasons")],
+        check_specs=[records_check],
+        kinds={"parquet"},
+        **shared,
+    )
+    def captures(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        """The season's validated records. Every other row is counted with its reason, or quarantined."""
+        from ..seasons.captures import validate_captures
+
+        store = Store(store_url)
+        works = validate_captures(store, _plans(context, store, study), request_of(context).run_id)
+        yield from _checked(context, store, study, "captures", works, records_check)
+
+    @dg.asset(
+        key=totals_check.asset_key,
+        group_name=group,
+        deps=[captures],
+        check_specs=[totals_check],
+        kinds={"parquet"},
+        **shared,
+    )
+    def histories(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        """The season's distinct capture histories with their frequencies, or its table of counts."""
+        from ..seasons.histories import build_season_data
+
+        store = Store(store_url)
+        works = build_season_data(store, _upstream(context, store, study, "captures"))
+        yield from _checked(context, store, study, "histories", works, totals_check)
+
+    specs = [
+        dg.AssetSpec(asset_key(study, name), deps=[histories], description=_DESCRIPTIONS[name], skippable=True)
+        for name in ESTIMATE_ASSETS
+    ]
+
+    @dg.multi_asset(name=f"{group}__estimates", specs=specs, group_name=group, **shared)
+    def estimates(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        """One fit of a method gives all three kinds of estimate."""
+        from ..seasons.estimates import estimate_seasons
+
+        store = Store(store_url)
+        works = _upstream(context, store, study, "histories")
+        last = [] if request_of(context).force else [load_work(store, "estimates", study, w.season) for w in works]
+        for work in estimate_seasons(store, works, {found[1].season: found[1] for found in last if found}):
+            save_work(store, "estimates", study, work)
+            # An output would cover the whole range, and a blocked season must not look materialised.
+            if work.state == "published":
+                yield from _materializations(store, study, work)
+
+    return [captures, histories, estimates]
+
+
+def _plans(context: dg.AssetExecutionContext, store: Store, study: str) -> list[SeasonPlan]:
+    plan = load_plan(store, study)
+    entries = {partition_key(entry.season): entry for entry in plan.seasons} if plan else {}
+    if not context.partition_keys or not entries.keys() >= set(context.partition_keys):
+        raise dg.Failure("These partitions are not seasons of the study. Materialise `seasons` first.")
+    return [entries[key] for key in context.partition_keys]
+
+
+def _upstream(context: dg.AssetExecutionContext, store: Store, study: str, stage: Stage) -> list[Work]:
+    found = [current_work(store, stage, study, plan) for plan in _plans(context, store, study)]
+    if not all(found):
+        raise dg.Failure(f"The records have changed since `{stage}` was materialised. Materialise it first.")
+    return [work for _, work in filter(None, found)]
+
+
+def _checked(
+    context: dg.AssetExecutionContext,
+    store: Store,
+    study: str,
+    stage: Stage,
+    works: Sequence[Work],
+    spec: dg.AssetCheckSpec,
+) -> Iterator[Any]:
+    for work in works:
+        save_work(store, stage, study, work)
+        key, stopped = partition_key(work.season), work.state in ("blocked", "failed")
+        own = store.json(work.parts[-1]) if work.parts and (stage == "captures" or work.data) else {}
+        failing = [check for check in own.get("checks", ()) if check["failing"] and check["severity"] != "repeat"]
+        counts = {f"rows {row['outcome']}: {row['reason']}": row["rows"] for row in own.get("row_counts", ())}
+        facts = {"state": work.state, "rows read": work.plan.rows, "fingerprint": work.plan.fingerprint}
+        context.add_asset_metadata(
+            facts | {name.removesuffix(": None"): n for name, n in counts.items()}, partition_key=key
+        )
+        yield dg.AssetCheckEvaluation(
+            asset_key=spec.asset_key,
+            check_name=spec.name,
+            passed=not stopped and all(check["severity"] == "warning" for check in failing),
+            severity=dg.AssetCheckSeverity.ERROR if stopped else dg.AssetCheckSeverity.WARN,
+            description=work.reason
+            or f"{len(own.get('checks', ()))} rules were checked, and {len(failing)} found faults.",
+            metadata={check["rule"]: check["failing"] for check in failing},
+            partition=key,
+        )
+    yield dg.MaterializeResult()
+
+
+def _materializations(store: Store, study: str, work: Work) -> Iterator[dg.AssetMaterialization]:
+    tables = work.tables(store)
+    lineage = {
+        "run_id": work.run_id,
+        "fingerprint": work.plan.fingerprint,
+        "methods": tables["fits"],
+        "sources": tables["sources"],
+        "corrections": tables["corrections"],
+        "validation": {check["rule"]: check["failing"] for check in tables["checks"] if check["failing"]},
+    }
+    for name in ESTIMATE_ASSETS:
+        rows = [row for row in tables["estimates"] if _asset_of(row) == name]
+        headlines = {
+            " ".join(filter(None, [r["subgroup"], r["parameter"]])): r["estimate"] for r in rows if r["headline"]
+        }
+        counts = {"estimates": len(rows), "not ok": sum(row["status"] != "ok" for row in rows)}
+        yield dg.AssetMaterialization(
+            asset_key(study, name), partition=partition_key(work.season), metadata={**headlines, **counts, **lineage}
+        )
+
+
+def _asset_of(row: Mapping[str, Any]) -> str:
+    if "survival" in row["parameter"]:
+        return "survival"
+    return "migration" if "migration" in row["parameter"] or "movement" in row["parameter"] else "abundance"

@@ -1,0 +1,154 @@
+"""A study's table in the project file. The descriptions here are also the manual's."""
+
+import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from markrecap_estimators.registry import Design, find_method
+
+from ..reading.settings import ReadSettings
+
+_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+
+
+def _as_text(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value).strip() if isinstance(value, str | int | float | datetime.date) else value
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | dict) else [value]
+
+
+Code = Annotated[str, BeforeValidator(_as_text)]
+Codes = Annotated[list[Code], BeforeValidator(_as_list)]
+Period = Literal["day", "week", "month", "year"]
+Options = dict[str, dict[str, Any]]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class DateParts(Section):
+    year: str
+    month: str
+    day: str
+
+
+class Range(Section):
+    min: float | datetime.date | None = None
+    max: float | datetime.date | None = None
+
+
+Keep = dict[str, Range | Codes]
+
+
+class Placement(Section):
+    """The columns that records and calendars share."""
+
+    season: str | None = Field(None, description="The season. Without it or `season_start`, there is one, `all`.")
+    occasion: str | None = Field(None, description="The sampling occasion; `_sheet` for a workbook's sheet name.")
+    date: str | DateParts | None = Field(None, description="One column, or `{ year = …, month = …, day = … }`.")
+    covariates: Codes = Field([], description="Columns that formulas may name.")
+
+
+class Columns(Placement):
+    tag: str | None = Field(None, description="The animal's tag.")
+    second_tag: str | None = Field(None, description="Another tag on the same animal; either identifies it.")
+    mark: str | None = Field(None, description="A batch mark, in place of `tag`; empty for an unmarked animal.")
+    count: str | None = Field(None, description="The animals in this row, for untagged and batch-marked tallies.")
+    subgroup: str | None = Field(None, description="Species, sex or another group that is estimated separately.")
+    stratum: str | None = Field(None, description="The place or period of capture.")
+    id: str | None = Field(None, description="A record's own identifier, used in the corrections that are offered.")
+    sex: str | None = Field(None, description="Only to warn of an animal that changes sex.")
+    species: str | None = Field(None, description="Only to warn of an animal that changes species.")
+
+
+class CalendarColumns(Placement):
+    end: str | None = Field(None, description="The last day of a census window that opens on `date`.")
+    effort: str | None = Field(None, description="Summed over an occasion's rows. An effort of 0 is no survey.")
+    sampled: str | None = Field(None, description="1 or yes where the survey was made, 0 or no where it was not.")
+
+
+class Calendar(Section):
+    source: str = Field(description="The file that lists the occasions, in one row or several each.")
+    columns: CalendarColumns = Field(description="See `[studies.NAME.calendar.columns]`.")
+    keep: Keep = Field({}, description="As a study's `keep`, whose rules on season and occasion also apply here.")
+    read: ReadSettings = Field(ReadSettings(), description="As `[studies.NAME.read]`.")
+
+
+class BetweenSeasons(Section):
+    methods: Codes = Field(min_length=1, description="`robust_design`, or open methods with seasons as occasions.")
+    seasons: Codes | None = Field(None, description="The seasons to use; all by default.")
+    options: Options = Field({}, description="Options by method.")
+    time_unit: Period = Field("year", description="The unit of time for survival.")
+
+
+class Study(Section):
+    design: Design = Field(description="`closed`, `open` or `stratified`.")
+    source: Codes = Field(min_length=1, description="A path or glob, or a list of them, relative to this file.")
+    layout: Literal["records", "histories", "table", "summary"] = Field(
+        "records", description="`records`; or `histories`, `table` or `summary`, where each file is a season."
+    )
+    title: str | None = Field(None, description="The study's name in reports.")
+    description: str | None = Field(None, description="A sentence for the top of its reports.")
+    methods: Codes = Field([], description="The first gives the headline. By default, usual ones for the design.")
+    options: Options = Field({}, description="Options by method: `[studies.NAME.options.METHOD]`.")
+    keep: Keep = Field({}, description="By column, the codes to keep or `{ min = …, max = … }`.")
+    untagged: Codes = Field([""], description="The values of the tag or mark column that mean none.")
+    case_sensitive_tags: bool = Field(False, description="Whether `ab1` and `AB1` are two animals.")
+    lost: dict[str, Codes] = Field({}, description="By column, the codes of animals not released again.")
+    max_quarantined: float = Field(
+        0.05, ge=0, le=1, description="A season is blocked when a greater share of its kept rows is quarantined."
+    )
+    occasions: Codes | None = Field(None, description="The valid occasions, in order; two in a stratified study.")
+    strata: Codes | None = Field(None, description="The valid strata, in order.")
+    aliases: dict[str, Codes] = Field({}, description="By stratum, other codes or batch marks that stand for it.")
+    season_start: str | None = Field(None, description='Take seasons from dates, each starting on this day: "10-01".')
+    occasion_by: Period | None = Field(None, description="Take occasions from dates: `day`, `week`, `month`, `year`.")
+    stratum_by: Period | None = Field(None, description="Take strata from dates, likewise. Weeks are ISO weeks.")
+    time_unit: Period = Field("month", description="The unit of time for survival, where there are dates.")
+    provisional: Codes = Field([], description="Seasons still in progress, marked so wherever they are shown.")
+    corrections: str | None = Field(None, description="The corrections file; `corrections.csv` if that exists.")
+    schedule: str | None = Field(None, description='When to run under a Dagster daemon, as cron: "0 6 * * 1".')
+    timezone: str = Field("UTC", description="The schedule's time zone, such as `America/Vancouver`.")
+    watch: bool = Field(True, description="Whether the sensor runs the study when its files change.")
+    settle_seconds: int = Field(30, ge=1, description="How long files must rest before an automatic run reads them.")
+    columns: Columns = Field(Columns(), description="See `[studies.NAME.columns]`.")
+    read: ReadSettings = Field(ReadSettings(), description="See `[studies.NAME.read]`.")
+    calendar: Calendar | None = Field(None, description="See `[studies.NAME.calendar]`.")
+    between_seasons: BetweenSeasons | None = Field(None, description="See `[studies.NAME.between_seasons]`.")
+
+    @property
+    def has_windows(self) -> bool:
+        """Whether a record's occasion is the calendar's window that holds its date."""
+        return self.calendar is not None and not self.columns.occasion and not self.occasion_by
+
+    @property
+    def needs_date(self) -> bool:
+        return bool(self.season_start or self.occasion_by or self.stratum_by or self.has_windows)
+
+    @property
+    def uses_strata(self) -> bool:
+        return self.design == "stratified" or any(find_method(name).uses_strata for name in self.methods)
+
+    @property
+    def days_per_unit(self) -> float:
+        return _DAYS[self.time_unit]
+
+    def across_seasons(self) -> "Study":
+        """The settings under which the estimates between seasons are made."""
+        assert self.between_seasons
+        chosen = self.between_seasons.model_dump(include={"methods", "options", "time_unit"})
+        return self.model_copy(update={**chosen, "design": "open"})
+
+
+def column_names(mapping: Placement) -> list[str]:
+    """Every source column that a mapping names."""
+    names: list[str] = []
+    for value in mapping.model_dump(exclude_none=True).values():
+        names += [value] if isinstance(value, str) else value.values() if isinstance(value, dict) else value
+    return names

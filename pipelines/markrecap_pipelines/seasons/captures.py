@@ -1,0 +1,119 @@
+"""Validates each season's rows, and accounts for every one: used, or set aside with a reason."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..ingest.corrected import DROPPED
+from ..ingest.plan import UNASSIGNED, SeasonPlan
+from ..store import Store
+from .checks import Checked, check_together
+from .findings import finding_rows
+from .preparing import Prepared, prepare
+from .work import Work, each_alone
+
+_USED = ["subgroup", "animal", "occasion_order", "stratum", "mark", "count", "lost"]
+
+
+def validate_captures(store: Store, plans: Sequence[SeasonPlan], run_id: str) -> list[Work]:
+    works = [Work(plan=plan, run_id=run_id) for plan in plans]
+    prepared = dict(each_alone(works, lambda work: prepare(store, work)))
+    checked: dict[int, Checked] = {}
+    for level in ("records", "histories"):
+        frames = {at: (season.kept, season.facts) for at, season in prepared.items() if season.level == level}
+        checked |= check_together(level, frames) if frames else {}
+    for at, season in prepared.items():
+        works[at] = _settled(store, works[at], season, checked.get(at))
+    return works
+
+
+def _settled(store: Store, work: Work, season: Prepared, checked: Checked | None) -> Work:
+    kept, study = season.kept, season.study
+    outcomes = pd.DataFrame({"outcome": "used", "reason": ""}, index=kept.index)
+    tables: dict[str, list[dict[str, Any]]] = {}
+    if season.level == "records":
+        _set_aside_unusable(outcomes, season)
+    if checked:
+        aside = checked.findings[checked.findings["severity"].isin(["quarantined", "repeat"])]
+        outcomes.iloc[aside["row"].to_numpy()] = aside[["severity", "rule"]].to_numpy()
+        located = checked.findings.assign(row=kept.index[checked.findings["row"].to_numpy()])
+        tables["findings"] = finding_rows(located, season.rows, work.inputs(store).name, study)
+        tables["checks"] = checked.checks
+    tables["row_counts"] = _row_counts(outcomes, season)
+    quarantined = outcomes["outcome"] == "quarantined"
+    if work.season == UNASSIGNED:
+        state = "blocked" if work.plan.blocked else "unassigned"
+        return work.extended(store, tables, state=state, reason=work.plan.blocked)
+    used = kept[outcomes["outcome"] == "used"]
+    if season.level == "records":
+        used = _with_losses_of_repeats(used, kept[outcomes["outcome"] == "repeat"])
+        used = used[[*_USED, *(name for name in used.columns if name.startswith("covariate:"))]]
+    work = work.extended(
+        store,
+        tables,
+        occasions=season.occasions,
+        subgroups=sorted(set(kept["subgroup"][~quarantined].unique()) - {""}) if "subgroup" in kept else [],
+        captures=store.add_table("captures", pa.Table.from_pandas(used, preserve_index=False)),
+    )
+    reason = (checked and checked.blocked) or _too_much_quarantined(season, quarantined)
+    return work.stopped("blocked", reason) if reason else work
+
+
+def _set_aside_unusable(outcomes: pd.DataFrame, season: Prepared) -> None:
+    kept, study = season.kept, season.study
+    first = kept["occasion_order"] == 0
+    if not study.columns.mark:
+        unmarked_catch = season.facts.two_sample & (kept["occasion_order"] == 1)
+        outcomes.loc[kept["untagged"] & ~unmarked_catch] = ["untagged", "no tag, so no history"]
+    elif study.design == "stratified":
+        outcomes.loc[first & (kept["mark"] == "")] = ["untagged", "released with no mark"]
+    if study.design == "stratified":
+        died = kept["animal"][first & kept["lost"] & (kept["animal"] >= 0)]
+        lost = first & (kept["lost"] | kept["animal"].isin(died)) & (outcomes["outcome"] == "used")
+        outcomes.loc[lost] = ["not_released", "lost at tagging"]
+
+
+def _with_losses_of_repeats(used: pd.DataFrame, repeats: pd.DataFrame) -> pd.DataFrame:
+    lost = repeats[repeats["lost"]]
+    keys = ["animal", "occasion_order"]
+    if lost.empty:
+        return used
+    return used.assign(
+        lost=used["lost"] | pd.MultiIndex.from_frame(used[keys]).isin(pd.MultiIndex.from_frame(lost[keys]))
+    )
+
+
+def _row_counts(outcomes: pd.DataFrame, season: Prepared) -> list[dict[str, Any]]:
+    wording = {"": None, "repeat": "seen again on the same occasion"}
+    counts = [
+        {"outcome": outcome, "reason": wording.get(reason, reason), "rows": rows}
+        for (outcome, reason), rows in sorted(
+            outcomes.value_counts().to_dict().items(), key=lambda item: item[0][0] != "used"
+        )
+    ]
+    for column, rows in sorted(season.rows["excluded"].value_counts().drop("", errors="ignore").to_dict().items()):
+        dropped = column == DROPPED
+        reason = "by a correction" if dropped else f"not kept by {column}"
+        counts.append({"outcome": "dropped" if dropped else "filtered", "reason": reason, "rows": rows})
+    return counts
+
+
+def _too_much_quarantined(season: Prepared, quarantined: "pd.Series[bool]") -> str | None:
+    if not quarantined.any():
+        return None
+    kept, limit = season.kept, season.study.max_quarantined
+    # One bad tally can hold most of a catch, so the share of animals counts as well as the share of rows.
+    sizes = kept["frequency"] if season.level == "histories" else kept["count"].where(kept["untagged"], 1)
+    weights = {"rows": pd.Series(1.0, kept.index), "animals": sizes.where(np.isfinite(sizes) & (sizes >= 0), 1)}
+    for unit, weight in weights.items():
+        bad, total = (part.groupby(kept["own_season"]).sum() for part in (weight * quarantined, weight))
+        for name in bad.index[bad > limit * total * (1 + 1e-12)]:
+            where = f" of season {name}" if len(total) > 1 else ""
+            return (
+                f"{bad[name]:,.0f} of {total[name]:,.0f} {unit}{where} ({bad[name] / total[name]:.1%}) are quarantined, "
+                f"and max_quarantined is {limit:g}. Correct them, or raise the limit."
+            )
+    return None

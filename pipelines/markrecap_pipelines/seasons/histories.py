@@ -1,0 +1,141 @@
+"""Builds each season's histories or table, and checks them against its records."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markrecap_estimators.data import CatchSummary, Floats, Histories, StratifiedTable
+from markrecap_expectations import Level, StudyFacts
+
+from ..ingest.inputs import SourceFile
+from ..project.study import Study
+from ..reading.samples import HistoryRows, read_sample, to_histories
+from ..store import Store
+from .checks import check_together
+from .stored_data import save_data
+from .tallies import animal_counts, build_histories, count_occasions, count_table, covariate_values
+from .work import Work, each_alone
+
+# One sign for each stratum, however many there are.
+_SIGNS = np.array([*"0123456789", *map(chr, range(0x4E00, 0x4F00)), "."])
+
+
+@dataclass(frozen=True)
+class _Built:
+    """The arguments of each subgroup's data, and the frames for the rules that must pass before they are made."""
+
+    kind: type
+    arguments: dict[str | None, dict[str, Any]]
+    frames: dict[Level, pd.DataFrame]
+    design: str
+
+
+def build_season_data(store: Store, works: list[Work]) -> list[Work]:
+    works = list(works)
+    going = [at for at, work in enumerate(works) if work.state == "published"]
+    active = [works[at] for at in going]
+    built = dict(each_alone(active, lambda work: _build(store, work)))
+    results = [
+        check_together(level, frames)
+        for level in ("histories", "table", "totals")
+        if (frames := {at: (b.frames[level], StudyFacts(b.design)) for at, b in built.items() if level in b.frames})
+    ]
+    for at in built:
+        checked = [result[at] for result in results if at in result]
+        columns = ["severity", "rule", "value", "advice"]
+        findings = [row for part in checked for row in part.findings[columns].to_dict("records")]
+        active[at] = active[at].extended(
+            store, {"checks": [c for part in checked for c in part.checks], "findings": findings}
+        )
+        # Here a bad history is no single row to quarantine, so it too blocks the season.
+        for finding in [finding for finding in findings if finding["severity"] != "warning"][:1]:
+            active[at] = active[at].stopped("blocked", f"The rule {finding['rule']} failed. {finding['advice']}")
+    by_season = {active[at].season: season for at, season in built.items()}
+
+    def stored(work: Work) -> str:
+        season = by_season[work.season]
+        return save_data(store, {subgroup: season.kind(**given) for subgroup, given in season.arguments.items()})
+
+    for at, name in each_alone(active, stored):
+        active[at] = active[at].model_copy(update={"data": name})
+    for at, work in zip(going, active, strict=True):
+        works[at] = work
+    return works
+
+
+def _build(store: Store, work: Work) -> _Built:
+    study = work.study(store)
+    assert work.captures
+    used = store.table(work.captures).to_pandas()
+    frames: dict[Level, pd.DataFrame] = {}
+    arguments: dict[str | None, dict[str, Any]]
+    if study.layout in ("table", "summary"):
+        source = SourceFile(name=work.plan.sources[0]["file"], sha256=work.plan.sources[0]["sha256"])
+        with store.fetch(source.snapshot) as path:
+            sample = read_sample(path, study.layout, study.read, source.name)
+        kind, arguments = type(sample), {None: vars(sample)}
+    elif study.design == "stratified" or study.columns.mark:
+        kind = StratifiedTable if study.design == "stratified" else CatchSummary
+        parts = {subgroup: used[used["subgroup"] == subgroup] for subgroup in work.subgroups or [""]}
+        arguments = {
+            subgroup or None: count_table(part, study)
+            if kind is StratifiedTable
+            else count_occasions(part, work.occasions, study)
+            for subgroup, part in parts.items()
+        }
+    else:
+        from_file = study.layout == "histories"
+        histories = (
+            _from_rows(used, work, study) if from_file else build_histories(used, work.occasions, work.subgroups, study)
+        )
+        kind, arguments = Histories, {None: vars(histories)}
+        frames |= {} if from_file else {"histories": _history_frame(histories)}
+    if kind is not Histories:
+        frames["table"] = pd.concat(_releases(subgroup, given) for subgroup, given in arguments.items())
+    if study.layout in ("records", "histories"):
+        frames["totals"] = _totals(used, work, study, sum(map(_catch, arguments.values()), np.zeros(1)))
+    return _Built(kind, arguments, {level: f.assign(season=work.season) for level, f in frames.items()}, study.design)
+
+
+def _from_rows(used: pd.DataFrame, work: Work, study: Study) -> Histories:
+    frame = used.drop(columns=["file", "season", "own_season", "length", "alphabet"])
+    covariates = frame.columns.difference(["line", "ch", "frequency", "lost", "subgroup"])
+    frame = frame.assign(**{name: covariate_values(name, frame[name], study) for name in covariates})
+    frame["lost"] = frame["lost"].str.lower().isin(["true", "1", "yes"])
+    return to_histories(HistoryRows(frame, tuple(occasion.label for occasion in work.occasions)))
+
+
+def _history_frame(histories: Histories) -> pd.DataFrame:
+    rows, length = histories.captures.shape
+    signs = np.ascontiguousarray(_SIGNS[histories.captures]).view(f"U{length}").ravel() if length else [""] * rows
+    alphabet = "".join(_SIGNS[: len(histories.strata) + 1])
+    frame = pd.DataFrame({"ch": pd.array(signs, dtype="str"), "frequency": histories.frequency})
+    return frame.assign(length=len(histories.occasions), alphabet=alphabet)
+
+
+def _releases(subgroup: str | None, given: dict[str, Any]) -> pd.DataFrame:
+    if "tags_released" in given:
+        labels, released, recaptured = given["tagging_strata"], given["tags_released"], given["recaptures"].sum(axis=1)
+    else:
+        change = given["catch"] - given["recaptures"] - given["losses"]
+        labels, released, recaptured = given["occasions"], np.cumsum(change) - change, given["recaptures"]
+    named = pd.array([f"{subgroup}: {label}" if subgroup else label for label in labels], dtype="str")
+    return pd.DataFrame({"label": named, "released": released, "recaptured": recaptured})
+
+
+def _catch(given: dict[str, Any]) -> Floats:
+    """The animals that the data hold on each occasion."""
+    if "tags_released" in given:
+        return np.array([given["tags_released"].sum(), given["recaptures"].sum() + given["unmarked_catch"].sum()])
+    return np.asarray(given["catch"] if "catch" in given else given["frequency"] @ (given["captures"] > 0))
+
+
+def _totals(used: pd.DataFrame, work: Work, study: Study, actual: Floats) -> pd.DataFrame:
+    if study.layout == "histories":
+        expected = (used["frequency"] * used["ch"].str.count("[^0.]")).sum()
+        return pd.DataFrame({"label": ["all captures"], "expected": [expected], "actual": [actual.sum()]})
+    labels = ["tagging", "recovery"] if study.design == "stratified" else [o.label for o in work.occasions]
+    expected = np.bincount(used["occasion_order"], animal_counts(used), len(labels))
+    return pd.DataFrame({"label": pd.array(labels, dtype="str"), "expected": expected, "actual": actual[: len(labels)]})

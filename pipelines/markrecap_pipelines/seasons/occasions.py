@@ -1,0 +1,108 @@
+"""A season's occasions, in order."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+import pyarrow as pa
+
+from markrecap_estimators.data import MAX_OCCASIONS
+from markrecap_estimators.errors import InputError
+
+from ..ingest.plan import Survey
+from ..project.study import Study
+from ..reading.values import natural_key, parse_dates
+from .work import Occasion
+
+_DATE = re.compile(r"\d+[-/. ]\w+[-/. ]\d+|[^\W\d]+ \d+,? \d+")
+
+
+def order_occasions(rows: pd.DataFrame, study: Study, season: str, calendar: Sequence[Survey]) -> list[Occasion]:
+    """The calendar's occasions, or else those in `rows`. Each is dated by the calendar or by its middle record."""
+    listed = {survey.occasion: survey for survey in calendar}
+    labelled = rows[rows["occasion"] != ""]
+    days = (labelled["date"] - pd.Timestamp(0)) / pd.Timedelta(days=1)
+    dates: dict[str, float] = {str(label): day for label, day in days.groupby(labelled["occasion"]).median().items()}
+    labels = list(listed if study.calendar else dates)
+    if len(labels) > MAX_OCCASIONS:
+        raise InputError(
+            f"There are {len(labels):,} occasions, and the limit is {MAX_OCCASIONS:,}. Check the column that is "
+            "mapped as the occasion, or group dates with `occasion_by`."
+        )
+    for survey in calendar:
+        if survey.day is not None and survey.last_day is not None:
+            dates[survey.occasion] = (survey.day + survey.last_day) / 2
+    dates = {label: day for label, day in dates.items() if pd.notna(day)}
+    if study.occasions:
+        order = study.occasions
+    elif study.calendar:
+        order = sorted(labels, key=dates.__getitem__) if study.calendar.columns.date else _as_listed(labels)
+    else:
+        order = _inferred(labels, dates, study, two_sample_tally=len(labels) == 2 and bool(rows["untagged"].any()))
+    if study.design == "stratified" and len(order) > 2:
+        raise InputError(
+            f"A stratified study has two occasions, but there are {len(order)}: {', '.join(order[:8])}. "
+            "List the tagging and the recovery sample in `occasions`."
+        )
+    return [
+        Occasion(
+            label=label,
+            season=season,
+            step=step,
+            day=dates.get(label),
+            effort=listed[label].effort if label in listed else None,
+            covariates=listed[label].covariates if label in listed else {},
+        )
+        for step, label in enumerate(order)
+        if study.design == "stratified" or (label in labels and (label not in listed or listed[label].made))
+    ]
+
+
+def _is_series(labels: Sequence[str]) -> bool:
+    """Whether the labels differ only in their numbers, or are single letters."""
+    frames = {re.sub(r"-?\d+(\.\d+)?[a-z]?", "#", label.casefold()) for label in labels}
+    return len(frames) <= 1 or all(len(label) == 1 for label in labels)
+
+
+def _as_listed(labels: list[str]) -> list[str]:
+    return sorted(labels, key=natural_key) if _is_series(labels) and not any(map(_DATE.match, labels)) else labels
+
+
+def _inferred(labels: list[str], dates: dict[str, float], study: Study, *, two_sample_tally: bool) -> list[str]:
+    if labels and all(map(_DATE.match, labels)):
+        parsed = parse_dates(pa.array(labels), study.read, "the occasions")
+        if not parsed.null_count:
+            return [label for _, label in sorted(zip(parsed.to_pylist(), labels, strict=True))]
+    in_natural_order = sorted(labels, key=natural_key)
+    numbers = {re.sub(r"(?<![\d.])0+(?=\d)|\.0+$", "", label) for label in labels}
+    if len(numbers) < len(labels):
+        raise InputError(
+            f"One occasion seems to be written in two ways among {', '.join(in_natural_order[:20])}. Make them agree, "
+            "or list them all in `occasions`."
+        )
+    if _is_series(labels):
+        return in_natural_order
+    if dates.keys() == set(labels):
+        return sorted(in_natural_order, key=dates.__getitem__)
+    order_free = {"chapman", "chao", "darroch_closed", "jackknife", "m0", "pathak", "petersen"}
+    if study.design == "closed" and not two_sample_tally and not study.lost and order_free >= {*study.methods}:
+        return in_natural_order
+    raise InputError(
+        f"The order of the occasions {', '.join(in_natural_order[:20])} cannot be told from their names. "
+        "List them in order in `occasions`, or map a date."
+    )
+
+
+def occasion_times(occasions: Sequence[Occasion], study: Study) -> tuple[list[float] | None, str]:
+    """When each occasion was, and the unit. None means that the intervals are taken as equal."""
+    days = [occasion.day for occasion in occasions if occasion.day is not None]
+    if days and len(days) == len(occasions):
+        if days != sorted(set(days)):
+            at = next(at for at in range(1, len(days)) if days[at] <= days[at - 1])
+            raise InputError(
+                f"Occasion {occasions[at].label} is not dated after occasion {occasions[at - 1].label}. Check their "
+                "dates, or list the occasions in their true order in `occasions`."
+            )
+        return [(day - days[0]) / study.days_per_unit for day in days], study.time_unit
+    steps = [occasion.step for occasion in occasions]
+    return (None if steps == list(range(len(steps))) else steps), "interval"

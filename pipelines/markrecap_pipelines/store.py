@@ -1,0 +1,186 @@
+"""The store: immutable files named by their SHA-256, and small notes that point at the current ones."""
+
+import hashlib
+import json
+import os
+import sys
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import fsspec
+
+from markrecap_estimators.errors import InputError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+STORE_FORMAT = 1
+
+
+class StoreError(InputError):
+    """The store is damaged, out of reach or too new."""
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _canonical(content: object) -> bytes:
+    return json.dumps(content, separators=(",", ":"), default=str).encode()
+
+
+def fingerprint(*parts: object) -> str:
+    """The hash of plain values, whatever the order of their keys."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+class Store:
+    """A file's name is `<kind>/<sha256><suffix>`. Every read checks the hash, and every write is atomic."""
+
+    def __init__(self, url: str) -> None:
+        with self._reaching():
+            self._files, self._root = fsspec.url_to_fs(url) if "://" in url else (fsspec.filesystem("file"), url)
+        self._local = "file" in self._files.protocol
+        self._verified: set[str] = set()
+        found = self._read("format.json")
+        self._is_new = found is None
+        if found is not None and self._parse("format.json", found)["format"] > STORE_FORMAT:
+            raise StoreError("The store was written by a newer markrecap, and was left untouched. Upgrade markrecap.")
+
+    def add_file(self, kind: str, path: Path, suffix: str = "") -> str:
+        digest = file_hash(path)
+        name = f"{kind}/{digest}{suffix}"
+        if not self._holds(name):
+            self._write(name, path)
+        return name
+
+    def add_table(self, kind: str, table: "pa.Table") -> str:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        sink = pa.BufferOutputStream()
+        pq.write_table(table, sink, write_statistics=False)
+        return self._add(kind, sink.getvalue().to_pybytes(), ".parquet")
+
+    def add_json(self, kind: str, content: object) -> str:
+        return self._add(kind, _canonical(content), ".json")
+
+    def table(self, name: str) -> "pa.Table":
+        import pyarrow.parquet as pq
+
+        with self.fetch(name) as path, pq.ParquetFile(path) as file:
+            return file.read()
+
+    def json(self, name: str) -> Any:
+        with self.fetch(name) as path:
+            return json.loads(path.read_bytes())
+
+    @contextmanager
+    def fetch(self, name: str) -> Iterator[Path]:
+        """A stored file as a local path, once it is known to be whole."""
+        with self._download(name) as path:
+            if name not in self._verified and not _is_whole(name, path):
+                raise StoreError(
+                    f"The stored file {name} is {'damaged' if path.exists() else 'missing'}. Restore it from a "
+                    "backup; or, if the source files are as they were, make it again with `markrecap run --force`."
+                )
+            self._verified.add(name)
+            yield path
+
+    def note(self, *key: str) -> Any:
+        """What was last noted under this key, or None."""
+        content = self._read(_note_name(key))
+        return None if content is None else self._parse(_note_name(key), content)["value"]
+
+    def set_note(self, *key: str, value: object) -> None:
+        self._write(_note_name(key), _canonical({"key": key, "value": value}))
+
+    def _add(self, kind: str, content: bytes, suffix: str) -> str:
+        name = f"{kind}/{hashlib.sha256(content).hexdigest()}{suffix}"
+        if not self._holds(name):
+            self._write(name, content)
+        return name
+
+    def _holds(self, name: str) -> bool:
+        with self._download(name) as path:
+            whole = _is_whole(name, path)
+            if path.exists() and not whole:
+                print(f"Warning: the stored file {name} was damaged, and is being written again.", file=sys.stderr)
+        return whole
+
+    @contextmanager
+    def _download(self, name: str) -> Iterator[Path]:
+        if self._local:
+            yield Path(self._root, name)
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "download")
+            with self._reaching():
+                if self._files.exists(f"{self._root}/{name}"):
+                    self._files.get_file(f"{self._root}/{name}", str(path))
+            yield path
+
+    def _read(self, name: str) -> bytes | None:
+        with self._reaching():
+            # Another machine may have written since the last listing.
+            self._files.invalidate_cache()
+            try:
+                return bytes(self._files.cat_file(f"{self._root}/{name}"))
+            except FileNotFoundError:
+                return None
+
+    def _write(self, name: str, content: bytes | Path) -> None:
+        if self._is_new:
+            self._is_new = False
+            self._write("format.json", _canonical({"format": STORE_FORMAT}))
+        target = f"{self._root}/{name}"
+        # Object stores replace a file atomically; a local one is renamed into place.
+        partial = f"{target}.{uuid.uuid4().hex[:8]}.partial" if self._local else target
+        with self._reaching():
+            try:
+                if self._local:
+                    self._files.makedirs(target.rpartition("/")[0], exist_ok=True)
+                if isinstance(content, bytes):
+                    self._files.pipe_file(partial, content)
+                else:
+                    self._files.put_file(str(content), partial)
+                if self._local:
+                    with Path(partial).open("r+b") as file:
+                        os.fsync(file.fileno())
+                    Path(partial).replace(target)
+            finally:
+                if self._local:
+                    Path(partial).unlink(missing_ok=True)
+
+    @staticmethod
+    def _parse(name: str, content: bytes) -> Any:
+        try:
+            return json.loads(content)
+        except ValueError:
+            raise StoreError(f"The store's {name} is damaged. Delete it, and the next run makes it again.") from None
+
+    @staticmethod
+    @contextmanager
+    def _reaching() -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # Each file system has errors of its own.
+            cause = error.strerror if isinstance(error, OSError) and error.strerror else error
+            raise StoreError(
+                f"The store cannot be used: {cause}. Check its URL, permissions and free space, then run again; "
+                "what it held is unharmed."
+            ) from None
+
+
+def _note_name(key: tuple[str, ...]) -> str:
+    # Users' labels never become paths.
+    return f"notes/{key[0]}/{fingerprint(*key)[:32]}.json"
+
+
+def _is_whole(name: str, path: Path) -> bool:
+    return path.is_file() and file_hash(path) == Path(name).name.partition(".")[0]
