@@ -1,0 +1,143 @@
+"""The geometry of figures, which `templates/figures.html` draws.
+
+Places are percentages of the plot, so that a figure fits any width while its text keeps its size.
+"""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .content import EstimateRow
+
+_CHARACTERS_ACROSS = {"wide": 84, "narrow": 34}
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    step: float
+
+    @classmethod
+    def fitting(cls, rows: Sequence[EstimateRow], *, from_zero: bool) -> "Scale":
+        """Holds every ok estimate. Wild intervals and doubtful values run off it, rather than flatten the rest."""
+        rows = [row for row in rows if row.estimate is not None]
+        sound = [abs(row.estimate) for row in rows if row.ok]
+        typical = statistics.median([abs(row.estimate) for row in rows] or [1])
+        reach = min(max(2 * max(sound, default=0), 3 * typical), 4 * max(sound, default=math.inf)) or math.inf
+        if rows and ("survival" in rows[0].parameter or "probability" in rows[0].parameter):
+            reach = max([1.5, *sound])
+        values = [value for row in rows for value in (row.estimate, row.ci_lower, row.ci_upper) if value is not None]
+        values = [min(max(value, -reach / 4), reach) for value in values if math.isfinite(value)] or [0, 1]
+        low, high = min([*values, 0] if from_zero else values), max(values)
+        if high - low <= 1e-6 * abs(high):
+            low, high = low - abs(low) / 10, high + (abs(high) / 10 or 1)
+        power = 10 ** math.floor(math.log10((high - low) / 5))
+        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * 5.001 >= high - low)
+        return cls(math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step, step)
+
+    @property
+    def ticks(self) -> list[tuple[float, str]]:
+        size = max(abs(self.low), abs(self.high))
+        unit, suffix = (1e6, "M") if size >= 1e6 else (1e3, "k") if size >= 1e5 else (1, "")
+        values = [self.low + n * self.step for n in range(round((self.high - self.low) / self.step) + 1)]
+        decimals = max(0, -math.floor(math.log10(self.step / unit) + 1e-9))
+        return [(self.place(value), f"{value / unit:,.{decimals}f}{suffix}" if value else "0") for value in values]
+
+    def place(self, value: float) -> float:
+        return round(min(max(100 * (value - self.low) / (self.high - self.low), 0), 100), 1)
+
+    def mark(self, row: EstimateRow) -> "Mark | None":
+        if row.estimate is None:
+            return None
+        lower = row.estimate if row.ci_lower is None else row.ci_lower
+        upper = row.ci_upper if row.ci_upper is not None else row.estimate if row.ci_lower is None else math.inf
+        slack = self.step * 1e-6
+        return Mark(
+            self.place(row.estimate) if self.low - slack <= row.estimate <= self.high + slack else None,
+            self.place(lower),
+            self.place(upper),
+            runs_below=min(lower, row.estimate) < self.low - slack,
+            runs_above=max(upper, row.estimate) > self.high + slack,
+        )
+
+
+class Mark(NamedTuple):
+    """An estimate and its interval on a scale. `at` is None where the estimate itself is off the scale."""
+
+    at: float | None
+    lower: float
+    upper: float
+    runs_below: bool
+    runs_above: bool
+
+
+class Slot(NamedTuple):
+    """A season or occasion along a series. `flags` are its season's."""
+
+    label: str
+    row: EstimateRow | None
+    flags: Sequence[str] = ()
+
+
+@dataclass
+class Series:
+    """Estimates with intervals, over seasons or occasions."""
+
+    title: str
+    x_label: str
+    y_label: str
+    slots: Sequence[Slot]
+    source: str
+
+    def __post_init__(self) -> None:
+        self.rows = [slot.row for slot in self.slots if slot.row and slot.row.estimate is not None]
+        self.scale = Scale.fitting(self.rows, from_zero=True)
+        self.marks = [slot.row and self.scale.mark(slot.row) for slot in self.slots]
+        self.width = 100 / len(self.slots)
+
+    def x(self, index: int) -> float:
+        return round((index + 0.5) * self.width, 2)
+
+    def labels(self) -> list[tuple[str, float, str]]:
+        """For each width of figure, as many of the slots' labels as fit."""
+        texts = [slot.label if len(slot.label) <= 14 else f"{slot.label[:13]}…" for slot in self.slots]
+        needed = len(texts) * (max(map(len, texts)) + 2)
+        return [
+            (size, self.x(index), texts[index])
+            for size, room in _CHARACTERS_ACROSS.items()
+            for index in range(0, len(texts), math.ceil(needed / room))
+        ]
+
+    @property
+    def description(self) -> str:
+        """The figure in words."""
+        sound = [slot for slot in self.slots if slot.row and slot.row.ok]
+        start = f"{self.title}, by {self.x_label.lower()}, with 95% intervals."
+        count = f"{len(sound)} of {len(self.slots)} have an estimate with no problem found"
+        if not sound:
+            return f"{start} {count}."
+        ranked = sorted((row.estimate, row.text, label) for label, row, _ in sound if row)
+        (_, least, first), (_, most, last) = ranked[0], ranked[-1]
+        return f"{start} {count}; the lowest is {least} ({first}) and the highest {most} ({last})."
+
+
+@dataclass
+class HeatMap:
+    """One method's N_ij at one occasion, with the abundances of its strata where it gives them."""
+
+    cells: Sequence[EstimateRow]
+    abundances: Sequence[EstimateRow]
+
+    def __post_init__(self) -> None:
+        self.origins = list({row.from_stratum: None for row in self.cells})
+        self.destinations = list({row.to_stratum: None for row in self.cells})
+        self.at = {(row.from_stratum, row.to_stratum): row for row in (*self.abundances, *self.cells)}
+        self.has_margins = any(row.estimate is not None and not row.is_total for row in self.abundances)
+        self._largest = max((row.estimate for row in self.cells if row.ok), default=0)
+
+    def shade(self, row: EstimateRow) -> int:
+        """From 0, the palest, to 5."""
+        return min(max(int(6 * row.estimate / self._largest), 0), 5) if self._largest > 0 else 0

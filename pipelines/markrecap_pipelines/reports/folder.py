@@ -1,0 +1,79 @@
+"""The reports' folder, and which of its files are out of date."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+from markrecap_warehouse import SeasonVersion
+
+from . import names
+
+_RECORD = ".drawn.json"
+
+
+class ReportFolder:
+    """Each file has a stamp of what it is drawn from. The stamps are recorded last, so a kill only causes redrawing."""
+
+    def __init__(self, path: Path, latest: Iterable[SeasonVersion]) -> None:
+        self.path = path
+        self._wanted = _stamps(latest)
+        try:
+            self._drawn: dict[str, str] = dict(json.loads((path / _RECORD).read_bytes()))
+        except (OSError, ValueError, TypeError):
+            self._drawn = {}
+        self.stale = {
+            name
+            for name, stamp in self._wanted.items()
+            if self._drawn.get(name) != stamp or not (path / name).is_file()
+        }
+
+    @contextmanager
+    def replacing(self, name: str) -> Iterator[Path]:
+        """A path to write to, which then takes this name. No file changes in place, so a release's copy is safe."""
+        target = self.path / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{target.name}.partial")
+        try:
+            partial.unlink(missing_ok=True)
+            yield partial
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def write(self, name: str, text: str) -> None:
+        with self.replacing(name) as path:
+            path.write_bytes(text.encode())
+
+    def finish(self) -> None:
+        """Record what is drawn, and remove what we drew for seasons that this warehouse has never held."""
+        for name in self._drawn.keys() - self._wanted.keys():
+            if (self.path / name).resolve().is_relative_to(self.path.resolve()):
+                (self.path / name).unlink(missing_ok=True)
+        self.write(_RECORD, json.dumps(self._wanted, indent=0, sort_keys=True))
+
+
+def _stamps(latest: Iterable[SeasonVersion]) -> dict[str, str]:
+    stamps: dict[str, str] = {}
+    by_study: dict[str, list[str]] = {}
+    for season in latest:
+        stamp = _digest([season.study, season.season, str(season.version), season.manifest, str(season.published_at)])
+        stamps[names.season_page(season.study, season.season)] = stamp
+        by_study.setdefault(season.study, []).append(stamp)
+    for study, seasons in by_study.items():
+        stamps |= dict.fromkeys(names.study_files(study), _digest(sorted(seasons)))
+    return stamps | {names.INDEX: _digest(sorted(stamps.values()))}
+
+
+def _digest(parts: list[str]) -> str:
+    return hashlib.sha256("\0".join([_format(), *parts]).encode()).hexdigest()[:16]
+
+
+@cache
+def _format() -> str:
+    """Changes with the code and templates that draw the reports, so that nobody has a number to remember to raise."""
+    package = Path(__file__).parent
+    files = sorted([*package.glob("*.py"), *package.glob("templates/*.*")])
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

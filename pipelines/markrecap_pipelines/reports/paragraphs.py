@@ -1,0 +1,106 @@
+"""How a season was analysed, in prose."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+
+from .content import BETWEEN_SEASONS, Season
+from .wording import DESIGNS, count, installed, listed, method_title, plain
+
+_SET_ASIDE = {
+    "filtered": "outside the scope of the analysis",
+    "untagged": "of untagged animals",
+    "repeat": "repeating a capture on the same occasion",
+    "not_released": "of animals that were not released",
+    "dropped": "removed by a correction",
+    "quarantined": "failing validation",
+}
+
+
+def methods_paragraph(season: Season) -> str:
+    return " ".join([*_data_sentences(season), *_method_sentences(season)])
+
+
+def citations(season: Season) -> list[str]:
+    methods = [installed(fit.method) for fit in season["fits"]]
+    return sorted({work for method in methods if method for work in _works(method.citation)})
+
+
+def pooling(season: Season) -> Iterator[str]:
+    """Which strata each method added together, and on whose decision."""
+    stated = False
+    for fit in season["fits"]:
+        options, title = json.loads(fit.options or "{}"), method_title(fit.method)
+        if options.get("pool") == "auto":
+            stated = True
+            yield f"{title}: neighbouring strata were pooled automatically where needed, for the reasons below."
+        for side in ("tagging", "recovery"):
+            if pools := options.get(f"pool_{side}"):
+                stated = True
+                pairs = pools.items() if isinstance(pools, Mapping) else enumerate(pools, start=1)
+                joined = ", ".join(f"{stratum} → {pool}" for stratum, pool in pairs)
+                yield f"{title}: the project file pools the {side} strata ({joined})."
+    if not stated:
+        yield "The project file asks for no pooling of strata. A two-sample method always adds up all of them."
+
+
+def _data_sentences(season: Season) -> Iterator[str]:
+    design = DESIGNS.get(season.settings.get("design", ""), "")
+    dates = sorted(row.date for row in season["occasions"] if row.date)
+    period = (
+        "across seasons" if season.name == BETWEEN_SEASONS else "" if season.name == "all" else f"for {season.name}"
+    )
+    sampled = f"with {count(len(season['occasions']), 'sampling occasion')}" if season["occasions"] else ""
+    span = f"from {dates[0]} to {dates[-1]}" if len(set(dates)) > 1 else ""
+    article = "an" if design.startswith("open") else "a"
+    words = ["The data", period, "were analysed as", article, design, "mark-recapture study", sampled, span]
+    yield " ".join(filter(None, words)) + "."
+    if season["row_counts"]:
+        aside = [f"{rows:,} {why}" for name, why in _SET_ASIDE.items() if (rows := season.rows_with(name))]
+        used = f"Of {count(season.rows_with(), 'record')}, {season.rows_with('used'):,} were used"
+        yield f"{used}, after setting aside {listed(aside)}." if aside else f"{used}."
+    if season["corrections"]:
+        yield f"{count(len(season['corrections']), 'correction was', 'corrections were')} applied."
+
+
+def _method_sentences(season: Season) -> Iterator[str]:
+    if not season["fits"]:
+        return
+    first, *others = season["fits"]
+    subgroups = [name for name in season.subgroups if name is not None]
+    each = f" for each of {listed(subgroups)}" if len(subgroups) > 1 else ""
+    yield f"The reported estimates{each} come from {_cited(first.method, first.options)}."
+    if (method := installed(first.method)) and method.assumptions:
+        yield f"Its assumptions are as follows. {method.assumptions}"
+    if others:
+        yield f"For comparison, we also used {listed([_cited(fit.method, fit.options) for fit in others])}."
+    if kinds := sorted({row.interval for row in season.headlines if row.interval}):
+        yield f"Confidence intervals are 95% ({'; '.join(kinds)})."
+    if season.version.provisional:
+        yield "The season is still in progress, so the estimates are provisional."
+    yield (
+        f"The analysis was made with markrecap {json.loads(first.software or '{}').get('markrecap', '')}".strip() + "."
+    )
+
+
+def _cited(name: str, options: str | None) -> str:
+    """Such as: the method “Chao's lower bound” (Chao 1987)."""
+    method = installed(name)
+    notes = [_author_year(work) for work in _works(method.citation if method else "")]
+    notes += [
+        f"{plain(key)} {json.dumps(value, ensure_ascii=False)}" for key, value in json.loads(options or "{}").items()
+    ]
+    return f"“{method_title(name)}”" + (f" ({'; '.join(notes)})" if notes else "")
+
+
+def _works(citation: str) -> list[str]:
+    """A citation may name several works. Each ends in its pages, and the next starts with a name and an initial."""
+    return [work for work in re.split(r"(?<=\d\.) (?=\w[\w'-]+, [A-Z]\.)", citation) if work]
+
+
+def _author_year(work: str) -> str:
+    found = re.match(r"(.+?) \((\d{4}\w?)\)", work)
+    if not found:
+        return work.rstrip(".")
+    surnames = re.findall(r"([^\W\d][\w'-]+), [A-Z]\.", found[1]) or [found[1]]
+    return f"{listed(surnames) if len(surnames) < 3 else surnames[0] + ' et al.'} {found[2]}"

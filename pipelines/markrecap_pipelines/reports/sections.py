@@ -1,0 +1,155 @@
+"""Which estimates go into which figure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from . import wording
+from .content import BETWEEN_SEASONS, EstimateRow, Season, Study, grouped
+from .figures import HeatMap, Scale, Series, Slot
+
+_COMPARED = ("abundance", "mean_abundance", "mean_survival")
+
+
+@dataclass
+class Section:
+    """One subgroup's part of a season."""
+
+    season: Season
+    subgroup: str | None
+
+    def __getitem__(self, table: str) -> list[Any]:
+        return [row for row in self.season[table] if row.subgroup == self.subgroup]
+
+    @property
+    def headlines(self) -> list[EstimateRow]:
+        return [row for row in self.season.headlines if row.subgroup == self.subgroup]
+
+    @cached_property
+    def by_method(self) -> dict[str, list[EstimateRow]]:
+        return grouped(self["estimates"], lambda row: row.method)
+
+    @property
+    def comparisons(self) -> list[tuple[list[EstimateRow], Scale]]:
+        """For each overall figure, every method's estimate of it."""
+        totals = [row for row in self["estimates"] if row.is_total and (row.headline or row.parameter in _COMPARED)]
+        groups = grouped(totals, lambda row: row.parameter).values()
+        return [(rows, Scale.fitting(rows, from_zero=False)) for rows in groups]
+
+    @property
+    def heat_maps(self) -> list[HeatMap]:
+        maps = []
+        for rows in self.by_method.values():
+            migration = grouped((row for row in rows if row.parameter == "migration"), lambda row: row.occasion)
+            # With occasions, abundances are no margins of the table: some animals die or enter on the way.
+            abundances = [row for row in rows if row.parameter == "abundance" and row.occasion is None]
+            maps += [HeatMap(cells, abundances) for cells in migration.values() if _any_value(cells)]
+        return maps
+
+    @cached_property
+    def by_occasion(self) -> list[EstimateRow]:
+        """For each parameter, the rows of the first method that gives it by occasion."""
+        rows = [row for row in self["estimates"] if row.occasion is not None and row.to_stratum is None]
+        chosen: list[EstimateRow] = []
+        for group in grouped(rows, lambda row: row.parameter).values():
+            methods = grouped(group, lambda row: row.method).values()
+            chosen += next((rows for rows in methods if _any_value(rows)), [])
+        return chosen
+
+    @cached_property
+    def occasions(self) -> list[str]:
+        estimated = {row.occasion: None for row in self.by_occasion}
+        listed = [row.occasion for row in self.season["occasions"]]
+        return listed if estimated.keys() <= set(listed) else list(estimated)
+
+    @cached_property
+    def dates(self) -> dict[str, str | None]:
+        return {row.occasion: row.date for row in self.season["occasions"] if row.date != row.occasion}
+
+    @property
+    def occasion_label(self) -> str:
+        return "Season" if self.season.name == BETWEEN_SEASONS else "Occasion"
+
+    @property
+    def occasion_series(self) -> list[Series]:
+        drawn = [row for row in self.by_occasion if row.parameter in ("abundance", "survival")]
+        series = []
+        for rows in grouped(drawn, lambda row: (row.parameter, row.from_stratum)).values():
+            at = {row.occasion: row for row in rows}
+            slots = [Slot(occasion, at.get(occasion)) for occasion in self.occasions]
+            series.append(_series(slots, self.occasion_label, rows))
+        return series
+
+    @property
+    def occasion_tables(self) -> list["OccasionTable"]:
+        """One table for each method and stratum: occasions by parameters."""
+        tables = []
+        for (method, stratum), rows in grouped(self.by_occasion, lambda row: (row.method, row.from_stratum)).items():
+            parameters = grouped(rows, lambda row: row.parameter)
+            at = {(row.occasion, row.parameter): row for row in rows}
+            body = {occasion: [at.get((occasion, name)) for name in parameters] for occasion in self.occasions}
+            tables.append(
+                OccasionTable(method, stratum, list(map(wording.parameter_title, parameters.values())), body, rows)
+            )
+        return tables
+
+
+class OccasionTable(NamedTuple):
+    method: str
+    stratum: str | None
+    headings: list[str]
+    body: dict[str, list[EstimateRow | None]]
+    rows: list[EstimateRow]
+
+
+class SubgroupSeries(NamedTuple):
+    subgroup: str | None
+    headlines: list[Series]
+    migration: list[Series]
+
+
+def study_series(study: Study) -> list[SubgroupSeries]:
+    """Each subgroup's headlines and migration, over the seasons."""
+    subgroups = {row.subgroup: None for season in study.series for row in season.headlines}
+    return [
+        SubgroupSeries(subgroup, _headline_series(sections), _migration_series(sections))
+        for subgroup in subgroups
+        for sections in [[Section(season, subgroup) for season in study.series]]
+    ]
+
+
+def _headline_series(sections: Sequence[Section]) -> list[Series]:
+    series = []
+    for rows in grouped((row for part in sections for row in part.headlines), lambda row: row.parameter).values():
+        at = {row.season: row for row in rows}
+        slots = [Slot(part.season.name, at.get(part.season.name), part.season.flags) for part in sections]
+        series.append(_series(slots, "Season", rows))
+    return series
+
+
+def _migration_series(sections: Sequence[Section]) -> list[Series]:
+    """One series for each pair of strata, from the first method that gives migration in each season."""
+    steps: list[tuple[str, Season, HeatMap | None]] = []
+    for part in sections:
+        maps = part.heat_maps
+        for heat in (heat for heat in maps if heat.cells[0].method == maps[0].cells[0].method):
+            steps.append((": ".join(filter(None, [part.season.name, heat.cells[0].occasion])), part.season, heat))
+        if not maps:
+            steps.append((part.season.name, part.season, None))
+    cells = [row for _, _, heat in steps if heat for row in heat.cells]
+    x_label = "Season and occasion" if any(row.occasion for row in cells) else "Season"
+    return [
+        _series([Slot(label, heat.at.get(pair) if heat else None, s.flags) for label, s, heat in steps], x_label, rows)
+        for pair, rows in grouped(cells, lambda row: (row.from_stratum, row.to_stratum)).items()
+        if any(row.estimate for row in rows)
+    ]
+
+
+def _series(slots: Sequence[Slot], x_label: str, rows: Sequence[EstimateRow]) -> Series:
+    methods = "; ".join(wording.method_title(name) for name in {row.method: None for row in rows})
+    return Series(wording.quantity(rows, occasion=False), x_label, wording.axis_label(rows), slots, methods)
+
+
+def _any_value(rows: Sequence[EstimateRow]) -> bool:
+    return any(row.estimate is not None for row in rows)

@@ -1,0 +1,210 @@
+"""The reports' labels and sentences. Everything here is plain text, which the templates escape."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from markrecap_estimators import Method, methods
+from markrecap_estimators.advice import TEST_MEANINGS, precision_grade
+from markrecap_estimators.results import STATUSES
+
+from .content import BETWEEN_SEASONS, EstimateRow, Row, Season, Study, grouped
+
+DESIGNS = {
+    "closed": "closed-population",
+    "open": "open-population",
+    "stratified": "stratified two-sample",
+}
+STATES = {
+    "blocked": "This season is blocked, and has no estimates.",
+    "failed": "This season could not be computed, and has no estimates.",
+    "vanished": "This season has vanished, and has no estimates.",
+}
+DATA_TABLES = {
+    "Recapture table": "Tags recovered, by tagging stratum (rows) and recovery stratum (columns).",
+    "m-array": "Animals released on each occasion (rows), by the occasion of their next capture (columns).",
+}
+# A finding's severity, its heading, and the download that lists all of them.
+FINDINGS = (
+    ("blocked", "What blocked the season", "warnings"),
+    ("quarantined", "Rows in quarantine", "quarantine"),
+    ("warning", "Warnings, which set no row aside", "warnings"),
+)
+
+_LEVEL = 0.05
+_OUTCOMES = {"filtered": "Filtered out", "repeat": "Repeats", "quarantined": "In quarantine"}
+_SUBJECTS = {
+    "abundance": "The population",
+    "mean_abundance": "The mean population",
+    "unmarked_abundance": "The unmarked population",
+    "mean_survival": "Survival",
+}
+
+
+def plain(name: str | None) -> str:
+    return str(name or "").replace("_", " ")
+
+
+def count(number: int, one: str, many: str = "") -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def share(part: int, whole: int) -> str:
+    return "" if not whole else "< 0.1%" if 0 < part < whole / 1000 else f"{part / whole:.1%}"
+
+
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def installed(name: str) -> Method | None:
+    """A plugin that made an estimate may since have been removed."""
+    return methods().get(name)
+
+
+def method_title(name: str) -> str:
+    method = installed(name)
+    return method.title if method and method.title else name
+
+
+def season_title(season: Season) -> str:
+    return {"all": "all records"}.get(season.name, season.name)
+
+
+def results_title(season: Season, subgroup: str | None) -> str:
+    if subgroup is not None:
+        return f"Results for {subgroup}"
+    return "Results" if len(season.subgroups) == 1 else "All subgroups together"
+
+
+def overview(study: Study) -> str:
+    design = DESIGNS.get(study.settings.get("design", ""), "mark-recapture")
+    flags = grouped((flag for season in study.series for flag in season.flags), str)
+    marked = f" ({', '.join(f'{len(seasons)} {flag}' for flag, seasons in flags.items())})" if flags else ""
+    return f"{design.capitalize()} study of {count(len(study.series), 'season')}{marked}."
+
+
+def _time_unit(row: EstimateRow) -> str:
+    """Such as " per month", which a rate's note gives."""
+    found = row.parameter in ("mean_survival", "unit_survival") and re.search(r"\bPer ([^:.,;]+)", row.note or "")
+    return f" per {found[1]}" if found else ""
+
+
+def parameter_title(rows: Sequence[EstimateRow]) -> str:
+    """What these rows of one parameter estimate."""
+    name = rows[0].parameter
+    units = {_time_unit(row) for row in rows} - {""}
+    if name == "survival" and rows[0].occasion is not None:
+        return f"Survival to the next {'season' if rows[0].season == BETWEEN_SEASONS else 'occasion'}"
+    if name in ("mean_survival", "unit_survival"):
+        unit = units.pop() if len(units) == 1 else " (the units of time differ)" if units else ""
+        return f"Survival{unit}" if unit else plain(name).capitalize()
+    return plain(name).capitalize()
+
+
+def quantity(rows: Sequence[EstimateRow], *, occasion: bool = True) -> str:
+    """The parameter of these rows, with the first one's strata and occasion."""
+    row, name = rows[0], parameter_title(rows)
+    if row.from_stratum is not None and row.to_stratum is not None:
+        name += f" from {row.from_stratum} to {row.to_stratum}"
+    elif row.from_stratum is not None:
+        name += f" in {row.from_stratum}{' at tagging' if row.occasion is None else ''}"
+    elif row.to_stratum is not None:
+        name += f" in {row.to_stratum}{' at recovery' if row.occasion is None else ''}"
+    return f"{name}, {row.occasion}" if occasion and row.occasion is not None else name
+
+
+def axis_label(rows: Sequence[EstimateRow]) -> str:
+    return "Animals" if rows[0].is_count else "Probability" if "survival" in rows[0].parameter else "Estimate"
+
+
+def headline(row: EstimateRow) -> tuple[str, str, str]:
+    """A plain sentence, in three parts: before the number, the number, and after it."""
+    subject = _SUBJECTS.get(row.parameter) or plain(row.parameter).capitalize()
+    if row.estimate is None:
+        return f"{subject} could not be estimated.", "", ""
+    unit = " animals" if row.is_count else _time_unit(row)
+    interval = f" (95% interval {row.limits})" if row.has_interval else ""
+    if row.ok:
+        return f"{subject} is estimated at", row.text, f"{unit}{interval}."
+    return f"{subject} has no reliable estimate: the method gives", row.text, f"{unit}{interval}."
+
+
+def precision(row: EstimateRow) -> str:
+    error = f"Standard error {row.error}." if row.se is not None else ""
+    if not row.ok:
+        return f"{error} {STATUSES.get(row.status, '') if not row.note else ''}".strip()
+    grade = precision_grade(row.estimate, row.ci_lower, row.ci_upper)
+    return f"Precision: {grade}. {error}" if grade else error
+
+
+def doubt(row: EstimateRow) -> str:
+    return f"{plain(row.status).capitalize()}. {row.note or STATUSES.get(row.status, '')}"
+
+
+def numbered_doubts(rows: Iterable[EstimateRow]) -> dict[str, int]:
+    """Footnotes: each distinct reason why an estimate is not ok."""
+    return {text: number for number, text in enumerate({doubt(row): None for row in rows if not row.ok}, start=1)}
+
+
+def warnings(season: Season, subgroup: str | None) -> list[str]:
+    """What the tests say against a headline that is itself ok. One that is not carries its own warning."""
+    rows = [row for row in season.headlines if row.subgroup == subgroup][:1]
+    return [
+        f"The tests of assumptions do not support this method. They point to: {method_title(advice.supported_method)}."
+        if advice.supported_method
+        else "The method's assumptions could not be confirmed by tests."
+        for row in rows
+        for advice in season["advice"]
+        if row.ok and advice.subgroup == subgroup and advice.supported_method != row.method
+    ]
+
+
+def record_summary(season: Season, findings: Sequence[Row]) -> str:
+    if not season["row_counts"]:
+        return ""
+    used, quarantined = season.rows_with("used"), season.rows_with("quarantined")
+    warned = sum(row.severity == "warning" for row in findings)
+    notes = [f"{count(quarantined, 'row is', 'rows are')} in quarantine"] * bool(quarantined)
+    notes += [f"the checks gave {count(warned, 'warning')}"] * bool(warned)
+    return f"The estimates rest on {used:,} of the {count(season.rows_with(), 'row')} read" + (
+        f"; {listed(notes)}." if notes else "."
+    )
+
+
+def outcome(name: str, season: Season) -> str:
+    if name == "used" and not season.published:
+        return "Usable"
+    return _OUTCOMES.get(name) or plain(name).capitalize()
+
+
+def by_rule(findings: Sequence[Row], severity: str) -> dict[tuple[str, str | None], list[Row]]:
+    """Findings by rule and, where all of a rule's findings share it, their advice."""
+    rules = grouped((row for row in findings if row.severity == severity), lambda row: row.rule)
+    return {
+        (rule, rows[0].advice if len({row.advice for row in rows}) == 1 else None): rows for rule, rows in rules.items()
+    }
+
+
+def distinct_tests(tests: Sequence[Row]) -> list[tuple[Row, str]]:
+    """Each test once, though several methods made it, with the names of those methods."""
+    same = grouped(tests, lambda row: (row.test, row.df, row.statistic and float(f"{row.statistic:.8g}")))
+    return [(rows[0], ", ".join(row.method for row in rows)) for rows in same.values()]
+
+
+def test_meaning(test: Row) -> str:
+    method = installed(test.method)
+    return (method and method.tests.get(test.test)) or TEST_MEANINGS.get(test.test, "")
+
+
+def is_rejected(test: Row) -> bool:
+    return test.p_value is not None and test.p_value < _LEVEL
+
+
+def verdict(test: Row) -> str:
+    if test.p_value is None:
+        return "too few data to test." if test.statistic is None else ""
+    return "rejected by the data." if is_rejected(test) else "no evidence against it."
+
+
+def p_value(value: float | None) -> str:
+    return "–" if value is None else "< 0.001" if value < 0.001 else f"{value:.3f}" if value < 0.1 else f"{value:.2f}"
