@@ -5,9 +5,15 @@ import sys
 
 import typer
 
+from .commands.check import check
+from .commands.demo import demo
+from .commands.diff import diff
 from .commands.estimate import estimate
+from .commands.export import export
 from .commands.init import init
+from .commands.lineage import lineage
 from .commands.plan import plan
+from .commands.release import release, reproduce
 from .commands.run import run
 from .commands.terminal import tell
 from .commands.ui import ui
@@ -19,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (init, run, estimate, plan, ui):
+for command in (demo, init, check, run, estimate, plan, diff, lineage, release, reproduce, export, ui):
     app.command()(command)
 
 

@@ -2,15 +2,17 @@
 
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, TypeVar
 
 import typer
 
 ProjectFolder = Annotated[Path, typer.Argument(metavar="[PROJECT]", help="The folder with markrecap.toml.")]
 Studies = Annotated[list[str] | None, typer.Option("--study", help="Only this study. Repeatable.")]
 Seasons = Annotated[list[str] | None, typer.Option("--season", help="Only this season. Repeatable.")]
+Format = Annotated[Literal["table", "json"], typer.Option(help="How to print the result.")]
+T = TypeVar("T")
 
 
 def printable(text: object) -> str:
@@ -37,3 +39,23 @@ def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: 
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def pairs(values: Mapping[str, object]) -> str:
+    return "; ".join(f"{name}={value}" for name, value in values.items())
+
+
+def chosen_versions(
+    versions: Mapping[tuple[str, str], T], studies: Sequence[str] | None, seasons: Sequence[str] | None
+) -> dict[tuple[str, str], T]:
+    """The published seasons that `--study` and `--season` name."""
+    from markrecap_estimators.errors import InputError, suggest
+
+    if not versions:
+        raise InputError("Nothing has been published yet. Use `markrecap run` first.")
+    for at, (kind, names) in enumerate([("study", studies), ("season", seasons)]):
+        known = dict.fromkeys(key[at] for key in versions)
+        for name in (name for name in names or () if name not in known):
+            raise InputError(f"The warehouse has no {kind} '{name}'. {suggest(name, known)}")
+        versions = {key: version for key, version in versions.items() if not names or key[at] in names}
+    return dict(versions)

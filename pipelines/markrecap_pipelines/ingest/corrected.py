@@ -151,7 +151,7 @@ def _change_one(correction: Correction, found: Sequence[_Record], column: str | 
     if len(found) > 1:
         places = ", ".join(f"{r.place[0]} line {r.original.get(LINE, r.place[1])}" for r in found[:5])
         raise correction.error(
-            f"'{correction.match}' matches {len(found)} records ({places}). Add a key that tells them apart, or {LINE}=N."
+            f"'{correction.match}' matches {len(found)} records ({places}). Add another key, or {LINE}=N."
         )
     (record,) = found
     if column and record.value(column) != correction.old:

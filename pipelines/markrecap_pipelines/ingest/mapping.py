@@ -60,7 +60,7 @@ class Mapper:
             if len(self._spellings[role]) > MAX_CODES[role]:
                 raise InputError(
                     f"{rows[FILE][0]}: the column {column} has more than {MAX_CODES[role]:,} different values, too "
-                    f"many for a {role}. Map another column, or group dates with season_start, occasion_by or stratum_by."
+                    f"many for a {role}. Map another column, or see season_start, occasion_by and stratum_by."
                 )
         for column in self._dated:
             self._cells_of(rows).observe_dates(rows, column)

@@ -1,6 +1,9 @@
 """A study's plan: its seasons as last ingested, each with its records and fingerprint."""
 
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
+
+from markrecap_estimators.errors import InputError, suggest
 
 from ..project.study import Section
 from ..store import Store
@@ -8,6 +11,8 @@ from ..store import Store
 ALL = "all"
 BETWEEN = "between seasons"
 UNASSIGNED = "(no season)"
+# Memory follows the rows of one batch of seasons, and each batch has a fixed cost.
+ROWS_PER_BATCH = 1_000_000
 
 
 class Survey(Section):
@@ -49,3 +54,22 @@ def load_plan(store: Store, study: str) -> Plan | None:
 
 def save_plan(store: Store, study: str, plan: Plan) -> None:
     store.set_note("plans", study, value=store.add_json("plans", plan.model_dump(mode="json")))
+
+
+def in_batches(entries: Iterable[SeasonPlan]) -> Iterator[list[SeasonPlan]]:
+    batch: list[SeasonPlan] = []
+    for entry in entries:
+        if batch and entry.rows + sum(other.rows for other in batch) > ROWS_PER_BATCH:
+            yield batch
+            batch = []
+        batch.append(entry)
+    if batch:
+        yield batch
+
+
+def chosen_seasons(plans: Mapping[str, Plan], seasons: Sequence[str]) -> dict[str, list[SeasonPlan]]:
+    """The named seasons of each study, or all if none is named."""
+    known = dict.fromkeys(entry.season for plan in plans.values() for entry in plan.seasons)
+    for season in (season for season in seasons if season not in known):
+        raise InputError(f"There is no season '{season}'. {suggest(season, known)}")
+    return {name: [e for e in plan.seasons if not seasons or e.season in seasons] for name, plan in plans.items()}

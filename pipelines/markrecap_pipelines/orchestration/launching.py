@@ -1,10 +1,11 @@
 """Launches the Dagster runs of one request: ingest, then ranges of seasons, then publication."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import dagster as dg
 
-from ..ingest.plan import Plan, SeasonPlan
+from ..ingest.plan import Plan, SeasonPlan, in_batches
 from ..project.loading import Project, identifier
 from ..store import fingerprint
 from .keys import partition_key
@@ -12,8 +13,6 @@ from .project_assets import ingest_assets, publication_assets, register_seasons
 from .request import Request
 from .season_assets import season_assets
 
-# Memory follows the rows of one Dagster run, and each run has a fixed cost.
-ROWS_PER_RUN = 1_000_000
 _PROJECT_TAG = "markrecap/project"
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -35,15 +34,9 @@ class Launcher:
     def ranges(self, study: str, plan: Plan, wanted: Sequence[SeasonPlan]) -> Iterator[list[SeasonPlan]]:
         """The wanted seasons, as neighbours in Dagster's order that fit in one run."""
         by_key = {partition_key(entry.season): entry for entry in wanted}
-        batch: list[SeasonPlan] = []
-        for key in register_seasons(self._instance, study, [entry.season for entry in plan.seasons]):
-            entry = by_key.get(key)
-            if batch and (entry is None or entry.rows + sum(other.rows for other in batch) > ROWS_PER_RUN):
-                yield batch
-                batch = []
-            batch += [entry] if entry else []
-        if batch:
-            yield batch
+        keys = register_seasons(self._instance, study, [entry.season for entry in plan.seasons])
+        for is_wanted, neighbours in groupby(keys, by_key.__contains__):
+            yield from in_batches(by_key[key] for key in neighbours) if is_wanted else ()
 
     def seasons(self, study: str, batch: Sequence[SeasonPlan]) -> None:
         ends = {

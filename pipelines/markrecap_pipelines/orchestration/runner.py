@@ -1,16 +1,15 @@
 """The main job. It works out what is left to do, and imports Dagster only if there is any."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
 
-from markrecap_estimators.errors import InputError, suggest
 from markrecap_warehouse import open_warehouse
 
 from ..ingest.inputs import Inputs, find_inputs
-from ..ingest.plan import Plan, SeasonPlan, load_plan
+from ..ingest.plan import SeasonPlan, chosen_seasons, load_plan
 from ..project.loading import Project
 from ..publishing import removed_studies, unpublished
 from ..reports import reports_are_current
@@ -62,7 +61,7 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
             tell(f"Reading {', '.join(changed)}")
             launcher().ingest(changed)
         plans = {name: plan for name in inputs if (plan := load_plan(store, name))}
-        chosen = _chosen(plans, request.seasons)
+        chosen = chosen_seasons(plans, request.seasons)
         computed = 0
         for name, entries in chosen.items():
             pending = [entry for entry in entries if request.force or not _is_done(store, name, entry)]
@@ -89,13 +88,6 @@ def _checked_inputs(project: Project, store: Store, request: Request) -> dict[st
 def _is_stale(store: Store, inputs: Inputs, request: Request) -> bool:
     plan = None if request.force else load_plan(store, inputs.name)
     return plan is None or plan.inputs_fingerprint != inputs.fingerprint()
-
-
-def _chosen(plans: Mapping[str, Plan], seasons: Sequence[str]) -> dict[str, list[SeasonPlan]]:
-    known = dict.fromkeys(entry.season for plan in plans.values() for entry in plan.seasons)
-    for season in (season for season in seasons if season not in known):
-        raise InputError(f"There is no season '{season}'. {suggest(season, known)}")
-    return {name: [e for e in plan.seasons if not seasons or e.season in seasons] for name, plan in plans.items()}
 
 
 def _is_done(store: Store, study: str, entry: SeasonPlan) -> bool:

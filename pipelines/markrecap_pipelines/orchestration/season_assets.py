@@ -13,7 +13,8 @@ from ..store import Store
 from .keys import ESTIMATE_ASSETS, asset_key, partition_key, season_partitions
 from .project_assets import request_of
 
-# Checks by partition are marked as a preview, which is no concern of a user's.
+# Dagster marks these two features as unsettled, which is no concern of a user's.
+warnings.filterwarnings("ignore", category=dg.BetaWarning, message=".*backfill_policy")
 warnings.filterwarnings("ignore", category=dg.PreviewWarning, message=".*AssetCheckSpec")
 
 _DESCRIPTIONS = {
@@ -132,6 +133,7 @@ def _checked(
             metadata={check["rule"]: check["failing"] for check in failing},
             partition=key,
         )
+    yield dg.Output(None, spec.get_python_identifier())
     yield dg.MaterializeResult()
 
 

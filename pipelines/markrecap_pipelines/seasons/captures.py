@@ -113,7 +113,7 @@ def _too_much_quarantined(season: Prepared, quarantined: "pd.Series[bool]") -> s
         for name in bad.index[bad > limit * total * (1 + 1e-12)]:
             where = f" of season {name}" if len(total) > 1 else ""
             return (
-                f"{bad[name]:,.0f} of {total[name]:,.0f} {unit}{where} ({bad[name] / total[name]:.1%}) are quarantined, "
-                f"and max_quarantined is {limit:g}. Correct them, or raise the limit."
+                f"{bad[name]:,.0f} of {total[name]:,.0f} {unit}{where} ({bad[name] / total[name]:.1%}) are "
+                f"quarantined, and max_quarantined is {limit:g}. Correct them, or raise the limit."
             )
     return None

@@ -1,0 +1,1 @@
+"""What was reported, how it was made, and how it has changed since."""

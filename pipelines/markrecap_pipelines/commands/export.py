@@ -1,0 +1,47 @@
+"""`markrecap export`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from .terminal import ProjectFolder, Seasons, Studies, chosen_versions, show, tell
+
+
+def export(
+    project: ProjectFolder = Path(),
+    study: Studies = None,
+    season: Seasons = None,
+    format: Annotated[Literal["inp", "ch"], typer.Option(help="MARK's .inp, or RMark's ch table.")] = "inp",
+    output: Annotated[
+        Path | None, typer.Option(help="The folder to write to. Default: exports in the project.")
+    ] = None,
+) -> None:
+    """Write the capture histories behind the published estimates, so that they can be checked in MARK."""
+    from markrecap_estimators import Histories, InputError
+    from markrecap_warehouse import open_warehouse
+
+    from ..project.loading import load_project
+    from ..reading.export import write_ch, write_inp
+    from ..reports import safe_name
+    from ..seasons.stored_data import load_data
+    from ..seasons.work import Work
+    from ..store import Store
+
+    loaded = load_project(project)
+    with open_warehouse(loaded.warehouse_url, write=False) as warehouse:
+        versions = chosen_versions(warehouse.latest(), study, season).values()
+    store, written = Store(loaded.store_url), 0
+    write, suffix = (write_inp, ".inp") if format == "inp" else (write_ch, ".csv")
+    for version in (version for version in versions if version.state == "published"):
+        data = load_data(store, Work.model_validate(store.json(version.manifest)).data or "").get(None)
+        if not isinstance(data, Histories) or not data.frequency.any():
+            tell(f"{version.study}, season {version.season}, has no capture histories.")
+            continue
+        path = (output or loaded.folder / "exports") / safe_name(version.study) / (safe_name(version.season) + suffix)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write(data, path)
+        show(str(path))
+        written += 1
+    if not written:
+        raise InputError("There is nothing to export. Choose a published season of tagged animals, closed or open.")
