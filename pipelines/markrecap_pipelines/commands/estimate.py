@@ -9,6 +9,7 @@ import textwrap
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,7 +17,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from markrecap_estimators import Result
+    from markrecap_estimators import Detail, HypothesisTest, Result
     from markrecap_estimators.data import Data
 
     from ..reading.settings import ReadSettings
@@ -55,7 +56,7 @@ def estimate(
         typer.Option(
             "--set",
             metavar="OPTION=VALUE",
-            help="A TOML value for the reader or for each method that has the option; METHOD.OPTION for one. Repeatable.",
+            help="A TOML value for the reader, or each method with the option; METHOD.OPTION for one. Repeatable.",
         ),
     ] = None,
     format: Annotated[Format, typer.Option(help="csv has the estimates; json has the tests too.")] = Format.table,
@@ -82,8 +83,7 @@ def estimate(
     elif format == Format.csv:
         _print_csv(results)
     else:
-        encoding = sys.stdout.encoding or "utf-8"
-        print("\n\n".join(_report(data, results)).encode(encoding, "replace").decode(encoding))
+        print(*_report(results), *_advice(data, results), sep="\n\n")
 
 
 def split_settings(assignments: Sequence[str]) -> tuple[ReadSettings, dict[str, Any]]:
@@ -187,7 +187,7 @@ def _print_csv(results: Sequence[Result]) -> None:
         writer.writerow(spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row.values())
 
 
-def _report(data: Data, results: Sequence[Result]) -> Iterator[str]:
+def _report(results: Sequence[Result]) -> Iterator[str]:
     """Paragraphs and tables for the terminal."""
     from markrecap_estimators.registry import find_method
 
@@ -213,28 +213,53 @@ def _report(data: Data, results: Sequence[Result]) -> Iterator[str]:
         if notes:
             yield "\n".join(_wrapped(f"[{number}] {note}") for number, note in enumerate(notes, 1))
         if result.tests:
-            rows = [
-                [test.subgroup, test.test, rounded(test.statistic, None), rounded(test.df, None), _p(test.p_value)]
-                for test in result.tests
-            ]
-            yield _table(("subgroup", "test", "statistic", "df", "p_value"), rows, ("statistic", "df", "p_value"))
-        for detail in result.details:
-            cells = [
-                [
-                    cell
-                    if isinstance(cell, str)
-                    else rounded(cell, 0.1 if cell and abs(cell) >= 1 and cell != round(cell) else None)
-                    for cell in row
-                ]
-                for row in detail.rows
-            ]
-            figures = [
-                name
-                for name, *column in zip(detail.columns, *detail.rows, strict=False)
-                if not any(isinstance(cell, str) for cell in column)
-            ]
-            heading = detail.title if detail.subgroup is None else f"{detail.title} ({detail.subgroup})"
-            yield _wrapped(heading) + "\n" + _table(detail.columns, cells, figures)
+            yield _tests(result.tests)
+        yield from map(_detail, result.details)
+
+
+def _advice(data: Data, results: Sequence[Result]) -> Iterator[str]:
+    from markrecap_estimators.advice import advise
+    from markrecap_estimators.registry import subgroups
+
+    for label, part in subgroups(data).items():
+        own = [
+            replace(
+                result,
+                estimates=tuple(row for row in result.estimates if row.subgroup in (label, None)),
+                tests=tuple(test for test in result.tests if test.subgroup in (label, None)),
+            )
+            for result in results
+        ]
+        advice = advise(part, own)
+        yield _wrapped(f"Advice{'' if label is None else f' for {label}'}: {advice.text}")
+        if advice.tests:
+            yield _tests(advice.tests)
+
+
+def _tests(tests: Sequence[HypothesisTest]) -> str:
+    from ..reports.numbers import rounded
+
+    figures = ("statistic", "df", "p_value")
+    rows = [
+        [test.subgroup, test.test, rounded(test.statistic, None), rounded(test.df, None), _p(test.p_value)]
+        for test in tests
+    ]
+    return _table(("subgroup", "test", *figures), rows, figures)
+
+
+def _detail(detail: Detail) -> str:
+    from ..reports.numbers import rounded
+
+    def text(cell: str | float | None) -> str:
+        if isinstance(cell, str):
+            return cell
+        # Two decimals, since models are ranked by small differences between large numbers.
+        return f"{cell:,.2f}" if cell and 1 <= abs(cell) < 1e12 and cell != round(cell) else rounded(cell, None)
+
+    columns = zip(detail.columns, *detail.rows, strict=True)
+    figures = [name for name, *cells in columns if not any(isinstance(cell, str) for cell in cells)]
+    heading = detail.title if detail.subgroup is None else f"{detail.title} ({detail.subgroup})"
+    return _wrapped(heading) + "\n" + _table(detail.columns, [list(map(text, row)) for row in detail.rows], figures)
 
 
 def _p(value: float | None) -> str:

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from markrecap_estimators.errors import InputError
 
+from ..reading.formats import find_format
 from ..reading.headers import LINE, SHEET
 from ..reading.records import read_records
 from ..reading.settings import ReadSettings
@@ -25,11 +26,15 @@ _SECOND_SAMPLE = re.compile(r"re-?(cap|cov|sight)|second|exam|carcass|^r$", re.I
 
 
 def propose_records(draft: Draft, path: Path, name: str, settings: ReadSettings) -> None:
-    rows = _first_rows(path, name, settings)
+    choose_sheets = settings.sheet is None and find_format(path, name, settings) == "workbook"
+    rows = _first_rows(path, name, settings.model_copy(update={"sheet": "*"}) if choose_sheets else settings)
+    if choose_sheets:
+        rows = _sheets_with_tags(draft, rows)
     columns = [column for column in rows.columns if column not in (LINE, SHEET) and (rows[column] != "").any()]
     roles = guess_roles(columns)
     if SHEET in rows and rows[SHEET].nunique() > 1:
-        roles.setdefault("occasion", SHEET)
+        yearly = rows[SHEET].str.fullmatch(r"(19|20)\d\d").all() and ("occasion" in roles or "date" in roles)
+        roles.setdefault("season" if yearly else "occasion", SHEET)
     _identity(draft, rows, roles, columns)
     dates = _dates(draft, rows, roles, name, settings)
     seasons, occasions = _periods(draft, rows, roles, dates)
@@ -48,10 +53,20 @@ def _first_rows(path: Path, name: str, settings: ReadSettings) -> pd.DataFrame:
     batches: list[pa.RecordBatch] = []
     for batch in read_records(path, name, settings):
         batches.append(batch)
-        if sum(map(len, batches)) >= SAMPLED_ROWS:
+        if sum(map(len, batches)) >= SAMPLED_ROWS and SHEET not in batch.schema.names:
             break
     frame: pd.DataFrame = pa.Table.from_batches(batches).to_pandas()
     return frame
+
+
+def _sheets_with_tags(draft: Draft, rows: pd.DataFrame) -> pd.DataFrame:
+    tag = guess_roles(rows.columns).get("tag", SHEET)
+    sheets = list(rows[SHEET][rows[tag] != ""].unique()) or list(rows[SHEET].unique())
+    if len(sheets) < rows[SHEET].nunique():
+        draft.add("sheet", sheets, f"The sheets that have values of {tag}.", "read")
+    elif len(sheets) > 1:
+        draft.add("sheet", "*", f"Every visible sheet: {', '.join(sheets[:40])}.", "read")
+    return rows[rows[SHEET].isin(sheets)]
 
 
 def _codes(cells: pd.Series) -> list[str]:

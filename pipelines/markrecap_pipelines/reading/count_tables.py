@@ -14,7 +14,7 @@ from markrecap_estimators.errors import InputError
 
 from .delimited import read_head
 from .headers import LINE, Row, column_key, find_header
-from .history_rows import covariate, numbers
+from .history_rows import covariate, numbers, without_totals
 from .records import read_records
 from .settings import ReadSettings
 from .text import shown, tell
@@ -23,7 +23,10 @@ _FIGURE = re.compile(r"[+-]?\d[\d.,'’ \xa0\u202f]*([eE][+-]?\d+)?")
 _NOTHING = ("", "-", "–", "—", ".")
 _REMAINDER = re.compile(r"never|\bnot?\b|not_|\bnon|un-?(mark|tag|rec|seen|clip)|missing", re.IGNORECASE)
 _TOTAL = re.compile(r"total|\bsum\b|\ball\b|releas|tagged|marked|catch|caught|examined|\btags\b", re.IGNORECASE)
-_SHAPE = "a row for each tagging stratum and a column for each recovery stratum, then a last column of tags never recovered and a last row of unmarked catch"
+_SHAPE = (
+    "a row for each tagging stratum and a column for each recovery stratum, "
+    "then a last column of tags never recovered and a last row of unmarked catch"
+)
 
 _SUMMARY_COLUMNS = {
     "catch": ("catch", "caught", "captured", "captures", "total catch", "total caught", "n"),
@@ -49,6 +52,9 @@ def read_stratified_table(path: Path, name: str, settings: ReadSettings) -> Stra
     header, body, row_labels = _split_labels(rows, name, settings.header_row)
     if len(body) < 2 or len(body[0].cells) < 2:
         raise InputError(f"{name} is too small for a stratified table, which has {_SHAPE}.")
+    for label in [*(header or [])[:-1], *(row_labels or [])[:-1]]:
+        if not re.search(r"\d", label) and re.search("total|released|never|unmarked|untagged", label, re.IGNORECASE):
+            raise InputError(f"{name}: {shown(label)} is not a stratum, yet is not last. The table must have {_SHAPE}.")
     counts = _counts(body, name, settings.model_copy(update={"delimiter": delimiter}))
     _check_margin(header, counts.T, name, "last_column", settings.last_column, '"never_recovered" or "released"')
     _check_margin(row_labels, counts, name, "last_row", settings.last_row, '"unmarked" or "whole_catch"')
@@ -78,59 +84,55 @@ def _split_labels(
     rows: list[Row], name: str, header_row: int | None
 ) -> tuple[list[str] | None, list[Row], list[str] | None]:
     """The column labels, the rows of counts, and the row labels."""
-
-    def has_figures(row: Row) -> bool:
-        figures = [cell for cell in row.cells if _FIGURE.fullmatch(cell)]
-        return (
-            bool(figures)
-            and len(figures) >= len(row.filled) / 2
-            and (
-                len(row.filled) > 2 or len(rows[-1].filled) < 3 or len(figures) == len(row.filled) or row.filled[-1] > 1
-            )
-        )
-
-    if header_row:
-        top = find_header(rows, name, header_row, ())
-        rows = rows[rows.index(top) :]
-    else:
-        start = next((at for at, row in enumerate(rows) if has_figures(row)), len(rows))
-        if start == len(rows):
-            raise InputError(f"{name} holds no table of counts. A stratified table has {_SHAPE}.")
-        above = start > 0 and header_row is None and len(rows[start - 1].filled) >= max(2, len(rows[start].filled) - 2)
-        rows = rows[start - above :]
+    rows = _below_titles(rows, name, header_row)
     used = sorted({at for row in rows for at in row.filled})
     for row in rows[1:]:
         if len(row.cells) < used[-1] + (row is not rows[-1]):
             raise InputError(f"{name}, line {row.line}: the row is shorter than the others. Complete or remove it.")
     rows = [row._replace(cells=(row.cells + [""] * used[-1])[used[0] : used[-1] + 1]) for row in rows]
-    first = rows[0].cells
-    labelled = bool(header_row)
-    if header_row is None:
-        labelled = not all(map(_is_count, first[1:-1])) or not _FIGURE.fullmatch(first[-1])
-        labelled |= (
-            not _FIGURE.fullmatch(first[0])
-            and len(first) > 3
-            and _counts_up(first[1:], 1)
-            and (not first[0] or _is_count(rows[1].cells[0]))
-        )
-        if not labelled and len(first) > 3 and _counts_up(first, 1):
-            raise InputError(
-                f"{name}, line {rows[0].line} may hold counts or the numbers of strata. "
-                f"Set `header_row` to {rows[0].line} if they are labels, or to 0 if not."
-            )
-        if labelled and has_figures(rows[0]) and all(map(_is_count, first[1:-1])) and not _counts_up(first[1:-1]):
-            labelled = False
-    body = rows[labelled:]
+    labelled = _is_header(rows, name) if header_row is None else header_row > 0
+    header, body = rows[0].cells if labelled else None, rows[labelled:]
     side = [row.cells[0] for row in body]
-    words = sum(not _is_count(cell) for cell in side)
-    numbered = (
-        len(side) > 2
-        and _counts_up(side[:-1])
-        and (not _FIGURE.fullmatch(side[-1]) or (labelled and _counts_up(side, 1)))
-    )
-    if words > len(side) / 2 or numbered or (labelled and not first[0]) or (side and _REMAINDER.search(side[-1])):
-        return first[1:] if labelled else None, [row._replace(cells=row.cells[1:]) for row in body], side
-    return first if labelled else None, body, None
+    if not (side and _are_row_labels(side, header)):
+        return header, body, None
+    return header and header[1:], [row._replace(cells=row.cells[1:]) for row in body], side
+
+
+def _below_titles(rows: list[Row], name: str, header_row: int | None) -> list[Row]:
+    if header_row:
+        return rows[rows.index(find_header(rows, name, header_row, ())) :]
+    for at, row in enumerate(rows):
+        figures = sum(bool(_FIGURE.fullmatch(cell)) for cell in row.cells)
+        # "Year, 1992" and a lone 1992 are titles.
+        if figures >= max(2, len(row.filled) / 2) or (figures and row.filled[-1] >= rows[-1].filled[-1] > 1):
+            has_labels = at and header_row is None and len(rows[at - 1].filled) >= max(2, len(row.filled) - 1)
+            spans = at and rows[at - 1].filled[-1] >= row.filled[-1] - 1
+            return rows[at - bool(has_labels and spans) :]
+    raise InputError(f"{name} holds no table of counts. A stratified table has {_SHAPE}.")
+
+
+def _is_header(rows: Sequence[Row], name: str) -> bool:
+    corner, *cells = rows[0].cells
+    words = sum(not _is_count(cell) for cell in rows[0].cells)
+    if words > len(rows[0].filled) / 2 or any(map(_REMAINDER.search, cells)):
+        return True
+    if len(cells) > 2 and not _FIGURE.fullmatch(corner):
+        # Such as "week,5,6,rest" or ",0,1,2", but not the labelled counts "upper,5,6,7".
+        return _counts_up(cells[:-1]) and (not _FIGURE.fullmatch(cells[-1]) or (not corner and _counts_up(cells, 1)))
+    if len(cells) > 2 and _counts_up(rows[0].cells, 1):
+        raise InputError(
+            f"{name}, line {rows[0].line} may hold counts or the numbers of strata. "
+            f"Set `header_row` to {rows[0].line} if they are labels, or to 0 if not."
+        )
+    return len(cells) > 1 and _counts_up(rows[0].cells[:-1], 1) and cells[-1][:1].isalpha()
+
+
+def _are_row_labels(side: Sequence[str], header: Sequence[str] | None) -> bool:
+    if sum(not _is_count(cell) for cell in side) > len(side) / 2 or _REMAINDER.search(side[-1]):
+        return True
+    if header and (not header[0] or (len(side) > 2 and _counts_up(side, 1))):
+        return True
+    return len(side) > 2 and _counts_up(side[:-1]) and not _FIGURE.fullmatch(side[-1])
 
 
 def _counts(body: Sequence[Row], name: str, settings: ReadSettings) -> Floats:
@@ -145,7 +147,7 @@ def _counts(body: Sequence[Row], name: str, settings: ReadSettings) -> Floats:
             f"(number {column + 1} of the row). Correct it; a stratified table has {_SHAPE}."
         )
     if blank.any():
-        tell(f"{name}: {blank.sum()} blank cells of recaptures are read as 0.")
+        tell(f"{name}: blank cells of recaptures are read as 0.")
     return counts
 
 
@@ -154,11 +156,6 @@ def _check_margin(
 ) -> None:
     """Totals in place of the remainders would raise the estimate with no other sign of trouble."""
     what = key.removeprefix("last_")
-    for label in (labels or [])[:-1]:
-        if not re.search(r"\d", label) and re.search(r"total|released|never|unmarked|untagged", label, re.IGNORECASE):
-            raise InputError(
-                f"{name}: the {what} {shown(label)} is not a stratum, nor last. The table must have {_SHAPE}."
-            )
     if given:
         return
     if labels and _TOTAL.search(labels[-1]) and not _REMAINDER.search(labels[-1]):
@@ -192,10 +189,7 @@ def read_summary(path: Path, name: str, settings: ReadSettings) -> CatchSummary:
             raise InputError(f"{name}, line {table[LINE][at]}: {column} is {cell}, which is not a count. Correct it.")
         return values
 
-    for at, cell in enumerate(table.column(0).to_pylist()[-1:], len(table) - 1):
-        if re.fullmatch("totals?|sum", cell, re.IGNORECASE):
-            tell(f"{name}, line {table[LINE][at]} is a total, and is left out.")
-            table = table.slice(0, at)
+    table = without_totals(table, name)
     catch, recaptures = counts(roles["catch"]), counts(roles["recaptures"])
     losses = counts(roles["losses"]) if "losses" in roles else None
     if losses is None and roles["recaptures"] == "m" and "R" in table.column_names:

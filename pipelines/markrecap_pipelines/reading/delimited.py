@@ -20,7 +20,7 @@ from . import limits
 from .cells import as_text, text_bytes
 from .headers import BLANKS, LINE, Row, count_wanted, find_column, find_header, unique_names
 from .settings import ReadSettings
-from .text import shown, text_blocks
+from .text import line_count, shown, text_blocks
 
 HEAD_ROWS = 200
 
@@ -38,8 +38,10 @@ def read_delimited(path: Path, name: str, settings: ReadSettings, wanted: Sequen
     names = unique_names([header.cells[at] or f"column {at + 1}" for at in kept])
     for column in wanted:
         find_column(column, names, name)
-    for line, text in _whole_records(text_blocks(path, name, settings.encoding), name, delimiter, header.end):
-        columns, lines = _parse(text, name, line, delimiter, width)
+    for line, text, simple in _whole_records(text_blocks(path, name, settings.encoding), name, delimiter, header.end):
+        columns, lines = _parse(text, name, line, delimiter, width, simple)
+        if '"' in text:
+            _refuse_ditto_marks(columns, lines, name, delimiter)
         for extra in columns[len(header.cells) :]:
             if (at := pc.index(pc.not_equal(as_text(extra), ""), True).as_py()) >= 0:
                 raise _ragged(name, lines[at], width, len(header.cells))
@@ -62,7 +64,7 @@ def read_head(
     rows = list(islice(_rows(text, 1, delimiter), count))
     if not rows:
         raise InputError(f"{name} is empty.")
-    return delimiter, rows
+    return delimiter, [row._replace(cells=[cell.strip(BLANKS) for cell in row.cells]) for row in rows]
 
 
 def _rows(text: str, first_line: int, delimiter: str) -> Iterator[Row]:
@@ -77,7 +79,7 @@ def _rows(text: str, first_line: int, delimiter: str) -> Iterator[Row]:
     for cells in reader:
         end = first_line + reader.line_num - 1
         if "".join(cells).strip(BLANKS):
-            yield Row(line, end, [cell.strip(BLANKS) for cell in cells])
+            yield Row(line, end, cells)
         line = end + 1
 
 
@@ -106,26 +108,27 @@ def _record_width(header: Row, records: Sequence[Row]) -> int:
     return len(header.cells)
 
 
-def _whole_records(blocks: Iterator[str], name: str, delimiter: str, skip: int) -> Iterator[tuple[int, str]]:
-    """The text after line `skip`, cut only outside quotes, with the line on which each piece starts."""
-    d = f"\\x{ord(delimiter):02x}"
+def _whole_records(blocks: Iterator[str], name: str, delimiter: str, skip: int) -> Iterator[tuple[int, str, bool]]:
+    """The text after line `skip` in pieces cut outside quotes: each with its line, and whether pyarrow can parse it."""
+    d = re.escape(delimiter)
     # A quoted cell; one that goes on after its quotes ("Big" creek); a plain one, in which a quote is only a sign.
-    cell = rf'(?: *"(?:[^"]|"")*" *| *"[^"\n]*"[^"{d}\n][^{d}\n]*| *(?:[^ "{d}\n][^{d}\n]*)?)'
-    record = rf"{cell}(?:{d}{cell})*\n"
+    cell = rf'(?: *+"(?:[^"]++|"")*+" *+| *+"[^"\n]*+"[^"{d}\n][^{d}\n]*+| *+(?:[^ "{d}\n][^{d}\n]*+)?)'
+    records = re.compile(rf'(?:[^"\n]*+\n|(?>{cell}(?=[{d}\n]))(?:{d}(?>{cell}(?=[{d}\n])))*+\n)*+')
     line, rest = skip + 1, ""
     for block in blocks:
         if skip:
             *skipped, block = block.split("\n", skip)
             skip -= len(skipped)
         text, rest = rest + block, ""
-        if '"' in text and not pc.match_substring_regex(text.encode(), rf"\A(?:{record})*\z").as_py():
-            # Possessive repeats keep Python's engine linear, as pyarrow's is.
-            sound = re.match(f"(?:{record})*".replace("*", "*+"), text)
-            end = sound.end() if sound else 0
+        # pyarrow knows neither runs of spaces as a delimiter nor a space before an opening quote.
+        simple = delimiter != " "
+        if '"' in text and not _strictly_quoted(text, delimiter):
+            end = sound.end() if (sound := records.match(text)) else 0
             text, rest = text[:end], text[end:]
+            simple &= not (' "' in text and re.search(rf'(?m)(^|{d}) +"', text))
         if text:
-            yield line, text
-            line += text.count("\n")
+            yield line, text, simple
+            line += line_count(text)
         if len(rest) > limits.MAX_RECORD_BYTES:
             break
     if rest:
@@ -135,13 +138,22 @@ def _whole_records(blocks: Iterator[str], name: str, delimiter: str, skip: int) 
         )
 
 
-def _parse(text: str, name: str, line: int, delimiter: str, width: int) -> tuple[list[pa.Array], np.ndarray]:
+def _strictly_quoted(text: str, delimiter: str) -> bool:
+    """Whether every quote opens a cell, closes one, or is doubled: the usual case, which needs no closer look."""
+    data = np.frombuffer(text.encode(), np.uint8)
+    quotes = np.flatnonzero(data == ord('"'))
+    # The text ends in a line feed, which is also what position -1 finds before a quote at the very start.
+    beside = data[quotes[0::2] - 1].tobytes() + data[quotes[1::2] + 1].tobytes()
+    return len(quotes) % 2 == 0 and not beside.translate(None, f'"\n{delimiter}'.encode())
+
+
+def _parse(
+    text: str, name: str, line: int, delimiter: str, width: int, simple: bool
+) -> tuple[list[pa.Array], np.ndarray]:
     """The columns of whole records, and the line of each."""
-    # pyarrow knows neither runs of spaces as a delimiter nor a space before an opening quote.
-    padded = '"' in text and pc.match_substring_regex(text.encode(), rf'(?m)(^|\x{ord(delimiter):02x}) +"').as_py()
-    if delimiter != " " and not padded:
+    if simple:
         with suppress(pa.ArrowInvalid):
-            return _parse_quickly(text, name, line, delimiter, width)
+            return _parse_quickly(text, line, delimiter, width)
     rows = list(_rows(text, line, delimiter))
     for row in rows:
         if len(row.cells) != width:
@@ -150,7 +162,7 @@ def _parse(text: str, name: str, line: int, delimiter: str, width: int) -> tuple
     return columns, np.array([row.line for row in rows], np.int64)
 
 
-def _parse_quickly(text: str, name: str, line: int, delimiter: str, width: int) -> tuple[list[pa.Array], np.ndarray]:
+def _parse_quickly(text: str, line: int, delimiter: str, width: int) -> tuple[list[pa.Array], np.ndarray]:
     data, positions = text.encode(), list(map(str, range(width)))
     table = arrow_csv.read_csv(
         pa.BufferReader(data),
@@ -160,18 +172,23 @@ def _parse_quickly(text: str, name: str, line: int, delimiter: str, width: int) 
     )
     columns = [column.chunk(0) for column in table.combine_chunks().columns]
     lines = np.arange(line, line + table.num_rows, dtype=np.int64)
-    if '"' in text:
-        broken = [column for column in columns if (text_bytes(column) == ord("\n")).any()]
-        breaks = [pc.count_substring(column, "\n").to_numpy() for column in broken]
-        for counts in breaks:
-            lines += np.cumsum(counts) - counts
-        for column, counts in zip(broken, breaks, strict=True):
-            # Two ditto marks make one valid quoted cell, which holds exactly the records between them.
-            swallowed = (counts > 0) & (pc.count_substring(column, delimiter).to_numpy() == counts * (width - 1))
-            for at in np.flatnonzero(swallowed):
-                if column[int(at)].as_py()[0] in (delimiter, "\n"):
-                    raise InputError(f'{name}, line {lines[at]}: a cell holds a lone quote ("). Write out its value.')
+    for column in _with_line_breaks(columns) if '"' in text else ():
+        breaks = pc.count_substring(column, "\n").to_numpy()
+        lines += np.cumsum(breaks) - breaks
     return columns, lines
+
+
+def _with_line_breaks(columns: Sequence[pa.Array]) -> list[pa.Array]:
+    return [column for column in columns if (text_bytes(column) == ord("\n")).any()]
+
+
+def _refuse_ditto_marks(columns: Sequence[pa.Array], lines: np.ndarray, name: str, delimiter: str) -> None:
+    """Two ditto marks make one valid quoted cell, which has swallowed exactly the records between them."""
+    for column in _with_line_breaks(columns):
+        breaks, delimiters = (pc.count_substring(column, sign).to_numpy() for sign in ("\n", delimiter))
+        for at in np.flatnonzero((breaks > 0) & (delimiters == breaks * (len(columns) - 1))):
+            if column[int(at)].as_py()[0] in (delimiter, "\n"):
+                raise InputError(f'{name}, line {lines[at]}: a cell holds a lone quote ("). Write out its value.')
 
 
 def _without_header(batch: pa.RecordBatch, header: Sequence[str]) -> pa.RecordBatch:

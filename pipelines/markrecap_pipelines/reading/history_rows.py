@@ -14,6 +14,7 @@ from markrecap_estimators.data import MAX_OCCASIONS, Floats, Histories
 from markrecap_estimators.errors import InputError
 
 from . import limits
+from .headers import LINE
 from .settings import ReadSettings
 from .text import shown, tell
 from .values import parse_numbers
@@ -23,7 +24,7 @@ OWN_COLUMNS = ("line", "ch", "frequency", "lost", "subgroup")
 
 @dataclass(frozen=True)
 class HistoryRows:
-    """`frame` has `line`, `ch`, `frequency` (NaN if unreadable), `lost` and `subgroup` ("" if none), then covariates."""
+    """`frame` has `line`, `ch`, `frequency` (NaN if unreadable), `lost`, `subgroup` ("" if none) and covariates."""
 
     frame: pd.DataFrame
     occasions: tuple[str, ...] | None = None
@@ -63,6 +64,13 @@ def covariate(texts: pa.Array, settings: ReadSettings, place: str) -> NDArray[An
     return np.asarray(texts.to_numpy(zero_copy_only=False))
 
 
+def without_totals(table: pa.Table, name: str) -> pa.Table:
+    totals = pc.match_substring_regex(table.column(0), "(?i)^((sub|grand) ?)?(totals?|sum):?$")
+    for line in table[LINE].filter(totals).to_pylist()[:5]:
+        tell(f"{name}, line {line} is a total, and is left out.")
+    return table.filter(pc.invert(totals))
+
+
 def to_histories(rows: HistoryRows) -> Histories:
     """The rows as histories. The first fault is reported with its line."""
     frame = rows.frame
@@ -82,7 +90,7 @@ def to_histories(rows: HistoryRows) -> Histories:
     refuse(ch.str.fullmatch(r"\d[.,]?\d*[Ee]\+\d+"), "was turned into a number by a spreadsheet. Retype it as text.")
     refuse(
         ~ch.str.fullmatch(r"[0-9A-Za-z.]+"),
-        "has an occasion that is not 0 (not caught), 1 or a stratum's letter or digit (caught), or a dot (not sampled).",
+        "has a blank or a stray sign. Use 0 (not caught), 1 or a stratum's sign (caught), or a dot (not sampled).",
     )
     refuse(lengths > MAX_OCCASIONS, f"is longer than the limit of {MAX_OCCASIONS:,} occasions.")
     if ch.str.fullmatch(r"[1-9]\d*|0").all():

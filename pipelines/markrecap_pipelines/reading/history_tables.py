@@ -14,7 +14,7 @@ from markrecap_estimators.errors import InputError
 from .dates import MONTHS
 from .delimited import read_head
 from .headers import LINE, Row, column_key, find_column, find_header
-from .history_rows import HistoryRows, covariate, history_frame, numbers
+from .history_rows import HistoryRows, covariate, history_frame, numbers, without_totals
 from .records import read_records
 from .settings import ReadSettings
 from .text import shown, tell
@@ -47,7 +47,7 @@ def read_history_table(path: Path, name: str, settings: ReadSettings) -> History
     delimiter, head = read_head(path, name, settings)
     header_row = _header_row(head, name) if settings.header_row is None else settings.header_row
     settings = settings.model_copy(update={"delimiter": delimiter, "header_row": header_row})
-    table = _without_totals(pa.Table.from_batches(read_records(path, name, settings)), name)
+    table = without_totals(pa.Table.from_batches(read_records(path, name, settings)), name)
     columns = {column: table[column].combine_chunks() for column in table.column_names if column != LINE}
     names, lines = list(columns), table[LINE].to_numpy()
 
@@ -113,24 +113,13 @@ def _header_row(head: Sequence[Row], name: str) -> int:
     first = next(row for row in head if row is first or is_binary(row.cells))
     later = [row.cells for row in head if row.line > first.line and len(row.cells) == len(first.cells)]
     binary = [at for at in range(len(first.cells)) if is_binary(cells[at] for cells in later)]
-    labels = [first.cells[at] for at in binary] or first.cells
-    counting = all(cell.isdecimal() for cell in first.cells) and list(map(int, first.cells)) == sorted(
-        set(map(int, first.cells))
+    if binary:
+        return 0 if is_binary(first.cells[at] for at in binary) else first.line
+    # Such as 0110 or A0B; a year is a label, unless the rows below it are histories too.
+    is_history = re.fullmatch(r"(?=.*0)[0-9A-Z.]+", first.cells[0]) and all(
+        len(cells[0]) == len(first.cells[0]) for cells in later
     )
-    if (
-        is_binary(first.cells)
-        or is_binary(labels)
-        or (not binary and re.fullmatch(r"(?=.*0)[0-9A-Z.]+", first.cells[0]) and not counting)
-    ):
-        return 0
-    return first.line
-
-
-def _without_totals(table: pa.Table, name: str) -> pa.Table:
-    totals = pc.match_substring_regex(table.column(0), "(?i)^((sub|grand) ?)?(totals?|sum):?$")
-    for line in table[LINE].filter(totals).to_pylist()[:5]:
-        tell(f"{name}, line {line} is a total, and is left out.")
-    return table.filter(pc.invert(totals))
+    return 0 if is_history or is_binary(first.cells) or re.fullmatch("[01.]+", first.cells[0]) else first.line
 
 
 def _shape(label: str) -> str:
@@ -153,18 +142,22 @@ def _occasions(columns: Mapping[str, pa.Array], name: str, settings: ReadSetting
             f"{name} has neither a `ch` column nor a column of 0 and 1 for each occasion. "
             "If it has a row for each capture, start with `markrecap init`."
         )
+    if not settings.header_row:
+        # Next to columns of 0 and 1, an unnamed one of other numbers may as well hold frequencies as strata.
+        others = [column for column in likely if not is_binary(pc.unique(columns[column]).to_pylist())]
+        return [column for column in likely if column not in others] if len(others) == 1 else likely
     shape, count = Counter(map(_shape, likely)).most_common(1)[0]
     if count == 1 or settings.covariates is not None:
         first, last = (list(columns).index(column) for column in (likely[0], likely[-1]))
         between = list(columns)[first : last + 1]
-        return [c for c in columns if c in between or (count > 1 and _shape(c) == shape and settings.header_row)]
+        return [c for c in columns if c in between or (count > 1 and _shape(c) == shape)]
     for odd in (column for column in likely if _shape(column) != shape):
         raise InputError(
             f"{name}: the column {shown(odd)} may be an occasion or a trait of the animal. "
             "List the traits in `covariates`, or the occasions in `occasion_columns`."
         )
     # A typing error or a survey that caught nothing must not cost a series one of its occasions.
-    return [column for column in columns if _shape(column) == shape] if settings.header_row else likely
+    return [column for column in columns if _shape(column) == shape]
 
 
 def _joined(columns: Sequence[pa.Array]) -> pa.Array:

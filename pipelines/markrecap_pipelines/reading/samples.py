@@ -26,13 +26,14 @@ from .workbooks import AS_EXPORTED, export_sheets
 __all__ = ["LAYOUTS", "HistoryRows", "detect_layout", "read_history_rows", "read_sample", "to_histories"]
 
 LAYOUTS = ("histories", "table", "summary")
+_DETECTED = ReadSettings()
 
 
 def read_sample(
     path: Path | str,
     layout: str | None,
-    settings: ReadSettings = ReadSettings(),
-    name: str | None = None,  # noqa: B008
+    settings: ReadSettings = _DETECTED,
+    name: str | None = None,
 ) -> Data:
     """The data in a file of this layout; with None, of the layout that is unmistakable."""
     if layout is not None and layout not in LAYOUTS:
@@ -43,7 +44,7 @@ def read_sample(
         if layout is None:
             raise InputError(
                 f"The layout of {name} is not plain to see. Give --layout histories (a row for each animal), table "
-                "(recaptures by stratum) or summary (counts by occasion). For a row for each capture, use `markrecap init`."
+                "(recaptures by stratum) or summary (counts by occasion). For raw records, use `markrecap init`."
             )
         if layout == "histories":
             return to_histories(read_history_rows(path, name, settings))
@@ -105,6 +106,8 @@ def _as_text(path: Path, name: str, settings: ReadSettings) -> Iterator[tuple[Pa
             text = Path(folder) / "records.csv"
             with text.open("wb") as file:
                 for batch in read_records(path, name, settings):
-                    arrow_csv.write_csv(batch.drop_columns(LINE), file, arrow_csv.WriteOptions(not file.tell()))
+                    arrow_csv.write_csv(
+                        batch.drop_columns(LINE), file, arrow_csv.WriteOptions(include_header=not file.tell())
+                    )
                     limits.check_size(name, file.tell(), limits.MAX_SAMPLE_BYTES, "unpacks to")
         yield text, settings.model_copy(update=AS_EXPORTED)

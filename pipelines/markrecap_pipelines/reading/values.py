@@ -39,17 +39,15 @@ def _decimal_mark(texts: pa.Array, settings: ReadSettings, place: str) -> str:
     either = texts.filter(pc.and_(as_point, as_comma))
     unclear = either.filter(pc.match_substring_regex(either, "[.,]"))
     if len(points) and len(commas):
-        if not len(unclear):
-            raise InputError(
-                f"{place} has both {shown(points[0].as_py())} and {shown(commas[0].as_py())}. "
-                'Use one decimal mark, or set `decimal` to "." or ",".'
-            )
-    elif len(commas):
+        raise InputError(
+            f"{place} has both {shown(points[0].as_py())} and {shown(commas[0].as_py())}. "
+            'Use one decimal mark, or set `decimal` to "." or ",".'
+        )
+    if len(commas):
         return ","
-    elif len(points) or not len(unclear):
-        return "."
     # Measurements with three decimals throughout are ordinary; 1.234 among whole numbers may well be thousands.
-    elif not pc.match_substring(unclear, ",").true_count and (len(unclear) == len(either) or settings.delimiter == ","):
+    measured = len(unclear) == len(either) or settings.delimiter == ","
+    if len(points) or not len(unclear) or (measured and not pc.match_substring(unclear, ",").true_count):
         return "."
     raise InputError(
         f"{place}: {shown(unclear[0].as_py())} may be a decimal or a number of thousands. "

@@ -40,9 +40,7 @@ def read_workbook(path: Path, name: str, settings: ReadSettings, wanted: Sequenc
                     column_key(column): spellings.get(column_key(column), column) for column in first.schema.names
                 }
             elif len(sheets) > 1:
-                tell(
-                    f"{name}, sheet '{sheet}' has no records. If it is a survey that caught nothing, list it in a calendar."
-                )
+                tell(f"{name}, sheet '{sheet}' has no records. List a survey that caught nothing in a calendar.")
         spellings.pop(LINE, None)
         for sheet in sheets:
             for batch in batches(sheet):
