@@ -17,6 +17,7 @@ from .commands.release import release, reproduce
 from .commands.run import run
 from .commands.terminal import tell
 from .commands.ui import ui
+from .commands.worker import worker
 
 app = typer.Typer(
     help="From raw capture records to validated estimates of abundance, migration and survival.",
@@ -25,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, init, check, run, estimate, plan, diff, lineage, release, reproduce, export, ui):
+for command in (demo, init, check, run, estimate, plan, diff, lineage, release, reproduce, export, ui, worker):
     app.command()(command)
 
 
@@ -43,18 +44,16 @@ def main() -> None:
         sys.exit(2)
 
 
-def _explanation(error: BaseException | None) -> str | None:
-    """The message for a fault that the user can mend, also where Dagster wrapped it. Anything else is a bug."""
-    import sqlite3
-
+def _explanation(error: Exception) -> str | None:
+    """The message for a fault that the user can mend. Anything else is a bug."""
     from markrecap_estimators import InputError
     from markrecap_expectations import RuleError
     from markrecap_warehouse import WarehouseError
 
-    while error is not None:
-        if isinstance(error, InputError | RuleError | WarehouseError):
-            return str(error)
-        if isinstance(error, OSError | sqlite3.OperationalError):
-            return f"{error}. Check the free space and the permissions, and run again; nothing stored is lost."
-        error = error.__cause__
+    from .store import machine_fault
+
+    if isinstance(error, InputError | RuleError | WarehouseError):
+        return str(error)
+    if fault := machine_fault(error):
+        return f"{str(fault) or 'Out of memory'}. Check free space and permissions, and run again. Nothing is lost."
     return None

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import os
+import re
+import sqlite3
 import sys
 import tempfile
 import uuid
@@ -23,6 +25,13 @@ STORE_FORMAT = 1
 
 class StoreError(InputError):
     """The store is damaged, out of reach or too new."""
+
+
+def machine_fault(error: BaseException | None) -> BaseException | None:
+    """The error or its cause, if it lies with the disk, the memory or the store, and so with no season."""
+    while error is not None and not isinstance(error, StoreError | OSError | MemoryError | sqlite3.OperationalError):
+        error = error.__cause__
+    return error
 
 
 def file_hash(path: Path) -> str:
@@ -170,7 +179,8 @@ class Store:
         try:
             yield
         except Exception as error:  # Each file system has errors of its own.
-            cause = error.strerror if isinstance(error, OSError) and error.strerror else error
+            cause = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+            cause = re.sub(r"://[^/\s]*@", "://", cause)
             raise StoreError(
                 f"The store cannot be used: {cause}. Check its URL, permissions and free space, then run again; "
                 "what it held is unharmed."

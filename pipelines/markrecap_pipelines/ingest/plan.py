@@ -56,10 +56,10 @@ def save_plan(store: Store, study: str, plan: Plan) -> None:
     store.set_note("plans", study, value=store.add_json("plans", plan.model_dump(mode="json")))
 
 
-def in_batches(entries: Iterable[SeasonPlan]) -> Iterator[list[SeasonPlan]]:
+def in_batches(entries: Iterable[SeasonPlan], longest: int | None = None) -> Iterator[list[SeasonPlan]]:
     batch: list[SeasonPlan] = []
     for entry in entries:
-        if batch and entry.rows + sum(other.rows for other in batch) > ROWS_PER_BATCH:
+        if batch and (len(batch) == longest or sum(other.rows for other in [*batch, entry]) > ROWS_PER_BATCH):
             yield batch
             batch = []
         batch.append(entry)

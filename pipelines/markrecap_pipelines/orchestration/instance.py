@@ -1,31 +1,42 @@
 """The project's own Dagster instance, which the command line and the web interface share."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
+import sqlalchemy
 from dagster._core.instance.ref import InstanceRef
 
-from ..project.loading import Project
+from markrecap_estimators.errors import InputError
 
+from ..project.loading import Project
+from .cluster import DAGSTER_URL, export_urls
+
+# The places where rare species live are sensitive.
+_NO_TELEMETRY: dict[str, Any] = {"telemetry": {"enabled": False}}
+_CLUSTER_SETTINGS = _NO_TELEMETRY | {"storage": {"postgres": {"postgres_url": {"env": DAGSTER_URL}}}}
+_POOLED = {"module": "markrecap_pipelines.orchestration.event_log", "class": "PooledEventLog"}
 _NO_LOG_FILES = {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
 
 
 def instance_folder(project: Project) -> Path:
     """The instance's folder, set up for `DAGSTER_HOME`. Call this with the project's turn."""
     folder = project.dagster_home / "dagster"
+    if project.settings.cluster:
+        export_urls(project)
     if not folder.is_dir():
         # A kill while Dagster creates its tables would leave them unusable, so they are made aside.
         partial = folder.with_suffix(".partial")
         shutil.rmtree(partial, ignore_errors=True)
         partial.mkdir(parents=True)
-        with _opened(partial) as instance:
+        with _opened(partial, _local_settings(partial)) as instance:
             _ = instance.run_storage, instance.event_log_storage, instance.schedule_storage
         partial.rename(folder)
     # JSON is YAML. The folder may have moved, so its path is written each time.
-    settings = json.dumps(_settings(folder), indent=2)
+    settings = json.dumps(_CLUSTER_SETTINGS if project.settings.cluster else _local_settings(folder), indent=2)
     file = folder / "dagster.yaml"
     if not file.is_file() or file.read_text() != settings:
         file.write_text(settings)
@@ -33,25 +44,26 @@ def instance_folder(project: Project) -> Path:
 
 
 def open_instance(project: Project) -> dg.DagsterInstance:
-    return _opened(instance_folder(project))
+    folder = instance_folder(project)
+    if not project.settings.cluster:
+        return _opened(folder, _local_settings(folder))
+    try:
+        # Dagster would retry for a long time, and log the URL.
+        with sqlalchemy.create_engine(os.environ[DAGSTER_URL], poolclass=sqlalchemy.NullPool).connect():
+            return _opened(folder, _CLUSTER_SETTINGS)
+    except sqlalchemy.exc.SQLAlchemyError:
+        raise InputError(
+            "Dagster's PostgreSQL database cannot be reached. Check `dagster_url` and the server."
+        ) from None
 
 
-def _settings(folder: Path) -> dict[str, Any]:
-    return {
-        # The places where rare species live are sensitive.
-        "telemetry": {"enabled": False},
-        "event_log_storage": {
-            "module": "dagster._core.storage.event_log",
-            "class": "ConsolidatedSqliteEventLogStorage",
-            "config": {"base_dir": str(folder / "events")},
-        },
-    }
+def _local_settings(folder: Path) -> dict[str, Any]:
+    events = {"module": "dagster._core.storage.event_log", "class": "ConsolidatedSqliteEventLogStorage"}
+    return _NO_TELEMETRY | {"event_log_storage": events | {"config": {"base_dir": str(folder / "events")}}}
 
 
-def _opened(folder: Path) -> dg.DagsterInstance:
-    settings = _settings(folder) | {"compute_logs": _NO_LOG_FILES}
-    settings["event_log_storage"] |= {
-        "module": "markrecap_pipelines.orchestration.event_log",
-        "class": "PooledEventLog",
-    }
-    return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=settings))
+def _opened(folder: Path, settings: dict[str, Any]) -> dg.DagsterInstance:
+    overrides = settings | {"compute_logs": _NO_LOG_FILES}
+    if "event_log_storage" in settings:
+        overrides["event_log_storage"] = settings["event_log_storage"] | _POOLED
+    return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=overrides))

@@ -14,13 +14,8 @@ from ..project.loading import Project, identifier
 from ..publishing import publish
 from ..reports import write_reports
 from ..store import Store
-from .keys import ESTIMATE_ASSETS, asset_key, partition_key, season_partitions
+from .conventions import ESTIMATE_ASSETS, asset_key, partition_key, request_of, season_partitions
 from .locking import turn
-from .request import Request
-
-
-def request_of(context: dg.AssetExecutionContext) -> Request:
-    return Request.of_run(context.run.run_id, context.run.tags)
 
 
 def ingest_assets(project: Project, study: str) -> list[dg.AssetsDefinition]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
+from multiprocessing.pool import ThreadPool
 from typing import TYPE_CHECKING
 
 from markrecap_warehouse import open_warehouse
@@ -14,7 +15,7 @@ from ..project.loading import Project
 from ..publishing import removed_studies, unpublished
 from ..reports import reports_are_current
 from ..seasons.work import Work, current_work, save_work
-from ..store import Store, StoreError
+from ..store import Store, machine_fault
 from .locking import turn
 from .request import Request
 
@@ -62,13 +63,15 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
             launcher().ingest(changed)
         plans = {name: plan for name in inputs if (plan := load_plan(store, name))}
         chosen = chosen_seasons(plans, request.seasons)
-        computed = 0
-        for name, entries in chosen.items():
-            pending = [entry for entry in entries if request.force or not _is_done(store, name, entry)]
-            for batch in launcher().ranges(name, plans[name], pending) if pending else ():
-                tell(f"Validating and estimating {name}: {_span(batch)}")
-                _compute(launcher(), store, name, batch, request)
-            computed += len(pending)
+        batches = [
+            (name, batch)
+            for name, entries in chosen.items()
+            if (pending := [entry for entry in entries if request.force or not _is_done(store, name, entry)])
+            for batch in launcher().ranges(name, plans[name], pending)
+        ]
+        if batches:
+            _compute(launcher(), store, batches, request, tell)
+        computed = sum(len(batch) for _, batch in batches)
         if computed or not _is_published(project, store, list(inputs), request):
             tell("Publishing")
             launcher().publish()
@@ -99,17 +102,30 @@ def _span(batch: Sequence[SeasonPlan]) -> str:
     return batch[0].season if len(batch) == 1 else f"{batch[0].season} to {batch[-1].season} ({len(batch)} seasons)"
 
 
-def _compute(launcher: "Launcher", store: Store, study: str, batch: Sequence[SeasonPlan], request: Request) -> None:
-    try:
-        launcher.seasons(study, batch)
-    except (StoreError, OSError):
-        raise
-    except Exception as error:  # Such as a plugin's rule that raises: these seasons fail, and the others publish.
-        for entry in batch:
-            found = current_work(store, "estimates", study, entry)
-            if not found or found[1].run_id != request.run_id:
-                failed = Work(plan=entry, run_id=request.run_id).stopped("failed", f"{type(error).__name__}: {error}")
-                save_work(store, "estimates", study, failed)
+def _compute(
+    launcher: "Launcher", store: Store, batches: Sequence[tuple[str, list[SeasonPlan]]], request: Request, tell: Tell
+) -> None:
+    def launch(study: str, batch: list[SeasonPlan]) -> None:
+        tell(f"Validating and estimating {study}: {_span(batch)}")
+        try:
+            launcher.seasons(study, batch)
+        except Exception as error:  # Such as a plugin's rule that raises: these seasons fail, and the others publish.
+            if machine_fault(error):
+                raise
+            for entry in batch:
+                found = current_work(store, "estimates", study, entry)
+                if not found or found[1].run_id != request.run_id:
+                    save_work(
+                        store, "estimates", study, Work(plan=entry, run_id=request.run_id).stopped("failed", str(error))
+                    )
+
+    if launcher.concurrent_runs == 1:
+        for study, batch in batches:
+            launch(study, batch)
+        return
+    # These threads only wait for the workers. They are daemons, so Ctrl+C need not wait for them.
+    with ThreadPool(launcher.concurrent_runs) as pool:
+        pool.starmap(launch, batches, chunksize=1)
 
 
 def _is_published(project: Project, store: Store, studies: Sequence[str], request: Request) -> bool:

@@ -10,8 +10,7 @@ from ..ingest.plan import SeasonPlan, load_plan
 from ..project.loading import identifier
 from ..seasons.work import Stage, Work, current_work, load_work, save_work
 from ..store import Store
-from .keys import ESTIMATE_ASSETS, asset_key, partition_key, season_partitions
-from .project_assets import request_of
+from .conventions import ESTIMATE_ASSETS, asset_key, job_of, partition_key, request_of, season_partitions
 
 # Dagster marks these two features as unsettled, which is no concern of a user's.
 warnings.filterwarnings("ignore", category=dg.BetaWarning, message=".*backfill_policy")
@@ -90,7 +89,13 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
     return [captures, histories, estimates]
 
 
+def seasons_job(study: str, store_url: str, executor: dg.ExecutorDefinition | None = None) -> dg.JobDefinition:
+    return job_of(f"{identifier(study)}_seasons", season_assets(study, store_url), executor)
+
+
 def _plans(context: dg.AssetExecutionContext, store: Store, study: str) -> list[SeasonPlan]:
+    if context.run.is_finished:
+        raise dg.Failure("This step was delivered again after its run had ended. A later run took over its work.")
     plan = load_plan(store, study)
     entries = {partition_key(entry.season): entry for entry in plan.seasons} if plan else {}
     if not context.partition_keys or not entries.keys() >= set(context.partition_keys):

@@ -27,9 +27,21 @@ class StoreSection(Section):
     url: str = Field("store", description="The folder, or any fsspec URL, for snapshots and Parquet files.")
 
 
+class ClusterSection(Section):
+    dagster_url: str = Field(description="The PostgreSQL database for Dagster's own records.")
+    broker_url: str = Field(description="The Redis server through which Celery reaches the workers.")
+    concurrent_runs: int = Field(
+        4, ge=1, description="Batches of seasons under way at once: about one for each worker process."
+    )
+    redeliver_seconds: int = Field(
+        900, ge=1, description="When a dead worker's step goes to another. Longer than any step."
+    )
+
+
 class ProjectFile(Section):
     warehouse: WarehouseSection = WarehouseSection()
     store: StoreSection = StoreSection()
+    cluster: ClusterSection | None = None
     studies: dict[str, Study] = Field(min_length=1)
 
 

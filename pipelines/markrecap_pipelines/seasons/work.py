@@ -9,7 +9,7 @@ from markrecap_estimators.errors import InputError
 from ..ingest.inputs import Inputs
 from ..ingest.plan import BETWEEN, SeasonPlan
 from ..project.study import Section, Study
-from ..store import Store, StoreError
+from ..store import Store, machine_fault
 
 Stage = Literal["captures", "histories", "estimates"]
 Tables = Mapping[str, Sequence[Mapping[str, Any]]]
@@ -77,9 +77,9 @@ def each_alone(works: list[Work], step: Callable[[Work], T]) -> Iterator[tuple[i
         if work.state in ("published", "unassigned"):
             try:
                 result = step(work)
-            except (StoreError, MemoryError):
-                raise
             except Exception as error:
+                if machine_fault(error):
+                    raise
                 cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
                 works[at] = work.stopped("failed", cause)
             else:

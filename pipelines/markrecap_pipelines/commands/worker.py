@@ -1,0 +1,32 @@
+"""`markrecap worker`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .terminal import ProjectFolder
+
+
+def worker(
+    project: ProjectFolder = Path(),
+    processes: Annotated[int, typer.Option(min=1, help="Batches of seasons to work on at once.")] = 1,
+) -> None:
+    """Compute seasons for a project with a [cluster]. Of the project, only markrecap.toml is needed here."""
+    from importlib import import_module
+
+    from markrecap_estimators import InputError
+
+    from ..orchestration.cluster import celery_app
+    from ..project.loading import PROJECT_FILE, load_project
+
+    loaded = load_project(project)
+    if not loaded.settings.cluster:
+        raise InputError(f"{PROJECT_FILE} has no [cluster], so `markrecap run` needs no worker.")
+    app = celery_app(loaded)
+    # The worker's processes are forked from this one, so each is spared the slow import.
+    import_module("markrecap_expectations.validation")
+    app.worker_main(
+        ["worker", f"--concurrency={processes}", f"--hostname=markrecap-{os.getpid()}@%h", "--loglevel=INFO"]
+    )
