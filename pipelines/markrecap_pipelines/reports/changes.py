@@ -23,6 +23,12 @@ class Change(NamedTuple):
         return row
 
     @property
+    def is_visible(self) -> bool:
+        """Whether it shows at the precision of the report."""
+        before, after = (row and (row.text, row.limits, row.status) for row in self)
+        return before != after
+
+    @property
     def shift(self) -> float | None:
         """In standard errors of the earlier estimate."""
         if self.before and self.after and self.before.se and None not in (self.before.estimate, self.after.estimate):

@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import xlsxwriter
@@ -82,20 +81,18 @@ def _csv(folder: ReportFolder, name: str, columns: list[str]) -> Iterator[Callab
     with folder.replacing(name) as path, path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(columns)
-        yield lambda rows: writer.writerows([_inert(cell) for cell in row] for row in rows)
+        yield lambda rows: writer.writerows([_inert(c) if type(c) is str else c for c in row] for row in rows)
 
 
-def _inert(cell: object) -> object:
+def _inert(cell: str) -> str:
     """A spreadsheet runs a CSV cell such as =1+1, even in quotes, unless an apostrophe comes first."""
-    if isinstance(cell, str) and _FORMULA.match(cell) and not _PLAIN_NUMBER.fullmatch(cell):
-        return f"'{cell}"
-    return cell
+    return f"'{cell}" if _FORMULA.match(cell) and not _PLAIN_NUMBER.fullmatch(cell) else cell
 
 
 @contextmanager
 def _workbook(study: Study, folder: ReportFolder) -> Iterator[Any]:
-    with folder.replacing(names.workbook(study.name)) as path, TemporaryDirectory() as scratch:
-        book = xlsxwriter.Workbook(path, {"constant_memory": True, "tmpdir": scratch, "use_zip64": True})
+    with folder.replacing(names.workbook(study.name)) as path:
+        book = xlsxwriter.Workbook(path, {"in_memory": True})
         about = book.add_worksheet("about")
         about.set_column(0, 0, 110, book.add_format({"text_wrap": True}))
         lines = [
@@ -124,6 +121,7 @@ def _sheet(book: Any, table: str, columns: list[str]) -> Callable[[Iterable[list
         sheet.set_column(at, at, 60 if column in _WIDE_COLUMNS else 9 if column.startswith("cell_") else 18)
     sheet.write_row(0, 0, columns, book.add_format({"bold": True, "bottom": 1}))
     sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, 0, len(columns) - 1)
     status = columns.index("status") if "status" in columns else None
     written = 0
 
@@ -136,13 +134,14 @@ def _sheet(book: Any, table: str, columns: list[str]) -> Callable[[Iterable[list
                 return
             style = doubtful if status and row[status] != "ok" else None
             for at, cell in enumerate(row):
-                if isinstance(cell, bool):
+                if cell is None:
+                    continue
+                if type(cell) is bool:
                     sheet.write_boolean(written, at, cell, style)
-                elif isinstance(cell, int | float) and math.isfinite(cell):
+                elif type(cell) in (float, int) and math.isfinite(cell):
                     sheet.write_number(written, at, cell, style)
-                elif cell is not None:
+                else:
                     _write_text(sheet, written, at, str(cell), style)
-        sheet.autofilter(0, 0, written, len(columns) - 1)
 
     return append
 

@@ -28,14 +28,14 @@ class Scale:
         typical = statistics.median([abs(row.estimate) for row in rows] or [1])
         reach = min(max(2 * max(sound, default=0), 3 * typical), 4 * max(sound, default=math.inf)) or math.inf
         if rows and ("survival" in rows[0].parameter or "probability" in rows[0].parameter):
-            reach = max([1.5, *sound])
+            reach = max([1.2, *sound])
         values = [value for row in rows for value in (row.estimate, row.ci_lower, row.ci_upper) if value is not None]
         values = [min(max(value, -reach / 4), reach) for value in values if math.isfinite(value)] or [0, 1]
         low, high = min([*values, 0] if from_zero else values), max(values)
         if high - low <= 1e-6 * abs(high):
             low, high = low - abs(low) / 10, high + (abs(high) / 10 or 1)
-        power = 10 ** math.floor(math.log10((high - low) / 5))
-        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * 5.001 >= high - low)
+        power = 10 ** math.floor(math.log10((high - low) / 6))
+        step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * 6.001 >= high - low)
         return cls(math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step, step)
 
     @property

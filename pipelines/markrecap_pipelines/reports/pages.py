@@ -7,7 +7,6 @@ from typing import Any
 
 import jinja2
 
-from markrecap_estimators.results import STATUSES
 from markrecap_warehouse import Warehouse
 
 from . import names, paragraphs, wording
@@ -77,8 +76,6 @@ def _environment() -> jinja2.Environment:
         words=wording,
         paragraphs=paragraphs,
         Section=Section,
-        grouped=grouped,
-        STATUSES=STATUSES,
         BETWEEN_SEASONS=BETWEEN_SEASONS,
         ROWS_ON_A_PAGE=ROWS_ON_A_PAGE,
     )

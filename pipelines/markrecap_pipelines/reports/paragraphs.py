@@ -4,8 +4,8 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 
-from .content import BETWEEN_SEASONS, Season
-from .wording import DESIGNS, count, installed, listed, method_title, plain
+from .content import BETWEEN_SEASONS, Row, Season, grouped
+from .wording import DESIGNS, count, installed, listed, method_title
 
 _SET_ASIDE = {
     "filtered": "outside the scope of the analysis",
@@ -38,8 +38,9 @@ def pooling(season: Season) -> Iterator[str]:
             if pools := options.get(f"pool_{side}"):
                 stated = True
                 pairs = pools.items() if isinstance(pools, Mapping) else enumerate(pools, start=1)
-                joined = ", ".join(f"{stratum} → {pool}" for stratum, pool in pairs)
-                yield f"{title}: the project file pools the {side} strata ({joined})."
+                members = grouped(pairs, lambda pair: pair[1]).items()
+                joined = "; ".join(f"{pool} is {listed([str(one) for one, _ in group])}" for pool, group in members)
+                yield f"{title} pools the {side} strata as the project file states: pool {joined}."
     if not stated:
         yield "The project file asks for no pooling of strata. A two-sample method always adds up all of them."
 
@@ -55,7 +56,7 @@ def _data_sentences(season: Season) -> Iterator[str]:
     article = "an" if design.startswith("open") else "a"
     words = ["The data", period, "were analysed as", article, design, "mark-recapture study", sampled, span]
     yield " ".join(filter(None, words)) + "."
-    if season["row_counts"]:
+    if season["row_counts"] and season.settings.get("layout", "records") == "records":
         aside = [f"{rows:,} {why}" for name, why in _SET_ASIDE.items() if (rows := season.rows_with(name))]
         used = f"Of {count(season.rows_with(), 'record')}, {season.rows_with('used'):,} were used"
         yield f"{used}, after setting aside {listed(aside)}." if aside else f"{used}."
@@ -69,13 +70,13 @@ def _method_sentences(season: Season) -> Iterator[str]:
     first, *others = season["fits"]
     subgroups = [name for name in season.subgroups if name is not None]
     each = f" for each of {listed(subgroups)}" if len(subgroups) > 1 else ""
-    yield f"The reported estimates{each} come from {_cited(first.method, first.options)}."
+    yield f"The reported estimates{each} come from the method {_with_options(first)}."
     if (method := installed(first.method)) and method.assumptions:
         yield f"Its assumptions are as follows. {method.assumptions}"
     if others:
-        yield f"For comparison, we also used {listed([_cited(fit.method, fit.options) for fit in others])}."
+        yield f"For comparison, we also used {listed([_with_options(fit) for fit in others])}."
     if kinds := sorted({row.interval for row in season.headlines if row.interval}):
-        yield f"Confidence intervals are 95% ({'; '.join(kinds)})."
+        yield f"Intervals are 95% confidence intervals ({'; '.join(kinds)})."
     if season.version.provisional:
         yield "The season is still in progress, so the estimates are provisional."
     yield (
@@ -83,14 +84,18 @@ def _method_sentences(season: Season) -> Iterator[str]:
     )
 
 
-def _cited(name: str, options: str | None) -> str:
-    """Such as: the method “Chao's lower bound” (Chao 1987)."""
+def _cited(name: str) -> str:
+    """Such as: “Chao's lower bound” (Chao 1987)."""
     method = installed(name)
-    notes = [_author_year(work) for work in _works(method.citation if method else "")]
-    notes += [
-        f"{plain(key)} {json.dumps(value, ensure_ascii=False)}" for key, value in json.loads(options or "{}").items()
+    works = "; ".join(map(_author_year, _works(method.citation if method else "")))
+    return f"“{method_title(name)}”" + (f" ({works})" if works else "")
+
+
+def _with_options(fit: Row) -> str:
+    options = [
+        f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in json.loads(fit.options or "{}").items()
     ]
-    return f"“{method_title(name)}”" + (f" ({'; '.join(notes)})" if notes else "")
+    return _cited(fit.method) + (f" with {listed(options)}" if options else "")
 
 
 def _works(citation: str) -> list[str]:

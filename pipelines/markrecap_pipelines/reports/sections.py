@@ -1,6 +1,6 @@
 """Which estimates go into which figure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -37,7 +37,7 @@ class Section:
         groups = grouped(totals, lambda row: row.parameter).values()
         return [(rows, Scale.fitting(rows, from_zero=False)) for rows in groups]
 
-    @property
+    @cached_property
     def heat_maps(self) -> list[HeatMap]:
         maps = []
         for rows in self.by_method.values():
@@ -49,13 +49,7 @@ class Section:
 
     @cached_property
     def by_occasion(self) -> list[EstimateRow]:
-        """For each parameter, the rows of the first method that gives it by occasion."""
-        rows = [row for row in self["estimates"] if row.occasion is not None and row.to_stratum is None]
-        chosen: list[EstimateRow] = []
-        for group in grouped(rows, lambda row: row.parameter).values():
-            methods = grouped(group, lambda row: row.method).values()
-            chosen += next((rows for rows in methods if _any_value(rows)), [])
-        return chosen
+        return _of_first_method(row for row in self["estimates"] if row.occasion is not None and row.to_stratum is None)
 
     @cached_property
     def occasions(self) -> list[str]:
@@ -82,25 +76,52 @@ class Section:
         return series
 
     @property
-    def occasion_tables(self) -> list["OccasionTable"]:
-        """One table for each method and stratum: occasions by parameters."""
-        tables = []
-        for (method, stratum), rows in grouped(self.by_occasion, lambda row: (row.method, row.from_stratum)).items():
-            parameters = grouped(rows, lambda row: row.parameter)
-            at = {(row.occasion, row.parameter): row for row in rows}
-            body = {occasion: [at.get((occasion, name)) for name in parameters] for occasion in self.occasions}
-            tables.append(
-                OccasionTable(method, stratum, list(map(wording.parameter_title, parameters.values())), body, rows)
-            )
-        return tables
+    def occasion_tables(self) -> list["Table"]:
+        return [
+            _table(rows, "occasion", self.occasion_label, self.occasions, stratum)
+            for (_, stratum), rows in grouped(self.by_occasion, lambda row: (row.method, row.from_stratum)).items()
+        ]
+
+    @property
+    def stratum_tables(self) -> list["Table"]:
+        """The estimates for each stratum at tagging, then at recovery, that no heat map has in its margins."""
+        margins = {id(row) for heat in self.heat_maps for row in heat.abundances}
+        rows = [r for r in self["estimates"] if r.occasion is None and not r.is_total and id(r) not in margins]
+        tagging = _of_first_method(row for row in rows if row.to_stratum is None)
+        recovery = _of_first_method(row for row in rows if row.from_stratum is None)
+        return [
+            _table(part, key, heading, list({getattr(row, key): None for row in part}))
+            for side, key, heading in ((tagging, "from_stratum", "At tagging"), (recovery, "to_stratum", "At recovery"))
+            for part in grouped(side, lambda row: row.method).values()
+        ]
 
 
-class OccasionTable(NamedTuple):
-    method: str
-    stratum: str | None
+class Table(NamedTuple):
+    """One method's estimates: a row for each occasion or stratum, and a column for each parameter."""
+
+    title: str
     headings: list[str]
     body: dict[str, list[EstimateRow | None]]
     rows: list[EstimateRow]
+
+
+def _table(rows: list[EstimateRow], key: str, heading: str, labels: list[str], stratum: str | None = None) -> Table:
+    parameters = grouped(rows, lambda row: row.parameter)
+    at = {(getattr(row, key), row.parameter): row for row in rows}
+    return Table(
+        ": ".join(filter(None, [wording.method_title(rows[0].method), stratum])),
+        [heading, *(f"#{wording.parameter_title(column)}" for column in parameters.values())],
+        {label: [at.get((label, parameter)) for parameter in parameters] for label in labels},
+        rows,
+    )
+
+
+def _of_first_method(rows: Iterable[EstimateRow]) -> list[EstimateRow]:
+    """For each parameter, the rows of the first method that has a value for it."""
+    chosen: list[EstimateRow] = []
+    for group in grouped(rows, lambda row: row.parameter).values():
+        chosen += next(filter(_any_value, grouped(group, lambda row: row.method).values()), [])
+    return chosen
 
 
 class SubgroupSeries(NamedTuple):

@@ -1,7 +1,9 @@
 """The reports' labels and sentences. Everything here is plain text, which the templates escape."""
 
+import itertools
 import re
 from collections.abc import Iterable, Sequence
+from string import ascii_lowercase
 
 from markrecap_estimators import Method, methods
 from markrecap_estimators.advice import TEST_MEANINGS, precision_grade
@@ -42,6 +44,11 @@ _SUBJECTS = {
 
 def plain(name: str | None) -> str:
     return str(name or "").replace("_", " ")
+
+
+def label(name: str | None) -> str:
+    """A name as a heading: `no_death` is "No death", and `3.SR` stays as it is."""
+    return plain(name)[:1].upper() + plain(name)[1:]
 
 
 def count(number: int, one: str, many: str = "") -> str:
@@ -97,8 +104,8 @@ def parameter_title(rows: Sequence[EstimateRow]) -> str:
         return f"Survival to the next {'season' if rows[0].season == BETWEEN_SEASONS else 'occasion'}"
     if name in ("mean_survival", "unit_survival"):
         unit = units.pop() if len(units) == 1 else " (the units of time differ)" if units else ""
-        return f"Survival{unit}" if unit else plain(name).capitalize()
-    return plain(name).capitalize()
+        return f"Survival{unit}" if unit else label(name)
+    return label(name)
 
 
 def quantity(rows: Sequence[EstimateRow], *, occasion: bool = True) -> str:
@@ -119,7 +126,7 @@ def axis_label(rows: Sequence[EstimateRow]) -> str:
 
 def headline(row: EstimateRow) -> tuple[str, str, str]:
     """A plain sentence, in three parts: before the number, the number, and after it."""
-    subject = _SUBJECTS.get(row.parameter) or plain(row.parameter).capitalize()
+    subject = _SUBJECTS.get(row.parameter) or label(row.parameter)
     if row.estimate is None:
         return f"{subject} could not be estimated.", "", ""
     unit = " animals" if row.is_count else _time_unit(row)
@@ -130,33 +137,45 @@ def headline(row: EstimateRow) -> tuple[str, str, str]:
 
 
 def precision(row: EstimateRow) -> str:
-    error = f"Standard error {row.error}." if row.se is not None else ""
+    error = f"Standard error {row.error}." if row.se else ""
     if not row.ok:
         return f"{error} {STATUSES.get(row.status, '') if not row.note else ''}".strip()
     grade = precision_grade(row.estimate, row.ci_lower, row.ci_upper)
     return f"Precision: {grade}. {error}" if grade else error
 
 
-def doubt(row: EstimateRow) -> str:
-    return f"{plain(row.status).capitalize()}. {row.note or STATUSES.get(row.status, '')}"
+class Footnotes:
+    """Why estimates are not ok, by letter: a number would read as a power. A remedy is given only once."""
+
+    def __init__(self, rows: Iterable[EstimateRow]) -> None:
+        letters = (
+            "".join(word) for size in itertools.count(1) for word in itertools.product(ascii_lowercase, repeat=size)
+        )
+        self.texts: list[str] = []
+        self._letters: dict[tuple[str, str | None], str] = {}
+        said: set[str] = set()
+        for status, note in {(row.status, row.note): None for row in rows if not row.ok}:
+            cause, *rest = re.split(r"(?<=\.) (?=[A-Z])", note or STATUSES.get(status, ""))
+            self.texts.append(" ".join([f"{label(status)}.", cause, *(part for part in rest if part not in said)]))
+            self._letters[status, note] = next(letters)
+            said.update(rest)
+
+    def letter(self, row: EstimateRow) -> str:
+        return self._letters[row.status, row.note]
 
 
-def numbered_doubts(rows: Iterable[EstimateRow]) -> dict[str, int]:
-    """Footnotes: each distinct reason why an estimate is not ok."""
-    return {text: number for number, text in enumerate({doubt(row): None for row in rows if not row.ok}, start=1)}
-
-
-def warnings(season: Season, subgroup: str | None) -> list[str]:
+def warning(season: Season, row: EstimateRow) -> str | None:
     """What the tests say against a headline that is itself ok. One that is not carries its own warning."""
-    rows = [row for row in season.headlines if row.subgroup == subgroup][:1]
-    return [
-        f"The tests of assumptions do not support this method. They point to: {method_title(advice.supported_method)}."
-        if advice.supported_method
-        else "The method's assumptions could not be confirmed by tests."
-        for row in rows
-        for advice in season["advice"]
-        if row.ok and advice.subgroup == subgroup and advice.supported_method != row.method
-    ]
+    advice = next((advice for advice in season["advice"] if advice.subgroup == row.subgroup), None)
+    if not advice or not row.ok or advice.supported_method == row.method:
+        return None
+    if not advice.supported_method:
+        return "The tests could not confirm this method's assumptions."
+    supported = installed(advice.supported_method)
+    if season.settings.get("design") == "stratified" and supported and "closed" in supported.designs:
+        # Where the pooled estimate is valid, a stratified one is too.
+        return None
+    return f"The tests of assumptions favour another method: {method_title(advice.supported_method)}."
 
 
 def record_summary(season: Season, findings: Sequence[Row]) -> str:
@@ -166,15 +185,15 @@ def record_summary(season: Season, findings: Sequence[Row]) -> str:
     warned = sum(row.severity == "warning" for row in findings)
     notes = [f"{count(quarantined, 'row is', 'rows are')} in quarantine"] * bool(quarantined)
     notes += [f"the checks gave {count(warned, 'warning')}"] * bool(warned)
-    return f"The estimates rest on {used:,} of the {count(season.rows_with(), 'row')} read" + (
-        f"; {listed(notes)}." if notes else "."
-    )
+    part = "all" if used == season.rows_with() else f"{used:,} of the"
+    ending = f"; {listed(notes)}" if notes else ""
+    return f"The estimates rest on {part} {count(season.rows_with(), 'row')} read{ending}."
 
 
 def outcome(name: str, season: Season) -> str:
     if name == "used" and not season.published:
         return "Usable"
-    return _OUTCOMES.get(name) or plain(name).capitalize()
+    return _OUTCOMES.get(name) or label(name)
 
 
 def by_rule(findings: Sequence[Row], severity: str) -> dict[tuple[str, str | None], list[Row]]:
@@ -185,10 +204,11 @@ def by_rule(findings: Sequence[Row], severity: str) -> dict[tuple[str, str | Non
     }
 
 
-def distinct_tests(tests: Sequence[Row]) -> list[tuple[Row, str]]:
-    """Each test once, though several methods made it, with the names of those methods."""
+def tests_by_method(tests: Sequence[Row]) -> dict[str, list[Row]]:
+    """Each test once, under the first method that made it."""
     same = grouped(tests, lambda row: (row.test, row.df, row.statistic and float(f"{row.statistic:.8g}")))
-    return [(rows[0], ", ".join(row.method for row in rows)) for rows in same.values()]
+    firsts = (rows[0] for rows in same.values())
+    return grouped(firsts, lambda row: "To choose a method" if row.method == "advice" else method_title(row.method))
 
 
 def test_meaning(test: Row) -> str:

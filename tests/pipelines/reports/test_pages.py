@@ -47,9 +47,17 @@ def test_a_headline_that_the_tests_do_not_support_has_a_warning(site):
     advice = {"advice": [{"supported_method": "chapman_junge", "text": "The strata differ."}]}
     supported = {"advice": [{"supported_method": "chapman"}]}
     site.publish(season("1", tables=total(500) | advice), season("2", tables=total(500) | supported))
-    assert "do not support this method" in site.text("1")
+    assert "favour another method: Chapman and Junge" in site.text("1")
     assert "The strata differ." in site.text("1")
-    assert "do not support" not in site.text("2")
+    assert "another method" not in site.text("2")
+
+
+def test_a_stratified_headline_needs_no_warning_where_pooling_is_valid(site):
+    tables = total(500, method="chapman_junge") | {"advice": [{"supported_method": "chapman"}]}
+    tables["fits"][0]["options"] = {"pool_tagging": ["early", "early", "late"]}
+    site.publish(season(tables=tables, settings=described("stratified")))
+    assert "another method" not in site.text("2001")
+    assert "pools the tagging strata as the project file states: pool early is 1 and 2; late is 3." in site.text("2001")
 
 
 @pytest.mark.parametrize("state", ["blocked", "failed", "vanished"])
@@ -79,7 +87,10 @@ def test_states_show_at_a_glance_and_other_estimates_stay_out_of_the_series(full
     [
         ("closed", ["Chao's lower bound", "Catch by occasion", "(Darroch 1958)"]),
         ("open", ["By occasion", "Survival to the next occasion", "m-array", "(Jolly 1965; Seber 1965)"]),
-        ("stratified", ["origin and destination", "Recapture table", "Equal recovery: rejected", "no pooling"]),
+        (
+            "stratified",
+            ["origin and destination", "At tagging", "Recapture table", "Equal recovery: rejected", "no pooling"],
+        ),
     ],
 )
 def test_a_season_page_has_every_part(full_site, design, parts):
@@ -137,7 +148,7 @@ def test_a_method_that_is_no_longer_installed_goes_by_its_name(site):
 
 def test_every_method_can_be_cited_by_author_and_year():
     for name in methods():
-        assert re.fullmatch(r"“.+” \((\D+ \d{4}(; )?)+\)", paragraphs._cited(name, None)), name
+        assert re.fullmatch(r"“.+” \((\D+ \d{4}(; )?)+\)", paragraphs._cited(name)), name
 
 
 def test_reports_come_from_postgresql_too(site, postgres_url):  # noqa: F811
