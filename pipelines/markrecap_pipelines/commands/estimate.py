@@ -16,6 +16,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .terminal import printable
+
 if TYPE_CHECKING:
     from markrecap_estimators import Detail, HypothesisTest, Result
     from markrecap_estimators.data import Data
@@ -271,15 +273,11 @@ def _table(header: Sequence[str], rows: Sequence[Sequence[str | None]], figures:
     columns = []
     for name, *cells in zip(header, *rows, strict=True):
         if any(cells):
-            texts = [_printable(cell or "") for cell in (name, *cells)]
+            texts = [printable(cell).replace("\n", " ") for cell in (name, *cells)]
             width = max(map(len, texts))
             columns.append([text.rjust(width) if name in figures else text.ljust(width) for text in texts])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
-def _printable(text: str) -> str:
-    return "".join(sign if sign.isprintable() else " " for sign in text)
-
-
 def _wrapped(text: str) -> str:
-    return textwrap.fill(_printable(text), 100, subsequent_indent="    ", break_on_hyphens=False)
+    return textwrap.fill(printable(text), 100, subsequent_indent="    ", break_on_hyphens=False)

@@ -1,6 +1,5 @@
 """`markrecap init`: a first project file, proposed from the user's data."""
 
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +7,7 @@ from typing import Annotated
 import typer
 
 from .estimate import split_settings
+from .terminal import show, tell
 
 
 class Layout(StrEnum):
@@ -30,7 +30,6 @@ def init(
     from markrecap_estimators.errors import InputError, suggest
 
     from ..project.loading import PROJECT_FILE
-    from ..proposal.draft import printable
     from ..proposal.study import propose
 
     target = project / PROJECT_FILE
@@ -48,8 +47,8 @@ def init(
             output.write(draft.text())
     except OSError as error:
         raise InputError(f"{target} cannot be written: {error.strerror}.") from None
-    print(f"Wrote {target}. Its comments say what was guessed.")
+    show(f"Wrote {target}. Its comments say what was guessed.")
     for entry in draft.edits:
-        print(printable(f"  Edit `{entry.key}`: {entry.reason}"), file=sys.stderr)
+        tell(f"  Edit `{entry.key}`: {entry.reason}")
     where = "" if project == Path() else f" {project}"
-    print(f"Then run `markrecap check{where}` and `markrecap run{where}`.", file=sys.stderr)
+    tell(f"Then run `markrecap check{where}` and `markrecap run{where}`.")

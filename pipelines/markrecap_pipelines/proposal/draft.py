@@ -49,12 +49,9 @@ class Draft:
         return "\n".join(lines) + "\n"
 
 
-def printable(text: str) -> str:
-    return "".join(sign if sign.isprintable() else " " for sign in text)
-
-
 def _comment(text: str) -> list[str]:
-    return textwrap.wrap(printable(text), 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
+    plain = "".join(sign if sign.isprintable() else " " for sign in text)
+    return textwrap.wrap(plain, 100, initial_indent="# ", subsequent_indent="# ", break_on_hyphens=False)
 
 
 def toml_key(key: str) -> str:

@@ -178,7 +178,7 @@ def _design(
         design, reason = "open", "it assumes less" if days is None else f"a season lasts up to {days + 1:,} days"
     add_design(draft, design, reason)
     if len(samples) == 2:
-        first_days = {} if dates is None else dates.groupby(occasions).min()
+        first_days = pd.Series() if dates is None else dates.groupby(occasions).min()
         samples.sort(
             key=lambda code: (
                 bool(_SECOND_SAMPLE.search(code)),

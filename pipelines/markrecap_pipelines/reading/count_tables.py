@@ -58,6 +58,8 @@ def read_stratified_table(path: Path, name: str, settings: ReadSettings) -> Stra
     counts = _counts(body, name, settings.model_copy(update={"delimiter": delimiter}))
     _check_margin(header, counts.T, name, "last_column", settings.last_column, '"never_recovered" or "released"')
     _check_margin(row_labels, counts, name, "last_row", settings.last_row, '"unmarked" or "whole_catch"')
+    if counts[-1, -1]:
+        tell(f"{name}: the corner, {counts[-1, -1]:g}, is not used. Check that the table has {_SHAPE}.")
     recaptures = counts[:-1, :-1]
     with _placed(name):
         return StratifiedTable(
@@ -89,7 +91,7 @@ def _split_labels(
     for row in rows[1:]:
         if len(row.cells) < used[-1] + (row is not rows[-1]):
             raise InputError(f"{name}, line {row.line}: the row is shorter than the others. Complete or remove it.")
-    rows = [row._replace(cells=(row.cells + [""] * used[-1])[used[0] : used[-1] + 1]) for row in rows]
+    rows = [row._replace(cells=[row.cells[at] if at < len(row.cells) else "" for at in used]) for row in rows]
     labelled = _is_header(rows, name) if header_row is None else header_row > 0
     header, body = rows[0].cells if labelled else None, rows[labelled:]
     side = [row.cells[0] for row in body]

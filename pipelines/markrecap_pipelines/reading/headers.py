@@ -73,6 +73,6 @@ def find_header(rows: Sequence[Row], name: str, header_row: int | None, wanted: 
     records = rows[len(rows) // 2 :]
     uses = Counter(at for row in records for at in row.filled)
     usual = {at for at, count in uses.items() if count > len(records) / 2}
-    # R and pandas leave their row numbers unnamed.
+    # A header may leave a few columns unnamed, as R and pandas do their row numbers.
     needed = usual - {min(usual)} if len(usual) > 2 else usual
-    return next((row for row in rows if needed <= set(row.filled)), rows[0])
+    return next((row for row in rows if len(needed - set(row.filled)) <= len(needed) / 5), rows[0])

@@ -18,11 +18,14 @@ from .history_rows import HistoryRows, covariate, history_frame, numbers, withou
 from .records import read_records
 from .settings import ReadSettings
 from .text import shown, tell
+from .values import natural_key
 
 _HISTORY = re.compile(r"ch|eh|((capture|encounter)[ _.]?)?histor(y|ies)")
 _FREQUENCY = re.compile(r"freq|frequency|frequencies")
-_COUNT = re.compile(r"count|n|number|animals|individuals")
-_IDENTITY = re.compile(r"column 1|(id|tag|pit|ring|band|animal|individual|ind|fish)([ _.]?(id|no|number|tag|code))?")
+_COUNT = re.compile(r"count|n|animals|individuals")
+_IDENTITY = re.compile(
+    r"column 1|(id|tag|pit|ring|band|animal|individual|ind|fish(?=.))([ _.]?(id|no|number|tag|code))?"
+)
 _TRAIT = re.compile(r"sex|(fe)?male|age|adult|juvenile|group|treatment|site|weight|mass|length|total|sum|captures")
 _SIGNS = {
     **dict.fromkeys(["0", "0.0", "0,0", "0.00", "0,00", "false", "no"], "0"),
@@ -88,6 +91,9 @@ def read_history_table(path: Path, name: str, settings: ReadSettings) -> History
     if traits and occasions and settings.occasion_columns is None:
         tell(f"{name}: {_listed(occasions)} are read as occasions, and {_listed(traits)} as covariates.")
     covariates = {trait: covariate(columns[trait], settings, f"{name}, column '{trait}'") for trait in traits}
+    if not counted and settings.frequency_column is None and len(pc.unique(histories)) == len(lines):
+        for trait in (trait for trait in traits if pc.utf8_is_decimal(columns[trait]).false_count == 0):
+            tell(f"{name}: each row is read as one animal. If {shown(trait)} counts animals, set `frequency_column`.")
     # The apostrophe that keeps a spreadsheet from running a label as a formula.
     subgroup = pc.replace_substring_regex(subgroup, "^'([=+@-])", r"\1")
     frame = history_frame(lines, histories, frequency, subgroup, covariates, settings)
@@ -112,14 +118,27 @@ def _header_row(head: Sequence[Row], name: str) -> int:
     # Rows with blanks for zeros are narrow, and must not be taken for titles.
     first = next(row for row in head if row is first or is_binary(row.cells))
     later = [row.cells for row in head if row.line > first.line and len(row.cells) == len(first.cells)]
-    binary = [at for at in range(len(first.cells)) if is_binary(cells[at] for cells in later)]
-    if binary:
+    leading = [first.cells[0], *(cells[0] for cells in later)]
+    if _holds_histories(leading) and len(set(map(len, leading))) == 1:
+        return 0
+    if binary := [at for at in range(len(first.cells)) if is_binary(cells[at] for cells in later)]:
         return 0 if is_binary(first.cells[at] for at in binary) else first.line
-    # Such as 0110 or A0B; a year is a label, unless the rows below it are histories too.
-    is_history = re.fullmatch(r"(?=.*0)[0-9A-Z.]+", first.cells[0]) and all(
-        len(cells[0]) == len(first.cells[0]) for cells in later
-    )
-    return 0 if is_history or is_binary(first.cells) or re.fullmatch("[01.]+", first.cells[0]) else first.line
+    # Labels differ from each other, and none is 0.
+    codes = max(map(len, first.cells)) == 1 and ("0" in first.cells or len(set(first.cells)) < len(first.cells))
+    return 0 if codes or is_binary(first.cells) or re.fullmatch("[01.]{2,}", first.cells[0]) else first.line
+
+
+def _in_time_order(series: list[str], name: str) -> list[str]:
+    """Pivot tables sort t1, t10, t2. A series that wraps round once, such as weeks 51, 52, 1, is left as it is."""
+    dated = all(re.fullmatch(r"\D*\d{4}(-\d\d){0,2}\D*", label) for label in series)
+    ordered = sorted(series, key=natural_key)
+    if ordered == series or not (dated or all(re.fullmatch(r"\D*\d+\D*", label) for label in series)):
+        return series
+    start = ordered.index(series[0])
+    if not dated and series == ordered[start:] + ordered[:start]:
+        ordered = series
+    tell(f"{name}: the occasions are taken in the order {_listed(ordered)}. `occasion_columns` sets another.")
+    return ordered
 
 
 def _shape(label: str) -> str:
@@ -150,14 +169,15 @@ def _occasions(columns: Mapping[str, pa.Array], name: str, settings: ReadSetting
     if count == 1 or settings.covariates is not None:
         first, last = (list(columns).index(column) for column in (likely[0], likely[-1]))
         between = list(columns)[first : last + 1]
-        return [c for c in columns if c in between or (count > 1 and _shape(c) == shape)]
+        found = [c for c in columns if c in between or (count > 1 and _shape(c) == shape)]
+        return _in_time_order(found, name) if len(set(map(_shape, found))) == 1 else found
     for odd in (column for column in likely if _shape(column) != shape):
         raise InputError(
             f"{name}: the column {shown(odd)} may be an occasion or a trait of the animal. "
             "List the traits in `covariates`, or the occasions in `occasion_columns`."
         )
     # A typing error or a survey that caught nothing must not cost a series one of its occasions.
-    return [column for column in columns if _shape(column) == shape]
+    return _in_time_order([column for column in columns if _shape(column) == shape], name)
 
 
 def _joined(columns: Sequence[pa.Array]) -> pa.Array:
@@ -172,10 +192,11 @@ def _joined(columns: Sequence[pa.Array]) -> pa.Array:
 
 
 def _count_column(candidates: list[str], columns: Mapping[str, pa.Array], histories: pa.Array, name: str) -> list[str]:
-    """A column such as `count` gives the animals with a history, unless it just counts the history's captures."""
+    """A column such as `count` gives the animals with a history, unless it counts the captures or the rows."""
     captures = pc.count_substring_regex(histories, "[^0.]").cast(pa.string())
+    row_numbers = pa.array(np.arange(1, len(histories) + 1)).cast(pa.string())
     for column in candidates:
-        if not columns[column].equals(captures):
+        if not columns[column].equals(captures) and not columns[column].equals(row_numbers):
             tell(f'{name}: {shown(column)} is read as the number of animals. If it is not, set frequency_column="".')
             return [column]
     return []

@@ -72,7 +72,7 @@ def detect_layout(path: Path, name: str, settings: ReadSettings) -> str | None:
         below = [row.cells for row in head[1:] if len(row.cells) == len(head[-1].cells)][-max(2, len(head) * 2 // 3) :]
         filled = [column for column in zip(*below, strict=True) if any(column)]
         binary = sum(map(is_binary, filled))
-        if binary >= 2 and binary >= len(filled) * 2 / 3:
+        if binary >= max(2, len(filled) * 2 / 3) or binary >= max(3, len(filled) / 2):
             return "histories"
         last = head[-1]
         corner = (last.cells + [""] * limits.MAX_COLUMNS)[max(row.filled[-1] for row in head[-2:])]

@@ -12,44 +12,54 @@ class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str
     """A study's `read` table, and the `--set` options of `estimate`. What is left out is detected or asked for."""
 
     format: str | None = Field(
-        None, description="csv, workbook, parquet, inp or a plugin's reader. By default the file's content and suffix."
+        default=None,
+        description="csv, workbook, parquet, inp or a plugin's reader. By default the file's content and suffix.",
     )
-    encoding: str | None = Field(None, description='The text encoding, such as "utf-8" or "cp1250".')
-    delimiter: str | None = Field(None, description='The character between cells, such as ";" or "tab".')
-    decimal: Literal[".", ","] | None = Field(None, description='The decimal mark: "." or ",".')
+    encoding: str | None = Field(default=None, description='The text encoding, such as "utf-8" or "cp1250".')
+    delimiter: str | None = Field(default=None, description='The character between cells, such as ";" or "tab".')
+    decimal: Literal[".", ","] | None = Field(default=None, description='The decimal mark: "." or ",".')
     sheet: str | tuple[str, ...] | None = Field(
-        None, description='The sheet of a workbook, a list of sheets, or "*" for every visible sheet.'
+        default=None, description='The sheet of a workbook, a list of sheets, or "*" for every visible sheet.'
     )
     header_row: int | None = Field(
-        None, ge=0, le=1000, strict=True, description="The line or row of the column names; 0 if there are none."
+        default=None,
+        ge=0,
+        le=1000,
+        strict=True,
+        description="The line or row of the column names; 0 if there are none.",
     )
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description='How to read 01/02/03: "dmy" (day first), "mdy" (month first) or "ymd" (year first).'
+        default=None, description='How to read 01/02/03: "dmy" (day first), "mdy" (month first) or "ymd" (year first).'
     )
     groups: tuple[str, ...] | None = Field(
-        None,
+        default=None,
         description="In an .inp, a name for each frequency column. In a table of histories, the columns whose values "
         "form the subgroups.",
     )
     covariates: tuple[str, ...] | None = Field(
-        None,
+        default=None,
         description="In an .inp, a name for each column after the frequencies. In a 0/1 table, the columns that are "
         "not occasions.",
     )
     occasion_columns: tuple[str, ...] | None = Field(
-        None, description="In a 0/1 table, the columns that are occasions, in order."
+        default=None, description="In a 0/1 table, the columns that are occasions, in order."
     )
     history_length: int | None = Field(
-        None, ge=1, le=2000, strict=True, description="Restores the leading zeros of histories, up to this length."
+        default=None,
+        ge=1,
+        le=2000,
+        strict=True,
+        description="Restores the leading zeros of histories, up to this length.",
     )
     frequency_column: str | None = Field(
-        None, description='In a table of histories, the column with the number of animals; "" if there is none.'
+        default=None, description='In a table of histories, the column with the number of animals; "" if there is none.'
     )
     last_column: Literal["never_recovered", "released"] | None = Field(
-        None, description='What ends each row of a stratified table: tags "never_recovered" or tags "released".'
+        default=None, description='What ends each row of a stratified table: tags "never_recovered" or tags "released".'
     )
     last_row: Literal["unmarked", "whole_catch"] | None = Field(
-        None, description='What ends each column of a stratified table: the "unmarked" catch or the "whole_catch".'
+        default=None,
+        description='What ends each column of a stratified table: the "unmarked" catch or the "whole_catch".',
     )
 
     @field_validator("encoding")

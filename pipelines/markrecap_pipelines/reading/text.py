@@ -5,6 +5,7 @@ import gzip
 import io
 import logging
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from functools import cache
@@ -47,7 +48,7 @@ def line_count(text: str) -> int:
 
 
 def text_blocks(path: Path, name: str, encoding: str | None, limit: int = limits.MAX_FILE_BYTES) -> Iterator[str]:
-    """The file's text in blocks of whole lines, each ending in a line feed."""
+    """The file's text in blocks of whole lines, each ending in a line feed, with one spelling for each accent."""
     decoder = None
     line_ends = io.IncrementalNewlineDecoder(None, translate=True)
     rest, line = "", 1
@@ -76,9 +77,9 @@ def text_blocks(path: Path, name: str, encoding: str | None, limit: int = limits
             limits.check_size(f"{name}, line {line + text.count(chr(10))},", len(rest), limits.MAX_RECORD_BYTES)
         if end:
             line += line_count(whole) + 1
-            yield whole + end
+            yield unicodedata.normalize("NFC", whole + end)
     if rest := rest.rstrip("\x1a"):
-        yield rest + "\n"
+        yield unicodedata.normalize("NFC", rest + "\n")
 
 
 def _byte_blocks(path: Path, name: str, limit: int) -> Iterator[bytes]:

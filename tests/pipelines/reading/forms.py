@@ -1,8 +1,10 @@
 """Writes one grid of cells in each form that people save."""
 
 import csv
+import datetime
 import gzip
 import io
+import unicodedata
 
 import openpyxl
 import pyarrow as pa
@@ -34,6 +36,8 @@ def ods(rows):
         row = table.TableRow()
         for value in cells or [""]:
             kind = {"valuetype": "string"} if isinstance(value, str) else {"valuetype": "float", "value": value}
+            if isinstance(value, datetime.date):
+                kind = {"valuetype": "date", "datevalue": value.isoformat()}
             cell = table.TableCell(**kind)
             cell.addElement(text.P(text=str(value)))
             row.addElement(cell)
@@ -63,6 +67,7 @@ FORMS = {
     "marked UTF-8": lambda rows: delimited(rows, end="\r\n").encode("utf-8-sig"),
     "UTF-16": lambda rows: delimited(rows, "\t", "\r\n").encode("utf-16"),
     "unmarked UTF-16": lambda rows: delimited(rows, "\t").encode("utf-16-be"),
+    "separate accents": lambda rows: unicodedata.normalize("NFD", delimited(rows)).encode(),
     "code page": lambda rows: delimited(_titled(rows), ";").encode("cp1252"),
     "decimal commas": lambda rows: delimited(_with_decimal_commas(rows), ";").encode(),
     "declared delimiter": lambda rows: ("sep=|\n" + delimited(rows, "|")).encode(),

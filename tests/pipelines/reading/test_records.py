@@ -14,7 +14,7 @@ from markrecap_estimators import InputError
 from markrecap_pipelines.reading import formats, limits, text
 from markrecap_pipelines.reading.records import find_column, read_records
 from markrecap_pipelines.reading.settings import ReadSettings
-from tests.pipelines.reading.forms import FORMS, delimited, parquet, xlsx
+from tests.pipelines.reading.forms import FORMS, delimited, ods, parquet, xlsx
 
 ROWS = [
     ["tag", "species", "site"],
@@ -130,10 +130,11 @@ def test_columns_match_whatever_their_case_and_spaces():
     assert find_column("n", ["N", "n"], "f") == "n"
 
 
-def test_workbook_cells_keep_their_digits_and_days(saved):
+@pytest.mark.parametrize("write", [lambda rows: xlsx(data=rows), ods], ids=["xlsx", "ods"])
+def test_workbook_cells_keep_their_digits_and_days(saved, write):
     late = datetime.datetime(2024, 3, 31, 23, 59, 59)
     cells = [[985121000000001, late], [985.121000000001, late.date()], [], [8e43, 1.5], [9851210000000010.0, "x"]]
-    found = read(saved(xlsx(data=[["Smolt trap"], *[[]] * 7, ["tag", "date"], *cells])), ["tag"])
+    found = read(saved(write([["Smolt trap"], *[[]] * 7, ["tag", "date"], *cells])), ["tag"])
     assert found["tag"] == ["985121000000001", "985.121000000001", "8.00000000000000E+43", "9.85121000000001E+15"]
     assert found["date"] == ["2024-03-31 23:59:59", "2024-03-31", "1.5", "x"]
     assert found["_line"] == [10, 11, 13, 14]

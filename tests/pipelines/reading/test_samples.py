@@ -140,9 +140,18 @@ def test_inp_faults(saved, content, message):
         read(saved(content, "birds.inp"))
 
 
-def test_the_pattern_of_dead_recoveries_is_pointed_out(saved, caplog):
-    read(saved("110000 5;\n100100 3;\n001001 2;\n101000 9;\n", "ducks.inp"))
-    assert "LDLD" in caplog.text
+@pytest.mark.parametrize(
+    ("content", "layout", "notice"),
+    [
+        ("110000 5;\n100100 3;\n001001 2;\n101000 9;\n", None, "LDLD"),
+        ("ch,fish\n01,30\n10,20\n11,5\n", None, "If 'fish' counts animals"),
+        ("ch,weight\n01,3.5\n10,2g\n11,5\n", None, "'2g' is not a number"),
+        ("10,2,1\n0,14,5\n0,3,12\n", "table", "the corner, 12, is not used"),
+    ],
+)
+def test_what_may_be_a_misreading_is_pointed_out(saved, caplog, content, layout, notice):
+    read(saved(content), layout)
+    assert notice in caplog.text
 
 
 def edited(original):
@@ -194,6 +203,12 @@ def test_a_damaged_table_gives_only_clear_errors(tmp_path_factory, content, layo
         ("Capture History\n'011\n'101\n", {}, ["011", "101"]),
         ("ch\n11\n101\n", {"history_length": 4}, ["0011", "0101"]),
         ("0,1,1\n1,0,1\n", {}, ["011", "101"]),
+        ("A,B,A\n0,B,B\nA,0,0\n", {}, ["ABA", "0BB", "A00"]),
+        ("ABA\n0BB\n", {}, ["ABA", "0BB"]),
+        ("011,3\n101,1\n", {"frequency_column": "2"}, ["011", "101"]),
+        ("t1,t10,t2\n0,1,0\n1,0,1\n", {}, ["001", "110"]),
+        ("2001,1999,2000\n0,1,0\n1,0,1\n", {}, ["100", "011"]),
+        ("wk51,wk52,wk1\n0,1,0\n1,0,1\n", {}, ["010", "101"]),
         ("1,2,3\n0,1,1\n1,0,1\n", {}, ["011", "101"]),
         ("id,1998,1999\n1,0,1\n2,1,0\n3,1,1\nTotal,2,2\n", {}, ["01", "10", "11"]),
         ("tag,May,June,July,sex\na,,x,,1\nb,x,,,0\n", {}, ["010", "100"]),
@@ -208,6 +223,10 @@ def test_a_damaged_table_gives_only_clear_errors(tmp_path_factory, content, layo
 )
 def test_tables_of_histories(saved, content, given, expected):
     assert strings(read(saved(content), **given)) == expected
+
+
+def test_a_wide_table_with_other_columns_is_detected(saved):
+    assert strings(read(saved("tag,May,June,July,sex\nA1,1,0,1,F\nA2,0,1,0,M\n"), None)) == ["101", "010"]
 
 
 def test_other_columns_of_a_table_of_histories(saved):
@@ -249,6 +268,7 @@ def test_faulty_rows_can_be_read_for_quarantine(saved):
     [
         ("10,2,30\n0,14,50\n100,200\n", {}, "1212"),
         ("Smolts,,\n1992\n10,2,30\n,14,50\n100,200,NA\n", {}, "1212"),
+        ("10,2,,30\n0,14,,50\n100,200,,\n", {}, "1212"),
         ("a,b,never seen\n10,2,30\n0,14,50\n100,200,0\n", {}, "12ab"),
         ("x,10,2,30\ny,-,14,50\nunmarked,100,200,\n", {}, "xy12"),
         ("week,5,6,not recovered\n3,10,2,30\n4,0,14,50\nuntagged,100,200,\n", {}, "3456"),
