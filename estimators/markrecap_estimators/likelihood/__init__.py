@@ -64,6 +64,7 @@ METHODS = (
         function=robust_design,
         designs=("open", "closed"),
         joint=True,
+        uses_seasons=True,
         title="Robust design with temporary emigration",
         assumptions=f"{_MARKS} No animal enters, dies or leaves within a season. Animals that are away for a season "
         "survive as the others do, and animals differ in survival and capture only as the formulas say.",

@@ -8,6 +8,8 @@ from ..data import Floats
 from .model import Quantity, ratio
 from .study import Study
 
+PARTIAL = "Some animals were not looked for on this occasion, and it counts only those that were."
+
 
 class Counts(NamedTuple):
     """For each cell, the fields of a `Quantity` that counts animals."""
@@ -30,7 +32,7 @@ def horvitz_thompson(
 
 def abundance_rows(study: Study, catch: Floats, counts: Counts, **details: Any) -> Quantity:
     value, noise, residual = (study.by_subgroup(each) for each in counts)
-    details = {"occasions": study.data.occasions, "partial": study.partly_sampled, **details}
+    details = {"occasions": study.data.occasions, "doubtful": study.partly_sampled, "doubt": PARTIAL, **details}
     return Quantity(
         parameter="abundance", values=value, seen=catch @ study.member, noise=noise, residual=residual, **details
     )

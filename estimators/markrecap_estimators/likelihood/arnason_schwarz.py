@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data import Histories
 from ..results import Result
-from .abundance import Counts, abundance_rows, horvitz_thompson
+from .abundance import PARTIAL, Counts, abundance_rows, horvitz_thompson
 from .cormack_jolly_seber import Cjs
 from .design import Grid
 from .engine import Calendar, Models, Overdispersion, analyse
@@ -23,8 +23,7 @@ class Multistate(Cjs):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        self.catch = self.marked.catch[:, None]
-        self.lost = self.marked.lost[:, None]
+        self.catch, self.lost = (counts[:, None] for counts in self.marked.catch_and_losses())
         self.empty = (self.catch @ study.member).sum(axis=2, keepdims=True) == 0
 
     def grids(self) -> dict[str, Grid]:
@@ -82,7 +81,8 @@ class Multistate(Cjs):
             origins=strata,
             destinations=strata,
             absent=either_empty,
-            partial=study.partly_sampled[:-1],
+            doubtful=study.partly_sampled[:-1],
+            doubt=PARTIAL,
         )
         return [
             *self.survival_rows(study, reportable["survival"], origins=strata, absent=self.empty),

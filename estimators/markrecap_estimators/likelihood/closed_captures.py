@@ -52,7 +52,7 @@ class ClosedCaptures:
         return -np.expm1(np.add.reduceat(misses, self.starts, axis=2))
 
     def likelihood(self, capture: Floats, detection: Floats, missed: Floats | float = 0.0) -> tuple[float, Expected]:
-        """`missed` are marked animals expected to have been present but not caught, less those implied by `detection`."""
+        """`missed` are the marked animals expected to be present, beyond those that their recaptures imply."""
         value = log_sum(self.hits, capture) + log_sum(self.misses, 1 - capture) - log_sum(self.animals, detection)
         trials = self.hits + self.misses
         trials[:1] += (ratio(self.animals * (1 - detection), detection) + missed)[:, :, self.season]
@@ -68,7 +68,7 @@ class Huggins(Model):
         self.closed = ClosedCaptures(study, np.array([0]))
         self.sample_size = self.closed.sample_size
         # A removal tells of the capture probability as a recapture does.
-        self.recaptures += float(study.data.frequency @ study.data.lost)
+        self.recaptures += study.count(study.data.lost[:, None])[0] @ study.member
 
     def grids(self) -> dict[str, Grid]:
         return {"capture": self.closed.grid()}
@@ -81,7 +81,7 @@ class Huggins(Model):
         capture = reportable["capture"]
         size = horvitz_thompson(study, animals, self.closed.detection(capture))
         rows = [
-            abundance_rows(study, animals, size, occasions=(None,), partial=False),
+            abundance_rows(study, animals, size, occasions=(None,), doubtful=False),
             self.probability("capture_probability", "capture", capture[:1], occasions=occasions),
         ]
         if "recapture" in study.names:

@@ -46,6 +46,8 @@ def analyse(
         raise InputError(f"starts must be from 1 to 100, and seed not negative; they are {starts} and {seed}.")
     if c_hat != "estimate" and not (isinstance(c_hat, int | float) and 1 <= c_hat < math.inf):
         raise InputError(f'c_hat must be a number of at least 1, or "estimate", not {c_hat!r}.')
+    if bootstrap and c_hat != 1:
+        raise InputError("bootstrap and c_hat are two ways to widen the errors. Choose one.")
     candidates = _candidates(formulas, models)
     names = {name for candidate in candidates for formula in candidate.values() for name in formula.names}
     if effort is not False and "effort" not in names:
@@ -71,17 +73,17 @@ def analyse(
         tests.append(
             HypothesisTest(test="minus_2_log_likelihood", statistic=best.deviance, df=best.parameters, p_value=None)
         )
-        estimates = Summary(fits, ranking).estimates(bootstrap, seed)
+        estimates = Summary(ranking, _cautions(tests) if inflation == 1 else {}).estimates(bootstrap, seed)
         return Result(kind.name, estimates, tuple(tests), (ranking.table(), ranking.coefficients()))
 
 
 def build(model: Model, formulas: Mapping[str, Formula], fixed: Fixed = ()) -> Problem:
     grids = with_fixed(model.grids(), fixed)
     problem = Problem(model, {name: Design(formulas[name], grid) for name, grid in grids.items()})
-    size = len(problem.start)
-    if size > max(_MANY, model.recaptures / _RECAPTURES_EACH):
+    size, recaptures = len(problem.start), model.recaptures.sum()
+    if size > max(_MANY, recaptures / _RECAPTURES_EACH):
         raise TooLargeError(
-            f"The model has {size:,} coefficients for only {model.recaptures:,g} recaptures. "
+            f"The model has {size:,} coefficients for only {recaptures:,g} recaptures. "
             "Simplify the formulas, or pool strata or occasions."
         )
     return problem
@@ -104,6 +106,16 @@ def _estimated_c_hat(tests: Sequence[HypothesisTest]) -> float:
     sums = [(test.statistic or 0, test.df or 0) for test in tests if test.test == "goodness_of_fit"]
     statistic, df = np.sum(sums, axis=0)
     return max(float(statistic / df), 1) if df else 1
+
+
+def _cautions(tests: Sequence[HypothesisTest]) -> dict[str | None, str]:
+    """For the subgroups that fail the fit tests. The formulas may already allow for the cause, so it is only a note."""
+    return {
+        test.subgroup: f"The fit tests fail (c_hat {test.statistic / test.df:.1f}): unless the formulas allow for the "
+        'cause, the value may be biased and its error too small. See the tests, and try c_hat = "estimate".'
+        for test in tests
+        if test.test == "goodness_of_fit" and test.statistic and test.df and (test.p_value or 0) < 0.01
+    }
 
 
 def _nothing(kind: type[Model], subgroups: Sequence[str | None], note: str) -> Result:

@@ -75,9 +75,9 @@ class Fit:
     generic: Floats
     confounded: Floats
 
-    def refit(self, problem: Problem) -> tuple[Floats, float]:
+    def refit(self, frequency: Floats) -> tuple[Floats, float]:
         """The maximum and deviance for similar data, away from any edge that held only for these."""
-        start = self.point
+        problem, start = self.problem.weighted(frequency), self.point
         if self.flat.size:
             start = problem.start + (start - problem.start) * min(
                 1, 3 / max(_largest(problem, start - problem.start), 1)

@@ -14,9 +14,9 @@ Fixed: TypeAlias = Sequence[Mapping[str, str | int | float]]
 _PLACES = {"occasion": "time", **{name: name for name in ("season", "subgroup", "stratum", "to_stratum")}}
 
 
-def with_fixed(grids: Mapping[str, Grid], fixed: Fixed) -> dict[str, Grid]:
+def with_fixed(designed: Mapping[str, Grid], fixed: Fixed) -> dict[str, Grid]:
     """Each entry has a `parameter` and a `value`, and holds everywhere unless it names where."""
-    grids = dict(grids)
+    grids = dict(designed)
     for number, entry in enumerate(fixed, 1):
         place, name, value = f"Entry {number} of fixed", str(entry.get("parameter", "")), entry.get("value")
         if name not in grids:
@@ -29,7 +29,7 @@ def with_fixed(grids: Mapping[str, Grid], fixed: Fixed) -> dict[str, Grid]:
             cells = cells & _cells(place, grid, key, entry[key])
         # What the design has fixed stays so, and the reference of a choice takes up whatever is left.
         cells = cells & ~grid.reference
-        if (cells & (grid.fixed != value) & ~np.isnan(grid.fixed) & (grid.fixed != 0)).any():
+        if (cells & np.isnan(designed[name].fixed) & ~np.isnan(grid.fixed) & (grid.fixed != value)).any():
             raise InputError(f"{place} gives another value to a parameter that is already fixed. Remove one.")
         if not cells.any():
             raise InputError(f"{place} names the share that is left over by the others. Fix those instead.")

@@ -10,7 +10,7 @@ from ..results import Detail
 
 
 class Releases(NamedTuple):
-    """Every release: its history's row, its occasion, and that of the next capture (the number of occasions if none)."""
+    """Every release: its history's row, its occasion, and that of the next capture (one past the last if none)."""
 
     row: NDArray[np.intp]
     occasion: NDArray[np.intp]

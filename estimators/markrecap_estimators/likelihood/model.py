@@ -26,7 +26,7 @@ class Quantity:
     a prediction of the number that was really there: even at the true parameters it would miss by an error of
     variance `noise`, whose expectation given the histories is `residual`. `mean` names the average over occasions;
     `mean_noise` gives the noise of a weighted sum, where the occasions are not independent. `absent` marks strata
-    that are left out, and `partial` rows that cover only the animals that were sampled.
+    that are left out, and `doubtful` the rows that are not to be trusted for the reason `doubt`.
     """
 
     parameter: str
@@ -41,7 +41,8 @@ class Quantity:
     mean: str | None = None
     mean_noise: Callable[[Floats], float] | None = None
     absent: NDArray[np.bool_] | bool = False
-    partial: NDArray[np.bool_] | bool = False
+    doubtful: NDArray[np.bool_] | bool = False
+    doubt: str = ""
     note: str = ""
 
     def flat(self, cells: Any, subgroups: int) -> NDArray[Any]:
@@ -54,7 +55,7 @@ class Quantity:
 
 
 class Model(ABC):
-    """`sample_size` is that of AICc, and `recaptures` the amount of evidence."""
+    """`sample_size` is that of AICc, and `recaptures` the amount of evidence in each subgroup."""
 
     name: ClassVar[str]
     headlines: ClassVar[tuple[str, ...]] = ("mean_survival", "mean_abundance")
@@ -62,7 +63,7 @@ class Model(ABC):
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.recaptures = float(study.data.frequency @ (study.data.caught.sum(axis=1) - 1))
+        self.recaptures = study.count(study.data.caught.sum(axis=1, keepdims=True) - 1)[0] @ study.member
 
     @abstractmethod
     def grids(self) -> dict[str, Grid]: ...

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Ranking:
         spare = self.fits[0].problem.model.sample_size - count - 1
         return np.where(spare > 0, self.deviances / self.c_hat + 2 * count * (1 + (count + 1) / spare), np.inf)
 
-    @property
+    @cached_property
     def weights(self) -> Floats:
         """Akaike weights. Where no model has a score, the smallest has them all."""
         scores = self.scores
@@ -34,12 +35,12 @@ class Ranking:
         likelihoods: Floats = np.exp((scores.min() - scores) / 2)
         return likelihoods / likelihoods.sum()
 
-    @property
+    @cached_property
     def converged(self) -> bool:
         """For all the models that carry weight."""
         return bool(self.weights @ [not fit.converged for fit in self.fits] < 0.01)
 
-    @property
+    @cached_property
     def best(self) -> Fit:
         return self.fits[int(self.weights.argmax())]
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,28 +45,38 @@ def values_at(problem: Problem, point: Floats) -> Floats:
     return stacked(problem, quantities(problem, point), "values")
 
 
+def with_residuals_at(problem: Problem, point: Floats) -> Floats:
+    """The values, followed by their residuals."""
+    blocks = quantities(problem, point)
+    return np.concatenate([stacked(problem, blocks, "values"), stacked(problem, blocks, "residual")])
+
+
 @dataclass(frozen=True)
 class Readings:
-    """A value for each row. `slope` and `residual_slope` are per standard error of the fit's independent axes."""
+    """A value for each row. `slope` and `residual_slope` are per standard error of the fit's independent axes.
+
+    A count's error is its noise plus the parameters' error. The two are correlated, since the same captures make
+    both: the noise's covariance with the score is minus `residual_slope`. So the error is the sum of two
+    independent parts, the noise that the score leaves unexplained and `slope` − `residual_slope`.
+    """
 
     blocks: Sequence[Quantity]
     values: Floats
     verdicts: NDArray[np.int64]
     noise: Floats
+    residual: Floats
     slope: Floats
     residual_slope: Floats
 
     @classmethod
     def of(cls, fit: Fit) -> "Readings":
         problem = fit.problem
-
-        def both(point: Floats) -> Floats:
-            blocks = quantities(problem, point)
-            return np.concatenate([stacked(problem, blocks, "values"), stacked(problem, blocks, "residual")])
-
         blocks = quantities(problem, fit.point)
-        values, seen, noise = (stacked(problem, blocks, field) for field in ("values", "seen", "noise"))
-        slope, residual_slope = np.split(np.nan_to_num(slopes(both, fit.point, 1e-6), posinf=0, neginf=0), 2)
+        fields = ("values", "seen", "noise", "residual")
+        values, seen, noise, residual = (stacked(problem, blocks, field) for field in fields)
+        slope, residual_slope = np.split(
+            np.nan_to_num(slopes(partial(with_residuals_at, problem), fit.point, 1e-6), posinf=0, neginf=0), 2
+        )
         subgroups = len(problem.model.study.subgroups)
         is_count = np.concatenate([block.flat(block.formula is None, subgroups) for block in blocks])
         scale = np.where(is_count, np.maximum(values, 1), 1)
@@ -90,17 +101,19 @@ class Readings:
             Verdict.ESTIMATED,
         )
         values = np.where(verdicts == Verdict.EDGE, np.where(is_count, seen, values.round()), values)
-        return cls(blocks, values, verdicts, noise, slope @ fit.spread, residual_slope @ fit.spread)
+        return cls(blocks, values, verdicts, noise, residual, slope @ fit.spread, residual_slope @ fit.spread)
 
-    def variances(self) -> Floats:
-        return variance(self.noise, self.slope, self.residual_slope)
+    def variance_parts(self) -> Floats:
+        """The two parts, for each row."""
+        return _parts(self.noise, self.slope, self.residual_slope)
+
+    def mean_variance_parts(self, members: NDArray[np.intp], noise: float | None) -> Floats:
+        """For the mean of these rows, whose noises are independent unless the mean's own is given."""
+        noise = self.noise[members].sum() / len(members) ** 2 if noise is None else noise
+        return _parts(noise, self.slope[members].mean(axis=0), self.residual_slope[members].mean(axis=0))
 
 
-def variance(noise: Floats | float, slope: Floats, residual_slope: Floats) -> Floats:
-    """Of an estimate's error: the noise, plus the parameters' error, less twice what the two have in common.
-
-    The covariance of the noise with the score is minus the residual's slope. It cannot explain more than all the noise.
-    """
+def _parts(noise: Floats | float, slope: Floats, residual_slope: Floats) -> Floats:
+    # In theory the first cannot be negative, but an estimate of it can.
     unexplained = np.maximum(noise - (residual_slope**2).sum(axis=-1), 0)
-    total: Floats = unexplained + ((slope - residual_slope) ** 2).sum(axis=-1)
-    return total
+    return np.stack([unexplained, ((slope - residual_slope) ** 2).sum(axis=-1)], axis=-1)

@@ -34,7 +34,7 @@ class Recaptures:
     def __init__(self, study: Study, strata: int) -> None:
         data, kinds = study.data, study.kinds
         length = len(data.occasions)
-        self.shape = (strata, length, kinds)
+        self.study, self.shape = study, (strata, length, kinds)
         row, start, end, _ = Releases.of(data.caught, data.lost)
         weight, kind, origin = data.frequency[row], study.kind[row], data.captures[row, start] - 1
         again = end < length
@@ -43,10 +43,6 @@ class Recaptures:
         row, start, end, weight, kind, origin = (each[again] for each in (row, start, end, weight, kind, origin))
         destination = data.captures[row, end] - 1
         self.recaptured = self._tally(destination, end, kind, weight)
-        animal, when = np.nonzero(data.caught)
-        captures = (data.captures[animal, when] - 1, when, study.kind[animal])
-        self.catch = self._tally(*captures, data.frequency[animal])
-        self.lost = self._tally(*captures, (data.frequency * data.lost)[animal] * (np.diff(animal, append=-1) != 0))
 
         # Longest first, so that the gaps still open after any number of steps are a leading slice.
         axes = (length, length * kinds, strata, strata)
@@ -63,6 +59,13 @@ class Recaptures:
         ]
         pairs = np.arange(strata**2)[:, None] * 2 * self.cells
         self.targets = (pairs + np.concatenate([np.zeros(0, int), *self.steps])).ravel()
+
+    def catch_and_losses(self) -> tuple[Floats, Floats]:
+        data = self.study.data
+        row, occasion = np.nonzero(data.caught)
+        cells = (data.captures[row, occasion] - 1, occasion, self.study.kind[row])
+        lost = data.lost[row] & (np.diff(row, append=-1) != 0)
+        return self._tally(*cells, data.frequency[row]), self._tally(*cells, data.frequency[row] * lost)
 
     def _tally(
         self, stratum: NDArray[np.int16], occasion: NDArray[np.intp], kind: NDArray[np.intp], weight: Floats

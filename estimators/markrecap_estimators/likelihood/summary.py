@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,29 +13,27 @@ from ..bootstrap import with_bootstrap
 from ..data import Floats
 from ..results import Estimate, Labels
 from ..rows import count_row, probability_row
-from .fitting import Fit
 from .model import Quantity
 from .ranking import Ranking
-from .readings import Readings, Verdict, stacked, values_at, variance
+from .readings import Readings, Verdict, stacked, with_residuals_at
 
 _FEW_RECAPTURES = 20
+_RECAPTURES_EACH = 10
 _WIDE_LOGIT = 1.0
 _WIDE_COUNT = 0.35
 # Models that cannot tell a quantity may hold this much weight before their average cannot either.
 _NEGLIGIBLE = 0.05
-_WHOLE = ("abundance", "superpopulation")
+
 _SIMPLER = "Try a formula with fewer parameters, or pool occasions or strata."
-_NOTES = {
-    Verdict.CONFOUNDED: "No data could tell this under these formulas: it is confounded with another parameter, or its "
-    "occasion was not sampled. Share a parameter between occasions, or fix one.",
-    Verdict.UNDETERMINED: f"Many values fit these data equally well. {_SIMPLER}",
-    Verdict.EDGE: f"The likelihood is highest on the edge of what is possible, where no usual error holds. {_SIMPLER}",
-    Verdict.FIXED: "Not estimated: it is fixed by an option or by the design, such as an occasion that was not sampled.",
-}
-_ABSENT = "No animal was caught in this stratum, so it is left out of the model. Pool it with another."
-_NO_CATCH = (
-    "No animal was caught here, so the estimate is 0, though some may have been present. Pool strata or occasions."
+_CONFOUNDED = (
+    "No data could tell this under these formulas: it is confounded with another parameter, or its occasion was not "
+    "sampled. Share a parameter between occasions, or fix one."
 )
+_UNDETERMINED = f"Many values fit these data equally well. {_SIMPLER}"
+_EDGE = f"The likelihood is highest on the edge of what is possible, where no usual error holds. {_SIMPLER}"
+_FIXED = "Not estimated: it is fixed by an option or by the design, such as an occasion that was not sampled."
+_ABSENT = "No animal was caught in this stratum, so it is left out of the model. Pool it with another."
+_NONE_SEEN = "The captures show no such animals, though there may have been some. Pool strata or occasions."
 
 
 @dataclass(frozen=True)
@@ -46,155 +45,161 @@ class _Row:
     labels: Labels
     subgroup: int
     seen: float
-    absent: bool = False
-    partial: bool = False
+    absent: bool
+    doubtful: bool
     members: NDArray[np.intp] | None = None
     note: str = ""
 
 
 class Summary:
-    def __init__(self, fits: Sequence[Fit], ranking: Ranking) -> None:
-        self.fits, self.ranking = fits, ranking
-        self.model = fits[0].problem.model
-        readings = [Readings.of(fit) for fit in fits]
-        self.verdicts = np.array([reading.verdicts for reading in readings])
-        self.values = np.array([reading.values for reading in readings])
-        self.variances = np.array([reading.variances() for reading in readings])
-        self.rows = list(self._plain_rows(readings[0].blocks))
-        self.means = list(self._add_means(readings))
+    """`verdicts`, `values` and the two `parts` of the variance are by model and row, with the means last."""
 
-    def _plain_rows(self, blocks: Sequence[Quantity]) -> Iterator[_Row]:
-        fields = (stacked(self.fits[0].problem, blocks, name).tolist() for name in ("seen", "absent", "partial"))
-        details = zip(*fields, strict=True)
+    def __init__(self, ranking: Ranking, cautions: Mapping[str | None, str]) -> None:
+        self.ranking, self.cautions = ranking, cautions
+        self.model = ranking.best.problem.model
+        self.readings = [Readings.of(fit) for fit in ranking.fits]
+        self.verdicts = np.array([reading.verdicts for reading in self.readings])
+        self.parts = np.array([reading.variance_parts() for reading in self.readings])
+        self.rows = list(self._plain_rows())
+        self.means = list(self._add_means())
+        self.values = self._with_means(np.array([reading.values for reading in self.readings]))
+
+    def _plain_rows(self) -> Iterator[_Row]:
+        problem, blocks = self.ranking.best.problem, self.readings[int(self.ranking.weights.argmax())].blocks
+        details = zip(
+            *(stacked(problem, blocks, name).tolist() for name in ("seen", "absent", "doubtful")), strict=True
+        )
         for block in blocks:
             axes = (enumerate(self.model.study.subgroups), block.occasions, block.origins, block.destinations)
             for (group, subgroup), occasion, origin, destination in itertools.product(*axes):
                 labels = Labels(subgroup=subgroup, occasion=occasion, from_stratum=origin, to_stratum=destination)
                 yield _Row(block, block.parameter, labels, group, *next(details))
 
-    def _add_means(self, readings: Sequence[Readings]) -> Iterator[_Row]:
+    def _add_means(self) -> Iterator[_Row]:
         """The mean over the rows that have a value, for each subgroup and block that asks for one."""
         usable = self.ranking.weights @ (self.verdicts >= Verdict.UNDETERMINED) <= _NEGLIGIBLE
         subgroups = self.model.study.subgroups
-        for (at, block), group in itertools.product(enumerate(readings[0].blocks), range(len(subgroups))):
+        for (at, block), group in itertools.product(enumerate(self.readings[0].blocks), range(len(subgroups))):
             if block.mean is None:
                 continue
-            every = np.flatnonzero([row.block is block and row.subgroup == group for row in self.rows])
+            every = np.flatnonzero([row.block.mean == block.mean and row.subgroup == group for row in self.rows])
             members = every[usable[every]] if usable[every].any() else every
             shares = np.zeros((len(every), len(subgroups)))
             shares[np.isin(every, members), group] = 1 / len(members)
-            variances = []
-            for reading in readings:
+            parts = []
+            for reading in self.readings:
                 joint = reading.blocks[at].mean_noise
-                noise = joint(shares) if joint else reading.noise[members].sum() / len(members) ** 2
-                variances.append(
-                    variance(noise, *(x[members].mean(0) for x in (reading.slope, reading.residual_slope)))
-                )
+                parts.append([reading.mean_variance_parts(members, joint(shares) if joint else None)])
+            self.parts = np.concatenate([self.parts, parts], axis=1)
             verdicts = self.verdicts[:, members]
-            verdict = np.where(verdicts.max(axis=1) >= Verdict.UNDETERMINED, verdicts.max(axis=1), verdicts.min(axis=1))
-            if not usable[every].any():
-                verdict = np.maximum(verdicts.min(axis=1), Verdict.UNDETERMINED)
+            best, worst = verdicts.min(axis=1), verdicts.max(axis=1)
+            verdict = np.where(worst >= Verdict.UNDETERMINED, np.maximum(best, Verdict.UNDETERMINED), best)
             self.verdicts = np.column_stack([self.verdicts, verdict])
-            self.values = np.column_stack([self.values, self.values[:, members].mean(axis=1)])
-            self.variances = np.column_stack([self.variances, variances])
             rows = [self.rows[member] for member in members]
-            note = f"The mean of the {len(members)} of {len(every)} values that could be estimated."
-            yield _Row(
-                block,
-                block.mean,
-                Labels(subgroup=subgroups[group]),
-                group,
+            some = f"The mean of the {len(members)} of {len(every)} values that could be estimated."
+            yield replace(
+                rows[0],
+                parameter=block.mean,
+                labels=Labels(subgroup=subgroups[group]),
                 seen=float(np.mean([row.seen for row in rows])),
-                partial=any(row.partial for row in rows),
+                absent=False,
+                doubtful=any(row.doubtful for row in rows),
                 members=members,
-                note=note if len(members) < len(every) else "",
+                note=some if len(members) < len(every) else "",
             )
+
+    def _with_means(self, values: Floats) -> Floats:
+        return np.column_stack([values, *(values[:, row.members].mean(axis=1) for row in self.means)])
 
     def _average(self, weights: Floats, values: Floats) -> Floats:
         shares = weights[:, None] * (self.verdicts < Verdict.UNDETERMINED)
-        average: Floats = np.where(shares > 0, shares * values, 0).sum(axis=0) / shares.sum(axis=0)
+        average: Floats = np.where(shares != 0, shares * values, 0).sum(axis=0) / shares.sum(axis=0)
         return average
 
     def estimates(self, bootstrap: int, seed: int) -> tuple[Estimate, ...]:
-        weights = self.ranking.weights
+        weights, layout = self.ranking.weights, self.rows + self.means
         values = self._average(weights, self.values)
-        variances = self._average(weights, self.ranking.c_hat * self.variances + (self.values - values) ** 2)
+        variances = self._average(weights, self.ranking.c_hat * self.parts.sum(axis=2) + (self.values - values) ** 2)
         support = np.array([weights @ (self.verdicts == verdict) for verdict in Verdict]).T
-        layout = self.rows + self.means
-        rows = [self._estimate(row, values[at], variances[at], support, at) for at, row in enumerate(layout)]
-        data = self.model.study.data
-        totals = [row.estimate or math.inf for row in rows if row.occasion is None and row.parameter in _WHOLE]
-        drawn = with_bootstrap(
-            rows, self._replicates, data.frequency, replicates=bootstrap, seed=seed, population=sum(totals) or None
-        )
-        return tuple(
-            new
-            if new.ci_lower is None or new.ci_lower >= row.seen or new.status == "out_of_range"
-            else replace(new, ci_lower=row.seen)
-            for row, new in zip(layout, drawn, strict=True)
-        )
+        # An occasion with no catch adds to a mean without harm.
+        edges = support[:, Verdict.EDGE] * [row.block.formula is not None or row.seen > 0 for row in layout]
+        rows = [
+            self._estimate(
+                row, values[at], variances[at], support[at], np.max(edges[at if row.members is None else row.members])
+            )
+            for at, row in enumerate(layout)
+        ]
+        floors = np.minimum([row.seen for row in layout], values)
+        kernel = partial(self._replicates, np.random.default_rng([seed, 1]), floors)
+        return with_bootstrap(rows, kernel, self.model.study.data.frequency, replicates=bootstrap, seed=seed)
 
-    def _replicates(self, frequencies: Floats) -> Floats:
-        """Every candidate is refitted and weighed anew."""
+    def _replicates(self, rng: np.random.Generator, floors: Floats, frequencies: Floats) -> Floats:
+        """Every candidate is refitted and weighed anew.
+
+        A resample has another population, so its own counts would vary by more than their error. Its parameters are
+        applied to the real catch instead, and the part of the noise that they leave unexplained is drawn afresh.
+        """
         draws = []
         for frequency in frequencies:
-            problems = [fit.problem.weighted(frequency) for fit in self.fits]
-            points, deviances = zip(*map(Fit.refit, self.fits, problems), strict=True)
-            values = np.array(list(map(values_at, problems, points)))
-            values = np.column_stack([values, *(values[:, row.members].mean(axis=1) for row in self.means)])
-            draws.append(self._average(replace(self.ranking, deviances=np.array(deviances)).weights, values))
+            values, deviances = [], []
+            for fit, reading in zip(self.ranking.fits, self.readings, strict=True):
+                point, deviance = fit.refit(frequency)
+                value, residual = np.split(with_residuals_at(fit.problem, point), 2)
+                values.append(value - residual + reading.residual)
+                deviances.append(deviance)
+            noise = np.sqrt(self.parts[..., 0]) * rng.normal(size=len(floors))
+            weights = replace(self.ranking, deviances=np.array(deviances)).weights
+            draws.append(np.maximum(self._average(weights, self._with_means(np.array(values)) + noise), floors))
         return np.array(draws)
 
-    def _estimate(self, row: _Row, value: float, variance: float, support: Floats, at: int) -> Estimate:
-        """`support` is, for every row, the weight of the models that give each verdict."""
-        share, is_count = support[at], row.block.formula is None
-        blank = Estimate(parameter=row.parameter, status="not_estimable", note=_ABSENT, **row.labels)
+    def _estimate(self, row: _Row, value: float, variance: float, support: Floats, on_edge: float) -> Estimate:
+        """`support` is the weight of the models that give each verdict."""
+        make = partial(Estimate, parameter=row.parameter, **row.labels)
+        is_count = row.block.formula is None
         if row.absent:
-            return blank
-        if share[Verdict.CONFOUNDED] > 0.5:
-            return replace(blank, status="not_identifiable", note=_NOTES[Verdict.CONFOUNDED])
-        if share[Verdict.UNDETERMINED :].sum() > _NEGLIGIBLE:
-            some = "Some of the candidate models cannot tell this. " * (len(self.fits) > 1)
-            return replace(blank, note=some + _NOTES[Verdict.UNDETERMINED])
-        on_edge = support[:, Verdict.EDGE] if row.members is None else support[row.members, Verdict.EDGE]
-        doubt = self._doubt(row, value, math.sqrt(variance), on_edge[at] if row.members is None else on_edge.max())
-        if share[Verdict.ESTIMATED] < 1e-6 and variance < 1e-6 * max(value, 1) ** 2 and self.ranking.converged:
-            if share[Verdict.FIXED] > 0.5:
-                estimate = replace(blank, estimate=value, se=0, ci_lower=value, ci_upper=value, status="ok")
-                estimate = replace(estimate, note=_NOTES[Verdict.FIXED], interval="fixed")
-            else:
-                empty = row.parameter == "abundance" and not value
-                estimate = replace(
-                    blank, estimate=value, status="boundary", note=_NO_CATCH if empty else _NOTES[Verdict.EDGE]
-                )
-        elif is_count:
-            estimate = count_row(row.parameter, value, variance, seen=row.seen, doubt=doubt, **row.labels)
+            return make(status="not_estimable", note=_ABSENT)
+        if support[Verdict.CONFOUNDED] > 0.5:
+            return make(status="not_identifiable", note=_CONFOUNDED)
+        if support[Verdict.UNDETERMINED :].sum() > _NEGLIGIBLE:
+            some = "Some of the candidate models cannot tell this. " * (len(self.readings) > 1)
+            return make(status="not_estimable", note=some + _UNDETERMINED)
+        certain = support[Verdict.ESTIMATED] < 1e-6 and variance < 1e-6 * max(value, 1) ** 2
+        if certain and support[Verdict.FIXED] > 0.5:
+            estimate = make(estimate=value, se=0, ci_lower=value, ci_upper=value, interval="fixed", note=_FIXED)
+        elif certain and self.ranking.converged:
+            estimate = make(estimate=value, status="boundary", note=_NONE_SEEN if is_count and not value else _EDGE)
         else:
-            estimate = probability_row(row.parameter, value, variance, doubt=doubt, **row.labels)
-        notes = [estimate.note, row.block.note, row.note, *self._typical(row), *self.model.study.remarks]
-        return replace(estimate, note=" ".join(filter(None, notes)) or None)
+            doubt = self._doubt(row, value, math.sqrt(variance), on_edge)
+            build = partial(count_row, seen=row.seen) if is_count else probability_row
+            estimate = build(row.parameter, value, variance, doubt=doubt, **row.labels)
+        caution = self.cautions.get(row.labels["subgroup"]) if row.labels.get("occasion") is None else None
+        notes = [estimate.note, row.block.note, row.note, self._typical(row), *self.model.study.remarks, caution]
+        note = " ".join(filter(None, notes)) or None
+        return estimate if note == estimate.note else replace(estimate, note=note)
 
     def _doubt(self, row: _Row, value: float, error: float, on_edge: float) -> str | None:
-        recaptures = self.model.recaptures
+        formula = row.block.formula or "capture"
+        recaptures, coefficients = self.model.recaptures.sum(), len(self.ranking.best.problem.designs[formula].names)
+        if any("subgroup" in formulas[formula].names for formulas in self.ranking.formulas):
+            recaptures, coefficients = self.model.recaptures[row.subgroup], coefficients // len(self.model.recaptures)
         if not self.ranking.converged:
             return f"The fit did not converge. {_SIMPLER}"
         if recaptures < _FEW_RECAPTURES:
-            return f"The fit rests on only {recaptures:g} recaptures. Mark more animals, or add occasions."
+            return f"There are too few recaptures ({recaptures:g}) to trust it. Mark more animals, or add occasions."
+        # Judged by its error alone, a value that is low by chance would pass, since its error is then low too.
+        if recaptures < _RECAPTURES_EACH * coefficients:
+            return f"There are too few recaptures ({recaptures:g}) for so many {formula} parameters. {_SIMPLER}"
+        if row.doubtful:
+            return row.block.doubt
         if error > (_WIDE_COUNT * value if row.block.formula is None else _WIDE_LOGIT * value * (1 - value)):
             return f"The data say too little about this for its interval to be trusted. {_SIMPLER}"
         if on_edge > 0.5:
             return f"It rests on a value on the boundary, whose error is left out. {_SIMPLER}"
-        if row.partial:
-            return "Some animals were not sampled on this occasion, and it counts only those that were."
         return None
 
-    def _typical(self, row: _Row) -> list[str]:
-        notes = self.model.study.notes
-        names = {
-            name
-            for formulas in self.ranking.formulas
-            if row.block.formula
-            for name in formulas[row.block.formula].names
-        }
+    def _typical(self, row: _Row) -> str | None:
+        """The covariates' values at which a probability is reported."""
+        notes, formula = self.model.study.notes, row.block.formula
+        names = {name for formulas in self.ranking.formulas for name in formulas[formula].names} if formula else set()
         words = dict.fromkeys(notes[name][row.subgroup] for name in sorted(names & notes.keys()))
-        return [f"For {' and '.join(words)}."] if words else []
+        return f"For {' and '.join(words)}." if words else None

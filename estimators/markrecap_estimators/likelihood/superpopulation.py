@@ -1,9 +1,12 @@
 """The Jolly–Seber model in its superpopulation form, conditional on capture."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy
+from numpy.typing import NDArray
 
 from ..data import Floats, Histories
 from ..results import Result
@@ -14,6 +17,8 @@ from .fixed import Fixed
 from .formula import Variable
 from .model import Chances, Expected, Quantity, log_sum, ratio
 from .study import Missing, Study, along, with_intervals, without_strata
+
+_MISFIT = 'The model does not fit the numbers of new animals on each occasion. Try entry = "~time".'
 
 
 class _Unmarked(NamedTuple):
@@ -41,7 +46,8 @@ class Popan(Cjs):
         caught = study.data.caught
         self.new = study.count(caught & (caught.cumsum(axis=1) == 1))
         self.animals = self.new.sum(axis=0)
-        self.sample_size = float(self.marked.catch.sum())
+        self.catch, self.lost = (counts[0] for counts in self.marked.catch_and_losses())
+        self.sample_size = float(self.catch.sum())
 
     def grids(self) -> dict[str, Grid]:
         study, length = self.study, len(self.study.sampled)
@@ -80,16 +86,17 @@ class Popan(Cjs):
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         study, member, occasions = self.study, self.study.member, self.study.data.occasions
-        survival, _, entry, waiting, never, evidence, seen = self._unmarked(chances)
+        survival, capture, entry, waiting, never, evidence, seen = self._unmarked(chances)
         size = ratio(self.animals, seen)
+        misfit = self._misfit((size * waiting * capture) @ member)
         alive = _forward(entry, survival)
         alive_and_seen = alive - waiting * never
-        removed = _forward(np.vstack([0 * size, self.marked.lost[0, :-1] * survival]), survival)
+        removed = _forward(np.vstack([0 * size, self.lost[:-1] * survival]), survival)
         abundance = size * alive - removed
         present = waiting * evidence + self.marked.fates(chances["survival"], 1.0, chances["capture"]).at_risk[0, 0]
 
         def noise(chance: Floats, and_seen: Floats, square: Floats) -> Floats:
-            """For a score with this mean, mean over the seen, and mean square, predicted as chance/seen for each seen."""
+            """Of the total of a score x, predicted as E[x]/seen for each one seen: E[x], E[x if seen], E[x²]."""
             return (size * (ratio(chance * (chance - 2 * and_seen), seen) + square)) @ member
 
         def mean_noise(shares: Floats) -> float:
@@ -97,28 +104,31 @@ class Popan(Cjs):
             square = (alive * weights * (2 * _backward(weights, survival) - weights)).sum(axis=0)
             return float(noise((weights * alive).sum(axis=0), (weights * alive_and_seen).sum(axis=0), square).sum())
 
+        numbers = partial(Quantity, doubtful=misfit, doubt=_MISFIT)
         entries = reportable["entry"][:, :, 1:]
         return [
             *self.survival_rows(study, reportable["survival"]),
             self.probability("capture_probability", "capture", reportable["capture"], occasions=occasions),
-            self.probability("entry_probability", "entry", entries, occasions=occasions[:-1]),
-            Quantity(
+            self.probability(
+                "entry_probability", "entry", entries, occasions=occasions[:-1], doubtful=misfit, doubt=_MISFIT
+            ),
+            numbers(
                 parameter="superpopulation",
                 values=size @ member,
                 seen=self.animals @ member,
                 noise=ratio(size * (1 - seen), seen) @ member,
             ),
-            Quantity(
+            numbers(
                 parameter="abundance",
                 values=abundance @ member,
-                seen=self.marked.catch[0] @ member,
+                seen=self.catch @ member,
                 noise=noise(alive, alive_and_seen, alive),
                 residual=(abundance - present) @ member,
                 occasions=occasions,
                 mean="mean_abundance",
                 mean_noise=mean_noise,
             ),
-            Quantity(
+            numbers(
                 parameter="recruitment",
                 values=(size * entry)[1:] @ member,
                 noise=noise(entry, entry * (1 - never), entry)[1:],
@@ -126,6 +136,12 @@ class Popan(Cjs):
                 occasions=occasions[:-1],
             ),
         ]
+
+    def _misfit(self, expected: Floats) -> NDArray[np.bool_]:
+        """For each subgroup, whether its first captures depart from these beyond chance (likelihood ratio)."""
+        observed = self.new @ self.study.member
+        statistic = 2 * scipy.special.xlogy(observed, ratio(observed, expected)).sum(axis=0)
+        return np.asarray(scipy.special.chdtrc(np.maximum((expected > 0).sum(axis=0) - 1, 1), statistic) < 0.001)
 
 
 def _forward(arrivals: Floats, carried: Floats) -> Floats:
