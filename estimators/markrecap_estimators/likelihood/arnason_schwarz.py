@@ -94,7 +94,7 @@ class Multistate(Cjs):
                 occasions=occasions[:-1],
                 origins=strata,
                 destinations=strata,
-                absent=either_empty,
+                absent=either_empty | ((~self.empty).sum(axis=0) < 2),
             ),
             total,
             by_stratum,

@@ -31,9 +31,9 @@ class Ranking:
         """Akaike weights. Where no model has a score, the smallest has them all."""
         scores = self.scores
         if np.isinf(scores).all():
-            return np.eye(len(scores))[np.argmin([fit.parameters for fit in self.fits])] + 0 * self.deviances
-        likelihoods: Floats = np.exp((scores.min() - scores) / 2)
-        return likelihoods / likelihoods.sum()
+            scores[np.argmin([fit.parameters for fit in self.fits])] = self.deviances.sum()
+        likelihoods = np.exp((scores.min() - scores) / 2)
+        return np.asarray(likelihoods / likelihoods.sum())
 
     @cached_property
     def converged(self) -> bool:

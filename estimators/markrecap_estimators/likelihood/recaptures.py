@@ -40,7 +40,8 @@ class Recaptures:
         again = end < length
         self.sample_size = float(weight[start < length - 1].sum())
         self.last_seen = self._tally(origin[~again], start[~again], kind[~again], weight[~again])
-        row, start, end, weight, kind, origin = (each[again] for each in (row, start, end, weight, kind, origin))
+        row, start, end = row[again], start[again], end[again]
+        weight, kind, origin = weight[again], kind[again], origin[again]
         destination = data.captures[row, end] - 1
         self.recaptured = self._tally(destination, end, kind, weight)
 
@@ -48,9 +49,10 @@ class Recaptures:
         axes = (length, length * kinds, strata, strata)
         keys = np.ravel_multi_index((length - (end - start), start * kinds + kind, origin, destination), axes)
         keys, gap = np.unique(keys, return_inverse=True)
-        shortness, cell, origin, destination = np.unravel_index(keys, axes)
-        self.counts = np.bincount(gap, weight)
-        self.origins, self.destinations = np.eye(strata)[:, origin], np.eye(strata)[:, destination]
+        shortness, cell, left, reached = np.unravel_index(keys, axes)
+        self.counts = np.bincount(gap, weight).astype(float)
+        self.origins: Floats = np.eye(strata)[:, left]
+        self.destinations: Floats = np.eye(strata)[:, reached]
         # Each step reads a table of misses and then of captures: only a gap's last step ends in a capture.
         steps, self.cells = length - shortness, (length - 1) * kinds
         self.steps = [

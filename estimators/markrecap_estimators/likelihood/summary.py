@@ -32,7 +32,7 @@ _CONFOUNDED = (
 _UNDETERMINED = f"Many values fit these data equally well. {_SIMPLER}"
 _EDGE = f"The likelihood is highest on the edge of what is possible, where no usual error holds. {_SIMPLER}"
 _FIXED = "Not estimated: it is fixed by an option or by the design, such as an occasion that was not sampled."
-_ABSENT = "No animal was caught in this stratum, so it is left out of the model. Pool it with another."
+_ABSENT = "A stratum that this needs had no captures, and is left out of the model. Pool it with another."
 _NONE_SEEN = "The captures show no such animals, though there may have been some. Pool strata or occasions."
 
 
