@@ -8,6 +8,8 @@ import numpy as np
 
 from .data import CatchSummary, Data, Histories, StratifiedTable
 from .departures import departures
+from .likelihood.goodness import TESTS as _FIT_MEANINGS
+from .likelihood.goodness import fit_tests
 from .open_population import METHODS as _OPEN_METHODS
 from .open_population.counts import Counts
 from .open_population.likelihood_ratio import change_tests, enough_recaptures
@@ -23,6 +25,7 @@ _LEVEL_OF_SEVERAL = 0.01
 
 TEST_MEANINGS = {
     **MEANINGS,
+    **_FIT_MEANINGS,
     **{test: meaning for method in _OPEN_METHODS for test, meaning in method.tests.items()},
     "closure": "Tests that no animal joined or left. A small p-value points to an open population, though a trap "
     "response or unequal catchability can look the same.",
@@ -46,7 +49,11 @@ _DEPARTURES = {
     "lasting_trap_response": ("there was a lasting trap response", ("mb",)),
     "heterogeneity": ("some animals were easier to catch than others", ("chao", "latent_class", "jackknife")),
 }
-_OWN_CHECKS = ("constant_catchability", "goodness_of_fit")
+_MISFITS = {
+    "3.SR": "newly marked animals were seen again at another rate than the rest, as when some only pass through; "
+    'try cjs with survival = "~age"',
+    "2.CT": "being caught changed the chance of capture on the next occasion, as with a trap response",
+}
 
 
 @dataclass(frozen=True)
@@ -99,9 +106,11 @@ def advise(data: Data, results: Sequence[Result]) -> Advice:
     finding = _examine(data, results[0].method if results else None)
     sentences = [finding.text]
     faulted = set()
+    # For histories, goodness_of_fit tests the general open model, and not the one that was fitted.
+    own_check = "goodness_of_fit" if isinstance(data, StratifiedTable) else "constant_catchability"
     for result in results:
         for test in result.tests:
-            if test.test in _OWN_CHECKS and _rejected(test, _LEVEL_OF_SEVERAL):
+            if test.test == own_check and _rejected(test, _LEVEL_OF_SEVERAL):
                 faulted.add(result.method)
                 sentences.append(f"As run here, {result.method} does not fit the data ({_cite(test)}).")
 
@@ -109,7 +118,7 @@ def advise(data: Data, results: Sequence[Result]) -> Advice:
     supported = next((result for result in suited if _grade(result)), suited[0] if suited else None)
     if supported:
         sentences.append(f"The tests support {supported.method}.")
-    elif others := [name for name in finding.suited if name not in faulted and name in methods()]:
+    elif others := [name for name in finding.suited if name not in faulted]:
         supported = estimate(others[0], data)
         sentences.append(f"The tests support {supported.method}; add it to the study's methods to publish it.")
     if supported:
@@ -121,7 +130,8 @@ def advise(data: Data, results: Sequence[Result]) -> Advice:
     graded = supported or (results[0] if results else None)
     held = [replace(test, subgroup=None) for result in results for test in result.tests]
     added = {test.test: test for test in finding.tests if test not in held}
-    return Advice(supported and supported.method, graded and _grade(graded), " ".join(sentences), tuple(added.values()))
+    method, grade = supported.method if supported else None, _grade(graded) if graded else None
+    return Advice(method, grade, " ".join(sentences), tuple(added.values()))
 
 
 def _grade(result: Result) -> str | None:
@@ -136,7 +146,8 @@ def _precision(result: Result) -> str:
         return f"The 95% interval of its {rows[0].parameter.replace('_', ' ')} is {grade} of the estimate."
     if not rows or rows[0].status == "ok":
         return "It has no overall figure with an interval to grade."
-    return f"Its estimate is {rows[0].status.replace('_', ' ')}, and has no grade of precision. {rows[0].note or ''}".strip()
+    status = rows[0].status.replace("_", " ")
+    return f"Its estimate is {status}, and has no grade of precision. {rows[0].note or ''}".strip()
 
 
 def _rejected(test: HypothesisTest, level: float) -> bool:
@@ -158,7 +169,9 @@ def _examine(data: Data, first: str | None) -> _Finding:
     if isinstance(data, Histories) and (data.captures[data.frequency > 0][:, data.caught.any(axis=0)] < 0).any():
         return _Finding("Some animals were not sampled on some occasions, so the tests could not be made.", (), ())
     if method and method.designs[0] == "open" and isinstance(data, Histories):
-        return _open_or_not(data, method.name)
+        finding = _open_or_not(data, method.name)
+        # Strata that differ would fail the tests of fit, which do not tell them apart.
+        return finding if method.uses_strata or not finding.suited else _with_fit(data, finding)
     return _closed_or_not(data)
 
 
@@ -200,7 +213,7 @@ def _closed_or_not(data: Histories | CatchSummary) -> _Finding:
         if strong[0].test == "heterogeneity":
             text += " Methods that assume equal catchability count too few, and chao is only a lower bound."
         if isinstance(data, CatchSummary):
-            suited = tuple(name for name in suited if name in methods() and CatchSummary in methods()[name].accepts)
+            suited = tuple(name for name in suited if CatchSummary in methods()[name].accepts)
         return _Finding(text, suited, tests)
     text = f"No clear evidence was found against a closed population of equally catchable animals ({_cite(*made)})."
     if signs:
@@ -218,7 +231,7 @@ def _open_or_not(data: Histories, first: str) -> _Finding:
         text = "Whether animals joined or left could not be tested: that takes three occasions, and enough recaptures."
         return _Finding(text, (), tests)
     # A model that allows more change than was found stays valid; it is only less precise.
-    general = _OPEN if first in ("darroch_death", "darroch_immigration") else (*_OPEN, first)
+    general = _OPEN if first in ("darroch_death", "darroch_immigration") else (*_OPEN, "cjs", first)
     evidence = _cite(*tests)
     match _rejected(deaths, _LEVEL), _rejected(entries, _LEVEL):
         case True, True:
@@ -233,3 +246,22 @@ def _open_or_not(data: Histories, first: str) -> _Finding:
             text, simpler = "There is no evidence that any animal joined or left", "darroch_closed"
     text += f" ({evidence}). If the species' biology agrees, {simpler} suits too, and is more precise."
     return _Finding(text, (*general, simpler), tests)
+
+
+def _with_fit(data: Histories, finding: _Finding) -> _Finding:
+    """Add whether animals are alike in survival and capture, as every open model supposes unless told otherwise."""
+    fit = {test.test: test for test in fit_tests(data)}
+    overall, tests = fit["goodness_of_fit"], [*finding.tests, *fit.values()]
+    if overall.p_value is None:
+        text = "The fit of the model could not be tested, so equal survival and catchability are only assumed."
+    elif not _rejected(overall, _LEVEL_OF_SEVERAL):
+        sign = "only a weak" if _rejected(overall, _LEVEL) else "no"
+        text = f"There is {sign} sign that animals differ in survival or capture ({_cite(overall)})."
+    else:
+        causes = [f" It seems that {cause}." for name, cause in _MISFITS.items() if _rejected(fit[name], _LEVEL)]
+        text = (
+            f"But animals differ in survival or capture ({_cite(overall)}), so no estimate that treats them alike "
+            f"is supported: it may be biased, and its error too small.{''.join(causes)}"
+        )
+        return _Finding(f"{finding.text} {text}", (), tests)
+    return _Finding(f"{finding.text} {text}", finding.suited, tests)

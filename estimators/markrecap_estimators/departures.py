@@ -1,16 +1,17 @@
 """Tests of the closed model in which capture varies only by occasion, each against one way in which it can fail."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .closed_population.equal_catchability import likeliest
+from .closed_population.markov import trap_response_test
 from .closed_population.tally import tally_of, without_losses
 from .data import CatchSummary, Floats, Histories
 from .open_population.counts import Counts
-from .open_population.likelihood_ratio import change_tests, closed_deviance, deviance, deviance_test
-from .registry import estimate, methods
+from .open_population.likelihood_ratio import change_tests, closed_deviance, deviance, deviance_test, enough_recaptures
 from .results import HypothesisTest
 
 
@@ -33,16 +34,15 @@ def departures(data: Histories | CatchSummary) -> list[Departure]:
             *change_tests(counts, "death"),
             deviance_test("closure", counts, closed_deviance(counts), 2 * degrees),
         ]
-        if "takahasi_markov" in methods() and degrees > 0:
-            markov = next(test for test in estimate("takahasi_markov", data).tests if test.test == "trap_response")
-            tests.append(deviance_test(markov.test, counts, _or_nan(markov.statistic), int(markov.df or 0)))
+        markov = trap_response_test(data)
+        tests.append(markov if enough_recaptures(counts.recaptures.sum(), markov.df) else _unmade(markov))
         tests.append(deviance_test("heterogeneity", counts, _heterogeneity(data), int(degrees > 0)))
-    found = [Departure(test, _or_nan(test.statistic) - 2 * (test.df or 0)) for test in tests]
+    found = [Departure(test, (test.statistic or 0) - 2 * (test.df or 0)) for test in tests]
     return [*found, _lasting_response(pooled)]
 
 
-def _or_nan(number: float | None) -> float:
-    return np.nan if number is None else number
+def _unmade(test: HypothesisTest) -> HypothesisTest:
+    return replace(test, statistic=None, p_value=None)
 
 
 def _heterogeneity(data: Histories) -> float:
@@ -66,23 +66,27 @@ def _heterogeneity(data: Histories) -> float:
 
 
 def _lasting_response(counts: Counts) -> Departure:
-    """One chance of first capture and another of recapture, against one for both."""
+    """One chance of first capture and another of recapture, against one for both.
+
+    It takes capture to be constant in time, and so is not made where a free chance for each occasion fits better.
+    """
     steps = np.arange(len(counts.new))
     caught, at_large = counts.recaptures.sum(), counts.marked.sum()
 
     def of_first(p: Floats) -> Floats:
-        weights = (1 - p[:, None]) ** steps
-        return (counts.new @ steps) * np.log1p(-p) - counts.new.sum() * np.log(weights.sum(axis=1))  # type: ignore[no-any-return]
+        weights = ((1 - p[:, None]) ** steps).sum(axis=1)
+        return np.asarray((counts.new @ steps) * np.log1p(-p) - counts.new.sum() * np.log(weights))
 
     def of_again(p: Floats) -> Floats:
-        return caught * np.log(p) + (at_large - caught) * np.log1p(-p)  # type: ignore[no-any-return]
+        return np.asarray(caught * np.log(p) + (at_large - caught) * np.log1p(-p))
 
     (first, best_first), (again, best_again) = _peak(of_first), _peak(of_again)
     statistic = 2 * (best_first + best_again - _peak(lambda p: of_first(p) + of_again(p))[1])
     new = (1 - first) ** steps
     fit = deviance(counts, np.full(len(steps), again), np.ones(len(steps)), new / new.sum() * counts.new.sum())
     gain = closed_deviance(counts) - fit + 2 * (len(steps) - 2)
-    return Departure(deviance_test("lasting_trap_response", counts, statistic, int(len(steps) > 2)), gain)
+    test = deviance_test("lasting_trap_response", counts, statistic, int(len(steps) > 2))
+    return Departure(test if gain > 0 else _unmade(test), gain)
 
 
 def _peak(log_likelihood: Callable[[Floats], Floats]) -> tuple[float, float]:

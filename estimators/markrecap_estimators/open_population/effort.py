@@ -78,9 +78,11 @@ def _catchability(counts: Counts, change: Change, effort: Floats) -> tuple[Numbe
 
         return excess
 
-    real = equation(Counts(*(values.real for values in vars(counts).values())))
-    low, top = (np.full_like(counts.new.real[..., :1], np.log(x)) for x in (1e-9 / effort.max(), 40 / effort.min()))
-    finite = real(top) < -1e-10 * (effort * counts.catch.real).sum(axis=-1, keepdims=True)
+    # All complex steps share one real part.
+    plain = Counts(*(values.real[:1] if np.iscomplexobj(values) else values for values in vars(counts).values()))
+    real = equation(plain)
+    low, top = (np.full_like(plain.new[..., :1], np.log(rate)) for rate in (1e-9 / effort.max(), 40 / effort.min()))
+    finite = real(top) < -1e-10 * (effort * plain.catch).sum(axis=-1, keepdims=True)
     high = top
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2

@@ -17,7 +17,7 @@ _RECAPTURES_PER_DEGREE = 2
 
 def change_tests(counts: Counts, change: Change) -> tuple[HypothesisTest, ...]:
     """For each kind of change that the model allows, the test that there is none, the other being as in the model."""
-    degrees = np.count_nonzero(counts.catch) - 2
+    degrees = int(np.count_nonzero(counts.catch)) - 2
     if change == "both":
         without = {"no_death": deviance_of(counts, "immigration"), "no_immigration": deviance_of(counts, "death")}
         return tuple(deviance_test(name, counts, statistic, degrees) for name, statistic in without.items())
@@ -41,7 +41,7 @@ def enough_recaptures(recaptures: float, degrees: float | None) -> bool:
 
 def deviance_test(name: str, counts: Counts, statistic: float, degrees: int) -> HypothesisTest:
     enough = enough_recaptures(counts.recaptures.sum(), degrees)
-    return chi_square_test(name, max(statistic, 0) if enough else np.nan, int(degrees))
+    return chi_square_test(name, max(statistic, 0) if enough else np.nan, degrees)
 
 
 def _binomial(yes: Floats, no: Floats, chance: Floats) -> float:

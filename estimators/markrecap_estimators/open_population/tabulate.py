@@ -89,8 +89,7 @@ def tabulate(study: Study, *, with_effort: bool, bootstrap: int, seed: int) -> t
 
 
 def _missing(study: Study, parameter: str, note: str, occasion: str | None = None) -> Estimate:
-    least = study.model.least_occasions + (parameter == "mean_survival" and study.model.blind.get("survival") == (-1,))
-    least = min(least, 3)
+    least = 3 if parameter == "mean_survival" and study.model.blind else study.model.least_occasions
     if len(study.data.occasions) < least:
         note = f"This needs at least {least} occasions. With two, and no deaths or entries, use chapman."
         return Estimate(parameter=parameter, occasion=occasion, status="not_identifiable", note=note)
@@ -100,6 +99,11 @@ def _missing(study: Study, parameter: str, note: str, occasion: str | None = Non
 def _doubt(study: Study, evidence: float) -> str | None:
     thin = f"It rests on a count of only {evidence:.3g} (recaptures, or catch), where {FEW} are needed. {_TRY}"
     return " ".join(filter(None, [thin if evidence < FEW else None, study.doubt])) or None
+
+
+def _credible(parameter: str, variance: float, value: float) -> float:
+    """NaN for a variance that is zero but for rounding: every animal behaved alike, which shows no certainty."""
+    return variance if variance > (1e-6 * abs(value) if parameter in _OF_ANIMALS else 1e-14 * value**2) else np.nan
 
 
 def _occasion_row(study: Study, parameter: str, at: int) -> tuple[Estimate, int]:
@@ -127,16 +131,33 @@ def _occasion_row(study: Study, parameter: str, at: int) -> tuple[Estimate, int]
 
     value, doubt = study.values[parameter][place], _doubt(study, study.evidence[source][place])
     errors = study.errors[source]
-    variance = errors[place, place] if errors.ndim == 2 else errors[place]
+    variance = _credible(
+        parameter, errors[place, place] if errors.ndim == 2 else errors[place], study.values[source][place]
+    )
     if parameter == "abundance":
         seen = known_alive(study.counts, study.model.change)[place]
-        return count_row(parameter, value, variance, seen=seen, doubt=doubt, occasion=labels[at]), place
+        row = count_row(parameter, value, variance, seen=seen, doubt=doubt, occasion=labels[at])
+        # Animals come whole: a limit of less than one unseen animal cannot rule out that there is none.
+        nearly_all = row.ci_lower is not None and seen < row.ci_lower < seen + 1
+        return replace(row, ci_lower=seen) if nearly_all else row, place
     if parameter == "recruitment":
         return _symmetric(count_row(parameter, value, variance, doubt=doubt, occasion=labels[at])), place
     if parameter == "unit_survival":
         variance *= (value / study.values[source][place] / study.spans[place]) ** 2
     row = probability_row(parameter, value, variance, doubt=doubt, occasion=labels[at])
+    row = _on_log_scale(row) if source == "survival" else row
     return _noted(row, f"Per {study.unit}.") if parameter == "unit_survival" else row, place
+
+
+def _on_log_scale(row: Estimate) -> Estimate:
+    """Survival here is a ratio that can pass 1. Near 1, a logit interval is wider than this one, yet covers less."""
+    if not row.estimate or not row.se or row.estimate < 0:
+        return row
+    factor = np.exp(Z95 * row.se / row.estimate)
+    lower, upper = row.estimate / factor, row.estimate * factor
+    if lower < 1 < upper:
+        return replace(row, ci_lower=lower, ci_upper=1, interval="log-normal, possible part")
+    return replace(row, ci_lower=lower, ci_upper=upper, interval="log-normal")
 
 
 def _symmetric(row: Estimate) -> Estimate:
@@ -163,7 +184,7 @@ def _mean_row(study: Study, source: str) -> Estimate:
         slopes = np.full(len(known), 1 / len(known))
     else:
         slopes = value / study.values[source][known] / study.spans[known].sum()
-    variance, parts = slopes @ covariance @ slopes, slopes**2 * covariance.diagonal()
+    variance, parts = _credible(parameter, slopes @ covariance @ slopes, value), slopes**2 * covariance.diagonal()
 
     # Averaging shrinks the error but not the bias of thin occasions.
     possible = len(evidence) - len(study.model.blind.get(source, ()))
@@ -174,7 +195,7 @@ def _mean_row(study: Study, source: str) -> Estimate:
         seen = known_alive(study.counts, study.model.change)[known].mean()
         row = count_row(parameter, value, variance, seen=seen, doubt=doubt)
         return _noted(row, f"The mean over {_stretches(study, study.used[known], study.used[known], 1)}.")
-    row = probability_row(parameter, value, variance, doubt=doubt)
+    row = _on_log_scale(probability_row(parameter, value, variance, doubt=doubt))
     over = _stretches(study, study.used[known], study.used[known + 1], 0)
     return _noted(row, f"Per {study.unit or 'interval between occasions'}: the geometric mean over {over}.")
 
@@ -193,7 +214,7 @@ def _catchability_row(study: Study) -> Estimate:
         return _missing(study, "catchability", note)
     value, variance, evidence = (part["catchability"][0] for part in (study.values, study.errors, study.evidence))
     # On a scale of 1, since a rate per unit of effort can be so small as to pass for zero.
-    row = count_row("catchability", 1, variance / value**2, doubt=_doubt(study, evidence))
+    row = count_row("catchability", 1, _credible("catchability", variance / value**2, 1), doubt=_doubt(study, evidence))
     scaled = {name: getattr(row, name) for name in ("estimate", "se", "ci_lower", "ci_upper")}
     row = replace(row, **{name: number and number * value for name, number in scaled.items()})
     return _noted(row, "Per unit of effort.")
@@ -212,7 +233,7 @@ def _bootstrapped(study: Study, placed: list[tuple[Estimate, int]], replicates: 
         centre = np.array([row.estimate for row in rows], dtype=float)
         own = np.array([row.se if row.parameter in _OF_ANIMALS else None for row in rows], dtype=float)
         whole = np.sqrt(cells[cells > 0] @ jacobian(kernel, cells)[cells > 0] ** 2)
-        return centre + (kernel(drawn) - centre) * np.fmin(own / whole, 1)  # type: ignore[no-any-return]
+        return np.asarray(centre + (kernel(drawn) - centre) * np.fmin(own / whole, 1))
 
     redone = with_bootstrap(rows, errors_only, cells, replicates=replicates, seed=seed)
     if not replicates or not study.fitted:
