@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -93,9 +94,13 @@ def name_strata(tagging: Iterable[str] = (), recovery: Iterable[str] = ()) -> st
     return " and ".join(phrases)
 
 
-def strata_below(table: StratifiedTable, recaptures: float) -> str:
-    """The names of the strata with fewer recaptures than this."""
+def strata_below(table: StratifiedTable, tagging: float, recovery: float) -> str:
+    """The names of the strata with fewer recaptures than their side needs."""
     return name_strata(
-        chosen(table.tagging_strata, table.recaptures.sum(axis=1) < recaptures),
-        chosen(table.recovery_strata, table.recaptures.sum(axis=0) < recaptures),
+        chosen(table.tagging_strata, table.recaptures.sum(axis=1) < tagging),
+        chosen(table.recovery_strata, table.recaptures.sum(axis=0) < recovery),
     )
+
+
+def without_recaptures(table: StratifiedTable) -> str:
+    return strata_below(table, math.ulp(0), math.ulp(0))

@@ -62,8 +62,8 @@ def darroch_stratified(
     by_stratum = equal_survival is not None or not all(map(np.isscalar, (dependent_movement, dependent_catching)))
     if pool and by_stratum:
         raise InputError(
-            'equal_survival, and lists for dependent_movement or dependent_catching, refer to strata that pool = "auto" '
-            "may merge. State the pools with pool_tagging and pool_recovery instead."
+            "equal_survival, and lists for dependent_movement or dependent_catching, refer to strata that "
+            'pool = "auto" may merge. State the pools with pool_tagging and pool_recovery instead.'
         )
     pooling = Pooling(
         pool_tagging, pool_recovery, pool, min_releases, min_recaptures, adjacent_tagging, adjacent_recovery

@@ -10,10 +10,11 @@ import numpy as np
 
 from ..data import Floats, StratifiedTable
 from ..results import Detail, HypothesisTest, Status
-from .counts import Counts, sampled, separation, strata_below
+from .counts import Counts, sampled, separation, strata_below, without_recaptures
 
 TRY_POOLING = 'Pool strata with pool_tagging and pool_recovery, or set pool = "auto".'
 FEW_RECAPTURES = 5
+_MEAN_RECAPTURES = 20
 # In standard errors from a singular matrix.
 NEARLY_SINGULAR = 2
 _SLACK = 1e-9
@@ -96,19 +97,26 @@ def fit_sampled(fitter: Fitter, table: StratifiedTable) -> Fit:
 
 
 def singular(table: StratifiedTable) -> Fit:
-    bare = strata_below(table, np.finfo(float).tiny)
+    bare = without_recaptures(table)
     cause = f"There are no recaptures for {bare}" if bare else "The recaptures do not tell the strata apart"
     return Fit(absent=("not_estimable", f"{cause}, so the matrix is singular. {TRY_POOLING}"))
 
 
-def few_recaptures(table: StratifiedTable) -> str | None:
-    few = strata_below(table, FEW_RECAPTURES)
+def few_recaptures(table: StratifiedTable, side: str | None = None) -> str | None:
+    """With `side`, the strata of the other side have no parameter of their own, and need only one recapture."""
+    if bare := without_recaptures(table):
+        return f"There are no recaptures for {bare}. {TRY_POOLING}"
+    few = strata_below(table, *(FEW_RECAPTURES * (side in (None, name)) for name in ("tagging", "recovery")))
     return f"There are fewer than {FEW_RECAPTURES} recaptures for {few}. {TRY_POOLING}" if few else None
 
 
-def thin_table(table: StratifiedTable) -> str | None:
+def thin_table(table: StratifiedTable, side: str | None = None) -> str | None:
     """Why an estimate that inverts this table's recaptures is not to be trusted, if it is not."""
-    doubt = few_recaptures(table)
-    if not doubt and separation(table.recaptures) < NEARLY_SINGULAR:
+    if doubt := few_recaptures(table, side):
+        return doubt
+    strata = min(table.recaptures.shape)
+    if strata > 1 and table.recaptures.sum() < _MEAN_RECAPTURES * strata:
+        return f"There are under {_MEAN_RECAPTURES} recaptures a stratum on average. Pool into fewer strata."
+    if separation(table.recaptures) < NEARLY_SINGULAR:
         return f"The recaptures barely tell the strata apart: the matrix is nearly singular. {TRY_POOLING}"
-    return doubt
+    return None

@@ -98,7 +98,7 @@ def fit_likelihood(table: StratifiedTable, side: Side | None = None, groups: Seq
     odds, deviance, information = _search(recaptures, counts.unmarked)
     if not np.isfinite(odds).all():
         return Fit(absent=("not_estimable", f"The search found no maximum of the likelihood. {TRY_POOLING}"))
-    doubt = thin_table(merged)
+    doubt = thin_table(merged, side)
     if (odds <= LEAST_ODDS).any():
         doubt = f"The best fit puts a capture probability at 1, so errors are only a guide. {TRY_POOLING}"
     fit_test = chi_square_test("goodness_of_fit", deviance, len(opposite) - len(members))
@@ -136,7 +136,7 @@ def _search(recaptures: Floats, unmarked: Floats) -> tuple[Floats, float, Floats
     pooled_odds = np.full(len(recaptures), unmarked.sum() / recaptures.sum())
     starts = starting_odds(recaptures, unmarked, pooled_odds)[None]
     odds, found = maximise(recaptures[None], unmarked[None], starts)
-    if not found.height[0] > -1e-9:
+    if len(recaptures) > 1 and not found.height[0] > -1e-9:
         scatter = np.random.default_rng(0).lognormal(size=(_SCATTERED_STARTS, len(recaptures)))
         # Dealt out by size, so that the order of the strata does not change the search.
         rank = np.lexsort((recaptures @ unmarked, recaptures.sum(axis=1))).argsort()

@@ -63,8 +63,8 @@ def pool_labels(option: str, pools: Pools | None, strata: Sequence[str]) -> list
 
 def membership(labels: Sequence[str]) -> Floats:
     """Ones and zeros, pools by strata, with the pools in the order of their first strata."""
-    pools = dict.fromkeys(labels)
-    return np.array([[label == pool for label in labels] for pool in pools], float).reshape(len(pools), len(labels))
+    pools = {pool: at for at, pool in enumerate(dict.fromkeys(labels))}
+    return np.eye(len(pools))[:, [pools[label] for label in labels]]
 
 
 def pooled(table: StratifiedTable, tagging: Sequence[str], recovery: Sequence[str]) -> StratifiedTable:

@@ -7,7 +7,7 @@ import numpy as np
 from ..data import Floats, StratifiedTable
 from ..results import Result
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
-from .counts import Counts, strata_below
+from .counts import Counts, without_recaptures
 from .fit import TOTAL, Fit, Values, few_recaptures, fit_sampled
 from .pooling import Pairs, Pools
 from .report import report
@@ -65,8 +65,8 @@ def _variance(counts: Counts) -> Floats:
 
 def _fit(table: StratifiedTable) -> Fit:
     counts, doubt = Counts.of(table), few_recaptures(table)
-    if bare := strata_below(table, np.finfo(float).tiny):
-        doubt = f"The sum has no term for {bare}, for want of recaptures, so it is likely too low. {doubt}"
+    if without_recaptures(table):
+        doubt = f"The sum has no term for a stratum without recaptures, so it is likely too low. {doubt}"
     return Fit(
         values=_solve(counts), variances={TOTAL: _variance(counts)}, kernel=_solve, doubt=doubt, note=_INCONSISTENT
     )

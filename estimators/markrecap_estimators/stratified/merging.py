@@ -1,0 +1,156 @@
+"""The search that merges neighbouring strata until a method can use the table.
+
+Always taking the best-looking merge can end in a single stratum where a sound pooling exists, as it does on the
+sockeye salmon table. So a few of the best sequences of merges are followed side by side.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..data import Floats, StratifiedTable
+from .counts import Counts, sampled, separation
+from .fit import NEARLY_SINGULAR, Fitter, fit_sampled
+from .hypotheses import pearson
+from .pooling import pooled
+
+# What a method asks of a table: only recaptures in every stratum, full rank too, or equal numbers of strata as well.
+Needs: TypeAlias = Literal["recaptures", "rank", "square"]
+Links: TypeAlias = Sequence[tuple[str, str]]
+
+SIDES = ("tagging", "recovery")
+_TAGGING, _RECOVERY = 0, 1
+_SEQUENCES = 8
+_MERGES_TRIED = 4
+
+
+class Merge(NamedTuple):
+    side: int
+    pair: tuple[str, str]
+    reason: str
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A table as pooled so far. For each side, `pools` gives the pool of each original stratum."""
+
+    table: StratifiedTable
+    pools: tuple[Sequence[str], ...]
+    neighbours: tuple[Links, ...] = ()
+    last: tuple[Stage, Merge] | None = None
+
+    def after(self, merge: Merge) -> Stage:
+        strata = [self.table.tagging_strata, self.table.recovery_strata]
+        label = "+".join(merge.pair)
+        while label in strata[merge.side]:
+            label += "+"
+
+        def renamed(side: int, pool: str) -> str:
+            return label if side == merge.side and pool in merge.pair else pool
+
+        return Stage(
+            pooled(self.table, *([renamed(side, pool) for pool in labels] for side, labels in enumerate(strata))),
+            tuple([renamed(side, pool) for pool in labels] for side, labels in enumerate(self.pools)),
+            tuple(
+                [(renamed(side, one), renamed(side, other)) for one, other in links]
+                for side, links in enumerate(self.neighbours)
+            ),
+            (self, merge),
+        )
+
+    def history(self) -> list[Stage]:
+        stages = [self]
+        while stages[0].last:
+            stages.insert(0, stages[0].last[0])
+        return stages
+
+
+@dataclass(frozen=True)
+class Search:
+    fitter: Fitter
+    needs: Needs
+    min_releases: float
+    min_recaptures: float
+
+    def run(self, start: Stage) -> Stage:
+        """The first pooling found that calls for no further merge which its neighbours allow."""
+        stages = [start]
+        while True:
+            following: dict[object, Stage] = {}
+            for stage in stages:
+                merges = list(itertools.islice(self._remedies(stage), _MERGES_TRIED))
+                if not merges:
+                    return stage
+                for merged in map(stage.after, merges):
+                    following.setdefault((merged.table.tagging_strata, merged.table.recovery_strata), merged)
+            # Merging proportional strata loses none of the association between origin and destination.
+            stages = sorted(following.values(), key=lambda stage: -pearson(stage.table.recaptures)[0])[:_SEQUENCES]
+
+    def _remedies(self, stage: Stage) -> Iterator[Merge]:
+        """The merges that address the table's first fault, best first."""
+        table = sampled(stage.table)
+        if not table.recaptures.any():
+            return
+        labels, (s, t) = (table.tagging_strata, table.recovery_strata), table.recaptures.shape
+        pairs = [
+            _by_proportionality(lines, labels[side], stage.neighbours[side])
+            for side, lines in enumerate((table.recaptures, table.recaptures.T))
+        ]
+        shortfalls = self._shortfalls(table)
+        for side, stratum, reason in shortfalls:
+            # Two thin neighbours together may suffice, and spare a sound stratum.
+            thin = {label for its_side, label, _ in shortfalls if its_side == side}
+            if options := [pair for pair in pairs[side] if stratum in pair]:
+                yield Merge(side, min(options, key=lambda pair: not thin.issuperset(pair)), reason)
+                return
+        if self.needs == "recaptures":
+            return
+        if self.needs == "square" and s != t:
+            reason = f"The numbers of strata differ: {s} at tagging and {t} at recovery."
+            yield from (Merge(int(t > s), pair, reason) for pair in pairs[t > s])
+            return
+        # Only merges on the shorter side mend the rank. In a tie, columns go first (Darroch, III 6.2).
+        order = (_TAGGING, _RECOVERY) if s < t else (_RECOVERY, _TAGGING)
+        fit = fit_sampled(self.fitter, table) if separation(table.recaptures) >= NEARLY_SINGULAR else None
+        if fit is None or not fit.values:
+            reason = "The recaptures barely tell the strata apart: the matrix is singular, or nearly so."
+            yield from (Merge(order[0], pair, reason) for pair in pairs[order[0]])
+            return
+        for side in order:
+            margins = [
+                part.margin(values, Counts.of(table)) for part, values in fit.values.items() if part.by == SIDES[side]
+            ]
+            impossible = {labels[side][at] for margin in margins for at in np.flatnonzero(margin <= 0)}
+            for pair in pairs[side]:
+                if stratum := next((label for label in pair if label in impossible), ""):
+                    yield Merge(side, pair, f"The capture probability of stratum {stratum} is not between 0 and 1.")
+
+    def _shortfalls(self, table: StratifiedTable) -> list[tuple[int, str, str]]:
+        """The side, label and fault of each thin stratum, thinnest first."""
+        found = [
+            (count / least, side, label, f"Stratum {label} has too few {name}: {count:g}, against {least:g}.")
+            for side, labels, name, counts, least in [
+                (_TAGGING, table.tagging_strata, "releases", table.tags_released, self.min_releases),
+                (_TAGGING, table.tagging_strata, "recaptures", table.recaptures.sum(axis=1), self.min_recaptures),
+                (_RECOVERY, table.recovery_strata, "recaptures", table.recaptures.sum(axis=0), self.min_recaptures),
+            ]
+            for label, count in zip(labels, counts, strict=True)
+            if count < least
+        ]
+        return [shortfall[1:] for shortfall in sorted(found, key=lambda shortfall: shortfall[0])]
+
+
+def _by_proportionality(lines: Floats, labels: Sequence[str], links: Links) -> Links:
+    """Pairs of neighbours, by Pearson's statistic for their two lines of recaptures: most nearly proportional first."""
+    index = {label: at for at, label in enumerate(labels)}
+    pairs = sorted({tuple(sorted((index[one], index[other]))) for one, other in links if one != other})
+    first, second = lines[np.array(pairs, int).reshape(-1, 2).T]
+    first_total, second_total = first.sum(axis=1, keepdims=True), second.sum(axis=1, keepdims=True)
+    spread = (first + second) * first_total * second_total
+    statistics = ((first * second_total - second * first_total) ** 2 / np.where(spread > 0, spread, 1)).sum(axis=1)
+    return [(labels[pairs[at][0]], labels[pairs[at][1]]) for at in statistics.argsort(kind="stable")]
