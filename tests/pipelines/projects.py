@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import sys
 import textwrap
 from types import SimpleNamespace
@@ -84,6 +85,11 @@ class Site:
                 method,
             )
         )
+
+    def detail(self, title):
+        """The rows of the one supporting table with this title."""
+        ((content,),) = self.sql("SELECT content FROM details WHERE title = ?", title)
+        return json.loads(content)["rows"]
 
     def files(self):
         return {path: path.read_bytes() for path in self.folder.rglob("*") if path.is_file()}

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from markrecap_estimators.data import CatchSummary, StratifiedTable
+from markrecap_estimators.data import MAX_OCCASIONS, MAX_STRATA, CatchSummary, StratifiedTable
 from markrecap_estimators.errors import InputError
 
 from ..reading.samples import read_sample
@@ -104,7 +104,9 @@ def _record_seasons(inputs: Inputs, corrected: CorrectedRows, calendar: Sequence
                 return pa.Table.from_batches([reader.get_batch(number) for number in sorted(numbers)]).combine_chunks()
 
             for season in seasons:
-                yield _season(season, gathered(pieces.pop(season)), corrected)
+                part = _season(season, gathered(pieces.pop(season)), corrected)
+                _check_limits(inputs, part)
+                yield part
             if pieces:
                 too_many = kept[""] / kept.total() > study.max_quarantined
                 cause = (
@@ -112,6 +114,21 @@ def _record_seasons(inputs: Inputs, corrected: CorrectedRows, calendar: Sequence
                 )
                 rest = gathered([number for numbers in pieces.values() for number in numbers])
                 yield _season(UNASSIGNED, rest, corrected, cause if too_many else None)
+
+
+def _check_limits(inputs: Inputs, part: SeasonRows) -> None:
+    """A date mapped as the stratum must not build a vast matrix."""
+    study = inputs.study
+    uses_strata = study.uses_strata or (study.between_seasons and study.across_seasons().uses_strata)
+    limits = {} if study.occasions or study.calendar else {"occasion": MAX_OCCASIONS}
+    limits |= {"stratum": MAX_STRATA} if uses_strata and not study.strata else {}
+    for role, limit in limits.items():
+        found = pc.count_distinct(part.rows[role].filter(pc.equal(part.rows["excluded"], ""))).as_py()
+        if found > limit:
+            raise InputError(
+                f"Study {inputs.name}, season {part.season}: the {role} has {found:,} values, and the limit is "
+                f"{limit:,}. Check the column that is mapped to it, or group dates with `{role}_by`."
+            )
 
 
 def _spill(path: str, batches: Iterator[pa.Table], pieces: dict[str, list[int]], kept: Counter[str]) -> None:

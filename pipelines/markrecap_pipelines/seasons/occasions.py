@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import pandas as pd
 import pyarrow as pa
 
-from markrecap_estimators.data import MAX_OCCASIONS
 from markrecap_estimators.errors import InputError
 
 from ..ingest.plan import Survey
@@ -24,11 +23,6 @@ def order_occasions(rows: pd.DataFrame, study: Study, season: str, calendar: Seq
     days = (labelled["date"] - pd.Timestamp(0)) / pd.Timedelta(days=1)
     dates: dict[str, float] = {str(label): day for label, day in days.groupby(labelled["occasion"]).median().items()}
     labels = list(listed if study.calendar else dates)
-    if len(labels) > MAX_OCCASIONS:
-        raise InputError(
-            f"There are {len(labels):,} occasions, and the limit is {MAX_OCCASIONS:,}. Check the column that is "
-            "mapped as the occasion, or group dates with `occasion_by`."
-        )
     for survey in calendar:
         if survey.day is not None and survey.last_day is not None:
             dates[survey.occasion] = (survey.day + survey.last_day) / 2

@@ -9,8 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from markrecap_estimators.data import MAX_STRATA, Floats, Histories
-from markrecap_estimators.errors import InputError
+from markrecap_estimators.data import Floats, Histories
 
 from ..ingest.mapping import COVARIATE
 from ..project.study import Study
@@ -140,13 +139,7 @@ def count_occasions(used: pd.DataFrame, occasions: Sequence[Occasion], study: St
 
 
 def _strata(study: Study, codes: pd.Series) -> list[str]:
-    labels = study.strata or sorted(codes.unique(), key=natural_key)
-    if len(labels) > MAX_STRATA:
-        raise InputError(
-            f"There are {len(labels):,} strata, and the limit is {MAX_STRATA}. Check the column that is mapped as the "
-            "stratum, or group its values with `aliases` or `stratum_by`."
-        )
-    return labels
+    return study.strata or sorted(codes.unique(), key=natural_key)
 
 
 def _occasion_covariates(occasions: Sequence[Occasion], study: Study) -> Mapping[str, NDArray[Any]]:

@@ -1,0 +1,130 @@
+"""Times `markrecap run` as a user would start it, with the time and peak memory of each stage. Linux only.
+
+python -m benchmarks.pipeline simulated [--records 10000000] [--seasons 40] [--studies 1]
+python -m benchmarks.pipeline portal OLDER.csv NEWER.csv
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from markrecap_estimators.simulate import simulate_open
+from markrecap_pipelines.orchestration.instance import open_instance
+from markrecap_pipelines.project.loading import load_project
+
+MARKRECAP = Path(sys.executable).parent / "markrecap"
+STUDY = """
+[studies.{name}]
+design = "open"
+source = "records.csv"
+methods = ["jolly_seber"]
+keep = {{ species = ["DM", "PP"], period = {{ min = 1 }} }}
+untagged = ["", "0", "-1"]
+lost = {{ note5 = ["D", "R"] }}
+max_quarantined = 0.2
+
+[studies.{name}.columns]
+tag = "tag"
+season = "yr"
+occasion = "period"
+subgroup = "species"
+stratum = "plot"
+date = {{ year = "yr", month = "mo", day = "dy" }}
+"""
+
+
+def write_simulated(path: Path, records: int, seasons: int) -> int:
+    """Monthly censuses of two species in Portal's columns, with one tag in a thousand mangled."""
+    rng, writer, written = np.random.default_rng(1), None, 0
+    for season in range(seasons):
+        size = round(records / seasons / (12 * 0.4))
+        data = simulate_open(size, [0.4] * 12, survival=0.8, recruitment=round(size * 0.204), loss=0.01, seed=rng).data
+        month, animal = np.nonzero(data.caught.T)
+        last = 11 - data.caught[:, ::-1].argmax(axis=1)
+        tags = pc.binary_join_element_wise("3D9.", pa.array(10**9 + season * 10**7 + animal).cast(pa.string()), "")
+        columns = {
+            "id": written + np.arange(len(animal)),
+            "yr": np.full(len(animal), 1980 + season),
+            "mo": month + 1,
+            "dy": rng.integers(10, 14, len(animal)),
+            "period": season * 12 + month + 1,
+            "plot": animal % 24 + 1,
+            "species": pc.if_else(animal % 2 == 0, "DM", "PP"),
+            "wgt": rng.integers(12, 60, len(animal)),
+            "tag": pc.if_else(rng.random(len(animal)) < 0.001, "8.00E+43", tags),
+            "note5": pc.if_else(data.lost[animal] & (month == last[animal]), "D", ""),
+        }
+        table = pa.table(columns)
+        plain = pyarrow.csv.WriteOptions(quoting_style="none")
+        writer = writer or pyarrow.csv.CSVWriter(path, table.schema, write_options=plain)
+        writer.write_table(table)
+        written += len(table)
+    assert writer
+    writer.close()
+    return written
+
+
+def measure(label: str, folder: Path, *arguments: str) -> None:
+    started, samples = time.time(), []
+    with subprocess.Popen(
+        [MARKRECAP, *arguments], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    ) as run:
+        while run.poll() is None:
+            samples.append((time.time(), int(Path(f"/proc/{run.pid}/statm").read_text().split()[1]) * 4096 / 1e9))
+            time.sleep(0.02)
+        seconds = time.time() - started
+        if run.returncode:
+            sys.exit(run.communicate()[1].decode())
+    print(f"{label:<34}{seconds:7.2f} s {max(gb for _, gb in samples):6.2f} GB")
+    stages = defaultdict(list)
+    with open_instance(load_project(folder)) as instance:
+        for record in instance.get_run_records(ascending=True):
+            for step in (
+                instance.get_run_step_stats(record.dagster_run.run_id) if (record.start_time or 0) > started else ()
+            ):
+                stages[step.step_key.rpartition("__")[2]].append((step.start_time or 0, step.end_time or 0))
+    for stage, spans in stages.items():
+        peak = max((gb for at, gb in samples if any(start <= at <= end for start, end in spans)), default=0)
+        print(f"  {stage:<32}{sum(end - start for start, end in spans):7.2f} s {peak:6.2f} GB")
+    if stages:
+        rest = seconds - sum(end - start for spans in stages.values() for start, end in spans)
+        print(f"  {'start-up and Dagster':<32}{rest:7.2f} s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("workload", choices=["simulated", "portal"])
+    parser.add_argument("files", nargs="*", type=Path)
+    parser.add_argument("--records", type=int, default=10_000_000, help="in each study")
+    parser.add_argument("--seasons", type=int, default=40)
+    parser.add_argument("--studies", type=int, default=1)
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        source = folder / "records.csv"
+        (folder / "markrecap.toml").write_text("".join(STUDY.format(name=f"study{n}") for n in range(given.studies)))
+        if given.workload == "simulated":
+            records = write_simulated(source, given.records, given.seasons)
+            measure(f"{given.studies} × {records:,} records", folder, "run")
+        else:
+            for label, file in zip(("first run", "two corrected seasons"), given.files, strict=True):
+                shutil.copyfile(file, source)
+                measure(label, folder, "run")
+        measure("nothing changed", folder, "run")
+        (folder / "small.csv").write_text("ch,freq\n110,12\n101,9\n011,14\n111,5\n100,30\n010,27\n001,33\n")
+        measure("estimate, on a small file", folder, "estimate", "small.csv", "--method", "darroch_closed")
+        measure("--help", folder, "--help")
+
+
+if __name__ == "__main__":
+    main()
