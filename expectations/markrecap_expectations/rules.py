@@ -15,7 +15,7 @@ _LOSSES, _DATES, _RELEASES, _REPEATS = 1, 2, 3, 4
 
 
 def _required(facts: StudyFacts) -> list[str]:
-    roles = [role for role in ("season", "occasion", "subgroup") if role in facts.mapped]
+    roles: list[str] = [role for role in ("season", "occasion", "subgroup") if role in facts.mapped]
     return [*roles, "stratum"] if facts.needs_stratum else roles
 
 

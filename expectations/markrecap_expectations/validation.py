@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 from great_expectations.core import ExpectationSuite, ExpectationValidationResult
 from great_expectations.core.batch import Batch
-from great_expectations.data_context import EphemeralDataContext
+from great_expectations.data_context.data_context.ephemeral_data_context import EphemeralDataContext
 from great_expectations.data_context.types.base import (
     DataContextConfig,
     InMemoryStoreBackendDefaults,
     ProgressBarsConfig,
 )
-from great_expectations.execution_engine import PandasExecutionEngine
+from great_expectations.execution_engine.pandas_execution_engine import PandasExecutionEngine
 from great_expectations.expectations.expectation import Expectation
 from great_expectations.validator.validator import Validator
 
+from .custom.base import factorize, faults, group_numbers, select, spread
 from .rule import Level, Rule, RuleError, StudyFacts
 from .rules import rules
 
@@ -53,17 +54,19 @@ def validate(level: Level, frame: pd.DataFrame, facts: StudyFacts) -> Validation
     if missing := [column for column in COLUMNS[level] if column not in frame]:
         raise RuleError(f"The {level} to validate lack the columns {', '.join(missing)}.")
     rows = frame.reset_index(drop=True)
+    if level == "records":
+        # From here on, an animal's number is its own across seasons and subgroups.
+        rows["animal"] = np.where(rows["animal"] < 0, -1, group_numbers(rows, "season", "subgroup", "animal"))
     aside = np.zeros(len(rows), dtype=bool)
     found = [pd.DataFrame(columns=_TEXT, dtype="str").assign(row=np.arange(0))]
     evaluated = []
     for suite, members in _stages(level, facts):
-        if aside[rows.index].any():
-            rows = rows[~aside[rows.index]]
+        rows = select(rows, ~aside[rows.index])
         results = _run(suite, rows)
         for rule in members:
             findings = _findings(rule, results[rule.name], rows)
             if rule.severity in ("quarantined", "repeat"):
-                findings = findings[~aside[findings["row"]]].drop_duplicates("row")
+                findings = select(findings, ~aside[findings["row"]] & ~findings.index.duplicated())
                 aside[findings["row"]] = True
             found.append(findings)
             evaluated.append(rule.name)
@@ -102,9 +105,10 @@ def _context() -> EphemeralDataContext:
 
 def _run(suite: ExpectationSuite, rows: pd.DataFrame) -> dict[str, ExpectationValidationResult]:
     # A data source would first hash every cell, which takes longer than all the rules.
-    validator = Validator(PandasExecutionEngine(), data_context=_context(), batches=[Batch(data=rows)])
+    batch = Batch(data=rows)  # type: ignore[arg-type]  # GX annotates the class where it means an instance
+    validator = Validator(PandasExecutionEngine(), data_context=_context(), batches=[batch])
     results = validator.graph_validate(suite.expectation_configurations, {"result_format": dict(_EVERY_ROW)})
-    return {result.expectation.meta["rule"]: result for result in results}
+    return {(result.expectation.meta or {})["rule"]: result for result in results}
 
 
 def _findings(rule: Rule, result: ExpectationValidationResult, rows: pd.DataFrame) -> pd.DataFrame:
@@ -115,15 +119,21 @@ def _findings(rule: Rule, result: ExpectationValidationResult, rows: pd.DataFram
             raise RuleError(f"The rule '{rule.name}' could not be evaluated: {report['exception_message']}")
     if "unexpected_index_list" not in result.result:
         raise RuleError(f"The rule '{rule.name}' does not say which rows fail. Use an expectation about each row.")
-    faults = result.result.get("details", {}).get("faults")
-    if faults is None:
+    found = result.result.get("details", {}).get("faults")
+    if found is None:
         arguments = result.expectation.configuration.kwargs
         column = arguments.get("column") or arguments.get("column_A") or arguments["column_list"][0]
-        faults = pd.DataFrame({"column": column}, index=pd.Index(result.result["unexpected_index_list"], dtype=int))
-    defaults = {"rule": rule.name, "severity": rule.severity, "advice": "", "fix": "", "fix_value": "", "value": ""}
-    findings = faults.assign(**{name: text for name, text in defaults.items() if name not in faults}).astype("str")
-    for column in findings["column"].unique():
-        here = findings["column"] == column
-        findings.loc[here, "value"] = rows[column].loc[findings.index[here]].astype("str").fillna("").array
-    findings["advice"] = (findings["advice"] + " " + rule.advice).str.lstrip()
-    return findings.assign(row=findings.index.to_numpy(dtype=np.int64))
+        found = faults(rows.loc[result.result["unexpected_index_list"], []], column)
+    value = spread("", found.index)
+    codes, columns = factorize(found["column"])
+    for code, column in enumerate(columns):
+        cells = rows[column].take(rows.index.searchsorted(found.index)).astype("str").fillna("")
+        value = value.mask(codes == code, cells.set_axis(found.index))
+    findings: pd.DataFrame = found.assign(
+        row=found.index.astype(np.int64),
+        rule=spread(rule.name, found.index),
+        severity=spread(rule.severity, found.index),
+        value=value,
+        advice=(found["advice"] + " " + rule.advice).str.lstrip(),
+    )
+    return findings

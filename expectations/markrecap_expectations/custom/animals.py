@@ -1,20 +1,21 @@
-"""Expectations that compare the records of one animal within a season."""
+"""Expectations that compare the records of one animal within a season.
+
+They rely on `animal` differing between seasons and subgroups, which `validate` sees to.
+"""
 
 import numpy as np
 import pandas as pd
 
-from .base import RowExpectation, cell, faults, group_numbers, place
+from .base import RowExpectation, cell, factorize, faults, group_numbers, place, select
 
 _UNKNOWN = ["", "?", "-", ".", "U", "UK", "UNK", "UNKN", "UNKNOWN", "UNDETERMINED", "ND", "N/A"]
 _SEXES = {"MALE": "M", "FEMALE": "F", "NA": "", "J": "", "JUV": "", "JUVENILE": "", "I": "", "IMMATURE": ""}
 
 
 def _captures(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    """The tagged records, with `animal` unique across seasons and subgroups, and each record's own label as `row`."""
-    captures = rows[["occasion_order", *columns]].assign(
-        animal=group_numbers(rows, "season", "subgroup", "animal"), row=rows.index
-    )
-    return captures[(rows["animal"] >= 0) & (rows["occasion_order"] >= 0)]
+    """The tagged records, each with its own label as `row`."""
+    captures = rows[["animal", "occasion_order", *columns]].assign(row=rows.index)
+    return select(captures, (rows["animal"] >= 0) & (rows["occasion_order"] >= 0))
 
 
 def _first_of_occasion(captures: pd.DataFrame, *within: str) -> "pd.Series[int]":
@@ -25,6 +26,14 @@ def _first_of_occasion(captures: pd.DataFrame, *within: str) -> "pd.Series[int]"
     return first[first != visits["row"]]
 
 
+def _varying(captures: pd.DataFrame, column: str) -> pd.DataFrame:
+    """All records of the animals that have more than one value in this column of whole numbers."""
+    animal, value = captures["animal"].to_numpy(), captures[column].to_numpy()
+    one_value = np.zeros(animal.max(initial=0) + 1, dtype=value.dtype)
+    one_value[animal] = value
+    return select(captures, np.bincount(animal, value != one_value[animal])[animal] > 0)
+
+
 class ExpectNoRecordAfterLoss(RowExpectation):
     """Expect no record of an animal on a later occasion than its first loss."""
 
@@ -33,7 +42,7 @@ class ExpectNoRecordAfterLoss(RowExpectation):
             return faults(rows[:0], "tag")
         captures = _captures(rows, "lost")
         losses = captures[captures["lost"]].sort_values("occasion_order", kind="stable").drop_duplicates("animal")
-        paired = captures.join(losses.set_index("animal"), on="animal", how="inner", rsuffix="_of_loss")
+        paired = captures.join(losses.set_index("animal").add_suffix("_of_loss"), on="animal", how="inner")
         loss = paired["row_of_loss"][paired["occasion_order"] > paired["occasion_order_of_loss"]]
         cause = "This animal was lost on occasion " + cell(rows, "occasion", loss) + " (" + place(rows, loss) + ")."
         return faults(loss, "tag", cause)
@@ -125,8 +134,9 @@ class ExpectOneStratumAtATime(RowExpectation):
     by_date: bool = False
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        captures = _captures(rows, "date", "stratum")
-        first = _first_of_occasion(captures[captures["stratum"] != ""], *["date"] * self.by_date)
+        placed = rows["animal"].where(rows["stratum"] != "", -1)
+        captures = _captures(rows.assign(animal=placed, stratum=factorize(rows["stratum"])[0]), "date", "stratum")
+        first = _first_of_occasion(_varying(captures, "stratum"), *["date"] * self.by_date)
         first = first[cell(rows, "stratum", first) != rows["stratum"].loc[first.index]]
         stratum = cell(rows, "stratum", first)
         cause = "This animal was also in stratum " + stratum + " (" + place(rows, first) + ")."
@@ -137,8 +147,8 @@ class ExpectAnimalsToKeepTheirSpecies(RowExpectation):
     """Expect a tag to be in one subgroup, and an animal to be of one species."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        moved = _changes(rows, "subgroup", rows["subgroup"], ("season", "tag"))
-        renamed = _changes(rows, "species", rows["species"].str.upper(), ("season", "subgroup", "animal"))
+        moved = _changes(rows, "subgroup", "season", "tag")
+        renamed = _changes(rows, "species", "animal", same=dict.fromkeys(_UNKNOWN, ""))
         return pd.concat([moved, renamed.drop(moved.index, errors="ignore")])
 
 
@@ -146,21 +156,21 @@ class ExpectAnimalsToKeepTheirSex(RowExpectation):
     """Expect an animal to be of one sex, in the records that give one."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        codes, typed = pd.factorize(rows["sex"])
-        sexes = typed.str.upper().map(lambda sex: _SEXES.get(sex, sex)).astype("str")
-        return _changes(rows, "sex", pd.Series(sexes.take(codes), index=rows.index), ("season", "subgroup", "animal"))
+        return _changes(rows, "sex", "animal", same=dict.fromkeys(_UNKNOWN, "") | _SEXES)
 
 
-def _changes(rows: pd.DataFrame, column: str, values: "pd.Series[str]", identity: tuple[str, ...]) -> pd.DataFrame:
-    """The records that differ from the animal's most frequent value or, in a tie, from its first."""
-    codes, distinct = pd.factorize(values)
-    known = ~distinct.isin(_UNKNOWN)
+def _changes(rows: pd.DataFrame, column: str, *identity: str, same: dict[str, str] | None = None) -> pd.DataFrame:
+    """The records that differ from the animal's most frequent value or, in a tie, from its first.
+
+    `same` gives the meaning of codes, which is "" for those that say nothing.
+    """
+    codes, typed = factorize(rows[column])
+    meanings, distinct = pd.factorize(pd.Series(typed, dtype="str").str.upper().replace(same or {}))
+    codes, known = meanings[codes], distinct != ""
     if known.sum() < 2:
         return faults(rows[:0], column)
     seen = rows[["occasion_order"]].assign(animal=group_numbers(rows, *identity), value=codes, row=rows.index)
-    seen = seen[known[codes] & (rows["animal"] >= 0)]
-    mixed = seen["animal"][seen["value"] != seen.groupby("animal", sort=False)["value"].transform("first")]
-    seen = seen[seen["animal"].isin(mixed)]
+    seen = _varying(select(seen, known[codes] & (rows["animal"] >= 0)), "value")
     seen["times"] = seen.groupby(["animal", "value"])["row"].transform("size")
     seen = seen.sort_values(["times", "occasion_order", "row"], ascending=[False, True, True])
     usual = seen.groupby("animal")[["value", "times", "row"]].transform("first")

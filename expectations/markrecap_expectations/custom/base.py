@@ -5,7 +5,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
-from great_expectations.execution_engine import PandasExecutionEngine
+from great_expectations.execution_engine.pandas_execution_engine import PandasExecutionEngine
 from great_expectations.expectations.expectation import BatchExpectation
 from great_expectations.expectations.metrics.metric_provider import metric_value
 from great_expectations.expectations.metrics.table_metric_provider import TableMetricProvider
@@ -59,18 +59,46 @@ def faults(
     """Blame `column` of these rows. `cause` goes before the rule's advice. Texts may differ from row to row."""
     fix = "drop" if drop else "" if change_to is None else "change"
     parts = {"column": column, "advice": cause, "fix": fix, "fix_value": "" if change_to is None else change_to}
-    return pd.DataFrame(parts, index=rows.index, dtype="str")
+    return pd.DataFrame({name: spread(text, rows.index) for name, text in parts.items()}, index=rows.index)
+
+
+def spread(text: Text, index: "pd.Index[Any]") -> "pd.Series[str]":
+    """A column of text. Pandas would build a constant one from as many Python objects as it has rows."""
+    if not isinstance(text, str):
+        return text.astype("str")
+    return pd.Series(pd.array([text], dtype="str").take(np.zeros(len(index), dtype=np.intp)), index=index)
+
+
+def select(rows: pd.DataFrame, chosen: "NDArray[np.bool_] | pd.Series[bool]") -> pd.DataFrame:
+    """`rows[chosen]`, several times faster when nearly all are: text is copied in runs, not cell by cell."""
+    mask = np.asarray(chosen)
+    if mask.all():
+        return rows
+    return pd.DataFrame({name: rows[name].array[mask] for name in rows}, index=rows.index[mask], copy=False)
+
+
+def factorize(column: "pd.Series[Any]") -> tuple[NDArray[np.int64], "pd.Index[Any]"]:
+    """Codes and distinct values. Most columns come in long runs, of which only the first cell need be hashed."""
+    starts = np.ones(len(column), dtype=bool)
+    starts[1:] = column.array[1:] != column.array[:-1]
+    codes, values = pd.factorize(column.array[starts], use_na_sentinel=False)
+    return codes[np.cumsum(starts) - 1], pd.Index(values)
 
 
 def group_numbers(rows: pd.DataFrame, *columns: str) -> NDArray[np.int64]:
-    """Number the distinct combinations of these columns from 0, in order of first appearance."""
+    """Number the distinct combinations of these columns, from 0 to less than the number of rows."""
     numbers, size = np.zeros(len(rows), dtype=np.int64), 1
-    for column in columns:
-        codes, values = pd.factorize(rows[column], use_na_sentinel=False)
-        if size * len(values) >= 2**62:
+    for name in columns:
+        column = rows[name]
+        if len(rows) and column.dtype == np.int64 and column.between(-1, len(rows)).all():
+            codes, kinds = column.to_numpy() + 1, int(column.max()) + 2
+        else:
+            codes, values = factorize(column)
+            kinds = len(values)
+        if size * kinds >= 2**62:
             numbers, size = pd.factorize(numbers)[0], len(rows)
-        numbers, size = numbers * len(values) + codes, size * len(values)
-    return pd.factorize(numbers)[0]
+        numbers, size = numbers * kinds + codes, size * kinds
+    return numbers if size <= len(rows) else pd.factorize(numbers)[0]
 
 
 def place(rows: pd.DataFrame, positions: "pd.Series[int]") -> "pd.Series[str]":
@@ -80,4 +108,4 @@ def place(rows: pd.DataFrame, positions: "pd.Series[int]") -> "pd.Series[str]":
 
 def cell(rows: pd.DataFrame, column: str, positions: "pd.Series[int]") -> "pd.Series[str]":
     """One column of the rows with these index labels, as text, indexed as `positions` is."""
-    return rows[column].loc[positions.to_numpy(dtype=int)].astype("str").set_axis(positions.index)
+    return rows[column].loc[pd.Index(positions, dtype=int)].astype("str").set_axis(positions.index)

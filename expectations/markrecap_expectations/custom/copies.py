@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from .base import RowExpectation, faults, group_numbers, place
+from .base import RowExpectation, faults, group_numbers, place, select
 
 # Not the record id, which a second import may have numbered anew.
-_CONTENT = ("season", "subgroup", "tag", "occasion", "stratum", "mark", "date", "count", "sex", "species", "lost")
+_CONTENT = ("season", "subgroup", "animal", "occasion", "stratum", "mark", "date", "count", "sex", "species", "lost")
 _LABELS = ("id", "season", "occasion", "stratum", "subgroup", "species", "sex", "mark", "date_text", "tag")
 _TOTAL = r"(?i)\b(?:sub)?totals?\b|^sum$"
 
@@ -38,7 +38,7 @@ class ExpectNoBlockLoadedTwice(RowExpectation):
         found = [_report(rows, copies, "file", "This file repeats")]
         levels = [("occasion", _ENOUGH), *[("stratum", _ENOUGH_FOR_PART), ("date", _ENOUGH_FOR_PART)] * self.two_sample]
         for column, enough in levels:
-            records = records.drop(copies.index) if len(copies) else records
+            records = select(records, ~records.index.isin(copies.index))
             copies = _doubled_blocks(records, column, enough)
             found.append(_report(rows, copies, column.replace("date", "date_text"), f"This {column} repeats"))
         return pd.concat(found)
@@ -46,7 +46,7 @@ class ExpectNoBlockLoadedTwice(RowExpectation):
 
 def _copied_files(records: pd.DataFrame) -> pd.DataFrame:
     """The rows of each season of a file whose every record is in an earlier file, and as often."""
-    if records["file"].nunique() < 2:
+    if records["file"].eq(records["file"].iloc[0]).all():
         return records[:0].assign(block=0)
     records = records.assign(block=group_numbers(records, "season", "file"))
     entry = group_numbers(records, "block", "content")
@@ -91,7 +91,11 @@ class ExpectNoSubtotalRows(RowExpectation):
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         found = []
         for column in _LABELS:
-            labelled = rows[column][rows[column].str.contains(_TOTAL)]
+            # A pattern is costly on every cell, and short codes, numbers and dates cannot match.
+            cells = rows[column]
+            possible = rows["date"].isna() if column == "date_text" else cells.str.len() >= len("sum")
+            cells = cells[possible & ~cells.str.isdigit() if possible.any() else possible]
+            labelled = cells[cells.str.contains(_TOTAL)]
             found.append(faults(labelled, column, "This row is labelled as a total.", drop=True))
         found.append(faults(_sums(rows), "count_text", "This count is the sum of the rows above it.", drop=True))
         subtotals = pd.concat(found)
@@ -100,7 +104,7 @@ class ExpectNoSubtotalRows(RowExpectation):
 
 def _sums(rows: pd.DataFrame) -> "pd.Series[float]":
     """Tallies of ten or more that equal all before them on the occasion, and either end it or lack a stratum."""
-    count = rows["count"].fillna(1)
+    count = rows["count"].where(np.isfinite(rows["count"]), 1)
     large = rows["untagged"] & (count >= 10)
     if not large.any():
         return count[:0]

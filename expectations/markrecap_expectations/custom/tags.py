@@ -1,8 +1,9 @@
 """Expectations about how tags were typed. Each tag is judged against the others of its season."""
 
+import numpy as np
 import pandas as pd
 
-from .base import RowExpectation, faults
+from .base import RowExpectation, faults, group_numbers, select
 
 _NO_TAG = (
     r"(?i)^(?:(?:no|not|without|lost)[ _.-]*(?:pit[ _-]*)?(?:tag|mark|band|ring)(?:s|g?ed)?|tag[ _-]*lost"
@@ -22,9 +23,7 @@ class ExpectTagsToNotHaveOForZero(RowExpectation):
     """Expect no tag with a letter O that, with a zero, would be another tag or have a more usual form."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        lettered = (rows["tag"].str.contains("O", regex=False) | rows["tag"].str.contains("o", regex=False)) & ~rows[
-            "untagged"
-        ]
+        lettered = rows["tag"].str.upper().str.contains("O", regex=False) & ~rows["untagged"]
         if not lettered.any():
             return faults(rows[:0], "tag")
         suspects = rows.loc[lettered, ["season", "tag"]]
@@ -44,25 +43,22 @@ class ExpectTagsToKeepLeadingZeros(RowExpectation):
     """Expect no numeric tag that is also there with more zeros, or is short among tags padded to one width."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        numeric = rows.loc[rows["tag"].str.isdigit() & ~rows["untagged"], ["season", "subgroup", "tag"]]
-        numeric = numeric.assign(width=numeric["tag"].str.len(), padded=numeric["tag"].str.startswith("0"))
-        if not numeric["padded"].any() or numeric["width"].nunique() == 1:
+        numeric = select(rows[["season", "subgroup", "tag"]], rows["tag"].str.isdigit() & ~rows["untagged"])
+        season = group_numbers(numeric, "season")
+        width, padded = numeric["tag"].str.len(), numeric["tag"].str.startswith("0")
+        if not padded.any() or width.min() == width.max():
             return faults(rows[:0], "tag")
-        numeric["number"] = numeric["tag"].str.lstrip("0")
-        twin_width = numeric.groupby(["season", "subgroup", "number"], sort=False)["width"].transform("max")
-        has_twin = twin_width > numeric["width"]
+        full = width.groupby(season).transform("max")
+        short = width < full
+        shorts, fulls, paddeds = (np.bincount(season, kind)[season] for kind in (short, ~short, padded & ~short))
+        odd = short & ~padded & (shorts < paddeds) & (shorts * 3 <= fulls)
 
-        season = numeric.groupby("season", sort=False)
-        full = season["width"].transform("max")
-        short = numeric["width"] < full
-        kinds = pd.DataFrame({"short": short, "padded": numeric["padded"] & ~short, "full": ~short})
-        totals = kinds.groupby(numeric["season"], sort=False).transform("sum")
-        odd = (
-            short & ~numeric["padded"] & (totals["short"] < totals["padded"]) & (totals["short"] * 3 <= totals["full"])
-        )
-
-        width = twin_width.where(has_twin, full)[(has_twin | odd) & (numeric["number"] != "")]
-        return _retyped(pad_with_zeros(numeric["tag"].loc[width.index], width), has_twin)
+        numeric = numeric.assign(number=numeric["tag"].str.lstrip("0"), width=width, full=full, odd=odd)
+        numeric = numeric[numeric["number"].isin(numeric["number"][short].unique()) & (numeric["number"] != "")]
+        widest = numeric.groupby(group_numbers(numeric, "season", "subgroup", "number"))["width"].transform("max")
+        has_twin = widest > numeric["width"]
+        meant = widest.where(has_twin, numeric["full"])[has_twin | numeric["odd"]]
+        return _retyped(pad_with_zeros(numeric["tag"].loc[meant.index], meant), has_twin)
 
 
 def pad_with_zeros(texts: "pd.Series[str]", widths: "pd.Series[int]") -> "pd.Series[str]":
