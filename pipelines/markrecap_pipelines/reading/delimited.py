@@ -33,8 +33,8 @@ def read_delimited(path: Path, name: str, settings: ReadSettings, wanted: Sequen
         header = find_header(head, name, settings.header_row, wanted)
     records = [row for row in head if row.line > header.end]
     width = _record_width(header, records)
-    limits.check_columns(name, width)
     kept = sorted({at for row in [header, *records] for at in row.filled if at < min(width, len(header.cells))})
+    limits.check_columns(name, len(kept))
     names = unique_names([header.cells[at] or f"column {at + 1}" for at in kept])
     for column in wanted:
         find_column(column, names, name)
@@ -61,10 +61,13 @@ def read_head(
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         text = text[declared.end() - 1 :]
     delimiter = settings.delimiter or (declared[1] if declared else _detect_delimiter(text, wanted))
-    rows = list(islice(_rows(text, 1, delimiter), count))
+    rows = []
+    for row in islice(_rows(text, 1, delimiter), count):
+        limits.check_columns(name, len(row.cells), limits.MAX_COLUMNS_WITH_EMPTY)
+        rows.append(row._replace(cells=[cell.strip(BLANKS) for cell in row.cells]))
     if not rows:
         raise InputError(f"{name} is empty.")
-    return delimiter, [row._replace(cells=[cell.strip(BLANKS) for cell in row.cells]) for row in rows]
+    return delimiter, rows
 
 
 def _rows(text: str, first_line: int, delimiter: str) -> Iterator[Row]:
@@ -126,9 +129,9 @@ def _whole_records(blocks: Iterator[str], name: str, delimiter: str, skip: int) 
             end = sound.end() if (sound := records.match(text)) else 0
             text, rest = text[:end], text[end:]
             simple &= not (' "' in text and re.search(rf'(?m)(^|{d}) +"', text))
-        if text:
+        if text and not text.isspace():
             yield line, text, simple
-            line += line_count(text)
+        line += line_count(text)
         if len(rest) > limits.MAX_RECORD_BYTES:
             break
     if rest:
@@ -151,7 +154,8 @@ def _parse(
     text: str, name: str, line: int, delimiter: str, width: int, simple: bool
 ) -> tuple[list[pa.Array], np.ndarray]:
     """The columns of whole records, and the line of each."""
-    if simple:
+    # pyarrow gives every blank line a full row of cells, which in a wide file could exhaust the memory.
+    if simple and line_count(text) * width < 4 * len(text):
         with suppress(pa.ArrowInvalid):
             return _parse_quickly(text, line, delimiter, width)
     rows = list(_rows(text, line, delimiter))

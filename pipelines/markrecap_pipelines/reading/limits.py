@@ -12,6 +12,8 @@ MAX_SHEET_CELLS = 20_000_000
 MAX_HISTORY_CELLS = 200_000_000
 MAX_RECORD_BYTES = 4 * MIB
 MAX_COLUMNS = 2_500
+# A spreadsheet may save all its columns, however empty.
+MAX_COLUMNS_WITH_EMPTY = 16_384
 # Capture records shrink 5 to 50 times. The ratio is only held against files that unpack to MAX_SAMPLE_BYTES or more.
 MAX_GZIP_RATIO = 250
 
@@ -21,6 +23,6 @@ def check_size(name: str, size: int, limit: int, verb: str = "holds") -> None:
         raise InputError(f"{name} {verb} more than the limit of {limit // MIB:,} MiB. Split it into smaller files.")
 
 
-def check_columns(name: str, columns: int) -> None:
-    if columns > MAX_COLUMNS:
-        raise InputError(f"{name} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. Remove the unused ones.")
+def check_columns(name: str, columns: int, limit: int = MAX_COLUMNS) -> None:
+    if columns > limit:
+        raise InputError(f"{name} has {columns:,} columns, and the limit is {limit:,}. Remove the unused ones.")

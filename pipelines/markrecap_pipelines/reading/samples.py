@@ -75,7 +75,7 @@ def detect_layout(path: Path, name: str, settings: ReadSettings) -> str | None:
         if binary >= max(2, len(filled) * 2 / 3) or binary >= max(3, len(filled) / 2):
             return "histories"
         last = head[-1]
-        corner = (last.cells + [""] * limits.MAX_COLUMNS)[max(row.filled[-1] for row in head[-2:])]
+        corner = (last.cells + [""] * limits.MAX_COLUMNS_WITH_EMPTY)[max(row.filled[-1] for row in head[-2:])]
         if corner in ("0", "", "NA", "-"):
             with suppress(InputError):
                 table = read_stratified_table(path, name, settings)

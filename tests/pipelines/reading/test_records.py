@@ -188,6 +188,7 @@ def test_a_sparse_huge_sheet_is_refused(saved, corner):
 
 
 def test_sizes_are_limited(saved, monkeypatch):
+    assert read(saved(delimited([[cell] + [""] * 16_383 for cell in ("tag", "1")]))) == {"tag": ["1"], "_line": [2]}
     with pytest.raises(InputError, match="2,501 columns"):
         read(saved(delimited([range(2501)] * 2)))
     with pytest.raises(InputError, match=r"line 2.*limit of 4 MiB"):
