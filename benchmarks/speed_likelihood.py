@@ -34,10 +34,11 @@ def measure(name, fit, data, reference, target):
     tracemalloc.stop()
     times = []
     for _ in range(3):
-        start = time.perf_counter()
+        start = time.perf_counter(), time.process_time()
         fit(data)
-        times.append(time.perf_counter() - start)
-    print(f"| {name} | {deviance:.3f} | {reference} | {np.median(times):.3f} s | {target} s | {peak:.0f} MB |")
+        times.append(np.subtract((time.perf_counter(), time.process_time()), start))
+    wall, cpu = np.median(times, axis=0)
+    print(f"| {name} | {deviance:.3f} | {reference} | {wall:.3f} s | {cpu:.3f} s | {target} s | {peak:.0f} MB |")
 
 
 def main():
@@ -45,13 +46,13 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("geese", type=Path, nargs="?", help="R2ucare's Canada geese; by default FOLDER/geese.inp")
     options = parser.parse_args()
-    print("| input | −2 log L | marked | time | target | allocated |\n|---|--:|--:|--:|--:|--:|")
+    print("| input | −2 log L | marked | time | CPU | target | allocated |\n|---|--:|--:|--:|--:|--:|--:|")
     for name, fit, reference, target in CASES:
         path = options.geese if name == "geese.inp" and options.geese else options.folder / name
         if path.is_file():
             measure(name, fit, read_sample(path, "histories"), reference, target)
         else:
-            print(f"| {name} | not measured: {path} is missing | | | | |")
+            print(f"| {name} | not measured: {path} is missing | | | | | |")
     data = robust(np.random.default_rng(0), population=1_200, capture=0.15, seasons=10, length=12).data
     fit = partial(robust_design, survival="~time", capture="~time", movement="~away")
     measure(f"robust design, 10 × 12 occasions, {len(data.frequency):,} animals", fit, data, "–", 10)

@@ -115,7 +115,7 @@ def multistate(
     occasion_covariates: Calendar | None = None,
     missing: Missing = "refuse",
     c_hat: Overdispersion = 1.0,
-    starts: int = 3,
+    starts: int = 5,
     bootstrap: int = 0,
     seed: int = 0,
 ) -> Result:

@@ -26,18 +26,22 @@ class ClosedCaptures:
 
     def __init__(self, study: Study, starts: NDArray[np.intp]) -> None:
         self.study, self.starts = study, starts
-        caught = study.data.caught
-        self.season = np.searchsorted(starts, np.arange(caught.shape[1]), side="right") - 1
-        before = caught.cumsum(axis=1) - caught
-        marked = before > before[:, starts[self.season]]
-        in_season = np.logical_or.reduceat(caught, starts, axis=1)
-        gone = study.data.lost[:, None] & (before == caught.sum(axis=1, keepdims=True))
-        exposed = in_season[:, self.season] & ~gone
-        self.animals = study.count(in_season)[None, None]
-        self.hits, self.misses = (
-            np.array([study.count(outcome & ~marked), study.count(outcome & marked)])[:, None]
-            for outcome in (caught, exposed & ~caught)
-        )
+        self.season = np.searchsorted(starts, np.arange(len(study.sampled)), side="right") - 1
+        row, occasion = np.nonzero(study.data.caught)
+        first = np.diff(row * len(starts) + self.season[occasion], prepend=-1) != 0
+        last = study.data.lost[row] & (np.diff(row, append=-1) != 0)
+        new, again, lost = (study.count(row[chosen], occasion[chosen]) for chosen in (first, ~first, last))
+
+        def earlier(counts: Floats) -> Floats:
+            """The total on the season's earlier occasions."""
+            totals: Floats = counts.cumsum(axis=0) - counts
+            return totals - totals[starts[self.season]]
+
+        animals = np.add.reduceat(new, starts)
+        misses = np.array([animals[self.season] - earlier(new) - new, earlier(new - lost) - again])
+        self.animals, self.hits = animals[None, None], np.array([new, again])[:, None]
+        # Rounding must not leave a trace of a miss where capture was certain.
+        self.misses = np.where(misses > 1e-12 * new.sum(axis=0), misses, 0)[:, None]
         self.sample_size = float(((self.hits + self.misses) * study.sampled).sum())
 
     def grid(self) -> Grid:
@@ -68,7 +72,7 @@ class Huggins(Model):
         self.closed = ClosedCaptures(study, np.array([0]))
         self.sample_size = self.closed.sample_size
         # A removal tells of the capture probability as a recapture does.
-        self.recaptures += study.count(study.data.lost[:, None])[0] @ study.member
+        self.recaptures += (study.data.frequency * study.data.lost) @ study.member[study.kind]
 
     def grids(self) -> dict[str, Grid]:
         return {"capture": self.closed.grid()}

@@ -63,7 +63,7 @@ class Model(ABC):
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self.recaptures = study.count(study.data.caught.sum(axis=1, keepdims=True) - 1)[0] @ study.member
+        self.recaptures = (study.data.frequency * (study.data.caught.sum(axis=1) - 1)) @ study.member[study.kind]
 
     @abstractmethod
     def grids(self) -> dict[str, Grid]: ...

@@ -68,12 +68,10 @@ class Study:
         """Totals over the kinds. A NaN spoils only its own subgroup."""
         return np.where(np.isnan(cells) @ self.member > 0, np.nan, np.nan_to_num(cells) @ self.member)
 
-    def count(self, weights: NDArray[Any]) -> Floats:
-        """Histories × occasions, summed with their frequencies to occasions × kinds."""
-        length = weights.shape[1]
-        cells = self.kind[:, None] + self.kinds * np.arange(length)
-        totals = np.bincount(cells.ravel(), (weights * self.data.frequency[:, None]).ravel(), length * self.kinds)
-        return totals.reshape(length, self.kinds).astype(float)
+    def count(self, rows: NDArray[np.intp], occasions: NDArray[np.intp]) -> Floats:
+        """These captures, summed with their frequencies to occasions × kinds."""
+        totals = np.bincount(occasions * self.kinds + self.kind[rows], self.data.frequency[rows], self.sampled.size)
+        return totals.reshape(self.sampled.shape).astype(float)
 
     def variables(self, span: slice, aged: bool = False) -> dict[str, Variable]:
         """What a formula can name on these occasions."""

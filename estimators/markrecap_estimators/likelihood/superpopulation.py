@@ -43,8 +43,7 @@ class Popan(Cjs):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        caught = study.data.caught
-        self.new = study.count(caught & (caught.cumsum(axis=1) == 1))
+        self.new = study.count(np.arange(len(study.kind)), study.data.caught.argmax(axis=1))
         self.animals = self.new.sum(axis=0)
         self.catch, self.lost = (counts[0] for counts in self.marked.catch_and_losses())
         self.sample_size = float(self.catch.sum())
