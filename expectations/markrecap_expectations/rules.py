@@ -5,10 +5,9 @@ from importlib.metadata import entry_points
 
 from .rule import Rule, RuleError, StudyFacts, expect
 
-__all__ = ["MANGLED_TAG", "RULES", "Rule", "StudyFacts", "rules"]
-
 # Without a signed exponent the mantissa must look like 9.85, since 4719E5 and 384.3515E12345 are hexadecimal tags.
 MANGLED_TAG = r"^(?:\d+(?:[.,]\d+)?[Ee]\+|\d(?:[.,]\d+)?[Ee]-|\d[.,]\d+[Ee])\d{1,3}$"
+TOTAL_LABEL = r"(?i)\b(?:sub)?totals?\b|^sum$"
 
 # Stages after the rules for single rows. Each of these can set aside a record that the next would rely on.
 _LOSSES, _DATES, _RELEASES, _REPEATS = 1, 2, 3, 4
@@ -32,6 +31,16 @@ _RECORDS = (
         advice="Fill in the empty cell, or drop the record.",
         expectation=lambda facts: expect(
             "required_values_to_be_present", columns=_required(facts), two_sample=facts.two_sample
+        ),
+    ),
+    Rule(
+        name="comparable_with_keep",
+        description="A cell that `keep` compares with a range holds a number or a date.",
+        advice="It cannot be told whether to keep this record. Correct the cell.",
+        expectation=lambda facts: (
+            expect("column_values_to_be_in_set", column="unfilterable", value_set=[""])
+            if "keep" in facts.mapped
+            else None
         ),
     ),
     Rule(
@@ -147,6 +156,14 @@ _WARNINGS = (
         description="No tag lacks the leading zeros that it has elsewhere, or that the season's other tags have.",
         advice="Restore the zeros, or one animal may count as two.",
         expectation=lambda facts: expect("tags_to_keep_leading_zeros"),
+    ),
+    Rule(
+        name="tag_case",
+        severity="warning",
+        stage=_LOSSES,
+        description="An animal's tag is always in the same letter case.",
+        advice="The two count as one animal. If they are two, set `case_sensitive_tags`.",
+        expectation=lambda facts: expect("tags_to_keep_their_case"),
     ),
     Rule(
         name="species_changed",

@@ -42,7 +42,8 @@ class Validation:
     """`findings` has a line for each row and rule it failed, in row order. `rules` names those that were evaluated.
 
     Its columns are `row` (the position in the frame), `rule`, `severity`, `column`, `value`, `advice`, `fix`
-    ("change", "drop" or "") and `fix_value`. A row is set aside by one rule at most, and may have several warnings.
+    ("change", "drop", "" if the right value is unknown, or "none" if no one correction would do) and `fix_value`
+    (the new value, or the lines to drop). A row is set aside by one rule at most, and may have several warnings.
     """
 
     findings: pd.DataFrame

@@ -95,3 +95,23 @@ def test_check_lists_the_worst_first(site):
         output.index(part) for part in ("2021, cannot be", "mangled_tag: 10", "pond.csv, line 2 ", "no_tag_as_tag: 1")
     ]
     assert places == sorted(places)
+
+
+def test_a_census_loaded_twice_and_its_subtotal_are_dropped_by_the_offered_lines(site):
+    records = pond_records([2021])
+    total = pd.DataFrame(
+        [{"year": "2021", "night": "Total", "tag": ""}, {"year": "Grand total", "night": "1", "tag": ""}]
+    )
+    site.pond(pd.concat([records, records[records["night"] == "2"], total]))
+    findings = json.loads(site.call("check", "--format", "json").stdout)["findings"]
+    warnings = [finding for finding in findings if finding["severity"] == "warning"]
+    assert [finding["rule"] for finding in warnings] == ["loaded_twice", "subtotal_row", "subtotal_row"]
+    lines = [finding["correction"].removesuffix(",,") + ",me,2026-01-05\n" for finding in warnings]
+    site.write("corrections.csv", "study," + HEADER + "".join(lines))
+    season, _ = json.loads(site.call("check", "--format", "json").stdout)["seasons"]
+    assert season["row_counts"][0]["rows"] == len(records)
+    assert [row["outcome"] for row in season["row_counts"]] == ["used", "dropped"]
+    assert (
+        "`old` says"
+        in site.pond(pd.concat([records, records[records["night"] == "2"][:5], total])).call("check", status=2).stderr
+    )

@@ -136,6 +136,7 @@ def test_a_stratified_table_is_tallied_from_records(site):
     assert site.detail("Recapture table") == [["lower", 1, 1, 3], ["upper", 0, 1, 2], ["Unmarked catch", 30, 20, None]]
     assert site.totals("chapman") == {"all": pytest.approx(6 * 54 / 4 - 1)}
     assert site.sql("SELECT rule, line FROM quarantine") == [("never_released", 13)]
+    assert site.sql("SELECT value FROM findings WHERE rule = 'tag_case'") == [("d",)]
 
 
 def test_untagged_animals_are_the_unmarked_catch_of_a_closed_two_sample_study(site):

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from .base import RowExpectation, faults, group_numbers, place, select
+from ..rules import TOTAL_LABEL
+from .base import RowExpectation, cell, faults, group_numbers, place, select
 
 # Not the record id, which a second import may have numbered anew.
 _CONTENT = ("season", "subgroup", "animal", "occasion", "stratum", "mark", "date", "count", "sex", "species", "lost")
 _LABELS = ("id", "season", "occasion", "stratum", "subgroup", "species", "sex", "mark", "date_text", "tag")
-_TOTAL = r"(?i)\b(?:sub)?totals?\b|^sum$"
 
 # Records also recur by chance, and single untagged animals most of all. Each distinct record in a block adds to the
 # evidence that the block is a copy. The many small parts of a census need more of it.
@@ -20,7 +20,7 @@ class ExpectNoBlockLoadedTwice(RowExpectation):
     """Expect no file to repeat earlier files, and no census to hold each of its records twice or more.
 
     The two samples of a two-sample study are long, so their strata and dates are examined too. A copy fails once, at
-    its first row. It is offered no fix, since dropping that row alone would hide the rest.
+    its first row. Where its rows lie together, the fix is to drop that range of lines.
     """
 
     two_sample: bool = False
@@ -82,7 +82,11 @@ def _report(rows: pd.DataFrame, copies: pd.DataFrame, column: str, subject: str)
     blocks = blocks.set_axis(pd.Index(blocks["first"].to_numpy()))
     counts = blocks["size"].astype("str") + " earlier records (" + blocks["untagged"].astype("str") + " untagged)"
     span = ", from " + place(rows, blocks["first"]) + " to " + place(rows, blocks["last"]) + "."
-    return faults(blocks, column, f"{subject} " + counts + span)
+    lines = cell(rows, "line", blocks["first"]) + "-" + cell(rows, "line", blocks["last"])
+    together = blocks["last"] - blocks["first"] + 1 == blocks["size"]
+    together &= cell(rows, "file", blocks["first"]) == cell(rows, "file", blocks["last"])
+    found = faults(blocks, column, f"{subject} " + counts + span, drop=True)
+    return found.assign(fix=found["fix"].where(together, "none"), fix_value=lines.where(together, ""))
 
 
 class ExpectNoSubtotalRows(RowExpectation):
@@ -95,7 +99,7 @@ class ExpectNoSubtotalRows(RowExpectation):
             cells = rows[column]
             possible = rows["date"].isna() if column == "date_text" else cells.str.len() >= len("sum")
             cells = cells[possible & ~cells.str.isdigit() if possible.any() else possible]
-            labelled = cells[cells.str.contains(_TOTAL)]
+            labelled = cells[cells.str.contains(TOTAL_LABEL)]
             found.append(faults(labelled, column, "This row is labelled as a total.", drop=True))
         found.append(faults(_sums(rows), "count_text", "This count is the sum of the rows above it.", drop=True))
         subtotals = pd.concat(found)

@@ -39,6 +39,18 @@ class ExpectTagsToNotHaveOForZero(RowExpectation):
         return _retyped(meant[has_twin | (more_usual & ~suffixed)], has_twin)
 
 
+class ExpectTagsToKeepTheirCase(RowExpectation):
+    """Expect no tag with small letters whose animal also has it in another case."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        small = (rows["tag"] != rows["tag"].str.upper()) & ~rows["untagged"]
+        records = rows.loc[rows["animal"].isin(rows["animal"][small]), ["season", "animal", "tag"]]
+        spellings = records["tag"].groupby([records["season"], records["animal"], records["tag"].str.upper()])
+        usual = spellings.transform("min")
+        meant = usual[usual != records["tag"]]
+        return _retyped(meant, meant != "")
+
+
 class ExpectTagsToKeepLeadingZeros(RowExpectation):
     """Expect no numeric tag that is also there with more zeros, or is short among tags padded to one width."""
 

@@ -1,14 +1,22 @@
 """Codes that differ only in letter case or spacing are one code."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from markrecap_expectations.rules import TOTAL_LABEL
+
 
 def folded(code: str) -> str:
     return " ".join(code.split()).casefold()
+
+
+def is_label(code: str) -> bool:
+    """Whether a code can name a season or an occasion, as the "Total" of a subtotal row cannot."""
+    return bool(code) and not re.search(TOTAL_LABEL, code)
 
 
 def by_distinct(column: pa.ChunkedArray, convert: Callable[[pa.Array], pa.Array]) -> pa.Array:

@@ -22,24 +22,27 @@ from .raw import FILE, LINE, raw_batches, raw_schema
 DROPPED, TOUCHED = "_dropped", "_touched"
 
 
-@dataclass
+@dataclass(eq=False)
 class _Record:
     """A record that some correction may mean. Its cells go by lower-case column name."""
 
     place: tuple[str, int]
-    original: dict[str, str]
+    original: dict[str, Any]
     changed: dict[str, str] = field(default_factory=dict)
     dropped: bool = False
     corrections: list[Correction] = field(default_factory=list)
 
     def value(self, column: str) -> str:
-        return self.changed.get(column, self.original.get(column, ""))
+        return str(self.changed.get(column, self.original.get(column, "")))
 
     def matches(self, keys: Mapping[str, str]) -> bool:
-        return not self.dropped and all(
-            value.lower() in (self.original.get(column, "").lower(), self.value(column).lower())
-            for column, value in keys.items()
-        )
+        return not self.dropped and all(self._has(column, value) for column, value in keys.items())
+
+    def _has(self, column: str, value: str) -> bool:
+        if column == LINE:
+            lines = [int(line) for line in value.split("-")]
+            return lines[0] <= int(self.original[LINE]) <= lines[-1]
+        return value.lower() in (self.original.get(column, "").lower(), self.value(column).lower())
 
 
 class CorrectedRows:
@@ -99,16 +102,32 @@ class CorrectedRows:
         searches += [{tag: c.old} for c in corrections if c.action == "same_animal" for tag in self._tags]
         needed = {*targets.values(), *self._tags, *(column for key in [*keys.values(), *searches] for column in key)}
         records = self._candidates(searches, needed, headers)
+        by_cell: dict[tuple[str, str], list[_Record]] = defaultdict(list)
+
+        def index(record: _Record, cells: Mapping[str, Any]) -> None:
+            for column, value in cells.items():
+                by_cell[column, str(value).lower()].append(record)
+
+        def having(cells: Mapping[str, str]) -> list[_Record]:
+            fewest = min((by_cell[c, value.lower()] for c, value in cells.items() if c != LINE), key=len)
+            return [record for record in dict.fromkeys(fewest) if record.matches(cells)]
+
+        for record in records:
+            index(record, record.original)
         for correction in corrections:
             if correction.action == "add":
-                place = (correction.file, correction.line)
-                self._added.append(_Record(place, pairs(correction, correction.new), corrections=[correction]))
+                cells = pairs(correction, correction.new) | {FILE: correction.file, LINE: correction.line}
+                self._added.append(_Record((correction.file, correction.line), cells, corrections=[correction]))
+                index(self._added[-1], cells)
                 continue
-            found = [record for record in records + self._added if record.matches(keys[correction])]
             if correction.action == "same_animal":
+                found = [record for tag in self._tags for record in having(keys[correction] | {tag: correction.old})]
                 self._replace_tag(correction, found)
             else:
-                _change_one(correction, found, targets.get(correction))
+                found = having(keys[correction])
+                _change(correction, found, targets.get(correction))
+            for record in found:
+                index(record, record.changed)
         self._touched = [record for record in records if record.corrections]
 
     def _candidates(
@@ -118,13 +137,13 @@ class CorrectedRows:
         values: dict[frozenset[str], dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
         for search in searches:
             for column, value in search.items():
-                values[frozenset(search)][column].add(value)
+                if column != LINE:
+                    values[frozenset(search)][column].add(value)
         records = []
         for file, raw in self._files if searches else ():
             start = 0
             columns = needed & {name.lower() for name in headers[file.name]}
             for rows in raw_batches(self._store, raw, file, sorted(columns)):
-                rows = rows.set_column(rows.column_names.index(LINE), LINE, rows[LINE].cast(pa.string()))
                 possible = np.zeros(len(rows), bool)
                 for wanted in (wanted for names, wanted in values.items() if names <= {*rows.column_names}):
                     possible |= np.all([is_among(rows[column], codes) for column, codes in wanted.items()], axis=0)
@@ -143,27 +162,28 @@ class CorrectedRows:
             record.corrections.append(correction)
 
 
-def _change_one(correction: Correction, found: Sequence[_Record], column: str | None) -> None:
+def _change(correction: Correction, found: Sequence[_Record], column: str | None) -> None:
     if not found:
         raise correction.error(
             f"no record matches '{correction.match}'. If the source was corrected, remove the line; if not, update it."
         )
-    if len(found) > 1:
-        places = ", ".join(f"{r.place[0]} line {r.original.get(LINE, r.place[1])}" for r in found[:5])
-        raise correction.error(
-            f"'{correction.match}' matches {len(found)} records ({places}). Add another key, or {LINE}=N."
+    if len(found) != correction.size:
+        places = ", ".join(f"{record.place[0]} line {record.original[LINE]}" for record in found[:5])
+        remedy = (
+            f"Add another key, or {LINE}=N." if correction.size == 1 else f"`old` says {correction.size}: check both."
         )
-    (record,) = found
-    if column and record.value(column) != correction.old:
-        raise correction.error(
-            f"the record has {correction.column} '{record.value(column)}', not '{correction.old}'. If the source was "
-            "corrected, remove the line; if not, update `old`."
-        )
-    record.corrections.append(correction)
-    if correction.action == "drop":
-        record.dropped = True
-    elif column:
-        record.changed[column] = correction.new
+        raise correction.error(f"'{correction.match}' matches {len(found)} records ({places}). {remedy}")
+    for record in found:
+        if column and record.value(column).lower() != correction.old.lower():
+            raise correction.error(
+                f"the record has {correction.column} '{record.value(column)}', not '{correction.old}'. If the source "
+                "was corrected, remove the line; if not, update `old`."
+            )
+        record.corrections.append(correction)
+        if correction.action == "drop":
+            record.dropped = True
+        elif column:
+            record.changed[column] = correction.new
 
 
 def _edited(rows: pa.Table, edits: Mapping[int, tuple[int, _Record]]) -> pa.Table:

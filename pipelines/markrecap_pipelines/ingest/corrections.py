@@ -32,6 +32,11 @@ class Correction:
     author: str
     date: str
 
+    @property
+    def size(self) -> int:
+        """How many records it must match. A drop of several gives their number as `old`."""
+        return int(self.old) if self.action == "drop" and not self.column and self.old.isdecimal() else 1
+
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.file}, line {self.line} ({self.action}: {self.reason}): {cause}")
 
@@ -90,7 +95,10 @@ def _checked(correction: Correction, inputs: Inputs) -> Correction:
         raise correction.error("a history cannot be added here. Change a frequency, or edit the file itself.")
     if correction.action == "same_animal" and not inputs.study.columns.tag:
         raise correction.error("this study has no tags. Remove the line.")
-    if correction.action in ("change", "drop") and not correction.pairs(correction.match).keys() - {FILE, LINE}:
+    keys = correction.pairs(correction.match)
+    if not re.fullmatch(r"\d+(-\d+)?", keys.get(LINE, "1")):
+        raise correction.error(f"{LINE} must be a number, or a range such as 120-180.")
+    if correction.action in ("change", "drop") and not keys.keys() - {LINE, *([] if correction.size > 1 else [FILE])}:
         raise correction.error("lines move, so `match` needs an id or key values too, such as `tag=A1; period=5`.")
     return correction
 

@@ -10,7 +10,7 @@ from markrecap_expectations.rules import rules
 
 from ..project.loading import PROJECT_FILE, Project
 from ..project.study import Section, Study
-from ..reading.records import READING_VERSION
+from ..reading.settings import READING_VERSION
 from ..store import file_hash, fingerprint
 
 # Raise this when mapping, validation or the building of histories gives other results.

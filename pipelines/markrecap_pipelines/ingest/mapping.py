@@ -11,14 +11,13 @@ from markrecap_estimators.errors import InputError
 from ..project.study import Study
 from .calendar import window_labels
 from .cells import Cells, date_text, is_date_range
-from .codes import Spelling, by_distinct, is_among
+from .codes import Spelling, is_among
 from .periods import period_labels, season_labels
 from .plan import ALL, Survey
 from .raw import FILE, LINE
 
 COVARIATE = "covariate:"
 MAX_CODES = {"season": 1_000, "subgroup": 1_000, "occasion": 100_000, "stratum": 100_000, "mark": 100_000}
-_TOTAL = r"(?i)^(grand |sub-? ?)?totals?\b|\btotals?$"
 
 
 def file_label(name: str) -> str:
@@ -78,11 +77,6 @@ class Mapper:
         if columns.date:
             mapped |= {"date_text": date_text(rows, columns.date), "date": cells.dates(rows, columns.date)}
             mapped |= self._from_dates(mapped["date"])
-        for role in ("season", "occasion"):
-            # A subtotal's label must not become a season or an occasion; without one the row is quarantined.
-            total = by_distinct(pa.chunked_array([mapped[role]]), lambda codes: pc.match_substring_regex(codes, _TOTAL))
-            if pc.any(total).as_py():
-                mapped[role] = pc.if_else(total, "", mapped[role])
         mapped["lost"] = pa.repeat(False, len(rows))
         for name, codes in study.lost.items():
             mapped["lost"] = pc.or_(mapped["lost"], is_among(rows[name], codes))

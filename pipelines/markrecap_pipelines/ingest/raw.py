@@ -11,9 +11,9 @@ from markrecap_estimators.errors import InputError
 
 from ..project.loading import Project
 from ..project.study import Calendar, Study, column_names
-from ..reading.records import READING_VERSION, find_column, read_records
+from ..reading.records import find_column, read_records
 from ..reading.samples import read_history_rows, read_sample
-from ..reading.settings import ReadSettings
+from ..reading.settings import READING_VERSION, ReadSettings
 from ..store import Store, file_hash, fingerprint
 from .inputs import Inputs, SourceFile, find_inputs
 

@@ -17,6 +17,7 @@ from markrecap_estimators.errors import InputError
 from ..reading.samples import read_sample
 from ..reading.values import natural_key
 from ..store import Store
+from .codes import is_label
 from .corrected import DROPPED, TOUCHED, CorrectedRows
 from .inputs import Inputs
 from .mapping import Mapper, file_label
@@ -93,7 +94,7 @@ def _record_seasons(inputs: Inputs, corrected: CorrectedRows, calendar: Sequence
         spill = str(Path(folder, "seasons.arrow"))
         batches = (_marked(rows, mapper.map(rows)) for rows in corrected.batches(wanted_columns(study)))
         _spill(spill, batches, pieces, kept)
-        seasons = sorted((season for season in pieces if season and kept[season]), key=natural_key)
+        seasons = sorted((season for season in pieces if is_label(season) and kept[season]), key=natural_key)
         if not seasons:
             cause = "`keep` leaves no row" if not kept.total() else "no row has a season"
             raise InputError(f"{inputs.sources[0].name}: {cause}. Check the study {inputs.name} in the project file.")

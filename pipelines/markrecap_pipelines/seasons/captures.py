@@ -58,7 +58,9 @@ def _settled(store: Store, work: Work, season: Prepared, checked: Checked | None
         subgroups=sorted(set(kept["subgroup"][~quarantined].unique()) - {""}) if "subgroup" in kept else [],
         captures=store.add_table("captures", pa.Table.from_pandas(used, preserve_index=False)),
     )
-    reason = (checked and checked.blocked) or _too_much_quarantined(season, quarantined)
+    # A subtotal that is set aside takes no animal with it.
+    subtotal = np.isin(np.arange(len(kept)), checked.findings.query("rule == 'subtotal_row'")["row"] if checked else [])
+    reason = (checked and checked.blocked) or _too_much_quarantined(season, quarantined & ~subtotal)
     return work.stopped("blocked", reason) if reason else work
 
 

@@ -4,10 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from ..ingest.corrected import DROPPED
 from ..ingest.corrections import correction_line
 from ..ingest.mapping import COVARIATE
 from ..ingest.raw import FILE, LINE
 from ..project.study import Study
+
+_KEYS = ("tag", "ch", "season", "occasion", "subgroup", "date_text", "count_text")
 
 
 def finding_rows(findings: pd.DataFrame, rows: pd.DataFrame, name: str, study: Study) -> list[dict[str, Any]]:
@@ -31,19 +34,31 @@ def finding_rows(findings: pd.DataFrame, rows: pd.DataFrame, name: str, study: S
             match[FILE] = record["file"]
         if twin or any(not record[key] for key in keys):
             match[LINE] = str(record["line"])
-        column = sources.get(finding["column"])
-        if finding["fix"] == "drop" or column is None:
+        column, old, new = sources.get(finding["column"], ""), finding["value"], finding["fix_value"]
+        if finding["column"] == "unfilterable":
+            column, _, old = old.partition("=")
+        if finding["fix"] == "drop" and new:
+            match, size = _block(rows, record["file"], new, sources)
+            line = correction_line(name, "drop", match, "", str(size), "", finding["rule"])
+        elif finding["fix"] == "drop" or not column:
             line = correction_line(name, "drop", match, "", "", "", finding["rule"])
         else:
-            line = correction_line(
-                name, "change", match, column, finding["value"], finding["fix_value"], finding["rule"]
-            )
-        place = {"file": record["file"], "line": record["line"], "correction": line}
+            line = correction_line(name, "change", match, column, old, new, finding["rule"])
+        place = {
+            "file": record["file"],
+            "line": record["line"],
+            "correction": None if finding["fix"] == "none" else line,
+        }
         found.append({key: finding[key] for key in ("severity", "rule", "value", "advice")} | place)
     return found
 
 
-_KEYS = ("tag", "ch", "season", "occasion", "subgroup", "date_text", "count_text")
+def _block(rows: pd.DataFrame, file: str, lines: str, sources: dict[str, str]) -> tuple[dict[str, str], int]:
+    """What matches a range of lines, with the values that they share, and how many records that is."""
+    first, last = map(int, lines.split("-"))
+    block = rows[(rows["file"] == file) & rows["line"].between(first, last) & (rows["excluded"] != DROPPED)]
+    shared = [role for role in ("season", "occasion") if role in sources and block[role].nunique() == 1]
+    return {sources[role]: block[role].iloc[0] for role in shared} | {FILE: file, LINE: lines}, len(block)
 
 
 def _source_columns(study: Study, rows: pd.DataFrame) -> dict[str, str]:

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from markrecap_estimators.errors import InputError
 
+from ..ingest.codes import is_label
 from ..ingest.plan import Survey
 from ..project.study import Study
 from ..reading.values import natural_key, parse_dates
@@ -19,9 +20,9 @@ _DATE = re.compile(r"\d+[-/. ]\w+[-/. ]\d+|[^\W\d]+ \d+,? \d+")
 def order_occasions(rows: pd.DataFrame, study: Study, season: str, calendar: Sequence[Survey]) -> list[Occasion]:
     """The calendar's occasions, or else those in `rows`. Each is dated by the calendar or by its middle record."""
     listed = {survey.occasion: survey for survey in calendar}
-    labelled = rows[rows["occasion"] != ""]
-    days = (labelled["date"] - pd.Timestamp(0)) / pd.Timedelta(days=1)
-    dates: dict[str, float] = {str(label): day for label, day in days.groupby(labelled["occasion"]).median().items()}
+    days = (rows["date"] - pd.Timestamp(0)) / pd.Timedelta(days=1)
+    middles = days.groupby(rows["occasion"]).median()
+    dates: dict[str, float] = {str(label): day for label, day in middles.items() if is_label(str(label))}
     labels = list(listed if study.calendar else dates)
     for survey in calendar:
         if survey.day is not None and survey.last_day is not None:

@@ -10,6 +10,7 @@ import pyarrow as pa
 from markrecap_estimators.errors import InputError
 from markrecap_expectations import Level, StudyFacts
 
+from ..ingest.mapping import COVARIATE
 from ..ingest.plan import BETWEEN, UNASSIGNED
 from ..project.study import Study
 from ..store import Store
@@ -58,7 +59,8 @@ def _records(rows: pd.DataFrame, kept: pd.DataFrame, study: Study, work: Work) -
     for season in [] if work.season == UNASSIGNED else work.plan.records:
         here = (kept["season"] == season).to_numpy()
         calendar = [survey for survey in work.plan.calendar if work.season != BETWEEN or survey.season == season]
-        found = order_occasions(kept.loc[here, ["occasion", "date", "untagged"]], study, season, calendar)
+        surely_kept = kept.loc[here & (kept["unfilterable"] == ""), ["occasion", "date", "untagged"]]
+        found = order_occasions(surely_kept, study, season, calendar)
         positions = pd.Index([occasion.label for occasion in found], dtype="str").get_indexer(kept["occasion"][here])
         order[here] = np.where(positions < 0, -1, positions + len(occasions))
         occasions += found
@@ -69,10 +71,11 @@ def _records(rows: pd.DataFrame, kept: pd.DataFrame, study: Study, work: Work) -
         occasions = _across_seasons(occasions, study)
     if study.columns.mark and study.design == "stratified":
         kept = with_tagging_strata(kept)
-    derived = {"season": study.season_start, "occasion": True, "stratum": study.stratum_by}
+    derived = {"season": True, "occasion": True, "stratum": study.stratum_by, "keep": study.keep}
+    roles = {role for role, given in [*study.columns, *derived.items()] if given and role != "covariates"}
     facts = StudyFacts(
         design=study.design,
-        mapped=frozenset(role for role, column in study.columns if column or derived.get(role)) | {"season"},
+        mapped=frozenset(roles | {COVARIATE + name for name in study.columns.covariates}),
         strata=tuple(study.strata) if study.strata else None,
         needs_stratum=study.uses_strata,
         needs_date=study.needs_date,
