@@ -160,7 +160,7 @@ METHODS = (
         tests={
             "rank": "Do the recaptures show as many classes as were assumed? Only a very small p-value (below 0.001) "
             "says that they do; otherwise the estimate may be noise.",
-            "rank_one_more": "Do the recaptures show one more class than was assumed? A small p-value says that they do.",
+            "rank_one_more": "Do the recaptures show one more class than was assumed? A small p-value says so.",
         },
     ),
     Method(
@@ -181,7 +181,7 @@ METHODS = (
         citation="Takahasi, K. (1961). One model for estimating the population size by capture-recapture "
         "method (in Japanese). Proceedings of the Institute of Statistical Mathematics.",
         tests={
-            "trap_response": "Is an animal that was just caught as catchable as any other? A small p-value says that it "
+            "trap_response": "Is an animal that was just caught as catchable as any other? A small p-value says it "
             "is not: animals seek or avoid the traps, or some are always easier to catch."
         },
     ),

@@ -42,7 +42,7 @@ def mb(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> 
     elif not np.isfinite(_values(_removals(tally))[0]):
         rows = [no_estimate("First captures do not fall from one occasion to the next. Sample more, or use m0.")]
     else:
-        chances = tally.marked @ tally.sampled
+        chances = float(tally.marked @ tally.sampled)
         again = share_row("recapture_probability", None, tally.recaptures.sum(), chances, 0, None)
         rows = [*_rows(_removals(tally), few(tally.seen, "animals", 20)), again]
     return Result("mb", finish_counts(rows, tally, values, bootstrap, seed))

@@ -55,9 +55,8 @@ def bias_at(tally: Tally, abundance: Floats) -> float:
 def binomial_fit(caught: Floats, pool: Floats) -> Floats:
     """The log likelihood of catches from pools, each at its own best capture probability."""
     share = np.minimum(caught / np.where(pool > 0, pool, 1), 1)
-    return total(
-        scipy.special.xlogy(caught, share) + scipy.special.xlog1py(np.where(share < 1, pool - caught, 0), -share)
-    )
+    missed = np.where(share < 1, pool - caught, 0)
+    return total(np.asarray(scipy.special.xlogy(caught, share) + scipy.special.xlog1py(missed, -share), float))
 
 
 def log_arrangements(seen: Floats, abundance: Floats) -> Floats:

@@ -1,18 +1,19 @@
 """Estimates for animals that differ in catchability, from how many were caught once, twice and so on."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import scipy
 
 from ..data import Floats, Histories
-from ..results import Detail, HypothesisTest, Result
+from ..results import Detail, Estimate, HypothesisTest, Result
 from ..rows import Z95, count_row
 from .choices import check_range
 from .equal_catchability import likeliest
 from .outcome import few, finish, no_estimate, noted, obstacle
-from .tally import Tally, tally_of, without_losses
+from .tally import Tally, tally_of, total, without_losses
 
 _HIGHEST_ORDER = 5
 
@@ -38,28 +39,35 @@ def chao(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """
     tally = tally_of(data)
     frequencies, aside = _capture_frequencies(data, tally)
+    reason = _obstacle(tally, frequencies)
+    row = no_estimate(reason) if reason else _chao_row(frequencies, float(tally.seen))
 
     def value(f: Floats) -> Floats:
-        return f.sum(axis=-1, keepdims=True) + aside + (1 - 1 / f.shape[-1]) * f[..., :1] ** 2 / (2 * f[..., 1:2])
+        return (total(f) + aside + _chao_unseen(f))[..., None]
 
-    reason = _obstacle(tally, frequencies)
-    if reason or (frequencies[0] and not frequencies[1]):
-        row = no_estimate(reason or "No animal was caught exactly twice, so the bound is infinite. Use jackknife.")
-    else:
-        once, twice = frequencies[:2]
-        unseen = float(value(frequencies)[0] - tally.seen) if once else 0
-        variance = unseen + unseen**2 * (4 / once + 1 / twice) if once else 0
-        doubt = few(twice, "animals caught exactly twice")
-        row = count_row("abundance", float(tally.seen) + unseen, variance, seen=float(tally.seen), doubt=doubt)
-        row = noted(row, "This is a lower bound: where animals differ in catchability, the population is larger.")
     return Result("chao", finish([row], tally, value, frequencies, bootstrap, seed, aside), (heterogeneity_test(data),))
+
+
+def _chao_unseen(f: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return np.where(f[..., 0] > 0, (1 - 1 / f.shape[-1]) * f[..., 0] ** 2 / (2 * f[..., 1]), 0)
+
+
+def _chao_row(frequencies: Floats, seen: float) -> Estimate:
+    (once, twice), unseen = frequencies[:2], float(_chao_unseen(frequencies))
+    if math.isinf(unseen):
+        return no_estimate("No animal was caught exactly twice, so the bound is infinite. Use jackknife.")
+    variance = unseen + unseen**2 * (4 / once + 1 / twice) if once else 0
+    row = count_row("abundance", seen + unseen, variance, seen=seen, doubt=few(twice, "animals caught exactly twice"))
+    return noted(row, "This is a lower bound: where animals differ in catchability, the population is larger.")
 
 
 def jackknife(data: Histories, *, order: int | None = None, bootstrap: int = 0, seed: int = 0) -> Result:
     """Burnham and Overton's (1978) jackknife for animals that differ in catchability.
 
     Without an `order` from 1 to 5, it takes the lowest that the next does not change significantly, and the
-    bootstrap repeats that choice. The jackknife is biased by an amount that the data cannot tell.
+    bootstrap repeats that choice. The jackknife can overshoot by many standard errors, so its interval reaches
+    down to the lower limit of `chao`.
     """
     if order is not None:
         check_range("order", order, 1, _HIGHEST_ORDER)
@@ -71,7 +79,7 @@ def jackknife(data: Histories, *, order: int | None = None, bootstrap: int = 0, 
         return _lowest_sufficient(f, weights) if order is None else np.full(f.shape[:-1], order - 1)
 
     def value(f: Floats) -> Floats:
-        return (f * weights[chosen(f)]).sum(axis=-1, keepdims=True) + aside
+        return total(f * weights[chosen(f)])[..., None] + aside
 
     tests, reason = (heterogeneity_test(data),), _obstacle(tally, frequencies)
     if not reason and (order or 1) > len(weights):
@@ -82,10 +90,13 @@ def jackknife(data: Histories, *, order: int | None = None, bootstrap: int = 0, 
     values, variances = weights @ frequencies + aside, (weights**2 - weights) @ frequencies
     doubt = few(tally.recaptures.sum()) or _jackknife_doubt(frequencies)
     row = count_row("abundance", values[at], variances[at], seen=float(tally.seen), doubt=doubt)
-    rows = finish([noted(row, f"The order is {at + 1}.")], tally, value, frequencies, bootstrap, seed, aside)
+    (row,) = finish([noted(row, f"The order is {at + 1}.")], tally, value, frequencies, bootstrap, seed, aside)
+    floor = _chao_row(frequencies, float(tally.seen)).ci_lower
+    if floor and row.ci_lower and floor < row.ci_lower:
+        row = replace(row, ci_lower=floor, interval=f"{row.interval}, widened to Chao's lower limit")
     table = tuple((k + 1, float(values[k]), math.sqrt(max(variances[k], 0))) for k in range(len(values)))
     return Result(
-        "jackknife", rows, tests, (Detail(title="Jackknife orders", columns=("order", "estimate", "se"), rows=table),)
+        "jackknife", (row,), tests, (Detail(title="Jackknife orders", columns=("order", "estimate", "se"), rows=table),)
     )
 
 

@@ -18,10 +18,10 @@ from .outcome import few, finish, no_estimate, noted, obstacle
 from .tally import tally_of, without_losses
 
 MAX_CLASSES = 20
-_MOST_SPLITS, _ALL_IN_FULL, _SHORTLIST = 400, 50, 6
+_MOST_SPLITS, _ALL_IN_FULL, _SHORTLIST = 400, 50, 5
 # A matrix that is only just distinguishable from a singular one still gives a wild estimate.
 _RANK_LEVEL = 0.001
-_CHUNK = 4096
+_CHUNK = 1024
 
 # Splits × (rows, columns) × classes: positions of occasions.
 Splits = NDArray[np.intp]
@@ -56,7 +56,7 @@ def takahasi_classes(
     size = (classes or 2) if given is None else given.shape[-1]
     tally = tally_of(data)
     stayed, aside = without_losses(data.distinct() if bootstrap else data)
-    caught = stayed.caught
+    caught = stayed.caught if given is not None else np.asfortranarray(stayed.caught)
 
     def choose(frequency: Floats) -> _Choice | None:
         pairs = _pair_counts(caught, frequency, given)
@@ -69,7 +69,7 @@ def takahasi_classes(
     splits = _splits(pairs, size) if given is None else given
     best = _choose(caught, stayed.frequency, pairs, splits)
     tests = [chi_square_test("rank", np.nan, 0) if best is None else best.rank]
-    if given is None and (more := _choose(caught, stayed.frequency, pairs, _splits(pairs, size + 1))):
+    if given is None and (more := _choose(caught, stayed.frequency, pairs, _splits(pairs, size + 1), 0)):
         tests.append(replace(more.rank, test="rank_one_more"))
     if best is None:
         singular = "The matrix of recaptures between the two sets of occasions is singular."
@@ -145,12 +145,14 @@ def _split_positions(length: int, size: int) -> Splits:
     return np.sort(orders[:, : 2 * size].reshape(-1, 2, size))
 
 
-def _choose(caught: NDArray[np.bool_], frequency: Floats, pairs: Floats, splits: Splits) -> _Choice | None:
+def _choose(
+    caught: NDArray[np.bool_], frequency: Floats, pairs: Floats, splits: Splits, rivals: int = _SHORTLIST
+) -> _Choice | None:
     """The split of least variance, among those that pass the rank test if any does.
 
     With A the recaptures between the sets J and K, α = A′⁻¹ a_K and β = A⁻¹ a_J, an animal with history x counts for
     z = 1 − (1 − α′x_J)(1 − β′x_K). With u and v the last singular vectors of A, Σ (u′x_J)(v′x_K) is near 0 if A is
-    singular in expectation.
+    singular in expectation. Of many splits, only the most regular and its best `rivals` are worked out in full.
     """
     tried = len(splits)
     catches = pairs.diagonal()[splits]
@@ -174,7 +176,7 @@ def _choose(caught: NDArray[np.bool_], frequency: Floats, pairs: Floats, splits:
         evidence = smallest**2 * n / of_last.prod(axis=1)
         rough = np.abs((of_weights - values[:, None]).prod(axis=1))
         by_variance = np.lexsort([rough, evidence < evidence.max() / 2])
-        shortlist = np.union1d(by_variance[: _SHORTLIST - 1], evidence.argmax())
+        shortlist = np.union1d(by_variance[:rivals], evidence.argmax())
 
     fits = []
     for at in shortlist:

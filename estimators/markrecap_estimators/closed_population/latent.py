@@ -74,12 +74,13 @@ def _mixture(data: Histories, used: np.typing.NDArray[np.bool_], time_varying: b
     kinds = Histories(data.caught, data.frequency, lost=data.lost).distinct()
     caught = kinds.caught[:, used]
     at_risk = ~kinds.lost[:, None] | np.logical_or.accumulate(caught[:, ::-1], axis=1)[:, ::-1]
-    missed = at_risk & ~caught
+    captures = np.vstack([caught, np.zeros(used.sum())])
+    trials = np.vstack([at_risk, np.ones(used.sum())])
     if time_varying:
-        return Mixture(caught.astype(float), missed.astype(float), np.ones(used.sum()), kinds.frequency)
-    sums, kind = np.unique(np.column_stack([caught.sum(axis=1), missed.sum(axis=1)]), axis=0, return_inverse=True)
-    frequency = np.bincount(kind.ravel(), kinds.frequency).astype(float)
-    return Mixture(sums[:, :1].astype(float), sums[:, 1:].astype(float), np.array([used.sum()], float), frequency)
+        return Mixture(captures, trials, kinds.frequency)
+    # The signs put the animal never seen last.
+    sums, kind = np.unique(-np.column_stack([captures.sum(axis=1), trials.sum(axis=1)]), axis=0, return_inverse=True)
+    return Mixture(-sums[:, :1], -sums[:, 1:], np.bincount(kind.ravel()[:-1], kinds.frequency).astype(float))
 
 
 def _values(parameters: Floats) -> Floats:
@@ -92,7 +93,7 @@ def _rows(
 ) -> list[Estimate]:
     seen = float(model.frequency.sum())
     sizes, p = np.exp(parameters[:, 0]), scipy.special.expit(parameters[:, 1:])
-    unseen = float(sizes @ np.prod((1 - p) ** model.trials, axis=1))
+    unseen = float(sizes @ np.prod((1 - p) ** model.trials[-1], axis=1))
     lower, upper, endless = _profile(model, fit, parameters, unseen)
     if endless:
         return [no_estimate(f"The fit is as good with any number of animals that are hardly ever caught. {_FEWER}")]
@@ -152,9 +153,9 @@ def _profile(model: Mixture, fit: float, parameters: Floats, unseen: float) -> t
             outer = inner + step if abs(step) < abs(end - inner) else end
             known[outer] = excess(outer)
             if known[outer] > 0:
-                root = scipy.optimize.brentq(lambda x: known.get(x) or excess(x), inner, outer, xtol=1e-4)
+                root = scipy.optimize.brentq(lambda x: known.get(x) or excess(x), inner, outer, xtol=1e-3)
                 return math.exp(root), math.inf
-            inner, step = outer, 1.5 * step
+            inner, step = outer, 2 * step
         return math.inf if end > centre else 0, known[end] + Z95
 
     if centre >= most:

@@ -103,4 +103,4 @@ def _trap_response(tally: Tally, repeats: Floats) -> HypothesisTest:
 
     released = _just_released(tally)
     gain = best_fit(_rested(tally, repeats)) + binomial_fit(repeats, released) - best_fit(tally)
-    return chi_square_test("trap_response", max(2 * float(gain), 0), np.count_nonzero(released * tally.catch))
+    return chi_square_test("trap_response", max(2 * float(gain), 0), int(np.count_nonzero(released * tally.catch)))

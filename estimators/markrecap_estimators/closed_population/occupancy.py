@@ -43,7 +43,7 @@ def _add_sample(fewest: int, chances: Floats, a: int, gone: int, n: int) -> tupl
     terms -= terms.max()
     # Subnormal numbers are slow, and these are dropped below anyway.
     np.exp(np.maximum(terms, -200, out=terms), out=terms)
-    chances = np.bincount(np.add.outer(np.arange(len(m)), np.arange(len(k))).ravel(), terms.ravel())
+    chances = np.bincount(np.add.outer(np.arange(len(m)), np.arange(len(k))).ravel(), terms.ravel()).astype(float)
     chances /= chances.sum()
     kept = np.flatnonzero(chances > _NEGLIGIBLE)
     return int(after[kept[0]]), chances[kept[0] : kept[-1] + 1]
