@@ -1,4 +1,5 @@
 import hashlib
+import re
 
 import pytest
 
@@ -84,6 +85,20 @@ def test_other_tables_may_share_the_database_unless_they_have_our_names(url):
         publish(url, "r1", season())
     query(url, "DROP TABLE estimates")
     assert publish(url, "r1", season()) == 1
+
+
+def test_postgresql_can_keep_the_warehouse_in_a_schema_of_its_own(postgres_url):
+    query(postgres_url, "CREATE SCHEMA fish; CREATE TABLE estimates (id INTEGER)")
+    joiner = "&" if "?" in postgres_url else "?"
+    publish(f"{postgres_url}{joiner}options=-csearch_path%3Dfish", "r1", season(tables=abundance(10)))
+    assert query(postgres_url, "SELECT estimate FROM fish.current_estimates") == [(10,)]
+
+
+def test_the_manuals_queries_run_on_both_databases(url):
+    page = (ROOT / "docs" / "warehouse.md").read_text(encoding="utf-8")
+    queries = re.findall(r'\.sql\("+(.+?)"+\)', page, re.DOTALL)
+    publish(url, "r1")
+    assert [query(url, sql) for sql in queries] == [[]] * page.count(".show()") != []
 
 
 def test_the_manual_has_the_current_dictionary():

@@ -130,7 +130,7 @@ class Season:
 
     @cached_property
     def headlines(self) -> list[EstimateRow]:
-        return [row for row in self["estimates"] if row.headline]
+        return sorted((row for row in self["estimates"] if row.headline), key=lambda row: not row.is_count)
 
     @property
     def subgroups(self) -> list[str | None]:

@@ -18,7 +18,9 @@ from . import names
 from .content import Row, Season, Study, with_findings
 from .folder import ReportFolder
 
-ROWS_IN_A_SHEET = 100_000
+ROWS_IN_A_SHEET = 1_000_000
+# Findings grow with the records, and a workbook is slow to write.
+FINDINGS_IN_A_SHEET = 10_000
 
 _SOURCES = {"headlines": "estimates", "quarantine": "findings", "warnings": "findings", "methods": "fits"}
 _SEASON_COLUMNS = ["version", "state", "reason", "provisional", "revised", "rows_read", "rows_used", "published_at"]
@@ -64,8 +66,8 @@ def _rows(table: str, columns: list[str], season: Season, findings: list[Row]) -
         for detail in season["details"]:
             content = json.loads(detail.content)
             for number, cells in enumerate([content["columns"], *content["rows"]]):
-                row = [detail.subgroup, detail.method, detail.title, number or "header", *cells]
-                yield row + [None] * (len(columns) - len(row))
+                line = [detail.subgroup, detail.method, detail.title, number or "header", *cells]
+                yield line + [None] * (len(columns) - len(line))
     else:
         rows = season.headlines if table == "headlines" else season[_SOURCES.get(table, table)]
         if _SOURCES.get(table) == "findings":
@@ -101,7 +103,7 @@ def _workbook(study: Study, folder: ReportFolder) -> Iterator[Any]:
             "The latest version of every season. Numbers are unrounded, and intervals are 95%.",
             "Use an estimate only after reading its status. Rows that are not ok are shaded.",
             *(f"{status}: {meaning}" for status, meaning in STATUSES.items()),
-            f"A sheet stops at {ROWS_IN_A_SHEET:,} rows, and a cell at 32,767 characters. The CSV files are complete.",
+            "A very long sheet stops early and says so, and a cell holds 32,767 characters. The CSV files are whole.",
         ]
         for at, line in enumerate(filter(None, lines)):
             _write_text(about, at, 0, line, None)
@@ -123,14 +125,15 @@ def _sheet(book: Any, table: str, columns: list[str]) -> Callable[[Iterable[list
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, 0, len(columns) - 1)
     status = columns.index("status") if "status" in columns else None
+    limit = FINDINGS_IN_A_SHEET if _SOURCES.get(table) == "findings" else ROWS_IN_A_SHEET
     written = 0
 
     def append(rows: Iterable[list[Any]]) -> None:
         nonlocal written
         for row in rows:
             written += 1
-            if written > ROWS_IN_A_SHEET:
-                sheet.write_string(ROWS_IN_A_SHEET + 1, 0, f"The sheet stops here. Every row is in {table}.csv.")
+            if written > limit:
+                sheet.write_string(limit + 1, 0, f"The sheet stops here. Every row is in {table}.csv.")
                 return
             style = doubtful if status and row[status] != "ok" else None
             for at, cell in enumerate(row):

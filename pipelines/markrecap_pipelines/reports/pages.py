@@ -16,6 +16,7 @@ from .downloads import write_downloads
 from .folder import ReportFolder
 from .numbers import rounded
 from .sections import Section, study_series
+from .supporting_tables import cell_text, column_blocks
 
 ROWS_ON_A_PAGE = 200
 
@@ -76,12 +77,13 @@ def _environment() -> jinja2.Environment:
         words=wording,
         paragraphs=paragraphs,
         Section=Section,
+        column_blocks=column_blocks,
         BETWEEN_SEASONS=BETWEEN_SEASONS,
         ROWS_ON_A_PAGE=ROWS_ON_A_PAGE,
     )
     environment.filters.update(
         number=lambda value, se=None: rounded(value, se),
-        cell=lambda value: value if isinstance(value, str) else "" if value is None else rounded(value, None),
+        cell=cell_text,
         day=lambda time: f"{time.day} {time:%B %Y}",
         from_json=lambda text: json.loads(text or "{}"),
     )

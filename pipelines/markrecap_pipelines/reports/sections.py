@@ -69,6 +69,7 @@ class Section:
     def occasion_series(self) -> list[Series]:
         drawn = [row for row in self.by_occasion if row.parameter in ("abundance", "survival")]
         series = []
+        drawn.sort(key=lambda row: row.parameter)
         for rows in grouped(drawn, lambda row: (row.parameter, row.from_stratum)).values():
             at = {row.occasion: row for row in rows}
             slots = [Slot(occasion, at.get(occasion)) for occasion in self.occasions]
@@ -109,7 +110,7 @@ def _table(rows: list[EstimateRow], key: str, heading: str, labels: list[str], s
     parameters = grouped(rows, lambda row: row.parameter)
     at = {(getattr(row, key), row.parameter): row for row in rows}
     return Table(
-        ": ".join(filter(None, [wording.method_title(rows[0].method), stratum])),
+        wording.method_title(rows[0].method) + ("" if stratum is None else f", stratum {stratum}"),
         [heading, *(f"#{wording.parameter_title(column)}" for column in parameters.values())],
         {label: [at.get((label, parameter)) for parameter in parameters] for label in labels},
         rows,
@@ -120,7 +121,8 @@ def _of_first_method(rows: Iterable[EstimateRow]) -> list[EstimateRow]:
     """For each parameter, the rows of the first method that has a value for it."""
     chosen: list[EstimateRow] = []
     for group in grouped(rows, lambda row: row.parameter).values():
-        chosen += next(filter(_any_value, grouped(group, lambda row: row.method).values()), [])
+        methods = grouped(group, lambda row: row.method).values()
+        chosen += next((own for own in methods if _any_value(own)), [])
     return chosen
 
 

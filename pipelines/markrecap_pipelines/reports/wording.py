@@ -33,6 +33,8 @@ FINDINGS = (
 )
 
 _LEVEL = 0.05
+_UNIT = r"\bPer ([^:.,;]+)[:.,;]"
+_SYMBOLS = {"aic": "AIC", "delta_aic": "ΔAIC", "c_hat": "ĉ", "se": "Standard error"}
 _OUTCOMES = {"filtered": "Filtered out", "repeat": "Repeats", "quarantined": "In quarantine"}
 _SUBJECTS = {
     "abundance": "The population",
@@ -48,7 +50,7 @@ def plain(name: str | None) -> str:
 
 def label(name: str | None) -> str:
     """A name as a heading: `no_death` is "No death", and `3.SR` stays as it is."""
-    return plain(name)[:1].upper() + plain(name)[1:]
+    return _SYMBOLS.get(name or "") or plain(name)[:1].upper() + plain(name)[1:]
 
 
 def count(number: int, one: str, many: str = "") -> str:
@@ -73,8 +75,10 @@ def method_title(name: str) -> str:
     return method.title if method and method.title else name
 
 
-def season_title(season: Season) -> str:
-    return {"all": "all records"}.get(season.name, season.name)
+def page_title(season: Season) -> str:
+    """The study and the season, unless the season's name adds nothing."""
+    study = season.settings.get("title") or season.version.study
+    return study if season.name in ("all", season.version.study) else f"{study}: {season.name}"
 
 
 def results_title(season: Season, subgroup: str | None) -> str:
@@ -91,9 +95,11 @@ def overview(study: Study) -> str:
 
 
 def _time_unit(row: EstimateRow) -> str:
-    """Such as " per month", which a rate's note gives."""
-    found = row.parameter in ("mean_survival", "unit_survival") and re.search(r"\bPer ([^:.,;]+)", row.note or "")
-    return f" per {found[1]}" if found else ""
+    """Such as " per month". A rate's note gives it, wherever the occasions have dates."""
+    if row.parameter not in ("mean_survival", "unit_survival"):
+        return ""
+    found = re.search(_UNIT, row.note or "")
+    return f" per {found[1]}" if found else " per interval between occasions" if row.ok else ""
 
 
 def parameter_title(rows: Sequence[EstimateRow]) -> str:
@@ -114,10 +120,10 @@ def quantity(rows: Sequence[EstimateRow], *, occasion: bool = True) -> str:
     if row.from_stratum is not None and row.to_stratum is not None:
         name += f" from {row.from_stratum} to {row.to_stratum}"
     elif row.from_stratum is not None:
-        name += f" in {row.from_stratum}{' at tagging' if row.occasion is None else ''}"
+        name += f" in stratum {row.from_stratum}{' at tagging' if row.occasion is None else ''}"
     elif row.to_stratum is not None:
-        name += f" in {row.to_stratum}{' at recovery' if row.occasion is None else ''}"
-    return f"{name}, {row.occasion}" if occasion and row.occasion is not None else name
+        name += f" in stratum {row.to_stratum}{' at recovery' if row.occasion is None else ''}"
+    return f"{name}, at {row.occasion}" if occasion and row.occasion is not None else name
 
 
 def axis_label(rows: Sequence[EstimateRow]) -> str:
@@ -145,7 +151,7 @@ def precision(row: EstimateRow) -> str:
 
 
 class Footnotes:
-    """Why estimates are not ok, by letter: a number would read as a power. A remedy is given only once."""
+    """The notes on a table's estimates, by letter: a number would read as a power. A remedy is given only once."""
 
     def __init__(self, rows: Iterable[EstimateRow]) -> None:
         letters = (
@@ -154,14 +160,17 @@ class Footnotes:
         self.texts: list[str] = []
         self._letters: dict[tuple[str, str | None], str] = {}
         said: set[str] = set()
-        for status, note in {(row.status, row.note): None for row in rows if not row.ok}:
+        for status, note in {(row.status, row.note): None for row in rows}:
+            if status == "ok" and re.fullmatch(_UNIT + "|", note or ""):
+                continue
             cause, *rest = re.split(r"(?<=\.) (?=[A-Z])", note or STATUSES.get(status, ""))
-            self.texts.append(" ".join([f"{label(status)}.", cause, *(part for part in rest if part not in said)]))
+            start = cause if status == "ok" else f"{label(status)}. {cause}"
+            self.texts.append(" ".join([start, *(part for part in rest if part not in said)]))
             self._letters[status, note] = next(letters)
             said.update(rest)
 
     def letter(self, row: EstimateRow) -> str:
-        return self._letters[row.status, row.note]
+        return self._letters.get((row.status, row.note), "")
 
 
 def warning(season: Season, row: EstimateRow) -> str | None:

@@ -51,7 +51,7 @@ def test_a_row_that_is_not_ok_is_set_apart(site):
 
 
 def test_a_sheet_that_stops_says_so(site, monkeypatch):
-    monkeypatch.setattr(downloads, "ROWS_IN_A_SHEET", 5)
+    monkeypatch.setattr(downloads, "FINDINGS_IN_A_SHEET", 5)
     site.publish(*(season(name, tables={"findings": [finding("x")] * 4}) for name in "123"))
     *rows, last = sheets(site)["quarantine"].values
     assert (len(rows), last[0]) == (6, "The sheet stops here. Every row is in quarantine.csv.")

@@ -15,7 +15,7 @@ FAULTS = """() => [
     ...[...document.querySelectorAll('a[href^="#"]')].filter(a => !document.querySelector(a.hash)).map(a => a.hash),
     ...[...document.querySelectorAll('svg:not(svg svg):not([aria-hidden]):not([aria-label])')].map(() => 'no text'),
     ...(document.documentElement.scrollWidth > innerWidth ? ['wider than the screen'] : []),
-    ...document.body.innerText.match(/\\b(None|nan|NaN|Undefined)\\b(?!\\.)/g) ?? [],
+    ...document.body.innerText.match(/\\b(None|nan|NaN|Undefined)\\b(?!\\.| of)/g) ?? [],
 ]"""
 
 
@@ -83,15 +83,19 @@ def test_markup_and_paths_in_labels_stay_text(page, site):
         )
     assert {path.name for path in site.root.iterdir()} == {"reports", "warehouse.duckdb"}
     assert follow_every_link(page, site.folder) == visible_files(site)
-    page.goto((site.folder / names.season_page(label, label)).as_uri())
-    assert page.inner_text("h1").strip() == f"{label}: {label} revised"
+    page.goto((site.folder / names.season_page(label, "2023/24")).as_uri())
+    assert page.inner_text("h1").strip() == f"{label}: 2023/24 revised"
 
 
-def test_printing_cuts_off_no_table(page, full_site):
+def test_printing_cuts_off_no_table(page, full_site, site):
+    columns = [f"2020-01-{day:02}" for day in range(1, 31)]
+    detail = {"title": "Wide", "content": {"columns": ["from", *columns], "rows": [["a", *range(1000, 1030)]]}}
+    site.publish(season(tables={"details": [detail]}))
+    assert all(f"{number:,}" in site.text("2001") for number in range(1000, 1030))
     page.set_viewport_size({"width": 680, "height": 1000})
     page.emulate_media(media="print")
-    for study in ("open", "stratified"):
-        page.goto((full_site.folder / names.season_page(study, "2002")).as_uri())
+    for each, study in ((full_site, "open"), (full_site, "stratified"), (site, "s")):
+        page.goto((each.folder / names.season_page(study, "2001")).as_uri())
         assert page.evaluate(FAULTS) == []
         assert page.locator("nav:visible").count() == 0
     assert page.pdf().startswith(b"%PDF")

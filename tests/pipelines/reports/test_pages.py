@@ -95,7 +95,7 @@ def test_states_show_at_a_glance_and_other_estimates_stay_out_of_the_series(full
 )
 def test_a_season_page_has_every_part(full_site, design, parts):
     text = full_site.text("2001", design)
-    everywhere = ["side by side", "Tests of assumptions", "Rows read 1,000", "records.csv 77 8.00E+43", "lines 2-1001"]
+    everywhere = ["side by side", "Tests of assumptions", "Rows read 1,000", "records.csv 77 8.00E+43", "lines: 2-1001"]
     assert [part for part in [*parts, *everywhere, "markrecap 9.9", "first version"] if part not in text] == []
 
 
@@ -110,6 +110,23 @@ def test_the_heat_map_puts_each_number_in_its_cell(site):
     assert "up down up 1,000 800 to 1,200 2,000 1,800 to 2,200 down 3,000 2,800" in site.text("2001")
     assert re.findall(r'class="s(\d)"', site.markup("2001")) == ["0", "1", "2", "5"]
     assert re.search(r"Migration from down to up [^M]* 2001: 3,000", site.text())
+
+
+def test_a_table_by_stratum_keeps_each_note_and_gives_a_remedy_once(site):
+    notes = {
+        "a": ("ok", "It includes b."),
+        "c": ("unstable", "Only 2. Pool it."),
+        "d": ("unstable", "Only 3. Pool it."),
+    }
+    rows = [
+        total(500, from_stratum=stratum, status=status, note=note, headline=False)["estimates"][0]
+        for stratum, (status, note) in notes.items()
+    ]
+    site.publish(season(tables={"estimates": rows}))
+    assert (
+        "At tagging Abundance a 500 a 300 to 700 c [500] b 300 to 700 d [500] c 300 to 700 "
+        "It includes b. Unstable. Only 2. Pool it. Unstable. Only 3. Every estimate"
+    ) in site.text("2001")
 
 
 def test_a_revision_says_what_changed_and_by_how_many_errors(site):
