@@ -12,6 +12,7 @@ from markrecap_estimators.stratified import chapman_junge, darroch_stratified, s
 
 REACHES = np.array([[14_000, 4_000, 2_000], [3_000, 21_000, 6_000], [1_500, 2_500, 11_000]])
 TAGGING, RECOVERY = np.array([0.04, 0.08, 0.14]), np.array([0.08, 0.15, 0.25])
+WITH_A_CREEK = np.block([[REACHES, np.array([[0], [0], [100]])], [np.array([0, 0, 200, 400])]])
 FOUR_BY_TWO = np.array([[18_000, 2_000], [14_000, 6_000], [6_000, 14_000], [2_000, 18_000]])
 SURVIVAL = np.array([0.9, 0.6, 0.75, 0.9])
 SHOAL = 3
@@ -124,8 +125,8 @@ SCENARIOS = [
         parameters=["abundance"],
     ),
     Scenario(
-        "5 × 7, a run with thin tails",
-        run([300, 8_000, 16_000, 10_000, 600]),
+        "4 × 4, one thin stratum",
+        study(WITH_A_CREEK, [*TAGGING, 0.05], [*RECOVERY, 0.1]),
         AUTOMATIC,
         parameters=["abundance"],
     ),

@@ -72,7 +72,8 @@ class Pooling:
 
 def _record(end: Stage, fitter: Fitter) -> Detail:
     """Each merge with its reason, and the total after it."""
-    rows, before = [], None
+    rows = []
+    before: float | None = None
     for step, stage in enumerate(end.history()):
         total = fit_sampled(fitter, stage.table).total
         change = None if before is None or total is None else total - before

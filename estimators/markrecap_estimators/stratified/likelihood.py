@@ -141,8 +141,7 @@ def _search(recaptures: Floats, unmarked: Floats) -> tuple[Floats, float, Floats
         # Dealt out by size, so that the order of the strata does not change the search.
         rank = np.lexsort((recaptures @ unmarked, recaptures.sum(axis=1))).argsort()
         starts = np.vstack([np.where(np.isnan(odds), pooled_odds, odds), pooled_odds * scatter[:, rank]])
-        copies = (np.repeat(counts[None], len(starts), axis=0) for counts in (recaptures, unmarked))
-        odds, found = maximise(*copies, start=starts)
+        odds, found = maximise(np.tile(recaptures, (len(starts), 1, 1)), np.tile(unmarked, (len(starts), 1)), starts)
     best = np.where(np.isfinite(odds).all(axis=1), found.height, -np.inf).argmax()
     return odds[best], max(-2 * found.height[best], 0), found.information[best]
 
@@ -155,7 +154,7 @@ def _values(side: Side, released: Floats, odds: Floats) -> Values:
 def _refit(side: Side, members: Floats, guess: Floats, resampled: Counts) -> Values:
     counts = _facing(side, resampled)
     recaptures = members @ counts.recaptures
-    usable = recaptures.any(axis=2).all(axis=1)
+    usable = recaptures.sum(axis=2).min(axis=1) > 0
     odds = np.full(recaptures.shape[:2], np.nan)
     if usable.any():
         tables = recaptures[usable], counts.unmarked[usable]

@@ -14,6 +14,7 @@ from .counts import inverse
 
 # Stands for odds of zero, by which the formulas divide.
 LEAST_ODDS = 1e-12
+_TINY = 1e-300
 _ITERATIONS = 200
 _HALVINGS = 40
 
@@ -32,13 +33,13 @@ def _multipliers(c: Floats, b: Floats, w: Floats) -> Floats:
     The sum's reciprocal is concave, so Newton's method climbs to the root from below without overshooting.
     """
     n, weights, slopes = b + c.sum(axis=1, keepdims=True), c * (1 + w), np.where(c > 0, w, 0)
-    root: Floats = ((weights / np.maximum(n, 1e-300) - 1) / w).max(axis=1, keepdims=True)
+    root: Floats = ((weights / np.maximum(n, _TINY) - 1) / w).max(axis=1, keepdims=True)
     for _ in range(_ITERATIONS):
         divisors = 1 + slopes * root
         terms = weights / divisors
         total = terms.sum(axis=1, keepdims=True)
-        excess = np.where(total > n, total / n - 1, 0)
-        root = root + np.where(excess > 0, excess * total / (terms * slopes / divisors).sum(axis=1, keepdims=True), 0)
+        excess = np.where(total > n, total / np.maximum(n, _TINY) - 1, 0)
+        root = root + excess * total / np.where(excess > 0, (terms * slopes / divisors).sum(axis=1, keepdims=True), 1)
         if excess.max() < 1e-9:
             break
     return np.where(b > 0, np.minimum(root, 1), 1)

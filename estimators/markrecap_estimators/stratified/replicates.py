@@ -44,7 +44,7 @@ def _split_as_released(data: StratifiedTable, pools: Pooled, groups: Pools) -> d
     labels = np.array(pool_labels("replicate_groups", groups, data.tagging_strata))
     if len(set(labels)) < 2:
         raise InputError("replicate_groups must name at least two groups.")
-    rows, columns = membership(pools.tagging_pools), scipy.linalg.block_diag(membership(pools.recovery_pools), 1)
+    rows, columns = membership(pools.tagging_pools), scipy.linalg.block_diag(membership(pools.recovery_pools), [1.0])
     return {str(label): (rows * (labels == label)) @ _fates(data) @ columns.T for label in dict.fromkeys(labels)}
 
 

@@ -17,6 +17,7 @@ from .fit import FEW_RECAPTURES, TRY_POOLING, Fit, Part
 from .hypotheses import table_tests
 
 _WIDEST_RELATIVE_ERROR = 0.5
+_ROUNDING = 1e-6
 
 
 def report(method: str, parts: Sequence[Part], pools: Pooled, fit: Fit, *, bootstrap: int, seed: int) -> Result:
@@ -74,9 +75,13 @@ def _rows(part: Part, table: StratifiedTable, fit: Fit, doubt: str | None) -> It
         if not own and variance > (_WIDEST_RELATIVE_ERROR * value) ** 2:
             own = f"The standard error is over half the estimate. {TRY_POOLING}"
         if part.is_probability:
-            yield probability_row(part.parameter, value, variance, doubt=own, **labels)
+            row = probability_row(part.parameter, value, variance, doubt=own, **labels)
         else:
-            yield count_row(part.parameter, value, variance, seen=floor, doubt=own, **labels)
+            row = count_row(part.parameter, value, variance, seen=floor, doubt=own, **labels)
+        if row.status == "ok" and variance <= (_ROUNDING * value) ** 2:
+            note = "The error comes out as zero, as when every tag is recovered or no unmarked animal is caught."
+            row = Estimate(parameter=part.parameter, estimate=value, status="boundary", note=note, **labels)
+        yield row
 
 
 def _possible_part(row: Estimate, floor: float) -> Estimate:
