@@ -81,6 +81,11 @@ def deviance_of(counts: Counts, change: Change) -> float:
 def closed_deviance(counts: Counts) -> float:
     """At the best fit, p = catch/(N − earlier losses), and N (1 − Π(1 − p)) animals are seen."""
     seen, removed = counts.new.sum(), before(counts.losses)
-    size = root_above(seen, lambda n: np.log1p(-counts.catch / (n - removed)).sum() - np.log1p(-seen / n))
+
+    def too_small(size: Floats) -> Floats:
+        missed = np.log1p(-counts.catch / (size[..., None] - removed)).sum(axis=-1)
+        return np.asarray(missed - np.log1p(-seen / size))
+
+    size = root_above(np.asarray(seen), too_small)
     p = np.minimum(counts.catch / (size - removed), 1)
     return deviance(counts, p, np.ones_like(p), size * p * np.cumprod(np.append(1, 1 - p[:-1])))
