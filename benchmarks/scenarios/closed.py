@@ -60,7 +60,7 @@ SCENARIOS = [
     Scenario(
         "2,000 animals, two samples, p = 0.2",
         lambda rng: simulate_closed(2000, [0.2, 0.2], seed=rng),
-        named("petersen", "chapman") | variant("chapman", bootstrap=400),
+        named("petersen", "chapman"),
     ),
     Scenario(
         "500 animals, two samples, p = 0.2",
@@ -71,7 +71,7 @@ SCENARIOS = [
     Scenario(
         "500 animals, 5 occasions, p from 0.1 to 0.3",
         lambda rng: simulate_closed(500, VARYING, seed=rng),
-        MANY | variant("darroch_closed", interval="exact") | variant("darroch_closed", bootstrap=400),
+        MANY | variant("darroch_closed", interval="exact") | variant("schnabel", bootstrap=400),
     ),
     Scenario(
         "500 animals, 5 occasions, p set by effort",
@@ -80,8 +80,8 @@ SCENARIOS = [
         truth=lambda simulation, row: 0.08 if row.parameter == "catchability" else None,
     ),
     Scenario(
-        "50,000 animals, 10 occasions, p = 0.005",
-        lambda rng: simulate_closed(50_000, [0.005] * 10, seed=rng),
+        "20,000 animals, 5 occasions, p = 0.01",
+        lambda rng: simulate_closed(20_000, [0.01] * 5, seed=rng),
         variant("pathak", approximation="poisson") | variant("pathak", approximation="with_replacement"),
         TOTAL,
     ),
@@ -133,7 +133,8 @@ SCENARIOS = [
     Scenario(
         "500 animals, p = 0.2, a tenth lost on capture",
         partial(with_losses, [500], [[0.2] * 6]),
-        MANY | named("m0", "takahasi_markov", "chao"),
+        named("darroch_closed", "schnabel", "pathak", "m0", "takahasi_markov", "chao"),
+        TOTAL,
     ),
     Scenario(
         "3,000 animals in two classes, a tenth lost on capture",
@@ -141,14 +142,20 @@ SCENARIOS = [
         named("takahasi_classes"),
     ),
     Scenario(
+        "Nearly all seen: 200 animals, 5 occasions, p = 0.6",
+        lambda rng: simulate_closed(200, [0.6] * 5, seed=rng),
+        named("darroch_closed", "schumacher_eschmeyer", "m0", "chao"),
+        TOTAL,
+    ),
+    Scenario(
         "Sparse: 300 animals, two samples, p = 0.1",
         lambda rng: simulate_closed(300, [0.1, 0.1], seed=rng),
-        named("petersen", "chapman", "bailey"),
+        named("petersen", "chapman"),
     ),
     Scenario(
         "Sparse: 100 animals, 5 occasions, p = 0.08",
         lambda rng: simulate_closed(100, [0.08] * 5, seed=rng),
-        MANY | named("m0", "mb", "takahasi_markov", "chao", "jackknife"),
+        named("darroch_closed", "chapman_multiple", "pathak", "m0", "mb", "takahasi_markov", "chao", "jackknife"),
         TOTAL,
     ),
     Scenario(

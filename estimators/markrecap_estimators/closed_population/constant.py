@@ -81,7 +81,7 @@ def _profile_interval(tally: Tally, best: Floats) -> Floats:
     cut = log_likelihood(best) - Z95**2 / 2
 
     def too_small(n: Floats) -> Floats:
-        below = cut - log_likelihood(n)
-        return np.array([below[0] if n[0] < best else -1, -below[1] if n[1] > best else 1])
+        side = np.array([-1, 1])
+        return np.where(side * (n - best) > 0, side * (log_likelihood(n) - cut), side)
 
     return root_above(np.full(2, tally.seen), too_small)

@@ -11,6 +11,7 @@ from .roots import root_above
 from .tally import Tally
 
 _NEGLIGIBLE = 1e-26
+_ROWS_AT_ONCE = 64
 
 
 def distinct_distribution(tally: Tally, population: int) -> tuple[Floats, Floats]:
@@ -38,12 +39,16 @@ def _add_sample(fewest: int, chances: Floats, a: int, gone: int, n: int) -> tupl
     of_m = np.log(chances) + _log_factorials(m - gone) + _log_factorials(n - m)
     of_k = -_log_factorials(k) - _log_factorials(a - k)
     of_sum = -_log_factorials(after - gone - a) - _log_factorials(n - after)
-    terms = sliding_window_view(of_sum, len(k)) + of_k
-    terms += of_m[:, None]
-    terms -= terms.max()
-    # Subnormal numbers are slow, and these are dropped below anyway.
-    np.exp(np.maximum(terms, -200, out=terms), out=terms)
-    chances = np.bincount(np.add.outer(np.arange(len(m)), np.arange(len(k))).ravel(), terms.ravel()).astype(float)
+    of_both = sliding_window_view(of_sum, len(k))
+    of_m -= (of_m[chances.argmax()] + of_k + of_both[chances.argmax()]).max()
+    chances = np.zeros(len(after))
+    cells = np.add.outer(np.arange(min(_ROWS_AT_ONCE, len(m))), np.arange(len(k)))
+    for start in range(0, len(m), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        # Subnormal numbers are slow, and such terms are dropped below anyway.
+        terms = np.exp(np.maximum(of_both[rows] + of_k + of_m[rows, None], -200))
+        sums = np.bincount(cells[: len(terms)].ravel(), terms.ravel())
+        chances[start : start + len(sums)] += sums
     chances /= chances.sum()
     kept = np.flatnonzero(chances > _NEGLIGIBLE)
     return int(after[kept[0]]), chances[kept[0] : kept[-1] + 1]
@@ -89,7 +94,7 @@ def exact_interval(tally: Tally, near: float) -> tuple[float, float]:
     beyond = 2 * start
     while plausible(beyond):
         beyond *= 2
-    return edge(start, seen - 1), edge(start, beyond)
+    return edge(start, seen - 1), max(edge(start, beyond), math.ceil(near))
 
 
 def stirling_ratios(captures: int, distinct: int) -> Floats:

@@ -16,6 +16,8 @@ from .tally import Tally
 FEW_RECAPTURES = 7
 # A bias of this many standard errors takes about one point off the coverage of a 95% interval.
 TOLERATED_BIAS = 0.3
+# With fewer animals expected unseen, the chance that there are none is above 2.5%; a log-normal interval omits it.
+_NONE_IS_PLAUSIBLE = 3.69
 
 
 def obstacle(tally: Tally) -> str | None:
@@ -81,6 +83,8 @@ def finish(
     if head.estimate is None:
         return (head, *rest)
     seen = float(tally.seen)
+    if head.interval == "log-normal" and head.estimate - seen < _NONE_IS_PLAUSIBLE:
+        head = replace(head, ci_lower=seen)
     if bootstrap and head.ci_lower is not None and head.ci_upper is not None and head.ci_lower < seen <= head.ci_upper:
         head = replace(head, ci_lower=seen, interval=f"{head.interval}, possible part")
     if lost := tally.losses.sum():
