@@ -109,6 +109,8 @@ def table(scenarios: Sequence[Scenario], replicates: int) -> Iterator[str]:
         for position, ((method, line), pairs) in enumerate(compare(scenario, replicates).items()):
             styles = ("+.1%", ".1%", ".1%", ".1%")
             figures = ["–" if x is None else format(x, s) for x, s in zip(summarise(pairs), styles, strict=True)]
+            sound = sum(row.status == "ok" for row, _ in pairs)
+            figures[2] += f" of {sound}" if 0 < sound < 100 else ""
             yield f"| {'' if position else scenario.name} | `{method}` | {line} | {' | '.join(figures)} |"
 
 

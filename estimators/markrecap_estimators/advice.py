@@ -51,7 +51,7 @@ _DEPARTURES = {
 }
 _MISFITS = {
     "3.SR": "newly marked animals were seen again at another rate than the rest, as when some only pass through; "
-    'try cjs with survival = "~age"',
+    'try cjs with survival = "~min(age, 1)"',
     "2.CT": "being caught changed the chance of capture on the next occasion, as with a trap response",
 }
 

@@ -237,6 +237,14 @@ def test_survival_above_one_is_reported_as_computed():
     assert (row.estimate, row.status) == (pytest.approx((40 + 60 * 40 / 10) / 80), "out_of_range")
 
 
+def test_a_correction_that_undercuts_the_catch_is_flagged_and_explained():
+    data = Histories.from_strings(["111", "011", "010"], [10, 5, 5])
+    row = jolly_seber(data).get("abundance", occasion="2")
+    assert (row.estimate, row.status) == (pytest.approx(21 * 10 / 11), "out_of_range")
+    assert "small-sample correction" in row.note
+    assert darroch_open(data).get("abundance", occasion="2").status == "boundary"
+
+
 def test_no_recaptures_few_recaptures_and_too_few_occasions():
     none = jolly_seber(Histories(np.eye(4), [20] * 4))
     assert statuses(none, "abundance") == ["not_identifiable", "not_estimable", "not_estimable", "not_identifiable"]

@@ -14,7 +14,7 @@ from ..results import Estimate
 from ..rows import Z95, count_row, probability_row
 from ..variance import jacobian
 from .counts import Counts, Numbers
-from .models import Model, Values, known_alive
+from .models import BOTH_SMALL_SAMPLE, Model, Values, known_alive
 
 FEW = 7
 PARAMETERS = {
@@ -136,7 +136,7 @@ def _occasion_row(study: Study, parameter: str, at: int) -> tuple[Estimate, int]
     )
     if parameter == "abundance":
         seen = known_alive(study.counts, study.model.change)[place]
-        row = count_row(parameter, value, variance, seen=seen, doubt=doubt, occasion=labels[at])
+        row = _explained(study, count_row(parameter, value, variance, seen=seen, doubt=doubt, occasion=labels[at]))
         # Animals come whole: a limit of less than one unseen animal cannot rule out that there is none.
         nearly_all = row.ci_lower is not None and seen < row.ci_lower < seen + 1
         return replace(row, ci_lower=seen) if nearly_all else row, place
@@ -147,6 +147,12 @@ def _occasion_row(study: Study, parameter: str, at: int) -> tuple[Estimate, int]
     row = probability_row(parameter, value, variance, doubt=doubt, occasion=labels[at])
     row = _on_log_scale(row) if source == "survival" else row
     return _noted(row, f"Per {study.unit}.") if parameter == "unit_survival" else row, place
+
+
+def _explained(study: Study, abundance: Estimate) -> Estimate:
+    if abundance.status != "out_of_range" or study.model is not BOTH_SMALL_SAMPLE:
+        return abundance
+    return _noted(abundance, "The small-sample correction does this when nearly all are caught; darroch_open has none.")
 
 
 def _on_log_scale(row: Estimate) -> Estimate:
@@ -193,7 +199,7 @@ def _mean_row(study: Study, source: str) -> Estimate:
     doubt = " ".join(filter(None, [warning if thin else None, study.doubt])) or None
     if source == "abundance":
         seen = known_alive(study.counts, study.model.change)[known].mean()
-        row = count_row(parameter, value, variance, seen=seen, doubt=doubt)
+        row = _explained(study, count_row(parameter, value, variance, seen=seen, doubt=doubt))
         return _noted(row, f"The mean over {_stretches(study, study.used[known], study.used[known], 1)}.")
     row = _on_log_scale(probability_row(parameter, value, variance, doubt=doubt))
     over = _stretches(study, study.used[known], study.used[known + 1], 0)
