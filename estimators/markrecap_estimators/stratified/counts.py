@@ -68,6 +68,16 @@ def separation(recaptures: Floats) -> float:
     return float((values / np.sqrt(np.maximum(variances, 1e-24))).min())
 
 
+def bias_in_errors(counts: Counts) -> float:
+    """The second-order bias of n′C⁻¹a over its standard error, to leading terms; a guide for tables of other shapes.
+
+    Each stratum adds its own bias while their errors average out, so this grows with the number of strata.
+    """
+    c, g = counts.recaptures, np.linalg.pinv(counts.recaptures)
+    slopes = np.outer(counts.total_catch @ g - 1, g @ counts.released - 1)
+    return float(abs((c * g.T * slopes).sum()) / np.sqrt(max((c * slopes**2).sum(), 1)))
+
+
 def sampled(table: StratifiedTable) -> StratifiedTable:
     """The table without the strata that have no releases, or no catch."""
     rows, columns = table.tags_released > 0, table.total_catch > 0

@@ -10,11 +10,12 @@ import numpy as np
 
 from ..data import Floats, StratifiedTable
 from ..results import Detail, HypothesisTest, Status
-from .counts import Counts, sampled, separation, strata_below, without_recaptures
+from .counts import Counts, bias_in_errors, sampled, separation, strata_below, without_recaptures
 
 TRY_POOLING = 'Pool strata with pool_tagging and pool_recovery, or set pool = "auto".'
 FEW_RECAPTURES = 5
 _MEAN_RECAPTURES = 20
+_TOLERATED_BIAS = 0.5
 # In standard errors from a singular matrix.
 NEARLY_SINGULAR = 2
 _SLACK = 1e-9
@@ -119,4 +120,6 @@ def thin_table(table: StratifiedTable, side: str | None = None) -> str | None:
         return f"There are under {_MEAN_RECAPTURES} recaptures a stratum on average. Pool into fewer strata."
     if separation(table.recaptures) < NEARLY_SINGULAR:
         return f"The recaptures barely tell the strata apart: the matrix is nearly singular. {TRY_POOLING}"
+    if bias_in_errors(Counts.of(table)) > _TOLERATED_BIAS:
+        return "With so many strata for these recaptures, the bias is over half the error. Pool into fewer strata."
     return None

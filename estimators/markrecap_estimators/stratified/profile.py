@@ -14,6 +14,7 @@ from .counts import inverse
 
 # Stands for odds of zero, by which the formulas divide.
 LEAST_ODDS = 1e-12
+_NEAR_ZERO = 0.1
 _TINY = 1e-300
 _ITERATIONS = 200
 _HALVINGS = 40
@@ -63,16 +64,16 @@ def profile(recaptures: Floats, unmarked: Floats, odds: Floats) -> Profile:
 
 
 def _newton_step(odds: Floats, at: Profile) -> Floats:
-    """Uphill even where the surface is not concave, and with no move in odds that press against zero."""
-    free = (odds > LEAST_ODDS) | (at.gradient > 0)
+    """Uphill even where the surface is not concave, and odds that press against zero go straight there."""
+    free = (odds > _NEAR_ZERO) | (at.gradient > 0) | (at.information.diagonal(axis1=1, axis2=2) * odds > -at.gradient)
     scale = (1 + odds) * free
     scaled = at.information * scale[..., None] * scale[:, None, :] + np.eye(odds.shape[1]) * ~free[..., None]
     curvatures, axes = np.linalg.eigh(np.nan_to_num(scaled, posinf=0, neginf=0))
     step = (axes @ (axes.mT @ (scale * at.gradient)[..., None] / np.maximum(np.abs(curvatures), 1e-9)[..., None]))[
         ..., 0
     ]
-    bounded: Floats = scale * step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / 3, 1)
-    return bounded
+    bounded = scale * step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / 3, 1)
+    return np.where(free, bounded, LEAST_ODDS - odds)
 
 
 def maximise(recaptures: Floats, unmarked: Floats, start: Floats) -> tuple[Floats, Profile]:

@@ -103,6 +103,14 @@ def test_singular_and_nearly_singular_matrices(method):
     assert method(table([[50, 48], [47, 52]], [600, 606], [900, 915])).get("abundance").status == "unstable"
 
 
+def test_many_small_strata_are_too_biased_to_trust():
+    def total(strata):
+        return chapman_junge(table(30 * np.eye(strata), [300] * strata, [400] * strata)).get("abundance")
+
+    assert (total(4).status, total(20).status) == ("ok", "unstable")
+    assert "bias" in total(20).note
+
+
 def sparse_table(seed):
     rng = np.random.default_rng(seed)
     s, t = rng.integers(0, 6, 2)
