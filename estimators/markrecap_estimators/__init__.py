@@ -1,11 +1,42 @@
-"""Mark-recapture estimators: counts in, results out."""
+"""Mark-recapture estimators: counts in, results out.
 
+>>> lake = CatchSummary(catch=[120, 150], recaptures=[0, 30])
+>>> round(chapman(lake).get("abundance").estimate)
+588
+"""
+
+from .advice import Advice, advise
+from .closed_population import (
+    bailey,
+    chao,
+    chapman,
+    chapman_multiple,
+    darroch_closed,
+    jackknife,
+    latent_class,
+    m0,
+    mb,
+    pathak,
+    petersen,
+    schnabel,
+    schumacher_eschmeyer,
+    single_capture,
+    takahasi_classes,
+    takahasi_markov,
+)
 from .data import CatchSummary, Histories, StratifiedTable
 from .errors import InputError
+from .likelihood import cjs, huggins, multistate, popan, robust_design
+from .open_population import darroch_death, darroch_immigration, darroch_open, jolly_seber
+from .planning import Plan, plan_closed, plan_open, plan_stratified, plan_two_sample
 from .registry import Method, estimate, methods
 from .results import Detail, Estimate, HypothesisTest, Result
+from .rows import count_row, probability_row
+from .simulate import Simulation, simulate_closed, simulate_open, simulate_stratified
+from .stratified import chapman_junge, darroch_stratified, schaefer, stratified_ml
 
 __all__ = [
+    "Advice",
     "CatchSummary",
     "Detail",
     "Estimate",
@@ -13,8 +44,49 @@ __all__ = [
     "HypothesisTest",
     "InputError",
     "Method",
+    "Plan",
     "Result",
+    "Simulation",
     "StratifiedTable",
+    "advise",
+    "bailey",
+    "chao",
+    "chapman",
+    "chapman_junge",
+    "chapman_multiple",
+    "cjs",
+    "count_row",
+    "darroch_closed",
+    "darroch_death",
+    "darroch_immigration",
+    "darroch_open",
+    "darroch_stratified",
     "estimate",
+    "huggins",
+    "jackknife",
+    "jolly_seber",
+    "latent_class",
+    "m0",
+    "mb",
     "methods",
+    "multistate",
+    "pathak",
+    "petersen",
+    "plan_closed",
+    "plan_open",
+    "plan_stratified",
+    "plan_two_sample",
+    "popan",
+    "probability_row",
+    "robust_design",
+    "schaefer",
+    "schnabel",
+    "schumacher_eschmeyer",
+    "simulate_closed",
+    "simulate_open",
+    "simulate_stratified",
+    "single_capture",
+    "stratified_ml",
+    "takahasi_classes",
+    "takahasi_markov",
 ]

@@ -100,3 +100,12 @@ def merge_subgroups(name: str, results: Mapping[str | None, Result]) -> Result:
         )
 
     return Result(name, labelled("estimates"), labelled("tests"), labelled("details"))
+
+
+def of_subgroup(result: Result, subgroup: str | None) -> Result:
+    """What a result says of one subgroup, as if there were no others."""
+    parts: dict[str, Any] = {
+        part: tuple(replace(row, subgroup=None) for row in getattr(result, part) if row.subgroup in (subgroup, None))
+        for part in ("estimates", "tests", "details")
+    }
+    return replace(result, **parts)

@@ -1,19 +1,29 @@
 """The pipeline, its readers and reports, and the command line."""
 
-import os
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from dagster import Definitions
+    from .orchestration.definitions import build_definitions
+    from .reading.export import write_ch, write_inp
+    from .reading.formats import Reader
+    from .reading.samples import read_sample
+    from .reading.settings import ReadSettings
 
-__all__ = ["build_definitions"]
+__all__ = ["ReadSettings", "Reader", "build_definitions", "read_sample", "write_ch", "write_inp"]
+
+# Each is imported on first use, so that the command line starts quickly.
+_MODULES = {
+    "ReadSettings": ".reading.settings",
+    "Reader": ".reading.formats",
+    "build_definitions": ".orchestration.definitions",
+    "read_sample": ".reading.samples",
+    "write_ch": ".reading.export",
+    "write_inp": ".reading.export",
+}
 
 
-def build_definitions(project: str | os.PathLike[str]) -> "Definitions":
-    """The assets, checks, jobs, schedules and sensors of the project in this folder.
-
-    They define no resource, executor or logger, so `Definitions.merge` can join them to any deployment.
-    """
-    from .orchestration.definitions import definitions
-
-    return definitions(project)
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name], __name__), name)

@@ -9,14 +9,12 @@ import textwrap
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from .terminal import printable
+from .terminal import printable, table
 
 if TYPE_CHECKING:
     from markrecap_estimators import Detail, HypothesisTest, Result
@@ -32,22 +30,10 @@ _COLUMNS = {
 }
 
 
-class Layout(StrEnum):
-    histories = "histories"
-    table = "table"
-    summary = "summary"
-
-
-class Format(StrEnum):
-    table = "table"
-    csv = "csv"
-    json = "json"
-
-
 def estimate(
     file: Annotated[Path, typer.Argument(help="A CSV, workbook, Parquet or MARK .inp file.")],
     layout: Annotated[
-        Layout | None,
+        Literal["histories", "table", "summary"] | None,
         typer.Option(help="Capture histories, a stratified table, or counts by occasion. Detected when unmistakable."),
     ] = None,
     method: Annotated[
@@ -61,7 +47,9 @@ def estimate(
             help="A TOML value for the reader, or each method with the option; METHOD.OPTION for one. Repeatable.",
         ),
     ] = None,
-    format: Annotated[Format, typer.Option(help="csv has the estimates; json has the tests too.")] = Format.table,
+    format: Annotated[
+        Literal["table", "csv", "json"], typer.Option(help="csv has the estimates; json has the tests too.")
+    ] = "table",
 ) -> None:
     """Estimate from one file of histories or counts, with no project."""
     from markrecap_estimators import estimate as run_method
@@ -80,9 +68,9 @@ def estimate(
     for message in _assumptions(data, chosen, by_default=not names):
         print(_wrapped(message), file=sys.stderr)
     results = [run_method(name, data, **options[name]) for name in chosen]
-    if format == Format.json:
+    if format == "json":
         print(json.dumps({part: list(_rows(results, part)) for part in _COLUMNS}, indent=2, allow_nan=False))
-    elif format == Format.csv:
+    elif format == "csv":
         _print_csv(results)
     else:
         print(*_report(results), *_advice(data, results), sep="\n\n")
@@ -199,7 +187,7 @@ def _report(results: Sequence[Result]) -> Iterator[str]:
         title = find_method(result.method).title
         yield f"{result.method}: {title}" if title else result.method
         notes = list(dict.fromkeys(row.note for row in result.estimates if row.note))
-        yield _table(
+        yield table(
             (*_LABELS, *_FIGURES, "status", "note"),
             [
                 [
@@ -221,18 +209,10 @@ def _report(results: Sequence[Result]) -> Iterator[str]:
 
 def _advice(data: Data, results: Sequence[Result]) -> Iterator[str]:
     from markrecap_estimators.advice import advise
-    from markrecap_estimators.registry import subgroups
+    from markrecap_estimators.registry import of_subgroup, subgroups
 
     for label, part in subgroups(data).items():
-        own = [
-            replace(
-                result,
-                estimates=tuple(row for row in result.estimates if row.subgroup in (label, None)),
-                tests=tuple(test for test in result.tests if test.subgroup in (label, None)),
-            )
-            for result in results
-        ]
-        advice = advise(part, own)
+        advice = advise(part, [of_subgroup(result, label) for result in results])
         yield _wrapped(f"Advice{'' if label is None else f' for {label}'}: {advice.text}")
         if advice.tests:
             yield _tests(advice.tests)
@@ -246,7 +226,7 @@ def _tests(tests: Sequence[HypothesisTest]) -> str:
         [test.subgroup, test.test, rounded(test.statistic, None), rounded(test.df, None), _p(test.p_value)]
         for test in tests
     ]
-    return _table(("subgroup", "test", *figures), rows, figures)
+    return table(("subgroup", "test", *figures), rows, figures)
 
 
 def _detail(detail: Detail) -> str:
@@ -261,22 +241,11 @@ def _detail(detail: Detail) -> str:
     columns = zip(detail.columns, *detail.rows, strict=True)
     figures = [name for name, *cells in columns if not any(isinstance(cell, str) for cell in cells)]
     heading = detail.title if detail.subgroup is None else f"{detail.title} ({detail.subgroup})"
-    return _wrapped(heading) + "\n" + _table(detail.columns, [list(map(text, row)) for row in detail.rows], figures)
+    return _wrapped(heading) + "\n" + table(detail.columns, [list(map(text, row)) for row in detail.rows], figures)
 
 
 def _p(value: float | None) -> str:
     return "–" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[str | None]], figures: Sequence[str]) -> str:
-    """Aligned columns, without the empty ones. Nothing is cut off to fit the terminal."""
-    columns = []
-    for name, *cells in zip(header, *rows, strict=True):
-        if any(cells):
-            texts = [printable(cell).replace("\n", " ") for cell in (name, *cells)]
-            width = max(map(len, texts))
-            columns.append([text.rjust(width) if name in figures else text.ljust(width) for text in texts])
-    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
 
 def _wrapped(text: str) -> str:

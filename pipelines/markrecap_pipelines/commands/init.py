@@ -1,8 +1,7 @@
 """`markrecap init`: a first project file, proposed from the user's data."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -10,17 +9,13 @@ from .estimate import split_settings
 from .terminal import show, tell
 
 
-class Layout(StrEnum):
-    records = "records"
-    histories = "histories"
-    table = "table"
-    summary = "summary"
-
-
 def init(
     file: Annotated[Path, typer.Argument(help="A file of capture records, histories or counts.")],
     project: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write markrecap.toml.")] = Path(),
-    layout: Annotated[Layout | None, typer.Option(help="What the file holds. Guessed by default.")] = None,
+    layout: Annotated[
+        Literal["records", "histories", "table", "summary"] | None,
+        typer.Option(help="What the file holds. Guessed by default."),
+    ] = None,
     assignments: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="SETTING=VALUE", help="How to read the file, such as sheet=2024. Repeatable."),
@@ -40,7 +35,7 @@ def init(
     settings, others = split_settings(assignments or ())
     for option in others:
         raise InputError(f"There is no setting '{option}' for reading. {suggest(option, type(settings).model_fields)}")
-    draft = propose(file, project, layout and layout.value, settings)
+    draft = propose(file, project, layout, settings)
     try:
         project.mkdir(parents=True, exist_ok=True)
         with target.open("x", encoding="utf-8") as output:

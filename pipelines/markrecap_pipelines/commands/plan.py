@@ -7,31 +7,20 @@ import json
 import textwrap
 from collections.abc import Callable
 from dataclasses import asdict
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer import Option
+
+from .terminal import Format
 
 if TYPE_CHECKING:
     from markrecap_estimators.planning import Plan
 
 
-class Design(StrEnum):
-    two_sample = "two-sample"
-    stratified = "stratified"
-    closed = "closed"
-    open = "open"
-
-
-class Format(StrEnum):
-    table = "table"
-    json = "json"
-
-
 def plan(
-    design: Annotated[Design, typer.Argument(help="The kind of study.")],
+    design: Annotated[Literal["two-sample", "stratified", "closed", "open"], typer.Argument(help="The kind of study.")],
     population: Annotated[int | None, Option(help="Your guess at the number of animals.")] = None,
     cv: Annotated[float | None, Option(help="The target error, as a share of the estimate: 0.1.")] = None,
     precision: Annotated[float | None, Option(help="Or the target reach of the 95% interval: 0.25.")] = None,
@@ -45,7 +34,7 @@ def plan(
         str | None, Option(help="open: mean_abundance (the default), mean_survival, abundance, survival, recruitment.")
     ] = None,
     pilot: Annotated[Path | None, Option(help="stratified: the table of an earlier study, to be scaled.")] = None,
-    format: Format = Format.table,
+    format: Format = "table",
 ) -> None:
     """Find the tags, catch or effort needed for a target precision, or the precision of a given design.
 
@@ -74,7 +63,7 @@ def plan(
         "pilot": pilot,
     }
     given = {name: value for name, value in options.items() if value is not None}
-    planner: Callable[..., Plan] = getattr(planning, f"plan_{design.name}")
+    planner: Callable[..., Plan] = getattr(planning, f"plan_{design.replace('-', '_')}")
     takes = inspect.signature(planner).parameters
     if extra := [name for name in given if name not in takes]:
         raise InputError(f"--{extra[0]} does not apply to the {design} design, which takes --{', --'.join(takes)}.")
@@ -85,7 +74,7 @@ def plan(
 
         given["pilot"] = read_sample(pilot, "table")
     found = planner(**given)
-    if format == Format.json:
+    if format == "json":
         print(json.dumps({"design": design, **asdict(found), "precision": found.precision}, indent=2, allow_nan=False))
     else:
         print(_table(found))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..reports.numbers import rounded
+from ..reports.numbers import EstimateRow
 from .terminal import ProjectFolder, Seasons, Studies, plural, show, show_table, tell
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def run(
     outcome = run_project(loaded, request, tell)
     store = Store(loaded.store_url)
     header = ["study", "season", "subgroup", "method", "parameter", "estimate", "95% interval", "status"]
-    show_table(header, _headlines(store, outcome))
+    show_table(header, _headlines(store, outcome), figures=["estimate"])
     show()
     total = plural(sum(work.state != "unassigned" for works in outcome.seasons.values() for work in works), "season")
     if outcome.computed:
@@ -58,14 +58,9 @@ def _headlines(store: "Store", outcome: "Outcome") -> Iterator[list[str | None]]
                 yield [name, work.season, None, None, None, None, None, work.state]
                 continue
             provisional = ", provisional" if work.is_provisional(store) else ""
-            for row in (row for row in work.tables(store)["estimates"] if row["headline"]):
-                value, lower, upper = (
-                    None if row[key] is None else rounded(row[key], row["se"])
-                    for key in ("estimate", "ci_lower", "ci_upper")
-                )
-                interval = f"{lower or '?'} to {upper or 'unbounded'}" if lower or upper else None
-                labels = [row["subgroup"], row["method"], row["parameter"]]
-                yield [name, work.season, *labels, value, interval, row["status"] + provisional]
+            for row in (EstimateRow(**row) for row in work.tables(store)["estimates"] if row["headline"]):
+                labels = [row.subgroup, row.method, row.parameter]
+                yield [name, work.season, *labels, row.text, row.limits, row.status + provisional]
 
 
 def _tell_findings(store: "Store", outcome: "Outcome", run_id: str) -> None:

@@ -2,6 +2,7 @@
 
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
@@ -28,13 +29,22 @@ def tell(message: str) -> None:
     print(printable(message), file=sys.stderr)
 
 
-def show_table(header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "") -> None:
-    """Aligned columns that are never cut or wrapped, so that they can be searched. An empty column is left out."""
-    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
-    columns = [[name, *column] for name, column in zip(header, zip(*cells, strict=True), strict=False) if any(column)]
-    widths = [max(map(len, column)) for column in columns]
-    for row in zip(*columns, strict=True):
-        print(indent + "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], figures: Sequence[str] = ()) -> str:
+    """Aligned columns, with `figures` to the right and the empty ones left out. Nothing is cut to fit the terminal."""
+    columns = []
+    for name, *cells in zip(header, *rows, strict=True):
+        texts = [printable(cell).replace("\n", " ") for cell in (name, *cells)]
+        if any(texts[1:]):
+            width = max(map(len, texts))
+            columns.append([text.rjust(width) if name in figures else text.ljust(width) for text in texts])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def show_table(
+    header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "", figures: Sequence[str] = ()
+) -> None:
+    if text := table(header, rows, figures):
+        print(textwrap.indent(text, indent))
 
 
 def plural(count: int, noun: str) -> str:

@@ -62,9 +62,15 @@ def write_demo(folder: Path) -> None:
 _Season = tuple[Simulation[Any], pd.DataFrame, dict[str, dict[str, Any]]]
 
 
+def _records(simulation: Simulation[Any], year: int) -> pd.DataFrame:
+    """Each year's animals are new ones, with tags of their own."""
+    records = simulation.records()
+    return records.assign(tag=records["tag"].mask(records["tag"] != "", f"{year % 100}-" + records["tag"]))
+
+
 def _pond(year: int, rng: np.random.Generator) -> _Season:
     simulation = simulate_closed(420 + 45 * (year - _YEARS[0]), rng.uniform(0.15, 0.3, 5), seed=rng)
-    records = simulation.records().rename(columns={"occasion": "night"})[["tag", "night"]]
+    records = _records(simulation, year).rename(columns={"occasion": "night"})[["tag", "night"]]
     return simulation, records, {"mangled_tag": {"tag": "4.10E+12"}, "valid_occasion": {"night": "55"}, "repeat": {}}
 
 
@@ -73,7 +79,7 @@ def _meadow(year: int, rng: np.random.Generator) -> _Season:
     simulation = simulate_open(
         size, rng.uniform(0.4, 0.55, 7), survival=rng.uniform(0.7, 0.82), recruitment=size // 4, loss=0.01, seed=rng
     )
-    drawn = simulation.records()
+    drawn = _records(simulation, year)
     dates = [f"{year}-{int(census) + 3:02}-15" for census in drawn["occasion"]]
     fate = np.where(drawn["lost"], "died", "released")
     records = pd.DataFrame({"tag": drawn["tag"], "census": drawn["occasion"], "date": dates, "fate": fate})
@@ -92,7 +98,7 @@ def _river(year: int, rng: np.random.Generator) -> _Season:
         seed=rng,
     )
     names = {"tag": "tag", "occasion": "event", "stratum": "reach", "count": "fish"}
-    records = simulation.records().rename(columns=names)[list(names.values())]
+    records = _records(simulation, year).rename(columns=names)[list(names.values())]
     planted = {
         "never_released": {"tag": "X99999", "event": "recover"},
         "valid_stratum": {"tag": "X99998", "reach": "midle"},

@@ -10,6 +10,14 @@ from .project_assets import ingest_assets, publication_assets
 from .season_assets import season_assets
 
 
+def build_definitions(project: str | os.PathLike[str]) -> dg.Definitions:
+    """The assets, checks, jobs, schedules and sensors of the project in this folder.
+
+    They define no resource, executor or logger, so `Definitions.merge` can join them to any deployment.
+    """
+    return definitions(project)
+
+
 def definitions(location: str | os.PathLike[str]) -> dg.Definitions:
     project = load_project(location)
     jobs = {study: update_job(project, study) for study in project.studies}

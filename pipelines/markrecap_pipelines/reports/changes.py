@@ -5,7 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .content import EstimateRow, Season
+from .content import Season
+from .numbers import EstimateRow
 
 _LABELS = ("subgroup", "method", "parameter", "occasion", "from_stratum", "to_stratum")
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .content import EstimateRow
+from .numbers import EstimateRow
 
 _CHARACTERS_ACROSS = {"wide": 84, "narrow": 34}
 

@@ -1,8 +1,19 @@
 """Numbers, written to the precision they have."""
 
 import math
+from functools import cached_property
+from types import SimpleNamespace
 
 MISSING = "–"
+_COUNTS = {
+    "abundance",
+    "mean_abundance",
+    "unmarked_abundance",
+    "migration",
+    "recruitment",
+    "superpopulation",
+    "class_abundance",
+}
 
 
 def rounded(value: float | None, se: float | None) -> str:
@@ -27,3 +38,46 @@ def rounded(value: float | None, se: float | None) -> str:
 def _decimals(value: float, digits: int) -> int:
     """The decimal places that leave this many significant digits."""
     return digits - 1 - int(f"{value:.{digits - 1}e}".partition("e")[2])
+
+
+class EstimateRow(SimpleNamespace):
+    """A row of `estimates`, with its numbers as text."""
+
+    @property
+    def ok(self) -> bool:
+        return bool(self.status == "ok")
+
+    @property
+    def is_total(self) -> bool:
+        return self.occasion is None and self.from_stratum is None and self.to_stratum is None
+
+    @property
+    def is_count(self) -> bool:
+        return self.parameter in _COUNTS
+
+    @property
+    def has_interval(self) -> bool:
+        return self.ci_lower is not None and self.ci_upper is not None
+
+    @cached_property
+    def text(self) -> str:
+        """In brackets unless it is ok, so that the doubt survives copying and printing in grey."""
+        number = self._rounded(self.estimate)
+        return number if self.ok or self.estimate is None else f"[{number}]"
+
+    @cached_property
+    def limits(self) -> str:
+        if self.ci_lower is None and self.ci_upper is None:
+            return MISSING
+        if self.ci_upper is None:
+            return f"{self._rounded(self.ci_lower)} or more"
+        return f"{self._rounded(self.ci_lower)} to {self._rounded(self.ci_upper)}"
+
+    @property
+    def error(self) -> str:
+        return rounded(self.se, self.se)
+
+    def _rounded(self, value: float | None) -> str:
+        se = self.se or ((self.ci_upper - self.ci_lower) / 4 if self.has_interval else None)
+        # An error of 10 keeps whole numbers, and animals come in no smaller ones.
+        return rounded(value, max(se or 0, 10) if self.is_count else se)

@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from . import wording
-from .content import BETWEEN_SEASONS, EstimateRow, Season, Study, grouped
+from .content import BETWEEN_SEASONS, Season, Study, grouped
 from .figures import HeatMap, Scale, Series, Slot
+from .numbers import EstimateRow
 
 _COMPARED = ("abundance", "mean_abundance", "mean_survival")
 

@@ -9,7 +9,8 @@ from markrecap_estimators import Method, methods
 from markrecap_estimators.advice import TEST_MEANINGS, precision_grade
 from markrecap_estimators.results import STATUSES
 
-from .content import BETWEEN_SEASONS, EstimateRow, Row, Season, Study, grouped
+from .content import BETWEEN_SEASONS, Row, Season, Study, grouped
+from .numbers import EstimateRow
 
 DESIGNS = {
     "closed": "closed-population",

@@ -5,7 +5,6 @@ import json
 import platform
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 from markrecap_estimators.advice import advise, headline
 from markrecap_estimators.data import Histories
 from markrecap_estimators.errors import InputError
-from markrecap_estimators.registry import estimate, find_method, merge_subgroups, subgroups
+from markrecap_estimators.registry import estimate, find_method, merge_subgroups, of_subgroup, subgroups
 from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Result
 
 from ..ingest.plan import BETWEEN
@@ -54,7 +53,7 @@ def _estimate(store: Store, work: Work, earlier: Work | None) -> Work:
     for key, sample in shown.items():
         for label, part in subgroups(sample).items():
             subgroup = key or label
-            advice = advise(part, [_of_subgroup(result, subgroup) for result in results])
+            advice = advise(part, [of_subgroup(result, subgroup) for result in results])
             own = {"subgroup": subgroup, "run_id": work.run_id}
             tables["advice"].append({**vars(advice), "tests": None, **own})
             tables["tests"] += [{**vars(test), "method": "advice", **own} for test in advice.tests]
@@ -93,14 +92,6 @@ def _result(fit: Mapping[str, Any]) -> Result:
         tuple(HypothesisTest(**row) for row in fit["tests"]),
         tuple(Detail(**row) for row in fit["details"]),
     )
-
-
-def _of_subgroup(result: Result, subgroup: str | None) -> Result:
-    parts: dict[str, Any] = {
-        part: tuple(replace(row, subgroup=None) for row in getattr(result, part) if row.subgroup in (subgroup, None))
-        for part in ("estimates", "tests", "details")
-    }
-    return replace(result, **parts)
 
 
 def _result_rows(fits: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:

@@ -5,9 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from markrecap_pipelines.reports import safe_name
-from markrecap_pipelines.reports.content import EstimateRow
 from markrecap_pipelines.reports.figures import Scale
-from markrecap_pipelines.reports.numbers import rounded
+from markrecap_pipelines.reports.numbers import EstimateRow, rounded
 
 
 @pytest.mark.parametrize(
