@@ -44,16 +44,26 @@ def main() -> None:
         sys.exit(2)
 
 
-def _explanation(error: Exception) -> str | None:
-    """The message for a fault that the user can mend. Anything else is a bug."""
+def _explanation(error: BaseException | None) -> str | None:
+    """The message for a fault that the user can mend, from the error or its causes. Anything else is a bug."""
+    import sqlite3
+
     from markrecap_estimators import InputError
     from markrecap_expectations import RuleError
     from markrecap_warehouse import WarehouseError
 
-    from .store import machine_fault
-
+    if error is None:
+        return None
     if isinstance(error, InputError | RuleError | WarehouseError):
         return str(error)
-    if fault := machine_fault(error):
-        return f"{str(fault) or 'Out of memory'}. Check free space and permissions, and run again. Nothing is lost."
-    return None
+    if isinstance(error, MemoryError):
+        return "Out of memory. Free some, and run again. Nothing is lost."
+    if isinstance(error, OSError):
+        cause = ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
+        return f"{cause}. Check permissions and free space, in the temporary folder too, and run again."
+    if isinstance(error, sqlite3.DatabaseError):
+        return (
+            f"Dagster's log of runs cannot be used: {error}. Check permissions and free space, and run again. "
+            "If it is damaged, delete the project's folder .markrecap, which holds no results."
+        )
+    return _explanation(error.__cause__)

@@ -1,10 +1,10 @@
 """The store: immutable files named by their SHA-256, and small notes that point at the current ones."""
 
+import errno
 import hashlib
 import json
 import os
 import re
-import sqlite3
 import sys
 import tempfile
 import uuid
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 STORE_FORMAT = 1
+_MACHINE_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ENOMEM, errno.EMFILE}
 
 
 class StoreError(InputError):
@@ -29,9 +30,9 @@ class StoreError(InputError):
 
 def machine_fault(error: BaseException | None) -> BaseException | None:
     """The error or its cause, if it lies with the disk, the memory or the store, and so with no season."""
-    while error is not None and not isinstance(error, StoreError | OSError | MemoryError | sqlite3.OperationalError):
-        error = error.__cause__
-    return error
+    if error is None or isinstance(error, StoreError | MemoryError):
+        return error
+    return error if isinstance(error, OSError) and error.errno in _MACHINE_ERRNOS else machine_fault(error.__cause__)
 
 
 def file_hash(path: Path) -> str:
@@ -52,13 +53,13 @@ class Store:
     """A file's name is `<kind>/<sha256><suffix>`. Every read checks the hash, and every write is atomic."""
 
     def __init__(self, url: str) -> None:
-        with self._reaching():
+        with _reaching():
             self._files, self._root = fsspec.url_to_fs(url) if "://" in url else (fsspec.filesystem("file"), url)
         self._local = "file" in self._files.protocol
         self._verified: set[str] = set()
         found = self._read("format.json")
         self._is_new = found is None
-        if found is not None and self._parse("format.json", found)["format"] > STORE_FORMAT:
+        if found is not None and self._parse("format.json", found, "format") > STORE_FORMAT:
             raise StoreError("The store was written by a newer markrecap, and was left untouched. Upgrade markrecap.")
 
     def add_file(self, kind: str, path: Path, suffix: str = "") -> str:
@@ -96,7 +97,7 @@ class Store:
             if name not in self._verified and not _is_whole(name, path):
                 raise StoreError(
                     f"The stored file {name} is {'damaged' if path.exists() else 'missing'}. Restore it from a "
-                    "backup; or, if the source files are as they were, make it again with `markrecap run --force`."
+                    "backup; or use `markrecap run --force`, which makes again all that comes from today's files."
                 )
             self._verified.add(name)
             yield path
@@ -104,7 +105,7 @@ class Store:
     def note(self, *key: str) -> Any:
         """What was last noted under this key, or None."""
         content = self._read(_note_name(key))
-        return None if content is None else self._parse(_note_name(key), content)["value"]
+        return None if content is None else self._parse(_note_name(key), content, "value")
 
     def set_note(self, *key: str, value: object) -> None:
         self._write(_note_name(key), _canonical({"key": key, "value": value}))
@@ -129,13 +130,13 @@ class Store:
             return
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "download")
-            with self._reaching():
+            with _reaching():
                 if self._files.exists(f"{self._root}/{name}"):
                     self._files.get_file(f"{self._root}/{name}", str(path))
             yield path
 
     def _read(self, name: str) -> bytes | None:
-        with self._reaching():
+        with _reaching():
             # Another machine may have written since the last listing.
             self._files.invalidate_cache()
             try:
@@ -150,7 +151,7 @@ class Store:
         target = f"{self._root}/{name}"
         # Object stores replace a file atomically; a local one is renamed into place.
         partial = f"{target}.{uuid.uuid4().hex[:8]}.partial" if self._local else target
-        with self._reaching():
+        with _reaching():
             try:
                 if self._local:
                     self._files.makedirs(target.rpartition("/")[0], exist_ok=True)
@@ -167,24 +168,24 @@ class Store:
                     Path(partial).unlink(missing_ok=True)
 
     @staticmethod
-    def _parse(name: str, content: bytes) -> Any:
+    def _parse(name: str, content: bytes, key: str) -> Any:
         try:
-            return json.loads(content)
-        except ValueError:
+            return json.loads(content)[key]
+        except (ValueError, KeyError, TypeError):
             raise StoreError(f"The store's {name} is damaged. Delete it, and the next run makes it again.") from None
 
-    @staticmethod
-    @contextmanager
-    def _reaching() -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # Each file system has errors of its own.
-            cause = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-            cause = re.sub(r"://[^/\s]*@", "://", cause)
-            raise StoreError(
-                f"The store cannot be used: {cause}. Check its URL, permissions and free space, then run again; "
-                "what it held is unharmed."
-            ) from None
+
+@contextmanager
+def _reaching() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Each file system has errors of its own.
+        cause = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
+        cause = re.sub(r"://[^/\s]*@", "://", cause).rstrip(".")
+        raise StoreError(
+            f"The store cannot be used: {cause}. Check its URL, permissions and free space, then run again; "
+            "what it held is unharmed."
+        ) from None
 
 
 def _note_name(key: tuple[str, ...]) -> str:
@@ -193,4 +194,5 @@ def _note_name(key: tuple[str, ...]) -> str:
 
 
 def _is_whole(name: str, path: Path) -> bool:
-    return path.is_file() and file_hash(path) == Path(name).name.partition(".")[0]
+    with _reaching():
+        return path.is_file() and file_hash(path) == Path(name).name.partition(".")[0]

@@ -1,8 +1,6 @@
 """`markrecap ui`."""
 
 import os
-import subprocess
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -20,6 +18,9 @@ def ui(
     """Start Dagster's web interface, and its daemon for schedules and sensors, on this machine only."""
     import signal
     import socket
+    import warnings
+
+    from dagster._cli.dev import dev_command
 
     from markrecap_estimators import InputError
 
@@ -39,8 +40,10 @@ def ui(
     code.write_text(_DEFINITIONS.format(str(loaded.folder)), encoding="utf-8")
     tell(f"Dagster is starting at http://127.0.0.1:{port}. Press Ctrl+C to stop it.")
     options = ["-f", str(code), "-d", str(home), "-h", "127.0.0.1", "-p", str(port), "--log-level", "warning"]
-    environment = os.environ | {"DAGSTER_HOME": str(home), "DAGSTER_DISABLE_TELEMETRY": "1"}
-    with subprocess.Popen([sys.executable, "-m", "dagster", "dev", *options], cwd=home, env=environment) as server:
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, lambda *_: server.terminate())
-    raise typer.Exit(1 if server.returncode > 0 else 0)
+    os.environ.update(DAGSTER_HOME=str(home), DAGSTER_DISABLE_TELEMETRY="1")
+    os.chdir(loaded.dagster_home)  # Dagster reads settings from the current folder too.
+    # Dagster treats SIGTERM as it does Ctrl+C, which a shell's background job ignores.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Its successor, `dg dev`, wants a project laid out in its own way.
+    warnings.filterwarnings("ignore", message=".*dev_command")
+    dev_command.main(options, standalone_mode=False)

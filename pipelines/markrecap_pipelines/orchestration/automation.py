@@ -13,6 +13,7 @@ from ..project.loading import PROJECT_FILE, Project, identifier, load_project
 from ..store import fingerprint
 from .request import Request
 from .runner import run_project
+from .season_assets import reasons
 
 _LONGEST_WAIT_SECONDS = 3600
 
@@ -26,7 +27,7 @@ def update_job(project: Project, study: str) -> dg.JobDefinition:
         outcome = run_project(load_project(project.folder), request, context.log.info, context.instance)
         context.log.info(f"Run {request.run_id} computed {outcome.computed} seasons.")
         if outcome.stopped:
-            raise dg.Failure(" ".join(f"{work.season} is {work.state}: {work.reason}" for _, work in outcome.stopped))
+            raise dg.Failure(reasons([work for _, work in outcome.stopped]), allow_retries=False)
 
     @dg.job(
         name=f"{identifier(study)}_update",

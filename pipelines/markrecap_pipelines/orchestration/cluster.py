@@ -1,7 +1,9 @@
 """Runs seasons on Celery workers. Ingest and publication stay with the project's folder."""
 
 import os
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
 
@@ -10,10 +12,12 @@ import dagster as dg
 from markrecap_estimators.errors import InputError
 
 from ..project.loading import PROJECT_FILE, Project, expand_variables
-from .season_assets import seasons_job
+from .season_assets import SeasonsStopped, seasons_job
 
 # Dagster records a run's configuration, so URLs that may hold passwords go by these variables.
 DAGSTER_URL, _BROKER_URL = "MARKRECAP_DAGSTER_URL", "MARKRECAP_BROKER_URL"
+# How long a worker may take to answer before it counts as lost.
+_ANSWER_SECONDS = 20
 
 
 def export_urls(project: Project) -> None:
@@ -31,10 +35,14 @@ def export_urls(project: Project) -> None:
 def _celery_settings(project: Project) -> dict[str, Any]:
     assert project.settings.cluster
     return {
-        # A step that a dead worker held goes to another. Steps can be repeated, as the store is named by content.
+        # A worker holds one step at a time, and says which. Steps can be repeated, as the store is named by content.
         "task_acks_late": True,
-        "broker_transport_options": {"visibility_timeout": project.settings.cluster.redeliver_seconds},
         "worker_prefetch_multiplier": 1,
+        "task_track_started": True,
+        "broker_transport_options": {
+            "visibility_timeout": project.settings.cluster.redeliver_seconds,
+            "max_retries": 3,
+        },
     }
 
 
@@ -57,12 +65,6 @@ def celery_app(project: Project) -> Any:
     return app
 
 
-def require_workers(project: Project) -> None:
-    with celery_app(project) as app:
-        if not app.control.ping(timeout=10, limit=1):
-            raise InputError("No worker answers at the cluster's broker. Start one with `markrecap worker`.")
-
-
 def worker_job(study: str, store_url: str) -> dg.JobDefinition:
     """A worker builds the job from these two strings, and fills in the URL's variables from its own environment."""
     from dagster_celery import celery_executor
@@ -80,8 +82,44 @@ def run_on_workers(
         "backend": {"env": _BROKER_URL},
         "config_source": _celery_settings(project),
     }
-    with dg.execute_job(job, instance, run_config={**config, "execution": {"config": celery}}, tags=tags) as result:
-        if not result.success:
-            errors = [event.step_failure_data.error for event in result.get_step_failure_events()]
-            causes = [(error.cause or error).message.strip() for error in errors if error]
-            raise RuntimeError(" ".join(causes) or "A worker was lost. Run again.")
+    for _ in range(2):
+        with celery_app(project) as app, _watching_workers(app):
+            run_config = {**config, "execution": {"config": celery}}
+            with dg.execute_job(job, instance, run_config=run_config, tags=tags) as result:
+                errors = [event.step_failure_data.error for event in result.get_step_failure_events()]
+                if result.success or any(error and error.cls_name == SeasonsStopped.__name__ for error in errors):
+                    return
+    causes = [(error.cause or error).message.strip().rstrip(".") for error in errors if error]
+    raise InputError(
+        f"The cluster tried twice, and could not compute {study}: {'; '.join(causes) or 'a worker was lost'}. "
+        "See the workers' logs, then run again. Finished seasons are kept."
+    )
+
+
+@contextmanager
+def _watching_workers(app: Any) -> Iterator[None]:
+    """Fail a step that this thread sends if its worker falls silent, or all do. Dagster would wait for ever."""
+    from celery.signals import after_task_publish
+
+    def answers(worker: str | None = None) -> bool:
+        return bool(app.control.ping([worker] if worker else None, timeout=_ANSWER_SECONDS, limit=1))
+
+    def watch(step: Any) -> None:
+        with suppress(Exception):  # Dagster meets a fault of the broker too, and fails the run.
+            while not ended.wait(2) and not step.ready():
+                if not answers(step.info["hostname"] if step.state == "STARTED" else None) and not step.ready():
+                    app.backend.mark_as_failure(step.id, TimeoutError("The worker stopped answering."))
+
+    def sent(headers: Mapping[str, Any], **_: object) -> None:
+        if threading.current_thread() is sender:
+            threading.Thread(target=watch, args=[app.AsyncResult(headers["id"])], daemon=True).start()
+
+    if not answers():
+        raise InputError("No worker answers at the cluster's broker. Start one with `markrecap worker`, and run again.")
+    sender, ended = threading.current_thread(), threading.Event()
+    after_task_publish.connect(sent)
+    try:
+        yield
+    finally:
+        after_task_publish.disconnect(sent)
+        ended.set()

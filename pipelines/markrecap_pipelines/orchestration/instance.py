@@ -1,8 +1,11 @@
 """The project's own Dagster instance, which the command line and the web interface share."""
 
+import atexit
 import json
 import os
+import re
 import shutil
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +19,7 @@ from ..project.loading import Project
 from .cluster import DAGSTER_URL, export_urls
 
 # The places where rare species live are sensitive.
-_NO_TELEMETRY: dict[str, Any] = {"telemetry": {"enabled": False}}
+_NO_TELEMETRY: dict[str, Any] = {"telemetry": {"enabled": False}, "nux": {"enabled": False}}
 _CLUSTER_SETTINGS = _NO_TELEMETRY | {"storage": {"postgres": {"postgres_url": {"env": DAGSTER_URL}}}}
 _POOLED = {"module": "markrecap_pipelines.orchestration.event_log", "class": "PooledEventLog"}
 _NO_LOG_FILES = {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
@@ -24,7 +27,7 @@ _NO_LOG_FILES = {"module": "dagster._core.storage.noop_compute_log_manager", "cl
 
 def instance_folder(project: Project) -> Path:
     """The instance's folder, set up for `DAGSTER_HOME`. Call this with the project's turn."""
-    folder = project.dagster_home / "dagster"
+    folder = _fit_for_urls(project.dagster_home) / "dagster"
     if project.settings.cluster:
         export_urls(project)
     if not folder.is_dir():
@@ -55,6 +58,17 @@ def open_instance(project: Project) -> dg.DagsterInstance:
         raise InputError(
             "Dagster's PostgreSQL database cannot be reached. Check `dagster_url` and the server."
         ) from None
+
+
+def _fit_for_urls(folder: Path) -> Path:
+    """The folder, or a link to it if SQLite's URLs would misread its path, which Dagster does not escape."""
+    if not re.search(r"\?|%[0-9A-Fa-f]{2}", str(folder)):
+        return folder
+    link = Path(tempfile.mkdtemp(), "markrecap")
+    atexit.register(shutil.rmtree, link.parent, ignore_errors=True)
+    folder.mkdir(exist_ok=True)
+    link.symlink_to(folder, target_is_directory=True)
+    return link
 
 
 def _local_settings(folder: Path) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from contextlib import suppress
 from itertools import groupby
 
 import dagster as dg
@@ -10,11 +10,11 @@ import dagster as dg
 from ..ingest.plan import Plan, SeasonPlan, in_batches
 from ..project.loading import Project
 from ..store import fingerprint
-from .cluster import require_workers, run_on_workers
+from .cluster import run_on_workers
 from .conventions import job_of, partition_key
 from .project_assets import ingest_assets, publication_assets, register_seasons
 from .request import Request
-from .season_assets import seasons_job
+from .season_assets import SeasonsStopped, seasons_job
 
 _PROJECT_TAG = "markrecap/project"
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -42,11 +42,9 @@ class Launcher:
         for is_wanted, neighbours in groupby(keys, by_key.__contains__):
             yield from in_batches((by_key[key] for key in neighbours), longest) if is_wanted else ()
 
-    @cached_property
+    @property
     def concurrent_runs(self) -> int:
         cluster = self._project.settings.cluster
-        if cluster:
-            require_workers(self._project)
         return cluster.concurrent_runs if cluster else 1
 
     def seasons(self, study: str, batch: Sequence[SeasonPlan]) -> None:
@@ -57,11 +55,16 @@ class Launcher:
         if self._project.settings.cluster:
             run_on_workers(self._project, study, self._instance, _QUIET, self._tags | ends)
         else:
-            self._run(seasons_job(study, self._project.store_url), ends)
+            with suppress(SeasonsStopped):
+                self._run(seasons_job(study, self._project.store_url), ends)
 
     def publish(self) -> None:
         self._run(job_of("publish", publication_assets(self._project)))
 
     def _run(self, job: dg.JobDefinition, tags: dict[str, str] | None = None) -> None:
         run_id, self._first_run_id = self._first_run_id, None
-        job.execute_in_process(_QUIET, self._instance, run_id=run_id, tags=self._tags | (tags or {}))
+        with suppress(dg.DagsterExecutionInterruptedError):
+            if job.execute_in_process(_QUIET, self._instance, run_id=run_id, tags=self._tags | (tags or {})).success:
+                return
+        # Dagster catches Ctrl+C itself, and raises any other failure.
+        raise KeyboardInterrupt

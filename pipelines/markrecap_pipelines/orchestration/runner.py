@@ -1,21 +1,23 @@
 """The main job. It works out what is left to do, and imports Dagster only if there is any."""
 
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import cache
 from multiprocessing.pool import ThreadPool
 from typing import TYPE_CHECKING
 
-from markrecap_warehouse import open_warehouse
+from markrecap_warehouse import WarehouseError, open_warehouse
+from markrecap_warehouse.databases import connect
+from markrecap_warehouse.migrate import schema_version
 
 from ..ingest.inputs import Inputs, find_inputs
 from ..ingest.plan import SeasonPlan, chosen_seasons, load_plan
 from ..project.loading import Project
 from ..publishing import removed_studies, unpublished
 from ..reports import reports_are_current
-from ..seasons.work import Work, current_work, save_work
-from ..store import Store, machine_fault
+from ..seasons.work import Work, current_work
+from ..store import Store
 from .locking import turn
 from .request import Request
 
@@ -52,6 +54,7 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
 
         @cache
         def launcher() -> "Launcher":
+            _refuse_foreign_warehouse(project)
             from .instance import open_instance
             from .launching import Launcher
 
@@ -70,7 +73,7 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
             for batch in launcher().ranges(name, plans[name], pending)
         ]
         if batches:
-            _compute(launcher(), store, batches, request, tell)
+            _compute(launcher(), batches, tell)
         computed = sum(len(batch) for _, batch in batches)
         if computed or not _is_published(project, store, list(inputs), request):
             tell("Publishing")
@@ -88,6 +91,16 @@ def _checked_inputs(project: Project, store: Store, request: Request) -> dict[st
     return inputs
 
 
+def _refuse_foreign_warehouse(project: Project) -> None:
+    """One that is too new stops the run before any work. One that is out of reach may be back by the end."""
+    try:
+        database = connect(project.warehouse_url, write=False)
+    except WarehouseError:
+        return
+    with closing(database):
+        schema_version(database)
+
+
 def _is_stale(store: Store, inputs: Inputs, request: Request) -> bool:
     plan = None if request.force else load_plan(store, inputs.name)
     return plan is None or plan.inputs_fingerprint != inputs.fingerprint()
@@ -102,22 +115,10 @@ def _span(batch: Sequence[SeasonPlan]) -> str:
     return batch[0].season if len(batch) == 1 else f"{batch[0].season} to {batch[-1].season} ({len(batch)} seasons)"
 
 
-def _compute(
-    launcher: "Launcher", store: Store, batches: Sequence[tuple[str, list[SeasonPlan]]], request: Request, tell: Tell
-) -> None:
+def _compute(launcher: "Launcher", batches: Sequence[tuple[str, list[SeasonPlan]]], tell: Tell) -> None:
     def launch(study: str, batch: list[SeasonPlan]) -> None:
         tell(f"Validating and estimating {study}: {_span(batch)}")
-        try:
-            launcher.seasons(study, batch)
-        except Exception as error:  # Such as a plugin's rule that raises: these seasons fail, and the others publish.
-            if machine_fault(error):
-                raise
-            for entry in batch:
-                found = current_work(store, "estimates", study, entry)
-                if not found or found[1].run_id != request.run_id:
-                    save_work(
-                        store, "estimates", study, Work(plan=entry, run_id=request.run_id).stopped("failed", str(error))
-                    )
+        launcher.seasons(study, batch)
 
     if launcher.concurrent_runs == 1:
         for study, batch in batches:

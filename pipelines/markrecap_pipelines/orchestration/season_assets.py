@@ -1,15 +1,15 @@
 """The assets that are partitioned by season. They need only the store, so they can run on any machine."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import dagster as dg
 
 from ..ingest.plan import SeasonPlan, load_plan
 from ..project.loading import identifier
-from ..seasons.work import Stage, Work, current_work, load_work, save_work
-from ..store import Store
+from ..seasons.work import Stage, Work, current_work, each_alone, load_work, save_work
+from ..store import Store, machine_fault
 from .conventions import ESTIMATE_ASSETS, asset_key, job_of, partition_key, request_of, season_partitions
 
 # Dagster marks these two features as unsettled, which is no concern of a user's.
@@ -21,6 +21,10 @@ _DESCRIPTIONS = {
     "migration": "The animals that move between each pair of strata (N_ij), and their movement probabilities.",
     "survival": "Survival between occasions, per unit of time, or relative to other strata.",
 }
+
+
+class SeasonsStopped(dg.Failure):
+    """Ends a run whose work is saved. Dagster shows a partition as failed only if its run failed."""
 
 
 def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
@@ -47,8 +51,9 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         """The season's validated records. Every other row is counted with its reason, or quarantined."""
         from ..seasons.captures import validate_captures
 
-        store = Store(store_url)
-        works = validate_captures(store, _plans(context, store, study), request_of(context).run_id)
+        store, run_id = Store(store_url), request_of(context).run_id
+        works = [Work(plan=plan, run_id=run_id) for plan in _plans(context, store, study)]
+        works = _together(works, lambda some: validate_captures(store, [work.plan for work in some], run_id))
         yield from _checked(context, store, study, "captures", works, records_check)
 
     @dg.asset(
@@ -64,11 +69,11 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         from ..seasons.histories import build_season_data
 
         store = Store(store_url)
-        works = build_season_data(store, _upstream(context, store, study, "captures"))
+        works = _together(_upstream(context, store, study, "captures"), lambda some: build_season_data(store, some))
         yield from _checked(context, store, study, "histories", works, totals_check)
 
     specs = [
-        dg.AssetSpec(asset_key(study, name), deps=[histories], description=_DESCRIPTIONS[name], skippable=True)
+        dg.AssetSpec(asset_key(study, name), deps=[histories], description=_DESCRIPTIONS[name])
         for name in ESTIMATE_ASSETS
     ]
 
@@ -80,11 +85,20 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         store = Store(store_url)
         works = _upstream(context, store, study, "histories")
         last = [] if request_of(context).force else [load_work(store, "estimates", study, w.season) for w in works]
-        for work in estimate_seasons(store, works, {found[1].season: found[1] for found in last if found}):
-            save_work(store, "estimates", study, work)
-            # An output would cover the whole range, and a blocked season must not look materialised.
-            if work.state == "published":
-                yield from _materializations(store, study, work)
+        works = estimate_seasons(store, works, {found[1].season: found[1] for found in last if found})
+        _save(context, store, study, "estimates", works)
+        stopped = [work for work in works if work.state in ("blocked", "failed")]
+        for work in (work for work in works if work not in stopped):
+            for name, metadata in _estimate_metadata(store, work):
+                key, partition = asset_key(study, name), partition_key(work.season)
+                # A result would cover the whole range, and a stopped season must not look materialised.
+                if stopped:
+                    yield dg.AssetMaterialization(key, partition=partition, metadata=metadata)
+                else:
+                    context.add_asset_metadata(metadata, key, partition)
+        if stopped:
+            raise SeasonsStopped(reasons(stopped), allow_retries=False)
+        yield from (dg.MaterializeResult(asset_key=spec.key) for spec in specs)
 
     return [captures, histories, estimates]
 
@@ -93,9 +107,11 @@ def seasons_job(study: str, store_url: str, executor: dg.ExecutorDefinition | No
     return job_of(f"{identifier(study)}_seasons", season_assets(study, store_url), executor)
 
 
+def reasons(stopped: Sequence[Work]) -> str:
+    return " ".join(f"Season {work.season} is {work.state}: {work.reason}" for work in stopped)
+
+
 def _plans(context: dg.AssetExecutionContext, store: Store, study: str) -> list[SeasonPlan]:
-    if context.run.is_finished:
-        raise dg.Failure("This step was delivered again after its run had ended. A later run took over its work.")
     plan = load_plan(store, study)
     entries = {partition_key(entry.season): entry for entry in plan.seasons} if plan else {}
     if not context.partition_keys or not entries.keys() >= set(context.partition_keys):
@@ -110,6 +126,27 @@ def _upstream(context: dg.AssetExecutionContext, store: Store, study: str, stage
     return [work for _, work in filter(None, found)]
 
 
+def _together(works: list[Work], step: Callable[[list[Work]], list[Work]]) -> list[Work]:
+    """Take a step for all the seasons at once. If it raises, as a plugin's rule may, find out for which of them."""
+    try:
+        return step(works)
+    except Exception as error:
+        if machine_fault(error):
+            raise
+    for at, (done,) in each_alone(works, lambda work: step([work])):
+        works[at] = done
+    return works
+
+
+def _save(context: dg.AssetExecutionContext, store: Store, study: str, stage: Stage, works: Sequence[Work]) -> None:
+    # A worker can outlive the run that gave it a step, and must not undo the work of a later one.
+    run = context.instance.get_run_by_id(context.run.run_id)
+    if run and run.is_finished:
+        raise dg.Failure("This step's run has ended. A later run takes over its work.")
+    for work in works:
+        save_work(store, stage, study, work)
+
+
 def _checked(
     context: dg.AssetExecutionContext,
     store: Store,
@@ -118,8 +155,8 @@ def _checked(
     works: Sequence[Work],
     spec: dg.AssetCheckSpec,
 ) -> Iterator[Any]:
+    _save(context, store, study, stage, works)
     for work in works:
-        save_work(store, stage, study, work)
         key, stopped = partition_key(work.season), work.state in ("blocked", "failed")
         own = store.json(work.parts[-1]) if work.parts and (stage == "captures" or work.data) else {}
         failing = [check for check in own.get("checks", ()) if check["failing"] and check["severity"] != "repeat"]
@@ -142,7 +179,7 @@ def _checked(
     yield dg.MaterializeResult()
 
 
-def _materializations(store: Store, study: str, work: Work) -> Iterator[dg.AssetMaterialization]:
+def _estimate_metadata(store: Store, work: Work) -> Iterator[tuple[str, dict[str, Any]]]:
     tables = work.tables(store)
     lineage = {
         "run_id": work.run_id,
@@ -158,9 +195,7 @@ def _materializations(store: Store, study: str, work: Work) -> Iterator[dg.Asset
             " ".join(filter(None, [r["subgroup"], r["parameter"]])): r["estimate"] for r in rows if r["headline"]
         }
         counts = {"estimates": len(rows), "not ok": sum(row["status"] != "ok" for row in rows)}
-        yield dg.AssetMaterialization(
-            asset_key(study, name), partition=partition_key(work.season), metadata={**headlines, **counts, **lineage}
-        )
+        yield name, {**headlines, **counts, **lineage}
 
 
 def _asset_of(row: Mapping[str, Any]) -> str:
