@@ -66,4 +66,9 @@ def _explanation(error: BaseException | None) -> str | None:
             f"Dagster's log of runs cannot be used: {error}. Check permissions and free space, and run again. "
             "If it is damaged, delete the project's folder .markrecap, which holds no results."
         )
+    if type(error).__module__.partition(".")[0] in ("psycopg2", "redis", "kombu"):
+        # Without their own words, which may quote a URL.
+        return (
+            "The cluster's Redis, or Dagster's PostgreSQL database, failed during the run. Check both, and run again."
+        )
     return _explanation(error.__cause__)

@@ -53,6 +53,7 @@ class Store:
     """A file's name is `<kind>/<sha256><suffix>`. Every read checks the hash, and every write is atomic."""
 
     def __init__(self, url: str) -> None:
+        self._root: str
         with _reaching():
             self._files, self._root = fsspec.url_to_fs(url) if "://" in url else (fsspec.filesystem("file"), url)
         self._local = "file" in self._files.protocol

@@ -24,13 +24,13 @@ def ui(
 
     from markrecap_estimators import InputError
 
-    from ..orchestration.definitions import definitions
+    from ..orchestration.definitions import build_definitions
     from ..orchestration.instance import instance_folder
     from ..orchestration.locking import turn
     from ..project.loading import load_project
 
     loaded = load_project(project)
-    definitions(loaded.folder)  # So that a wrong schedule is told here, and not in a server's log.
+    build_definitions(loaded.folder)  # So that a wrong schedule is told here, and not in a server's log.
     with socket.socket() as probe:
         if probe.connect_ex(("127.0.0.1", port)) == 0:
             raise InputError(f"Port {port} is in use. Choose another with --port.")

@@ -97,7 +97,7 @@ def _file_state(project: Project, study: str) -> tuple[str, float]:
         return f"{status.st_size} {status.st_mtime_ns}"
 
     current = load_project(project.folder)
-    state = find_inputs(current, *current.select([study]), digest=stamp).model_dump(mode="json")
+    state = find_inputs(current, current.select([study])[0], stamp).model_dump(mode="json")
     return fingerprint(state), max(dates)
 
 

@@ -76,7 +76,7 @@ def run_on_workers(
     project: Project, study: str, instance: dg.DagsterInstance, config: Mapping[str, Any], tags: Mapping[str, str]
 ) -> None:
     url = project.settings.store.url if "://" in project.store_url else project.store_url
-    job = dg.build_reconstructable_job(__name__, worker_job.__name__, (study, url))
+    job = dg.build_reconstructable_job(__name__, worker_job.__name__, None, {"study": study, "store_url": url})
     celery = {
         "broker": {"env": _BROKER_URL},
         "backend": {"env": _BROKER_URL},

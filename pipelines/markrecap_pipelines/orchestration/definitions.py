@@ -15,20 +15,16 @@ def build_definitions(project: str | os.PathLike[str]) -> dg.Definitions:
 
     They define no resource, executor or logger, so `Definitions.merge` can join them to any deployment.
     """
-    return definitions(project)
-
-
-def definitions(location: str | os.PathLike[str]) -> dg.Definitions:
-    project = load_project(location)
-    jobs = {study: update_job(project, study) for study in project.studies}
+    loaded = load_project(project)
+    jobs = {study: update_job(loaded, study) for study in loaded.studies}
     assets = [
         asset
-        for study in project.studies
-        for asset in (*ingest_assets(project, study), *season_assets(study, project.store_url))
+        for study in loaded.studies
+        for asset in (*ingest_assets(loaded, study), *season_assets(study, loaded.store_url))
     ]
     return dg.Definitions(
-        assets=[*assets, *publication_assets(project)],
+        assets=[*assets, *publication_assets(loaded)],
         jobs=list(jobs.values()),
-        schedules=[schedule(project, study, job) for study, job in jobs.items() if project.studies[study].schedule],
-        sensors=[sensor(project, study, job) for study, job in jobs.items()],
+        schedules=[schedule(loaded, study, job) for study, job in jobs.items() if loaded.studies[study].schedule],
+        sensors=[sensor(loaded, study, job) for study, job in jobs.items()],
     )

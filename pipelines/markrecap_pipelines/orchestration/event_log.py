@@ -18,7 +18,7 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
 
     @cached_property
     def _engine(self) -> sqlalchemy.Engine:
-        engine = sqlalchemy.create_engine(f"sqlite:///{self.get_db_path()}", connect_args={"timeout": 60})
+        engine = sqlalchemy.create_engine(self._conn_string, connect_args={"timeout": 60})
         sqlalchemy.event.listen(
             engine, "connect", lambda connection, _: connection.execute("PRAGMA synchronous=NORMAL")
         )
@@ -34,4 +34,4 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
 
     def dispose(self) -> None:
         self._engine.dispose()
-        super().dispose()
+        super().dispose()  # type: ignore[no-untyped-call]

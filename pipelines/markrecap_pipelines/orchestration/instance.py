@@ -18,11 +18,14 @@ from markrecap_estimators.errors import InputError
 from ..project.loading import Project
 from .cluster import DAGSTER_URL, export_urls
 
-# The places where rare species live are sensitive.
-_NO_TELEMETRY: dict[str, Any] = {"telemetry": {"enabled": False}, "nux": {"enabled": False}}
-_CLUSTER_SETTINGS = _NO_TELEMETRY | {"storage": {"postgres": {"postgres_url": {"env": DAGSTER_URL}}}}
+_SETTINGS: dict[str, Any] = {
+    # The places where rare species live are sensitive.
+    "telemetry": {"enabled": False},
+    "nux": {"enabled": False},
+    "compute_logs": {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"},
+}
+_CLUSTER_SETTINGS = _SETTINGS | {"storage": {"postgres": {"postgres_url": {"env": DAGSTER_URL}}}}
 _POOLED = {"module": "markrecap_pipelines.orchestration.event_log", "class": "PooledEventLog"}
-_NO_LOG_FILES = {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"}
 
 
 def instance_folder(project: Project) -> Path:
@@ -73,11 +76,11 @@ def _fit_for_urls(folder: Path) -> Path:
 
 def _local_settings(folder: Path) -> dict[str, Any]:
     events = {"module": "dagster._core.storage.event_log", "class": "ConsolidatedSqliteEventLogStorage"}
-    return _NO_TELEMETRY | {"event_log_storage": events | {"config": {"base_dir": str(folder / "events")}}}
+    return _SETTINGS | {"event_log_storage": events | {"config": {"base_dir": str(folder / "events")}}}
 
 
 def _opened(folder: Path, settings: dict[str, Any]) -> dg.DagsterInstance:
-    overrides = settings | {"compute_logs": _NO_LOG_FILES}
+    overrides = dict(settings)
     if "event_log_storage" in settings:
         overrides["event_log_storage"] = settings["event_log_storage"] | _POOLED
     return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=overrides))

@@ -1,9 +1,10 @@
 """Launches the Dagster runs of one request: ingest, then ranges of seasons, then publication."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby
+from multiprocessing.pool import ThreadPool
 
 import dagster as dg
 
@@ -38,25 +39,37 @@ class Launcher:
         """The wanted seasons, as neighbours in Dagster's order that fit in one run, and enough to fill a cluster."""
         by_key = {partition_key(entry.season): entry for entry in wanted}
         keys = register_seasons(self._instance, study, [entry.season for entry in plan.seasons])
-        longest = math.ceil(len(wanted) / self.concurrent_runs)
+        cluster = self._project.settings.cluster
+        longest = math.ceil(len(wanted) / cluster.concurrent_runs) if cluster else None
         for is_wanted, neighbours in groupby(keys, by_key.__contains__):
             yield from in_batches((by_key[key] for key in neighbours), longest) if is_wanted else ()
 
-    @property
-    def concurrent_runs(self) -> int:
+    def seasons(
+        self, batches: Sequence[tuple[str, list[SeasonPlan]]], starting: Callable[[str, list[SeasonPlan]], None]
+    ) -> None:
+        """One run for each batch of a study's seasons: here in turn, or several at once on the cluster."""
         cluster = self._project.settings.cluster
-        return cluster.concurrent_runs if cluster else 1
+        if not cluster:
+            for study, batch in batches:
+                starting(study, batch)
+                with suppress(SeasonsStopped):
+                    self._run(seasons_job(study, self._project.store_url), _range_tags(batch))
+            return
+        errors: list[Exception] = []
 
-    def seasons(self, study: str, batch: Sequence[SeasonPlan]) -> None:
-        ends = {
-            "dagster/asset_partition_range_start": partition_key(batch[0].season),
-            "dagster/asset_partition_range_end": partition_key(batch[-1].season),
-        }
-        if self._project.settings.cluster:
-            run_on_workers(self._project, study, self._instance, _QUIET, self._tags | ends)
-        else:
-            with suppress(SeasonsStopped):
-                self._run(seasons_job(study, self._project.store_url), ends)
+        def send(study: str, batch: list[SeasonPlan]) -> None:
+            if not errors:
+                starting(study, batch)
+                try:
+                    run_on_workers(self._project, study, self._instance, _QUIET, self._tags | _range_tags(batch))
+                except Exception as error:  # The batches under way may finish, and no more are sent.
+                    errors.append(error)
+
+        # These threads only wait for the workers. They are daemons, so Ctrl+C need not wait for them.
+        with ThreadPool(cluster.concurrent_runs) as pool:
+            pool.starmap(send, batches, chunksize=1)
+        if errors:
+            raise errors[0]
 
     def publish(self) -> None:
         self._run(job_of("publish", publication_assets(self._project)))
@@ -68,3 +81,10 @@ class Launcher:
                 return
         # Dagster catches Ctrl+C itself, and raises any other failure.
         raise KeyboardInterrupt
+
+
+def _range_tags(batch: Sequence[SeasonPlan]) -> dict[str, str]:
+    return {
+        "dagster/asset_partition_range_start": partition_key(batch[0].season),
+        "dagster/asset_partition_range_end": partition_key(batch[-1].season),
+    }

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from functools import cache
-from multiprocessing.pool import ThreadPool
 from typing import TYPE_CHECKING
 
 from markrecap_warehouse import WarehouseError, open_warehouse
@@ -73,7 +72,7 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
             for batch in launcher().ranges(name, plans[name], pending)
         ]
         if batches:
-            _compute(launcher(), batches, tell)
+            launcher().seasons(batches, lambda study, batch: tell(f"Validating and estimating {study}: {_span(batch)}"))
         computed = sum(len(batch) for _, batch in batches)
         if computed or not _is_published(project, store, list(inputs), request):
             tell("Publishing")
@@ -113,20 +112,6 @@ def _is_done(store: Store, study: str, entry: SeasonPlan) -> bool:
 
 def _span(batch: Sequence[SeasonPlan]) -> str:
     return batch[0].season if len(batch) == 1 else f"{batch[0].season} to {batch[-1].season} ({len(batch)} seasons)"
-
-
-def _compute(launcher: "Launcher", batches: Sequence[tuple[str, list[SeasonPlan]]], tell: Tell) -> None:
-    def launch(study: str, batch: list[SeasonPlan]) -> None:
-        tell(f"Validating and estimating {study}: {_span(batch)}")
-        launcher.seasons(study, batch)
-
-    if launcher.concurrent_runs == 1:
-        for study, batch in batches:
-            launch(study, batch)
-        return
-    # These threads only wait for the workers. They are daemons, so Ctrl+C need not wait for them.
-    with ThreadPool(launcher.concurrent_runs) as pool:
-        pool.starmap(launch, batches, chunksize=1)
 
 
 def _is_published(project: Project, store: Store, studies: Sequence[str], request: Request) -> bool:

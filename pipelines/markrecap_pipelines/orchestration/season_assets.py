@@ -29,7 +29,7 @@ class SeasonsStopped(dg.Failure):
 
 def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
     group, partitions = identifier(study), season_partitions(study)
-    shared: dict[str, Any] = {"partitions_def": partitions, "backfill_policy": dg.BackfillPolicy.multi_run(20)}
+    in_ranges = dg.BackfillPolicy.multi_run(20)
 
     def check(asset: str, name: str, description: str) -> dg.AssetCheckSpec:
         return dg.AssetCheckSpec(
@@ -45,7 +45,8 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         deps=[asset_key(study, "seasons")],
         check_specs=[records_check],
         kinds={"parquet"},
-        **shared,
+        partitions_def=partitions,
+        backfill_policy=in_ranges,
     )
     def captures(context: dg.AssetExecutionContext) -> Iterator[Any]:
         """The season's validated records. Every other row is counted with its reason, or quarantined."""
@@ -62,7 +63,8 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         deps=[captures],
         check_specs=[totals_check],
         kinds={"parquet"},
-        **shared,
+        partitions_def=partitions,
+        backfill_policy=in_ranges,
     )
     def histories(context: dg.AssetExecutionContext) -> Iterator[Any]:
         """The season's distinct capture histories with their frequencies, or its table of counts."""
@@ -77,7 +79,9 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         for name in ESTIMATE_ASSETS
     ]
 
-    @dg.multi_asset(name=f"{group}__estimates", specs=specs, group_name=group, **shared)
+    @dg.multi_asset(
+        name=f"{group}__estimates", specs=specs, group_name=group, partitions_def=partitions, backfill_policy=in_ranges
+    )
     def estimates(context: dg.AssetExecutionContext) -> Iterator[Any]:
         """One fit of a method gives all three kinds of estimate."""
         from ..seasons.estimates import estimate_seasons

@@ -43,7 +43,7 @@ def serving(port, *command):
         try:
             wait_for(lambda: listens(port) or server.poll() is not None)
             assert server.poll() is None, command
-            yield
+            yield server
         finally:
             server.kill()
 
@@ -75,7 +75,7 @@ def cluster(s3, postgres_server, tmp_path):  # noqa: F811
         "REDIS_PORT": str(port),
     }
     redis = ["--bind", "127.0.0.1", "--port", str(port), "--requirepass", SECRET, "--save", "", "--dir", tmp_path]
-    with serving(port, "redis-server", *redis), ExitStack() as stack:
+    with serving(port, "redis-server", *redis) as broker, ExitStack() as stack:
 
         def start(site, count):
             # A worker has the project file, and none of the data.
@@ -86,7 +86,7 @@ def cluster(s3, postgres_server, tmp_path):  # noqa: F811
                 worker.says(" ready.")
             return workers
 
-        yield SimpleNamespace(environment=environment, start=start, gate=tmp_path / "gate")
+        yield SimpleNamespace(environment=environment, broker=broker, start=start, gate=tmp_path / "gate")
 
 
 def two_studies(site):
@@ -146,6 +146,16 @@ def test_a_run_ends_when_the_last_worker_is_killed_and_a_rerun_finishes(cluster,
     cluster.start(site, 2)
     run(site, environment=cluster.environment)
     assert published(cluster.environment["WAREHOUSE_URL"]) | {"reports": undisturbed["reports"]} == undisturbed
+
+
+def test_a_run_ends_clearly_when_the_broker_goes_down_under_it(cluster, site):
+    add_settings(site.pond(pond_records([2021])), SETTINGS)
+    cluster.start(site, 1)
+    cluster.gate.mkdir()
+    with Command("run", site.folder, environment=cluster.environment) as command:
+        command.until(lambda: list(cluster.gate.iterdir()))
+        cluster.broker.kill()
+        assert "Check `broker_url`" in command.ends(2)
 
 
 def test_a_server_that_cannot_be_used_is_named(cluster, site):

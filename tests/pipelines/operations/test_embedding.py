@@ -13,6 +13,9 @@ from tests.pipelines.operations.outcomes import outcome
 from tests.pipelines.operations.processes import Command
 from tests.pipelines.projects import pond_records
 
+# pytest discards the filters that markrecap sets for these.
+pytestmark = pytest.mark.filterwarnings("ignore::dagster.BetaWarning", "ignore::dagster.PreviewWarning")
+
 
 class Memory(dg.IOManager):
     def __init__(self):

@@ -61,5 +61,5 @@ def test_an_installed_copy_runs_the_demo_with_no_network(tmp_path, origin):
     assert "sockeye" in output
     assert "sockeye" in (tmp_path / "markrecap-demo/reports/index.html").read_text("utf-8")
     with duckdb.connect(tmp_path / "markrecap-demo/warehouse.duckdb", read_only=True) as warehouse:
-        assert warehouse.sql("SELECT count(DISTINCT study) FROM current_estimates").fetchone()[0] >= 4
+        assert warehouse.execute("SELECT count(DISTINCT study) FROM current_estimates").fetchone()[0] >= 4
     assert not hosts.read_text()

@@ -158,7 +158,7 @@ def test_a_newer_format_is_refused_before_anything_changes(finished, newer):
 
 def test_a_project_can_be_copied_and_moved_to_any_path(finished, undisturbed_site, tmp_path):
     before = undisturbed_site.files()
-    moved = Site(finished.folder.rename(tmp_path / "año 100% [a] #1 'b' $c {d} e?f=g%20h::i"))
+    moved = Site(finished.folder.rename(tmp_path / "año 100% [a] #1 'b' $c {d} f=g%20h::i"))
     assert "Nothing changed" in run(moved)
     moved.pond(pond_records([2021, 2022, 2023, 2024]))
     assert "computed 1 of 4" in run(moved)

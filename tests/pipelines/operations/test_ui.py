@@ -76,10 +76,13 @@ def test_the_daemon_fires_the_schedule_and_the_sensor_waits_for_a_file_being_wri
         ui.until(seen_growing)
         assert not launched(sensor_name="pond_files")
         fresh.write("pond-new.csv", text)
-        ui.until(lambda: [run.status for run in launched(sensor_name="pond_files")] == [SUCCESS])
-        ui.until(lambda: SUCCESS in [run.status for run in launched(schedule_name="lake_schedule")])
+        ui.until(lambda: launched(sensor_name="pond_files"))
+        ui.until(lambda: launched(schedule_name="lake_schedule"))
+        (state,) = (state for state in instance.all_instigator_state() if state.instigator_name == "lake_schedule")
+        instance.stop_schedule(state.instigator_origin_id, state.selector_id, None)
+        ui.until(lambda: {run.status for run in instance.get_runs()} == {SUCCESS})
         ui.until(lambda: listens(port))
-        assert not launched(sensor_name="lake_files")
+        assert [len(launched(sensor_name=name)) for name in ("pond_files", "lake_files")] == [1, 0]
     assert sorted(fresh.runs()) == ["2020", "2021", "2022", "2023", "2024"]
     assert fresh.sql("SELECT sum(rows) FROM current_row_counts WHERE season = '2024'") == [(text.count("\n") - 1,)]
 
@@ -117,6 +120,7 @@ def test_the_interface_shows_the_command_lines_work_and_can_materialise(finished
         (finished.folder / "reports/index.html").unlink()
         shows("assets/markrecap/report", "The HTML reports")
         page.get_by_role("button", name="Materialize").first.click()
+        page.get_by_text("Launched run").wait_for()
         ui.until(lambda: [run.status for run in instance.get_runs(dg.RunsFilter(job_name="__ASSET_JOB"))] == [SUCCESS])
         assert (finished.folder / "reports/index.html").is_file()
         page.close()

@@ -4,8 +4,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from markrecap_estimators import InputError
-from markrecap_pipelines.reading.formats import Reader
-from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines import Reader, ReadSettings
 
 
 def read_logger(path: Path, name: str, settings: ReadSettings, wanted: Sequence[str]) -> Iterator[pa.RecordBatch]:
