@@ -16,7 +16,7 @@ from .tally import Tally
 FEW_RECAPTURES = 7
 # A bias of this many standard errors takes about one point off the coverage of a 95% interval.
 TOLERATED_BIAS = 0.3
-# With fewer animals expected unseen, the chance that there are none is above 2.5%; a log-normal interval omits it.
+# With fewer animals expected unseen, the chance that there are none is above 2.5%; large-sample intervals omit it.
 _NONE_IS_PLAUSIBLE = 3.69
 
 
@@ -83,7 +83,7 @@ def finish(
     if head.estimate is None:
         return (head, *rest)
     seen = float(tally.seen)
-    if head.interval == "log-normal" and head.estimate - seen < _NONE_IS_PLAUSIBLE:
+    if head.interval in ("log-normal", "profile likelihood") and head.estimate - seen < _NONE_IS_PLAUSIBLE:
         head = replace(head, ci_lower=seen)
     if bootstrap and head.ci_lower is not None and head.ci_upper is not None and head.ci_lower < seen <= head.ci_upper:
         head = replace(head, ci_lower=seen, interval=f"{head.interval}, possible part")

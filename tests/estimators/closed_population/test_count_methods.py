@@ -228,7 +228,9 @@ def test_pathak_on_50000_animals_is_chapman_for_two_samples():
     assert total(closed.pathak(data)).se == approx(total(closed.chapman(data)).se, rel=1e-6)
 
 
-@pytest.mark.parametrize("method", [closed.darroch_closed, closed.pathak, closed.schumacher_eschmeyer, closed.chao])
+@pytest.mark.parametrize(
+    "method", [closed.darroch_closed, closed.pathak, closed.schumacher_eschmeyer, closed.m0, closed.chao]
+)
 @pytest.mark.parametrize("capture", [0.6, 0.9])
 def test_when_nearly_all_are_seen_the_interval_allows_that_all_were(method, capture):
     data = simulate_closed(200, [capture] * 5).data
