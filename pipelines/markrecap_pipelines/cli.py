@@ -1,5 +1,7 @@
 """The `markrecap` command."""
 
+import atexit
+import gc
 import io
 import sys
 
@@ -31,6 +33,9 @@ for command in (demo, init, check, run, estimate, plan, diff, lineage, release, 
 
 
 def main() -> None:
+    # Importing the libraries makes a million lasting objects, which the collector would go through again and again.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

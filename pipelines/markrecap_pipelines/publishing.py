@@ -42,7 +42,7 @@ def unpublished(
 
 def _says_the_same(before: SeasonVersion, manifest: str, work: Work) -> bool:
     # A failed season is tried on every run, and failing in the same way is no new version.
-    failed_again = (before.state, before.reason, before.fingerprint) == ("failed", work.reason, work.plan.fingerprint)
+    failed_again = (before.state, before.reason, before.fingerprint) == ("failed", work.reason, work.plan.basis)
     return before.manifest == manifest or failed_again
 
 
@@ -55,7 +55,7 @@ def _version(store: Store, name: str, position: int, manifest: str, work: Work) 
         state=work.state,
         reason=work.reason,
         provisional=work.is_provisional(store),
-        fingerprint=work.plan.fingerprint,
+        fingerprint=work.plan.basis,
         run_id=work.run_id,
         manifest=manifest,
         settings=json.dumps(study.model_dump(mode="json", exclude=AUTOMATION_KEYS, exclude_none=True)),

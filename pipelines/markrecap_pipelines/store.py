@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 STORE_FORMAT = 1
+# Files are read whole, and dictionaries of tags take longer to build than they save.
+PARQUET_OPTIONS = {"write_statistics": False, "use_dictionary": False, "compression": "zstd", "compression_level": 1}
 _MACHINE_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ENOMEM, errno.EMFILE}
 
 
@@ -75,7 +77,7 @@ class Store:
         import pyarrow.parquet as pq
 
         sink = pa.BufferOutputStream()
-        pq.write_table(table, sink, write_statistics=False)
+        pq.write_table(table, sink, **PARQUET_OPTIONS)
         return self._add(kind, sink.getvalue().to_pybytes(), ".parquet")
 
     def add_json(self, kind: str, content: object) -> str:

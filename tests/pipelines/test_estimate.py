@@ -6,7 +6,7 @@ import os
 import pytest
 
 from markrecap_estimators import InputError, methods
-from markrecap_pipelines.commands.estimate import Format, estimate, split_settings
+from markrecap_pipelines.commands.estimate import estimate, split_settings
 from markrecap_pipelines.reading.settings import ReadSettings
 from tests.support import SHARED, markrecap, needs_shared, reference_cases
 
@@ -17,12 +17,12 @@ THREE_SAMPLES = "ch,freq\n111,20\n110,30\n101,25\n011,28\n100,50\n010,45\n001,55
 
 @pytest.fixture
 def run(tmp_path, capsys):
-    def run(content, *names, assignments=(), format=Format.json, layout=None):
+    def run(content, *names, assignments=(), format="json", layout=None):
         if isinstance(content, str):
             (path := tmp_path / "data.csv").write_text(content, "utf-8")
         estimate(path if isinstance(content, str) else content, layout, list(names), list(assignments), format)
         printed = capsys.readouterr()
-        return json.loads(printed.out) if format == Format.json else printed
+        return json.loads(printed.out) if format == "json" else printed
 
     return run
 
@@ -57,7 +57,7 @@ def test_json_and_csv_have_the_contracts_columns(run):
     assert list(found["estimates"][0]) == ESTIMATES.split()
     assert list(found["tests"][0]) == ["subgroup", "method", "test", "statistic", "df", "p_value"]
     assert None in [row["estimate"] for row in found["estimates"]]
-    rows = list(csv.DictReader(io.StringIO(run(THREE_SAMPLES, "jolly_seber", format=Format.csv).out)))
+    rows = list(csv.DictReader(io.StringIO(run(THREE_SAMPLES, "jolly_seber", format="csv").out)))
     assert rows == [{key: "" if cell is None else str(cell) for key, cell in row.items()} for row in found["estimates"]]
 
 
@@ -72,7 +72,7 @@ def test_json_and_csv_have_the_contracts_columns(run):
     ],
 )
 def test_default_methods_say_what_they_assume(run, content, expected):
-    printed = run(content, format=Format.table)
+    printed = run(content, format="table")
     for name in expected:
         assert f"{name}: {methods()[name].title}" in printed.out
         assert f"{name} assumes: " in printed.err
@@ -119,8 +119,8 @@ def test_wrong_calls(run, name, assignment, message):
 
 def test_labels_stay_text(run):
     content = "=1+1,[bold]b\x1b[2J,never\n40,10,200\n5,50,300\n900,800,0\n"
-    assert ",'=1+1," in run(content, "chapman_junge", format=Format.csv).out
-    table = run(content, "chapman_junge", format=Format.table).out
+    assert ",'=1+1," in run(content, "chapman_junge", format="csv").out
+    table = run(content, "chapman_junge", format="table").out
     assert "[bold]b" in table
     assert "\x1b" not in table
 

@@ -82,7 +82,7 @@ def test_a_provisional_season_is_marked_until_it_is_final(site):
     assert "provisional" in site.pond(settings="provisional = [2023]").call("run").stdout
     assert site.sql("SELECT season FROM current_seasons WHERE provisional") == [("2023",)]
     assert recomputed(site.pond()) == set()
-    assert site.sql("SELECT season FROM current_seasons WHERE provisional") == []
+    assert site.sql("SELECT season FROM current_seasons WHERE provisional OR revised") == []
 
 
 def test_a_deleted_warehouse_or_report_is_made_again_from_the_store(site):

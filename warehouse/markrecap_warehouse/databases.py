@@ -76,6 +76,10 @@ class DuckDB(Database):
         import duckdb
 
         self.name, self._driver_error = f"the warehouse {path}", duckdb.Error
+        if "?" in str(path):
+            raise WarehouseError(
+                f"DuckDB cannot write to {path}, which has a '?'. Rename the folder, or set [warehouse] url."
+            )
         config: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
         with self._explaining("Check the path and its permissions, or restore the file from a backup."):
             if not path.exists() or (path.is_file() and not path.stat().st_size):

@@ -27,7 +27,12 @@ class ExpectNoBlockLoadedTwice(RowExpectation):
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         covariates = [column for column in rows.columns if column.startswith("covariate:")]
-        content = group_numbers(rows, *_CONTENT, *covariates)
+        # Only records of one animal on one occasion can be alike, which spares comparing most of them.
+        visit = group_numbers(rows, "animal", "occasion_order")
+        shared = np.bincount(visit)[visit] > 1
+        content = np.empty(len(rows), dtype=np.int64)
+        content[shared] = group_numbers(select(rows, shared), *_CONTENT, *covariates)
+        content[~shared] = np.arange(shared.sum(), len(rows))
         if np.bincount(content).max(initial=0) < 2:
             return faults(rows[:0], "file")
         weight = np.select([~rows["untagged"], rows["count"] > 1], [_TAGGED, _TALLY], _UNTAGGED)
@@ -95,11 +100,11 @@ class ExpectNoSubtotalRows(RowExpectation):
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         found = []
         for column in _LABELS:
-            # A pattern is costly on every cell, and short codes, numbers and dates cannot match.
-            cells = rows[column]
-            possible = rows["date"].isna() if column == "date_text" else cells.str.len() >= len("sum")
-            cells = cells[possible & ~cells.str.isdigit() if possible.any() else possible]
-            labelled = cells[cells.str.contains(TOTAL_LABEL)]
+            # A pattern is costly on every cell. Codes come in runs, and a date that could be read is no label.
+            cells = rows[column][rows["date"].isna()] if column == "date_text" else rows[column]
+            heads = cells[cells.array != cells.shift(fill_value="").array]
+            totals = heads[heads.str.contains(TOTAL_LABEL)]
+            labelled = cells[cells.isin(totals)] if len(totals) else totals
             found.append(faults(labelled, column, "This row is labelled as a total.", drop=True))
         found.append(faults(_sums(rows), "count_text", "This count is the sum of the rows above it.", drop=True))
         subtotals = pd.concat(found)

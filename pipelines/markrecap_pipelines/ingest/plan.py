@@ -37,8 +37,9 @@ class SeasonPlan(Section):
     calendar: list[Survey]
     sources: list[dict[str, Any]]
     corrections: list[dict[str, Any]]
-    # The first covers what the estimators see; the second also the methods and all else that is published.
+    # Each covers more: what the estimators see; the methods too; and all else that is published, such as a title.
     data_fingerprint: str
+    basis: str
     fingerprint: str
 
 

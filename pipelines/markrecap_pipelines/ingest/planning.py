@@ -2,6 +2,8 @@
 
 import hashlib
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -32,13 +34,20 @@ def plan_study(store: Store, inputs: Inputs, previous: Plan | None = None) -> Pl
     calendar = read_calendar(store, inputs.calendar, study) if inputs.calendar else []
     before = {entry.fingerprint: entry for entry in previous.seasons} if previous else {}
     order_matters = _order_matters(study) or (study.between_seasons and _order_matters(study.across_seasons()))
-    entries = []
-    for part in split_seasons(store, inputs, calendar):
+
+    def planned(part: SeasonRows) -> SeasonPlan:
         surveys = [s for s in calendar if s.season is None or folded(s.season) == folded(part.season)]
         listed = [survey.model_dump() for survey in surveys]
         data = _data_fingerprint(study, part.season, _hash_rows(part.rows, bool(order_matters)), listed, part.blocked)
         whole = _fingerprint(study, data, part.season in study.provisional, part.corrections)
-        entries.append(before.get(whole) or _entry(store, inputs, stored_inputs, part, surveys, data, whole))
+        return before.get(whole) or _entry(store, inputs, stored_inputs, part, surveys, data, whole)
+
+    # Sorting, hashing and writing leave Python free, so a few seasons are taken at once, and only those are in memory.
+    entries: list[SeasonPlan] = []
+    parts = split_seasons(store, inputs, calendar)
+    with ThreadPoolExecutor(2) as pool:
+        while few := list(islice(parts, 4)):
+            entries += pool.map(planned, few)
     _check_named(inputs, "provisional", study.provisional, entries)
     if study.between_seasons:
         _check_named(inputs, "between_seasons.seasons", study.between_seasons.seasons or [], entries)
@@ -115,12 +124,13 @@ def _entry(
         sources=sources,
         corrections=part.corrections,
         data_fingerprint=data,
+        basis=fingerprint(data, method_versions(inputs.study)),
         fingerprint=whole,
     )
 
 
 def _ranges(lines: np.ndarray) -> str:
-    lines = np.unique(lines)
+    lines = np.sort(lines)
     breaks = np.flatnonzero(np.diff(lines) > 1)
     if len(breaks) >= _MAX_LINE_RANGES:
         return f"{len(lines):,} lines from {lines[0]} to {lines[-1]}"
@@ -146,5 +156,6 @@ def _between(study: Study, stored_inputs: str, entries: Sequence[SeasonPlan]) ->
         sources=[source for entry in members for source in entry.sources],
         corrections=corrections,
         data_fingerprint=data,
+        basis=fingerprint(data, method_versions(across)),
         fingerprint=_fingerprint(across, data, any(e.season in study.provisional for e in members), corrections),
     )

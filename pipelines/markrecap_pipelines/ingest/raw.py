@@ -14,7 +14,7 @@ from ..project.study import Calendar, Study, column_names
 from ..reading.records import find_column, read_records
 from ..reading.samples import read_history_rows, read_sample
 from ..reading.settings import READING_VERSION, ReadSettings
-from ..store import Store, file_hash, fingerprint
+from ..store import PARQUET_OPTIONS, Store, file_hash, fingerprint
 from .inputs import Inputs, SourceFile, find_inputs
 
 BATCH_ROWS = 500_000
@@ -58,7 +58,7 @@ def raw_table(store: Store, file: SourceFile, source: Study | Calendar, *, afres
         with store.fetch(file.snapshot) as path, tempfile.TemporaryDirectory() as folder:
             batches = _read(path, file.name, source)
             first = next(batches)
-            with pq.ParquetWriter(Path(folder, "raw"), first.schema, write_statistics=False) as writer:
+            with pq.ParquetWriter(Path(folder, "raw"), first.schema, **PARQUET_OPTIONS) as writer:
                 writer.write_batch(first)
                 for batch in batches:
                     writer.write_batch(batch)

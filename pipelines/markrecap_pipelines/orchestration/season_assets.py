@@ -165,7 +165,7 @@ def _checked(
         own = store.json(work.parts[-1]) if work.parts and (stage == "captures" or work.data) else {}
         failing = [check for check in own.get("checks", ()) if check["failing"] and check["severity"] != "repeat"]
         counts = {f"rows {row['outcome']}: {row['reason']}": row["rows"] for row in own.get("row_counts", ())}
-        facts = {"state": work.state, "rows read": work.plan.rows, "fingerprint": work.plan.fingerprint}
+        facts = {"state": work.state, "rows read": work.plan.rows, "fingerprint": work.plan.basis}
         context.add_asset_metadata(
             facts | {name.removesuffix(": None"): n for name, n in counts.items()}, partition_key=key
         )
@@ -187,7 +187,7 @@ def _estimate_metadata(store: Store, work: Work) -> Iterator[tuple[str, dict[str
     tables = work.tables(store)
     lineage = {
         "run_id": work.run_id,
-        "fingerprint": work.plan.fingerprint,
+        "fingerprint": work.plan.basis,
         "methods": tables["fits"],
         "sources": tables["sources"],
         "corrections": tables["corrections"],

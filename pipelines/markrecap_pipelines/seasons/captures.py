@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ..ingest.corrected import DROPPED
+from ..ingest.mapping import COVARIATE
 from ..ingest.plan import UNASSIGNED, SeasonPlan
 from ..store import Store
 from .checks import Checked, check_together
@@ -15,7 +16,7 @@ from .findings import finding_rows
 from .preparing import Prepared, prepare
 from .work import Work, each_alone
 
-_USED = ["subgroup", "animal", "occasion_order", "stratum", "mark", "count", "lost"]
+_NEEDED = f"^(subgroup|animal|occasion_order|stratum|mark|count|lost)$|^{COVARIATE}"
 
 
 def validate_captures(store: Store, plans: Sequence[SeasonPlan], run_id: str) -> list[Work]:
@@ -47,10 +48,10 @@ def _settled(store: Store, work: Work, season: Prepared, checked: Checked | None
     if work.season == UNASSIGNED:
         state = "blocked" if work.plan.blocked else "unassigned"
         return work.extended(store, tables, state=state, reason=work.plan.blocked)
-    used = kept[outcomes["outcome"] == "used"]
+    needed = kept.filter(regex=_NEEDED) if season.level == "records" else kept
+    used = needed[outcomes["outcome"] == "used"]
     if season.level == "records":
-        used = _with_losses_of_repeats(used, kept[outcomes["outcome"] == "repeat"])
-        used = used[[*_USED, *(name for name in used.columns if name.startswith("covariate:"))]]
+        used = _with_losses_of_repeats(used, needed[outcomes["outcome"] == "repeat"])
     work = work.extended(
         store,
         tables,
@@ -110,8 +111,9 @@ def _too_much_quarantined(season: Prepared, quarantined: "pd.Series[bool]") -> s
     # One bad tally can hold most of a catch, so the share of animals counts as well as the share of rows.
     sizes = kept["frequency"] if season.level == "histories" else kept["count"].where(kept["untagged"], 1)
     weights = {"rows": pd.Series(1.0, kept.index), "animals": sizes.where(np.isfinite(sizes) & (sizes >= 0), 1)}
-    for unit, weight in weights.items():
-        bad, total = (part.groupby(kept["own_season"]).sum() for part in (weight * quarantined, weight))
+    sums = pd.DataFrame(weights).groupby([kept["own_season"], quarantined]).sum()
+    for unit in weights:
+        bad, total = sums[unit].unstack(fill_value=0)[True], sums[unit].groupby(level=0).sum()
         for name in bad.index[bad > limit * total * (1 + 1e-12)]:
             where = f" of season {name}" if len(total) > 1 else ""
             return (

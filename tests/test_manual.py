@@ -1,0 +1,61 @@
+"""The manual's examples run, its tables are current, and its links lead somewhere."""
+
+import contextlib
+import re
+import shlex
+
+import pytest
+
+from docs.generate import filled, generated
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page):
+    """Each fenced block as its language, the file that it stands for, and its text."""
+    fence = r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$'
+    return re.findall(fence, page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def runnable(page):
+    return any(language in ("python", "sh") for language, _, _ in blocks(page))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=lambda page: page.name)
+def test_the_examples_run(page, site):
+    namespace = {}
+    for language, title, text in blocks(page):
+        if title:
+            site.write(title, text)
+        elif language == "python":
+            with contextlib.chdir(site.folder):
+                exec(compile(text, page.name, "exec"), namespace)
+        elif language == "sh":
+            for line in text.replace("\\\n", " ").splitlines():
+                if words := shlex.split(line, comments=True):
+                    assert words[0] == "markrecap", line
+                    site.call(*words[1:])
+
+
+def test_the_reference_tables_are_current():
+    tables = generated()
+    texts = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+    assert [name for name, text in texts.items() if filled(text, tables) != text] == [], "run: python -m docs.generate"
+    assert all(any(f"<!-- {name} -->" in text for text in texts.values()) for name in tables)
+
+
+@each_page
+def test_links_lead_to_pages_and_headings(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)(?:#([^)]*))?\)", page.read_text(encoding="utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
