@@ -89,9 +89,10 @@ def summarise(pairs: Sequence[tuple[Estimate, float]]) -> tuple[float | None, ..
 
     def coverage(chosen: Sequence[tuple[Estimate, float]]) -> float | None:
         hits = [
-            row.ci_lower <= true <= (np.inf if row.ci_upper is None else row.ci_upper)
+            row.ci_lower is not None and row.ci_lower <= true <= (np.inf if row.ci_upper is None else row.ci_upper)
             for row, true in chosen
-            if row.ci_lower is not None
+            # An interval that is withheld for holding no possible value has missed.
+            if row.ci_lower is not None or (row.status == "out_of_range" and row.se)
         ]
         return float(np.mean(hits)) if hits else None
 

@@ -1,6 +1,7 @@
 """From a value and its variance to a result row with its interval and status."""
 
 import math
+from dataclasses import replace
 from typing import Unpack
 
 from .results import Estimate, Labels, Status
@@ -8,6 +9,24 @@ from .results import Estimate, Labels, Status
 Z95 = 1.959963984540054
 # Rounding error must not push a value that lies on its bound out of range.
 _SLACK = 1e-9
+
+
+def possible_part(row: Estimate, floor: float, ceiling: float = math.inf) -> Estimate:
+    """Stop an interval at what is certain. One that holds no possible value is not given."""
+    if row.ci_lower is None or row.ci_upper is None or floor <= row.ci_lower <= row.ci_upper <= ceiling:
+        return row
+    lower, upper = max(row.ci_lower, floor), min(row.ci_upper, ceiling)
+    if lower >= upper:
+        return replace(row, ci_lower=None, ci_upper=None, interval=None)
+    return replace(row, ci_lower=lower, ci_upper=upper, interval=f"{row.interval}, possible part")
+
+
+def noted(row: Estimate, note: str | None, *, doubtful: bool = False) -> Estimate:
+    """Add to a row's note. If `doubtful`, the row is no longer `ok`."""
+    if not note:
+        return row
+    status = "unstable" if doubtful and row.status == "ok" else row.status
+    return replace(row, status=status, note=f"{row.note or ''} {note}".strip())
 
 
 def _error(variance: float | None, scale: float) -> float | None:
@@ -34,10 +53,7 @@ def _row(
     lower = upper = kind = None
     possible = floor - slack <= value <= ceiling + slack
     if se and not possible:
-        # The interval stops at what is certain, where any of it is possible at all.
         lower, upper, kind = value - Z95 * se, value + Z95 * se, "normal"
-        if lower < ceiling and upper > floor:
-            lower, upper, kind = max(lower, floor), min(upper, ceiling), "normal, possible part"
     elif se is not None and inside and math.isinf(ceiling):
         factor = math.exp(Z95 * math.sqrt(math.log1p((se / (value - floor)) ** 2)))
         lower, upper, kind = floor + (value - floor) / factor, floor + (value - floor) * factor, "log-normal"
@@ -60,7 +76,7 @@ def _row(
         )
 
     if not possible:
-        return row("out_of_range", out_of_range)
+        return possible_part(row("out_of_range", out_of_range), floor, ceiling)
     if not inside:
         return row("boundary", "The value lies on the edge of what is possible, where no usual error holds.", None)
     if se is None:

@@ -8,9 +8,8 @@ import scipy
 
 from ..data import Floats
 from ..results import Estimate
-from ..rows import Z95
+from ..rows import Z95, noted
 from .occupancy import exact_interval
-from .outcome import noted
 from .roots import root_above
 from .tally import Tally, total
 

@@ -9,10 +9,10 @@ import scipy
 
 from ..data import Floats, Histories
 from ..results import Detail, Estimate, HypothesisTest, Result
-from ..rows import Z95, count_row
+from ..rows import Z95, count_row, noted
 from .choices import check_range
 from .equal_catchability import likeliest
-from .outcome import few, finish, no_estimate, noted, obstacle
+from .outcome import few, finish, no_estimate, obstacle
 from .tally import Tally, tally_of, total, without_losses
 
 _HIGHEST_ORDER = 5

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..results import HypothesisTest, Result, chi_square_test
-from ..rows import count_row
+from ..rows import count_row, noted
 from .choices import check_range, positions_of
-from .outcome import few, finish, no_estimate, noted, obstacle
+from .outcome import few, finish, no_estimate, obstacle
 from .tally import tally_of, without_losses
 
 MAX_CLASSES = 20

@@ -7,11 +7,11 @@ import scipy
 
 from ..data import CatchSummary, Floats, Histories
 from ..results import Result
-from ..rows import count_row
+from ..rows import count_row, noted
 from .choices import check_choice
 from .equal_catchability import likeliest, variance_at
 from .occupancy import stirling_ratios
-from .outcome import TOLERATED_BIAS, few, finish_counts, no_estimate, noted, obstacle
+from .outcome import TOLERATED_BIAS, few, finish_counts, no_estimate, obstacle
 from .roots import root_above
 from .tally import Tally, tally_of, total
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..bootstrap import with_bootstrap
 from ..data import Floats
 from ..results import Estimate
-from ..rows import probability_row
+from ..rows import noted, probability_row
 from ..variance import Kernel
 from .tally import Tally
 
@@ -45,13 +45,6 @@ def no_estimate(note: str, parameter: str = "abundance", occasion: str | None = 
     return Estimate(parameter=parameter, occasion=occasion, status="not_estimable", note=note)
 
 
-def noted(row: Estimate, note: str | None, *, doubtful: bool = False) -> Estimate:
-    if not note:
-        return row
-    status = "unstable" if doubtful and row.status == "ok" else row.status
-    return replace(row, status=status, note=f"{row.note or ''} {note}".strip())
-
-
 def share_row(
     parameter: str, occasion: str | None, caught: float, pool: float, variance: float, doubt: str | None
 ) -> Estimate:
@@ -71,6 +64,16 @@ def bias_rows(abundance: Estimate, bias: float) -> list[Estimate]:
     return [noted(Estimate(parameter="bias", estimate=bias, status=abundance.status, note=note), abundance.note)]
 
 
+def _holding_estimate(row: Estimate) -> Estimate:
+    """An exact or inverted interval is built around the likeliest N, from which another estimate can stray."""
+    if row.status != "ok" or row.estimate is None or row.ci_lower is None or row.ci_upper is None:
+        return row
+    if row.ci_lower <= row.estimate <= row.ci_upper:
+        return row
+    lower, upper = min(row.ci_lower, row.estimate), max(row.ci_upper, row.estimate)
+    return replace(row, ci_lower=lower, ci_upper=upper, interval=f"{row.interval}, widened to the estimate")
+
+
 def finish(
     rows: Sequence[Estimate], tally: Tally, kernel: Kernel, counts: Floats, bootstrap: int, seed: int, aside: float = 0
 ) -> tuple[Estimate, ...]:
@@ -79,14 +82,21 @@ def finish(
     `counts` are of the animals seen, less the `aside` that `without_losses` took out.
     """
     population = max((rows[0].estimate or 0) - aside, counts.sum())
-    head, *rest = with_bootstrap(rows, kernel, counts, replicates=bootstrap, seed=seed, population=population)
+    seen = float(tally.seen)
+    head, *rest = with_bootstrap(
+        [_holding_estimate(row) for row in rows],
+        kernel,
+        counts,
+        replicates=bootstrap,
+        seed=seed,
+        population=population,
+        floors=[seen * (row.parameter == "abundance") for row in rows],
+        ceilings=[1 / seen if seen and row.parameter == "inverse_abundance" else np.inf for row in rows],
+    )
     if head.estimate is None:
         return (head, *rest)
-    seen = float(tally.seen)
     if head.interval in ("log-normal", "profile likelihood") and head.estimate - seen < _NONE_IS_PLAUSIBLE:
         head = replace(head, ci_lower=seen)
-    if bootstrap and head.ci_lower is not None and head.ci_upper is not None and head.ci_lower < seen <= head.ci_upper:
-        head = replace(head, ci_lower=seen, interval=f"{head.interval}, possible part")
     if lost := tally.losses.sum():
         head = noted(head, f"This is the population at the start, with the {lost:,.10g} later lost on capture.")
     if not tally.patchy:

@@ -129,11 +129,11 @@ class Summary:
             )
             for at, row in enumerate(layout)
         ]
-        floors = np.minimum([row.seen for row in layout], values)
-        kernel = partial(self._replicates, np.random.default_rng([seed, 1]), floors)
-        return with_bootstrap(rows, kernel, self.model.study.data.frequency, replicates=bootstrap, seed=seed)
+        kernel = partial(self._replicates, np.random.default_rng([seed, 1]))
+        counts, floors = self.model.study.data.frequency, [row.seen for row in layout]
+        return with_bootstrap(rows, kernel, counts, replicates=bootstrap, seed=seed, floors=floors)
 
-    def _replicates(self, rng: np.random.Generator, floors: Floats, frequencies: Floats) -> Floats:
+    def _replicates(self, rng: np.random.Generator, frequencies: Floats) -> Floats:
         """Every candidate is refitted and weighed anew.
 
         A resample has another population, so its own counts would vary by more than their error. Its parameters are
@@ -147,9 +147,9 @@ class Summary:
                 value, residual = np.split(with_residuals_at(fit.problem, point), 2)
                 values.append(value - residual + reading.residual)
                 deviances.append(deviance)
-            noise = np.sqrt(self.parts[..., 0]) * rng.normal(size=len(floors))
+            noise = np.sqrt(self.parts[..., 0]) * rng.normal(size=self.values.shape[1])
             weights = replace(self.ranking, deviances=np.array(deviances)).weights
-            draws.append(np.maximum(self._average(weights, self._with_means(np.array(values)) + noise), floors))
+            draws.append(self._average(weights, self._with_means(np.array(values)) + noise))
         return np.array(draws)
 
     def _estimate(self, row: _Row, value: float, variance: float, support: Floats, on_edge: float) -> Estimate:
@@ -163,7 +163,8 @@ class Summary:
         if support[Verdict.UNDETERMINED :].sum() > _NEGLIGIBLE:
             some = "Some of the candidate models cannot tell this. " * (len(self.readings) > 1)
             return make(status="not_estimable", note=some + _UNDETERMINED)
-        certain = support[Verdict.ESTIMATED] < 1e-6 and variance < 1e-6 * max(value, 1) ** 2
+        # An estimated value has no variance only if all that it rests on lies on an edge.
+        certain = variance < (1e-6 if support[Verdict.ESTIMATED] < 1e-6 else 1e-14) * max(value, 1) ** 2
         if certain and support[Verdict.FIXED] > 0.5:
             estimate = make(estimate=value, se=0, ci_lower=value, ci_upper=value, interval="fixed", note=_FIXED)
         elif certain and self.ranking.converged:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..bootstrap import with_bootstrap
 from ..data import CatchSummary, Floats, Histories
 from ..results import Estimate
-from ..rows import Z95, count_row, probability_row
+from ..rows import Z95, count_row, noted, possible_part, probability_row
 from ..variance import jacobian
 from .counts import Counts, Numbers
 from .models import BOTH_SMALL_SAMPLE, Model, Values, known_alive
@@ -50,6 +50,13 @@ class Study:
     @cached_property
     def errors(self) -> Values:
         return self.model.errors(self.counts, self.fitted)
+
+    @cached_property
+    def alive(self) -> Values:
+        """The animals known to be alive, below which no abundance can lie."""
+        each = known_alive(self.counts, self.model.change)
+        known = self.evidence["abundance"] > 0
+        return {"abundance": each, "mean_abundance": each[known].sum(keepdims=True) / known.sum()}
 
     @cached_property
     def unit(self) -> str | None:
@@ -135,7 +142,7 @@ def _occasion_row(study: Study, parameter: str, at: int) -> tuple[Estimate, int]
         parameter, errors[place, place] if errors.ndim == 2 else errors[place], study.values[source][place]
     )
     if parameter == "abundance":
-        seen = known_alive(study.counts, study.model.change)[place]
+        seen = study.alive[parameter][place]
         row = _explained(study, count_row(parameter, value, variance, seen=seen, doubt=doubt, occasion=labels[at]))
         # Animals come whole: a limit of less than one unseen animal cannot rule out that there is none.
         nearly_all = row.ci_lower is not None and seen < row.ci_lower < seen + 1
@@ -146,13 +153,13 @@ def _occasion_row(study: Study, parameter: str, at: int) -> tuple[Estimate, int]
         variance *= (value / study.values[source][place] / study.spans[place]) ** 2
     row = probability_row(parameter, value, variance, doubt=doubt, occasion=labels[at])
     row = _on_log_scale(row) if source == "survival" else row
-    return _noted(row, f"Per {study.unit}.") if parameter == "unit_survival" else row, place
+    return noted(row, f"Per {study.unit}.") if parameter == "unit_survival" else row, place
 
 
 def _explained(study: Study, abundance: Estimate) -> Estimate:
     if abundance.status != "out_of_range" or study.model is not BOTH_SMALL_SAMPLE:
         return abundance
-    return _noted(abundance, "The small-sample correction does this when nearly all are caught; darroch_open has none.")
+    return noted(abundance, "The small-sample correction does this when nearly all are caught; darroch_open has none.")
 
 
 def _on_log_scale(row: Estimate) -> Estimate:
@@ -160,10 +167,8 @@ def _on_log_scale(row: Estimate) -> Estimate:
     if not row.estimate or not row.se or row.estimate < 0:
         return row
     factor = np.exp(Z95 * row.se / row.estimate)
-    lower, upper = row.estimate / factor, row.estimate * factor
-    if lower < 1 < upper:
-        return replace(row, ci_lower=lower, ci_upper=1, interval="log-normal, possible part")
-    return replace(row, ci_lower=lower, ci_upper=upper, interval="log-normal")
+    row = replace(row, ci_lower=row.estimate / factor, ci_upper=row.estimate * factor, interval="log-normal")
+    return possible_part(row, 0, 1)
 
 
 def _symmetric(row: Estimate) -> Estimate:
@@ -171,12 +176,7 @@ def _symmetric(row: Estimate) -> Estimate:
     if row.interval != "log-normal" or row.estimate is None or row.se is None:
         return row
     lower, upper = row.estimate - Z95 * row.se, row.estimate + Z95 * row.se
-    kind = "normal" if lower >= 0 else "normal, possible part"
-    return replace(row, ci_lower=max(lower, 0), ci_upper=upper, interval=kind)
-
-
-def _noted(row: Estimate, note: str) -> Estimate:
-    return replace(row, note=f"{row.note or ''} {note}".strip())
+    return possible_part(replace(row, ci_lower=lower, ci_upper=upper, interval="normal"), 0)
 
 
 def _mean_row(study: Study, source: str) -> Estimate:
@@ -198,12 +198,12 @@ def _mean_row(study: Study, source: str) -> Estimate:
     warning = f"It rests largely on occasions with fewer than {FEW} recaptures. {_TRY}"
     doubt = " ".join(filter(None, [warning if thin else None, study.doubt])) or None
     if source == "abundance":
-        seen = known_alive(study.counts, study.model.change)[known].mean()
+        seen = study.alive[parameter][0]
         row = _explained(study, count_row(parameter, value, variance, seen=seen, doubt=doubt))
-        return _noted(row, f"The mean over {_stretches(study, study.used[known], study.used[known], 1)}.")
+        return noted(row, f"The mean over {_stretches(study, study.used[known], study.used[known], 1)}.")
     row = _on_log_scale(probability_row(parameter, value, variance, doubt=doubt))
     over = _stretches(study, study.used[known], study.used[known + 1], 0)
-    return _noted(row, f"Per {study.unit or 'interval between occasions'}: the geometric mean over {over}.")
+    return noted(row, f"Per {study.unit or 'interval between occasions'}: the geometric mean over {over}.")
 
 
 def _stretches(study: Study, starts: NDArray[np.intp], ends: NDArray[np.intp], step: int) -> str:
@@ -223,7 +223,7 @@ def _catchability_row(study: Study) -> Estimate:
     row = count_row("catchability", 1, _credible("catchability", variance / value**2, 1), doubt=_doubt(study, evidence))
     scaled = {name: getattr(row, name) for name in ("estimate", "se", "ci_lower", "ci_upper")}
     row = replace(row, **{name: number and number * value for name, number in scaled.items()})
-    return _noted(row, "Per unit of effort.")
+    return noted(row, "Per unit of effort.")
 
 
 def _bootstrapped(study: Study, placed: list[tuple[Estimate, int]], replicates: int, seed: int) -> tuple[Estimate, ...]:
@@ -241,22 +241,15 @@ def _bootstrapped(study: Study, placed: list[tuple[Estimate, int]], replicates: 
         whole = np.sqrt(cells[cells > 0] @ jacobian(kernel, cells)[cells > 0] ** 2)
         return np.asarray(centre + (kernel(drawn) - centre) * np.fmin(own / whole, 1))
 
-    redone = with_bootstrap(rows, errors_only, cells, replicates=replicates, seed=seed)
-    if not replicates or not study.fitted:
-        return redone
-    alive = known_alive(study.counts, study.model.change)
-    mean_alive = alive[study.evidence["abundance"] > 0].sum() / max(np.count_nonzero(study.evidence["abundance"]), 1)
-    return tuple(
-        _possible_part(row, {"abundance": alive[at], "mean_abundance": mean_alive}.get(row.parameter, 0))
-        for row, (_, at) in zip(redone, placed, strict=True)
+    def floor(row: Estimate, at: int) -> float:
+        return 0 if row.estimate is None or row.parameter not in study.alive else study.alive[row.parameter][at]
+
+    return with_bootstrap(
+        rows,
+        errors_only,
+        cells,
+        replicates=replicates,
+        seed=seed,
+        floors=[floor(row, at) for row, at in placed],
+        ceilings=[np.inf if row.parameter in (*_OF_ANIMALS, "catchability") else 1 for row in rows],
     )
-
-
-def _possible_part(row: Estimate, floor: float) -> Estimate:
-    ceiling = np.inf if row.parameter in (*_OF_ANIMALS, "catchability") else 1
-    if row.ci_lower is None or row.ci_upper is None or row.interval != "bootstrap percentile":
-        return row
-    lower, upper = max(row.ci_lower, floor), min(row.ci_upper, ceiling)
-    if lower >= upper or (lower, upper) == (row.ci_lower, row.ci_upper):
-        return row
-    return replace(row, ci_lower=lower, ci_upper=upper, interval=f"{row.interval}, possible part")

@@ -34,12 +34,17 @@ def report(method: str, parts: Sequence[Part], pools: Pooled, fit: Fit, *, boots
         values = fit.kernel(counts.with_cells(cells))
         return np.hstack([values[part].reshape(len(cells), -1) for part in fit.values])
 
-    drawn = with_bootstrap(rows, kernel, counts.cells, replicates=bootstrap, seed=seed, population=fit.total)
-    floors = [floor for part in fit.values for floor in part.floor(counts).flat]
-    found = {
-        (row.parameter, row.from_stratum, row.to_stratum): _possible_part(row, floor) if bootstrap else row
-        for row, floor in zip(drawn, floors, strict=True)
-    }
+    drawn = with_bootstrap(
+        rows,
+        kernel,
+        counts.cells,
+        replicates=bootstrap,
+        seed=seed,
+        population=fit.total,
+        floors=[floor for part in fit.values for floor in part.floor(counts).flat],
+        ceilings=[1 if part.is_probability else math.inf for part, values in fit.values.items() for _ in values.flat],
+    )
+    found = {(row.parameter, row.from_stratum, row.to_stratum): row for row in drawn}
     estimates = []
     for part in parts:
         for labels in _labels(part, table):
@@ -82,17 +87,6 @@ def _rows(part: Part, table: StratifiedTable, fit: Fit, doubt: str | None) -> It
             note = "The error comes out as zero, as when every tag is recovered or no unmarked animal is caught."
             row = Estimate(parameter=part.parameter, estimate=value, status="boundary", note=note, **labels)
         yield row
-
-
-def _possible_part(row: Estimate, floor: float) -> Estimate:
-    """A bootstrap interval stops at what is certain, where any of it is possible at all."""
-    ceiling = 1 if row.parameter.endswith("probability") else math.inf
-    if row.ci_lower is None or row.ci_upper is None or row.ci_upper < floor or row.ci_lower > ceiling:
-        return row
-    if floor <= row.ci_lower and row.ci_upper <= ceiling:
-        return row
-    lower, upper = max(row.ci_lower, floor), min(row.ci_upper, ceiling)
-    return replace(row, ci_lower=lower, ci_upper=upper, interval=f"{row.interval}, possible part")
 
 
 def _absent(part: Part, labels: Labels, used: StratifiedTable, fit: Fit) -> Estimate:
