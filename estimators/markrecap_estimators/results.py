@@ -6,8 +6,6 @@ import math
 from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, Unpack
 
-import scipy
-
 from .errors import InputError
 
 if TYPE_CHECKING:
@@ -84,10 +82,19 @@ class HypothesisTest:
             object.__setattr__(self, name, _finite(getattr(self, name)))
 
 
-def chi_square_test(test: str, statistic: float, df: float, subgroup: str | None = None) -> HypothesisTest:
+def _chi_square_tail(statistic: float, df: int) -> float:
+    """A finite sum for whole degrees of freedom. Importing scipy.special would take longer than most fits."""
+    half = statistic / 2
+    if half <= 0:
+        return 1.0
+    terms = (math.exp(k / 2 * math.log(half) - half - math.lgamma(k / 2 + 1)) for k in range(df % 2, df, 2))
+    return min(math.fsum(terms) + df % 2 * math.erfc(math.sqrt(half)), 1.0)
+
+
+def chi_square_test(test: str, statistic: float, df: int, subgroup: str | None = None) -> HypothesisTest:
     if df <= 0 or not math.isfinite(statistic):
         return HypothesisTest(subgroup=subgroup, test=test, statistic=None, df=max(df, 0), p_value=None)
-    p_value = float(scipy.special.chdtrc(df, max(statistic, 0)))
+    p_value = _chi_square_tail(statistic, df)
     return HypothesisTest(subgroup=subgroup, test=test, statistic=statistic, df=df, p_value=p_value)
 
 

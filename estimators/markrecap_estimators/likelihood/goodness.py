@@ -1,9 +1,10 @@
 """Tests of the time-dependent Cormack–Jolly–Seber model, with sparse tables treated as in U-CARE."""
 
+import math
 from collections.abc import Iterator
+from statistics import NormalDist
 
 import numpy as np
-import scipy
 
 from ..data import UNSAMPLED, Floats, Histories
 from ..registry import subgroups
@@ -36,7 +37,7 @@ def fit_tests(data: Histories) -> list[HypothesisTest]:
             for name, table in _tables(releases, part.frequency[rows], int((~gaps[rows][0]).sum())):
                 totals[name] += _independence(_pooled(table))
         statistic, df = totals["goodness_of_fit"] = np.sum(list(totals.values()), axis=0)
-        tests += [chi_square_test(name, total[0], total[1], label) for name, total in totals.items()]
+        tests += [chi_square_test(name, total[0], int(total[1]), label) for name, total in totals.items()]
         c_hat = statistic / df if df else None
         tests.append(HypothesisTest(subgroup=label, test="c_hat", statistic=c_hat, df=df, p_value=None))
     return tests
@@ -79,7 +80,7 @@ def _independence(table: Floats) -> tuple[float, int]:
         return float(((table - expected) ** 2 / expected).sum()), len(columns) - 1
     corner = np.arange(max(0, rows[0] - columns[1]), min(rows[0], columns[0]) + 1)
     cells = np.array([corner, rows[0] - corner, columns[0] - corner, columns[1] - rows[0] + corner])
-    logs = -scipy.special.gammaln(cells + 1).sum(axis=0)
+    logs = -np.vectorize(math.lgamma)(cells + 1).sum(axis=0)
     chances = np.exp(logs - logs.max())
     p_value = chances[logs <= logs[corner == table[0, 0]] + 1e-7].sum() / chances.sum()
-    return float(scipy.special.chdtri(1, min(max(p_value, 1e-300), 1))), 1
+    return NormalDist().inv_cdf(min(max(p_value, 1e-300), 1) / 2) ** 2, 1

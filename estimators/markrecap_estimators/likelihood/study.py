@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
@@ -120,7 +121,10 @@ class Study:
         return replace(self, data=larger, kind=self.kind[every])
 
     def weighted(self, frequency: Floats) -> "Study":
-        return replace(self, data=self.data.replace(frequency=frequency))
+        # The histories have been checked, and checking them again would be a good part of each refit.
+        data = copy(self.data)
+        data.frequency = frequency
+        return replace(self, data=data)
 
 
 def prepare(data: Histories, names: Collection[str], missing: Missing) -> Study:
