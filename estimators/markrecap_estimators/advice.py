@@ -124,8 +124,8 @@ def advise(data: Data, results: Sequence[Result]) -> Advice:
     if supported:
         sentences.append(_precision(supported))
     if results and supported is not results[0]:
-        also = " The tests support it too." if any(result is results[0] for result in suited) else ""
-        sentences.append(f"The headline remains {results[0].method}.{also} {_precision(results[0])}")
+        also = ", which the tests support too" if any(result is results[0] for result in suited) else ""
+        sentences.append(f"The headline remains {results[0].method}{also}. {_beside(results[0], supported)}")
 
     graded = supported or (results[0] if results else None)
     held = [replace(test, subgroup=None) for result in results for test in result.tests]
@@ -148,6 +148,15 @@ def _precision(result: Result) -> str:
         return "It has no overall figure with an interval to grade."
     status = rows[0].status.replace("_", " ")
     return f"Its estimate is {status}, and has no grade of precision. {rows[0].note or ''}".strip()
+
+
+def _beside(first: Result, supported: Result | None) -> str:
+    """The precision of the headline, once that of the supported estimate has been told."""
+    if supported is None or not (_grade(first) and _grade(supported)):
+        return _precision(first)
+    if headline(first)[0].parameter != headline(supported)[0].parameter:
+        return _precision(first)
+    return f"Its own interval is {'likewise ' * (_grade(first) == _grade(supported))}{_grade(first)}."
 
 
 def _rejected(test: HypothesisTest, level: float) -> bool:

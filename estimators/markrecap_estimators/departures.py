@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .closed_population.equal_catchability import likeliest
+from .closed_population.frequencies import heterogeneity_test
 from .closed_population.markov import trap_response_test
-from .closed_population.tally import tally_of, without_losses
 from .data import CatchSummary, Floats, Histories
 from .open_population.counts import Counts
 from .open_population.likelihood_ratio import change_tests, closed_deviance, deviance, deviance_test, enough_recaptures
@@ -36,33 +35,16 @@ def departures(data: Histories | CatchSummary) -> list[Departure]:
         ]
         markov = trap_response_test(data)
         tests.append(markov if enough_recaptures(counts.recaptures.sum(), markov.df) else _unmade(markov))
-        tests.append(deviance_test("heterogeneity", counts, _heterogeneity(data), int(degrees > 0)))
     found = [Departure(test, (test.statistic or 0) - 2 * (test.df or 0)) for test in tests]
+    if isinstance(data, Histories):
+        # The square of this normal statistic is chi-square on one degree of freedom.
+        test = heterogeneity_test(data)
+        found.append(Departure(test, (test.statistic or 0) ** 2 - 2))
     return [*found, _lasting_response(pooled)]
 
 
 def _unmade(test: HypothesisTest) -> HypothesisTest:
     return replace(test, statistic=None, p_value=None)
-
-
-def _heterogeneity(data: Histories) -> float:
-    """The score test for too many pairs of captures of one animal, given the catches and the animals seen.
-
-    An animal's pairs, Σ (x_i − p_i)(x_j − p_j) over i < j, are uncorrelated with its captures x. The second term of
-    the variance is what estimating the number never seen takes away.
-    """
-    data = without_losses(data)[0]
-    tally = tally_of(data)
-    size = float(likeliest(tally)) if tally.recaptures.any() else np.nan
-    p, times = tally.catch / size, data.caught.sum(axis=1)
-    unseen = np.prod(1 - p)
-
-    def over_pairs(values: Floats) -> float:
-        return float(values.sum() ** 2 - (values**2).sum()) / 2
-
-    excess = data.frequency @ (times * (times - 1) / 2) - size * over_pairs(p)
-    variance = over_pairs(p * (1 - p)) - unseen * over_pairs(p) ** 2 / (1 - unseen - unseen * (p / (1 - p)).sum())
-    return float(excess**2 / (size * variance)) if variance > 1e-12 else np.nan
 
 
 def _lasting_response(counts: Counts) -> Departure:

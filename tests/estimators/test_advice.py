@@ -71,10 +71,24 @@ def test_a_closed_study_is_pointed_to_the_model_that_made_its_data(simulate, wan
         assert ("The headline remains darroch_closed" in advice.text) == (advice.supported_method != "darroch_closed")
 
 
-def test_the_heterogeneity_statistic_is_chi_square_among_equal_animals():
+def test_the_heterogeneity_statistic_is_standard_normal_among_equal_animals():
     studies = [simulate_open(300, CAPTURE, loss=0.05, seed=seed).data for seed in range(200)]
     statistics = [test.statistic for data in studies for test, _ in departures(data) if test.test == "heterogeneity"]
-    assert np.mean(statistics) == pytest.approx(1, abs=0.25)
+    assert np.mean(statistics) == pytest.approx(0, abs=0.2)
+    assert np.mean(np.square(statistics)) == pytest.approx(1, abs=0.25)
+
+
+def test_the_advice_adds_no_second_test_of_heterogeneity():
+    data = simulate_closed([250, 250], [[0.1] * 6, [0.5] * 6], seed=1).data
+    advice = advise(data, [estimate("chao", data)])
+    assert advice.supported_method == "chao"
+    assert "heterogeneity" not in {test.test for test in advice.tests}
+
+
+def test_the_headline_is_graded_in_other_words_than_the_supported_estimate():
+    data = simulate_closed([1500, 1500], [[0.2] * 6, [0.5] * 6], seed=1).data
+    text = advice_on(data, "darroch_closed").text
+    assert text.endswith("The headline remains darroch_closed. Its own interval is likewise within 10%.")
 
 
 @pytest.mark.parametrize(
