@@ -5,6 +5,7 @@ import pytest
 
 from markrecap_estimators import Histories, estimate
 from markrecap_estimators.simulate import simulate_open
+from markrecap_pipelines.reading.label_order import order_from_names
 from tests.pipelines.projects import pond_records
 
 
@@ -27,9 +28,7 @@ def test_seasons_and_occasions_come_from_dates(site):
     assert "date_order" in site.call("run", status=2).stderr
 
 
-@pytest.mark.parametrize(
-    "labels", [["week 2", "week 10"], ["9", "10"], ["28/02/2024", "01/03/2024"], ["B", "C"], ["-2", "1"]]
-)
+@pytest.mark.parametrize("labels", [["week 2", "week 10"], ["9", "10"], ["28/02/2024", "01/03/2024"], ["-2", "1"]])
 def test_occasions_sort_naturally(site, labels):
     study(site, 'columns = { tag = "tag", occasion = "at" }', pd.DataFrame({"tag": "A", "at": labels[::-1]})).call(
         "run"
@@ -50,6 +49,7 @@ def test_a_survey_that_caught_nothing_is_an_occasion_and_one_not_made_is_not(sit
     calendar = """
         options.darroch_closed.effort = true
         [studies.pond.calendar]
+        every_season = true
         source = "calendar.csv"
         columns = { occasion = "night", effort = "traps", sampled = "done" }
     """
@@ -150,3 +150,52 @@ def test_files_of_histories_are_seasons_with_a_quarantine(site):
     site.call("export", "--season", "2021")
     rows = json.loads(site.call("estimate", "exports/s/2021.inp", "--method", "jolly_seber", "--format", "json").stdout)
     assert pytest.approx(expected) in [row["estimate"] for row in rows["estimates"]]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "A B C",
+        "I II III IV V",
+        "mark recover",
+        "May June July",
+        "11/2023 12/2023 1/2024",
+        "2023-12 2024-1",
+        "S1N2 S2N1",
+        "1 2a 2b 10",
+    ],
+)
+def test_names_that_settle_the_order(names):
+    assert order_from_names(names.split()[::-1]) == names.split()
+
+
+@pytest.mark.parametrize("names", ["M T W R F", "M C", "28/4 5/5 12/5", "51 52 1 2", "Nov Dec Jan", "spring fall"])
+def test_names_that_leave_the_order_open(names):
+    assert order_from_names(names.split()) is None
+
+
+def test_dates_carry_numbered_months_across_the_new_year(site):
+    records = "tag,month,day\nA,11,2023-11-05\nA,12,2023-12-05\nA,1,2024-01-05\n"
+    study(site, 'columns = { tag = "tag", occasion = "month", date = "day" }', records, "open").call("run")
+    assert [label for _, label in occasions(site)] == ["11", "12", "1"]
+
+
+def test_dates_as_occasions_follow_date_order_and_are_spelt_one_way(site):
+    settings, records = 'columns = { tag = "tag", occasion = "at" }\n', "tag,at\nA,01/02/2024\nA,02/01/2024\n"
+    for order, first in ("dmy", "02/01/2024"), ("mdy", "01/02/2024"):
+        study(site, f'{settings}read.date_order = "{order}"', records).call("run")
+        assert site.sql("SELECT occasion FROM occasions ORDER BY version DESC, row_order")[0] == (first,)
+    assert "two ways" in site.write("records.csv", records + "B,2024-01-02\n").call("check", status=1).stdout
+
+
+def test_whole_numbers_written_with_a_point_are_the_same_codes(site, caplog):
+    records = pond_records([2021]).assign(site="1", dead="0")
+    records["tag"] = records["tag"].str.extract(r"([1-9]\d*)", expand=False)
+    records.loc[records.index[records["night"] == "2"][-1], "dead"] = "1"
+    settings = "keep = { site = [1, 11] }\nlost = { dead = [1] }\noccasions = [1, 2, 3]"
+    site.pond(records, settings).call("run")
+    assert "`keep` lists '11', which no row has as its site" in caplog.text
+    expected = site.totals("darroch_closed")
+    records[records["night"] != "1"] += ".0"
+    site.pond(records, settings).call("run", "--force")
+    assert site.totals("darroch_closed") == expected

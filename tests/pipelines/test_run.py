@@ -104,10 +104,14 @@ def test_a_blocked_season_is_held_back_and_the_others_publish(site):
         assert instance.get_run_by_id(site.runs()["2021"])
 
 
-def test_one_bad_tally_blocks_a_season_by_its_animals(site):
+@pytest.mark.parametrize("tally", ["lowr,,900", "lower,NA,900", "lower,,900 fish", "lower,,"])
+def test_one_bad_tally_blocks_a_season_by_its_animals(site, tally):
     tagged = "".join(f"mark,lower,T{n},1,\nrecover,lower,T{n},1,\n" for n in range(20))
-    site.write("markrecap.toml", RIVER).write("river.csv", f"event,reach,tag,fish,fate\n{tagged}recover,lowr,,900,\n")
-    assert "900 of 940 animals" in site.call("run", status=1).stderr
+    records = f"event,reach,tag,fish,fate\n{tagged}recover,upper,,900,\nrecover,{tally},\n"
+    assert (
+        "900 of 1,840 animals"
+        in site.write("markrecap.toml", RIVER).write("river.csv", records).call("check", status=1).stdout
+    )
 
 
 def test_a_stratified_table_is_tallied_from_records(site):
@@ -140,13 +144,14 @@ def test_a_stratified_table_is_tallied_from_records(site):
 
 
 def test_untagged_animals_are_the_unmarked_catch_of_a_closed_two_sample_study(site):
-    site.write("lake.csv", "day,tag,n\n1,A,\n1,B,\n1,C,\n1,,5\n2,A,\n2,B,\n2,,7\n2,Q,\n").write(
+    site.write("lake.csv", "day,tag,n\n1,A,\n1,B,\n1,C,\n1,,5\n2,A,\n2,B,\n2,,7\n2,Q,\n22,8.00E+43,\n").write(
         "markrecap.toml",
         """
         [studies.lake]
         design = "closed"
         source = "lake.csv"
         methods = ["petersen"]
+        max_quarantined = 0.2
         columns = { tag = "tag", occasion = "day", count = "n" }
         """,
     )

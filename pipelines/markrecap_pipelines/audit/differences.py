@@ -81,9 +81,8 @@ def season_differences(warehouse: Warehouse, store: Store, before: Latest, after
 
 
 def _summary(version: SeasonVersion | None) -> dict[str, Any] | None:
-    return version and {
-        name: getattr(version, name) for name in ("version", "state", "reason", "provisional", "run_id")
-    }
+    names = ("version", "state", "reason", "provisional", "run_id")
+    return None if version is None else {name: getattr(version, name) for name in names}
 
 
 def _records(store: Store, version: SeasonVersion | None) -> pa.Table | None:
@@ -95,13 +94,11 @@ def _records(store: Store, version: SeasonVersion | None) -> pa.Table | None:
 
 def _setting_changes(warehouse: Warehouse, old: SeasonVersion, new: SeasonVersion) -> list[dict[str, Any]]:
     was, now = (json.loads(version.settings) for version in (old, new))
-    versions = ({fit["method"]: fit["method_version"] for fit in warehouse.rows("fits", [v])} for v in (old, new))
-    for change in row_changes(
-        *([{"method": m, "version": n} for m, n in v.items()] for v in versions), ["method"], ["version"]
-    ):
+    fits = warehouse.rows("fits", [old]), warehouse.rows("fits", [new])
+    for change in row_changes(*fits, ["method"], ["method_version"]):
         if change["before"] and change["after"]:
             name = f"version of {change['method']}"
-            was[name], now[name] = change["before"]["version"], change["after"]["version"]
+            was[name], now[name] = change["before"]["method_version"], change["after"]["method_version"]
     return [
         {"setting": key, "before": was.get(key), "after": now.get(key)}
         for key in was | now

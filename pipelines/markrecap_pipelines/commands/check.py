@@ -31,7 +31,8 @@ def check(
     from ..project.loading import load_project
 
     loaded = load_project(project)
-    seasons, findings = [], []
+    seasons: list[dict[str, Any]] = []
+    findings: list[dict[str, Any]] = []
     with scratch_store() as store:
         plans = {name: plan_study(store, snapshot(loaded, name, store)) for name in loaded.select(study or ())}
         for name, entries in chosen_seasons(plans, season or ()).items():

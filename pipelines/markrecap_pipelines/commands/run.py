@@ -26,6 +26,7 @@ def run(
 
     Exit status: 0 done; 1 a season was blocked or failed, and the others were published; 2 nothing could be done.
     """
+    from ..ingest.plan import UNASSIGNED
     from ..orchestration.request import Request
     from ..orchestration.runner import run_project
     from ..project.loading import load_project
@@ -38,10 +39,12 @@ def run(
     header = ["study", "season", "subgroup", "method", "parameter", "estimate", "95% interval", "status"]
     show_table(header, _headlines(store, outcome), figures=["estimate"])
     show()
-    total = plural(sum(work.state != "unassigned" for works in outcome.seasons.values() for work in works), "season")
+    total = plural(sum(work.season != UNASSIGNED for works in outcome.seasons.values() for work in works), "season")
     if outcome.computed:
         show(f"Run {request.run_id} computed {outcome.computed:,} of {total}.")
         _tell_findings(store, outcome, request.run_id)
+    elif outcome.published:
+        show(f"Nothing was recomputed in {total}. The warehouse and the reports are now up to date.")
     else:
         show(f"Nothing changed in {total}.")
     show(f"Report: {loaded.reports / 'index.html'}")

@@ -1,4 +1,4 @@
-"""Codes that differ only in letter case or spacing are one code."""
+"""Codes that differ only in letter case, spacing or a needless ".0" are one code."""
 
 import re
 from collections import Counter
@@ -9,9 +9,16 @@ import pyarrow.compute as pc
 
 from markrecap_expectations.rules import TOTAL_LABEL
 
+# Software writes 7 as 7.0 in a column with gaps. Longer fractions are left, as they may be decimal PIT tags.
+NEEDLESS_POINT = r"^(-?\d+)\.00?$"
+
+
+def _tidied(code: str) -> str:
+    return re.sub(NEEDLESS_POINT, r"\1", " ".join(code.split()))
+
 
 def folded(code: str) -> str:
-    return " ".join(code.split()).casefold()
+    return _tidied(code).lower()
 
 
 def is_label(code: str) -> bool:
@@ -26,7 +33,9 @@ def by_distinct(column: pa.ChunkedArray, convert: Callable[[pa.Array], pa.Array]
 
 
 def is_among(column: pa.ChunkedArray, codes: Iterable[str]) -> pa.Array:
-    wanted = pa.array([code.lower() for code in codes], pa.string())
+    forms = [(code.lower(), folded(code)) for code in codes]
+    pointed = [plain + end for _, plain in forms if plain.lstrip("-").isdecimal() for end in (".0", ".00")]
+    wanted = pa.array([*(form for both in forms for form in both), *pointed], pa.string())
     return pc.is_in(pc.utf8_lower(column), wanted).combine_chunks()
 
 
@@ -48,7 +57,7 @@ class Spelling:
 
     def apply(self, column: pa.ChunkedArray) -> pa.Array:
         rarest_first = sorted(self._seen, key=lambda code: (self._seen[code], code.swapcase()))
-        chosen = {folded(code): " ".join(code.split()) for code in rarest_first}
+        chosen = {folded(code): _tidied(code) for code in rarest_first}
         chosen |= {folded(code): name for code, name in self._exact.items()}
 
         def spelt(codes: pa.Array) -> pa.Array:

@@ -13,7 +13,7 @@ from markrecap_estimators.errors import InputError
 
 from ..reading.records import find_column
 from ..store import Store
-from .codes import is_among
+from .codes import folded, is_among
 from .corrections import Correction, read_corrections
 from .inputs import Inputs
 from .raw import FILE, LINE, raw_batches, raw_schema
@@ -42,7 +42,7 @@ class _Record:
         if column == LINE:
             lines = [int(line) for line in value.split("-")]
             return lines[0] <= int(self.original[LINE]) <= lines[-1]
-        return value.lower() in (self.original.get(column, "").lower(), self.value(column).lower())
+        return folded(value) in (folded(self.original.get(column, "")), folded(self.value(column)))
 
 
 class CorrectedRows:
@@ -106,10 +106,10 @@ class CorrectedRows:
 
         def index(record: _Record, cells: Mapping[str, Any]) -> None:
             for column, value in cells.items():
-                by_cell[column, str(value).lower()].append(record)
+                by_cell[column, folded(str(value))].append(record)
 
         def having(cells: Mapping[str, str]) -> list[_Record]:
-            fewest = min((by_cell[c, value.lower()] for c, value in cells.items() if c != LINE), key=len)
+            fewest = min((by_cell[c, folded(value)] for c, value in cells.items() if c != LINE), key=len)
             return [record for record in dict.fromkeys(fewest) if record.matches(cells)]
 
         for record in records:
@@ -154,7 +154,7 @@ class CorrectedRows:
         return records
 
     def _replace_tag(self, correction: Correction, records: Sequence[_Record]) -> None:
-        found = [(r, tag) for r in records for tag in self._tags if r.value(tag).lower() == correction.old.lower()]
+        found = [(r, tag) for r in records for tag in self._tags if folded(r.value(tag)) == folded(correction.old)]
         if not found:
             raise correction.error(f"no record has the tag {correction.old} any more. Update or remove the line.")
         for record, tag in found:
@@ -174,7 +174,7 @@ def _change(correction: Correction, found: Sequence[_Record], column: str | None
         )
         raise correction.error(f"'{correction.match}' matches {len(found)} records ({places}). {remedy}")
     for record in found:
-        if column and record.value(column).lower() != correction.old.lower():
+        if column and folded(record.value(column)) != folded(correction.old):
             raise correction.error(
                 f"the record has {correction.column} '{record.value(column)}', not '{correction.old}'. If the source "
                 "was corrected, remove the line; if not, update `old`."

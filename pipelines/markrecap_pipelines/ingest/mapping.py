@@ -1,17 +1,18 @@
 """From a user's columns and codes to the roles that the rest of the pipeline knows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import PurePosixPath
+from typing import cast
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from markrecap_estimators.errors import InputError
+from markrecap_estimators.errors import InputError, suggest
 
 from ..project.study import Study
 from .calendar import window_labels
 from .cells import Cells, date_text, is_date_range
-from .codes import Spelling, is_among
+from .codes import Spelling, folded, is_among
 from .periods import period_labels, season_labels
 from .plan import ALL, Survey
 from .raw import FILE, LINE
@@ -46,12 +47,21 @@ class Mapper:
             self._spellings[role] = Spelling([*(kept if isinstance(kept, list) else ()), *codes], aliases)
         self._spellings["mark"] = self._spellings["stratum"]
         self._coded = {role: column for role in self._spellings if (column := getattr(columns, role))}
+        self._kept_codes: dict[str, set[str]] = {c: set() for c, rule in study.keep.items() if isinstance(rule, list)}
         self._dated = [column for column, rule in study.keep.items() if is_date_range(rule)]
         self._dated += [columns.date] if isinstance(columns.date, str) else []
 
     @property
     def observed_columns(self) -> list[str]:
-        return [*self._coded.values(), *self._dated]
+        return [*self._coded.values(), *self._dated, *self._kept_codes]
+
+    def unmatched_codes(self) -> Iterator[str]:
+        """A misspelt code in `keep` would filter records out with no sign of trouble."""
+        for column, seen in self._kept_codes.items():
+            known = {*map(folded, seen)}
+            for code in cast(list[str], self._study.keep[column]):
+                if code and folded(code) not in known:
+                    yield f"`keep` lists '{code}', which no row has as its {column}. {suggest(code, sorted(seen))}"
 
     def observe(self, rows: pa.Table) -> None:
         for role, column in self._coded.items():
@@ -61,6 +71,8 @@ class Mapper:
                     f"{rows[FILE][0]}: the column {column} has more than {MAX_CODES[role]:,} different values, too "
                     f"many for a {role}. Map another column, or see season_start, occasion_by and stratum_by."
                 )
+        for column, seen in self._kept_codes.items():
+            seen.update(pc.unique(rows[column]).to_pylist())
         for column in self._dated:
             self._cells_of(rows).observe_dates(rows, column)
 

@@ -1,7 +1,7 @@
 """Fingerprints each season, and stores the records of those that changed."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from typing import Any
@@ -14,6 +14,7 @@ from markrecap_estimators.errors import InputError, suggest
 
 from ..project.loading import PROJECT_FILE
 from ..project.study import Study
+from ..reading.text import tell
 from ..store import Store, fingerprint
 from .calendar import read_calendar
 from .codes import folded
@@ -48,19 +49,21 @@ def plan_study(store: Store, inputs: Inputs, previous: Plan | None = None) -> Pl
     with ThreadPoolExecutor(2) as pool:
         while few := list(islice(parts, 4)):
             entries += pool.map(planned, few)
-    _check_named(inputs, "provisional", study.provisional, entries)
+    for message in _unknown_seasons(inputs, "provisional", study.provisional, entries):
+        tell(message)
     if study.between_seasons:
-        _check_named(inputs, "between_seasons.seasons", study.between_seasons.seasons or [], entries)
+        for message in _unknown_seasons(inputs, "seasons", study.between_seasons.seasons or [], entries):
+            raise InputError(message)
         between = _between(study, stored_inputs, entries)
         entries.append(before.get(between.fingerprint, between))
     return Plan(inputs_fingerprint=inputs.fingerprint(), seasons=entries)
 
 
-def _check_named(inputs: Inputs, key: str, named: Sequence[str], entries: Sequence[SeasonPlan]) -> None:
+def _unknown_seasons(inputs: Inputs, key: str, named: Sequence[str], entries: Sequence[SeasonPlan]) -> Iterator[str]:
     seasons = [entry.season for entry in entries]
     for season in (season for season in named if season not in seasons):
         place = f"{PROJECT_FILE}, [studies.{inputs.name}]"
-        raise InputError(f"{place}: `{key}` names '{season}', a season with no records. {suggest(season, seasons)}")
+        yield f"{place}: `{key}` names '{season}', a season with no records. {suggest(season, seasons)}"
 
 
 def _order_matters(study: Study) -> bool:
@@ -69,7 +72,7 @@ def _order_matters(study: Study) -> bool:
 
 def _data_fingerprint(study: Study, *content: object) -> str:
     facts = [study.model_dump(include=_DATA_KEYS), study.uses_strata, study.needs_date, bool(study.calendar)]
-    return fingerprint(*content, facts, study.read.decimal, validation_versions())
+    return fingerprint(*content, facts, study.read.decimal, study.read.date_order, validation_versions())
 
 
 def _fingerprint(study: Study, data: str, provisional: bool, corrections: Sequence[dict[str, Any]]) -> str:

@@ -15,6 +15,7 @@ from markrecap_estimators.data import MAX_OCCASIONS, MAX_STRATA, CatchSummary, S
 from markrecap_estimators.errors import InputError
 
 from ..reading.samples import read_sample
+from ..reading.text import tell
 from ..reading.values import natural_key
 from ..store import Store
 from .codes import is_label
@@ -88,12 +89,20 @@ def _record_seasons(inputs: Inputs, corrected: CorrectedRows, calendar: Sequence
     mapper = Mapper(study, calendar)
     for rows in corrected.batches(mapper.observed_columns):
         mapper.observe(rows)
+    for message in mapper.unmatched_codes():
+        tell(f"Study {inputs.name}: {message}")
     kept: Counter[str] = Counter()
+    tallied: Counter[str] = Counter()
     pieces: dict[str, list[int]] = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
         spill = str(Path(folder, "seasons.arrow"))
         batches = (_marked(rows, mapper.map(rows)) for rows in corrected.batches(wanted_columns(study)))
-        _spill(spill, batches, pieces, kept)
+        for number, (season, piece) in enumerate(_spilled(spill, batches)):
+            passes = pc.equal(piece["excluded"], "")
+            pieces[season].append(number)
+            kept[season] += pc.sum(passes).as_py()
+            if "count" in piece.column_names:
+                tallied[season] += round(pc.sum(piece["count"].filter(passes).fill_null(1), min_count=0).as_py())
         seasons = sorted((season for season in pieces if is_label(season) and kept[season]), key=natural_key)
         if not seasons:
             cause = "`keep` leaves no row" if not kept.total() else "no row has a season"
@@ -109,12 +118,15 @@ def _record_seasons(inputs: Inputs, corrected: CorrectedRows, calendar: Sequence
                 _check_limits(inputs, part)
                 yield part
             if pieces:
-                too_many = kept[""] / kept.total() > study.max_quarantined
-                cause = (
-                    f"{kept['']:,} of the study's {kept.total():,} rows have no season, so the others may lack records."
-                )
                 rest = gathered([number for numbers in pieces.values() for number in numbers])
-                yield _season(UNASSIGNED, rest, corrected, cause if too_many else None)
+                lacking = {"rows": sum(kept[season] for season in pieces), "animals": tallied[""]}
+                totals = {"rows": kept.total(), "animals": tallied.total()}
+                causes = (
+                    f"{lacking[unit]:,} of the study's {total:,} {unit} have no season, so the others may lack some."
+                    for unit, total in totals.items()
+                    if lacking[unit] > study.max_quarantined * total
+                )
+                yield _season(UNASSIGNED, rest, corrected, next(causes, None))
 
 
 def _check_limits(inputs: Inputs, part: SeasonRows) -> None:
@@ -122,7 +134,9 @@ def _check_limits(inputs: Inputs, part: SeasonRows) -> None:
     study = inputs.study
     uses_strata = study.uses_strata or (study.between_seasons and study.across_seasons().uses_strata)
     limits = {} if study.occasions or study.calendar else {"occasion": MAX_OCCASIONS}
-    limits |= {"stratum": MAX_STRATA} if uses_strata and not study.strata else {}
+    limits |= (
+        {"stratum": MAX_STRATA} if uses_strata and not study.strata and "stratum" in part.rows.column_names else {}
+    )
     for role, limit in limits.items():
         found = pc.count_distinct(part.rows[role].filter(pc.equal(part.rows["excluded"], ""))).as_py()
         if found > limit:
@@ -132,9 +146,9 @@ def _check_limits(inputs: Inputs, part: SeasonRows) -> None:
             )
 
 
-def _spill(path: str, batches: Iterator[pa.Table], pieces: dict[str, list[int]], kept: Counter[str]) -> None:
-    """Write each batch as one piece for each of its seasons, noting the pieces' numbers and the rows kept."""
-    writer, written = None, 0
+def _spilled(path: str, batches: Iterator[pa.Table]) -> Iterator[tuple[str, pa.Table]]:
+    """Write each batch as one piece for each of its seasons, and give the pieces in the order written."""
+    writer = None
     for mapped in batches:
         writer = writer or pa.ipc.new_file(path, mapped.schema, options=pa.ipc.IpcWriteOptions(compression="lz4"))
         seasons = pc.dictionary_encode(mapped["season"].combine_chunks())
@@ -144,9 +158,7 @@ def _spill(path: str, batches: Iterator[pa.Table], pieces: dict[str, list[int]],
         for season, size, end in zip(seasons.dictionary.to_pylist(), sizes, sizes.cumsum(), strict=True):
             piece = ordered.slice(end - size, size)
             writer.write_table(piece)
-            pieces[season].append(written)
-            kept[season] += pc.sum(pc.equal(piece["excluded"], "")).as_py()
-            written += 1
+            yield season, piece
     assert writer
     writer.close()
 

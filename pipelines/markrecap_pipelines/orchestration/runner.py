@@ -11,7 +11,7 @@ from markrecap_warehouse.databases import connect
 from markrecap_warehouse.migrate import schema_version
 
 from ..ingest.inputs import Inputs, find_inputs
-from ..ingest.plan import SeasonPlan, chosen_seasons, load_plan
+from ..ingest.plan import UNASSIGNED, SeasonPlan, chosen_seasons, load_plan
 from ..project.loading import Project
 from ..publishing import removed_studies, unpublished
 from ..reports import reports_are_current
@@ -30,10 +30,11 @@ Tell = Callable[[str], None]
 
 @dataclass(frozen=True)
 class Outcome:
-    """The seasons asked for, by study, as they now stand; and how many of them this run computed."""
+    """The seasons asked for, by study, as they now stand; how many this run computed; and if it published."""
 
     seasons: dict[str, list[Work]]
     computed: int
+    published: bool
 
     @property
     def stopped(self) -> list[tuple[str, Work]]:
@@ -62,7 +63,11 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
         inputs = inputs or _checked_inputs(project, store, request)
         if changed := [name for name in inputs if _is_stale(store, inputs[name], request)]:
             tell(f"Reading {', '.join(changed)}")
+            before = {name: _season_names(store, name) for name in changed}
             launcher().ingest(changed)
+            for name in changed:
+                for season in sorted(before[name] - _season_names(store, name)):
+                    tell(f"{name}, season {season}, is no longer in the source.")
         plans = {name: plan for name in inputs if (plan := load_plan(store, name))}
         chosen = chosen_seasons(plans, request.seasons)
         batches = [
@@ -73,12 +78,14 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
         ]
         if batches:
             launcher().seasons(batches, lambda study, batch: tell(f"Validating and estimating {study}: {_span(batch)}"))
-        computed = sum(len(batch) for _, batch in batches)
-        if computed or not _is_published(project, store, list(inputs), request):
+        computed = sum(entry.season != UNASSIGNED for _, batch in batches for entry in batch)
+        if published := bool(batches) or not _is_published(project, store, list(inputs), request):
             tell("Publishing")
             launcher().publish()
         works = {name: [current_work(store, "estimates", name, e) for e in entries] for name, entries in chosen.items()}
-        return Outcome({name: [work for _, work in filter(None, found)] for name, found in works.items()}, computed)
+        return Outcome(
+            {name: [work for _, work in filter(None, found)] for name, found in works.items()}, computed, published
+        )
 
 
 def _checked_inputs(project: Project, store: Store, request: Request) -> dict[str, Inputs]:
@@ -103,6 +110,11 @@ def _refuse_foreign_warehouse(project: Project) -> None:
 def _is_stale(store: Store, inputs: Inputs, request: Request) -> bool:
     plan = None if request.force else load_plan(store, inputs.name)
     return plan is None or plan.inputs_fingerprint != inputs.fingerprint()
+
+
+def _season_names(store: Store, study: str) -> set[str]:
+    plan = load_plan(store, study)
+    return {entry.season for entry in plan.seasons} - {UNASSIGNED} if plan else set()
 
 
 def _is_done(store: Store, study: str, entry: SeasonPlan) -> bool:

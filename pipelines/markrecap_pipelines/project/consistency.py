@@ -10,7 +10,7 @@ from markrecap_estimators.errors import InputError, suggest
 from markrecap_estimators.registry import find_method, methods
 
 from ..options import checked_options
-from .study import BetweenSeasons, Study
+from .study import BetweenSeasons, Range, Study
 
 _RECORDS_ONLY = ["keep", "untagged", "lost", "aliases", "season_start", "occasion_by", "stratum_by", "columns"]
 
@@ -54,7 +54,8 @@ def _check_methods(study: Study) -> None:
     for name in study.options:
         if find_method(name).name not in study.methods:
             raise InputError(f"There are options for {name}, which is not in `methods`. Add it there, or remove them.")
-    if study.layout == "records" and study.uses_strata and not (study.columns.stratum or study.stratum_by):
+    stratified = any(find_method(name).uses_strata for name in study.methods)
+    if study.layout == "records" and stratified and not (study.columns.stratum or study.stratum_by):
         raise InputError("These methods need strata. Set `stratum` under `columns`, or `stratum_by`.")
 
 
@@ -106,8 +107,13 @@ def _record_problems(study: Study) -> Iterator[str]:
         listed = study.calendar.columns
         if (study.has_windows or study.occasion_by) and not listed.date:
             yield "The records' occasions come from dates, so the calendar needs a `date` column."
+        if columns.season and not (listed.season or study.calendar.every_season):
+            yield "The calendar needs a `season` column or, if all seasons share its surveys, `every_season = true`."
         if columns.occasion and not listed.occasion:
             yield "The calendar needs an `occasion` column, with the codes that the records use."
+    for column, rule in [*study.keep.items(), *(study.calendar.keep.items() if study.calendar else ())]:
+        if isinstance(rule, Range) and len({type(bound) for bound in (rule.min, rule.max) if bound is not None}) != 1:
+            yield f"`keep` for {column} needs a `min`, a `max` or both, and these both numbers or both dates."
     codes = Counter(code.casefold() for others in study.aliases.values() for code in set(others))
     for code in (code for code, times in codes.items() if times > 1):
         yield f"`aliases` gives '{code}' to two strata. Remove one."

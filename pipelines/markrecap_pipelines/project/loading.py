@@ -20,21 +20,21 @@ PROJECT_FILE = "markrecap.toml"
 
 
 class WarehouseSection(Section):
-    url: str = Field("warehouse.duckdb", description="A DuckDB file, or a `postgresql://` URL.")
+    url: str = Field(default="warehouse.duckdb", description="A DuckDB file, or a `postgresql://` URL.")
 
 
 class StoreSection(Section):
-    url: str = Field("store", description="The folder, or any fsspec URL, for snapshots and Parquet files.")
+    url: str = Field(default="store", description="The folder, or any fsspec URL, for snapshots and Parquet files.")
 
 
 class ClusterSection(Section):
     dagster_url: str = Field(description="The PostgreSQL database for Dagster's own records.")
     broker_url: str = Field(description="The Redis server through which Celery reaches the workers.")
     concurrent_runs: int = Field(
-        4, ge=1, description="Batches of seasons under way at once: about one for each worker process."
+        default=4, ge=1, description="Batches of seasons under way at once: about one for each worker process."
     )
     redeliver_seconds: int = Field(
-        900, ge=1, description="When a dead worker's step goes to another. Longer than any step."
+        default=900, ge=1, description="When a dead worker's step goes to another. Longer than any step."
     )
 
 

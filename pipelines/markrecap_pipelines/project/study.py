@@ -49,78 +49,112 @@ Keep = dict[str, Range | Codes]
 class Placement(Section):
     """The columns that records and calendars share."""
 
-    season: str | None = Field(None, description="The season. Without it or `season_start`, there is one, `all`.")
-    occasion: str | None = Field(None, description="The sampling occasion; `_sheet` for a workbook's sheet name.")
-    date: str | DateParts | None = Field(None, description="One column, or `{ year = …, month = …, day = … }`.")
-    covariates: Codes = Field([], description="Columns that formulas may name.")
+    season: str | None = Field(
+        default=None, description="The season. Without it or `season_start`, there is one, `all`."
+    )
+    occasion: str | None = Field(
+        default=None, description="The sampling occasion; `_sheet` for a workbook's sheet name."
+    )
+    date: str | DateParts | None = Field(default=None, description="One column, or `{ year = …, month = …, day = … }`.")
+    covariates: Codes = Field(default=[], description="Columns that formulas may name.")
 
 
 class Columns(Placement):
-    tag: str | None = Field(None, description="The animal's tag.")
-    second_tag: str | None = Field(None, description="Another tag on the same animal; either identifies it.")
-    mark: str | None = Field(None, description="A batch mark, in place of `tag`; empty for an unmarked animal.")
-    count: str | None = Field(None, description="The animals in this row, for untagged and batch-marked tallies.")
-    subgroup: str | None = Field(None, description="Species, sex or another group that is estimated separately.")
-    stratum: str | None = Field(None, description="The place or period of capture.")
-    id: str | None = Field(None, description="A record's own identifier, used in the corrections that are offered.")
-    sex: str | None = Field(None, description="Only to warn of an animal that changes sex.")
-    species: str | None = Field(None, description="Only to warn of an animal that changes species.")
+    tag: str | None = Field(default=None, description="The animal's tag.")
+    second_tag: str | None = Field(default=None, description="Another tag on the same animal; either identifies it.")
+    mark: str | None = Field(default=None, description="A batch mark, in place of `tag`; empty for an unmarked animal.")
+    count: str | None = Field(
+        default=None, description="The animals in this row, for untagged and batch-marked tallies."
+    )
+    subgroup: str | None = Field(
+        default=None, description="Species, sex or another group that is estimated separately."
+    )
+    stratum: str | None = Field(default=None, description="The place or period of capture.")
+    id: str | None = Field(
+        default=None, description="A record's own identifier, used in the corrections that are offered."
+    )
+    sex: str | None = Field(default=None, description="Only to warn of an animal that changes sex.")
+    species: str | None = Field(default=None, description="Only to warn of an animal that changes species.")
 
 
 class CalendarColumns(Placement):
-    end: str | None = Field(None, description="The last day of a census window that opens on `date`.")
-    effort: str | None = Field(None, description="Summed over an occasion's rows. An effort of 0 is no survey.")
-    sampled: str | None = Field(None, description="1 or yes where the survey was made, 0 or no where it was not.")
+    end: str | None = Field(default=None, description="The last day of a census window that opens on `date`.")
+    effort: str | None = Field(default=None, description="Summed over an occasion's rows. An effort of 0 is no survey.")
+    sampled: str | None = Field(
+        default=None, description="1 or yes where the survey was made, 0 or no where it was not."
+    )
 
 
 class Calendar(Section):
     source: str = Field(description="The file that lists the occasions, in one row or several each.")
     columns: CalendarColumns = Field(description="See `[studies.NAME.calendar.columns]`.")
-    keep: Keep = Field({}, description="As a study's `keep`, whose rules on season and occasion also apply here.")
-    read: ReadSettings = Field(ReadSettings(), description="As `[studies.NAME.read]`.")
+    every_season: bool = Field(
+        default=False, description="Whether it holds for each season, in place of a `season` column."
+    )
+    keep: Keep = Field(
+        default={}, description="As a study's `keep`, whose rules on season and occasion also apply here."
+    )
+    read: ReadSettings = Field(default=ReadSettings(), description="As `[studies.NAME.read]`.")
 
 
 class BetweenSeasons(Section):
     methods: Codes = Field(min_length=1, description="`robust_design`, or open methods with seasons as occasions.")
-    seasons: Codes | None = Field(None, description="The seasons to use; all by default.")
-    options: Options = Field({}, description="Options by method.")
-    time_unit: Period = Field("year", description="The unit of time for survival.")
+    seasons: Codes | None = Field(default=None, description="The seasons to use; all by default.")
+    options: Options = Field(default={}, description="Options by method.")
+    time_unit: Period = Field(default="year", description="The unit of time for survival.")
 
 
 class Study(Section):
     design: Design = Field(description="`closed`, `open` or `stratified`.")
     source: Codes = Field(min_length=1, description="A path or glob, or a list of them, relative to this file.")
     layout: Literal["records", "histories", "table", "summary"] = Field(
-        "records", description="`records`; or `histories`, `table` or `summary`, where each file is a season."
+        default="records", description="`records`; or `histories`, `table` or `summary`, where each file is a season."
     )
-    title: str | None = Field(None, description="The study's name in reports.")
-    description: str | None = Field(None, description="A sentence for the top of its reports.")
-    methods: Codes = Field([], description="The first gives the headline. By default, usual ones for the design.")
-    options: Options = Field({}, description="Options by method: `[studies.NAME.options.METHOD]`.")
-    keep: Keep = Field({}, description="By column, the codes to keep or `{ min = …, max = … }`.")
-    untagged: Codes = Field([""], description="The values of the tag or mark column that mean none.")
-    case_sensitive_tags: bool = Field(False, description="Whether `ab1` and `AB1` are two animals.")
-    lost: dict[str, Codes] = Field({}, description="By column, the codes of animals not released again.")
+    title: str | None = Field(default=None, description="The study's name in reports.")
+    description: str | None = Field(default=None, description="A sentence for the top of its reports.")
+    methods: Codes = Field(
+        default=[], description="The first gives the headline. By default, usual ones for the design."
+    )
+    options: Options = Field(default={}, description="Options by method: `[studies.NAME.options.METHOD]`.")
+    keep: Keep = Field(default={}, description="By column, the codes to keep or `{ min = …, max = … }`.")
+    untagged: Codes = Field(default=[""], description="The values of the tag or mark column that mean none.")
+    case_sensitive_tags: bool = Field(default=False, description="Whether `ab1` and `AB1` are two animals.")
+    lost: dict[str, Codes] = Field(default={}, description="By column, the codes of animals not released again.")
     max_quarantined: float = Field(
-        0.05, ge=0, le=1, description="A season is blocked when a greater share of its kept rows is quarantined."
+        default=0.05,
+        ge=0,
+        le=1,
+        description="A season is blocked when a greater share of its kept rows is quarantined.",
     )
-    occasions: Codes | None = Field(None, description="The valid occasions, in order; two in a stratified study.")
-    strata: Codes | None = Field(None, description="The valid strata, in order.")
-    aliases: dict[str, Codes] = Field({}, description="By stratum, other codes or batch marks that stand for it.")
-    season_start: str | None = Field(None, description='Take seasons from dates, each starting on this day: "10-01".')
-    occasion_by: Period | None = Field(None, description="Take occasions from dates: `day`, `week`, `month`, `year`.")
-    stratum_by: Period | None = Field(None, description="Take strata from dates, likewise. Weeks are ISO weeks.")
-    time_unit: Period = Field("month", description="The unit of time for survival, where there are dates.")
-    provisional: Codes = Field([], description="Seasons still in progress, marked so wherever they are shown.")
-    corrections: str | None = Field(None, description="The corrections file; `corrections.csv` if that exists.")
-    schedule: str | None = Field(None, description='When to run under a Dagster daemon, as cron: "0 6 * * 1".')
-    timezone: str = Field("UTC", description="The schedule's time zone, such as `America/Vancouver`.")
-    watch: bool = Field(True, description="Whether the sensor runs the study when its files change.")
-    settle_seconds: int = Field(30, ge=1, description="How long files must rest before an automatic run reads them.")
-    columns: Columns = Field(Columns(), description="See `[studies.NAME.columns]`.")
-    read: ReadSettings = Field(ReadSettings(), description="See `[studies.NAME.read]`.")
-    calendar: Calendar | None = Field(None, description="See `[studies.NAME.calendar]`.")
-    between_seasons: BetweenSeasons | None = Field(None, description="See `[studies.NAME.between_seasons]`.")
+    occasions: Codes | None = Field(
+        default=None, description="The valid occasions, in order; two in a stratified study."
+    )
+    strata: Codes | None = Field(default=None, description="The valid strata, in order.")
+    aliases: dict[str, Codes] = Field(
+        default={}, description="By stratum, other codes or batch marks that stand for it."
+    )
+    season_start: str | None = Field(
+        default=None, description='Take seasons from dates, each starting on this day: "10-01".'
+    )
+    occasion_by: Period | None = Field(
+        default=None, description="Take occasions from dates: `day`, `week`, `month`, `year`."
+    )
+    stratum_by: Period | None = Field(
+        default=None, description="Take strata from dates, likewise. Weeks are ISO weeks."
+    )
+    time_unit: Period = Field(default="month", description="The unit of time for survival, where there are dates.")
+    provisional: Codes = Field(default=[], description="Seasons still in progress, marked so wherever they are shown.")
+    corrections: str | None = Field(default=None, description="The corrections file; `corrections.csv` if that exists.")
+    schedule: str | None = Field(default=None, description='When to run under a Dagster daemon, as cron: "0 6 * * 1".')
+    timezone: str = Field(default="UTC", description="The schedule's time zone, such as `America/Vancouver`.")
+    watch: bool = Field(default=True, description="Whether the sensor runs the study when its files change.")
+    settle_seconds: int = Field(
+        default=30, ge=1, description="How long files must rest before an automatic run reads them."
+    )
+    columns: Columns = Field(default=Columns(), description="See `[studies.NAME.columns]`.")
+    read: ReadSettings = Field(default=ReadSettings(), description="See `[studies.NAME.read]`.")
+    calendar: Calendar | None = Field(default=None, description="See `[studies.NAME.calendar]`.")
+    between_seasons: BetweenSeasons | None = Field(default=None, description="See `[studies.NAME.between_seasons]`.")
 
     @property
     def has_windows(self) -> bool:

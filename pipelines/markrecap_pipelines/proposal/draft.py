@@ -24,8 +24,8 @@ class Draft:
     study: str
     entries: list[Entry] = field(default_factory=list)
 
-    def add(self, key: str, value: Any, reason: str = "", table: str = "") -> None:
-        self.entries.append(Entry(key, value, reason, table))
+    def add(self, key: str, value: Any, reason: str = "", table: str = "", *, edit: bool = False) -> None:
+        self.entries.append(Entry(key, value, reason, table, edit=edit))
 
     def offer(self, key: str, value: Any, reason: str, table: str = "", *, edit: bool = False) -> None:
         self.entries.append(Entry(key, value, reason, table, active=False, edit=edit))

@@ -13,6 +13,7 @@ from markrecap_estimators.errors import InputError
 
 from ..reading.formats import find_format
 from ..reading.headers import LINE, SHEET
+from ..reading.label_order import order_from_names
 from ..reading.records import read_records
 from ..reading.settings import ReadSettings
 from ..reading.values import dates_from_parts, natural_key, parse_dates
@@ -22,7 +23,6 @@ from .roles import guess_roles, words
 SAMPLED_ROWS = 300_000
 _NO_TAG = r"0+|-1|-9+|-+|\?+|n/?a|none|null|no ?tag|un(tagged|marked|known)|\.+"
 _LOST = r"d|r|dead|died|mort(ality)?|killed|removed|harvested|sacrificed|euthani[sz]ed"
-_SECOND_SAMPLE = re.compile(r"re-?(cap|cov|sight)|second|exam|carcass|^r$", re.IGNORECASE)
 
 
 def propose_records(draft: Draft, path: Path, name: str, settings: ReadSettings) -> None:
@@ -177,16 +177,16 @@ def _design(
     else:
         design, reason = "open", "it assumes less" if days is None else f"a season lasts up to {days + 1:,} days"
     add_design(draft, design, reason)
-    if len(samples) == 2:
+    by_name = order_from_names(samples)
+    if len(samples) == 2 or (by_name is None and dates is None and len(samples) <= 50):
         first_days = pd.Series() if dates is None else dates.groupby(occasions).min()
-        samples.sort(
-            key=lambda code: (
-                bool(_SECOND_SAMPLE.search(code)),
-                str(first_days.get(code.casefold())),
-                natural_key(code),
-            )
+        met = list(occasions.unique())
+        order = by_name or sorted(
+            samples, key=lambda code: (str(first_days.get(code.casefold())), met.index(code.casefold()))
         )
-        draft.add("occasions", samples, "The tagging sample, then the recovery sample. Check the order.")
+        unsure = by_name is None and dates is None
+        reason = "As they first appear. Put them in order of time." if unsure else "In order of time."
+        draft.add("occasions", order, reason, edit=unsure)
     if design == "stratified":
         draft.add("strata", strata, "The valid codes. Put them in order of time or place, and remove mistyped ones.")
         draft.add("stratum", stratum, "Guessed from its name.", "columns")

@@ -8,12 +8,16 @@ from numpy.typing import NDArray
 from markrecap_estimators.errors import InputError
 from markrecap_expectations import MANGLED_TAG
 
+from ..ingest.codes import NEEDLESS_POINT
+
 
 def animal_numbers(rows: pd.DataFrame, *, case_sensitive: bool) -> NDArray[np.int64]:
     """A number for each animal within its subgroup, and -1 if untagged. Tags seen together are one animal."""
     second = rows.loc[rows["second_tag"] != "", ["subgroup", "second_tag"]].rename(columns={"second_tag": "tag"})
     tags = pd.concat([rows[["subgroup", "tag"]], second])
-    codes, names = pd.factorize(tags["tag"] if case_sensitive else tags["tag"].str.upper())
+    codes, typed = pd.factorize(tags["tag"] if case_sensitive else tags["tag"].str.upper())
+    meant, names = pd.factorize(typed.str.replace(NEEDLESS_POINT, r"\1", regex=True))
+    codes = meant[codes]
     numbers = pd.factorize(pd.factorize(tags["subgroup"])[0] * len(names) + codes)[0]
     animals = numbers[: len(rows)]
     if len(second):
@@ -23,7 +27,7 @@ def animal_numbers(rows: pd.DataFrame, *, case_sensitive: bool) -> NDArray[np.in
         sound = ~mangled[first] & ~mangled[len(rows) :]
         ends = (animals[first][sound], numbers[len(rows) :][sound])
         links = scipy.sparse.coo_array((np.ones(sound.sum()), ends), shape=(len(numbers), len(numbers)))
-        animals = scipy.sparse.csgraph.connected_components(links, directed=False)[1][animals]
+        animals = scipy.sparse.csgraph.connected_components(links, directed=False)[1][animals].astype(np.intp)
     return np.where(rows["untagged"], -1, animals).astype(np.int64)
 
 

@@ -48,6 +48,8 @@ def _settled(store: Store, work: Work, season: Prepared, checked: Checked | None
     if work.season == UNASSIGNED:
         state = "blocked" if work.plan.blocked else "unassigned"
         return work.extended(store, tables, state=state, reason=work.plan.blocked)
+    # A subtotal that is set aside takes no animal with it.
+    subtotal = np.isin(np.arange(len(kept)), checked.findings.query("rule == 'subtotal_row'")["row"] if checked else [])
     needed = kept.filter(regex=_NEEDED) if season.level == "records" else kept
     used = needed[outcomes["outcome"] == "used"]
     if season.level == "records":
@@ -56,11 +58,9 @@ def _settled(store: Store, work: Work, season: Prepared, checked: Checked | None
         store,
         tables,
         occasions=season.occasions,
-        subgroups=sorted(set(kept["subgroup"][~quarantined].unique()) - {""}) if "subgroup" in kept else [],
+        subgroups=sorted(set(kept["subgroup"][~subtotal].unique()) - {""}) if "subgroup" in kept else [],
         captures=store.add_table("captures", pa.Table.from_pandas(used, preserve_index=False)),
     )
-    # A subtotal that is set aside takes no animal with it.
-    subtotal = np.isin(np.arange(len(kept)), checked.findings.query("rule == 'subtotal_row'")["row"] if checked else [])
     reason = (checked and checked.blocked) or _too_much_quarantined(season, quarantined & ~subtotal)
     return work.stopped("blocked", reason) if reason else work
 
@@ -90,12 +90,11 @@ def _with_losses_of_repeats(used: pd.DataFrame, repeats: pd.DataFrame) -> pd.Dat
 
 
 def _row_counts(outcomes: pd.DataFrame, season: Prepared) -> list[dict[str, Any]]:
-    wording = {"": None, "repeat": "seen again on the same occasion"}
+    sizes = outcomes.groupby(["outcome", "reason"]).size().reset_index(name="rows")
+    sizes["reason"] = sizes["reason"].replace("repeat", "seen again on the same occasion")
     counts = [
-        {"outcome": outcome, "reason": wording.get(reason, reason), "rows": rows}
-        for (outcome, reason), rows in sorted(
-            outcomes.value_counts().to_dict().items(), key=lambda item: item[0][0] != "used"
-        )
+        {"outcome": row["outcome"], "reason": row["reason"] or None, "rows": row["rows"]}
+        for row in sorted(sizes.to_dict("records"), key=lambda row: row["outcome"] != "used")
     ]
     for column, rows in sorted(season.rows["excluded"].value_counts().drop("", errors="ignore").to_dict().items()):
         dropped = column == DROPPED
@@ -108,9 +107,7 @@ def _too_much_quarantined(season: Prepared, quarantined: "pd.Series[bool]") -> s
     if not quarantined.any():
         return None
     kept, limit = season.kept, season.study.max_quarantined
-    # One bad tally can hold most of a catch, so the share of animals counts as well as the share of rows.
-    sizes = kept["frequency"] if season.level == "histories" else kept["count"].where(kept["untagged"], 1)
-    weights = {"rows": pd.Series(1.0, kept.index), "animals": sizes.where(np.isfinite(sizes) & (sizes >= 0), 1)}
+    weights = {"rows": pd.Series(1.0, kept.index), "animals": _animals(season, quarantined)}
     sums = pd.DataFrame(weights).groupby([kept["own_season"], quarantined]).sum()
     for unit in weights:
         bad, total = sums[unit].unstack(fill_value=0)[True], sums[unit].groupby(level=0).sum()
@@ -121,3 +118,17 @@ def _too_much_quarantined(season: Prepared, quarantined: "pd.Series[bool]") -> s
                 f"quarantined, and max_quarantined is {limit:g}. Correct them, or raise the limit."
             )
     return None
+
+
+def _animals(season: Prepared, quarantined: "pd.Series[bool]") -> "pd.Series[float]":
+    """The animals that each row may stand for, since one bad tally can hold most of a catch."""
+    kept = season.kept
+    if season.level == "histories":
+        return kept["frequency"].where(np.isfinite(kept["frequency"]), 1)
+    if not (season.facts.two_sample or season.study.columns.mark):
+        return pd.Series(1.0, kept.index)
+    sizes = kept["count"].abs().where(np.isfinite(kept["count"]))
+    # An unreadable tally is as large as the number in it, or else as the usual one.
+    typed = kept["count_text"][quarantined & sizes.isna()].str.extract(r"(\d+)", expand=False).astype(float)
+    sizes = sizes.fillna(typed)
+    return sizes.mask(sizes.isna() & kept["untagged"], sizes[kept["untagged"]].median()).fillna(1)

@@ -50,9 +50,9 @@ def _estimate(store: Store, work: Work, earlier: Work | None) -> Work:
         fits.append(kept.get(key) or {"key": key, "run_id": work.run_id, **_fit(name, data, options)})
     tables = _result_rows(fits)
     results = [_result(fit) for fit in fits]
-    for key, sample in shown.items():
+    for owner, sample in shown.items():
         for label, part in subgroups(sample).items():
-            subgroup = key or label
+            subgroup = owner or label
             advice = advise(part, [of_subgroup(result, subgroup) for result in results])
             own = {"subgroup": subgroup, "run_id": work.run_id}
             tables["advice"].append({**vars(advice), "tests": None, **own})

@@ -45,7 +45,7 @@ def build_season_data(store: Store, works: list[Work]) -> list[Work]:
     for at in built:
         checked = [result[at] for result in results if at in result]
         columns = ["severity", "rule", "value", "advice"]
-        findings = [row for part in checked for row in part.findings[columns].to_dict("records")]
+        findings: list[Any] = [row for part in checked for row in part.findings[columns].to_dict("records")]
         active[at] = active[at].extended(
             store, {"checks": [c for part in checked for c in part.checks], "findings": findings}
         )
@@ -134,8 +134,8 @@ def _catch(given: dict[str, Any]) -> Floats:
 
 def _totals(used: pd.DataFrame, work: Work, study: Study, actual: Floats) -> pd.DataFrame:
     if study.layout == "histories":
-        expected = (used["frequency"] * used["ch"].str.count("[^0.]")).sum()
-        return pd.DataFrame({"label": ["all captures"], "expected": [expected], "actual": [actual.sum()]})
+        captures = (used["frequency"] * used["ch"].str.count("[^0.]")).sum()
+        return pd.DataFrame({"label": ["all captures"], "expected": [captures], "actual": [actual.sum()]})
     labels = ["tagging", "recovery"] if study.design == "stratified" else [o.label for o in work.occasions]
     expected = np.bincount(used["occasion_order"], animal_counts(used), len(labels))
     return pd.DataFrame({"label": pd.array(labels, dtype="str"), "expected": expected, "actual": actual[: len(labels)]})

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -11,6 +12,7 @@ from markrecap_estimators.errors import InputError
 from ..ingest.codes import is_label
 from ..ingest.plan import Survey
 from ..project.study import Study
+from ..reading.label_order import order_from_names, starts_again
 from ..reading.values import natural_key, parse_dates
 from .work import Occasion
 
@@ -53,37 +55,39 @@ def order_occasions(rows: pd.DataFrame, study: Study, season: str, calendar: Seq
     ]
 
 
-def _is_series(labels: Sequence[str]) -> bool:
-    """Whether the labels differ only in their numbers, or are single letters."""
-    frames = {re.sub(r"-?\d+(\.\d+)?[a-z]?", "#", label.casefold()) for label in labels}
-    return len(frames) <= 1 or all(len(label) == 1 for label in labels)
-
-
 def _as_listed(labels: list[str]) -> list[str]:
-    return sorted(labels, key=natural_key) if _is_series(labels) and not any(map(_DATE.match, labels)) else labels
+    return labels if any(map(_DATE.match, labels)) else order_from_names(labels) or labels
 
 
 def _inferred(labels: list[str], dates: dict[str, float], study: Study, *, two_sample_tally: bool) -> list[str]:
+    natural = sorted(labels, key=natural_key)
+    meanings: list[Any] = [re.sub(r"(?<![\d.])0+(?=\d)", "", label) for label in labels]
+    by_name = order_from_names(labels)
     if labels and all(map(_DATE.match, labels)):
         parsed = parse_dates(pa.array(labels), study.read, "the occasions")
         if not parsed.null_count:
-            return [label for _, label in sorted(zip(parsed.to_pylist(), labels, strict=True))]
-    in_natural_order = sorted(labels, key=natural_key)
-    numbers = {re.sub(r"(?<![\d.])0+(?=\d)|\.0+$", "", label) for label in labels}
-    if len(numbers) < len(labels):
+            meanings = parsed.to_pylist()
+            by_name = [label for _, label in sorted(zip(meanings, labels, strict=True))]
+            if study.columns.occasion == study.columns.date and len({at.date() for at in meanings}) < len(labels):
+                raise InputError(
+                    'Each time of day would be an occasion. Use `occasion_by = "day"` in place of the column.'
+                )
+    if len(set(meanings)) < len(labels):
         raise InputError(
-            f"One occasion seems to be written in two ways among {', '.join(in_natural_order[:20])}. Make them agree, "
+            f"One occasion seems to be written in two ways among {', '.join(natural[:20])}. Make them agree, "
             "or list them all in `occasions`."
         )
-    if _is_series(labels):
-        return in_natural_order
-    if dates.keys() == set(labels):
-        return sorted(in_natural_order, key=dates.__getitem__)
+    by_date = sorted(natural, key=dates.__getitem__) if labels and dates.keys() == set(labels) else None
+    # Numbers outrank dates, which may be mistyped, unless they start again with the year.
+    if by_name is not None and not (by_date and starts_again(by_name, by_date)):
+        return by_name
+    if by_date:
+        return by_date
     order_free = {"chapman", "chao", "darroch_closed", "jackknife", "m0", "pathak", "petersen"}
     if study.design == "closed" and not two_sample_tally and not study.lost and order_free >= {*study.methods}:
-        return in_natural_order
+        return natural
     raise InputError(
-        f"The order of the occasions {', '.join(in_natural_order[:20])} cannot be told from their names. "
+        f"The order of the occasions {', '.join(natural[:20])} cannot be told from their names. "
         "List them in order in `occasions`, or map a date."
     )
 

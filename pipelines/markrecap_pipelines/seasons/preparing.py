@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 
 from markrecap_estimators.errors import InputError
-from markrecap_expectations import Level, StudyFacts
+from markrecap_expectations import MANGLED_TAG, Level, StudyFacts
 
 from ..ingest.mapping import COVARIATE
-from ..ingest.plan import BETWEEN, UNASSIGNED
+from ..ingest.plan import ALL, BETWEEN, UNASSIGNED
 from ..project.study import Study
 from ..store import Store
 from .animals import animal_numbers, with_tagging_strata
@@ -56,12 +56,18 @@ def _records(rows: pd.DataFrame, kept: pd.DataFrame, study: Study, work: Work) -
         kept["count"] = 1.0
     occasions: list[Occasion] = []
     order = np.full(len(kept), -1)
-    for season in [] if work.season == UNASSIGNED else work.plan.records:
+    if study.design == "stratified" and "stratum" not in rows:
+        kept["stratum"] = ALL
+    # A row that is bound for quarantine must not make an occasion of its own.
+    sound = (kept["unfilterable"] == "") & ~kept["tag"].str.match(MANGLED_TAG)
+    for season in _seasons_in_order(kept, study, work):
         here = (kept["season"] == season).to_numpy()
         calendar = [survey for survey in work.plan.calendar if work.season != BETWEEN or survey.season == season]
-        surely_kept = kept.loc[here & (kept["unfilterable"] == ""), ["occasion", "date", "untagged"]]
+        surely_kept = kept.loc[here & sound, ["occasion", "date", "untagged"]]
         found = order_occasions(surely_kept, study, season, calendar)
-        positions = pd.Index([occasion.label for occasion in found], dtype="str").get_indexer(kept["occasion"][here])
+        positions = pd.Index([occasion.label for occasion in found], dtype="str").get_indexer(
+            pd.Index(kept["occasion"][here])
+        )
         order[here] = np.where(positions < 0, -1, positions + len(occasions))
         occasions += found
     kept["occasion_order"] = order
@@ -82,6 +88,14 @@ def _records(rows: pd.DataFrame, kept: pd.DataFrame, study: Study, work: Work) -
         two_sample=study.design == "stratified" or (study.design == "closed" and len(occasions) == 2),
     )
     return Prepared(study, rows, kept, "records", facts, occasions)
+
+
+def _seasons_in_order(kept: pd.DataFrame, study: Study, work: Work) -> list[str]:
+    seasons = [] if work.season == UNASSIGNED else list(work.plan.records)
+    if len(seasons) < 2 or (study.between_seasons and study.between_seasons.seasons):
+        return seasons
+    middles = kept["date"].groupby(kept["season"]).median()
+    return list(middles.sort_values().index) if middles.count() == len(seasons) else seasons
 
 
 def _across_seasons(occasions: list[Occasion], study: Study) -> list[Occasion]:

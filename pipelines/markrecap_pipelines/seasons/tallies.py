@@ -29,7 +29,7 @@ def covariate_values(name: str, texts: Sequence[str] | pd.Series, study: Study) 
     numbers = parse_numbers(cells, study.read, f"the covariate {name}")
     filled = pc.sum(pc.not_equal(cells, ""), min_count=0).as_py()
     mostly_numbers = 2 * (len(numbers) - numbers.null_count) > filled
-    return numbers.to_numpy(zero_copy_only=False) if mostly_numbers else np.asarray(texts, str)  # type: ignore[no-any-return]
+    return numbers.to_numpy(zero_copy_only=False) if mostly_numbers else np.asarray(texts, str)
 
 
 def build_histories(
@@ -43,7 +43,9 @@ def build_histories(
     # A subgroup with no tagged animal still gets its rows, from a history that no animal has.
     absent = sorted(set(subgroups) - set(used["subgroup"].unique()))
     captures = np.zeros((len(first), len(occasions)), np.int16)
-    captures[history, used["occasion_order"]] = pd.Index(strata).get_indexer(used["stratum"]) + 1 if strata else 1
+    captures[history, used["occasion_order"]] = (
+        pd.Index(strata).get_indexer(pd.Index(used["stratum"])) + 1 if strata else 1
+    )
     covariates = {}
     for column in (column for column in used.columns if column.startswith(COVARIATE)):
         known = used[column].replace("", None).groupby(history).first().fillna("")
