@@ -136,3 +136,8 @@ def test_the_command_imports_no_framework_and_exits_2_on_bad_input(tmp_path):
     imported = {line.rpartition("|")[2].strip() for line in (done.stderr + failed.stderr).splitlines()}
     assert "numpy" in imported
     assert not imported & {"dagster", "great_expectations", "scipy.stats"}
+
+
+def test_counts_by_occasion_are_not_read_as_histories(site):
+    site.write("counts.csv", "occasion,catch,recaptures\n1,1,0\n2,1,1\n3,1,0\n")
+    assert "--layout summary" in site.call("estimate", "counts.csv", "--layout", "histories", status=2).stderr

@@ -63,9 +63,9 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
         inputs = inputs or _checked_inputs(project, store, request)
         if changed := [name for name in inputs if _is_stale(store, inputs[name], request)]:
             tell(f"Reading {', '.join(changed)}")
-            before = {name: _season_names(store, name) for name in changed}
+            before = {name: _season_names(store, name) for name in changed if not request.force}
             launcher().ingest(changed)
-            for name in changed:
+            for name in before:
                 for season in sorted(before[name] - _season_names(store, name)):
                     tell(f"{name}, season {season}, is no longer in the source.")
         plans = {name: plan for name in inputs if (plan := load_plan(store, name))}

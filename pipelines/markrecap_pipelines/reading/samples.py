@@ -47,6 +47,11 @@ def read_sample(
                 "(recaptures by stratum) or summary (counts by occasion). For raw records, use `markrecap init`."
             )
         if layout == "histories":
+            counts = settings.format != "inp" and summary_header(read_head(path, name, settings)[1])
+            if counts and len(counts[1]) == len(counts[0].cells):
+                raise InputError(
+                    f"{name} has the columns of counts by occasion, not of histories. Give --layout summary."
+                )
             return to_histories(read_history_rows(path, name, settings))
         if settings.format == "inp":
             raise InputError(f"{name} is a MARK file, so its layout is 'histories', not '{layout}'.")

@@ -1,6 +1,8 @@
 """Validates each season's rows, and accounts for every one: used, or set aside with a reason."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -9,17 +11,29 @@ import pyarrow as pa
 
 from ..ingest.corrected import DROPPED
 from ..ingest.mapping import COVARIATE
-from ..ingest.plan import UNASSIGNED, SeasonPlan
+from ..ingest.plan import UNASSIGNED, SeasonPlan, in_batches
 from ..store import Store
 from .checks import Checked, check_together
 from .findings import finding_rows
 from .preparing import Prepared, prepare
 from .work import Work, each_alone
 
+ROWS_WORTH_THREADS = 200_000
 _NEEDED = f"^(subgroup|animal|occasion_order|stratum|mark|count|lost)$|^{COVARIATE}"
 
 
 def validate_captures(store: Store, plans: Sequence[SeasonPlan], run_id: str) -> list[Work]:
+    if sum(plan.rows for plan in plans) < ROWS_WORTH_THREADS:
+        return _validated(store, plans, run_id)
+    # Arrow and numpy leave Python free, so the halves of a large batch can use a core each.
+    for module in ("validation", "custom"):
+        import_module(f"markrecap_expectations.{module}")  # The threads must not race to import GX.
+    with ThreadPoolExecutor(2) as pool:
+        halves = pool.map(lambda half: _validated(store, half, run_id), in_batches(plans, (len(plans) + 1) // 2))
+        return [work for half in halves for work in half]
+
+
+def _validated(store: Store, plans: Sequence[SeasonPlan], run_id: str) -> list[Work]:
     works = [Work(plan=plan, run_id=run_id) for plan in plans]
     prepared = dict(each_alone(works, lambda work: prepare(store, work)))
     checked: dict[int, Checked] = {}

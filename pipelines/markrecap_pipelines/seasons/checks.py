@@ -1,5 +1,6 @@
 """Runs the rules on several seasons at once, and words what they find."""
 
+import gc
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +11,8 @@ import pandas as pd
 
 from markrecap_expectations import Level, StudyFacts
 from markrecap_expectations.rules import rules
+
+_WORTH_COLLECTING = 100_000
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,8 @@ def check_together(level: Level, frames: Mapping[int, tuple[pd.DataFrame, StudyF
         if "animal" in batch:
             batch["animal"] += np.repeat(starts[:-1] * 2, np.diff(starts)) * (batch["animal"] >= 0)
         validation = validate(level, batch, facts)
+        if len(batch) > _WORTH_COLLECTING:
+            gc.collect(1)  # GX's validators hold copies of the rows in reference cycles.
         bounds = np.searchsorted(validation.findings["row"], starts)
         for at, key in enumerate(keys):
             findings = validation.findings.iloc[bounds[at] : bounds[at + 1]]
