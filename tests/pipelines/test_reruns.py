@@ -94,3 +94,8 @@ def test_a_deleted_warehouse_or_report_is_made_again_from_the_store(site):
     site.call("run")
     assert site.runs() == runs
     assert (site.folder / "reports/index.html").is_file()
+
+
+def test_a_run_of_one_season_names_those_that_it_leaves_out_of_date(site):
+    assert "left out of date: 2021, 2023." in site.pond().call("run", "--season", "2022").stderr
+    assert site.runs().keys() == {"2022"}

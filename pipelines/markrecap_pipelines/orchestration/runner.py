@@ -70,6 +70,9 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
                     tell(f"{name}, season {season}, is no longer in the source.")
         plans = {name: plan for name in inputs if (plan := load_plan(store, name))}
         chosen = chosen_seasons(plans, request.seasons)
+        for name, plan in plans.items() if request.seasons else ():
+            if behind := [e.season for e in plan.seasons if e not in chosen[name] and not _is_done(store, name, e)]:
+                tell(f"{name}: not asked for, and so left out of date: {', '.join(behind)}.")
         batches = [
             (name, batch)
             for name, entries in chosen.items()
