@@ -11,7 +11,7 @@ from markrecap_estimators.errors import InputError, suggest
 from markrecap_warehouse import SeasonVersion, Warehouse
 
 from ..publishing import Latest
-from ..seasons.work import Work
+from ..seasons.manifest import SeasonManifest
 from ..store import Store
 from .record_changes import record_changes
 
@@ -88,8 +88,8 @@ def _summary(version: SeasonVersion | None) -> dict[str, Any] | None:
 def _records(store: Store, version: SeasonVersion | None) -> pa.Table | None:
     if version is None or version.state == "vanished":
         return None
-    work = Work.model_validate(store.json(version.manifest))
-    return pa.concat_tables(store.table(name) for name in work.plan.records.values())
+    manifest = SeasonManifest.model_validate(store.json(version.manifest))
+    return pa.concat_tables(store.table(name) for name in manifest.entry.records.values())
 
 
 def _setting_changes(warehouse: Warehouse, old: SeasonVersion, new: SeasonVersion) -> list[dict[str, Any]]:

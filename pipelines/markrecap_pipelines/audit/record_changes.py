@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from ..ingest.planning import NOT_VALUES
+from ..ingest.fingerprints import NOT_VALUES
 
 _DERIVED = ("untagged", "date", "count", "unfilterable")
 _NAMES = {"date_text": "date", "count_text": "count", "excluded": "filtered by"}

@@ -4,11 +4,11 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from ..ingest.plan import SeasonPlan, in_batches
+from ..ingest.season_index import SeasonEntry, in_batches
 from ..seasons.captures import validate_captures
 from ..seasons.estimates import estimate_seasons
 from ..seasons.histories import build_season_data
-from ..seasons.work import Work
+from ..seasons.manifest import SeasonManifest
 from ..store import Store
 
 
@@ -18,7 +18,7 @@ def scratch_store() -> Iterator[Store]:
         yield Store(folder)
 
 
-def rehearse(store: Store, entries: Sequence[SeasonPlan], *, estimate: bool) -> Iterator[Work]:
+def rehearse(store: Store, entries: Sequence[SeasonEntry], *, estimate: bool) -> Iterator[SeasonManifest]:
     for batch in in_batches(entries):
-        works = build_season_data(store, validate_captures(store, batch, "rehearsal"))
-        yield from estimate_seasons(store, works, {}) if estimate else works
+        manifests = build_season_data(store, validate_captures(store, batch, "rehearsal"))
+        yield from estimate_seasons(store, manifests, {}) if estimate else manifests

@@ -13,7 +13,7 @@ from ..ingest.inputs import Inputs
 from ..orchestration.locking import turn
 from ..project.loading import Project
 from ..reports import safe_name, write_reports
-from ..seasons.work import Work
+from ..seasons.manifest import SeasonManifest
 from ..store import Store
 
 
@@ -48,7 +48,7 @@ def create_release(project: Project, name: str) -> Path:
 
 def reproduce(warehouse: Warehouse, store: Store, name: str) -> Iterator[dict[str, Any]]:
     """For each season of the release: the estimates compared, and whatever today's code makes differently."""
-    from ..ingest.planning import plan_study
+    from ..ingest.fingerprints import index_seasons
     from .rehearsal import rehearse, scratch_store
 
     names = [release["name"] for release in warehouse.releases()]
@@ -57,30 +57,34 @@ def reproduce(warehouse: Warehouse, store: Store, name: str) -> Iterator[dict[st
     by_inputs: dict[str, dict[str, SeasonVersion]] = defaultdict(dict)
     for version in warehouse.latest(release=name).values():
         if version.state in ("published", "blocked"):
-            by_inputs[Work.model_validate(store.json(version.manifest)).plan.inputs][version.season] = version
+            by_inputs[SeasonManifest.model_validate(store.json(version.manifest)).entry.inputs][version.season] = (
+                version
+            )
     for stored, versions in by_inputs.items():
         inputs = Inputs.model_validate(store.json(stored))
         with scratch_store() as scratch:
             for file in inputs.files:
                 with store.fetch(file.snapshot) as path:
                     scratch.add_file("snapshots", path)
-            entries = [entry for entry in plan_study(scratch, inputs).seasons if entry.season in versions]
-            works = {work.season: work for work in rehearse(scratch, entries, estimate=True)}
+            entries = [entry for entry in index_seasons(scratch, inputs).seasons if entry.season in versions]
+            manifests = {manifest.season: manifest for manifest in rehearse(scratch, entries, estimate=True)}
             for season, version in versions.items():
-                yield _compared(warehouse, version, scratch, works.get(season))
+                yield _compared(warehouse, version, scratch, manifests.get(season))
 
 
-def _compared(warehouse: Warehouse, version: SeasonVersion, scratch: Store, work: Work | None) -> dict[str, Any]:
+def _compared(
+    warehouse: Warehouse, version: SeasonVersion, scratch: Store, manifest: SeasonManifest | None
+) -> dict[str, Any]:
     from .differences import ESTIMATE_KEYS, ESTIMATE_VALUES, row_changes
 
-    tables = work.tables(scratch) if work else defaultdict(list)
+    tables = manifest.tables(scratch) if manifest else defaultdict(list)
     released = warehouse.rows("estimates", [version])
     test_keys, test_values = ("subgroup", "method", "test"), ("statistic", "df", "p_value")
     return {
         "study": version.study,
         "season": version.season,
-        "states": (version.state, work.state if work else "vanished"),
-        "reason": work and work.reason,
+        "states": (version.state, manifest.state if manifest else "vanished"),
+        "reason": manifest and manifest.reason,
         "compared": len(released),
         "estimates": row_changes(released, tables["estimates"], ESTIMATE_KEYS, ESTIMATE_VALUES),
         "tests": row_changes(warehouse.rows("tests", [version]), tables["tests"], test_keys, test_values),

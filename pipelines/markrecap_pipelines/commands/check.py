@@ -25,22 +25,24 @@ def check(
     Exit status: 0 every season can be estimated; 1 a season would be blocked or fail; 2 unreadable input.
     """
     from ..audit.rehearsal import rehearse, scratch_store
-    from ..ingest.plan import chosen_seasons
-    from ..ingest.planning import plan_study
+    from ..ingest.fingerprints import index_seasons
     from ..ingest.raw import snapshot
+    from ..ingest.season_index import chosen_seasons
     from ..project.loading import load_project
 
     loaded = load_project(project)
     seasons: list[dict[str, Any]] = []
     findings: list[dict[str, Any]] = []
     with scratch_store() as store:
-        plans = {name: plan_study(store, snapshot(loaded, name, store)) for name in loaded.select(study or ())}
-        for name, entries in chosen_seasons(plans, season or ()).items():
+        indexes = {name: index_seasons(store, snapshot(loaded, name, store)) for name in loaded.select(study or ())}
+        for name, entries in chosen_seasons(indexes, season or ()).items():
             tell(f"Checking {name}")
-            for work in rehearse(store, entries, estimate=False):
-                own, tables = {"study": name, "season": work.season}, work.tables(store)
-                stopped = work.reason if work.state in ("blocked", "failed") else None
-                seasons.append(own | {"rows": work.plan.rows, "row_counts": tables["row_counts"], "stopped": stopped})
+            for manifest in rehearse(store, entries, estimate=False):
+                own, tables = {"study": name, "season": manifest.season}, manifest.tables(store)
+                stopped = manifest.reason if manifest.state in ("blocked", "failed") else None
+                seasons.append(
+                    own | {"rows": manifest.entry.rows, "row_counts": tables["row_counts"], "stopped": stopped}
+                )
                 findings += [own | finding for finding in tables["findings"]]
     if format == "json":
         print(json.dumps({"seasons": seasons, "findings": findings}, indent=2))

@@ -24,8 +24,8 @@ def export(
     from ..project.loading import load_project
     from ..reading.export import write_ch, write_inp
     from ..reports import safe_name
+    from ..seasons.manifest import SeasonManifest
     from ..seasons.stored_data import load_data
-    from ..seasons.work import Work
     from ..store import Store
 
     loaded = load_project(project)
@@ -34,7 +34,7 @@ def export(
     store, written = Store(loaded.store_url), 0
     write, suffix = (write_inp, ".inp") if format == "inp" else (write_ch, ".csv")
     for version in (version for version in versions if version.state == "published"):
-        data = load_data(store, Work.model_validate(store.json(version.manifest)).data or "").get(None)
+        data = load_data(store, SeasonManifest.model_validate(store.json(version.manifest)).data or "").get(None)
         if not isinstance(data, Histories) or not data.frequency.any():
             tell(f"{version.study}, season {version.season}, has no capture histories.")
             continue

@@ -26,7 +26,7 @@ def run(
 
     Exit status: 0 done; 1 a season was blocked or failed, and the others were published; 2 nothing could be done.
     """
-    from ..ingest.plan import UNASSIGNED
+    from ..ingest.season_index import UNASSIGNED
     from ..orchestration.request import Request
     from ..orchestration.runner import run_project
     from ..project.loading import load_project
@@ -39,7 +39,9 @@ def run(
     header = ["study", "season", "subgroup", "method", "parameter", "estimate", "95% interval", "status"]
     show_table(header, _headlines(store, outcome), figures=["estimate"])
     show()
-    total = plural(sum(work.season != UNASSIGNED for works in outcome.seasons.values() for work in works), "season")
+    total = plural(
+        sum(manifest.season != UNASSIGNED for manifests in outcome.seasons.values() for manifest in manifests), "season"
+    )
     if outcome.computed:
         show(f"Run {request.run_id} computed {outcome.computed:,} of {total}.")
         _tell_findings(store, outcome, request.run_id)
@@ -48,27 +50,30 @@ def run(
     else:
         show(f"Nothing changed in {total}.")
     show(f"Report: {loaded.reports / 'index.html'}")
-    for name, work in outcome.stopped:
-        tell(f"{name}, season {work.season}, {'is blocked' if work.state == 'blocked' else 'failed'}: {work.reason}")
+    for name, manifest in outcome.stopped:
+        ending = "is blocked" if manifest.state == "blocked" else "failed"
+        tell(f"{name}, season {manifest.season}, {ending}: {manifest.reason}")
     raise typer.Exit(1 if outcome.stopped else 0)
 
 
 def _headlines(store: "Store", outcome: "Outcome") -> Iterator[list[str | None]]:
     """The latest few seasons of each study."""
-    for name, works in outcome.seasons.items():
-        for work in [work for work in works if work.state != "unassigned"][-_SEASONS_SHOWN:]:
-            if work.state != "published":
-                yield [name, work.season, None, None, None, None, None, work.state]
+    for name, manifests in outcome.seasons.items():
+        for manifest in [manifest for manifest in manifests if manifest.state != "unassigned"][-_SEASONS_SHOWN:]:
+            if manifest.state != "published":
+                yield [name, manifest.season, None, None, None, None, None, manifest.state]
                 continue
-            provisional = ", provisional" if work.is_provisional(store) else ""
-            for row in (EstimateRow(**row) for row in work.tables(store)["estimates"] if row["headline"]):
+            provisional = ", provisional" if manifest.is_provisional(store) else ""
+            for row in (EstimateRow(**row) for row in manifest.tables(store)["estimates"] if row["headline"]):
                 labels = [row.subgroup, row.method, row.parameter]
-                yield [name, work.season, *labels, row.text, row.limits, row.status + provisional]
+                yield [name, manifest.season, *labels, row.text, row.limits, row.status + provisional]
 
 
 def _tell_findings(store: "Store", outcome: "Outcome", run_id: str) -> None:
-    for name, works in outcome.seasons.items():
-        checks = [check for work in works if work.run_id == run_id for check in work.tables(store)["checks"]]
+    for name, manifests in outcome.seasons.items():
+        checks = [
+            check for manifest in manifests if manifest.run_id == run_id for check in manifest.tables(store)["checks"]
+        ]
         quarantined, warnings = (
             sum(c["failing"] for c in checks if c["severity"] == s) for s in ("quarantined", "warning")
         )

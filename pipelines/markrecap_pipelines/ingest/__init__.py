@@ -1,1 +1,1 @@
-"""From source files to a plan: each season's mapped records, with its fingerprint."""
+"""From source files to an index of seasons: the mapped records of each, with its fingerprint."""

@@ -15,8 +15,8 @@ from .cells import Cells, date_text
 from .codes import is_among
 from .inputs import SourceFile
 from .periods import label_days, period_labels, season_labels
-from .plan import Survey
 from .raw import LINE, raw_batches, raw_table, wanted_columns
+from .season_index import Survey
 
 _YES, _NO = ["1", "y", "yes", "t", "true"], ["0", "n", "no", "f", "false"]
 _EPOCH = datetime.date(1970, 1, 1)

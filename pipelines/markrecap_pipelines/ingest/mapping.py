@@ -14,8 +14,8 @@ from .calendar import window_labels
 from .cells import Cells, date_text, is_date_range
 from .codes import Spelling, folded, is_among
 from .periods import period_labels, season_labels
-from .plan import ALL, Survey
 from .raw import FILE, LINE
+from .season_index import ALL, Survey
 
 COVARIATE = "covariate:"
 MAX_CODES = {"season": 1_000, "subgroup": 1_000, "occasion": 100_000, "stratum": 100_000, "mark": 100_000}

@@ -22,8 +22,8 @@ from .codes import is_label
 from .corrected import DROPPED, TOUCHED, CorrectedRows
 from .inputs import Inputs
 from .mapping import Mapper, file_label
-from .plan import UNASSIGNED, Survey
 from .raw import FILE, LINE, raw_schema, raw_table, wanted_columns
+from .season_index import UNASSIGNED, Survey
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def update_job(project: Project, study: str) -> dg.JobDefinition:
         outcome = run_project(load_project(project.folder), request, context.log.info, context.instance)
         context.log.info(f"Run {request.run_id} computed {outcome.computed} seasons.")
         if outcome.stopped:
-            raise dg.Failure(reasons([work for _, work in outcome.stopped]), allow_retries=False)
+            raise dg.Failure(reasons([manifest for _, manifest in outcome.stopped]), allow_retries=False)
 
     @dg.job(
         name=f"{identifier(study)}_update",

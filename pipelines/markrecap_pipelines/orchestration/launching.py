@@ -8,7 +8,7 @@ from multiprocessing.pool import ThreadPool
 
 import dagster as dg
 
-from ..ingest.plan import Plan, SeasonPlan, in_batches
+from ..ingest.season_index import SeasonEntry, SeasonIndex, in_batches
 from ..project.loading import Project
 from ..store import fingerprint
 from .cluster import run_on_workers
@@ -35,17 +35,17 @@ class Launcher:
     def ingest(self, studies: Sequence[str]) -> None:
         self._run(job_of("ingest", [asset for study in studies for asset in ingest_assets(self._project, study)]))
 
-    def ranges(self, study: str, plan: Plan, wanted: Sequence[SeasonPlan]) -> Iterator[list[SeasonPlan]]:
+    def ranges(self, study: str, index: SeasonIndex, wanted: Sequence[SeasonEntry]) -> Iterator[list[SeasonEntry]]:
         """The wanted seasons, as neighbours in Dagster's order that fit in one run, and enough to fill a cluster."""
         by_key = {partition_key(entry.season): entry for entry in wanted}
-        keys = register_seasons(self._instance, study, [entry.season for entry in plan.seasons])
+        keys = register_seasons(self._instance, study, [entry.season for entry in index.seasons])
         cluster = self._project.settings.cluster
         longest = math.ceil(len(wanted) / cluster.concurrent_runs) if cluster else None
         for is_wanted, neighbours in groupby(keys, by_key.__contains__):
             yield from in_batches((by_key[key] for key in neighbours), longest) if is_wanted else ()
 
     def seasons(
-        self, batches: Sequence[tuple[str, list[SeasonPlan]]], starting: Callable[[str, list[SeasonPlan]], None]
+        self, batches: Sequence[tuple[str, list[SeasonEntry]]], starting: Callable[[str, list[SeasonEntry]], None]
     ) -> None:
         """One run for each batch of a study's seasons: here in turn, or several at once on the cluster."""
         cluster = self._project.settings.cluster
@@ -57,7 +57,7 @@ class Launcher:
             return
         errors: list[Exception] = []
 
-        def send(study: str, batch: list[SeasonPlan]) -> None:
+        def send(study: str, batch: list[SeasonEntry]) -> None:
             if not errors:
                 starting(study, batch)
                 try:
@@ -83,7 +83,7 @@ class Launcher:
         raise KeyboardInterrupt
 
 
-def _range_tags(batch: Sequence[SeasonPlan]) -> dict[str, str]:
+def _range_tags(batch: Sequence[SeasonEntry]) -> dict[str, str]:
     return {
         "dagster/asset_partition_range_start": partition_key(batch[0].season),
         "dagster/asset_partition_range_end": partition_key(batch[-1].season),

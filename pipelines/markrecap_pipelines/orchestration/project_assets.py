@@ -6,10 +6,10 @@ import dagster as dg
 
 from markrecap_warehouse import open_warehouse
 
+from ..ingest.fingerprints import index_seasons
 from ..ingest.inputs import Inputs
-from ..ingest.plan import load_plan, save_plan
-from ..ingest.planning import plan_study
 from ..ingest.raw import raw_table, snapshot
+from ..ingest.season_index import load_index, save_index
 from ..project.loading import Project, identifier
 from ..publishing import publish
 from ..reports import write_reports
@@ -38,12 +38,12 @@ def ingest_assets(project: Project, study: str) -> list[dg.AssetsDefinition]:
         """The records, corrected, mapped and split into seasons. A season's fingerprint decides if it is recomputed."""
         store = Store(project.store_url)
         with turn(project):
-            previous = None if request_of(context).force else load_plan(store, study)
-            plan = plan_study(store, Inputs.model_validate(store.note("inputs", study)), previous)
-            save_plan(store, study, plan)
-            register_seasons(context.instance, study, [entry.season for entry in plan.seasons])
-        changed = [entry.season for entry in plan.seasons if not previous or entry not in previous.seasons]
-        return dg.MaterializeResult(metadata={"seasons": len(plan.seasons), "changed": changed})
+            previous = None if request_of(context).force else load_index(store, study)
+            index = index_seasons(store, Inputs.model_validate(store.note("inputs", study)), previous)
+            save_index(store, study, index)
+            register_seasons(context.instance, study, [entry.season for entry in index.seasons])
+        changed = [entry.season for entry in index.seasons if not previous or entry not in previous.seasons]
+        return dg.MaterializeResult(metadata={"seasons": len(index.seasons), "changed": changed})
 
     return [raw_records, seasons]
 

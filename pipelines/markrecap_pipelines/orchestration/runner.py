@@ -1,4 +1,4 @@
-"""The main job. It works out what is left to do, and imports Dagster only if there is any."""
+"""The main job. It manifests out what is left to do, and imports Dagster only if there is any."""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
@@ -11,11 +11,11 @@ from markrecap_warehouse.databases import connect
 from markrecap_warehouse.migrate import schema_version
 
 from ..ingest.inputs import Inputs, find_inputs
-from ..ingest.plan import UNASSIGNED, SeasonPlan, chosen_seasons, load_plan
+from ..ingest.season_index import UNASSIGNED, SeasonEntry, chosen_seasons, load_index
 from ..project.loading import Project
 from ..publishing import removed_studies, unpublished
 from ..reports import reports_are_current
-from ..seasons.work import Work, current_work
+from ..seasons.manifest import SeasonManifest, current_manifest
 from ..store import Store
 from .locking import turn
 from .request import Request
@@ -32,13 +32,18 @@ Tell = Callable[[str], None]
 class Outcome:
     """The seasons asked for, by study, as they now stand; how many this run computed; and if it published."""
 
-    seasons: dict[str, list[Work]]
+    seasons: dict[str, list[SeasonManifest]]
     computed: int
     published: bool
 
     @property
-    def stopped(self) -> list[tuple[str, Work]]:
-        return [(s, work) for s, works in self.seasons.items() for work in works if work.state in ("blocked", "failed")]
+    def stopped(self) -> list[tuple[str, SeasonManifest]]:
+        return [
+            (s, manifest)
+            for s, manifests in self.seasons.items()
+            for manifest in manifests
+            if manifest.state in ("blocked", "failed")
+        ]
 
 
 def run_project(project: Project, request: Request, tell: Tell, instance: "DagsterInstance | None" = None) -> Outcome:
@@ -68,16 +73,16 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
             for name in before:
                 for season in sorted(before[name] - _season_names(store, name)):
                     tell(f"{name}, season {season}, is no longer in the source.")
-        plans = {name: plan for name in inputs if (plan := load_plan(store, name))}
-        chosen = chosen_seasons(plans, request.seasons)
-        for name, plan in plans.items() if request.seasons else ():
-            if behind := [e.season for e in plan.seasons if e not in chosen[name] and not _is_done(store, name, e)]:
+        indexes = {name: index for name in inputs if (index := load_index(store, name))}
+        chosen = chosen_seasons(indexes, request.seasons)
+        for name, index in indexes.items() if request.seasons else ():
+            if behind := [e.season for e in index.seasons if e not in chosen[name] and not _is_done(store, name, e)]:
                 tell(f"{name}: not asked for, and so left out of date: {', '.join(behind)}.")
         batches = [
             (name, batch)
             for name, entries in chosen.items()
             if (pending := [entry for entry in entries if request.force or not _is_done(store, name, entry)])
-            for batch in launcher().ranges(name, plans[name], pending)
+            for batch in launcher().ranges(name, indexes[name], pending)
         ]
         if batches:
             launcher().seasons(batches, lambda study, batch: tell(f"Validating and estimating {study}: {_span(batch)}"))
@@ -85,9 +90,13 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
         if published := bool(batches) or not _is_published(project, store, list(inputs), request):
             tell("Publishing")
             launcher().publish()
-        works = {name: [current_work(store, "estimates", name, e) for e in entries] for name, entries in chosen.items()}
+        manifests = {
+            name: [current_manifest(store, "estimates", name, e) for e in entries] for name, entries in chosen.items()
+        }
         return Outcome(
-            {name: [work for _, work in filter(None, found)] for name, found in works.items()}, computed, published
+            {name: [manifest for _, manifest in filter(None, found)] for name, found in manifests.items()},
+            computed,
+            published,
         )
 
 
@@ -111,21 +120,21 @@ def _refuse_foreign_warehouse(project: Project) -> None:
 
 
 def _is_stale(store: Store, inputs: Inputs, request: Request) -> bool:
-    plan = None if request.force else load_plan(store, inputs.name)
-    return plan is None or plan.inputs_fingerprint != inputs.fingerprint()
+    index = None if request.force else load_index(store, inputs.name)
+    return index is None or index.inputs_fingerprint != inputs.fingerprint()
 
 
 def _season_names(store: Store, study: str) -> set[str]:
-    plan = load_plan(store, study)
-    return {entry.season for entry in plan.seasons} - {UNASSIGNED} if plan else set()
+    index = load_index(store, study)
+    return {entry.season for entry in index.seasons} - {UNASSIGNED} if index else set()
 
 
-def _is_done(store: Store, study: str, entry: SeasonPlan) -> bool:
-    found = current_work(store, "estimates", study, entry)
+def _is_done(store: Store, study: str, entry: SeasonEntry) -> bool:
+    found = current_manifest(store, "estimates", study, entry)
     return found is not None and found[1].state != "failed"
 
 
-def _span(batch: Sequence[SeasonPlan]) -> str:
+def _span(batch: Sequence[SeasonEntry]) -> str:
     return batch[0].season if len(batch) == 1 else f"{batch[0].season} to {batch[-1].season} ({len(batch)} seasons)"
 
 

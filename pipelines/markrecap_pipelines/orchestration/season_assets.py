@@ -6,9 +6,9 @@ from typing import Any
 
 import dagster as dg
 
-from ..ingest.plan import SeasonPlan, load_plan
+from ..ingest.season_index import SeasonEntry, load_index
 from ..project.loading import identifier
-from ..seasons.work import Stage, Work, current_work, each_alone, load_work, save_work
+from ..seasons.manifest import SeasonManifest, Stage, current_manifest, each_alone, load_manifest, save_manifest
 from ..store import Store, machine_fault
 from .conventions import ESTIMATE_ASSETS, asset_key, job_of, partition_key, request_of, season_partitions
 
@@ -53,9 +53,11 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         from ..seasons.captures import validate_captures
 
         store, run_id = Store(store_url), request_of(context).run_id
-        works = [Work(plan=plan, run_id=run_id) for plan in _plans(context, store, study)]
-        works = _together(works, lambda some: validate_captures(store, [work.plan for work in some], run_id))
-        yield from _checked(context, store, study, "captures", works, records_check)
+        manifests = [SeasonManifest(entry=entry, run_id=run_id) for entry in _entries(context, store, study)]
+        manifests = _together(
+            manifests, lambda some: validate_captures(store, [manifest.entry for manifest in some], run_id)
+        )
+        yield from _checked(context, store, study, "captures", manifests, records_check)
 
     @dg.asset(
         key=totals_check.asset_key,
@@ -71,8 +73,8 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         from ..seasons.histories import build_season_data
 
         store = Store(store_url)
-        works = _together(_upstream(context, store, study, "captures"), lambda some: build_season_data(store, some))
-        yield from _checked(context, store, study, "histories", works, totals_check)
+        manifests = _together(_upstream(context, store, study, "captures"), lambda some: build_season_data(store, some))
+        yield from _checked(context, store, study, "histories", manifests, totals_check)
 
     specs = [
         dg.AssetSpec(asset_key(study, name), deps=[histories], description=_DESCRIPTIONS[name])
@@ -87,14 +89,16 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         from ..seasons.estimates import estimate_seasons
 
         store = Store(store_url)
-        works = _upstream(context, store, study, "histories")
-        last = [] if request_of(context).force else [load_work(store, "estimates", study, w.season) for w in works]
-        works = estimate_seasons(store, works, {found[1].season: found[1] for found in last if found})
-        _save(context, store, study, "estimates", works)
-        stopped = [work for work in works if work.state in ("blocked", "failed")]
-        for work in (work for work in works if work not in stopped):
-            for name, metadata in _estimate_metadata(store, work):
-                key, partition = asset_key(study, name), partition_key(work.season)
+        manifests = _upstream(context, store, study, "histories")
+        last = (
+            [] if request_of(context).force else [load_manifest(store, "estimates", study, w.season) for w in manifests]
+        )
+        manifests = estimate_seasons(store, manifests, {found[1].season: found[1] for found in last if found})
+        _save(context, store, study, "estimates", manifests)
+        stopped = [manifest for manifest in manifests if manifest.state in ("blocked", "failed")]
+        for manifest in (manifest for manifest in manifests if manifest not in stopped):
+            for name, metadata in _estimate_metadata(store, manifest):
+                key, partition = asset_key(study, name), partition_key(manifest.season)
                 # A result would cover the whole range, and a stopped season must not look materialised.
                 if stopped:
                     yield dg.AssetMaterialization(key, partition=partition, metadata=metadata)
@@ -111,44 +115,48 @@ def seasons_job(study: str, store_url: str, executor: dg.ExecutorDefinition | No
     return job_of(f"{identifier(study)}_seasons", season_assets(study, store_url), executor)
 
 
-def reasons(stopped: Sequence[Work]) -> str:
-    return " ".join(f"Season {work.season} is {work.state}: {work.reason}" for work in stopped)
+def reasons(stopped: Sequence[SeasonManifest]) -> str:
+    return " ".join(f"Season {manifest.season} is {manifest.state}: {manifest.reason}" for manifest in stopped)
 
 
-def _plans(context: dg.AssetExecutionContext, store: Store, study: str) -> list[SeasonPlan]:
-    plan = load_plan(store, study)
-    entries = {partition_key(entry.season): entry for entry in plan.seasons} if plan else {}
+def _entries(context: dg.AssetExecutionContext, store: Store, study: str) -> list[SeasonEntry]:
+    index = load_index(store, study)
+    entries = {partition_key(entry.season): entry for entry in index.seasons} if index else {}
     if not context.partition_keys or not entries.keys() >= set(context.partition_keys):
         raise dg.Failure("These partitions are not seasons of the study. Materialise `seasons` first.")
     return [entries[key] for key in context.partition_keys]
 
 
-def _upstream(context: dg.AssetExecutionContext, store: Store, study: str, stage: Stage) -> list[Work]:
-    found = [current_work(store, stage, study, plan) for plan in _plans(context, store, study)]
+def _upstream(context: dg.AssetExecutionContext, store: Store, study: str, stage: Stage) -> list[SeasonManifest]:
+    found = [current_manifest(store, stage, study, entry) for entry in _entries(context, store, study)]
     if not all(found):
         raise dg.Failure(f"The records have changed since `{stage}` was materialised. Materialise it first.")
-    return [work for _, work in filter(None, found)]
+    return [manifest for _, manifest in filter(None, found)]
 
 
-def _together(works: list[Work], step: Callable[[list[Work]], list[Work]]) -> list[Work]:
+def _together(
+    manifests: list[SeasonManifest], step: Callable[[list[SeasonManifest]], list[SeasonManifest]]
+) -> list[SeasonManifest]:
     """Take a step for all the seasons at once. If it raises, as a plugin's rule may, find out for which of them."""
     try:
-        return step(works)
+        return step(manifests)
     except Exception as error:
         if machine_fault(error):
             raise
-    for at, (done,) in each_alone(works, lambda work: step([work])):
-        works[at] = done
-    return works
+    for at, (done,) in each_alone(manifests, lambda manifest: step([manifest])):
+        manifests[at] = done
+    return manifests
 
 
-def _save(context: dg.AssetExecutionContext, store: Store, study: str, stage: Stage, works: Sequence[Work]) -> None:
+def _save(
+    context: dg.AssetExecutionContext, store: Store, study: str, stage: Stage, manifests: Sequence[SeasonManifest]
+) -> None:
     # A worker can outlive the run that gave it a step, and must not undo the work of a later one.
     run = context.instance.get_run_by_id(context.run.run_id)
     if run and run.is_finished:
         raise dg.Failure("This step's run has ended. A later run takes over its work.")
-    for work in works:
-        save_work(store, stage, study, work)
+    for manifest in manifests:
+        save_manifest(store, stage, study, manifest)
 
 
 def _checked(
@@ -156,16 +164,20 @@ def _checked(
     store: Store,
     study: str,
     stage: Stage,
-    works: Sequence[Work],
+    manifests: Sequence[SeasonManifest],
     spec: dg.AssetCheckSpec,
 ) -> Iterator[Any]:
-    _save(context, store, study, stage, works)
-    for work in works:
-        key, stopped = partition_key(work.season), work.state in ("blocked", "failed")
-        own = store.json(work.parts[-1]) if work.parts and (stage == "captures" or work.data) else {}
+    _save(context, store, study, stage, manifests)
+    for manifest in manifests:
+        key, stopped = partition_key(manifest.season), manifest.state in ("blocked", "failed")
+        own = (
+            store.json(manifest.result_files[-1])
+            if manifest.result_files and (stage == "captures" or manifest.data)
+            else {}
+        )
         failing = [check for check in own.get("checks", ()) if check["failing"] and check["severity"] != "repeat"]
         counts = {f"rows {row['outcome']}: {row['reason']}": row["rows"] for row in own.get("row_counts", ())}
-        facts = {"state": work.state, "rows read": work.plan.rows, "fingerprint": work.plan.basis}
+        facts = {"state": manifest.state, "rows read": manifest.entry.rows, "fingerprint": manifest.entry.basis}
         context.add_asset_metadata(
             facts | {name.removesuffix(": None"): n for name, n in counts.items()}, partition_key=key
         )
@@ -174,7 +186,7 @@ def _checked(
             check_name=spec.name,
             passed=not stopped and all(check["severity"] == "warning" for check in failing),
             severity=dg.AssetCheckSeverity.ERROR if stopped else dg.AssetCheckSeverity.WARN,
-            description=work.reason
+            description=manifest.reason
             or f"{len(own.get('checks', ()))} rules were checked, and {len(failing)} found faults.",
             metadata={check["rule"]: check["failing"] for check in failing},
             partition=key,
@@ -183,11 +195,11 @@ def _checked(
     yield dg.MaterializeResult()
 
 
-def _estimate_metadata(store: Store, work: Work) -> Iterator[tuple[str, dict[str, Any]]]:
-    tables = work.tables(store)
+def _estimate_metadata(store: Store, manifest: SeasonManifest) -> Iterator[tuple[str, dict[str, Any]]]:
+    tables = manifest.tables(store)
     lineage = {
-        "run_id": work.run_id,
-        "fingerprint": work.plan.basis,
+        "run_id": manifest.run_id,
+        "fingerprint": manifest.entry.basis,
         "methods": tables["fits"],
         "sources": tables["sources"],
         "corrections": tables["corrections"],

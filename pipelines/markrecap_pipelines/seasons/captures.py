@@ -11,41 +11,41 @@ import pyarrow as pa
 
 from ..ingest.corrected import DROPPED
 from ..ingest.mapping import COVARIATE
-from ..ingest.plan import UNASSIGNED, SeasonPlan, in_batches
+from ..ingest.season_index import UNASSIGNED, SeasonEntry, in_batches
 from ..store import Store
 from .checks import Checked, check_together
 from .findings import finding_rows
+from .manifest import SeasonManifest, each_alone
 from .preparing import Prepared, prepare
-from .work import Work, each_alone
 
 ROWS_WORTH_THREADS = 200_000
 _NEEDED = f"^(subgroup|animal|occasion_order|stratum|mark|count|lost)$|^{COVARIATE}"
 
 
-def validate_captures(store: Store, plans: Sequence[SeasonPlan], run_id: str) -> list[Work]:
-    if sum(plan.rows for plan in plans) < ROWS_WORTH_THREADS:
-        return _validated(store, plans, run_id)
+def validate_captures(store: Store, entries: Sequence[SeasonEntry], run_id: str) -> list[SeasonManifest]:
+    if sum(entry.rows for entry in entries) < ROWS_WORTH_THREADS:
+        return _validated(store, entries, run_id)
     # Arrow and numpy leave Python free, so the halves of a large batch can use a core each.
     for module in ("validation", "custom"):
         import_module(f"markrecap_expectations.{module}")  # The threads must not race to import GX.
     with ThreadPoolExecutor(2) as pool:
-        halves = pool.map(lambda half: _validated(store, half, run_id), in_batches(plans, (len(plans) + 1) // 2))
-        return [work for half in halves for work in half]
+        halves = pool.map(lambda half: _validated(store, half, run_id), in_batches(entries, (len(entries) + 1) // 2))
+        return [manifest for half in halves for manifest in half]
 
 
-def _validated(store: Store, plans: Sequence[SeasonPlan], run_id: str) -> list[Work]:
-    works = [Work(plan=plan, run_id=run_id) for plan in plans]
-    prepared = dict(each_alone(works, lambda work: prepare(store, work)))
+def _validated(store: Store, entries: Sequence[SeasonEntry], run_id: str) -> list[SeasonManifest]:
+    manifests = [SeasonManifest(entry=entry, run_id=run_id) for entry in entries]
+    prepared = dict(each_alone(manifests, lambda manifest: prepare(store, manifest)))
     checked: dict[int, Checked] = {}
     for level in ("records", "histories"):
         frames = {at: (season.kept, season.facts) for at, season in prepared.items() if season.level == level}
         checked |= check_together(level, frames) if frames else {}
     for at, season in prepared.items():
-        works[at] = _settled(store, works[at], season, checked.get(at))
-    return works
+        manifests[at] = _settled(store, manifests[at], season, checked.get(at))
+    return manifests
 
 
-def _settled(store: Store, work: Work, season: Prepared, checked: Checked | None) -> Work:
+def _settled(store: Store, manifest: SeasonManifest, season: Prepared, checked: Checked | None) -> SeasonManifest:
     kept, study = season.kept, season.study
     outcomes = pd.DataFrame({"outcome": "used", "reason": ""}, index=kept.index)
     tables: dict[str, list[dict[str, Any]]] = {}
@@ -55,20 +55,20 @@ def _settled(store: Store, work: Work, season: Prepared, checked: Checked | None
         aside = checked.findings[checked.findings["severity"].isin(["quarantined", "repeat"])]
         outcomes.iloc[aside["row"].to_numpy()] = aside[["severity", "rule"]].to_numpy()
         located = checked.findings.assign(row=kept.index[checked.findings["row"].to_numpy()])
-        tables["findings"] = finding_rows(located, season.rows, work.inputs(store).name, study)
+        tables["findings"] = finding_rows(located, season.rows, manifest.inputs(store).name, study)
         tables["checks"] = checked.checks
     tables["row_counts"] = _row_counts(outcomes, season)
     quarantined = outcomes["outcome"] == "quarantined"
-    if work.season == UNASSIGNED:
-        state = "blocked" if work.plan.blocked else "unassigned"
-        return work.extended(store, tables, state=state, reason=work.plan.blocked)
+    if manifest.season == UNASSIGNED:
+        state = "blocked" if manifest.entry.blocked else "unassigned"
+        return manifest.extended(store, tables, state=state, reason=manifest.entry.blocked)
     # A subtotal that is set aside takes no animal with it.
     subtotal = np.isin(np.arange(len(kept)), checked.findings.query("rule == 'subtotal_row'")["row"] if checked else [])
     needed = kept.filter(regex=_NEEDED) if season.level == "records" else kept
     used = needed[outcomes["outcome"] == "used"]
     if season.level == "records":
         used = _with_losses_of_repeats(used, needed[outcomes["outcome"] == "repeat"])
-    work = work.extended(
+    manifest = manifest.extended(
         store,
         tables,
         occasions=season.occasions,
@@ -76,7 +76,7 @@ def _settled(store: Store, work: Work, season: Prepared, checked: Checked | None
         captures=store.add_table("captures", pa.Table.from_pandas(used, preserve_index=False)),
     )
     reason = (checked and checked.blocked) or _too_much_quarantined(season, quarantined & ~subtotal)
-    return work.stopped("blocked", reason) if reason else work
+    return manifest.stopped("blocked", reason) if reason else manifest
 
 
 def _set_aside_unusable(outcomes: pd.DataFrame, season: Prepared) -> None:

@@ -15,51 +15,54 @@ from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import estimate, find_method, merge_subgroups, of_subgroup, subgroups
 from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Result
 
-from ..ingest.plan import BETWEEN
+from ..ingest.season_index import BETWEEN
 from ..store import Store, fingerprint
+from .manifest import Occasion, SeasonManifest, each_alone
 from .stored_data import BySubgroup, load_data
 from .summaries import data_details
 from .tallies import seasons_as_occasions
-from .work import Occasion, Work, each_alone
 
 _PACKAGES = ("markrecap", "numpy", "scipy", "pandas", "pyarrow", "dagster", "great-expectations")
 
 
-def estimate_seasons(store: Store, works: list[Work], earlier: Mapping[str, Work]) -> list[Work]:
+def estimate_seasons(
+    store: Store, manifests: list[SeasonManifest], earlier: Mapping[str, SeasonManifest]
+) -> list[SeasonManifest]:
     """`earlier` holds the seasons' last results, whose fits may still serve."""
-    works = list(works)
+    manifests = list(manifests)
     for at, done in each_alone(
-        works, lambda work: _estimate(store, work, earlier.get(work.season)) if work.data else work
+        manifests,
+        lambda manifest: _estimate(store, manifest, earlier.get(manifest.season)) if manifest.data else manifest,
     ):
-        works[at] = done
-    return works
+        manifests[at] = done
+    return manifests
 
 
-def _estimate(store: Store, work: Work, earlier: Work | None) -> Work:
-    assert work.data
-    study, whole = work.study(store), load_data(store, work.data)
+def _estimate(store: Store, manifest: SeasonManifest, earlier: SeasonManifest | None) -> SeasonManifest:
+    assert manifest.data
+    study, whole = manifest.study(store), load_data(store, manifest.data)
     shown = whole
-    if work.season == BETWEEN:
+    if manifest.season == BETWEEN:
         shown = {key: seasons_as_occasions(data) for key, data in whole.items() if isinstance(data, Histories)}
     kept = {fit["key"]: fit for fit in store.json(earlier.fits)} if earlier and earlier.fits else {}
     fits = []
     for name in study.methods:
         method, options = find_method(name), study.options.get(name, {})
-        key = fingerprint(work.plan.data_fingerprint, name, method.version, options)
+        key = fingerprint(manifest.entry.data_fingerprint, name, method.version, options)
         data = whole if method.uses_seasons else shown
-        fits.append(kept.get(key) or {"key": key, "run_id": work.run_id, **_fit(name, data, options)})
+        fits.append(kept.get(key) or {"key": key, "run_id": manifest.run_id, **_fit(name, data, options)})
     tables = _result_rows(fits)
     results = [_result(fit) for fit in fits]
     for owner, sample in shown.items():
         for label, part in subgroups(sample).items():
             subgroup = owner or label
             advice = advise(part, [of_subgroup(result, subgroup) for result in results])
-            own = {"subgroup": subgroup, "run_id": work.run_id}
+            own = {"subgroup": subgroup, "run_id": manifest.run_id}
             tables["advice"].append({**vars(advice), "tests": None, **own})
             tables["tests"] += [{**vars(test), "method": "advice", **own} for test in advice.tests]
             tables["details"] += [_detail_row({**vars(d), **own}, None) for d in data_details(part, study.design)]
-    tables["occasions"] = [_occasion_row(occasion) for occasion in work.occasions]
-    return work.extended(store, tables, fits=store.add_json("fits", fits))
+    tables["occasions"] = [_occasion_row(occasion) for occasion in manifest.occasions]
+    return manifest.extended(store, tables, fits=store.add_json("fits", fits))
 
 
 def _fit(name: str, data: BySubgroup, options: Mapping[str, Any]) -> dict[str, Any]:

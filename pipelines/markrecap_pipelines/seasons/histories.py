@@ -14,9 +14,9 @@ from ..project.study import Study
 from ..reading.samples import HistoryRows, read_sample, to_histories
 from ..store import Store
 from .checks import check_together
+from .manifest import SeasonManifest, each_alone
 from .stored_data import save_data
 from .tallies import animal_counts, build_histories, count_occasions, count_table, covariate_values
-from .work import Work, each_alone
 
 # One sign for each stratum, however many there are.
 _SIGNS = np.array([*"0123456789", *map(chr, range(0x4E00, 0x4F00)), "."])
@@ -32,11 +32,11 @@ class _Built:
     design: str
 
 
-def build_season_data(store: Store, works: list[Work]) -> list[Work]:
-    works = list(works)
-    going = [at for at, work in enumerate(works) if work.state == "published"]
-    active = [works[at] for at in going]
-    built = dict(each_alone(active, lambda work: _build(store, work)))
+def build_season_data(store: Store, manifests: list[SeasonManifest]) -> list[SeasonManifest]:
+    manifests = list(manifests)
+    going = [at for at, manifest in enumerate(manifests) if manifest.state == "published"]
+    active = [manifests[at] for at in going]
+    built = dict(each_alone(active, lambda manifest: _build(store, manifest)))
     results = [
         check_together(level, frames)
         for level in ("histories", "table", "totals")
@@ -54,57 +54,61 @@ def build_season_data(store: Store, works: list[Work]) -> list[Work]:
             active[at] = active[at].stopped("blocked", f"The rule {finding['rule']} failed. {finding['advice']}")
     by_season = {active[at].season: season for at, season in built.items()}
 
-    def stored(work: Work) -> str:
-        season = by_season[work.season]
+    def stored(manifest: SeasonManifest) -> str:
+        season = by_season[manifest.season]
         return save_data(store, {subgroup: season.kind(**given) for subgroup, given in season.arguments.items()})
 
     for at, name in each_alone(active, stored):
         active[at] = active[at].model_copy(update={"data": name})
-    for at, work in zip(going, active, strict=True):
-        works[at] = work
-    return works
+    for at, manifest in zip(going, active, strict=True):
+        manifests[at] = manifest
+    return manifests
 
 
-def _build(store: Store, work: Work) -> _Built:
-    study = work.study(store)
-    assert work.captures
-    used = store.table(work.captures).to_pandas()
+def _build(store: Store, manifest: SeasonManifest) -> _Built:
+    study = manifest.study(store)
+    assert manifest.captures
+    used = store.table(manifest.captures).to_pandas()
     frames: dict[Level, pd.DataFrame] = {}
     arguments: dict[str | None, dict[str, Any]]
     if study.layout in ("table", "summary"):
-        source = SourceFile(name=work.plan.sources[0]["file"], sha256=work.plan.sources[0]["sha256"])
+        source = SourceFile(name=manifest.entry.sources[0]["file"], sha256=manifest.entry.sources[0]["sha256"])
         with store.fetch(source.snapshot) as path:
             sample = read_sample(path, study.layout, study.read, source.name)
         kind, arguments = type(sample), {None: vars(sample)}
     elif study.design == "stratified" or study.columns.mark:
         kind = StratifiedTable if study.design == "stratified" else CatchSummary
-        parts = {subgroup: used[used["subgroup"] == subgroup] for subgroup in work.subgroups or [""]}
+        parts = {subgroup: used[used["subgroup"] == subgroup] for subgroup in manifest.subgroups or [""]}
         arguments = {
             subgroup or None: count_table(part, study)
             if kind is StratifiedTable
-            else count_occasions(part, work.occasions, study)
+            else count_occasions(part, manifest.occasions, study)
             for subgroup, part in parts.items()
         }
     else:
         from_file = study.layout == "histories"
         histories = (
-            _from_rows(used, work, study) if from_file else build_histories(used, work.occasions, work.subgroups, study)
+            _from_rows(used, manifest, study)
+            if from_file
+            else build_histories(used, manifest.occasions, manifest.subgroups, study)
         )
         kind, arguments = Histories, {None: vars(histories)}
         frames |= {} if from_file else {"histories": _history_frame(histories)}
     if kind is not Histories:
         frames["table"] = pd.concat(_releases(subgroup, given) for subgroup, given in arguments.items())
     if study.layout in ("records", "histories"):
-        frames["totals"] = _totals(used, work, study, sum(map(_catch, arguments.values()), np.zeros(1)))
-    return _Built(kind, arguments, {level: f.assign(season=work.season) for level, f in frames.items()}, study.design)
+        frames["totals"] = _totals(used, manifest, study, sum(map(_catch, arguments.values()), np.zeros(1)))
+    return _Built(
+        kind, arguments, {level: f.assign(season=manifest.season) for level, f in frames.items()}, study.design
+    )
 
 
-def _from_rows(used: pd.DataFrame, work: Work, study: Study) -> Histories:
+def _from_rows(used: pd.DataFrame, manifest: SeasonManifest, study: Study) -> Histories:
     frame = used.drop(columns=["file", "season", "own_season", "length", "alphabet"])
     covariates = frame.columns.difference(["line", "ch", "frequency", "lost", "subgroup"])
     frame = frame.assign(**{name: covariate_values(name, frame[name], study) for name in covariates})
     frame["lost"] = frame["lost"].str.lower().isin(["true", "1", "yes"])
-    return to_histories(HistoryRows(frame, tuple(occasion.label for occasion in work.occasions)))
+    return to_histories(HistoryRows(frame, tuple(occasion.label for occasion in manifest.occasions)))
 
 
 def _history_frame(histories: Histories) -> pd.DataFrame:
@@ -132,10 +136,10 @@ def _catch(given: dict[str, Any]) -> Floats:
     return np.asarray(given["catch"] if "catch" in given else given["frequency"] @ (given["captures"] > 0))
 
 
-def _totals(used: pd.DataFrame, work: Work, study: Study, actual: Floats) -> pd.DataFrame:
+def _totals(used: pd.DataFrame, manifest: SeasonManifest, study: Study, actual: Floats) -> pd.DataFrame:
     if study.layout == "histories":
         captures = (used["frequency"] * used["ch"].str.count("[^0.]")).sum()
         return pd.DataFrame({"label": ["all captures"], "expected": [captures], "actual": [actual.sum()]})
-    labels = ["tagging", "recovery"] if study.design == "stratified" else [o.label for o in work.occasions]
+    labels = ["tagging", "recovery"] if study.design == "stratified" else [o.label for o in manifest.occasions]
     expected = np.bincount(used["occasion_order"], animal_counts(used), len(labels))
     return pd.DataFrame({"label": pd.array(labels, dtype="str"), "expected": expected, "actual": actual[: len(labels)]})

@@ -10,11 +10,11 @@ import pyarrow as pa
 from markrecap_estimators.errors import InputError
 
 from ..ingest.codes import is_label
-from ..ingest.plan import Survey
+from ..ingest.season_index import Survey
 from ..project.study import Study
 from ..reading.label_order import order_from_names, starts_again
 from ..reading.values import natural_key, parse_dates
-from .work import Occasion
+from .manifest import Occasion
 
 _DATE = re.compile(r"\d+[-/. ]\w+[-/. ]\d+|[^\W\d]+ \d+,? \d+")
 

@@ -11,12 +11,12 @@ from markrecap_estimators.errors import InputError
 from markrecap_expectations import MANGLED_TAG, Level, StudyFacts
 
 from ..ingest.mapping import COVARIATE
-from ..ingest.plan import ALL, BETWEEN, UNASSIGNED
+from ..ingest.season_index import ALL, BETWEEN, UNASSIGNED
 from ..project.study import Study
 from ..store import Store
 from .animals import animal_numbers, with_tagging_strata
+from .manifest import Occasion, SeasonManifest
 from .occasions import order_occasions
-from .work import Occasion, Work
 
 _TEXT = ("subgroup", "tag", "second_tag", "stratum", "mark", "date_text", "count_text", "sex", "species", "id")
 
@@ -33,21 +33,21 @@ class Prepared:
     occasions: list[Occasion] = field(default_factory=list)
 
 
-def prepare(store: Store, work: Work) -> Prepared:
-    study = work.study(store)
-    table = pa.concat_tables(store.table(name) for name in work.plan.records.values())
+def prepare(store: Store, manifest: SeasonManifest) -> Prepared:
+    study = manifest.study(store)
+    table = pa.concat_tables(store.table(name) for name in manifest.entry.records.values())
     rows = table.to_pandas()
     kept = rows[rows["excluded"] == ""].drop(columns="excluded")
     if study.layout == "records":
-        return _records(rows, kept, study, work)
-    kept = kept.assign(season=work.season, own_season=work.season)
+        return _records(rows, kept, study, manifest)
+    kept = kept.assign(season=manifest.season, own_season=manifest.season)
     if study.layout == "histories":
         listed = (table.schema.metadata or {}).get(b"occasions", b"").decode()
-        return _histories(rows, kept, study, study.occasions or listed.splitlines(), work.season)
+        return _histories(rows, kept, study, study.occasions or listed.splitlines(), manifest.season)
     return Prepared(study, rows, kept, None, StudyFacts(study.design))
 
 
-def _records(rows: pd.DataFrame, kept: pd.DataFrame, study: Study, work: Work) -> Prepared:
+def _records(rows: pd.DataFrame, kept: pd.DataFrame, study: Study, manifest: SeasonManifest) -> Prepared:
     blank = pd.array(pa.repeat("", len(kept)), dtype="str")
     kept = kept.assign(**{name: blank for name in _TEXT if name not in kept}, own_season=kept["season"])
     if "date" not in kept:
@@ -60,9 +60,11 @@ def _records(rows: pd.DataFrame, kept: pd.DataFrame, study: Study, work: Work) -
         kept["stratum"] = ALL
     # A row that is bound for quarantine must not make an occasion of its own.
     sound = (kept["unfilterable"] == "") & ~kept["tag"].str.match(MANGLED_TAG)
-    for season in _seasons_in_order(kept, study, work):
+    for season in _seasons_in_order(kept, study, manifest):
         here = (kept["season"] == season).to_numpy()
-        calendar = [survey for survey in work.plan.calendar if work.season != BETWEEN or survey.season == season]
+        calendar = [
+            survey for survey in manifest.entry.calendar if manifest.season != BETWEEN or survey.season == season
+        ]
         surely_kept = kept.loc[here & sound, ["occasion", "date", "untagged"]]
         found = order_occasions(surely_kept, study, season, calendar)
         positions = pd.Index([occasion.label for occasion in found], dtype="str").get_indexer(
@@ -72,7 +74,7 @@ def _records(rows: pd.DataFrame, kept: pd.DataFrame, study: Study, work: Work) -
         occasions += found
     kept["occasion_order"] = order
     kept["animal"] = animal_numbers(kept, case_sensitive=study.case_sensitive_tags)
-    if work.season == BETWEEN:
+    if manifest.season == BETWEEN:
         kept["season"] = BETWEEN
         occasions = _across_seasons(occasions, study)
     if study.columns.mark and study.design == "stratified":
@@ -90,8 +92,8 @@ def _records(rows: pd.DataFrame, kept: pd.DataFrame, study: Study, work: Work) -
     return Prepared(study, rows, kept, "records", facts, occasions)
 
 
-def _seasons_in_order(kept: pd.DataFrame, study: Study, work: Work) -> list[str]:
-    seasons = [] if work.season == UNASSIGNED else list(work.plan.records)
+def _seasons_in_order(kept: pd.DataFrame, study: Study, manifest: SeasonManifest) -> list[str]:
+    seasons = [] if manifest.season == UNASSIGNED else list(manifest.entry.records)
     if len(seasons) < 2 or (study.between_seasons and study.between_seasons.seasons):
         return seasons
     middles = kept["date"].groupby(kept["season"]).median()

@@ -14,8 +14,8 @@ from markrecap_estimators.data import Floats, Histories
 from ..ingest.mapping import COVARIATE
 from ..project.study import Study
 from ..reading.values import natural_key, parse_numbers
+from .manifest import Occasion
 from .occasions import occasion_times
-from .work import Occasion
 
 
 def animal_counts(used: pd.DataFrame) -> Floats:

@@ -1,4 +1,4 @@
-"""A study's plan: its seasons as last ingested, each with its records and fingerprint."""
+"""The index of a study: its seasons as last ingested, each with its records and fingerprint."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -27,7 +27,7 @@ class Survey(Section):
     covariates: dict[str, str]
 
 
-class SeasonPlan(Section):
+class SeasonEntry(Section):
     season: str
     # Names in the store: the inputs that these records came from, and their tables by season.
     inputs: str
@@ -43,22 +43,22 @@ class SeasonPlan(Section):
     fingerprint: str
 
 
-class Plan(Section):
+class SeasonIndex(Section):
     inputs_fingerprint: str
-    seasons: list[SeasonPlan]
+    seasons: list[SeasonEntry]
 
 
-def load_plan(store: Store, study: str) -> Plan | None:
+def load_index(store: Store, study: str) -> SeasonIndex | None:
     name = store.note("plans", study)
-    return None if name is None else Plan.model_validate(store.json(name))
+    return None if name is None else SeasonIndex.model_validate(store.json(name))
 
 
-def save_plan(store: Store, study: str, plan: Plan) -> None:
-    store.set_note("plans", study, value=store.add_json("plans", plan.model_dump(mode="json")))
+def save_index(store: Store, study: str, index: SeasonIndex) -> None:
+    store.set_note("plans", study, value=store.add_json("plans", index.model_dump(mode="json")))
 
 
-def in_batches(entries: Iterable[SeasonPlan], longest: int | None = None) -> Iterator[list[SeasonPlan]]:
-    batch: list[SeasonPlan] = []
+def in_batches(entries: Iterable[SeasonEntry], longest: int | None = None) -> Iterator[list[SeasonEntry]]:
+    batch: list[SeasonEntry] = []
     for entry in entries:
         if batch and (len(batch) == longest or sum(other.rows for other in [*batch, entry]) > ROWS_PER_BATCH):
             yield batch
@@ -68,9 +68,9 @@ def in_batches(entries: Iterable[SeasonPlan], longest: int | None = None) -> Ite
         yield batch
 
 
-def chosen_seasons(plans: Mapping[str, Plan], seasons: Sequence[str]) -> dict[str, list[SeasonPlan]]:
+def chosen_seasons(indexes: Mapping[str, SeasonIndex], seasons: Sequence[str]) -> dict[str, list[SeasonEntry]]:
     """The named seasons of each study, or all if none is named."""
-    known = dict.fromkeys(entry.season for plan in plans.values() for entry in plan.seasons)
+    known = dict.fromkeys(entry.season for index in indexes.values() for entry in index.seasons)
     for season in (season for season in seasons if season not in known):
         raise InputError(f"There is no season '{season}'. {suggest(season, known)}")
-    return {name: [e for e in plan.seasons if not seasons or e.season in seasons] for name, plan in plans.items()}
+    return {name: [e for e in index.seasons if not seasons or e.season in seasons] for name, index in indexes.items()}

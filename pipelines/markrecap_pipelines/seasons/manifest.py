@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal, Self, TypeVar
 
+from pydantic import ConfigDict, Field
+
 from markrecap_estimators.errors import InputError
 
 from ..ingest.inputs import Inputs
-from ..ingest.plan import BETWEEN, SeasonPlan
+from ..ingest.season_index import BETWEEN, SeasonEntry
 from ..project.study import Section, Study
 from ..store import Store, machine_fault
 
@@ -27,10 +29,13 @@ class Occasion(Section):
     covariates: dict[str, str] = {}
 
 
-class Work(Section):
+class SeasonManifest(Section):
     """`state` is what the season will be in the warehouse, unless a later stage blocks or fails it."""
 
-    plan: SeasonPlan
+    # Stored manifests keep the names of format 1.
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    entry: SeasonEntry = Field(validation_alias="plan", serialization_alias="plan")
     run_id: str
     state: Literal["published", "blocked", "failed", "unassigned"] = "published"
     reason: str | None = None
@@ -40,63 +45,65 @@ class Work(Section):
     captures: str | None = None
     data: str | None = None
     fits: str | None = None
-    parts: list[str] = []
+    result_files: list[str] = Field(default=[], validation_alias="parts", serialization_alias="parts")
 
     @property
     def season(self) -> str:
-        return self.plan.season
+        return self.entry.season
 
     def inputs(self, store: Store) -> Inputs:
-        return Inputs.model_validate(store.json(self.plan.inputs))
+        return Inputs.model_validate(store.json(self.entry.inputs))
 
     def study(self, store: Store) -> Study:
         study = self.inputs(store).study
         return study.across_seasons() if self.season == BETWEEN and study.between_seasons else study
 
     def is_provisional(self, store: Store) -> bool:
-        return not self.plan.records.keys().isdisjoint(self.study(store).provisional)
+        return not self.entry.records.keys().isdisjoint(self.study(store).provisional)
 
     def extended(self, store: Store, tables: Tables, **changes: object) -> Self:
-        return self.model_copy(update={"parts": [*self.parts, store.add_json("results", tables)], **changes})
+        return self.model_copy(
+            update={"result_files": [*self.result_files, store.add_json("results", tables)], **changes}
+        )
 
     def stopped(self, state: Literal["blocked", "failed"], reason: str) -> Self:
         return self.model_copy(update={"state": state, "reason": reason})
 
     def tables(self, store: Store) -> dict[str, list[dict[str, Any]]]:
         """The season's rows for the warehouse, by table."""
-        tables = defaultdict(list, sources=[*self.plan.sources], corrections=[*self.plan.corrections])
-        for part in self.parts:
+        tables = defaultdict(list, sources=[*self.entry.sources], corrections=[*self.entry.corrections])
+        for part in self.result_files:
             for name, rows in store.json(part).items():
                 tables[name] += rows
         return tables
 
 
-def each_alone(works: list[Work], step: Callable[[Work], T]) -> Iterator[tuple[int, T]]:
+def each_alone(manifests: list[SeasonManifest], step: Callable[[SeasonManifest], T]) -> Iterator[tuple[int, T]]:
     """Take a step for each season still going. One that raises is marked failed, in place, and the rest go on."""
-    for at, work in enumerate(works):
-        if work.state in ("published", "unassigned"):
+    for at, manifest in enumerate(manifests):
+        if manifest.state in ("published", "unassigned"):
             try:
-                result = step(work)
+                result = step(manifest)
             except Exception as error:
                 if machine_fault(error):
                     raise
                 cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-                works[at] = work.stopped("failed", cause)
+                manifests[at] = manifest.stopped("failed", cause)
             else:
                 yield at, result
 
 
-def save_work(store: Store, stage: Stage, study: str, work: Work) -> None:
-    store.set_note(stage, study, work.season, value=store.add_json("manifests", work.model_dump(mode="json")))
+def save_manifest(store: Store, stage: Stage, study: str, manifest: SeasonManifest) -> None:
+    store.set_note(stage, study, manifest.season, value=store.add_json("manifests", manifest.model_dump(mode="json")))
 
 
-def load_work(store: Store, stage: Stage, study: str, season: str) -> tuple[str, Work] | None:
+def load_manifest(store: Store, stage: Stage, study: str, season: str) -> tuple[str, SeasonManifest] | None:
     """The stage's latest record for this season, with its name in the store."""
     name = store.note(stage, study, season)
-    return None if name is None else (name, Work.model_validate(store.json(name)))
+    return None if name is None else (name, SeasonManifest.model_validate(store.json(name)))
 
 
-def current_work(store: Store, stage: Stage, study: str, plan: SeasonPlan) -> tuple[str, Work] | None:
-    """As `load_work`, if that record is of the season as it is now."""
-    found = load_work(store, stage, study, plan.season)
-    return found if found and found[1].plan.fingerprint == plan.fingerprint else None
+def current_manifest(store: Store, stage: Stage, study: str, entry: SeasonEntry) -> tuple[str, SeasonManifest] | None:
+    """As `load_manifest`, if that record is of the season as it is now."""
+    found = load_manifest(store, stage, study, entry.season)
+    return found if found and found[1].entry.fingerprint == entry.fingerprint else None

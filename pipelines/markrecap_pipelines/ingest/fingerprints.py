@@ -19,7 +19,7 @@ from ..store import Store, fingerprint
 from .calendar import read_calendar
 from .codes import folded
 from .inputs import Inputs, method_versions, validation_versions
-from .plan import BETWEEN, UNASSIGNED, Plan, SeasonPlan, Survey
+from .season_index import BETWEEN, UNASSIGNED, SeasonEntry, SeasonIndex, Survey
 from .splitting import SeasonRows, split_seasons
 
 # Where a row stands and what it is called do not make it another row.
@@ -28,7 +28,7 @@ _DATA_KEYS = {"design", "layout", "occasions", "strata", "time_unit", "case_sens
 _MAX_LINE_RANGES = 200
 
 
-def plan_study(store: Store, inputs: Inputs, previous: Plan | None = None) -> Plan:
+def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = None) -> SeasonIndex:
     """A season with the same fingerprint as in `previous` keeps its entry, which points at the older snapshot."""
     study = inputs.study
     stored_inputs = store.add_json("inputs", inputs.model_dump(mode="json"))
@@ -36,7 +36,7 @@ def plan_study(store: Store, inputs: Inputs, previous: Plan | None = None) -> Pl
     before = {entry.fingerprint: entry for entry in previous.seasons} if previous else {}
     order_matters = _order_matters(study) or (study.between_seasons and _order_matters(study.across_seasons()))
 
-    def planned(part: SeasonRows) -> SeasonPlan:
+    def planned(part: SeasonRows) -> SeasonEntry:
         surveys = [s for s in calendar if s.season is None or folded(s.season) == folded(part.season)]
         listed = [survey.model_dump() for survey in surveys]
         data = _data_fingerprint(study, part.season, _hash_rows(part.rows, bool(order_matters)), listed, part.blocked)
@@ -44,7 +44,7 @@ def plan_study(store: Store, inputs: Inputs, previous: Plan | None = None) -> Pl
         return before.get(whole) or _entry(store, inputs, stored_inputs, part, surveys, data, whole)
 
     # Sorting, hashing and writing leave Python free, so a few seasons are taken at once, and only those are in memory.
-    entries: list[SeasonPlan] = []
+    entries: list[SeasonEntry] = []
     parts = split_seasons(store, inputs, calendar)
     with ThreadPoolExecutor(2) as pool:
         while few := list(islice(parts, 4)):
@@ -56,10 +56,10 @@ def plan_study(store: Store, inputs: Inputs, previous: Plan | None = None) -> Pl
             raise InputError(message)
         between = _between(study, stored_inputs, entries)
         entries.append(before.get(between.fingerprint, between))
-    return Plan(inputs_fingerprint=inputs.fingerprint(), seasons=entries)
+    return SeasonIndex(inputs_fingerprint=inputs.fingerprint(), seasons=entries)
 
 
-def _unknown_seasons(inputs: Inputs, key: str, named: Sequence[str], entries: Sequence[SeasonPlan]) -> Iterator[str]:
+def _unknown_seasons(inputs: Inputs, key: str, named: Sequence[str], entries: Sequence[SeasonEntry]) -> Iterator[str]:
     seasons = [entry.season for entry in entries]
     for season in (season for season in named if season not in seasons):
         place = f"{PROJECT_FILE}, [studies.{inputs.name}]"
@@ -106,7 +106,7 @@ def _hash_rows(rows: pa.Table, order_matters: bool) -> str:
 
 def _entry(
     store: Store, inputs: Inputs, stored_inputs: str, part: SeasonRows, surveys: list[Survey], data: str, whole: str
-) -> SeasonPlan:
+) -> SeasonEntry:
     hashes = {file.name: file.sha256 for file in inputs.files}
     counted = inputs.study.layout in ("table", "summary")
     sources = [
@@ -117,7 +117,7 @@ def _entry(
     for file in (inputs.calendar, inputs.corrections if part.corrections else None):
         if file and all(source["file"] != file.name for source in sources):
             sources.append({"file": file.name, "sha256": file.sha256, "rows": 0, "lines": None})
-    return SeasonPlan(
+    return SeasonEntry(
         season=part.season,
         inputs=stored_inputs,
         records={part.season: store.add_table("records", part.rows)},
@@ -141,7 +141,7 @@ def _ranges(lines: np.ndarray) -> str:
     return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in spans)
 
 
-def _between(study: Study, stored_inputs: str, entries: Sequence[SeasonPlan]) -> SeasonPlan:
+def _between(study: Study, stored_inputs: str, entries: Sequence[SeasonEntry]) -> SeasonEntry:
     assert study.between_seasons
     chosen = study.between_seasons.seasons
     members = [e for e in entries if e.season != UNASSIGNED and (chosen is None or e.season in chosen)]
@@ -149,7 +149,7 @@ def _between(study: Study, stored_inputs: str, entries: Sequence[SeasonPlan]) ->
     across = study.across_seasons()
     corrections = list({c["line"]: c for entry in members for c in entry.corrections}.values())
     data = _data_fingerprint(across, BETWEEN, bool(chosen), [entry.data_fingerprint for entry in members])
-    return SeasonPlan(
+    return SeasonEntry(
         season=BETWEEN,
         inputs=stored_inputs,
         records={season: name for entry in members for season, name in entry.records.items()},
