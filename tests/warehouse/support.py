@@ -5,7 +5,7 @@ from contextlib import closing
 import duckdb
 import psycopg
 
-from markrecap_warehouse import SeasonVersion, open_warehouse
+from markrecap_warehouse import SeasonVersion, migrate, open_warehouse
 
 
 def season(name="2001", manifest="a", *, tables=None, **fields):
@@ -25,6 +25,18 @@ def publish(url, run_id, *seasons):
 
 def user_connection(url):
     return closing(psycopg.connect(url, autocommit=True) if "://" in url else duckdb.connect(url))
+
+
+def create_schema_1(url):
+    """A warehouse as the first release left it, with one version of one season."""
+    with user_connection(url) as connection:
+        connection.execute(migrate.MIGRATIONS[0].read_text(encoding="utf-8"))
+        connection.execute("CREATE TABLE markrecap_schema (version INTEGER PRIMARY KEY)")
+        connection.execute("INSERT INTO markrecap_schema VALUES (1)")
+        connection.execute(
+            "INSERT INTO season_versions VALUES "
+            "('s', '2001', 1, 0, 'published', NULL, false, 'a', 'r0', 'a', '{}', 1, 'r0', '2020-01-01')"
+        )
 
 
 def query(url, sql):

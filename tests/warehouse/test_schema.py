@@ -6,7 +6,7 @@ import pytest
 from markrecap_warehouse import WarehouseError, data_dictionary, migrate, open_warehouse
 from markrecap_warehouse.schema import COLUMNS, TABLES, VIEWS
 from tests.support import ROOT
-from tests.warehouse.support import abundance, publish, query, season, user_connection
+from tests.warehouse.support import abundance, create_schema_1, publish, query, season, user_connection
 
 SQL_TYPES = {
     "text": {"text", "varchar"},
@@ -42,20 +42,42 @@ def test_no_name_needs_quoting(url):
 
 def test_the_views_that_outside_programs_rely_on():
     estimates = "study season subgroup method parameter occasion from_stratum to_stratum estimate se ci_lower ci_upper"
-    assert VIEWS["current_estimates"].names == f"{estimates} status note run_id"
-    assert VIEWS["estimate_history"].names == f"{estimates} status note run_id version published_at"
+    assert VIEWS["current_estimates"].names == f"{estimates} status note run_id category"
+    assert VIEWS["estimate_history"].names == f"{estimates} status note run_id version published_at category"
     assert VIEWS["current_tests"].names == "study season subgroup method test statistic df p_value run_id"
 
 
 def test_a_released_migration_is_never_edited():
     """To change the schema, add a migration and its hash."""
-    hashes = [hashlib.sha256(path.read_text().encode()).hexdigest()[:12] for path in migrate.MIGRATIONS]
-    assert hashes == ["3bcd9ac5dccb"]
+    hashes = [hashlib.sha256(path.read_text("utf-8").encode()).hexdigest()[:12] for path in migrate.MIGRATIONS]
+    assert hashes[:1] == ["3bcd9ac5dccb"]
+
+
+def test_schema_1_gives_its_units_of_time_before_and_after_migration(url):
+    rows = [
+        ("mean_survival", "ok", "Few recaptures. Per month: the geometric mean over 3 intervals.", "month"),
+        ("unit_survival", "unstable", "Per unit of time.", "unit of time"),
+        ("mean_survival", "ok", None, "interval between occasions"),
+        ("mean_survival", "not_estimable", "No animal was recaptured.", None),
+        ("catchability", "ok", "Per unit of effort.", None),
+    ]
+    create_schema_1(url)
+    with user_connection(url) as connection:
+        for order, (parameter, status, note, _) in enumerate(rows):
+            connection.execute(
+                "INSERT INTO estimates (study, season, version, row_order, parameter, status, note) "
+                f"VALUES ('s', '2001', 1, {order}, '{parameter}', '{status}', nullif('{note or ''}', ''))"
+            )
+    for write in (False, True):
+        with open_warehouse(url, write=write) as warehouse:
+            read = warehouse.rows("estimates", warehouse.versions())
+        assert [(row["time_unit"], row["category"]) for row in read] == [(row[3], None) for row in rows]
+        assert query(url, "SELECT max(version) FROM markrecap_schema") == [(2 if write else 1,)]
 
 
 def test_a_later_migration_keeps_the_data_and_a_broken_one_changes_nothing(url, tmp_path, monkeypatch):
     publish(url, "r1", season(tables=abundance(10)))
-    later = tmp_path / "002.sql"
+    later = tmp_path / "999.sql"
     monkeypatch.setattr(migrate, "MIGRATIONS", [*migrate.MIGRATIONS, later])
     later.write_text("CREATE TABLE added (a TEXT); SELECT * FROM missing;")
     with pytest.raises(WarehouseError, match="missing"):

@@ -11,6 +11,20 @@ from .schema import TABLES, VIEWS
 
 MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("*.sql"))
 
+# A warehouse is read without being migrated, so these give its tables as the migration would leave them.
+_IN_SCHEMA_1 = {
+    "estimates": """
+        SELECT *, CASE WHEN parameter IN ('mean_survival', 'unit_survival') THEN coalesce(
+            nullif(split_part(translate(split_part(' ' || note, ' Per ', 2), ':,;', '...'), '.', 1), ''),
+            CASE WHEN status = 'ok' THEN 'interval between occasions' END
+        ) END AS time_unit, NULL::TEXT AS category FROM estimates""",
+}
+
+
+def readable_as(table: str, version: int) -> str:
+    """What to select from, to read this table with today's columns in a warehouse of this schema version."""
+    return f"({_IN_SCHEMA_1[table]})" if version == 1 and table in _IN_SCHEMA_1 else table
+
 
 def schema_version(database: Database) -> int:
     """How many migrations the database has had: 0 if it is no warehouse yet. Refuses one that we must not touch."""

@@ -48,6 +48,7 @@ COLUMNS = {
     "action": Column("What the correction does."),
     "advice": Column("What is wrong with the record, and what to do."),
     "author": Column("Who made the correction."),
+    "category": Column("An age class, size class, hidden class, tag or quantile."),
     "ci_lower": Column("Lower limit of the 95% interval.", "number"),
     "ci_upper": Column("Upper limit of the 95% interval.", "number"),
     "column_name": Column("The source column that was corrected."),
@@ -104,12 +105,16 @@ COLUMNS = {
     "sources": Column("Each source file, with its hash and the season's lines."),
     "state": Column("`published`, `blocked`, `failed`, `vanished`, or `unassigned` for the rows with no season."),
     "statistic": Column("The test statistic.", "number"),
-    "status": Column("`ok`, `unstable`, `out_of_range`, `boundary`, `not_identifiable` or `not_estimable`."),
+    "status": Column(
+        "`ok`, `poor_fit`, `suspect_data`, `unstable`, `out_of_range`, `boundary`, `not_identifiable` or "
+        "`not_estimable`."
+    ),
     "study": Column("The study's name in the project file."),
     "subgroup": Column("The subgroup, such as a species."),
     "supported_method": Column("The method that the tests of assumptions support."),
     "test": Column("The test of an assumption."),
     "text": Column("The advice, in plain words."),
+    "time_unit": Column("The time to which a rate refers, such as `month`. Null for anything but a rate."),
     "title": Column("What the table shows."),
     "to_stratum": Column("The stratum at recovery, or of destination."),
     "validation": Column("`passed`, or each rule that was broken and how often."),
@@ -123,7 +128,7 @@ _TEST = "subgroup method test statistic df p_value run_id"
 # Each starts with these columns, which are its key.
 SEASON_KEY = ["study", "season", "version", "row_order"]
 SEASON_TABLES = {
-    "estimates": Relation("Estimates.", f"{_ESTIMATE} interval_kind headline run_id"),
+    "estimates": Relation("Estimates.", f"{_ESTIMATE} interval_kind headline run_id time_unit category"),
     "tests": Relation("Tests of assumptions.", _TEST),
     "details": Relation("Supporting tables. Those with no method describe the data.", "subgroup method title content"),
     "fits": Relation("The methods run. The first gives the headline.", "method method_version options software run_id"),
@@ -148,17 +153,17 @@ TABLES = {
 
 VIEWS = {
     "current_estimates": Relation(
-        "Estimates of the seasons whose latest version is published.", f"study season {_ESTIMATE} run_id"
+        "Estimates of the seasons whose latest version is published.", f"study season {_ESTIMATE} run_id category"
     ),
     "current_tests": Relation("Their tests of assumptions.", f"study season {_TEST}"),
     "current_headlines": Relation(
         "Their headline estimates.",
         "study season subgroup method parameter estimate se ci_lower ci_upper interval_kind status note "
-        "provisional revised run_id",
+        "provisional revised run_id category",
     ),
     "current_advice": Relation("Their advice.", "study season subgroup supported_method grade text"),
     "estimate_history": Relation(
-        "Every estimate ever published.", f"study season {_ESTIMATE} run_id version published_at"
+        "Every estimate ever published.", f"study season {_ESTIMATE} run_id version published_at category"
     ),
     "current_seasons": Relation(
         "The latest version of every season, whatever its state.",

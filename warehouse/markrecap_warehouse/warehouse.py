@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from .databases import Database, WarehouseError, connect
-from .migrate import migrate, schema_version
+from .migrate import migrate, readable_as, schema_version
 from .schema import COLUMNS, FIELD_NAMES, SEASON_TABLES, TABLES, SeasonVersion
 
 Row = Mapping[str, Any]
@@ -27,15 +27,15 @@ def open_warehouse(url: str, *, write: bool) -> Iterator["Warehouse"]:
     with closing(connect(url, write=write)) as database:
         if write:
             migrate(database)
-        yield Warehouse(database, exists=write or schema_version(database) > 0)
+        yield Warehouse(database)
 
 
 class Warehouse:
     """Append-only: a season that changes gets a new version, and the old one stays. Times are in UTC."""
 
-    def __init__(self, database: Database, *, exists: bool) -> None:
+    def __init__(self, database: Database) -> None:
         self._database = database
-        self._exists = exists
+        self._schema_version = schema_version(database)
 
     def publish(self, run_id: str, seasons: Iterable[tuple[SeasonVersion, Mapping[str, Sequence[Row]]]]) -> int:
         """Add seasons with their rows, by table, in one transaction, and return how many were new.
@@ -103,7 +103,7 @@ class Warehouse:
         if not versions:
             return []
         rows = self._select(
-            f"""SELECT t.* FROM {table} t JOIN (
+            f"""SELECT t.* FROM {readable_as(table, self._schema_version)} t JOIN (
                 SELECT unnest($1::TEXT[]) AS study, unnest($2::TEXT[]) AS season,
                     unnest($3::INTEGER[]) AS version, unnest($4::INTEGER[]) AS place
             ) wanted USING (study, season, version) ORDER BY place, row_order""",
@@ -126,7 +126,7 @@ class Warehouse:
         return _in_utc(self._select("SELECT * FROM releases ORDER BY publication, created_at"), "created_at")
 
     def _select(self, sql: str, *parameters: object) -> list[dict[str, Any]]:
-        return self._database.execute(sql, *parameters) if self._exists else []
+        return self._database.execute(sql, *parameters) if self._schema_version else []
 
     def _versions(self, clause: str, *parameters: object) -> list[SeasonVersion]:
         names = ", ".join(field.name for field in fields(SeasonVersion))

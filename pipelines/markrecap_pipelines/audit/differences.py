@@ -16,7 +16,7 @@ from ..store import Store
 from .record_changes import record_changes
 
 Row = Mapping[str, Any]
-ESTIMATE_KEYS = ("subgroup", "method", "parameter", "occasion", "from_stratum", "to_stratum")
+ESTIMATE_KEYS = ("subgroup", "method", "parameter", "occasion", "from_stratum", "to_stratum", "category")
 ESTIMATE_VALUES = ("estimate", "se", "ci_lower", "ci_upper", "status")
 # Optimisers and linear algebra differ in the last digits from one machine to another.
 _TOLERANCE = 1e-7
@@ -45,7 +45,7 @@ def row_changes(
 ) -> list[dict[str, Any]]:
     """The rows that differ, each as its keys with `before` and `after`; one of these is None for a row of one side."""
     old, new = (
-        {tuple(row[key] for key in keys): {v: row[v] for v in values} for row in rows} for rows in (before, after)
+        {tuple(row.get(key) for key in keys): {v: row[v] for v in values} for row in rows} for rows in (before, after)
     )
     return [
         {**dict(zip(keys, key, strict=True)), "before": old.get(key), "after": new.get(key)}

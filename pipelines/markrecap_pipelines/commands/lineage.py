@@ -64,6 +64,8 @@ def _traced(
 
 
 def _show(season: Mapping[str, Any]) -> None:
+    from ..audit.differences import ESTIMATE_KEYS
+
     show(f"{season['study']}, season {season['season']}, version {season['version']}: {season['state']}")
     facts = [("Reason", season["reason"]), ("Provisional", "yes" if season["provisional"] else None)]
     facts += [("Run", season["run_id"]), ("Published", f"{season['published_at']:%Y-%m-%d %H:%M} UTC")]
@@ -87,7 +89,7 @@ def _show(season: Mapping[str, Any]) -> None:
     for label, fact in facts:
         if fact:
             show(f"  {label:<12} {fact}")
-    columns = ["subgroup", "method", "parameter", "occasion", "from_stratum", "to_stratum", "estimate", "se", "status"]
+    columns = [*ESTIMATE_KEYS, "estimate", "se", "status"]
     cells = [[f"{row[c]:.7g}" if isinstance(row[c], float) else row[c] for c in columns] for row in season["estimates"]]
     show_table(columns, cells, "  ")
     show()

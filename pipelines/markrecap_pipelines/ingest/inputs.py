@@ -15,7 +15,7 @@ from ..store import file_hash, fingerprint
 
 # Raise this when mapping, validation or the building of histories gives other results.
 PIPELINE_VERSION = 1
-AUTOMATION_KEYS = {"schedule", "timezone", "watch", "settle_seconds"}
+AUTOMATION_KEYS = {"schedule", "timezone", "watch", "settle_seconds", "on_loss"}
 
 
 class SourceFile(Section):

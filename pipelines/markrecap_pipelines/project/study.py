@@ -151,6 +151,10 @@ class Study(Section):
     settle_seconds: int = Field(
         default=30, ge=1, description="How long files must rest before an automatic run reads them."
     )
+    on_loss: Literal["warn", "stop"] = Field(
+        default="warn",
+        description="If published records would be lost: `warn`, or `stop` until `markrecap run --accept-loss`.",
+    )
     columns: Columns = Field(default=Columns(), description="See `[studies.NAME.columns]`.")
     read: ReadSettings = Field(default=ReadSettings(), description="See `[studies.NAME.read]`.")
     calendar: Calendar | None = Field(default=None, description="See `[studies.NAME.calendar]`.")

@@ -13,7 +13,7 @@ from tests.pipelines.operations.outcomes import outcome, published
 from tests.pipelines.operations.processes import Command, disk_full, held, killed, run
 from tests.pipelines.projects import Site, pond_records
 
-SAVE = "markrecap_pipelines.orchestration.season_assets:save_work"
+SAVE = "markrecap_pipelines.orchestration.season_assets:save_manifest"
 FIT = "markrecap_pipelines.seasons.estimates:_fit"
 LOAD = "markrecap_warehouse.databases:DuckDB.load"
 DRAW = "markrecap_pipelines.reports.folder:ReportFolder.write"
