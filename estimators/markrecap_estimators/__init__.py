@@ -28,6 +28,7 @@ from .data import CatchSummary, Histories, StratifiedTable
 from .errors import InputError
 from .likelihood import cjs, huggins, multistate, popan, robust_design
 from .open_population import darroch_death, darroch_immigration, darroch_open, jolly_seber
+from .parameters import Parameter
 from .planning import Plan, plan_closed, plan_open, plan_stratified, plan_two_sample
 from .registry import Method, estimate, methods
 from .results import Detail, Estimate, HypothesisTest, Result
@@ -44,6 +45,7 @@ __all__ = [
     "HypothesisTest",
     "InputError",
     "Method",
+    "Parameter",
     "Plan",
     "Result",
     "Simulation",

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .assumptions import CLOSED, TESTS_OF, Situation
+from .closed_population.assumption_tests import departures
 from .data import CatchSummary, Data, Histories, StratifiedTable
-from .departures import departures
-from .likelihood.goodness import TESTS as _FIT_MEANINGS
-from .likelihood.goodness import fit_tests
+from .likelihood.goodness_of_fit import TESTS as _FIT_MEANINGS
+from .likelihood.goodness_of_fit import fit_tests
 from .open_population import METHODS as _OPEN_METHODS
 from .open_population.counts import Counts
 from .open_population.likelihood_ratio import change_tests, enough_recaptures
 from .registry import estimate, methods
 from .results import Estimate, HypothesisTest, Result
-from .stratified.hypotheses import MEANINGS, table_tests
+from .stratified.table_tests import MEANINGS, table_tests
 
 __all__ = ["TEST_MEANINGS", "Advice", "advise", "headline", "precision_grade"]
 
@@ -37,17 +38,13 @@ TEST_MEANINGS = {
     "more often than chance allows, and most methods then count too few.",
 }
 
-_POOLED = ("chapman", "petersen", "bailey")
-_STRATIFIED = ("chapman_junge", "darroch_stratified", "stratified_ml")
-_EQUAL_CATCHABILITY = ("darroch_closed", "pathak", "chapman_multiple", "schnabel", "schumacher_eschmeyer")
-_OPEN = ("jolly_seber", "darroch_open", "popan")
-_DEPARTURES = {
-    "closure": ("the population was not closed: animals both joined and left", _OPEN),
-    "no_death": ("the population was not closed: animals died or left", ("darroch_death", *_OPEN)),
-    "no_immigration": ("the population was not closed: animals joined it", ("darroch_immigration", *_OPEN)),
-    "trap_response": ("there was a trap response that lasted for one occasion", ("takahasi_markov",)),
-    "lasting_trap_response": ("there was a lasting trap response", ("mb",)),
-    "heterogeneity": ("some animals were easier to catch than others", ("chao", "latent_class", "jackknife")),
+_DEPARTURES: dict[str, tuple[str, Situation]] = {
+    "closure": ("the population was not closed: animals both joined and left", "open"),
+    "no_death": ("the population was not closed: animals died or left", "deaths"),
+    "no_immigration": ("the population was not closed: animals joined it", "entries"),
+    "trap_response": ("there was a trap response that lasted for one occasion", "passing_response"),
+    "lasting_trap_response": ("there was a lasting trap response", "lasting_response"),
+    "heterogeneity": ("some animals were easier to catch than others", "unequal_catchability"),
 }
 _MISFITS = {
     "3.SR": "newly marked animals were seen again at another rate than the rest, as when some only pass through; "
@@ -169,6 +166,14 @@ def _cite(*tests: HypothesisTest) -> str:
     )
 
 
+def _suiting(situation: Situation, data: Data) -> list[str]:
+    """First choices lead, and among them the method that assumes most, since it is the most precise."""
+    suited = [method for method in methods().values() if situation in method.suits and isinstance(data, method.accepts)]
+    return [
+        method.name for method in sorted(suited, key=lambda method: (not method.first_choice, -len(method.assumes)))
+    ]
+
+
 def _examine(data: Data, first: str | None) -> _Finding:
     if isinstance(data, StratifiedTable):
         return _pooled_or_stratified(data)
@@ -185,7 +190,7 @@ def _examine(data: Data, first: str | None) -> _Finding:
 
 
 def _pooled_or_stratified(table: StratifiedTable) -> _Finding:
-    tests = [test for test in table_tests(table) if test.test in ("equal_recovery", "equal_marked_fraction")]
+    tests = [test for test in table_tests(table) if test.test in TESTS_OF["even_strata"]]
     made = [test for test in tests if test.p_value is not None and enough_recaptures(table.recaptures.sum(), test.df)]
     if not made:
         cause = "With one stratum at each sample" if table.recaptures.size == 1 else "With so few recaptures or strata"
@@ -199,11 +204,11 @@ def _pooled_or_stratified(table: StratifiedTable) -> _Finding:
             f"{alike} ({_cite(passed[0])}), so no reason was found against the pooled estimate, which is more precise "
             "than a stratified one. A test can miss a difference where recaptures are few."
         )
-        return _Finding(text, _POOLED, tests)
+        return _Finding(text, _suiting("even_strata", table), tests)
     text = f"The strata differ ({_cite(*made)}), so a pooled estimate may be biased"
     if len(made) < len(tests):
         return _Finding(f"{text}. The other test, which might have cleared it, could not be made.", (), tests)
-    return _Finding(f"{text}, and a stratified one is needed.", _STRATIFIED, tests)
+    return _Finding(f"{text}, and a stratified one is needed.", _suiting("uneven_strata", table), tests)
 
 
 def _closed_or_not(data: Histories | CatchSummary) -> _Finding:
@@ -215,21 +220,19 @@ def _closed_or_not(data: Histories | CatchSummary) -> _Finding:
         return _Finding(text, (), tests)
     signs = sorted((d for d in found if d.gain > 0 and _rejected(d.test, _LEVEL)), key=lambda d: -d.gain)
     if strong := [sign.test for sign in signs if _rejected(sign.test, _LEVEL_OF_SEVERAL)]:
-        cause, suited = _DEPARTURES[strong[0].test]
+        cause, situation = _DEPARTURES[strong[0].test]
         text = f"The captures are best explained if {cause} ({_cite(strong[0])})."
         if strong[1:]:
             text += f" Other tests fail too ({_cite(*strong[1:])}), perhaps from the same cause."
         if strong[0].test == "heterogeneity":
             text += " Methods that assume equal catchability count too few, and chao is only a lower bound."
-        if isinstance(data, CatchSummary):
-            suited = tuple(name for name in suited if CatchSummary in methods()[name].accepts)
-        return _Finding(text, suited, tests)
+        return _Finding(text, _suiting(situation, data), tests)
     text = f"No clear evidence was found against a closed population of equally catchable animals ({_cite(*made)})."
     if signs:
         text += f" There is a weak sign that {_DEPARTURES[signs[0].test.test][0]}."
     if unmade := [name for name in _DEPARTURES if name not in {test.test for test in made}]:
         text += f" These tests could not be made, so what they check is only assumed: {', '.join(unmade)}."
-    return _Finding(text, _EQUAL_CATCHABILITY, tests)
+    return _Finding(text, _suiting("closed", data), tests)
 
 
 def _open_or_not(data: Histories, first: str) -> _Finding:
@@ -240,7 +243,9 @@ def _open_or_not(data: Histories, first: str) -> _Finding:
         text = "Whether animals joined or left could not be tested: that takes three occasions, and enough recaptures."
         return _Finding(text, (), tests)
     # A model that allows more change than was found stays valid; it is only less precise.
-    general = _OPEN if first in ("darroch_death", "darroch_immigration") else (*_OPEN, "cjs", first)
+    general = _suiting("open", data)
+    if not set(CLOSED) & set(methods()[first].assumes):
+        general.append(first)
     evidence = _cite(*tests)
     match _rejected(deaths, _LEVEL), _rejected(entries, _LEVEL):
         case True, True:
@@ -248,11 +253,17 @@ def _open_or_not(data: Histories, first: str) -> _Finding:
                 f"The population was not closed: animals both joined and left ({evidence}).", general, tests
             )
         case True, False:
-            text, simpler = "Animals died or left, but there is no evidence that any joined", "darroch_death"
+            text, simpler = (
+                "Animals died or left, but there is no evidence that any joined",
+                _suiting("deaths", data)[0],
+            )
         case False, True:
-            text, simpler = "Animals joined, but there is no evidence that any died or left", "darroch_immigration"
+            text, simpler = (
+                "Animals joined, but there is no evidence that any died or left",
+                _suiting("entries", data)[0],
+            )
         case _:
-            text, simpler = "There is no evidence that any animal joined or left", "darroch_closed"
+            text, simpler = "There is no evidence that any animal joined or left", _suiting("closed", data)[0]
     text += f" ({evidence}). If the species' biology agrees, {simpler} suits too, and is more precise."
     return _Finding(text, (*general, simpler), tests)
 

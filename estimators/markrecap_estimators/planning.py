@@ -13,7 +13,7 @@ from .errors import InputError, suggest
 from .open_population import models
 from .open_population.counts import Counts, seen_later
 from .open_population.effort import effort_model
-from .open_population.tabulate import Study, tabulate
+from .open_population.open_rows import Study, tabulate
 from .results import Estimate, Result
 from .rows import Z95
 from .stratified import chapman_junge

@@ -9,8 +9,10 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from .assumptions import Assumption, Situation
 from .data import CatchSummary, Data, Histories, StratifiedTable
 from .errors import InputError, suggest
+from .parameters import Parameter
 from .results import Result
 
 Design: TypeAlias = Literal["closed", "open", "stratified"]
@@ -29,7 +31,11 @@ class Method:
     Raise `version` whenever its results change, so that stored seasons are recomputed. `joint` methods fit all
     subgroups together; the others are run on each. One that `uses_strata` gets histories with strata, and one
     that `uses_seasons` the occasions of all seasons at once. `title`, `assumptions`, `citation` and the meanings of its
-    `tests` are quoted in reports.
+    `tests` are quoted in reports. `parameters` declares those of its rows that are not built in.
+
+    `assumes` lists the assumptions that the data can test. `suits` lists the findings for which the advice may support
+    it, and a `first_choice` is recommended before others. Without `needs_order`, the order of the occasions does not
+    change its estimates. One that `takes_models` has the option `models = "auto"`.
     """
 
     name: str
@@ -44,6 +50,12 @@ class Method:
     assumptions: str = ""
     citation: str = ""
     tests: Mapping[str, str] = field(default_factory=dict)
+    parameters: tuple[Parameter, ...] = ()
+    assumes: tuple[Assumption, ...] = ()
+    suits: tuple[Situation, ...] = ()
+    first_choice: bool = False
+    needs_order: bool = True
+    takes_models: bool = False
 
     @property
     def options(self) -> dict[str, inspect.Parameter]:

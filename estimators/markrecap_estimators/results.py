@@ -6,16 +6,20 @@ import math
 from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, Unpack
 
-from .errors import InputError
+from .errors import InputError, suggest
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Status: TypeAlias = Literal["ok", "unstable", "out_of_range", "boundary", "not_identifiable", "not_estimable"]
+Status: TypeAlias = Literal[
+    "ok", "unstable", "poor_fit", "suspect_data", "out_of_range", "boundary", "not_identifiable", "not_estimable"
+]
 
 STATUSES: dict[Status, str] = {
     "ok": "No problem was found.",
     "unstable": "It can be computed, but the data are too thin to trust it.",
+    "poor_fit": "The data reject an assumption on which this number rests.",
+    "suspect_data": "An unresolved finding in the records could move this number by half its error or more.",
     "out_of_range": "The value is impossible, and is given as computed.",
     "boundary": "The best fit lies on the edge of the possible values, so the usual error does not apply.",
     "not_identifiable": "No amount of data from this design could tell.",
@@ -30,6 +34,8 @@ class Labels(TypedDict, total=False):
     occasion: str | None
     from_stratum: str | None
     to_stratum: str | None
+    time_unit: str | None
+    category: str | None
 
 
 def _finite(value: float | None) -> float | None:
@@ -40,7 +46,8 @@ def _finite(value: float | None) -> float | None:
 class Estimate:
     """One parameter with its standard error and 95% interval, of the kind that `interval` names.
 
-    A value that is missing is None, never NaN, and `status` and `note` say why.
+    A value that is missing is None, never NaN, and `status` and `note` say why. `time_unit` is the span of time for
+    which a rate holds, and `category` a class of animals, such as an age class.
     """
 
     subgroup: str | None = None
@@ -55,6 +62,8 @@ class Estimate:
     status: Status = "ok"
     note: str | None = None
     interval: str | None = None
+    time_unit: str | None = None
+    category: str | None = None
 
     def __post_init__(self) -> None:
         if self.status not in STATUSES:
@@ -65,6 +74,11 @@ class Estimate:
         if self.estimate is None and self.status not in ("not_estimable", "not_identifiable"):
             object.__setattr__(self, "status", "not_estimable")
             object.__setattr__(self, "note", self.note or "These data give no finite value. Try a simpler method.")
+
+    @property
+    def key(self) -> tuple[str | None, ...]:
+        """What tells this row from the others of its result."""
+        return self.subgroup, self.parameter, self.occasion, self.from_stratum, self.to_stratum, self.category
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,11 +132,21 @@ class Result:
     details: tuple[Detail, ...] = ()
 
     def get(self, parameter: str, **labels: Unpack[Labels]) -> Estimate:
-        """The one estimate with these labels and no others: `get("abundance")` is the total."""
-        wanted = {**dict.fromkeys(Labels.__annotations__), **labels}
-        for row in self.estimates:
-            if row.parameter == parameter and all(getattr(row, name) == label for name, label in wanted.items()):
-                return row
+        """The one estimate with these labels and no others: `get("abundance")` is the total.
+
+        `time_unit` need not be named. Where every such row has a `category` and none is named, this is the last of
+        them, which for age classes is the oldest.
+        """
+        wanted = {**dict.fromkeys(("subgroup", "occasion", "from_stratum", "to_stratum")), **labels}
+        if unknown := sorted(labels.keys() - Labels.__annotations__.keys()):
+            raise InputError(f"There is no label '{unknown[0]}'. {suggest(unknown[0], Labels.__annotations__)}")
+        found = [
+            row
+            for row in self.estimates
+            if row.parameter == parameter and all(getattr(row, name) == label for name, label in wanted.items())
+        ]
+        if found:
+            return next((row for row in found if row.category is None), found[-1])
         raise InputError(f"{self.method} has no {parameter} with the labels {labels}. See to_frame() for its rows.")
 
     def to_frame(self) -> pd.DataFrame:

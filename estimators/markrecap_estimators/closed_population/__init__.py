@@ -1,16 +1,17 @@
 """Estimators for a population with no births, deaths or migration during the study."""
 
+from ..assumptions import CLOSED, CLOSED_AND_ALIKE, NO_RESPONSE
 from ..data import CatchSummary, Histories, StratifiedTable
 from ..registry import Method
-from .constant import m0, mb
+from .chao_and_jackknife import chao, jackknife
 from .darroch import darroch_closed
-from .frequencies import chao, jackknife
-from .hidden_classes import takahasi_classes
-from .latent import latent_class
-from .markov import takahasi_markov
-from .one_at_a_time import single_capture
+from .latent_class_fit import latent_class
+from .m0_and_mb import m0, mb
 from .pathak_unbiased import pathak
-from .running import chapman_multiple, schnabel, schumacher_eschmeyer
+from .schnabel_census import chapman_multiple, schnabel, schumacher_eschmeyer
+from .single_captures import single_capture
+from .takahasi_hidden_classes import takahasi_classes
+from .takahasi_trap_response import takahasi_markov
 from .two_sample import bailey, chapman, petersen
 
 __all__ = [
@@ -66,6 +67,9 @@ METHODS = (
     Method(
         name="petersen",
         function=petersen,
+        assumes=("even_strata",),
+        suits=("even_strata",),
+        needs_order=False,
         designs=("closed", "stratified"),
         accepts=_ANY,
         title="Petersen's two-sample estimate",
@@ -76,6 +80,10 @@ METHODS = (
     Method(
         name="chapman",
         function=chapman,
+        assumes=("even_strata",),
+        suits=("even_strata",),
+        first_choice=True,
+        needs_order=False,
         designs=("closed", "stratified"),
         accepts=_ANY,
         title="Chapman's two-sample estimate",
@@ -86,6 +94,8 @@ METHODS = (
     Method(
         name="bailey",
         function=bailey,
+        assumes=("even_strata",),
+        suits=("even_strata",),
         designs=("closed", "stratified"),
         accepts=_ANY,
         title="Bailey's two-sample estimate",
@@ -96,6 +106,10 @@ METHODS = (
     Method(
         name="darroch_closed",
         function=darroch_closed,
+        assumes=CLOSED_AND_ALIKE,
+        suits=("closed",),
+        first_choice=True,
+        needs_order=False,
         designs=("closed",),
         accepts=_COUNTS,
         title="Darroch's multiple-recapture census",
@@ -105,6 +119,8 @@ METHODS = (
     Method(
         name="schnabel",
         function=schnabel,
+        assumes=CLOSED_AND_ALIKE,
+        suits=("closed",),
         designs=("closed",),
         accepts=_COUNTS,
         title="Schnabel's estimate",
@@ -115,6 +131,8 @@ METHODS = (
     Method(
         name="schumacher_eschmeyer",
         function=schumacher_eschmeyer,
+        assumes=CLOSED_AND_ALIKE,
+        suits=("closed",),
         designs=("closed",),
         accepts=_COUNTS,
         title="Schumacher and Eschmeyer's estimate",
@@ -125,6 +143,8 @@ METHODS = (
     Method(
         name="chapman_multiple",
         function=chapman_multiple,
+        assumes=CLOSED_AND_ALIKE,
+        suits=("closed",),
         designs=("closed",),
         accepts=_COUNTS,
         title="The weighted mean of Chapman's estimates",
@@ -134,6 +154,7 @@ METHODS = (
     Method(
         name="single_capture",
         function=single_capture,
+        assumes=CLOSED_AND_ALIKE,
         designs=("closed",),
         accepts=_COUNTS,
         title="The census of one animal at a time",
@@ -143,6 +164,9 @@ METHODS = (
     Method(
         name="pathak",
         function=pathak,
+        assumes=CLOSED_AND_ALIKE,
+        suits=("closed",),
+        needs_order=False,
         designs=("closed",),
         accepts=_COUNTS,
         title="Pathak's unbiased estimate",
@@ -153,6 +177,7 @@ METHODS = (
     Method(
         name="takahasi_classes",
         function=takahasi_classes,
+        assumes=(*CLOSED, *NO_RESPONSE),
         designs=("closed",),
         title="Takahasi's estimate for hidden classes",
         assumptions=f"{_CLASSES} The classes differ in which occasions catch them best.",
@@ -166,6 +191,8 @@ METHODS = (
     Method(
         name="latent_class",
         function=latent_class,
+        assumes=(*CLOSED, *NO_RESPONSE),
+        suits=("unequal_catchability",),
         designs=("closed",),
         title="Hidden classes by maximum likelihood",
         assumptions=_CLASSES,
@@ -174,6 +201,9 @@ METHODS = (
     Method(
         name="takahasi_markov",
         function=takahasi_markov,
+        assumes=(*CLOSED, "equal_catchability", "no_lasting_response"),
+        suits=("passing_response",),
+        first_choice=True,
         designs=("closed",),
         title="Takahasi's estimate with a passing trap response",
         assumptions=f"{_CLOSED} An animal's chance of capture depends only on the occasion, and on whether it was "
@@ -188,6 +218,8 @@ METHODS = (
     Method(
         name="m0",
         function=m0,
+        assumes=(*CLOSED_AND_ALIKE, "constant_capture"),
+        needs_order=False,
         designs=("closed",),
         accepts=_COUNTS,
         title="Constant capture probability (M0)",
@@ -197,6 +229,9 @@ METHODS = (
     Method(
         name="mb",
         function=mb,
+        assumes=(*CLOSED, "equal_catchability", "constant_capture"),
+        suits=("lasting_response",),
+        first_choice=True,
         designs=("closed",),
         accepts=_COUNTS,
         title="A lasting trap response (Mb)",
@@ -207,6 +242,10 @@ METHODS = (
     Method(
         name="chao",
         function=chao,
+        assumes=(*CLOSED, *NO_RESPONSE),
+        suits=("unequal_catchability",),
+        first_choice=True,
+        needs_order=False,
         designs=("closed",),
         title="Chao's lower bound",
         assumptions=_UNLIKE,
@@ -217,6 +256,9 @@ METHODS = (
     Method(
         name="jackknife",
         function=jackknife,
+        assumes=(*CLOSED, *NO_RESPONSE),
+        suits=("unequal_catchability",),
+        needs_order=False,
         designs=("closed",),
         title="Burnham and Overton's jackknife",
         assumptions=_UNLIKE,

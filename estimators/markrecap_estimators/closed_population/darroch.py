@@ -7,10 +7,10 @@ import numpy as np
 from ..data import CatchSummary, Floats, Histories
 from ..results import Estimate, Result
 from ..rows import count_row
-from .choices import check_choice, effort_of
+from .closed_rows import bias_rows, few, finish_counts, no_estimate, obstacle, share_row
 from .effort import effort_variances, fit_effort
 from .equal_catchability import Interval, bias_at, likeliest, variance_at, with_interval
-from .outcome import bias_rows, few, finish_counts, no_estimate, obstacle, share_row
+from .option_checks import check_choice, effort_of
 from .tally import Tally, tally_of
 
 

@@ -10,10 +10,10 @@ import scipy
 from ..data import CatchSummary, Floats, Histories
 from ..results import Estimate, Result
 from ..rows import count_row
-from .choices import check_choice
+from .closed_rows import TOLERATED_BIAS, bias_rows, few, finish_counts, no_estimate, obstacle
 from .equal_catchability import Interval, bias_at, likeliest, with_interval, with_limits
 from .occupancy import distinct_distribution, stirling_ratios
-from .outcome import TOLERATED_BIAS, bias_rows, few, finish_counts, no_estimate, obstacle
+from .option_checks import check_choice
 from .tally import Tally, before, tally_of
 
 Approximation: TypeAlias = Literal["none", "poisson", "with_replacement"]

@@ -10,9 +10,9 @@ from ..data import Data, Floats, StratifiedTable
 from ..errors import InputError
 from ..results import Estimate, Result
 from ..rows import count_row
-from .choices import check_choice
+from .closed_rows import few, finish_counts, no_estimate, obstacle
 from .equal_catchability import EXACT_BELOW, Interval, with_interval, with_limits
-from .outcome import few, finish_counts, no_estimate, obstacle
+from .option_checks import check_choice
 from .tally import Tally, tally_of
 
 # From the marked animals at large, the catch and its recaptures, to the animals at large and their variance.

@@ -1,11 +1,12 @@
 """Maximum-likelihood models with formulas: one engine, and a likelihood for each model."""
 
+from ..assumptions import CLOSED_AND_ALIKE
 from ..registry import Method
 from .arnason_schwarz import multistate
 from .closed_captures import huggins
 from .cormack_jolly_seber import cjs
-from .goodness import TESTS
-from .robust import robust_design
+from .goodness_of_fit import TESTS
+from .pollock_robust_design import robust_design
 from .superpopulation import popan
 
 __all__ = ["cjs", "huggins", "multistate", "popan", "robust_design"]
@@ -18,6 +19,8 @@ METHODS = (
     Method(
         name="cjs",
         function=cjs,
+        assumes=("animals_alike",),
+        takes_models=True,
         designs=("open",),
         joint=True,
         title="Cormack–Jolly–Seber model",
@@ -28,6 +31,8 @@ METHODS = (
     Method(
         name="multistate",
         function=multistate,
+        assumes=("animals_alike",),
+        takes_models=True,
         designs=("open",),
         joint=True,
         uses_strata=True,
@@ -40,6 +45,9 @@ METHODS = (
     Method(
         name="popan",
         function=popan,
+        assumes=("animals_alike",),
+        suits=("open", "deaths", "entries"),
+        takes_models=True,
         designs=("open",),
         joint=True,
         title="Superpopulation (POPAN) model",
@@ -51,6 +59,8 @@ METHODS = (
     Method(
         name="huggins",
         function=huggins,
+        assumes=CLOSED_AND_ALIKE,
+        takes_models=True,
         designs=("closed",),
         joint=True,
         title="Huggins's closed model",
@@ -62,6 +72,8 @@ METHODS = (
     Method(
         name="robust_design",
         function=robust_design,
+        assumes=("animals_alike",),
+        takes_models=True,
         designs=("open", "closed"),
         joint=True,
         uses_seasons=True,

@@ -8,7 +8,7 @@ from ..results import HypothesisTest, Result
 from .design import Grid
 from .engine import Calendar, Models, Overdispersion, analyse
 from .fixed import Fixed
-from .goodness import fit_tests
+from .goodness_of_fit import fit_tests
 from .model import Chances, Expected, Model, Quantity
 from .recaptures import Recaptures
 from .study import Missing, Study, with_intervals, without_strata

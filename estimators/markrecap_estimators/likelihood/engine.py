@@ -9,6 +9,7 @@ import numpy as np
 from ..data import Histories
 from ..errors import InputError, suggest
 from ..results import Estimate, HypothesisTest, Result
+from .averaged_rows import Summary
 from .design import Design, TooLargeError
 from .fitting import Problem, maximise
 from .fixed import Fixed, with_fixed
@@ -16,7 +17,6 @@ from .formula import Formula
 from .model import Model
 from .ranking import Ranking
 from .study import Missing, prepare, with_calendar
-from .summary import Summary
 
 Models: TypeAlias = Sequence[Mapping[str, str]]
 Calendar: TypeAlias = Mapping[str, Sequence[float] | Sequence[str]]

@@ -44,6 +44,7 @@ class Quantity:
     doubtful: NDArray[np.bool_] | bool = False
     doubt: str = ""
     note: str = ""
+    time_unit: str | None = None
 
     def flat(self, cells: Any, subgroups: int) -> NDArray[Any]:
         """In the order of the rows: by subgroup, occasion, stratum and destination."""
@@ -91,12 +92,17 @@ class Model(ABC):
         data = study.data
         details |= {"occasions": data.occasions[:-1]}
         if data.times is None:
-            return [self.probability("survival", "survival", survival, mean="mean_survival", **details)]
+            return [
+                self.probability(
+                    "survival", "survival", survival, mean="mean_survival", time_unit="interval", **details
+                )
+            ]
         unit = survival ** (1 / np.diff(data.times)[:, None])
-        note = f"Per {'unit of time' if data.time_unit == 'interval' else data.time_unit}."
+        time_unit = "unit of time" if data.time_unit == "interval" else data.time_unit
+        rate = {"mean": "mean_survival", "note": f"Per {time_unit}.", "time_unit": time_unit}
         return [
             self.probability("survival", "survival", survival, **details),
-            self.probability("unit_survival", "survival", unit, mean="mean_survival", note=note, **details),
+            self.probability("unit_survival", "survival", unit, **(details | rate)),
         ]
 
 

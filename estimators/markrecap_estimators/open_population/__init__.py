@@ -2,7 +2,7 @@
 
 from ..data import CatchSummary, Histories
 from ..registry import Method
-from .estimators import darroch_death, darroch_immigration, darroch_open, jolly_seber
+from .jolly_seber_darroch import darroch_death, darroch_immigration, darroch_open, jolly_seber
 
 __all__ = ["darroch_death", "darroch_immigration", "darroch_open", "jolly_seber"]
 
@@ -37,6 +37,9 @@ METHODS = (
     Method(
         name="jolly_seber",
         function=jolly_seber,
+        assumes=("animals_alike",),
+        suits=("open", "deaths", "entries"),
+        first_choice=True,
         designs=("open",),
         title="Jolly–Seber estimator",
         assumptions=f"Animals may join and leave between occasions. {_DEATHS} {_ALWAYS}",
@@ -46,6 +49,8 @@ METHODS = (
     Method(
         name="darroch_open",
         function=darroch_open,
+        assumes=("animals_alike",),
+        suits=("open", "deaths", "entries"),
         designs=("open",),
         title="Darroch's estimator with immigration and death",
         assumptions=f"Animals may join and leave between occasions. {_DEATHS} {_ALWAYS}",
@@ -55,6 +60,9 @@ METHODS = (
     Method(
         name="darroch_immigration",
         function=darroch_immigration,
+        assumes=("animals_alike", "no_deaths"),
+        suits=("entries",),
+        first_choice=True,
         designs=("open", "closed"),
         accepts=(Histories, CatchSummary),
         title="Darroch's estimator with immigration only",
@@ -65,6 +73,9 @@ METHODS = (
     Method(
         name="darroch_death",
         function=darroch_death,
+        assumes=("animals_alike", "no_entries"),
+        suits=("deaths",),
+        first_choice=True,
         designs=("open", "closed"),
         title="Darroch's estimator with death only",
         assumptions=f"Animals may die or leave between occasions, but none joins. {_DEATHS} {_ALWAYS}",

@@ -6,9 +6,9 @@ from ..data import StratifiedTable
 from ..registry import Method
 from .chapman_junge import chapman_junge
 from .darroch import darroch_stratified
-from .hypotheses import MEANINGS
 from .likelihood import stratified_ml
 from .schaefer import schaefer
+from .table_tests import MEANINGS
 
 __all__ = ["chapman_junge", "darroch_stratified", "schaefer", "stratified_ml"]
 
@@ -26,6 +26,8 @@ METHODS = (
     _method(
         name="chapman_junge",
         function=chapman_junge,
+        suits=("uneven_strata",),
+        first_choice=True,
         title="Chapman and Junge's stratified estimate",
         assumptions=f"{_TAGS} Tagged animals move as the others of their stratum do. No animals enter between the "
         "samples. If some die or leave, only the total and the numbers at tagging time stay valid.",
@@ -40,6 +42,7 @@ METHODS = (
     _method(
         name="darroch_stratified",
         function=darroch_stratified,
+        suits=("uneven_strata",),
         title="Darroch's stratified estimate",
         assumptions=f"{_TAGS} Survival between the samples is equal in all tagging strata, or in the stated pairs. "
         "If some animals die, numbers are scaled back to tagging time by the mean survival.",
@@ -49,6 +52,7 @@ METHODS = (
     _method(
         name="stratified_ml",
         function=stratified_ml,
+        suits=("uneven_strata",),
         title="Stratified maximum likelihood",
         assumptions=f"{_TAGS} For numbers at tagging time, tagged animals move and survive as the others of their "
         "stratum do, and none enter. For numbers at recovery time, survival is equal in all tagging strata.",
@@ -63,6 +67,7 @@ METHODS = (
     _method(
         name="schaefer",
         function=schaefer,
+        assumes=("even_strata",),
         title="Schaefer's estimate",
         assumptions=f"{_TAGS} Every stratum is tagged at the same rate, or every stratum is sampled at the same rate. "
         "Otherwise the estimate can be far out, however large the samples.",

@@ -10,9 +10,9 @@ from ..errors import InputError
 from ..results import Detail
 from .counts import chosen, sampled
 from .fit import Fitter, fit_sampled
-from .hypotheses import table_tests
 from .merging import SIDES, Links, Needs, Search, Stage
 from .pooling import Pairs, Pools, labelled_pairs, pool_labels, pooled
+from .table_tests import table_tests
 
 MIN_RELEASES = 25
 MIN_RECAPTURES = 10

@@ -14,7 +14,7 @@ from .fit import AT_RECOVERY, AT_TAGGING, MIGRATION, MOVEMENT, TOTAL, Fit, Value
 from .likelihood import fit_likelihood
 from .pooling import Pairs, Pools
 from .replicates import with_replicates
-from .report import report
+from .stratified_rows import report
 
 _PARTS = (TOTAL, AT_TAGGING, AT_RECOVERY, MIGRATION, MOVEMENT)
 

@@ -16,7 +16,7 @@ from .counts import Counts, inverse, sampled
 from .fit import MOVEMENT, RECOVERY_CHANCE, TOTAL, TRY_POOLING, Fit, Part, Values, fit_sampled, singular, thin_table
 from .likelihood import fit_likelihood
 from .pooling import Pairs, Pools, labelled_pairs
-from .report import report
+from .stratified_rows import report
 
 _UNMARKED_TOTAL = Part("unmarked_abundance", "total")
 _UNMARKED = Part("unmarked_abundance", "recovery")

@@ -29,7 +29,7 @@ from .fit import (
 )
 from .pooling import Pairs, Pools, membership, pool_labels, pooled
 from .profile import LEAST_ODDS, maximise, starting_odds, weighted
-from .report import report
+from .stratified_rows import report
 
 Side: TypeAlias = Literal["tagging", "recovery"]
 

@@ -16,8 +16,8 @@ import numpy as np
 from ..data import Floats, StratifiedTable
 from .counts import Counts, sampled, separation
 from .fit import NEARLY_SINGULAR, Fitter, fit_sampled
-from .hypotheses import pearson
 from .pooling import pooled
+from .table_tests import pearson
 
 # What a method asks of a table: only recaptures in every stratum, full rank too, or equal numbers of strata as well.
 Needs: TypeAlias = Literal["recaptures", "rank", "square"]

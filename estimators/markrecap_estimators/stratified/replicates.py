@@ -13,8 +13,8 @@ from ..results import Detail, Estimate, Result, chi_square_test
 from .auto_pooling import Pooled
 from .counts import Counts, sampled
 from .fit import Fitter, fit_sampled
-from .hypotheses import pearson
 from .pooling import Pools, membership, pool_labels
+from .table_tests import pearson
 
 _MAX_GROUPS = 100
 

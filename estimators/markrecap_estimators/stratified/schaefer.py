@@ -10,7 +10,7 @@ from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
 from .counts import Counts, without_recaptures
 from .fit import TOTAL, Fit, Values, few_recaptures, fit_sampled
 from .pooling import Pairs, Pools
-from .report import report
+from .stratified_rows import report
 
 _INCONSISTENT = (
     "Schaefer's estimate is not consistent: it can stay wrong however large the samples, unless every stratum is "

@@ -4,7 +4,7 @@ import scipy
 
 from markrecap_estimators.stratified import chapman_junge, darroch_stratified, schaefer
 from markrecap_estimators.stratified.counts import Counts
-from markrecap_estimators.stratified.hypotheses import table_tests
+from markrecap_estimators.stratified.table_tests import table_tests
 from markrecap_estimators.variance import rule_variance
 from tests.estimators.stratified.tables import (
     ALL_METHODS,

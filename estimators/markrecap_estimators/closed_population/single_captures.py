@@ -8,10 +8,10 @@ import scipy
 from ..data import CatchSummary, Floats, Histories
 from ..results import Result
 from ..rows import count_row, noted
-from .choices import check_choice
+from .closed_rows import TOLERATED_BIAS, few, finish_counts, no_estimate, obstacle
 from .equal_catchability import likeliest, variance_at
 from .occupancy import stirling_ratios
-from .outcome import TOLERATED_BIAS, few, finish_counts, no_estimate, obstacle
+from .option_checks import check_choice
 from .roots import root_above
 from .tally import Tally, tally_of, total
 

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from ..bootstrap import with_bootstrap
 from ..data import Floats
+from ..parameters import find_parameter
 from ..results import Estimate, Labels
 from ..rows import count_row, probability_row
 from .model import Quantity
+from .quantities import Quantities, Standing, stacked, with_residuals_at
 from .ranking import Ranking
-from .readings import Readings, Verdict, stacked, with_residuals_at
 
 _FEW_RECAPTURES = 20
 _RECAPTURES_EACH = 10
@@ -52,20 +53,20 @@ class _Row:
 
 
 class Summary:
-    """`verdicts`, `values` and the two `parts` of the variance are by model and row, with the means last."""
+    """`standings`, `values` and the two `parts` of the variance are by model and row, with the means last."""
 
     def __init__(self, ranking: Ranking, cautions: Mapping[str | None, str]) -> None:
         self.ranking, self.cautions = ranking, cautions
         self.model = ranking.best.problem.model
-        self.readings = [Readings.of(fit) for fit in ranking.fits]
-        self.verdicts = np.array([reading.verdicts for reading in self.readings])
-        self.parts = np.array([reading.variance_parts() for reading in self.readings])
+        self.reported = [Quantities.of(fit) for fit in ranking.fits]
+        self.standings = np.array([each.standings for each in self.reported])
+        self.parts = np.array([each.variance_parts() for each in self.reported])
         self.rows = list(self._plain_rows())
         self.means = list(self._add_means())
-        self.values = self._with_means(np.array([reading.values for reading in self.readings]))
+        self.values = self._with_means(np.array([each.values for each in self.reported]))
 
     def _plain_rows(self) -> Iterator[_Row]:
-        problem, blocks = self.ranking.best.problem, self.readings[int(self.ranking.weights.argmax())].blocks
+        problem, blocks = self.ranking.best.problem, self.reported[int(self.ranking.weights.argmax())].blocks
         details = zip(
             *(stacked(problem, blocks, name).tolist() for name in ("seen", "absent", "doubtful")), strict=True
         )
@@ -77,9 +78,9 @@ class Summary:
 
     def _add_means(self) -> Iterator[_Row]:
         """The mean over the rows that have a value, for each subgroup and block that asks for one."""
-        usable = self.ranking.weights @ (self.verdicts >= Verdict.UNDETERMINED) <= _NEGLIGIBLE
+        usable = self.ranking.weights @ (self.standings >= Standing.UNDETERMINED) <= _NEGLIGIBLE
         subgroups = self.model.study.subgroups
-        for (at, block), group in itertools.product(enumerate(self.readings[0].blocks), range(len(subgroups))):
+        for (at, block), group in itertools.product(enumerate(self.reported[0].blocks), range(len(subgroups))):
             if block.mean is None:
                 continue
             every = np.flatnonzero([row.block.mean == block.mean and row.subgroup == group for row in self.rows])
@@ -87,14 +88,14 @@ class Summary:
             shares = np.zeros((len(every), len(subgroups)))
             shares[np.isin(every, members), group] = 1 / len(members)
             parts = []
-            for reading in self.readings:
-                joint = reading.blocks[at].mean_noise
-                parts.append([reading.mean_variance_parts(members, joint(shares) if joint else None)])
+            for each in self.reported:
+                joint = each.blocks[at].mean_noise
+                parts.append([each.mean_variance_parts(members, joint(shares) if joint else None)])
             self.parts = np.concatenate([self.parts, parts], axis=1)
-            verdicts = self.verdicts[:, members]
-            best, worst = verdicts.min(axis=1), verdicts.max(axis=1)
-            verdict = np.where(worst >= Verdict.UNDETERMINED, np.maximum(best, Verdict.UNDETERMINED), best)
-            self.verdicts = np.column_stack([self.verdicts, verdict])
+            standings = self.standings[:, members]
+            best, worst = standings.min(axis=1), standings.max(axis=1)
+            standing = np.where(worst >= Standing.UNDETERMINED, np.maximum(best, Standing.UNDETERMINED), best)
+            self.standings = np.column_stack([self.standings, standing])
             rows = [self.rows[member] for member in members]
             some = f"The mean of the {len(members)} of {len(every)} values that could be estimated."
             yield replace(
@@ -112,7 +113,7 @@ class Summary:
         return np.column_stack([values, *(values[:, row.members].mean(axis=1) for row in self.means)])
 
     def _average(self, weights: Floats, values: Floats) -> Floats:
-        shares = weights[:, None] * (self.verdicts < Verdict.UNDETERMINED)
+        shares = weights[:, None] * (self.standings < Standing.UNDETERMINED)
         average: Floats = np.where(shares != 0, shares * values, 0).sum(axis=0) / shares.sum(axis=0)
         return average
 
@@ -120,9 +121,9 @@ class Summary:
         weights, layout = self.ranking.weights, self.rows + self.means
         values = self._average(weights, self.values)
         variances = self._average(weights, self.ranking.c_hat * self.parts.sum(axis=2) + (self.values - values) ** 2)
-        support = np.array([weights @ (self.verdicts == verdict) for verdict in Verdict]).T
+        support = np.array([weights @ (self.standings == standing) for standing in Standing]).T
         # An occasion with no catch adds to a mean without harm.
-        edges = support[:, Verdict.EDGE] * [row.block.formula is not None or row.seen > 0 for row in layout]
+        edges = support[:, Standing.EDGE] * [row.block.formula is not None or row.seen > 0 for row in layout]
         rows = [
             self._estimate(
                 row, values[at], variances[at], support[at], np.max(edges[at if row.members is None else row.members])
@@ -142,10 +143,10 @@ class Summary:
         draws = []
         for frequency in frequencies:
             values, deviances = [], []
-            for fit, reading in zip(self.ranking.fits, self.readings, strict=True):
+            for fit, each in zip(self.ranking.fits, self.reported, strict=True):
                 point, deviance = fit.refit(frequency)
                 value, residual = np.split(with_residuals_at(fit.problem, point), 2)
-                values.append(value - residual + reading.residual)
+                values.append(value - residual + each.residual)
                 deviances.append(deviance)
             noise = np.sqrt(self.parts[..., 0]) * rng.normal(size=self.values.shape[1])
             weights = replace(self.ranking, deviances=np.array(deviances)).weights
@@ -153,19 +154,19 @@ class Summary:
         return np.array(draws)
 
     def _estimate(self, row: _Row, value: float, variance: float, support: Floats, on_edge: float) -> Estimate:
-        """`support` is the weight of the models that give each verdict."""
+        """`support` is the weight of the models that give each standing."""
         make = partial(Estimate, parameter=row.parameter, **row.labels)
         is_count = row.block.formula is None
         if row.absent:
             return make(status="not_estimable", note=_ABSENT)
-        if support[Verdict.CONFOUNDED] > 0.5:
+        if support[Standing.CONFOUNDED] > 0.5:
             return make(status="not_identifiable", note=_CONFOUNDED)
-        if support[Verdict.UNDETERMINED :].sum() > _NEGLIGIBLE:
-            some = "Some of the candidate models cannot tell this. " * (len(self.readings) > 1)
+        if support[Standing.UNDETERMINED :].sum() > _NEGLIGIBLE:
+            some = "Some of the candidate models cannot tell this. " * (len(self.reported) > 1)
             return make(status="not_estimable", note=some + _UNDETERMINED)
         # An estimated value has no variance only if all that it rests on lies on an edge.
-        certain = variance < (1e-6 if support[Verdict.ESTIMATED] < 1e-6 else 1e-14) * max(value, 1) ** 2
-        if certain and support[Verdict.FIXED] > 0.5:
+        certain = variance < (1e-6 if support[Standing.ESTIMATED] < 1e-6 else 1e-14) * max(value, 1) ** 2
+        if certain and support[Standing.FIXED] > 0.5:
             estimate = make(estimate=value, se=0, ci_lower=value, ci_upper=value, interval="fixed", note=_FIXED)
         elif certain and self.ranking.converged:
             estimate = make(estimate=value, status="boundary", note=_NONE_SEEN if is_count and not value else _EDGE)
@@ -176,7 +177,8 @@ class Summary:
         caution = self.cautions.get(row.labels["subgroup"]) if row.labels.get("occasion") is None else None
         notes = [estimate.note, row.block.note, row.note, self._typical(row), *self.model.study.remarks, caution]
         note = " ".join(filter(None, notes)) or None
-        return estimate if note == estimate.note else replace(estimate, note=note)
+        time_unit = row.block.time_unit if find_parameter(row.parameter).per_time else None
+        return replace(estimate, note=note, time_unit=time_unit)
 
     def _doubt(self, row: _Row, value: float, error: float, on_edge: float) -> str | None:
         formula = row.block.formula or "capture"

@@ -13,8 +13,8 @@ from ..data import Floats, Histories
 from ..errors import InputError
 from ..results import HypothesisTest, Result, chi_square_test
 from ..rows import count_row, noted
-from .choices import check_range, positions_of
-from .outcome import few, finish, no_estimate, obstacle
+from .closed_rows import few, finish, no_estimate, obstacle
+from .option_checks import check_range, positions_of
 from .tally import tally_of, without_losses
 
 MAX_CLASSES = 20

@@ -14,7 +14,7 @@ from ..rows import count_row, probability_row
 from .auto_pooling import Pooled
 from .counts import Counts, chosen, name_strata, sampled
 from .fit import FEW_RECAPTURES, TRY_POOLING, Fit, Part
-from .hypotheses import table_tests
+from .table_tests import table_tests
 
 _WIDEST_RELATIVE_ERROR = 0.5
 _ROUNDING = 1e-6

@@ -11,7 +11,7 @@ from . import models
 from .counts import Counts
 from .effort import effort_model, read_effort
 from .likelihood_ratio import catchability_test, change_tests
-from .tabulate import Study, tabulate
+from .open_rows import Study, tabulate
 
 
 def darroch_immigration(

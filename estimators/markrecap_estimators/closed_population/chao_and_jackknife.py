@@ -10,9 +10,9 @@ import scipy
 from ..data import Floats, Histories
 from ..results import Detail, Estimate, HypothesisTest, Result
 from ..rows import Z95, count_row, noted
-from .choices import check_range
+from .closed_rows import few, finish, no_estimate, obstacle
 from .equal_catchability import likeliest
-from .outcome import few, finish, no_estimate, obstacle
+from .option_checks import check_range
 from .tally import Tally, tally_of, total, without_losses
 
 _HIGHEST_ORDER = 5

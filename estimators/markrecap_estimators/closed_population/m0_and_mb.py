@@ -7,9 +7,9 @@ import numpy as np
 from ..data import CatchSummary, Floats, Histories
 from ..results import Estimate, Result
 from ..rows import Z95, count_row, noted, probability_row
+from .closed_rows import few, finish_counts, no_estimate, obstacle, share_row
 from .effort import effort_variances, fit_effort
 from .equal_catchability import binomial_fit, log_arrangements, with_limits
-from .outcome import few, finish_counts, no_estimate, obstacle, share_row
 from .roots import root_above
 from .tally import Tally, tally_of, total
 

@@ -16,7 +16,7 @@ from .design import Grid
 from .engine import Calendar, Models, Overdispersion, analyse
 from .fixed import Fixed
 from .formula import Variable
-from .goodness import fit_tests
+from .goodness_of_fit import fit_tests
 from .model import Chances, Expected, Model, Quantity, ratio
 from .recaptures import Fates, Recaptures
 from .study import Missing, Study, along, with_intervals, without_strata

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..bootstrap import with_bootstrap
 from ..data import CatchSummary, Floats, Histories
+from ..parameters import find_parameter
 from ..results import Estimate
 from ..rows import Z95, count_row, noted, possible_part, probability_row
 from ..variance import jacobian
@@ -92,7 +93,9 @@ def tabulate(study: Study, *, with_effort: bool, bootstrap: int, seed: int) -> t
         placed += [_occasion_row(study, name, at) for at in range(len(study.data.occasions) - (name in _OF_INTERVALS))]
     if with_effort:
         placed.append((_catchability_row(study), 0))
-    return _bootstrapped(study, placed, bootstrap, seed)
+    rows = _bootstrapped(study, placed, bootstrap, seed)
+    unit = study.unit or "interval"
+    return tuple(replace(row, time_unit=unit) if find_parameter(row.parameter).per_time else row for row in rows)
 
 
 def _missing(study: Study, parameter: str, note: str, occasion: str | None = None) -> Estimate:

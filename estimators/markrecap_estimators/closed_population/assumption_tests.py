@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .closed_population.frequencies import heterogeneity_test
-from .closed_population.markov import trap_response_test
-from .data import CatchSummary, Floats, Histories
-from .open_population.counts import Counts
-from .open_population.likelihood_ratio import change_tests, closed_deviance, deviance, deviance_test, enough_recaptures
-from .results import HypothesisTest
+from ..data import CatchSummary, Floats, Histories
+from ..open_population.counts import Counts
+from ..open_population.likelihood_ratio import change_tests, closed_deviance, deviance, deviance_test, enough_recaptures
+from ..results import HypothesisTest
+from .chao_and_jackknife import heterogeneity_test
+from .takahasi_trap_response import trap_response_test
 
 
 class Departure(NamedTuple):

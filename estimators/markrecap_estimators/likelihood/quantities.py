@@ -1,4 +1,4 @@
-"""The reported quantities of a fit, with their variances and a verdict on each."""
+"""The reported quantities of a fit, with their variances and whether the data determine each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from .model import Quantity
 _NEAR = 2e-3
 
 
-class Verdict(IntEnum):
+class Standing(IntEnum):
     ESTIMATED = 0
     FIXED = 1
     EDGE = 2
@@ -52,7 +52,7 @@ def with_residuals_at(problem: Problem, point: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Readings:
+class Quantities:
     """A value for each row. `slope` and `residual_slope` are per standard error of the fit's independent axes.
 
     A count's error is its noise plus the parameters' error. The two are correlated, since the same captures make
@@ -62,14 +62,14 @@ class Readings:
 
     blocks: Sequence[Quantity]
     values: Floats
-    verdicts: NDArray[np.int64]
+    standings: NDArray[np.int64]
     noise: Floats
     residual: Floats
     slope: Floats
     residual_slope: Floats
 
     @classmethod
-    def of(cls, fit: Fit) -> "Readings":
+    def of(cls, fit: Fit) -> "Quantities":
         problem = fit.problem
         blocks = quantities(problem, fit.point)
         fields = ("values", "seen", "noise", "residual")
@@ -95,13 +95,13 @@ class Readings:
             confounded |= np.abs(change) > 1e-10 * np.where(is_count, generic, np.minimum(generic, 1 - generic) + 1e-4)
         fixed = ~is_count & (np.abs(generic - values) < 1e-14)
         undetermined |= ~np.isfinite(values) | stacked(problem, blocks, "absent")
-        verdicts = np.select(
+        standings = np.select(
             [confounded, undetermined, fixed, edge],
-            [Verdict.CONFOUNDED, Verdict.UNDETERMINED, Verdict.FIXED, Verdict.EDGE],
-            Verdict.ESTIMATED,
+            [Standing.CONFOUNDED, Standing.UNDETERMINED, Standing.FIXED, Standing.EDGE],
+            Standing.ESTIMATED,
         )
-        values = np.where(verdicts == Verdict.EDGE, np.where(is_count, seen, values.round()), values)
-        return cls(blocks, values, verdicts, noise, residual, slope @ fit.spread, residual_slope @ fit.spread)
+        values = np.where(standings == Standing.EDGE, np.where(is_count, seen, values.round()), values)
+        return cls(blocks, values, standings, noise, residual, slope @ fit.spread, residual_slope @ fit.spread)
 
     def variance_parts(self) -> Floats:
         """The two parts, for each row."""

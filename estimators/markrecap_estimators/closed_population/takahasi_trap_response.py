@@ -7,6 +7,7 @@ import numpy as np
 from ..data import Floats, Histories
 from ..results import HypothesisTest, Result, chi_square_test
 from ..rows import count_row
+from .closed_rows import bias_rows, few, finish, no_estimate, obstacle, share_row
 from .equal_catchability import (
     bias_at,
     binomial_fit,
@@ -16,7 +17,6 @@ from .equal_catchability import (
     variance_at,
     with_limits,
 )
-from .outcome import bias_rows, few, finish, no_estimate, obstacle, share_row
 from .tally import Tally, tally_of
 
 # The likelihood has reached its limit by this many times the animals seen.

@@ -8,8 +8,8 @@ import numpy as np
 from ..data import CatchSummary, Floats, Histories
 from ..results import Estimate, Result
 from ..rows import count_row
+from .closed_rows import TOLERATED_BIAS, few, finish_counts, no_estimate, obstacle
 from .equal_catchability import inversion_interval, likeliest, with_interval, with_limits
-from .outcome import TOLERATED_BIAS, few, finish_counts, no_estimate, obstacle
 from .tally import Tally, before, tally_of, total
 from .two_sample import chapman_formula
 

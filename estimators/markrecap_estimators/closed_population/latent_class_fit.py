@@ -9,11 +9,11 @@ import scipy
 from ..data import Floats, Histories
 from ..results import Detail, Estimate, Result
 from ..rows import Z95, count_row, probability_row
-from .choices import check_range
+from .closed_rows import few, finish, no_estimate, obstacle
 from .equal_catchability import with_limits
-from .hidden_classes import MAX_CLASSES
 from .mixture import Mixture
-from .outcome import few, finish, no_estimate, obstacle
+from .option_checks import check_range
+from .takahasi_hidden_classes import MAX_CLASSES
 from .tally import Tally, tally_of
 
 # A probability this near 0 or 1 is on the edge, and so many unseen animals for each one seen are as good as infinite.

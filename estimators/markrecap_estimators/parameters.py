@@ -1,0 +1,90 @@
+"""What each parameter is. Whatever files, labels or draws an estimate asks here."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal, TypeAlias, get_args
+
+from .errors import InputError, suggest
+
+Asset: TypeAlias = Literal["abundance", "migration", "survival"]
+Scale: TypeAlias = Literal["count", "probability", "other"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A quantity that methods estimate, with the Dagster asset that holds it.
+
+    `unit` follows a value in a sentence. One that is `per_time` holds for the `time_unit` of each of its rows.
+    """
+
+    name: str
+    label: str
+    asset: Asset = "abundance"
+    scale: Scale = "other"
+    unit: str = ""
+    per_time: bool = False
+
+    def __post_init__(self) -> None:
+        for key, value, valid in (("asset", self.asset, get_args(Asset)), ("scale", self.scale, get_args(Scale))):
+            if value not in valid:
+                raise InputError(
+                    f"The parameter '{self.name}' cannot have the {key} {value!r}. {suggest(value, valid)}"
+                )
+
+
+_BUILT_IN = (
+    Parameter("abundance", "Abundance", "abundance", "count", "animals"),
+    Parameter("mean_abundance", "Mean abundance", "abundance", "count", "animals"),
+    Parameter("unmarked_abundance", "Unmarked abundance", "abundance", "count", "animals"),
+    Parameter("class_abundance", "Class abundance", "abundance", "count", "animals"),
+    Parameter("superpopulation", "Superpopulation", "abundance", "count", "animals"),
+    Parameter("recruitment", "Recruitment", "abundance", "count", "animals"),
+    Parameter("inverse_abundance", "Inverse abundance"),
+    Parameter("bias", "Bias", unit="animals"),
+    Parameter("catchability", "Catchability", unit="per unit of effort"),
+    Parameter("capture_probability", "Capture probability", "abundance", "probability"),
+    Parameter("recapture_probability", "Recapture probability", "abundance", "probability"),
+    Parameter("season_capture_probability", "Season capture probability", "abundance", "probability"),
+    Parameter("entry_probability", "Entry probability", "abundance", "probability"),
+    Parameter("temporary_emigration", "Temporary emigration", "abundance", "probability"),
+    Parameter("staying_away", "Staying away", "abundance", "probability"),
+    Parameter("migration", "Migration", "migration", "count", "animals"),
+    Parameter("movement_probability", "Movement probability", "migration", "probability"),
+    Parameter("survival", "Survival", "survival", "probability"),
+    Parameter("unit_survival", "Unit survival", "survival", "probability", per_time=True),
+    Parameter("mean_survival", "Mean survival", "survival", "probability", per_time=True),
+    Parameter("relative_survival", "Relative survival", "survival"),
+)
+PARAMETERS = {parameter.name: parameter for parameter in _BUILT_IN}
+
+
+def find_parameter(name: str) -> Parameter:
+    """A built-in parameter, or one that an installed method declares."""
+    return PARAMETERS.get(name) or _of_plugins().get(name) or _undeclared(name)
+
+
+@cache
+def _of_plugins() -> dict[str, Parameter]:
+    from .registry import methods
+
+    found = dict(PARAMETERS)
+    for method in methods().values():
+        for parameter in method.parameters:
+            if found.setdefault(parameter.name, parameter) != parameter:
+                raise InputError(
+                    f"The method '{method.name}' declares the parameter '{parameter.name}', which already has another "
+                    "meaning. Give it another name."
+                )
+    return found
+
+
+def _undeclared(name: str) -> Parameter:
+    """A plugin need not declare its parameters. Only then does the name decide, as plugins may rely on it."""
+    asset: Asset = "abundance"
+    if "survival" in name:
+        asset = "survival"
+    elif "migration" in name or "movement" in name:
+        asset = "migration"
+    words = name.replace("_", " ")
+    scale: Scale = "probability" if "survival" in name or "probability" in name else "other"
+    return Parameter(name, words[:1].upper() + words[1:], asset, scale)

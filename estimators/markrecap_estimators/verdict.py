@@ -1,0 +1,64 @@
+"""The one step after a fit that decides whether a number is `ok`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from .results import Estimate, Result
+from .rows import noted
+
+# A shift of this many standard errors, or more, changes what a number says.
+_TELLING_SHIFT = 0.5
+# Rounding moves a value that has no error by less than this share of itself.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """An unresolved finding of the `rule` in the records of some `subgroups`; None stands for all of them.
+
+    `mended` is the same method's fit to the data with the suspect records mended, or None if they cannot be.
+    """
+
+    rule: str
+    text: str
+    subgroups: tuple[str | None, ...] | None
+    mended: Result | None
+
+
+def with_doubts(result: Result, doubts: Sequence[Doubt]) -> Result:
+    """The result with `suspect_data` on each number that a doubt could move by half its error or more.
+
+    A row that has no number to rely on in any case keeps its status, and gains only the note.
+    """
+    rows = list(result.estimates)
+    for doubt in doubts:
+        mended = {row.key: row for row in doubt.mended.estimates} if doubt.mended else {}
+        for at, row in enumerate(rows):
+            if doubt.subgroups is not None and row.subgroup not in doubt.subgroups:
+                continue
+            if doubt.mended is None or _is_moved(row, mended.get(row.key)):
+                rows[at] = _suspect(row, doubt, mended.get(row.key))
+    return replace(result, estimates=tuple(rows))
+
+
+def _is_moved(row: Estimate, mended: Estimate | None) -> bool:
+    if mended is None:
+        return True
+    if row.estimate is None or mended.estimate is None:
+        # A row with no value in either fit is not moved.
+        return row.estimate != mended.estimate
+    shift = abs(mended.estimate - row.estimate)
+    errors = [error for error in (row.se, mended.se) if error is not None]
+    if not errors and row.parameter == "bias":
+        # It describes the abundance, whose own row says whether that is moved.
+        return False
+    return shift > _ROUNDING * abs(row.estimate) and shift >= _TELLING_SHIFT * min(errors, default=0)
+
+
+def _suspect(row: Estimate, doubt: Doubt, mended: Estimate | None) -> Estimate:
+    note = f"The records have an unresolved finding ({doubt.rule}): {doubt.text.rstrip('.')}."
+    if mended is not None and mended.estimate is not None:
+        value = mended.estimate
+        note += f" With them mended, the value is {value:{',.0f' if abs(value) >= 100 else '.3g'}}."
+    status = "suspect_data" if row.status in ("ok", "unstable", "poor_fit") else row.status
+    return replace(noted(row, note), status=status)
