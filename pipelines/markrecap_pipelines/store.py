@@ -105,12 +105,12 @@ class Store:
             self._verified.add(name)
             yield path
 
-    def note(self, *key: str) -> Any:
-        """What was last noted under this key, or None."""
+    def current(self, *key: str) -> Any:
+        """The value last set under this key, or None. It is kept in the folder `notes`."""
         content = self._read(_note_name(key))
         return None if content is None else self._parse(_note_name(key), content, "value")
 
-    def set_note(self, *key: str, value: object) -> None:
+    def set_current(self, *key: str, value: object) -> None:
         self._write(_note_name(key), _canonical({"key": key, "value": value}))
 
     def _add(self, kind: str, content: bytes, suffix: str) -> str:

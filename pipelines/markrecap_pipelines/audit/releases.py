@@ -10,7 +10,7 @@ from markrecap_estimators.errors import InputError, suggest
 from markrecap_warehouse import SeasonVersion, Warehouse, open_warehouse
 
 from ..ingest.inputs import Inputs
-from ..orchestration.locking import turn
+from ..orchestration.locking import project_lock
 from ..project.loading import Project
 from ..reports import safe_name, write_reports
 from ..seasons.manifest import SeasonManifest
@@ -21,7 +21,7 @@ def create_release(project: Project, name: str) -> Path:
     """Returns the folder that keeps the release's reports."""
     if not name.strip():
         raise InputError("A release needs a name, such as 2026-annual-report.")
-    with turn(project):
+    with project_lock(project):
         with open_warehouse(project.warehouse_url, write=False) as warehouse:
             if name in (release["name"] for release in warehouse.releases()):
                 raise InputError(f"The release '{name}' already exists, and never changes. Choose another name.")

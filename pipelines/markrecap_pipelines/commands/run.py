@@ -10,7 +10,7 @@ from ..reports.numbers import EstimateRow
 from .terminal import ProjectFolder, Seasons, Studies, plural, show, show_table, tell
 
 if TYPE_CHECKING:
-    from ..orchestration.runner import Outcome
+    from ..orchestration.runner import RunSummary
     from ..store import Store
 
 _SEASONS_SHOWN = 3
@@ -56,7 +56,7 @@ def run(
     raise typer.Exit(1 if outcome.stopped else 0)
 
 
-def _headlines(store: "Store", outcome: "Outcome") -> Iterator[list[str | None]]:
+def _headlines(store: "Store", outcome: "RunSummary") -> Iterator[list[str | None]]:
     """The latest few seasons of each study."""
     for name, manifests in outcome.seasons.items():
         for manifest in [manifest for manifest in manifests if manifest.state != "unassigned"][-_SEASONS_SHOWN:]:
@@ -69,7 +69,7 @@ def _headlines(store: "Store", outcome: "Outcome") -> Iterator[list[str | None]]
                 yield [name, manifest.season, *labels, row.text, row.limits, row.status + provisional]
 
 
-def _tell_findings(store: "Store", outcome: "Outcome", run_id: str) -> None:
+def _tell_findings(store: "Store", outcome: "RunSummary", run_id: str) -> None:
     for name, manifests in outcome.seasons.items():
         checks = [
             check for manifest in manifests if manifest.run_id == run_id for check in manifest.tables(store)["checks"]

@@ -26,7 +26,7 @@ def ui(
 
     from ..orchestration.definitions import build_definitions
     from ..orchestration.instance import instance_folder
-    from ..orchestration.locking import turn
+    from ..orchestration.locking import project_lock
     from ..project.loading import load_project
 
     loaded = load_project(project)
@@ -34,7 +34,7 @@ def ui(
     with socket.socket() as probe:
         if probe.connect_ex(("127.0.0.1", port)) == 0:
             raise InputError(f"Port {port} is in use. Choose another with --port.")
-    with turn(loaded):
+    with project_lock(loaded):
         home = instance_folder(loaded)
     code = home / "markrecap.py"
     code.write_text(_DEFINITIONS.format(str(loaded.folder)), encoding="utf-8")

@@ -53,7 +53,7 @@ def raw_table(store: Store, file: SourceFile, source: Study | Calendar, *, afres
     layout = source.layout if isinstance(source, Study) else "records"
     settings = [source.read.model_dump(mode="json"), layout, wanted_columns(source), READING_VERSION]
     key = fingerprint(file.name, file.sha256, settings)
-    name: str | None = None if afresh else store.note("raw", key)
+    name: str | None = None if afresh else store.current("raw", key)
     if name is None:
         with store.fetch(file.snapshot) as path, tempfile.TemporaryDirectory() as folder:
             batches = _read(path, file.name, source)
@@ -63,7 +63,7 @@ def raw_table(store: Store, file: SourceFile, source: Study | Calendar, *, afres
                 for batch in batches:
                     writer.write_batch(batch)
             name = store.add_file("raw", Path(folder, "raw"), ".parquet")
-        store.set_note("raw", key, value=name)
+        store.set_current("raw", key, value=name)
     return name
 
 

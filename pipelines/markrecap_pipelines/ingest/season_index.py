@@ -49,12 +49,12 @@ class SeasonIndex(Section):
 
 
 def load_index(store: Store, study: str) -> SeasonIndex | None:
-    name = store.note("plans", study)
+    name = store.current("plans", study)
     return None if name is None else SeasonIndex.model_validate(store.json(name))
 
 
 def save_index(store: Store, study: str, index: SeasonIndex) -> None:
-    store.set_note("plans", study, value=store.add_json("plans", index.model_dump(mode="json")))
+    store.set_current("plans", study, value=store.add_json("plans", index.model_dump(mode="json")))
 
 
 def in_batches(entries: Iterable[SeasonEntry], longest: int | None = None) -> Iterator[list[SeasonEntry]]:

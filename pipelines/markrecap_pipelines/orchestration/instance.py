@@ -29,7 +29,7 @@ _POOLED = {"module": "markrecap_pipelines.orchestration.event_log", "class": "Po
 
 
 def instance_folder(project: Project) -> Path:
-    """The instance's folder, set up for `DAGSTER_HOME`. Call this with the project's turn."""
+    """The instance's folder, set up for `DAGSTER_HOME`. Call this with the project's lock."""
     folder = _fit_for_urls(project.dagster_home) / "dagster"
     if project.settings.cluster:
         export_urls(project)

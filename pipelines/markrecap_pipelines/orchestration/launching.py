@@ -27,7 +27,7 @@ class Launcher:
         own = {_PROJECT_TAG: fingerprint(str(project.folder))[:12]}
         self._tags = request.tags() | own
         self._first_run_id: str | None = request.run_id
-        # We hold the project's turn, so a run of it that has not ended was killed.
+        # We hold the project's lock, so a run of it that has not ended was killed.
         unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
         for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=own)):
             instance.report_run_failed(run, "The run was interrupted. A later run took over its work.")

@@ -9,7 +9,7 @@ from ..project.loading import Project
 
 
 @contextmanager
-def turn(project: Project, waiting: Callable[[], None] = lambda: None) -> Iterator[None]:
+def project_lock(project: Project, waiting: Callable[[], None] = lambda: None) -> Iterator[None]:
     """The system frees the lock of a killed process. A thread that holds it may take it again."""
     project.dagster_home.mkdir(exist_ok=True)
     lock = FileLock(project.dagster_home / "run.lock", is_singleton=True)

@@ -15,7 +15,7 @@ from ..publishing import publish
 from ..reports import write_reports
 from ..store import Store
 from .conventions import ESTIMATE_ASSETS, asset_key, partition_key, request_of, season_partitions
-from .locking import turn
+from .locking import project_lock
 
 
 def ingest_assets(project: Project, study: str) -> list[dg.AssetsDefinition]:
@@ -30,16 +30,16 @@ def ingest_assets(project: Project, study: str) -> list[dg.AssetsDefinition]:
             raw_table(store, file, inputs.study, afresh=afresh)
         if inputs.calendar and inputs.study.calendar:
             raw_table(store, inputs.calendar, inputs.study.calendar, afresh=afresh)
-        store.set_note("inputs", study, value=inputs.model_dump(mode="json"))
+        store.set_current("inputs", study, value=inputs.model_dump(mode="json"))
         return dg.MaterializeResult(metadata={"sha256": {file.name: file.sha256 for file in inputs.files}})
 
     @dg.asset(key=asset_key(study, "seasons"), group_name=group, deps=[raw_records], kinds={"parquet"})
     def seasons(context: dg.AssetExecutionContext) -> dg.MaterializeResult[Any]:
         """The records, corrected, mapped and split into seasons. A season's fingerprint decides if it is recomputed."""
         store = Store(project.store_url)
-        with turn(project):
+        with project_lock(project):
             previous = None if request_of(context).force else load_index(store, study)
-            index = index_seasons(store, Inputs.model_validate(store.note("inputs", study)), previous)
+            index = index_seasons(store, Inputs.model_validate(store.current("inputs", study)), previous)
             save_index(store, study, index)
             register_seasons(context.instance, study, [entry.season for entry in index.seasons])
         changed = [entry.season for entry in index.seasons if not previous or entry not in previous.seasons]
@@ -65,7 +65,7 @@ def publication_assets(project: Project) -> list[dg.AssetsDefinition]:
     def warehouse(context: dg.AssetExecutionContext) -> dg.MaterializeResult[Any]:
         """New versions of the seasons that changed, with their lineage, added in one transaction."""
         request = request_of(context)
-        with turn(project):
+        with project_lock(project):
             studies = project.select(request.studies)
             written = publish(project, Store(project.store_url), studies, request.run_id, request.seasons)
         return dg.MaterializeResult(metadata={"seasons written": written, "run_id": request.run_id})
@@ -73,7 +73,7 @@ def publication_assets(project: Project) -> list[dg.AssetsDefinition]:
     @dg.asset(key=["markrecap", "report"], group_name="markrecap", deps=[warehouse], kinds={"html"})
     def report() -> dg.MaterializeResult[Any]:
         """The HTML reports, workbooks and CSV files, drawn again for the seasons that changed."""
-        with turn(project), open_warehouse(project.warehouse_url, write=False) as opened:
+        with project_lock(project), open_warehouse(project.warehouse_url, write=False) as opened:
             write_reports(opened, project.reports)
         return dg.MaterializeResult(metadata={"index": dg.MetadataValue.path(project.reports / "index.html")})
 

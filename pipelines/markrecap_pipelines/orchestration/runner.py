@@ -17,7 +17,7 @@ from ..publishing import removed_studies, unpublished
 from ..reports import reports_are_current
 from ..seasons.manifest import SeasonManifest, current_manifest
 from ..store import Store
-from .locking import turn
+from .locking import project_lock
 from .request import Request
 
 if TYPE_CHECKING:
@@ -25,11 +25,11 @@ if TYPE_CHECKING:
 
     from .launching import Launcher
 
-Tell = Callable[[str], None]
+Progress = Callable[[str], None]
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunSummary:
     """The seasons asked for, by study, as they now stand; how many this run computed; and if it published."""
 
     seasons: dict[str, list[SeasonManifest]]
@@ -46,7 +46,9 @@ class Outcome:
         ]
 
 
-def run_project(project: Project, request: Request, tell: Tell, instance: "DagsterInstance | None" = None) -> Outcome:
+def run_project(
+    project: Project, request: Request, tell: Progress, instance: "DagsterInstance | None" = None
+) -> RunSummary:
     """Bring the store, the warehouse and the reports up to date, on `instance` or the project's own."""
     store = Store(project.store_url)
     inputs = _checked_inputs(project, store, request)
@@ -55,7 +57,7 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
         tell("Another run of this project is under way. Waiting for it to end…")
         inputs.clear()
 
-    with turn(project, waiting), ExitStack() as stack:
+    with project_lock(project, waiting), ExitStack() as stack:
 
         @cache
         def launcher() -> "Launcher":
@@ -93,7 +95,7 @@ def run_project(project: Project, request: Request, tell: Tell, instance: "Dagst
         manifests = {
             name: [current_manifest(store, "estimates", name, e) for e in entries] for name, entries in chosen.items()
         }
-        return Outcome(
+        return RunSummary(
             {name: [manifest for _, manifest in filter(None, found)] for name, found in manifests.items()},
             computed,
             published,

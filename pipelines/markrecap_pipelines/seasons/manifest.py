@@ -94,12 +94,14 @@ def each_alone(manifests: list[SeasonManifest], step: Callable[[SeasonManifest],
 
 
 def save_manifest(store: Store, stage: Stage, study: str, manifest: SeasonManifest) -> None:
-    store.set_note(stage, study, manifest.season, value=store.add_json("manifests", manifest.model_dump(mode="json")))
+    store.set_current(
+        stage, study, manifest.season, value=store.add_json("manifests", manifest.model_dump(mode="json"))
+    )
 
 
 def load_manifest(store: Store, stage: Stage, study: str, season: str) -> tuple[str, SeasonManifest] | None:
     """The stage's latest record for this season, with its name in the store."""
-    name = store.note(stage, study, season)
+    name = store.current(stage, study, season)
     return None if name is None else (name, SeasonManifest.model_validate(store.json(name)))
 
 
