@@ -27,7 +27,7 @@ class Scale:
         sound = [abs(row.estimate) for row in rows if row.ok]
         typical = statistics.median([abs(row.estimate) for row in rows] or [1])
         reach = min(max(2 * max(sound, default=0), 3 * typical), 4 * max(sound, default=math.inf)) or math.inf
-        if rows and ("survival" in rows[0].parameter or "probability" in rows[0].parameter):
+        if rows and rows[0].declared.scale == "probability":
             reach = max([1.2, *sound])
         values = [value for row in rows for value in (row.estimate, row.ci_lower, row.ci_upper) if value is not None]
         values = [min(max(value, -reach / 4), reach) for value in values if math.isfinite(value)] or [0, 1]

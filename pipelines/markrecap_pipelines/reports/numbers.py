@@ -4,16 +4,9 @@ import math
 from functools import cached_property
 from types import SimpleNamespace
 
+from markrecap_estimators.parameters import Parameter, find_parameter
+
 MISSING = "–"
-_COUNTS = {
-    "abundance",
-    "mean_abundance",
-    "unmarked_abundance",
-    "migration",
-    "recruitment",
-    "superpopulation",
-    "class_abundance",
-}
 
 
 def rounded(value: float | None, se: float | None) -> str:
@@ -43,6 +36,13 @@ def _decimals(value: float, digits: int) -> int:
 class EstimateRow(SimpleNamespace):
     """A row of `estimates`, with its numbers as text."""
 
+    time_unit: str | None = None
+    category: str | None = None
+
+    @property
+    def declared(self) -> Parameter:
+        return find_parameter(self.parameter)
+
     @property
     def ok(self) -> bool:
         return bool(self.status == "ok")
@@ -53,7 +53,7 @@ class EstimateRow(SimpleNamespace):
 
     @property
     def is_count(self) -> bool:
-        return self.parameter in _COUNTS
+        return self.declared.scale == "count"
 
     @property
     def has_interval(self) -> bool:

@@ -7,6 +7,7 @@ from string import ascii_lowercase
 
 from markrecap_estimators import Method, methods
 from markrecap_estimators.advice import TEST_MEANINGS, precision_grade
+from markrecap_estimators.parameters import PARAMETERS
 from markrecap_estimators.results import STATUSES
 
 from .content import BETWEEN_SEASONS, Row, Season, Study, grouped
@@ -34,7 +35,6 @@ FINDINGS = (
 )
 
 _LEVEL = 0.05
-_UNIT = r"\bPer ([^:.,;]+)[:.,;]"
 _SYMBOLS = {"aic": "AIC", "delta_aic": "ΔAIC", "c_hat": "ĉ", "se": "Standard error"}
 _OUTCOMES = {"filtered": "Filtered out", "repeat": "Repeats", "quarantined": "In quarantine"}
 _SUBJECTS = {
@@ -96,11 +96,10 @@ def overview(study: Study) -> str:
 
 
 def _time_unit(row: EstimateRow) -> str:
-    """Such as " per month". A rate's note gives it, wherever the occasions have dates."""
-    if row.parameter not in ("mean_survival", "unit_survival"):
+    """Such as " per month"."""
+    if not row.time_unit:
         return ""
-    found = re.search(_UNIT, row.note or "")
-    return f" per {found[1]}" if found else " per interval between occasions" if row.ok else ""
+    return " per interval between occasions" if row.time_unit == "interval" else f" per {row.time_unit}"
 
 
 def parameter_title(rows: Sequence[EstimateRow]) -> str:
@@ -109,10 +108,11 @@ def parameter_title(rows: Sequence[EstimateRow]) -> str:
     units = {_time_unit(row) for row in rows} - {""}
     if name == "survival" and rows[0].occasion is not None:
         return f"Survival to the next {'season' if rows[0].season == BETWEEN_SEASONS else 'occasion'}"
-    if name in ("mean_survival", "unit_survival"):
+    declared = rows[0].declared
+    if declared.per_time:
         unit = units.pop() if len(units) == 1 else " (the units of time differ)" if units else ""
-        return f"Survival{unit}" if unit else label(name)
-    return label(name)
+        return f"{'Survival' if name in PARAMETERS else declared.label}{unit}" if unit else declared.label
+    return declared.label
 
 
 def quantity(rows: Sequence[EstimateRow], *, occasion: bool = True) -> str:
@@ -128,15 +128,15 @@ def quantity(rows: Sequence[EstimateRow], *, occasion: bool = True) -> str:
 
 
 def axis_label(rows: Sequence[EstimateRow]) -> str:
-    return "Animals" if rows[0].is_count else "Probability" if "survival" in rows[0].parameter else "Estimate"
+    return {"count": "Animals", "probability": "Probability", "other": "Estimate"}[rows[0].declared.scale]
 
 
 def headline(row: EstimateRow) -> tuple[str, str, str]:
     """A plain sentence, in three parts: before the number, the number, and after it."""
-    subject = _SUBJECTS.get(row.parameter) or label(row.parameter)
+    subject = _SUBJECTS.get(row.parameter) or row.declared.label
     if row.estimate is None:
         return f"{subject} could not be estimated.", "", ""
-    unit = " animals" if row.is_count else _time_unit(row)
+    unit = f" {row.declared.unit}" if row.declared.unit else _time_unit(row)
     interval = f" (95% interval {row.limits})" if row.has_interval else ""
     if row.ok:
         return f"{subject} is estimated at", row.text, f"{unit}{interval}."
@@ -161,9 +161,9 @@ class Footnotes:
         self.texts: list[str] = []
         self._letters: dict[tuple[str, str | None], str] = {}
         said: set[str] = set()
-        for status, note in {(row.status, row.note): None for row in rows}:
-            if status == "ok" and re.fullmatch(_UNIT + "|", note or ""):
-                continue
+        # A column's heading gives the unit of time, so a note that says no more needs no letter.
+        telling = (row for row in rows if not (row.ok and row.note in (None, "", f"Per {row.time_unit}.")))
+        for status, note in {(row.status, row.note): None for row in telling}:
             cause, *rest = re.split(r"(?<=\.) (?=[A-Z])", note or STATUSES.get(status, ""))
             start = cause if status == "ok" else f"{label(status)}. {cause}"
             self.texts.append(" ".join([start, *(part for part in rest if part not in said)]))

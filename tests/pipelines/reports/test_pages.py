@@ -18,7 +18,7 @@ def test_the_headline_comes_first_in_a_plain_sentence(site):
 
 
 def test_an_open_season_gives_mean_abundance_and_survival_with_its_unit(site):
-    survival = total(0.8123, 0.021, parameter="mean_survival", note="Per month: the geometric mean.")["estimates"]
+    survival = total(0.8123, 0.021, parameter="mean_survival", time_unit="month")["estimates"]
     site.publish(season(tables={"estimates": total(68.4, 3.2, parameter="mean_abundance")["estimates"] + survival}))
     assert "The mean population is estimated at 68 animals (95% interval 62 to 75)" in site.text("2001")
     assert "Survival is estimated at 0.812 per month (95% interval 0.770 to 0.854)" in site.text("2001")
