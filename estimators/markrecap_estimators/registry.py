@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
-from importlib.metadata import entry_points
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -13,6 +12,7 @@ from .assumptions import Assumption, Situation
 from .data import CatchSummary, Data, Histories, StratifiedTable
 from .errors import InputError, suggest
 from .parameters import Parameter
+from .plugins import load_plugins
 from .results import Result
 
 Design: TypeAlias = Literal["closed", "open", "stratified"]
@@ -67,15 +67,15 @@ class Method:
 def methods() -> Mapping[str, Method]:
     """Every installed method, by name. An entry point names a sequence of `Method`."""
     found: dict[str, Method] = {}
-    for entry in sorted(entry_points(group="markrecap.methods"), key=lambda entry: entry.name):
-        for method in entry.load():
-            if found.setdefault(method.name, method) is not method:
-                raise InputError(f"Two installed packages provide the method '{method.name}'. Remove {entry.module}.")
+    for method, module in load_plugins("markrecap.methods", Method).provided:
+        if found.setdefault(method.name, method) is not method:
+            raise InputError(f"Two installed packages provide the method '{method.name}'. Remove {module}.")
     return found
 
 
 def find_method(name: str) -> Method:
     if name not in methods():
+        load_plugins("markrecap.methods", Method).refuse_if_broken(f"There is no method '{name}'.")
         raise InputError(f"There is no method '{name}'. {suggest(name, methods())}")
     return methods()[name]
 

@@ -4,16 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .orchestration.component import MarkrecapComponent
     from .orchestration.definitions import build_definitions
     from .reading.export import write_ch, write_inp
     from .reading.formats import Reader
     from .reading.samples import read_sample
     from .reading.settings import ReadSettings
 
-__all__ = ["ReadSettings", "Reader", "build_definitions", "read_sample", "write_ch", "write_inp"]
+__all__ = ["MarkrecapComponent", "ReadSettings", "Reader", "build_definitions", "read_sample", "write_ch", "write_inp"]
 
 # Each is imported on first use, so that the command line starts quickly.
 _MODULES = {
+    "MarkrecapComponent": ".orchestration.component",
     "ReadSettings": ".reading.settings",
     "Reader": ".reading.formats",
     "build_definitions": ".orchestration.definitions",

@@ -4,8 +4,12 @@ import atexit
 import gc
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from .commands.check import check
 from .commands.demo import demo
@@ -17,19 +21,68 @@ from .commands.lineage import lineage
 from .commands.plan import plan
 from .commands.release import release, reproduce
 from .commands.run import run
+from .commands.status import status
 from .commands.terminal import tell
 from .commands.ui import ui
+from .commands.upkeep import copy_warehouse, prune, verify
 from .commands.worker import worker
+from .file_errors import explain_file_error
+
+
+class _Commands(TyperGroup):
+    """Typer's complaints quote the arguments, one of which may be a URL in the wrong place."""
+
+    def make_context(self, *arguments: Any, **options: Any) -> Any:
+        with _hiding_passwords():
+            return super().make_context(*arguments, **options)
+
+    def invoke(self, ctx: Any) -> Any:
+        with _hiding_passwords():
+            return super().invoke(ctx)
+
+
+@contextmanager
+def _hiding_passwords() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if hasattr(error, "format_message") and isinstance(vars(error).get("message"), str):
+            from markrecap_warehouse.urls import without_passwords
+
+            vars(error)["message"] = without_passwords(vars(error)["message"])
+        raise
+
 
 app = typer.Typer(
+    cls=_Commands,
     help="From raw capture records to validated estimates of abundance, migration and survival.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, init, check, run, estimate, plan, diff, lineage, release, reproduce, export, ui, worker):
+for command in (
+    *(demo, init, check, run, status, estimate, plan, diff, lineage, release, reproduce, export),
+    *(verify, prune, copy_warehouse, ui, worker),
+):
     app.command()(command)
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"markrecap {version('markrecap')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def main() -> None:
@@ -38,7 +91,8 @@ def main() -> None:
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # Windows would write a file or a pipe in its code page, which lacks most of the world's letters.
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
         app()
     except Exception as error:
@@ -64,8 +118,7 @@ def _explanation(error: BaseException | None) -> str | None:
     if isinstance(error, MemoryError):
         return "Out of memory. Free some, and run again. Nothing is lost."
     if isinstance(error, OSError):
-        cause = ": ".join(str(part) for part in (error.filename, error.strerror or error) if part)
-        return f"{cause}. Check permissions and free space, in the temporary folder too, and run again."
+        return explain_file_error(error)
     if isinstance(error, sqlite3.DatabaseError):
         return (
             f"Dagster's log of runs cannot be used: {error}. Check permissions and free space, and run again. "

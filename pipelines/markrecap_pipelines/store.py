@@ -9,13 +9,15 @@ import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import fsspec
 
 from markrecap_estimators.errors import InputError
+from markrecap_warehouse.urls import without_passwords
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -24,10 +26,18 @@ STORE_FORMAT = 1
 # Files are read whole, and dictionaries of tags take longer to build than they save.
 PARQUET_OPTIONS = {"write_statistics": False, "use_dictionary": False, "compression": "zstd", "compression_level": 1}
 _MACHINE_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ENOMEM, errno.EMFILE}
+# These have no folders, and replace a file atomically.
+_OBJECT_STORES = {"s3", "gs", "gcs", "abfs", "oss", "oci", "memory"}
+_UNFIT = {"http", "https", "zip", "tar", "git", "github", "data", "filecache", "simplecache", "blockcache", "cached"}
+_STORED_NAME = re.compile(r"\w+/([0-9a-f]{64})(\.\w+)?")
 
 
 class StoreError(InputError):
     """The store is damaged, out of reach or too new."""
+
+
+class DamagedNote(StoreError):
+    """One of the store's small files that are not named by their hash cannot be read."""
 
 
 def machine_fault(error: BaseException | None) -> BaseException | None:
@@ -51,6 +61,21 @@ def fingerprint(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
+def stored_digest(name: str) -> str | None:
+    """The hash in a stored file's name, or None for any other text."""
+    found = _STORED_NAME.fullmatch(name)
+    return found[1] if found else None
+
+
+@dataclass(frozen=True)
+class StoreContents:
+    """Sizes in bytes, by name. `unfinished` files were being written when a run was killed."""
+
+    files: dict[str, int]
+    notes: dict[str, int]
+    unfinished: dict[str, int]
+
+
 class Store:
     """A file's name is `<kind>/<sha256><suffix>`. Every read checks the hash, and every write is atomic."""
 
@@ -58,11 +83,18 @@ class Store:
         self._root: str
         with _reaching():
             self._files, self._root = fsspec.url_to_fs(url) if "://" in url else (fsspec.filesystem("file"), url)
-        self._local = "file" in self._files.protocol
+        self._root = self._root.rstrip("/") or self._root
+        protocols = {self._files.protocol} if isinstance(self._files.protocol, str) else set(self._files.protocol)
+        if protocols & _UNFIT:
+            raise StoreError(
+                f"The store cannot be kept on {min(protocols & _UNFIT)}, which cannot be written in place or gives "
+                "cached answers. Set the store's url to a folder, or to an object store or file server."
+            )
+        self._local, self._has_folders = "file" in protocols, not protocols & _OBJECT_STORES
         self._verified: set[str] = set()
         found = self._read("format.json")
-        self._is_new = found is None
-        if found is not None and self._parse("format.json", found, "format") > STORE_FORMAT:
+        self._format = 0 if found is None else self._parse("format.json", found, "format")
+        if self._format > STORE_FORMAT:
             raise StoreError("The store was written by a newer markrecap, and was left untouched. Upgrade markrecap.")
 
     def add_file(self, kind: str, path: Path, suffix: str = "") -> str:
@@ -113,6 +145,39 @@ class Store:
     def set_current(self, *key: str, value: object) -> None:
         self._write(_note_name(key), _canonical({"key": key, "value": value}))
 
+    def has(self, name: str) -> bool:
+        """Whether the file is there, whole or not."""
+        with _reaching():
+            return bool(self._files.exists(f"{self._root}/{name}"))
+
+    def is_whole(self, name: str) -> bool:
+        with self._download(name) as path:
+            return _is_whole(name, path)
+
+    def contents(self) -> StoreContents:
+        with _reaching():
+            self._files.invalidate_cache()
+            listed = self._files.find(self._root, detail=True)
+        # The listing gives the root in its file system's own form.
+        root = Path(self._root).absolute().as_posix() if self._local else self._root
+        sizes = {
+            path.lstrip("/").removeprefix(root.lstrip("/")).lstrip("/"): about["size"] for path, about in listed.items()
+        }
+        return StoreContents(
+            files={name: size for name, size in sizes.items() if stored_digest(name)},
+            notes={name: size for name, size in sizes.items() if re.fullmatch(r"notes/\w+/\w{32}\.json", name)},
+            unfinished={name: size for name, size in sizes.items() if re.search(r"\.\w{8}\.partial$", name)},
+        )
+
+    def read_note(self, name: str) -> tuple[list[str], Any]:
+        """The key and value of one of the notes that `contents` lists."""
+        content = self._read(name) or b""
+        return self._parse(name, content, "key"), self._parse(name, content, "value")
+
+    def delete(self, name: str) -> None:
+        with _reaching(), suppress(FileNotFoundError):
+            self._files.rm_file(f"{self._root}/{name}")
+
     def _add(self, kind: str, content: bytes, suffix: str) -> str:
         name = f"{kind}/{hashlib.sha256(content).hexdigest()}{suffix}"
         if not self._holds(name):
@@ -148,34 +213,45 @@ class Store:
                 return None
 
     def _write(self, name: str, content: bytes | Path) -> None:
-        if self._is_new:
-            self._is_new = False
+        if self._format < STORE_FORMAT:
+            # From its first write on, an older markrecap must refuse the store.
+            self._format = STORE_FORMAT
             self._write("format.json", _canonical({"format": STORE_FORMAT}))
         target = f"{self._root}/{name}"
-        # Object stores replace a file atomically; a local one is renamed into place.
-        partial = f"{target}.{uuid.uuid4().hex[:8]}.partial" if self._local else target
         with _reaching():
+            if not self._has_folders:
+                self._put(content, target)
+                return
+            partial = f"{target}.{uuid.uuid4().hex[:8]}.partial"
             try:
-                if self._local:
-                    self._files.makedirs(target.rpartition("/")[0], exist_ok=True)
-                if isinstance(content, bytes):
-                    self._files.pipe_file(partial, content)
-                else:
-                    self._files.put_file(str(content), partial)
-                if self._local:
-                    with Path(partial).open("r+b") as file:
-                        os.fsync(file.fileno())
-                    Path(partial).replace(target)
-            finally:
-                if self._local:
-                    Path(partial).unlink(missing_ok=True)
+                self._files.makedirs(target.rpartition("/")[0], exist_ok=True)
+                self._put(content, partial)
+                self._rename(partial, target)
+            except BaseException:
+                with suppress(Exception):  # The first error is the one to report.
+                    self._files.rm_file(partial)
+                raise
+
+    def _put(self, content: bytes | Path, target: str) -> None:
+        if isinstance(content, bytes):
+            self._files.pipe_file(target, content)
+        else:
+            self._files.put_file(str(content), target)
+
+    def _rename(self, partial: str, target: str) -> None:
+        if self._local:
+            with Path(partial).open("r+b") as file:
+                os.fsync(file.fileno())
+            Path(partial).replace(target)
+        else:
+            self._files.mv(partial, target)
 
     @staticmethod
     def _parse(name: str, content: bytes, key: str) -> Any:
         try:
             return json.loads(content)[key]
         except (ValueError, KeyError, TypeError):
-            raise StoreError(f"The store's {name} is damaged. Delete it, and the next run makes it again.") from None
+            raise DamagedNote(f"The store's {name} is damaged. Delete it, and the next run makes it again.") from None
 
 
 @contextmanager
@@ -184,7 +260,7 @@ def _reaching() -> Iterator[None]:
         yield
     except Exception as error:  # Each file system has errors of its own.
         cause = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
-        cause = re.sub(r"://[^/\s]*@", "://", cause).rstrip(".")
+        cause = without_passwords(cause).rstrip(".")
         raise StoreError(
             f"The store cannot be used: {cause}. Check its URL, permissions and free space, then run again; "
             "what it held is unharmed."

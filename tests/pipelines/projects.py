@@ -3,8 +3,10 @@
 import contextlib
 import io
 import json
+import os
 import sys
 import textwrap
+import time
 from types import SimpleNamespace
 from unittest import mock
 
@@ -46,6 +48,8 @@ class Site:
             content.to_csv(index=False) if isinstance(content, pd.DataFrame) else textwrap.dedent(content).lstrip("\n")
         )
         path.write_text(text, encoding="utf-8")
+        # An hour old, so that no run waits to see whether it is still being written.
+        os.utime(path, (time.time() - 3600,) * 2)
         return self
 
     def pond(self, records=None, settings="", columns=""):

@@ -69,7 +69,7 @@ def test_publishing_twice_doubles_nothing_and_records_no_run(url):
     publish(url, "r1", season(tables=abundance(10)))
     assert publish(url, "r2", season(tables=abundance(10))) == 0
     with open_warehouse(url, write=False) as warehouse:
-        assert [run["run_id"] for run in warehouse.runs()] == ["r1"]
+        assert [run.run_id for run in warehouse.runs()] == ["r1"]
     assert query(url, "SELECT count(*) FROM estimate_history") == [(1,)]
 
 
@@ -143,8 +143,8 @@ def test_runs_and_releases_remember_what_was_latest(url):
         assert numbers(warehouse.latest(release="spring")) == numbers(warehouse.latest(as_of_run="z")) == {"2001": 1}
         assert numbers(warehouse.latest(as_of_run="y")) == {"2001": 2, "2002": 1}
         assert numbers(warehouse.latest()) == {"2001": 3, "2002": 1}
-        assert [run["run_id"] for run in warehouse.runs()] == ["z", "y", "x"]
-        assert [release["name"] for release in warehouse.releases()] == ["spring", "autumn"]
+        assert [run.run_id for run in warehouse.runs()] == ["z", "y", "x"]
+        assert [release.name for release in warehouse.releases()] == ["spring", "autumn"]
         with pytest.raises(WarehouseError, match=r"no release called 'sprin'.*spring, autumn"):
             warehouse.latest(release="sprin")
     assert query(url, "SELECT version FROM release_seasons WHERE name = 'autumn' ORDER BY season") == [(2,), (1,)]

@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from .schema import COLUMNS
+from .urls import is_connection_string
 
 _SECONDS_FOR_A_VIEWER = 2.0
 _WRITERS_LOCK = int.from_bytes(b"markrcap")
@@ -20,10 +21,15 @@ class WarehouseError(Exception):
     """The warehouse cannot be used as asked. The message says why and what to do, and never holds a password."""
 
 
+class DamagedWarehouse(WarehouseError):
+    """The file is not what DuckDB wrote, as opposed to being out of reach."""
+
+
 class Database(ABC):
     """An open connection, whose failures are all `WarehouseError`."""
 
     name: str
+    dialect: str
     _connection: Any
     _driver_error: type[Exception]
 
@@ -46,6 +52,11 @@ class Database(ABC):
             raise
         self.execute("COMMIT")
 
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """Read one state of the database, whatever is published meanwhile. DuckDB admits no writer while we read."""
+        yield
+
     def close(self) -> None:
         with self._explaining():
             self._connection.close()
@@ -67,11 +78,15 @@ class Database(ABC):
         except (self._driver_error, OSError) as error:
             if re.search("no space left|not enough space|quota exceeded|file too large", str(error), re.IGNORECASE):
                 remedy = "The disk is full. Free some space and run again."
+            is_damaged = re.search("corrupt|checksum|could not read (enough|all) bytes", str(error), re.IGNORECASE)
+            kind = DamagedWarehouse if is_damaged else WarehouseError
             # Without its cause, which may quote the URL.
-            raise WarehouseError(f"Cannot use {self.name}: {self._describe(error)}. {remedy}".strip()) from None
+            raise kind(f"Cannot use {self.name}: {self._describe(error)}. {remedy}".strip()) from None
 
 
 class DuckDB(Database):
+    dialect = "duckdb"
+
     def __init__(self, path: Path, *, write: bool) -> None:
         import duckdb
 
@@ -88,9 +103,11 @@ class DuckDB(Database):
                     return
                 # Made under another name, so that a kill cannot leave half a header.
                 path.parent.mkdir(parents=True, exist_ok=True)
+                _set_aside_orphaned_log(path)
                 new = path.with_name(f".{path.name}.{os.getpid()}.new")
                 try:
-                    duckdb.connect(new, config=config).close()
+                    # The format that DuckDB 1.0 reads, as R and BI tools lag behind. The file then keeps it.
+                    duckdb.connect(new, config=config | {"storage_compatibility_version": "v1.0.0"}).close()
                     new.replace(path.resolve())
                 finally:
                     new.unlink(missing_ok=True)
@@ -128,11 +145,22 @@ class DuckDB(Database):
             self._connection.from_arrow(pa.table(arrays)).insert_into(table)
 
 
+def _set_aside_orphaned_log(path: Path) -> None:
+    """DuckDB would replay the log of a deleted file into its successor. It may belong with a backup, so it is kept."""
+    log = path.with_name(f"{path.name}.wal")
+    if log.exists():
+        log.replace(path.with_name(f"{log.name}.orphaned-{time.strftime('%Y%m%dT%H%M%S')}"))
+
+
 def _not_a_database(path: Path) -> WarehouseError:
-    return WarehouseError(f"{path} is not a warehouse, and was left as it is. Set the warehouse's url to another file.")
+    return DamagedWarehouse(
+        f"{path} is not a warehouse, and was left as it is. Set the warehouse's url to another file."
+    )
 
 
 class PostgreSQL(Database):
+    dialect = "postgresql"
+
     def __init__(self, url: str, *, write: bool) -> None:
         import psycopg
 
@@ -169,6 +197,15 @@ class PostgreSQL(Database):
             for row in zip(*columns.values(), strict=True):
                 copy.write_row(row)
 
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        self.execute("BEGIN ISOLATION LEVEL REPEATABLE READ")
+        try:
+            yield
+        finally:
+            with suppress(WarehouseError):
+                self.execute("ROLLBACK")
+
     def _begin(self) -> None:
         # Writers take turns, and each sees what the one before it committed.
         self.execute("BEGIN ISOLATION LEVEL READ COMMITTED")
@@ -181,10 +218,23 @@ class PostgreSQL(Database):
         return super()._describe(Exception(message))
 
 
-def connect(url: str, *, write: bool) -> Database:
+def is_file(url: str) -> bool:
+    """True for a DuckDB file's path, and False for a PostgreSQL URL. Refuses anything else, without quoting it."""
     scheme = re.match(r"([\w+]{2,})://", url)
-    if not scheme:
-        return DuckDB(Path(url).absolute(), write=write)
-    if scheme[1].partition("+")[0] in ("postgresql", "postgres"):
-        return PostgreSQL(url, write=write)
-    raise WarehouseError(f"A warehouse cannot be at {scheme[0]}. Give the path of a DuckDB file, or postgresql://…")
+    if scheme and scheme[1].lower().partition("+")[0] in ("postgresql", "postgres"):
+        return False
+    if not is_connection_string(url):
+        return True
+    place = f"at {scheme[0]}" if scheme else "named by this kind of connection string"
+    raise WarehouseError(
+        f"A warehouse cannot be {place}. Give the path of a DuckDB file, or postgresql://USER@HOST:PORT/DATABASE "
+        "with the password in the environment variable PGPASSWORD."
+    )
+
+
+def connect(url: str, *, write: bool) -> Database:
+    # A project's folder may have any name, so of an absolute path only the file's own is judged.
+    path = Path(url)
+    if is_file(path.name if path.is_absolute() else url):
+        return DuckDB(path.absolute(), write=write)
+    return PostgreSQL(url, write=write)

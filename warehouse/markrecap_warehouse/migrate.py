@@ -1,7 +1,7 @@
 """Bring a database to this version's schema.
 
-A migration is a numbered file under `migrations/`, the same for both databases. Once released it is never edited,
-and a later one only adds, so that a warehouse can be read before it is migrated.
+A migration is a numbered file under `migrations/`. What the two databases cannot say alike is in `NAME.duckdb.sql`
+and `NAME.postgresql.sql`, which run before it. Once released, none is ever edited.
 """
 
 from pathlib import Path
@@ -9,7 +9,7 @@ from pathlib import Path
 from .databases import Database, WarehouseError
 from .schema import TABLES, VIEWS
 
-MIGRATIONS = sorted((Path(__file__).parent / "migrations").glob("*.sql"))
+MIGRATIONS = sorted(path for path in (Path(__file__).parent / "migrations").glob("*.sql") if len(path.suffixes) == 1)
 
 # A warehouse is read without being migrated, so these give its tables as the migration would leave them.
 _IN_SCHEMA_1 = {
@@ -18,6 +18,11 @@ _IN_SCHEMA_1 = {
             nullif(split_part(translate(split_part(' ' || note, ' Per ', 2), ':,;', '...'), '.', 1), ''),
             CASE WHEN status = 'ok' THEN 'interval between occasions' END
         ) END AS time_unit, NULL::TEXT AS category FROM estimates""",
+    "season_versions": "SELECT *, NULL::TEXT AS code_versions FROM season_versions",
+    "releases": "SELECT *, NULL::TEXT AS project FROM releases",
+    "project_folders": "SELECT '' AS project, '' AS folder WHERE false",
+    "study_owners": "SELECT '' AS study, 0 AS publication, '' AS project WHERE false",
+    "release_files": "SELECT '' AS project, '' AS name, '' AS file, '' AS sha256 WHERE false",
 }
 
 
@@ -52,5 +57,8 @@ def migrate(database: Database) -> None:
         if not current:
             database.execute("CREATE TABLE markrecap_schema (version INTEGER PRIMARY KEY)")
         for version, migration in enumerate(MIGRATIONS[current:], start=current + 1):
+            own_part = migration.with_suffix(f".{database.dialect}.sql")
+            if own_part.exists():
+                database.execute(own_part.read_text(encoding="utf-8"))
             database.execute(migration.read_text(encoding="utf-8"))
             database.execute("INSERT INTO markrecap_schema VALUES ($1)", version)

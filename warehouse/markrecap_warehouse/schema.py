@@ -19,6 +19,7 @@ class SeasonVersion:
     run_id: str
     manifest: str
     settings: str
+    code_versions: str | None = None
     version: int = 0
     publication: int = 0
     published_run_id: str | None = None
@@ -51,6 +52,7 @@ COLUMNS = {
     "category": Column("An age class, size class, hidden class, tag or quantile."),
     "ci_lower": Column("Lower limit of the 95% interval.", "number"),
     "ci_upper": Column("Upper limit of the 95% interval.", "number"),
+    "code_versions": Column("The versions of the rules, and of the code that reads and maps records.", "json"),
     "column_name": Column("The source column that was corrected."),
     "content": Column("The table's `columns` and `rows`.", "json"),
     "correction": Column("A line to complete and add to `corrections.csv`."),
@@ -61,8 +63,9 @@ COLUMNS = {
     "effort": Column("Sampling effort, from the study's calendar.", "number"),
     "estimate": Column("The value, unrounded. Null where `status` says that there is none.", "number"),
     "failing": Column("How many records, histories or cells broke the rule.", "integer"),
-    "file": Column("The source file."),
+    "file": Column("The source file. In `release_files`, a file of the release's reports."),
     "fingerprint": Column("A hash of the season's mapped values, the study's settings and the methods' versions."),
+    "folder": Column("The project's folder, relative to a DuckDB file's."),
     "from_stratum": Column("The stratum at tagging, or of origin."),
     "grade": Column("What the headline's precision is good enough for."),
     "headline": Column("Whether this is one of the season's headline estimates.", "boolean"),
@@ -85,6 +88,7 @@ COLUMNS = {
     "p_value": Column("Null where the data are too thin to make the test.", "number"),
     "parameter": Column("What is estimated, such as `abundance`, `migration` or `survival`."),
     "position": Column("The season's place among the study's seasons when it was published.", "integer"),
+    "project": Column("The project: its folder's name and a random suffix, unless its project file names it."),
     "provisional": Column("Whether the season is still in progress.", "boolean"),
     "publication": Column("Counts the transactions that have published: 1, 2, …", "integer"),
     "published_at": Column("When it was published, in UTC.", "time"),
@@ -145,10 +149,15 @@ TABLES = {
     "season_versions": Relation(
         "Every version of every season.",
         "study season version position state reason provisional fingerprint run_id manifest settings "
-        "publication published_run_id published_at",
+        "publication published_run_id published_at code_versions",
     ),
     **{name: Relation(table.meaning, " ".join([*SEASON_KEY, table.names])) for name, table in SEASON_TABLES.items()},
-    "releases": Relation("Releases: each freezes the warehouse as of one publication.", "name publication created_at"),
+    "releases": Relation(
+        "Releases: each freezes a project's studies as of one publication.", "name publication created_at project"
+    ),
+    "release_files": Relation("The reports that each release keeps.", "project name file sha256"),
+    "project_folders": Relation("Where each project last published from.", "project folder"),
+    "study_owners": Relation("Whose each study has been, from a publication on.", "study publication project"),
 }
 
 VIEWS = {
@@ -181,5 +190,6 @@ VIEWS = {
         "validation corrections sources fingerprint published_run_id published_at",
     ),
     "published_runs": Relation("The runs that published something.", "run_id publication published_at seasons"),
-    "release_seasons": Relation("The versions that each release froze.", "name study season version"),
+    "release_seasons": Relation("The versions that each release froze.", "name study season version project"),
+    "study_projects": Relation("The project that publishes each study.", "study project"),
 }

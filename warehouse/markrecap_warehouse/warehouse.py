@@ -4,12 +4,14 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import asdict, fields, replace
+from copy import copy
+from dataclasses import asdict, dataclass, fields, replace
 from datetime import UTC, datetime
 from typing import Any
 
 from .databases import Database, WarehouseError, connect
 from .migrate import migrate, readable_as, schema_version
+from .projects import Member, Owners
 from .schema import COLUMNS, FIELD_NAMES, SEASON_TABLES, TABLES, SeasonVersion
 
 Row = Mapping[str, Any]
@@ -30,22 +32,53 @@ def open_warehouse(url: str, *, write: bool) -> Iterator["Warehouse"]:
         yield Warehouse(database)
 
 
+@dataclass(frozen=True)
+class PublishedRun:
+    run_id: str
+    publication: int
+    published_at: datetime
+    seasons: int
+
+
+@dataclass(frozen=True)
+class Release:
+    """One of schema 1 has no `project`."""
+
+    name: str
+    publication: int
+    created_at: datetime
+    project: str | None
+
+
 class Warehouse:
     """Append-only: a season that changes gets a new version, and the old one stays. Times are in UTC."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
         self._schema_version = schema_version(database)
+        self.member: Member | None = None
 
-    def publish(self, run_id: str, seasons: Iterable[tuple[SeasonVersion, Mapping[str, Sequence[Row]]]]) -> int:
+    def seen_by(self, member: Member | None) -> "Warehouse":
+        """The same warehouse, with only this project's studies, runs and releases; with None, everyone's."""
+        view = copy(self)
+        view.member = member
+        return view
+
+    def publish(
+        self,
+        run_id: str,
+        seasons: Iterable[tuple[SeasonVersion, Mapping[str, Sequence[Row]]]],
+        studies: Iterable[str] = (),
+    ) -> int:
         """Add seasons with their rows, by table, in one transaction, and return how many were new.
 
-        A season whose latest version has the same manifest is skipped, so publishing twice doubles nothing.
+        A season whose latest version has the same manifest is skipped, so publishing twice doubles nothing. The
+        project becomes the owner of the seasons' studies, and of `studies` even if none of their seasons is new.
         """
         with self._database.transaction():
-            latest, publication, now = self.latest(), self._last_publication() + 1, _now()
+            latest, publication, now = self.seen_by(None).latest(), self._last_publication() + 1, _now()
             pending: dict[str, list[Row]] = {table: [] for table in TABLES}
-            published = 0
+            published, owned = 0, set(studies)
             for season, tables in seasons:
                 before = latest.get((season.study, season.season))
                 if before and before.manifest == season.manifest:
@@ -59,23 +92,35 @@ class Warehouse:
                 for table, rows in tables.items():
                     pending[_season_table(table)] += ({**row, **key, "row_order": n} for n, row in enumerate(rows, 1))
                 published += 1
+                owned.add(season.study)
                 if sum(map(len, pending.values())) > _ROWS_PER_LOAD:
                     self._load(pending)
             self._load(pending)
+            self._record_ownership(owned, publication)
         return published
 
-    def create_release(self, name: str) -> None:
-        """Freeze the latest version of every season under this name."""
+    def create_release(self, name: str, files: Mapping[str, str] | None = None) -> None:
+        """Freeze the latest version of every season under this name. `files` has the hashes of its reports."""
         with self._database.transaction():
-            if self._select("SELECT name FROM releases WHERE name = $1", name):
+            if any(release.name == name for release in self.releases()):
                 raise WarehouseError(f"The release '{name}' already exists, and never changes. Choose another name.")
-            if not (publication := self._last_publication()):
+            if not self.latest():
                 raise WarehouseError("Nothing has been published yet, so there is nothing to release. Run it first.")
-            self._database.execute("INSERT INTO releases VALUES ($1, $2, $3)", name, publication, _now())
+            publication = self._last_publication()
+            self._record_ownership((), publication)
+            key = {"name": name, "project": self.member and self.member.project}
+            release = {**key, "publication": publication, "created_at": _now()}
+            hashes: list[Row] = [{**key, "file": file, "sha256": digest} for file, digest in (files or {}).items()]
+            self._load({"releases": [release], "release_files": hashes})
 
     def versions(self, study: str | None = None) -> list[SeasonVersion]:
-        """Every version of every season, oldest first."""
-        return self._versions("") if study is None else self._versions("WHERE study = $1", study)
+        """Every version of every season, oldest first. A study that moved here brings its history."""
+        return self._owned(self._versions("") if study is None else self._versions("WHERE study = $1", study))
+
+    def own_versions(self) -> list[SeasonVersion]:
+        """The versions that this project itself published, of studies that have since moved too."""
+        versions, owners = self._versions(""), self.owners()
+        return [v for v in versions if not self.member or owners.belongs_to(self.member, v.study, v.publication)]
 
     def latest(
         self, *, as_of_run: str | None = None, release: str | None = None
@@ -84,18 +129,25 @@ class Warehouse:
         if as_of_run is not None and release is not None:
             raise ValueError("Give as_of_run or release, not both.")
         if as_of_run is not None:
-            publication = _publication(self.runs(), "run_id", as_of_run, "run that published")
-        elif release is not None:
-            publication = _publication(self.releases(), "name", release, "release")
-        else:
-            publication = self._last_publication()
+            runs = {run.run_id: run.publication for run in self.runs()}
+            return self.latest_at(_publication(runs, as_of_run, "run that published"))
+        if release is not None:
+            releases = {found.name: found.publication for found in self.releases()}
+            publication = _publication(releases, release, "release")
+            if self.member and release in self.member.older_releases:
+                frozen, own = self.seen_by(None).latest_at(publication), self.member.older_releases[release]
+                return {key: version for key, version in frozen.items() if version.study in own}
+            return self.latest_at(publication)
+        return self.latest_at(self._last_publication())
+
+    def latest_at(self, publication: int) -> dict[tuple[str, str], SeasonVersion]:
         # No parameter, since binding one makes DuckDB import pandas, and every unchanged run comes this way.
         versions = self._versions(f"""
             JOIN (
                 SELECT study, season, max(version) AS version FROM season_versions
                 WHERE publication <= {publication:d} GROUP BY study, season
             ) latest USING (study, season, version)""")
-        return {(version.study, version.season): version for version in versions}
+        return {(version.study, version.season): version for version in self._owned(versions, publication)}
 
     def rows(self, table: str, versions: Sequence[SeasonVersion]) -> list[dict[str, Any]]:
         """A table's rows for these versions, in their order and as they were published. JSON comes as text."""
@@ -103,7 +155,7 @@ class Warehouse:
         if not versions:
             return []
         rows = self._select(
-            f"""SELECT t.* FROM {readable_as(table, self._schema_version)} t JOIN (
+            f"""SELECT t.* FROM {self._table(table)} t JOIN (
                 SELECT unnest($1::TEXT[]) AS study, unnest($2::TEXT[]) AS season,
                     unnest($3::INTEGER[]) AS version, unnest($4::INTEGER[]) AS place
             ) wanted USING (study, season, version) ORDER BY place, row_order""",
@@ -117,25 +169,94 @@ class Warehouse:
                 row[FIELD_NAMES[column]] = row.pop(column)
         return rows
 
-    def runs(self) -> list[dict[str, Any]]:
-        """The runs that published something, oldest first: `run_id`, `published_at` and a count of `seasons`."""
-        return _in_utc(self._select("SELECT * FROM published_runs ORDER BY publication"), "published_at")
+    def differing_tables(self, version: SeasonVersion, tables: Mapping[str, Sequence[Row]]) -> list[str]:
+        """The tables in which this version's rows are not what publishing these would have given."""
+        differing = []
+        for name, table in SEASON_TABLES.items():
+            given, held = tables.get(name, []), self.rows(name, [version])
+            # Rows of schema 1 had no unit of time, which its migration fills in.
+            columns = [c for c in table.columns if c != "time_unit" or all(c in row for row in given)]
+            if len(given) != len(held) or any(_cells(column, given) != _cells(column, held) for column in columns):
+                differing.append(name)
+        return differing
 
-    def releases(self) -> list[dict[str, Any]]:
-        """The releases, oldest first: `name` and `created_at`."""
-        return _in_utc(self._select("SELECT * FROM releases ORDER BY publication, created_at"), "created_at")
+    def runs(self) -> list[PublishedRun]:
+        """The runs that published something, oldest first."""
+        runs: dict[str, PublishedRun] = {}
+        for version in self.own_versions():
+            assert version.published_run_id
+            assert version.published_at
+            earlier = runs.pop(version.published_run_id, None)
+            seasons = earlier.seasons + 1 if earlier else 1
+            runs[version.published_run_id] = PublishedRun(
+                version.published_run_id, version.publication, version.published_at, seasons
+            )
+        return list(runs.values())
+
+    def releases(self) -> list[Release]:
+        """Oldest first."""
+        rows = self._select(f"SELECT * FROM {self._table('releases')} t ORDER BY publication, created_at")
+        releases = [Release(**row) for row in _in_utc(rows, "created_at")]
+        if not (member := self.member):
+            return releases
+        return [r for r in releases if (r.project == member.project if r.project else r.name in member.older_releases)]
+
+    def release_files(self, release: Release) -> dict[str, str]:
+        """The hash of each file of the release's reports. Schema 1 recorded none."""
+        rows = self._select(f"SELECT * FROM {self._table('release_files')} t WHERE name = $1", release.name)
+        return {row["file"]: row["sha256"] for row in rows if row["project"] == release.project}
+
+    def study_names(self) -> set[str]:
+        """Of every project."""
+        return {row["study"] for row in self._select("SELECT DISTINCT study FROM season_versions")}
+
+    def owners(self) -> Owners:
+        return Owners(self._select(f"SELECT * FROM {self._table('study_owners')} t"))
+
+    def project_folders(self) -> dict[str, str]:
+        """Where each project last published from."""
+        rows = self._select(f"SELECT * FROM {self._table('project_folders')} t ORDER BY project")
+        return {row["project"]: row["folder"] for row in rows}
+
+    def _record_ownership(self, studies: Iterable[str], publication: int) -> None:
+        if not (member := self.member):
+            return
+        owners = self.owners()
+        # What schema 1 held was the project's from the start.
+        older = {study for study in member.older_studies if owners.of(study) is None}
+        taken = {study for study in studies if owners.of(study) != member.project} - older
+        starts = dict.fromkeys(older, 0) | dict.fromkeys(taken, publication)
+        rows: list[Row] = [{"study": s, "publication": start, "project": member.project} for s, start in starts.items()]
+        self._load({"study_owners": rows})
+        if self.project_folders().get(member.project) != member.folder:
+            self._database.execute(
+                "INSERT INTO project_folders VALUES ($1, $2) ON CONFLICT (project) DO UPDATE SET folder = $2",
+                member.project,
+                member.folder,
+            )
+
+    def _owned(self, versions: list[SeasonVersion], publication: int | None = None) -> list[SeasonVersion]:
+        if not self.member:
+            return versions
+        owners = self.owners()
+        return [version for version in versions if owners.belongs_to(self.member, version.study, publication)]
+
+    def _table(self, name: str) -> str:
+        return readable_as(name, self._schema_version)
 
     def _select(self, sql: str, *parameters: object) -> list[dict[str, Any]]:
         return self._database.execute(sql, *parameters) if self._schema_version else []
 
     def _versions(self, clause: str, *parameters: object) -> list[SeasonVersion]:
         names = ", ".join(field.name for field in fields(SeasonVersion))
-        sql = f"SELECT {names} FROM season_versions {clause} ORDER BY publication, study, position, season, version"
+        order = "publication, study, position, season, version"
+        sql = f"SELECT {names} FROM {self._table('season_versions')} v {clause} ORDER BY {order}"
         return [SeasonVersion(**row) for row in _in_utc(self._select(sql, *parameters), "published_at")]
 
     def _last_publication(self) -> int:
         found = self._select("SELECT coalesce(max(publication), 0) AS publication FROM season_versions")
-        return found[0]["publication"] if found else 0
+        # A study can change hands without a new version.
+        return max(found[0]["publication"] if found else 0, self.owners().last_publication)
 
     def _load(self, pending: Mapping[str, list[Row]]) -> None:
         for table, rows in pending.items():
@@ -172,12 +293,11 @@ def _season_table(name: str) -> str:
     return name
 
 
-def _publication(rows: Sequence[Row], key: str, wanted: str, kind: str) -> int:
-    for row in rows:
-        if row[key] == wanted:
-            return int(row["publication"])
-    known = f"The latest are: {', '.join(row[key] for row in rows[-10:])}." if rows else "There is none yet."
-    raise WarehouseError(f"There is no {kind} called '{wanted}'. {known}")
+def _publication(publications: Mapping[str, int], wanted: str, kind: str) -> int:
+    if wanted not in publications:
+        known = f"The latest are: {', '.join(list(publications)[-10:])}." if publications else "There is none yet."
+        raise WarehouseError(f"There is no {kind} called '{wanted}'. {known}")
+    return publications[wanted]
 
 
 def _now() -> datetime:

@@ -1,38 +1,72 @@
-"""What differs between two states of the warehouse: records, settings, corrections and estimates."""
+"""What differs between two states of the warehouse, and why."""
 
 import json
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
 
 import pyarrow as pa
+from pydantic import ValidationError
 
 from markrecap_estimators.errors import InputError, suggest
 from markrecap_warehouse import SeasonVersion, Warehouse
 
-from ..publishing import Latest
+from ..project.study import Study
+from ..publishing.versions import Latest
 from ..seasons.manifest import SeasonManifest
 from ..store import Store
+from .calendar_changes import calendar_changes
+from .code_changes import CodeChanges, CodeUsed, changes
 from .record_changes import record_changes
 
-Row = Mapping[str, Any]
+Row: TypeAlias = Mapping[str, Any]
+# A row's keys by name, with its values under `before` and `after`. One of these is None for a row of one side only.
+RowChange: TypeAlias = dict[str, Any]
 ESTIMATE_KEYS = ("subgroup", "method", "parameter", "occasion", "from_stratum", "to_stratum", "category")
 ESTIMATE_VALUES = ("estimate", "se", "ci_lower", "ci_upper", "status")
 # Optimisers and linear algebra differ in the last digits from one machine to another.
 _TOLERANCE = 1e-7
 
 
+@dataclass(frozen=True)
+class VersionSummary:
+    version: int
+    state: str
+    reason: str | None
+    provisional: bool
+    run_id: str
+
+
+@dataclass(frozen=True)
+class SeasonDifference:
+    """As `markrecap diff --format json` prints it. Records and calendars are compared only if the store has both."""
+
+    study: str
+    season: str
+    before: VersionSummary | None
+    after: VersionSummary | None
+    causes: list[str]
+    settings: list[RowChange]
+    corrections: list[RowChange]
+    records_compared: bool
+    records: list[RowChange]
+    calendar: list[RowChange]
+    estimates: list[RowChange]
+
+
 def state_at(warehouse: Warehouse, point: str | None) -> Latest:
     """The seasons as of a release, or of a run given by the start of its id; with no point, as they are now."""
     if point is None:
         return warehouse.latest()
-    releases = [release["name"] for release in warehouse.releases()]
+    releases = [release.name for release in warehouse.releases()]
     if point in releases:
         return warehouse.latest(release=point)
-    runs = [run["run_id"] for run in warehouse.runs()]
-    found = {run for run in runs if run.startswith(point)}
+    runs = [run.run_id for run in warehouse.runs()]
+    found: set[str | None] = {run for run in runs if run.startswith(point)}
     # A run that could not publish has its rows published by the next.
-    found = found or {v.published_run_id for v in warehouse.versions() if v.run_id.startswith(point)}
+    found = found or {v.published_run_id for v in warehouse.own_versions() if v.run_id.startswith(point)}
     if len(found) == 1:
         return warehouse.latest(as_of_run=found.pop())
     if found:
@@ -42,8 +76,7 @@ def state_at(warehouse: Warehouse, point: str | None) -> Latest:
 
 def row_changes(
     before: Sequence[Row], after: Sequence[Row], keys: Sequence[str], values: Sequence[str]
-) -> list[dict[str, Any]]:
-    """The rows that differ, each as its keys with `before` and `after`; one of these is None for a row of one side."""
+) -> list[RowChange]:
     old, new = (
         {tuple(row.get(key) for key in keys): {v: row[v] for v in values} for row in rows} for rows in (before, after)
     )
@@ -60,60 +93,131 @@ def _agree(first: object, second: object) -> bool:
     return first == second
 
 
-def season_differences(warehouse: Warehouse, store: Store, before: Latest, after: Latest) -> Iterator[dict[str, Any]]:
-    for study, season in {**after, **before}:
-        old, new = before.get((study, season)), after.get((study, season))
-        if old == new:
-            continue
-        was, now = (warehouse.rows("estimates", [version] if version else []) for version in (old, new))
-        estimates = row_changes(was, now, ESTIMATE_KEYS, ESTIMATE_VALUES)
-        records = [_records(store, version) for version in (old, new)]
-        yield {
-            "study": study,
-            "season": season,
-            "before": _summary(old),
-            "after": _summary(new),
-            "settings": _setting_changes(warehouse, old, new) if old and new else [],
-            "corrections": _correction_changes(warehouse, old, new),
-            "records": [] if records == [None, None] else record_changes(*records),
-            "estimates": [{**change, "shift_in_se": _shift(change["before"], change["after"])} for change in estimates],
-        }
+def season_differences(warehouse: Warehouse, store: Store, before: Latest, after: Latest) -> Iterator[SeasonDifference]:
+    for key in {**after, **before}:
+        if before.get(key) != after.get(key):
+            yield _difference(*key, _Side(warehouse, store, before.get(key)), _Side(warehouse, store, after.get(key)))
 
 
-def _summary(version: SeasonVersion | None) -> dict[str, Any] | None:
-    names = ("version", "state", "reason", "provisional", "run_id")
-    return None if version is None else {name: getattr(version, name) for name in names}
+class _Side:
+    """A season at one of the two points, where it may be absent, vanished, or pruned from the store."""
+
+    def __init__(self, warehouse: Warehouse, store: Store, version: SeasonVersion | None) -> None:
+        self._warehouse, self._store, self.version = warehouse, store, version
+        self.standing = version if version and version.state != "vanished" else None
+        self.manifest = None
+        if self.standing and store.has(self.standing.manifest):
+            manifest = SeasonManifest.model_validate(store.json(self.standing.manifest))
+            self.manifest = manifest if all(map(store.has, manifest.entry.records.values())) else None
+
+    @property
+    def is_pruned(self) -> bool:
+        return self.standing is not None and self.manifest is None
+
+    def rows(self, table: str) -> list[dict[str, Any]]:
+        return self._warehouse.rows(table, [self.version] if self.version else [])
+
+    def summary(self) -> VersionSummary | None:
+        v = self.version
+        return VersionSummary(v.version, v.state, v.reason, v.provisional, v.run_id) if v else None
+
+    def records(self) -> pa.Table | None:
+        tables = [self._store.table(name) for name in self.manifest.entry.records.values()] if self.manifest else []
+        return pa.concat_tables(tables, promote_options="default") if tables else None
+
+    def settings(self) -> dict[str, Any]:
+        """With today's defaults filled in, so that a key that markrecap has gained since is no change."""
+        stored: dict[str, Any] = json.loads(self.version.settings) if self.version else {}
+        try:
+            return Study.model_validate(stored).model_dump(mode="json", exclude_none=True)
+        except ValidationError:
+            return stored
+
+    def code(self) -> CodeUsed:
+        assert self.version
+        return CodeUsed.of(self._warehouse, self.version)
+
+    def headline_methods(self) -> list[str]:
+        return list(dict.fromkeys(row["method"] for row in self.rows("estimates") if row["headline"]))
 
 
-def _records(store: Store, version: SeasonVersion | None) -> pa.Table | None:
-    if version is None or version.state == "vanished":
-        return None
-    manifest = SeasonManifest.model_validate(store.json(version.manifest))
-    return pa.concat_tables(store.table(name) for name in manifest.entry.records.values())
+def _difference(study: str, season: str, old: _Side, new: _Side) -> SeasonDifference:
+    is_compared = not old.is_pruned and not new.is_pruned
+    records = record_changes(old.records(), new.records()) if is_compared and (old.manifest or new.manifest) else []
+    calendar = calendar_changes(old.manifest.entry, new.manifest.entry) if old.manifest and new.manifest else []
+    settings = changes(old.settings(), new.settings()) if old.version and new.version else []
+    corrections = _correction_changes(old, new)
+    estimates = row_changes(old.rows("estimates"), new.rows("estimates"), ESTIMATE_KEYS, ESTIMATE_VALUES)
+    if old.standing and new.standing:
+        code = CodeChanges.between(old.code(), new.code())
+        causes = [
+            *_counted(records, "record"),
+            *_counted(corrections, "correction"),
+            *_counted(calendar, "occasion", " in the calendar"),
+            *([] if is_compared else _changed_files(old, new)),
+            *(f"The setting {change.name} changed." for change in settings),
+            *_headline_change(old, new),
+            *code.told(),
+        ]
+        causes = causes or [_remaining_cause(old, new)]
+        settings += [replace(change, name=f"version of {change.name}") for change in code.methods]
+    else:
+        causes = [_presence_change(old, new)]
+    return SeasonDifference(
+        study=study,
+        season=season,
+        before=old.summary(),
+        after=new.summary(),
+        causes=causes,
+        settings=[{"setting": change.name, "before": change.before, "after": change.after} for change in settings],
+        corrections=corrections,
+        records_compared=is_compared,
+        records=records,
+        calendar=calendar,
+        estimates=[{**change, "shift_in_se": _shift(change["before"], change["after"])} for change in estimates],
+    )
 
 
-def _setting_changes(warehouse: Warehouse, old: SeasonVersion, new: SeasonVersion) -> list[dict[str, Any]]:
-    was, now = (json.loads(version.settings) for version in (old, new))
-    fits = warehouse.rows("fits", [old]), warehouse.rows("fits", [new])
-    for change in row_changes(*fits, ["method"], ["method_version"]):
-        if change["before"] and change["after"]:
-            name = f"version of {change['method']}"
-            was[name], now[name] = change["before"]["method_version"], change["after"]["method_version"]
-    return [
-        {"setting": key, "before": was.get(key), "after": now.get(key)}
-        for key in was | now
-        if was.get(key) != now.get(key)
-    ]
+def _counted(found: Sequence[RowChange], noun: str, where: str = "") -> list[str]:
+    counts = Counter(change["change"] for change in found)
+    return [f"{n:,} {noun}{' was' if n == 1 else 's were'} {kind}{where}." for kind, n in counts.items()]
 
 
-def _correction_changes(
-    warehouse: Warehouse, old: SeasonVersion | None, new: SeasonVersion | None
-) -> list[dict[str, Any]]:
+def _changed_files(old: _Side, new: _Side) -> list[str]:
+    hashes = ({row["file"]: row["sha256"] for row in side.rows("sources")} for side in (old, new))
+    return [f"The file {change.name} changed." for change in changes(*hashes)]
+
+
+def _headline_change(old: _Side, new: _Side) -> list[str]:
+    was, now = old.headline_methods(), new.headline_methods()
+    if not was or not now or was == now:
+        return []
+    return [f"The headline's method went from {', '.join(was)} to {', '.join(now)}."]
+
+
+def _remaining_cause(old: _Side, new: _Side) -> str:
+    assert old.standing
+    assert new.standing
+    if old.standing.fingerprint == new.standing.fingerprint:
+        return "It was computed again from the same records, settings and code."
+    if _changed_files(old, new):
+        return "No record changed, but their order did, or how the file's dates and codes are to be read."
+    return "The installed rules or markrecap changed, in a way that the earlier version did not record."
+
+
+def _presence_change(old: _Side, new: _Side) -> str:
+    if new.version is None:
+        return "The season is not among the project's at the second point."
+    if new.standing is None:
+        return new.version.reason or "The season has vanished."
+    return "The season is new." if old.version is None else "The season is back in the source."
+
+
+def _correction_changes(old: _Side, new: _Side) -> list[RowChange]:
     fields = ("action", "match", "column", "old", "new", "reason", "author", "date")
-    was, now = (warehouse.rows("corrections", [version] if version else []) for version in (old, new))
     return [
         {"change": "withdrawn" if change["after"] is None else "applied", **{name: change[name] for name in fields}}
-        for change in row_changes(was, now, fields, [])
+        for change in row_changes(old.rows("corrections"), new.rows("corrections"), fields, [])
     ]
 
 

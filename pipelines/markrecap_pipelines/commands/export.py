@@ -19,26 +19,27 @@ def export(
 ) -> None:
     """Write the capture histories behind the published estimates, so that they can be checked in MARK."""
     from markrecap_estimators import Histories, InputError
-    from markrecap_warehouse import open_warehouse
 
     from ..project.loading import load_project
+    from ..publishing.membership import project_warehouse
     from ..reading.export import write_ch, write_inp
     from ..reports import safe_name
     from ..seasons.manifest import SeasonManifest
     from ..seasons.stored_data import load_data
     from ..store import Store
 
-    loaded = load_project(project)
-    with open_warehouse(loaded.warehouse_url, write=False) as warehouse:
+    loaded = load_project(project, methods_needed=False)
+    store = Store(loaded.store_url)
+    with project_warehouse(loaded, store) as warehouse:
         versions = chosen_versions(warehouse.latest(), study, season).values()
-    store, written = Store(loaded.store_url), 0
+    written = 0
     write, suffix = (write_inp, ".inp") if format == "inp" else (write_ch, ".csv")
     for version in (version for version in versions if version.state == "published"):
         data = load_data(store, SeasonManifest.model_validate(store.json(version.manifest)).data or "").get(None)
         if not isinstance(data, Histories) or not data.frequency.any():
             tell(f"{version.study}, season {version.season}, has no capture histories.")
             continue
-        path = (output or loaded.folder / "exports") / safe_name(version.study) / (safe_name(version.season) + suffix)
+        path = (output or loaded.exports) / safe_name(version.study) / (safe_name(version.season) + suffix)
         path.parent.mkdir(parents=True, exist_ok=True)
         write(data, path)
         show(str(path))

@@ -25,12 +25,14 @@ def lineage(
     format: Format = "table",
 ) -> None:
     """Show how estimates were made: run, method, options, software, validation, corrections and source lines."""
-    from markrecap_warehouse import open_warehouse
 
     from ..audit.differences import state_at
     from ..project.loading import load_project
+    from ..publishing.membership import project_warehouse
+    from ..store import Store
 
-    with open_warehouse(load_project(project).warehouse_url, write=False) as warehouse:
+    loaded = load_project(project, methods_needed=False)
+    with project_warehouse(loaded, Store(loaded.store_url)) as warehouse:
         versions = list(chosen_versions(state_at(warehouse, at), study, season).values())
         traced = _traced(warehouse, versions, {"method": method, "parameter": parameter})
     if format == "json":
@@ -46,7 +48,10 @@ def _traced(
     from markrecap_estimators.errors import InputError, suggest
 
     traced = {
-        (v.study, v.season): vars(v) | {"settings": json.loads(v.settings)} | {t: [] for t in _TABLES} for v in versions
+        (v.study, v.season): vars(v)
+        | {"settings": json.loads(v.settings), "code_versions": json.loads(v.code_versions or "null")}
+        | {t: [] for t in _TABLES}
+        for v in versions
     }
     for table in _TABLES:
         rows = warehouse.rows(table, versions)

@@ -1,22 +1,40 @@
 """`markrecap release` and `markrecap reproduce`."""
 
+import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .diff import show_estimate_changes
 from .terminal import ProjectFolder, plural, show, tell
 
+if TYPE_CHECKING:
+    from ..audit.reproduction import Reproduced
+
 Name = Annotated[str, typer.Argument(help="The release's name.")]
 
 
-def release(name: Name, project: ProjectFolder = Path()) -> None:
-    """Freeze what is published now, with its reports, under a name."""
+def release(
+    name: Name,
+    project: ProjectFolder = Path(),
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask, even if what is published is out of date.")] = False,
+) -> None:
+    """Freeze what is published now, with its reports, under a name.
+
+    If that is out of date it warns, and on a terminal it asks first. Exit status: 0 released; 1 you said no.
+    """
     from ..audit.releases import create_release
     from ..project.loading import load_project
 
-    folder = create_release(load_project(project), name)
+    def confirm(lags: list[str]) -> None:
+        tell("Warning: what is published is out of date.\n  " + "\n  ".join(lags))
+        can_ask = sys.stdin is not None and sys.stdin.isatty()
+        if can_ask and not yes and not typer.confirm("Release it all the same?", err=True):
+            tell("Nothing was released. Use `markrecap run` first.")
+            raise typer.Exit(1)
+
+    folder = create_release(load_project(project, methods_needed=False), name, confirm)
     show(f"Released '{name}'. Its report stays as it is at {folder / 'index.html'}")
 
 
@@ -25,24 +43,38 @@ def reproduce(name: Name, project: ProjectFolder = Path()) -> None:
 
     Exit status: 0 the same; 1 different; 2 it could not be computed.
     """
-    from markrecap_warehouse import open_warehouse
-
-    from ..audit import releases
+    from ..audit.reproduction import reproduce_release
     from ..project.loading import load_project
+    from ..publishing.membership import project_warehouse
     from ..store import Store
 
-    loaded = load_project(project)
+    loaded = load_project(project, methods_needed=False)
+    store = Store(loaded.store_url)
     tell(f"Computing '{name}' again from the snapshots")
-    with open_warehouse(loaded.warehouse_url, write=False) as warehouse:
-        seasons = list(releases.reproduce(warehouse, Store(loaded.store_url), name))
-    different = [s for s in seasons if s["estimates"] or s["tests"] or len(set(s["states"])) > 1]
+    with project_warehouse(loaded, store) as warehouse:
+        seasons = list(reproduce_release(warehouse, store, name))
+    different = [season for season in seasons if season.differs]
+    if not different:
+        estimates = plural(sum(season.compared for season in seasons), "estimate")
+        show(f"'{name}' reproduces: {estimates} in {plural(len(seasons), 'season')} agree.")
+        return
     for season in different:
-        show(f"{season['study']}, season {season['season']}: {' -> '.join(season['states'])}. {season['reason'] or ''}")
-        show_estimate_changes(season["estimates"])
-        for test in season["tests"]:
-            show(f"  Test {test['test']} of {test['method']}: {test['before']} -> {test['after']}")
-    if different:
-        show(f"'{name}' does not reproduce: {len(different):,} of {plural(len(seasons), 'season')} differ.")
-        raise typer.Exit(1)
-    estimates = plural(sum(season["compared"] for season in seasons), "estimate")
-    show(f"'{name}' reproduces: {estimates} in {plural(len(seasons), 'season')} agree.")
+        _show_season(season)
+    show(f"'{name}' does not reproduce: {len(different):,} of {plural(len(seasons), 'season')} differ.")
+    if unexplained := sum(bool(season.unexplained) for season in different):
+        show(f"The differences in {plural(unexplained, 'season')} are not explained by any change of version.")
+    else:
+        show("Every difference follows from a newer method or rule. The release's own numbers stay as they were.")
+    raise typer.Exit(1)
+
+
+def _show_season(season: "Reproduced") -> None:
+    version = season.version
+    show(f"{version.study}, season {version.season}: {version.state} -> {season.state}. {season.reason or ''}")
+    for cause in season.causes:
+        show(f"  Cause: {cause}")
+    if season.unexplained:
+        show(f"  Not explained by any change of version: {', '.join(season.unexplained)}. {' '.join(season.software)}")
+    show_estimate_changes(season.estimates)
+    for test in season.tests:
+        show(f"  Test {test['test']} of {test['method']}: {test['before']} -> {test['after']}")

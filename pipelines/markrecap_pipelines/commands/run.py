@@ -21,10 +21,14 @@ def run(
     study: Studies = None,
     season: Seasons = None,
     force: Annotated[bool, typer.Option("--force", help="Recompute seasons that have not changed.")] = False,
+    accept_loss: Annotated[
+        bool, typer.Option("--accept-loss", help='Publish what `on_loss = "stop"` held back.')
+    ] = False,
 ) -> None:
     """Validate, estimate and publish whatever changed.
 
-    Exit status: 0 done; 1 a season was blocked or failed, and the others were published; 2 nothing could be done.
+    Exit status: 0 done; 1 a season was blocked or failed, a loss was held back or a study's file is missing, and the
+    rest was published; 2 a study's input is wrong, or nothing could be done.
     """
     from ..ingest.season_index import UNASSIGNED
     from ..orchestration.request import Request
@@ -33,32 +37,37 @@ def run(
     from ..store import Store
 
     loaded = load_project(project)
-    request = Request(tuple(study or ()), tuple(season or ()), force)
-    outcome = run_project(loaded, request, tell)
+    request = Request(tuple(study or ()), tuple(season or ()), force, accept_loss)
+    summary = run_project(loaded, request, tell)
     store = Store(loaded.store_url)
     header = ["study", "season", "subgroup", "method", "parameter", "estimate", "95% interval", "status"]
-    show_table(header, _headlines(store, outcome), figures=["estimate"])
+    show_table(header, _headlines(store, summary), figures=["estimate"])
     show()
     total = plural(
-        sum(manifest.season != UNASSIGNED for manifests in outcome.seasons.values() for manifest in manifests), "season"
+        sum(manifest.season != UNASSIGNED for manifests in summary.seasons.values() for manifest in manifests), "season"
     )
-    if outcome.computed:
-        show(f"Run {request.run_id} computed {outcome.computed:,} of {total}.")
-        _tell_findings(store, outcome, request.run_id)
-    elif outcome.published:
+    if summary.computed:
+        show(f"Run {request.run_id} computed {summary.computed:,} of {total}.")
+        _tell_findings(store, summary, request.run_id)
+    elif summary.published and summary.seasons:
         show(f"Nothing was recomputed in {total}. The warehouse and the reports are now up to date.")
-    else:
+    elif summary.seasons:
         show(f"Nothing changed in {total}.")
     show(f"Report: {loaded.reports / 'index.html'}")
-    for name, manifest in outcome.stopped:
+    for warning in summary.warnings:
+        tell(f"Warning: {warning}")
+    for name, manifest in summary.stopped:
         ending = "is blocked" if manifest.state == "blocked" else "failed"
         tell(f"{name}, season {manifest.season}, {ending}: {manifest.reason}")
-    raise typer.Exit(1 if outcome.stopped else 0)
+    for message in summary.unchanged_studies:
+        tell(message)
+    has_wrong_input = any(not why.is_missing for why in summary.unread.values())
+    raise typer.Exit(2 if has_wrong_input else 1 if summary.stopped or summary.unchanged_studies else 0)
 
 
-def _headlines(store: "Store", outcome: "RunSummary") -> Iterator[list[str | None]]:
+def _headlines(store: "Store", summary: "RunSummary") -> Iterator[list[str | None]]:
     """The latest few seasons of each study."""
-    for name, manifests in outcome.seasons.items():
+    for name, manifests in summary.seasons.items():
         for manifest in [manifest for manifest in manifests if manifest.state != "unassigned"][-_SEASONS_SHOWN:]:
             if manifest.state != "published":
                 yield [name, manifest.season, None, None, None, None, None, manifest.state]
@@ -69,8 +78,8 @@ def _headlines(store: "Store", outcome: "RunSummary") -> Iterator[list[str | Non
                 yield [name, manifest.season, *labels, row.text, row.limits, row.status + provisional]
 
 
-def _tell_findings(store: "Store", outcome: "RunSummary", run_id: str) -> None:
-    for name, manifests in outcome.seasons.items():
+def _tell_findings(store: "Store", summary: "RunSummary", run_id: str) -> None:
+    for name, manifests in summary.seasons.items():
         checks = [
             check for manifest in manifests if manifest.run_id == run_id for check in manifest.tables(store)["checks"]
         ]

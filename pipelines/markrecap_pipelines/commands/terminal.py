@@ -26,7 +26,10 @@ def show(text: str = "") -> None:
 
 
 def tell(message: str) -> None:
-    print(printable(message), file=sys.stderr)
+    """A message may quote what the user typed, which may be a URL in the wrong place."""
+    from markrecap_warehouse.urls import without_passwords
+
+    print(printable(without_passwords(message)), file=sys.stderr)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], figures: Sequence[str] = ()) -> str:
@@ -65,7 +68,7 @@ def chosen_versions(
         raise InputError("Nothing has been published yet. Use `markrecap run` first.")
     for at, (kind, names) in enumerate([("study", studies), ("season", seasons)]):
         known = dict.fromkeys(key[at] for key in versions)
-        for name in (name for name in names or () if name not in known):
-            raise InputError(f"The warehouse has no {kind} '{name}'. {suggest(name, known)}")
+        if unknown := [name for name in names or () if name not in known]:
+            raise InputError(f"The warehouse has no {kind} '{unknown[0]}'. {suggest(unknown[0], known)}")
         versions = {key: version for key, version in versions.items() if not names or key[at] in names}
     return dict(versions)

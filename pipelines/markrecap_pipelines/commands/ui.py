@@ -16,14 +16,15 @@ def ui(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000,
 ) -> None:
     """Start Dagster's web interface, and its daemon for schedules and sensors, on this machine only."""
+    import runpy
     import signal
     import socket
+    import sys
     import warnings
-
-    from dagster._cli.dev import dev_command
 
     from markrecap_estimators import InputError
 
+    from ..orchestration.dagster_internals import DEFINITIONS_FILE
     from ..orchestration.definitions import build_definitions
     from ..orchestration.instance import instance_folder
     from ..orchestration.locking import project_lock
@@ -36,7 +37,7 @@ def ui(
             raise InputError(f"Port {port} is in use. Choose another with --port.")
     with project_lock(loaded):
         home = instance_folder(loaded)
-    code = home / "markrecap.py"
+    code = home / DEFINITIONS_FILE
     code.write_text(_DEFINITIONS.format(str(loaded.folder)), encoding="utf-8")
     tell(f"Dagster is starting at http://127.0.0.1:{port}. Press Ctrl+C to stop it.")
     options = ["-f", str(code), "-d", str(home), "-h", "127.0.0.1", "-p", str(port), "--log-level", "warning"]
@@ -46,4 +47,5 @@ def ui(
     signal.signal(signal.SIGINT, signal.default_int_handler)
     # Its successor, `dg dev`, wants a project laid out in its own way.
     warnings.filterwarnings("ignore", message=".*dev_command")
-    dev_command.main(options, standalone_mode=False)
+    sys.argv = ["dagster", "dev", *options]
+    runpy.run_module("dagster", run_name="__main__")

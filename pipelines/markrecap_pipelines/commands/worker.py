@@ -1,6 +1,7 @@
 """`markrecap worker`."""
 
 import os
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -27,6 +28,10 @@ def worker(
     app = celery_app(loaded)
     # The worker's processes are forked from this one, so each is spared the slow import.
     import_module("markrecap_expectations.validation")
-    app.worker_main(
-        ["worker", f"--concurrency={processes}", f"--hostname=markrecap-{os.getpid()}@%h", "--loglevel=INFO"]
-    )
+    options = [f"--concurrency={processes}", f"--hostname=markrecap-{os.getpid()}@%h", "--loglevel=INFO"]
+    app.worker_main(["worker", f"--pool={_pool()}", *options])
+
+
+def _pool() -> str:
+    """Windows cannot fork. Celery's `solo` pool would not answer while it works, and so be taken for dead."""
+    return "threads" if sys.platform == "win32" else "prefork"

@@ -8,6 +8,7 @@ from markrecap_estimators.errors import InputError, suggest
 from markrecap_estimators.registry import find_method
 from markrecap_expectations.rules import rules
 
+from ..file_errors import explain_file_error
 from ..project.loading import PROJECT_FILE, Project
 from ..project.study import Section, Study
 from ..reading.settings import READING_VERSION
@@ -70,7 +71,7 @@ def find_inputs(project: Project, name: str, digest: Callable[[Path], str] = fil
         try:
             return SourceFile(name=label.as_posix(), sha256=digest(path))
         except OSError as error:
-            raise InputError(f"{label} cannot be read: {error.strerror}. Check it, and run again.") from None
+            raise InputError(f"A file cannot be read. {explain_file_error(error, label)}") from None
 
     calendar = _one_file(project, study.calendar.source, place) if study.calendar else None
     shared = _corrections_name(study)
@@ -109,13 +110,12 @@ def _matches(project: Project, pattern: str, place: str, reserved: set[Path | No
         return [exact]
     if exact.is_dir():
         raise InputError(f"{place}: '{pattern}' is a folder. Name its files, as in '{pattern.rstrip('/')}/*.csv'.")
-    outputs = [project.reports, project.releases, project.folder / project.settings.store.url]
     found = glob.glob(str(Path(pattern).expanduser()), root_dir=project.folder, recursive=True)  # noqa: PTH207
     paths = [
         path
         for path in sorted(project.folder / name for name in found)
         # Excel keeps a lock file, ~$NAME, beside an open workbook.
         if path.is_file() and path not in reserved and not path.name.startswith("~$")
-        if not any(path.is_relative_to(output) for output in outputs)
+        if not project.is_own_file(path)
     ]
     return paths or [_one_file(project, pattern, place)]

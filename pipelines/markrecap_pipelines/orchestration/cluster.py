@@ -1,6 +1,7 @@
 """Runs seasons on Celery workers. Ingest and publication stay with the project's folder."""
 
 import os
+import re
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -12,7 +13,10 @@ import dagster as dg
 from markrecap_estimators.errors import InputError
 
 from ..project.loading import PROJECT_FILE, Project, expand_variables
-from .season_assets import SeasonsStopped, seasons_job
+from .asset_versions import StepVersions
+from .jobs import resolved, seasons_job
+from .naming import Naming
+from .season_assets import SeasonsStopped, season_assets
 
 # Dagster records a run's configuration, so URLs that may hold passwords go by these variables.
 DAGSTER_URL, _BROKER_URL = "MARKRECAP_DAGSTER_URL", "MARKRECAP_BROKER_URL"
@@ -28,8 +32,14 @@ def export_urls(project: Project) -> None:
             import_module(package)
     except ImportError:
         raise InputError(f"{PROJECT_FILE} has a [cluster], so install markrecap with its extra `cluster`.") from None
-    os.environ[DAGSTER_URL] = "postgresql+psycopg2://" + expand_variables(cluster.dagster_url).partition("://")[2]
-    os.environ[_BROKER_URL] = expand_variables(cluster.broker_url)
+    dagster_url, broker_url = expand_variables(cluster.dagster_url), expand_variables(cluster.broker_url)
+    # Neither is quoted, as it may hold a password.
+    if not re.match(r"postgres(ql)?(\+\w+)?://", dagster_url):
+        raise InputError(f"{PROJECT_FILE}, [cluster]: write `dagster_url` as postgresql://USER@HOST:PORT/DATABASE.")
+    if not re.match(r"[\w+]+://", broker_url):
+        raise InputError(f"{PROJECT_FILE}, [cluster]: write `broker_url` as redis://HOST:PORT/0.")
+    os.environ[DAGSTER_URL] = "postgresql+psycopg2://" + dagster_url.partition("://")[2]
+    os.environ[_BROKER_URL] = broker_url
 
 
 def _celery_settings(project: Project) -> dict[str, Any]:
@@ -65,30 +75,45 @@ def celery_app(project: Project) -> Any:
     return app
 
 
-def worker_job(study: str, store_url: str) -> dg.JobDefinition:
-    """A worker builds the job from these two strings, and fills in the URL's variables from its own environment."""
+def worker_job(
+    prefix: str | None, study: str, store_url: str, versions: dict[str, str], celery: dict[str, Any]
+) -> dg.JobDefinition:
+    """A worker builds the job from these plain values, and fills in the URL's variables from its own environment."""
     from dagster_celery import celery_executor
 
-    return seasons_job(study, expand_variables(store_url), celery_executor)
+    naming = Naming(prefix)
+    assets = season_assets(naming, study, expand_variables(store_url), StepVersions(**versions))
+    # Celery's settings stay out of the run's configuration, with which the interface re-executes it locally.
+    executor = celery_executor.configured(celery, name="celery")
+    return resolved(seasons_job(naming, study, assets, executor), assets)
 
 
 def run_on_workers(
-    project: Project, study: str, instance: dg.DagsterInstance, config: Mapping[str, Any], tags: Mapping[str, str]
+    project: Project,
+    naming: Naming,
+    study: str,
+    instance: dg.DagsterInstance,
+    config: Mapping[str, Any],
+    tags: Mapping[str, str],
 ) -> None:
     url = project.settings.store.url if "://" in project.store_url else project.store_url
-    job = dg.build_reconstructable_job(__name__, worker_job.__name__, None, {"study": study, "store_url": url})
     celery = {
         "broker": {"env": _BROKER_URL},
         "backend": {"env": _BROKER_URL},
         "config_source": _celery_settings(project),
     }
+    versions = vars(StepVersions.of(project.studies[study]))
+    arguments = {"prefix": naming.prefix, "study": study, "store_url": url, "versions": versions, "celery": celery}
+    job = dg.build_reconstructable_job(__name__, worker_job.__name__, None, arguments)
     for _ in range(2):
-        with celery_app(project) as app, _watching_workers(app):
-            run_config = {**config, "execution": {"config": celery}}
-            with dg.execute_job(job, instance, run_config=run_config, tags=tags) as result:
-                errors = [event.step_failure_data.error for event in result.get_step_failure_events()]
-                if result.success or any(error and error.cls_name == SeasonsStopped.__name__ for error in errors):
-                    return
+        with (
+            celery_app(project) as app,
+            _watching_workers(app),
+            dg.execute_job(job, instance, run_config=config, tags=tags) as result,
+        ):
+            errors = [event.step_failure_data.error for event in result.get_step_failure_events()]
+            if result.success or any(error and error.cls_name == SeasonsStopped.__name__ for error in errors):
+                return
     causes = [(error.cause or error).message.strip().rstrip(".") for error in errors if error]
     raise InputError(
         f"The cluster tried twice, and could not compute {study}: {'; '.join(causes) or 'a worker was lost'}. "

@@ -11,21 +11,20 @@ from typing import Any
 
 import dagster as dg
 import sqlalchemy
-from dagster._core.instance.ref import InstanceRef
 
 from markrecap_estimators.errors import InputError
 
 from ..project.loading import Project
 from .cluster import DAGSTER_URL, export_urls
+from .dagster_internals import compute_log_settings, event_log_settings
 
 _SETTINGS: dict[str, Any] = {
     # The places where rare species live are sensitive.
     "telemetry": {"enabled": False},
     "nux": {"enabled": False},
-    "compute_logs": {"module": "dagster._core.storage.noop_compute_log_manager", "class": "NoOpComputeLogManager"},
+    **compute_log_settings(),
 }
 _CLUSTER_SETTINGS = _SETTINGS | {"storage": {"postgres": {"postgres_url": {"env": DAGSTER_URL}}}}
-_POOLED = {"module": "markrecap_pipelines.orchestration.event_log", "class": "PooledEventLog"}
 
 
 def instance_folder(project: Project) -> Path:
@@ -38,11 +37,12 @@ def instance_folder(project: Project) -> Path:
         partial = folder.with_suffix(".partial")
         shutil.rmtree(partial, ignore_errors=True)
         partial.mkdir(parents=True)
-        with _opened(partial, _local_settings(partial)) as instance:
+        with _open_local(partial) as instance:
             _ = instance.run_storage, instance.event_log_storage, instance.schedule_storage
         partial.rename(folder)
     # JSON is YAML. The folder may have moved, so its path is written each time.
-    settings = json.dumps(_CLUSTER_SETTINGS if project.settings.cluster else _local_settings(folder), indent=2)
+    local = _SETTINGS | event_log_settings(folder, pooled=False)
+    settings = json.dumps(_CLUSTER_SETTINGS if project.settings.cluster else local, indent=2)
     file = folder / "dagster.yaml"
     if not file.is_file() or file.read_text() != settings:
         file.write_text(settings)
@@ -52,11 +52,11 @@ def instance_folder(project: Project) -> Path:
 def open_instance(project: Project) -> dg.DagsterInstance:
     folder = instance_folder(project)
     if not project.settings.cluster:
-        return _opened(folder, _local_settings(folder))
+        return _open_local(folder)
     try:
         # Dagster would retry for a long time, and log the URL.
         with sqlalchemy.create_engine(os.environ[DAGSTER_URL], poolclass=sqlalchemy.NullPool).connect():
-            return _opened(folder, _CLUSTER_SETTINGS)
+            return dg.DagsterInstance.local_temp(str(folder))
     except sqlalchemy.exc.SQLAlchemyError:
         raise InputError(
             "Dagster's PostgreSQL database cannot be reached. Check `dagster_url` and the server."
@@ -74,13 +74,6 @@ def _fit_for_urls(folder: Path) -> Path:
     return link
 
 
-def _local_settings(folder: Path) -> dict[str, Any]:
-    events = {"module": "dagster._core.storage.event_log", "class": "ConsolidatedSqliteEventLogStorage"}
-    return _SETTINGS | {"event_log_storage": events | {"config": {"base_dir": str(folder / "events")}}}
-
-
-def _opened(folder: Path, settings: dict[str, Any]) -> dg.DagsterInstance:
-    overrides = dict(settings)
-    if "event_log_storage" in settings:
-        overrides["event_log_storage"] = settings["event_log_storage"] | _POOLED
-    return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=overrides))
+def _open_local(folder: Path) -> dg.DagsterInstance:
+    # Whatever its name, `local_temp` keeps a folder that it is given.
+    return dg.DagsterInstance.local_temp(str(folder), _SETTINGS | event_log_settings(folder, pooled=True))

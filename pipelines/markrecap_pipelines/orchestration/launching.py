@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
 from itertools import groupby
 from multiprocessing.pool import ThreadPool
 
@@ -11,38 +12,76 @@ import dagster as dg
 from ..ingest.season_index import SeasonEntry, SeasonIndex, in_batches
 from ..project.loading import Project
 from ..store import fingerprint
+from .asset_versions import StepVersions
 from .cluster import run_on_workers
-from .conventions import job_of, partition_key
-from .project_assets import ingest_assets, publication_assets, register_seasons
+from .dagster_internals import recording_code_location
+from .ingest_assets import UnreadableStudy, ingest_assets, register_seasons
+from .instance import open_instance
+from .jobs import ingest_job, publish_job, resolved, seasons_job
+from .naming import Naming, partition_key
+from .publication_assets import publication_assets
 from .request import Request
-from .season_assets import SeasonsStopped, seasons_job
+from .season_assets import SeasonsStopped, season_assets
 
 _PROJECT_TAG = "markrecap/project"
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-class Launcher:
-    def __init__(self, project: Project, request: Request, instance: dg.DagsterInstance) -> None:
-        self._project, self._instance = project, instance
-        own = {_PROJECT_TAG: fingerprint(str(project.folder))[:12]}
-        self._tags = request.tags() | own
-        self._first_run_id: str | None = request.run_id
-        # We hold the project's lock, so a run of it that has not ended was killed.
-        unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
-        for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=own)):
-            instance.report_run_failed(run, "The run was interrupted. A later run took over its work.")
+@dataclass(frozen=True)
+class Deployment:
+    """The Dagster deployment from which a request comes, and its run there."""
 
-    def ingest(self, studies: Sequence[str]) -> None:
-        self._run(job_of("ingest", [asset for study in studies for asset in ingest_assets(self._project, study)]))
+    instance: dg.DagsterInstance
+    naming: Naming
+    run: dg.DagsterRun
+
+
+@contextmanager
+def open_launcher(project: Project, request: Request, deployment: Deployment | None) -> Iterator["Launcher"]:
+    """On the deployment's instance, or else the project's own."""
+    with (
+        nullcontext(deployment.instance) if deployment else open_instance(project) as instance,
+        recording_code_location(instance, deployment.run if deployment else None),
+    ):
+        yield Launcher(project, request, instance, deployment.naming if deployment else Naming())
+
+
+class Launcher:
+    def __init__(self, project: Project, request: Request, instance: dg.DagsterInstance, naming: Naming) -> None:
+        self._project, self._request, self._instance, self._naming = project, request, instance, naming
+        self._project_tag = {_PROJECT_TAG: fingerprint(str(project.folder))[:12]}
+        self._tags = request.tags() | self._project_tag
+        self._first_run_id: str | None = request.run_id
+        # We hold the project's lock, so a run of it that has not ended was killed, unless it is a re-execution.
+        unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
+        for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags=self._project_tag)):
+            if run.parent_run_id is None:
+                instance.report_run_failed(run, "The run was interrupted. A later run took over its work.")
+
+    def ingest(self, studies: Sequence[str]) -> dict[str, str]:
+        """Read these studies. Returns what is wrong with each that cannot be read."""
+        assets = {study: ingest_assets(self._project, self._naming, study) for study in studies}
+        faults: dict[str, str] = {}
+        while assets:
+            chosen = [asset for own in assets.values() for asset in own]
+            try:
+                self._run(resolved(ingest_job(self._naming, chosen), chosen), selection=[a.key for a in chosen])
+            except UnreadableStudy as error:
+                faults[error.study] = str(error)
+                del assets[error.study]
+            else:
+                break
+        return faults
 
     def ranges(self, study: str, index: SeasonIndex, wanted: Sequence[SeasonEntry]) -> Iterator[list[SeasonEntry]]:
         """The wanted seasons, as neighbours in Dagster's order that fit in one run, and enough to fill a cluster."""
         by_key = {partition_key(entry.season): entry for entry in wanted}
-        keys = register_seasons(self._instance, study, [entry.season for entry in index.seasons])
+        keys = register_seasons(self._instance, self._naming, study, [entry.season for entry in index.seasons])
         cluster = self._project.settings.cluster
         longest = math.ceil(len(wanted) / cluster.concurrent_runs) if cluster else None
         for is_wanted, neighbours in groupby(keys, by_key.__contains__):
-            yield from in_batches((by_key[key] for key in neighbours), longest) if is_wanted else ()
+            if is_wanted:
+                yield from in_batches((by_key[key] for key in neighbours), longest)
 
     def seasons(
         self, batches: Sequence[tuple[str, list[SeasonEntry]]], starting: Callable[[str, list[SeasonEntry]], None]
@@ -52,8 +91,10 @@ class Launcher:
         if not cluster:
             for study, batch in batches:
                 starting(study, batch)
+                versions = StepVersions.of(self._project.studies[study])
+                assets = season_assets(self._naming, study, self._project.store_url, versions)
                 with suppress(SeasonsStopped):
-                    self._run(seasons_job(study, self._project.store_url), _range_tags(batch))
+                    self._run(resolved(seasons_job(self._naming, study, assets), assets), self._range_tags(batch))
             return
         errors: list[Exception] = []
 
@@ -61,7 +102,7 @@ class Launcher:
             if not errors:
                 starting(study, batch)
                 try:
-                    run_on_workers(self._project, study, self._instance, _QUIET, self._tags | _range_tags(batch))
+                    run_on_workers(self._project, self._naming, study, self._instance, _QUIET, self._range_tags(batch))
                 except Exception as error:  # The batches under way may finish, and no more are sent.
                     errors.append(error)
 
@@ -71,20 +112,27 @@ class Launcher:
         if errors:
             raise errors[0]
 
-    def publish(self) -> None:
-        self._run(job_of("publish", publication_assets(self._project)))
+    def publish(self, studies: Sequence[str]) -> None:
+        assets = publication_assets(self._project, self._naming)
+        is_all = len(studies) == len(self._project.studies)
+        request = replace(self._request, studies=() if is_all else tuple(studies))
+        self._run(resolved(publish_job(self._naming, assets), assets), request.tags() | self._project_tag)
 
-    def _run(self, job: dg.JobDefinition, tags: dict[str, str] | None = None) -> None:
+    def _run(
+        self, job: dg.JobDefinition, tags: dict[str, str] | None = None, selection: list[dg.AssetKey] | None = None
+    ) -> None:
         run_id, self._first_run_id = self._first_run_id, None
         with suppress(dg.DagsterExecutionInterruptedError):
-            if job.execute_in_process(_QUIET, self._instance, run_id=run_id, tags=self._tags | (tags or {})).success:
+            result = job.execute_in_process(
+                _QUIET, self._instance, run_id=run_id, tags=tags or self._tags, asset_selection=selection
+            )
+            if result.success:
                 return
         # Dagster catches Ctrl+C itself, and raises any other failure.
         raise KeyboardInterrupt
 
-
-def _range_tags(batch: Sequence[SeasonEntry]) -> dict[str, str]:
-    return {
-        "dagster/asset_partition_range_start": partition_key(batch[0].season),
-        "dagster/asset_partition_range_end": partition_key(batch[-1].season),
-    }
+    def _range_tags(self, batch: Sequence[SeasonEntry]) -> dict[str, str]:
+        return self._tags | {
+            "dagster/asset_partition_range_start": partition_key(batch[0].season),
+            "dagster/asset_partition_range_end": partition_key(batch[-1].season),
+        }

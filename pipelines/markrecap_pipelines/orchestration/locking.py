@@ -1,11 +1,13 @@
-"""Runs of one project take turns."""
+"""Runs of one project take turns, and none writes to the store while it is pruned."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
-from filelock import FileLock, Timeout
+from filelock import FileLock, ReadWriteLock, Timeout
 
 from ..project.loading import Project
+
+WAITING = "Another run of this project is under way. Waiting for it to end…"
 
 
 @contextmanager
@@ -22,3 +24,14 @@ def project_lock(project: Project, waiting: Callable[[], None] = lambda: None) -
         yield
     finally:
         lock.release()
+
+
+@contextmanager
+def store_lock(project: Project, *, exclusive: bool) -> Iterator[None]:
+    """The steps of a backfill run side by side without the project's lock. They share this one, and `prune` waits."""
+    project.dagster_home.mkdir(exist_ok=True)
+    with (
+        closing(ReadWriteLock(project.dagster_home / "store.lock", is_singleton=False)) as lock,
+        lock.write_lock() if exclusive else lock.read_lock(),
+    ):
+        yield

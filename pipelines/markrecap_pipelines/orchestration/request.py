@@ -2,8 +2,11 @@
 
 import json
 import uuid
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from dagster import DagsterRun
 
 RUN_TAG = "markrecap/run"
 _CHOICES_TAG = "markrecap/choices"
@@ -16,6 +19,7 @@ class Request:
     studies: tuple[str, ...] = ()
     seasons: tuple[str, ...] = ()
     force: bool = False
+    accept_loss: bool = False
     run_id: str = field(default_factory=lambda: str(uuid.uuid4()))
 
     def tags(self) -> dict[str, str]:
@@ -23,6 +27,13 @@ class Request:
         return {RUN_TAG: self.run_id} | ({_CHOICES_TAG: json.dumps(choices)} if choices else {})
 
     @classmethod
-    def of_run(cls, run_id: str, tags: Mapping[str, str]) -> "Request":
-        """A run started from Dagster's own interface has no tags, and is a request of its own."""
-        return cls(**json.loads(tags.get(_CHOICES_TAG, "{}")), run_id=tags.get(RUN_TAG, run_id))
+    def of_run(cls, run: "DagsterRun") -> "Request":
+        """A run started or re-executed from Dagster's own interface is a request of its own."""
+        request = cls(**json.loads(run.tags.get(_CHOICES_TAG, "{}")), run_id=run.tags.get(RUN_TAG, run.run_id))
+        # The loss that was accepted then need not be the one that would be published now.
+        return replace(request, run_id=run.run_id, accept_loss=False) if run.parent_run_id else request
+
+
+def is_part_of_request(run: "DagsterRun") -> bool:
+    """Whether `run_project` launched this run, and so has read the sources and will see to publication."""
+    return RUN_TAG in run.tags and run.parent_run_id is None

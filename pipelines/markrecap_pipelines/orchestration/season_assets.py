@@ -1,16 +1,25 @@
 """The assets that are partitioned by season. They need only the store, so they can run on any machine."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import dagster as dg
 
+from markrecap_warehouse.schema import VIEWS
+
+from ..code_versions import CodeVersions
 from ..ingest.season_index import SeasonEntry, load_index
-from ..project.loading import identifier
+from ..project.loading import Project
 from ..seasons.manifest import SeasonManifest, Stage, current_manifest, each_alone, load_manifest, save_manifest
 from ..store import Store, machine_fault
-from .conventions import ESTIMATE_ASSETS, asset_key, job_of, partition_key, request_of, season_partitions
+from .asset_versions import COLUMN_SCHEMA, StepVersions, short, warehouse_schema
+from .dagster_internals import version_tags
+from .locking import store_lock
+from .naming import ESTIMATE_ASSETS, Naming, partition_key
+from .request import RUN_TAG, Request
+from .season_metadata import Metadata, estimate_metadata, is_stopped, validation_results
 
 # Dagster marks these two features as unsettled, which is no concern of a user's.
 warnings.filterwarnings("ignore", category=dg.BetaWarning, message=".*backfill_policy")
@@ -27,24 +36,37 @@ class SeasonsStopped(dg.Failure):
     """Ends a run whose work is saved. Dagster shows a partition as failed only if its run failed."""
 
 
-def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
-    group, partitions = identifier(study), season_partitions(study)
+def season_assets(
+    naming: Naming, study: str, store_url: str, versions: StepVersions, project: Project | None = None
+) -> list[dg.AssetsDefinition]:
+    """`project` is given where a run can start without the project's lock, as in a backfill."""
+    group, partitions = naming.group(study), naming.partitions(study)
     in_ranges = dg.BackfillPolicy.multi_run(20)
 
     def check(asset: str, name: str, description: str) -> dg.AssetCheckSpec:
         return dg.AssetCheckSpec(
-            name, asset=asset_key(study, asset), description=description, partitions_def=partitions
+            name, asset=naming.key(study, asset), description=description, partitions_def=partitions
         )
+
+    def not_while_pruned() -> AbstractContextManager[None]:
+        return store_lock(project, exclusive=False) if project else nullcontext()
 
     records_check = check("captures", "records_are_valid", "The Great Expectations suites for the season's rows.")
     totals_check = check("histories", "histories_reconcile", "The suites for histories, tables and their totals.")
+    records = dg.AssetSpec(
+        naming.key(study, "records"),
+        description="Each season's records and settings, as `seasons` last found them. Its version is the fingerprint.",
+        group_name=group,
+        partitions_def=partitions,
+    )
 
     @dg.asset(
         key=records_check.asset_key,
-        group_name=group,
-        deps=[asset_key(study, "seasons")],
+        deps=[naming.key(study, "seasons"), records],
         check_specs=[records_check],
         kinds={"parquet"},
+        code_version=versions.validation,
+        group_name=group,
         partitions_def=partitions,
         backfill_policy=in_ranges,
     )
@@ -52,19 +74,22 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         """The season's validated records. Every other row is counted with its reason, or quarantined."""
         from ..seasons.captures import validate_captures
 
-        store, run_id = Store(store_url), request_of(context).run_id
-        manifests = [SeasonManifest(entry=entry, run_id=run_id) for entry in _entries(context, store, study)]
-        manifests = _together(
-            manifests, lambda some: validate_captures(store, [manifest.entry for manifest in some], run_id)
-        )
-        yield from _checked(context, store, study, "captures", manifests, records_check)
+        store, run_id = Store(store_url), Request.of_run(context.run).run_id
+        with not_while_pruned():
+            manifests = [SeasonManifest(entry=entry, run_id=run_id) for entry in _entries(context, store, study)]
+            manifests = _together(manifests, lambda some: validate_captures(store, [m.entry for m in some], run_id))
+            code = {"code_versions": CodeVersions.installed()}
+            manifests = [manifest.model_copy(update=code) for manifest in manifests]
+            _save(context, store, study, "captures", manifests)
+        yield from _checked(context, store, "captures", manifests, records_check)
 
     @dg.asset(
         key=totals_check.asset_key,
-        group_name=group,
         deps=[captures],
         check_specs=[totals_check],
         kinds={"parquet"},
+        code_version=versions.validation,
+        group_name=group,
         partitions_def=partitions,
         backfill_policy=in_ranges,
     )
@@ -73,11 +98,21 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         from ..seasons.histories import build_season_data
 
         store = Store(store_url)
-        manifests = _together(_upstream(context, store, study, "captures"), lambda some: build_season_data(store, some))
-        yield from _checked(context, store, study, "histories", manifests, totals_check)
+        with not_while_pruned():
+            manifests = _upstream(context, store, study, "captures")
+            manifests = _together(manifests, lambda some: build_season_data(store, some))
+            _save(context, store, study, "histories", manifests)
+        yield from _checked(context, store, "histories", manifests, totals_check)
 
     specs = [
-        dg.AssetSpec(asset_key(study, name), deps=[histories], description=_DESCRIPTIONS[name])
+        dg.AssetSpec(
+            naming.key(study, name),
+            deps=[histories],
+            description=_DESCRIPTIONS[name],
+            code_version=versions.methods,
+            metadata={COLUMN_SCHEMA: warehouse_schema(VIEWS["current_estimates"].columns)},
+            skippable=True,
+        )
         for name in ESTIMATE_ASSETS
     ]
 
@@ -89,30 +124,24 @@ def season_assets(study: str, store_url: str) -> list[dg.AssetsDefinition]:
         from ..seasons.estimates import estimate_seasons
 
         store = Store(store_url)
-        manifests = _upstream(context, store, study, "histories")
-        last = (
-            [] if request_of(context).force else [load_manifest(store, "estimates", study, w.season) for w in manifests]
-        )
-        manifests = estimate_seasons(store, manifests, {found[1].season: found[1] for found in last if found})
-        _save(context, store, study, "estimates", manifests)
-        stopped = [manifest for manifest in manifests if manifest.state in ("blocked", "failed")]
-        for manifest in (manifest for manifest in manifests if manifest not in stopped):
-            for name, metadata in _estimate_metadata(store, manifest):
-                key, partition = asset_key(study, name), partition_key(manifest.season)
-                # A result would cover the whole range, and a stopped season must not look materialised.
-                if stopped:
-                    yield dg.AssetMaterialization(key, partition=partition, metadata=metadata)
-                else:
-                    context.add_asset_metadata(metadata, key, partition)
+        with not_while_pruned():
+            manifests = _upstream(context, store, study, "histories")
+            earlier = {} if Request.of_run(context.run).force else _last_estimates(store, study, manifests)
+            manifests = estimate_seasons(store, manifests, earlier)
+            _save(context, store, study, "estimates", manifests)
+        # Nothing follows in a run of `markrecap run`, so it can fail, and show a stopped season as a failed partition.
+        # In a backfill that would keep the warehouse waiting for ever, with the season's old numbers.
+        ends_here = RUN_TAG in context.run.tags
+        stopped = [manifest for manifest in manifests if is_stopped(manifest) and ends_here]
+        shown = [manifest for manifest in manifests if not (is_stopped(manifest) and ends_here)]
+        metadata = [estimate_metadata(store, manifest) for manifest in shown]
+        for name, spec in zip(ESTIMATE_ASSETS, specs, strict=True):
+            of_asset = [by_asset[name] for by_asset in metadata]
+            yield from _materialised(context, spec.key, shown, of_asset, steps_follow=not ends_here)
         if stopped:
             raise SeasonsStopped(reasons(stopped), allow_retries=False)
-        yield from (dg.MaterializeResult(asset_key=spec.key) for spec in specs)
 
-    return [captures, histories, estimates]
-
-
-def seasons_job(study: str, store_url: str, executor: dg.ExecutorDefinition | None = None) -> dg.JobDefinition:
-    return job_of(f"{identifier(study)}_seasons", season_assets(study, store_url), executor)
+    return [dg.AssetsDefinition(specs=[records]), captures, histories, estimates]
 
 
 def reasons(stopped: Sequence[SeasonManifest]) -> str:
@@ -132,6 +161,11 @@ def _upstream(context: dg.AssetExecutionContext, store: Store, study: str, stage
     if not all(found):
         raise dg.Failure(f"The records have changed since `{stage}` was materialised. Materialise it first.")
     return [manifest for _, manifest in filter(None, found)]
+
+
+def _last_estimates(store: Store, study: str, manifests: Sequence[SeasonManifest]) -> dict[str, SeasonManifest]:
+    found = (load_manifest(store, "estimates", study, manifest.season) for manifest in manifests)
+    return {manifest.season: manifest for _, manifest in filter(None, found)}
 
 
 def _together(
@@ -162,59 +196,38 @@ def _save(
 def _checked(
     context: dg.AssetExecutionContext,
     store: Store,
-    study: str,
     stage: Stage,
     manifests: Sequence[SeasonManifest],
     spec: dg.AssetCheckSpec,
 ) -> Iterator[Any]:
-    _save(context, store, study, stage, manifests)
-    for manifest in manifests:
-        key, stopped = partition_key(manifest.season), manifest.state in ("blocked", "failed")
-        own = (
-            store.json(manifest.result_files[-1])
-            if manifest.result_files and (stage == "captures" or manifest.data)
-            else {}
-        )
-        failing = [check for check in own.get("checks", ()) if check["failing"] and check["severity"] != "repeat"]
-        counts = {f"rows {row['outcome']}: {row['reason']}": row["rows"] for row in own.get("row_counts", ())}
-        facts = {"state": manifest.state, "rows read": manifest.entry.rows, "fingerprint": manifest.entry.basis}
-        context.add_asset_metadata(
-            facts | {name.removesuffix(": None"): n for name, n in counts.items()}, partition_key=key
-        )
-        yield dg.AssetCheckEvaluation(
-            asset_key=spec.asset_key,
-            check_name=spec.name,
-            passed=not stopped and all(check["severity"] == "warning" for check in failing),
-            severity=dg.AssetCheckSeverity.ERROR if stopped else dg.AssetCheckSeverity.WARN,
-            description=manifest.reason
-            or f"{len(own.get('checks', ()))} rules were checked, and {len(failing)} found faults.",
-            metadata={check["rule"]: check["failing"] for check in failing},
-            partition=key,
-        )
-    yield dg.Output(None, spec.get_python_identifier())
-    yield dg.MaterializeResult()
+    results = [validation_results(store, stage, manifest, spec) for manifest in manifests]
+    yield from _materialised(context, spec.asset_key, manifests, [metadata for metadata, _ in results])
+    yield from (evaluation for _, evaluation in results)
+    if spec.key in context.selected_asset_check_keys:
+        yield dg.Output(None, spec.get_python_identifier())
 
 
-def _estimate_metadata(store: Store, manifest: SeasonManifest) -> Iterator[tuple[str, dict[str, Any]]]:
-    tables = manifest.tables(store)
-    lineage = {
-        "run_id": manifest.run_id,
-        "fingerprint": manifest.entry.basis,
-        "methods": tables["fits"],
-        "sources": tables["sources"],
-        "corrections": tables["corrections"],
-        "validation": {check["rule"]: check["failing"] for check in tables["checks"] if check["failing"]},
-    }
-    for name in ESTIMATE_ASSETS:
-        rows = [row for row in tables["estimates"] if _asset_of(row) == name]
-        headlines = {
-            " ".join(filter(None, [r["subgroup"], r["parameter"]])): r["estimate"] for r in rows if r["headline"]
-        }
-        counts = {"estimates": len(rows), "not ok": sum(row["status"] != "ok" for row in rows)}
-        yield name, {**headlines, **counts, **lineage}
+def _materialised(
+    context: dg.AssetExecutionContext,
+    key: dg.AssetKey,
+    manifests: Sequence[SeasonManifest],
+    metadata: Sequence[Metadata],
+    *,
+    steps_follow: bool = True,
+) -> Iterator[Any]:
+    """Give each season its own data version.
 
-
-def _asset_of(row: Mapping[str, Any]) -> str:
-    if "survival" in row["parameter"]:
-        return "survival"
-    return "migration" if "migration" in row["parameter"] or "movement" in row["parameter"] else "abundance"
+    Later steps run only after a result, but a result has one version for all the seasons of its run. So in a run of
+    several, an event for each season follows it.
+    """
+    versions = [short(manifest.entry.fingerprint, manifest.state) for manifest in manifests]
+    if steps_follow and len(manifests) == 1:
+        yield dg.MaterializeResult(asset_key=key, metadata=metadata[0], data_version=dg.DataVersion(versions[0]))
+        return
+    if steps_follow:
+        yield dg.MaterializeResult(asset_key=key, data_version=dg.DataVersion(short(versions)))
+    spec = context.assets_def.specs_by_key[key]
+    tags = version_tags(context.instance, spec.code_version or "", [dep.asset_key for dep in spec.deps])
+    for manifest, facts, version in zip(manifests, metadata, versions, strict=True):
+        own_tags = tags | {"dagster/data_version": version}
+        yield dg.AssetMaterialization(key, partition=partition_key(manifest.season), metadata=facts, tags=own_tags)

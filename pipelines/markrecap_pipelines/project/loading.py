@@ -12,6 +12,10 @@ from pydantic import BaseModel, Field, ValidationError
 from pydantic_core import ErrorDetails
 
 from markrecap_estimators.errors import InputError, suggest
+from markrecap_estimators.plugins import BrokenPluginError
+from markrecap_warehouse import WarehouseError
+from markrecap_warehouse.databases import is_file
+from markrecap_warehouse.urls import is_connection_string, without_passwords
 
 from .consistency import completed
 from .study import Section, Study
@@ -21,10 +25,15 @@ PROJECT_FILE = "markrecap.toml"
 
 class WarehouseSection(Section):
     url: str = Field(default="warehouse.duckdb", description="A DuckDB file, or a `postgresql://` URL.")
+    project: str | None = Field(
+        default=None,
+        min_length=1,
+        description="The project's name in the warehouse. By default one is made up, and kept in the store.",
+    )
 
 
 class StoreSection(Section):
-    url: str = Field(default="store", description="The folder, or any fsspec URL, for snapshots and Parquet files.")
+    url: str = Field(default="store", description="The folder, or a URL such as `s3://…`, for snapshots and results.")
 
 
 class ClusterSection(Section):
@@ -53,11 +62,26 @@ class Project:
 
     @property
     def warehouse_url(self) -> str:
-        return self._locate(self.settings.warehouse.url)
+        url = expand_variables(self.settings.warehouse.url)
+        try:
+            return self._in_folder(url) if is_file(url) else url
+        except WarehouseError as error:
+            raise InputError(f"{PROJECT_FILE}, [warehouse]: {error}") from None
+
+    @property
+    def warehouse_file(self) -> Path | None:
+        """None for PostgreSQL."""
+        path = Path(self.warehouse_url)
+        return path if path.is_absolute() else None
 
     @property
     def store_url(self) -> str:
-        return self._locate(self.settings.store.url)
+        url = expand_variables(self.settings.store.url)
+        if re.match(r"([\w+]+::)*[\w+]{2,}://", url):
+            return url
+        if is_connection_string(url):
+            raise InputError(f"{PROJECT_FILE}, [store]: `url` is neither a folder nor a URL such as s3://BUCKET/PATH.")
+        return self._in_folder(url)
 
     @property
     def reports(self) -> Path:
@@ -68,8 +92,22 @@ class Project:
         return self.folder / "releases"
 
     @property
+    def exports(self) -> Path:
+        return self.folder / "exports"
+
+    @property
     def dagster_home(self) -> Path:
         return self.folder / ".markrecap"
+
+    def is_own_file(self, path: Path) -> bool:
+        """Whether this is the project file or something that markrecap writes, which no glob may take for a source."""
+        place = os.path.normpath(path)
+        # The warehouse's log has its name and a further suffix.
+        if self.warehouse_file and f"{place}.".startswith(f"{os.path.normpath(self.warehouse_file)}."):
+            return True
+        store = self.store_url.removeprefix("file://")
+        own = [self.folder / PROJECT_FILE, self.reports, self.releases, self.exports, self.dagster_home, Path(store)]
+        return any(Path(place).is_relative_to(os.path.normpath(output)) for output in own)
 
     def select(self, names: Sequence[str]) -> list[str]:
         """These studies, or all if none is named."""
@@ -78,9 +116,8 @@ class Project:
                 raise InputError(f"{PROJECT_FILE} has no study '{name}'. {suggest(name, self.studies)}")
         return [name for name in self.studies if not names or name in names]
 
-    def _locate(self, url: str) -> str:
-        url = expand_variables(url)
-        return url if "://" in url else str(self.folder / Path(url).expanduser())
+    def _in_folder(self, path: str) -> str:
+        return str(self.folder / Path(path).expanduser())
 
 
 def expand_variables(text: str) -> str:
@@ -99,7 +136,8 @@ def identifier(study: str) -> str:
     return re.sub(r"[^A-Za-z0-9_]", "_", study)
 
 
-def load_project(location: str | os.PathLike[str]) -> Project:
+def load_project(location: str | os.PathLike[str], *, methods_needed: bool = True) -> Project:
+    """Unless `methods_needed`, a study may name a method of a plugin that cannot be imported."""
     path = Path(location).absolute()
     folder = (path.parent if path.name == PROJECT_FILE else path).resolve()
     try:
@@ -118,7 +156,8 @@ def load_project(location: str | os.PathLike[str]) -> Project:
         hint = " Write paths with / or in 'single quotes'." if re.search("escape|hex", str(error), re.I) else ""
         raise InputError(f"{PROJECT_FILE} is not valid TOML: {error}.{hint}") from None
     except ValidationError as error:
-        raise InputError("\n".join(_explain(error.errors()))) from None
+        # A URL under the wrong key is quoted back.
+        raise InputError(without_passwords("\n".join(_explain(error.errors())))) from None
     studies: dict[str, Study] = {}
     taken: dict[str, str] = {}
     for name, study in settings.studies.items():
@@ -127,7 +166,9 @@ def load_project(location: str | os.PathLike[str]) -> Project:
                 raise InputError("Its name is empty, or differs from another's only in signs or accents. Rename it.")
             studies[name] = completed(study)
         except InputError as error:
-            raise InputError(f"{PROJECT_FILE}, [studies.{name}]: {error}") from None
+            if methods_needed or not isinstance(error, BrokenPluginError):
+                raise InputError(f"{PROJECT_FILE}, [studies.{name}]: {error}") from None
+            studies[name] = study
     return Project(folder, settings, studies)
 
 
@@ -149,6 +190,8 @@ def _explain(errors: Sequence[ErrorDetails]) -> Iterator[str]:
         elif error["type"] == "literal_error":
             choices = re.findall(r"'([^']*)'", error["ctx"]["expected"])
             yield f"{place}: `{key}` cannot be {error['input']!r}. {suggest(str(error['input']), choices)}"
+        elif error["type"] == "model_type" and key in ("warehouse", "store") and not table:
+            yield f'{place}: `{key}` is a table. Write [{key}] on a line of its own, and url = "…" below it.'
         else:
             yield f"{place}: `{key}` cannot be {error['input']!r}. {error['msg']}."
 

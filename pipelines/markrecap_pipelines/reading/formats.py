@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import entry_points
 from pathlib import Path
 
 import pyarrow as pa
 
 from markrecap_estimators.errors import InputError, suggest
+from markrecap_estimators.plugins import load_plugins
 
+from ..file_errors import explain_file_error
 from . import limits
 from .delimited import read_delimited
 from .settings import ReadSettings
@@ -53,10 +54,9 @@ READERS = (
 def readers() -> Mapping[str, Reader]:
     """Every installed reader, by name. An entry point names a sequence of `Reader`."""
     found: dict[str, Reader] = {}
-    for entry in sorted(entry_points(group="markrecap.readers"), key=lambda entry: entry.name):
-        for reader in entry.load():
-            if found.setdefault(reader.name, reader) is not reader:
-                raise InputError(f"Two installed packages provide the reader '{reader.name}'. Remove {entry.module}.")
+    for reader, module in load_plugins("markrecap.readers", Reader).provided:
+        if found.setdefault(reader.name, reader) is not reader:
+            raise InputError(f"Two installed packages provide the reader '{reader.name}'. Remove {module}.")
     return found
 
 
@@ -71,15 +71,18 @@ def find_format(path: Path, name: str, settings: ReadSettings) -> str:
         hint = suggest(path.name, near)
         raise InputError(f"There is no file {name}. {hint if hint.startswith('Did') else 'Check the path.'}") from None
     except OSError as error:
-        raise InputError(f"{name} cannot be read: {error.strerror}.") from None
+        raise InputError(f"A file cannot be read. {explain_file_error(error, name)}") from None
     if settings.format is not None:
         known = {suffix.lstrip("."): reader.name for reader in readers().values() for suffix in reader.suffixes}
         known |= {format: format for format in [*readers(), "inp"]}
         if settings.format not in known:
+            load_plugins("markrecap.readers", Reader).refuse_if_broken(f"There is no `format` '{settings.format}'.")
             raise InputError(f"There is no `format` '{settings.format}'. {suggest(settings.format, known)}")
         return known[settings.format]
     lower = name.lower()
     for reader in readers().values():
         if reader not in READERS and lower.endswith(tuple(suffix.lower() for suffix in reader.suffixes)):
             return reader.name
+    if not lower.removesuffix(".gz").endswith((".inp", *(suffix for reader in READERS for suffix in reader.suffixes))):
+        load_plugins("markrecap.readers", Reader).refuse_if_broken(f"No reader is known for {name}, nor a `format`.")
     return _SIGNATURES.get(start) or ("inp" if lower.removesuffix(".gz").endswith(".inp") else "csv")

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -12,14 +12,16 @@ from markrecap_warehouse import SeasonVersion
 from . import names
 
 _RECORD = ".drawn.json"
+# By study, what its pages and the index say above the results.
+Alerts = Mapping[str, Sequence[str]]
 
 
 class ReportFolder:
     """Each file has a stamp of what it is drawn from. The stamps are recorded last, so a kill only causes redrawing."""
 
-    def __init__(self, path: Path, latest: Iterable[SeasonVersion]) -> None:
-        self.path = path
-        self._wanted = _stamps(latest)
+    def __init__(self, path: Path, latest: Iterable[SeasonVersion], alerts: Alerts) -> None:
+        self.path, self.alerts = path, alerts
+        self._wanted = _stamps(latest, alerts)
         try:
             self._drawn: dict[str, str] = dict(json.loads((path / _RECORD).read_bytes()))
         except (OSError, ValueError, TypeError):
@@ -55,24 +57,25 @@ class ReportFolder:
         self.write(_RECORD, json.dumps(self._wanted, indent=0, sort_keys=True))
 
 
-def _stamps(latest: Iterable[SeasonVersion]) -> dict[str, str]:
+def _stamps(latest: Iterable[SeasonVersion], alerts: Alerts) -> dict[str, str]:
     stamps: dict[str, str] = {}
     by_study: dict[str, list[str]] = {}
     for season in latest:
         stamp = _digest([season.study, season.season, str(season.version), season.manifest, str(season.published_at)])
+        stamp = _digest([stamp, *alerts.get(season.study, ())])
         stamps[names.season_page(season.study, season.season)] = stamp
         by_study.setdefault(season.study, []).append(stamp)
     for study, seasons in by_study.items():
         stamps |= dict.fromkeys(names.study_files(study), _digest(sorted(seasons)))
-    return stamps | {names.INDEX: _digest(sorted(stamps.values()))}
+    return stamps | {names.INDEX: _digest([*sorted(stamps.values()), json.dumps(alerts, sort_keys=True)])}
 
 
 def _digest(parts: list[str]) -> str:
-    return hashlib.sha256("\0".join([_format(), *parts]).encode()).hexdigest()[:16]
+    return hashlib.sha256("\0".join([drawing_version(), *parts]).encode()).hexdigest()[:16]
 
 
 @cache
-def _format() -> str:
+def drawing_version() -> str:
     """Changes with the code and templates that draw the reports, so that nobody has a number to remember to raise."""
     package = Path(__file__).parent
     files = sorted([*package.glob("*.py"), *package.glob("templates/*.*")])

@@ -1,6 +1,7 @@
 """Fill the templates."""
 
 import json
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from . import names, paragraphs, wording
 from .changes import Changes
 from .content import BETWEEN_SEASONS, Row, Season, Study, grouped, read_rows, read_study, with_findings
 from .downloads import write_downloads
-from .folder import ReportFolder
+from .folder import Alerts, ReportFolder
 from .numbers import rounded
 from .sections import Section, study_series
 from .supporting_tables import cell_text, column_blocks
@@ -21,9 +22,9 @@ from .supporting_tables import cell_text, column_blocks
 ROWS_ON_A_PAGE = 200
 
 
-def draw(warehouse: Warehouse, path: Path) -> None:
+def draw(warehouse: Warehouse, path: Path, alerts: Alerts) -> None:
     versions = warehouse.versions()
-    folder = ReportFolder(path, {(version.study, version.season): version for version in versions}.values())
+    folder = ReportFolder(path, {(version.study, version.season): version for version in versions}.values(), alerts)
     studies = grouped(versions, lambda version: version.study)
     for name, history in studies.items():
         pages = {names.season_page(name, version.season) for version in history}
@@ -32,7 +33,8 @@ def draw(warehouse: Warehouse, path: Path) -> None:
     if names.INDEX in folder.stale:
         summaries = [(path / names.study_summary(name)).read_text(encoding="utf-8") for name in sorted(studies)]
         updated = versions[-1].published_at if versions else None
-        folder.write(names.INDEX, _render("index.html", root="", summaries=summaries, updated=updated))
+        said = [f"{study}: {text}" for study, texts in sorted(alerts.items()) for text in texts]
+        folder.write(names.INDEX, _render("index.html", root="", summaries=summaries, updated=updated, alerts=said))
     folder.finish()
 
 
@@ -40,20 +42,27 @@ def _draw_study(warehouse: Warehouse, study: Study, folder: ReportFolder) -> Non
     stale = [season for season in study.seasons if names.season_page(study.name, season.name) in folder.stale]
     previous = {s.name: Season(s.last_published) for s in stale if s.published and s.last_published}
     read_rows(warehouse, list(previous.values()))
+    alerts = folder.alerts.get(study.name, ())
     for season, findings in with_findings(warehouse, stale):
         changes = Changes(previous[season.name], season) if season.name in previous else None
-        folder.write(names.season_page(study.name, season.name), _season_page(season, findings, changes))
+        folder.write(names.season_page(study.name, season.name), _season_page(season, findings, changes, alerts))
     if not folder.stale.isdisjoint(names.study_files(study.name)):
         latest = next((season for season in reversed(study.series) if season.published), None)
         context = {"study": study, "settings": study.settings, "series": study_series(study), "latest": latest}
-        folder.write(names.study_page(study.name), _render("study.html", root="../", **context))
+        folder.write(names.study_page(study.name), _render("study.html", root="../", alerts=alerts, **context))
         folder.write(names.study_summary(study.name), _render("summary.html", root="", **context))
         write_downloads(warehouse, study, folder)
 
 
-def _season_page(season: Season, findings: list[Row], changes: Changes | None) -> str:
+def _season_page(season: Season, findings: list[Row], changes: Changes | None, alerts: Sequence[str]) -> str:
     return _render(
-        "season.html", root="../../", season=season, settings=season.settings, findings=findings, changes=changes
+        "season.html",
+        root="../../",
+        season=season,
+        settings=season.settings,
+        findings=findings,
+        changes=changes,
+        alerts=alerts,
     )
 
 

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field
 
 from markrecap_estimators.errors import InputError
 
+from ..code_versions import CodeVersions
 from ..ingest.inputs import Inputs
 from ..ingest.season_index import BETWEEN, SeasonEntry
 from ..project.study import Section, Study
@@ -41,6 +42,7 @@ class SeasonManifest(Section):
     reason: str | None = None
     occasions: list[Occasion] = []
     subgroups: list[str] = []
+    code_versions: CodeVersions | None = None
     # Names in the store: the rows in use, the estimators' input, their results, and rows for the warehouse.
     captures: str | None = None
     data: str | None = None

@@ -23,5 +23,21 @@ def outcome(site):
     return published(project.warehouse_url) | {"reports": reports}
 
 
+def report(site, page="index.html"):
+    return (site.folder / "reports" / page).read_text("utf-8")
+
+
+def states(site):
+    return {
+        (study, season): state for study, season, state in site.sql("SELECT study, season, state FROM current_seasons")
+    }
+
+
+def edit_settings(site, old, new):
+    text = (site.folder / "markrecap.toml").read_text()
+    assert old in text
+    return site.write("markrecap.toml", text.replace(old, new))
+
+
 def add_settings(site, text):
     return site.write("markrecap.toml", (site.folder / "markrecap.toml").read_text() + text)

@@ -21,7 +21,7 @@ TABLES = "dagster._core.storage.schedules.sqlite.sqlite_schedule_storage:stamp_a
 STAGES = {
     "making the instance": (TABLES, 1),
     "writing a stored file": ("os:fsync", 2),
-    "ingest": ("markrecap_pipelines.orchestration.project_assets:register_seasons", 1),
+    "ingest": ("markrecap_pipelines.orchestration.ingest_assets:register_seasons", 1),
     "captures": (SAVE, 2),
     "estimates": (SAVE, 8),
     "the warehouse's transaction": (LOAD, 3),
@@ -78,7 +78,7 @@ def test_a_full_disk_is_explained_and_a_later_run_finishes(site, undisturbed, la
         "dagster._core.storage.runs:SqliteRunStorage.add_run": "Dagster's log",
         "pyarrow.parquet:ParquetWriter.write_batch": "temporary folder",
         "markrecap_pipelines.store:Store.add_table": "The store",
-        "markrecap_pipelines.orchestration.event_log:PooledEventLog.store_event": "Dagster's log",
+        "markrecap_pipelines.orchestration.pooled_event_log:PooledEventLog.store_event": "Dagster's log",
         "dagster:DagsterInstance.add_dynamic_partitions": "Dagster's log",
         SAVE: "The store",
         "markrecap_warehouse.warehouse:Warehouse.publish": "the warehouse",

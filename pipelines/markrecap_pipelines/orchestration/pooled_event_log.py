@@ -1,4 +1,4 @@
-"""Dagster's SQLite event log, on one engine."""
+"""Dagster's SQLite event log, on one engine. Only `dagster_internals` imports this, and it can do without."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,0 +1,100 @@
+"""Deletes from the store what no release or current version needs. The warehouse keeps every version's numbers."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import get_args
+
+from markrecap_estimators.errors import InputError
+from markrecap_warehouse import Warehouse
+
+from ..project.loading import Project
+from ..publishing.review import Reviewer
+from ..seasons.manifest import SeasonManifest, Stage
+from ..store import Store, StoreContents, StoreError
+from .references import PRUNED, References, needed_versions, with_records
+
+_STUDY_NOTES = ("inputs", "plans", *get_args(Stage))
+
+
+@dataclass(frozen=True)
+class Surplus:
+    """What can go, as sizes in bytes by name; the bytes that stay; and the last publication that was considered."""
+
+    notes: dict[str, int]
+    files: dict[str, int]
+    kept_bytes: int
+    publication: int
+
+
+def find_surplus(project: Project, store: Store, warehouse: Warehouse) -> Surplus:
+    reviewer, contents = Reviewer(project, store, warehouse), store.contents()
+    _refuse_if_history_is_lost(project, reviewer)
+    references, missing = References(store, contents), set()
+    surplus_notes, strangers = {}, set()
+    for name, size in contents.notes.items():
+        key, value = store.read_note(name)
+        if _is_obsolete(project, reviewer, key):
+            surplus_notes[name] = size
+            continue
+        missing |= references.follow(value)
+        if key[0] in _STUDY_NOTES and key[1] not in project.studies and not reviewer.history(key[1]):
+            strangers.add(key[1])
+    for version in needed_versions(warehouse):
+        missing |= references.follow(version.manifest)
+    # What a document that cannot be read would have named is unknown, and so nothing is safe to delete.
+    if unknown := sorted(references.unreadable | {name for name in missing if name.endswith(".json")}):
+        raise StoreError(
+            f"Nothing was pruned, as the stored file {unknown[0]} is needed, and is missing or damaged. "
+            "Use `markrecap verify`, and restore what it lists."
+        )
+    references.follow(_of_other_projects(store, warehouse, contents, strangers))
+    files = {name: size for name, size in contents.files.items() if name not in references.reached}
+    kept_bytes = sum(size for name, size in contents.files.items() if name not in files)
+    publication = max((version.publication for version in warehouse.own_versions()), default=0)
+    return Surplus(surplus_notes, files | contents.unfinished, kept_bytes, publication)
+
+
+def delete_surplus(store: Store, surplus: Surplus) -> None:
+    """In an order that a kill may cut short anywhere: nothing that is left points at what is gone."""
+    if surplus.files and surplus.publication != store.current(PRUNED):
+        store.set_current(PRUNED, value=surplus.publication)
+    for name in [*surplus.notes, *surplus.files]:
+        store.delete(name)
+
+
+def _refuse_if_history_is_lost(project: Project, reviewer: Reviewer) -> None:
+    """A warehouse that lacks a release would have us delete what that release needs."""
+    lost = [f"{study}: {text}" for study in project.studies if (text := reviewer.lost_by_warehouse(study))]
+    if lost := lost + reviewer.lost_releases():
+        raise InputError(f"Nothing was pruned, as the warehouse does not say all that is needed. {lost[0]}")
+
+
+def _is_obsolete(project: Project, reviewer: Reviewer, key: list[str]) -> bool:
+    """The notes of cached cells, which a snapshot gives again, and those of seasons and studies that are gone."""
+    kind, *about = key
+    if kind not in _STUDY_NOTES:
+        return kind == "raw"
+    study, *season = about
+    if study not in project.studies:
+        latest = reviewer.latest(study).values()
+        return bool(latest) and not with_records(latest)
+    if not season:
+        return False
+    index = reviewer.indexes[study]
+    is_published = season[0] in (version.season for version in with_records(reviewer.latest(study).values()))
+    return index is not None and not is_published and all(entry.season != season[0] for entry in index.seasons)
+
+
+def _of_other_projects(
+    store: Store, warehouse: Warehouse, contents: StoreContents, strangers: Collection[str]
+) -> list[str]:
+    """The manifests that another project may need, if it shares this store. `strangers` are studies of no known one."""
+    own = set(warehouse.own_versions())
+    manifests = [version.manifest for version in warehouse.seen_by(None).versions() if version not in own]
+    for name in contents.files:
+        if strangers and name.startswith("manifests/"):
+            with suppress(StoreError):  # A killed `prune` may have left it without its inputs.
+                if SeasonManifest.model_validate(store.json(name)).inputs(store).name in strangers:
+                    manifests.append(name)
+    return manifests

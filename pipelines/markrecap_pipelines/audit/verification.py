@@ -1,0 +1,144 @@
+"""Checks every stored file, and that the store, the warehouse and the releases agree."""
+
+import os
+import posixpath
+import re
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import unquote
+
+from markrecap_warehouse import SeasonVersion, Warehouse
+from markrecap_warehouse.databases import DamagedWarehouse
+from markrecap_warehouse.warehouse import Release
+
+from ..orchestration.locking import WAITING, project_lock
+from ..project.loading import Project
+from ..publishing.membership import project_warehouse
+from ..publishing.review import Reviewer
+from ..reports import names, safe_name
+from ..seasons.manifest import SeasonManifest
+from ..store import DamagedNote, Store, StoreContents, StoreError, file_hash
+from .references import PRUNED, References, needed_versions, with_records
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`damage` has a sentence for each fault. The releases that are `unhashed` were checked only for missing files."""
+
+    files: int
+    versions: int
+    releases: int
+    unhashed: list[str]
+    damage: list[str]
+
+
+def verify_folder(project: Project, progress: Callable[[str], None]) -> Verification:
+    """Between runs, so that nothing changes meanwhile. A backup that cannot be written needs no lock."""
+    has_runs = os.access(project.dagster_home, os.W_OK)
+    with project_lock(project, lambda: progress(WAITING)) if has_runs else nullcontext():
+        try:
+            store = Store(project.store_url)
+            with project_warehouse(project, store) as warehouse:
+                return _verify(project, store, warehouse)
+        except (DamagedNote, DamagedWarehouse) as error:
+            return Verification(0, 0, 0, [], [str(error)])
+
+
+def _verify(project: Project, store: Store, warehouse: Warehouse) -> Verification:
+    contents = store.contents()
+    damaged = {name for name in contents.files if not store.is_whole(name)}
+    damage = [f"The stored file {name} is damaged." for name in sorted(damaged)]
+    references = References(store, contents)
+    note_faults = list(_note_faults(store, contents))
+    versions = _versions_in_store(store, warehouse, notes_are_whole=not note_faults)
+    for version in versions:
+        missing = sorted(references.follow(version.manifest))
+        damage += [f"The stored file {name} is missing. {_label(version)} needs it." for name in missing]
+        damage += _disagreements(store, warehouse, version)
+    if note_faults:
+        damage += note_faults
+    else:
+        for note in contents.notes:
+            missing = sorted(references.follow(store.read_note(note)[1]))
+            damage += [f"The stored file {name} is missing. The next run may need it." for name in missing]
+        damage += _lost_by_warehouse(project, store, warehouse)
+    releases = warehouse.releases()
+    for release in releases:
+        damage += _report_faults(project, warehouse, release)
+    unhashed = [release.name for release in releases if not warehouse.release_files(release)]
+    return Verification(len(contents.files), len(versions), len(releases), unhashed, damage)
+
+
+def _label(version: SeasonVersion) -> str:
+    return f"Version {version.version} of {version.study}, season {version.season},"
+
+
+def _note_faults(store: Store, contents: StoreContents) -> Iterator[str]:
+    for name in contents.notes:
+        try:
+            store.read_note(name)
+        except DamagedNote as error:
+            yield str(error)
+
+
+def _versions_in_store(store: Store, warehouse: Warehouse, *, notes_are_whole: bool) -> list[SeasonVersion]:
+    """All that this project published, but for those that `prune` let go."""
+    needed = needed_versions(warehouse)
+    if not notes_are_whole:
+        return needed
+    pruned_through = store.current(PRUNED) or 0
+    later = with_records(version for version in warehouse.own_versions() if version.publication > pruned_through)
+    return list(dict.fromkeys([*needed, *later]))
+
+
+def _disagreements(store: Store, warehouse: Warehouse, version: SeasonVersion) -> list[str]:
+    try:
+        manifest = SeasonManifest.model_validate(store.json(version.manifest))
+        tables = manifest.tables(store)
+    except StoreError:
+        # The file is listed as missing or damaged.
+        return []
+    differing = warehouse.differing_tables(version, tables)
+    if (version.season, version.state, version.fingerprint) != (manifest.season, manifest.state, manifest.entry.basis):
+        differing.insert(0, "season_versions")
+    if not differing:
+        return []
+    return [f"{_label(version)} differs between the store and the warehouse, in: {', '.join(differing)}."]
+
+
+def _lost_by_warehouse(project: Project, store: Store, warehouse: Warehouse) -> list[str]:
+    reviewer = Reviewer(project, store, warehouse)
+    studies = dict.fromkeys([*project.studies, *filter(reviewer.owns, reviewer.studies())])
+    lost = [f"{study}: {text}" for study in studies if (text := reviewer.lost_by_warehouse(study))]
+    return lost + reviewer.lost_releases()
+
+
+def _report_faults(project: Project, warehouse: Warehouse, release: Release) -> list[str]:
+    folder = project.releases / safe_name(release.name)
+    place = f"{project.releases.name}/{folder.name}"
+    if not folder.is_dir():
+        return [f"The folder {place}, with the reports of the release '{release.name}', is missing."]
+    hashes = warehouse.release_files(release)
+    faults = []
+    for name in sorted(hashes or _linked_files(folder)):
+        if not (folder / name).is_file():
+            faults.append(f"{place}/{name}, of the release '{release.name}', is missing.")
+        elif hashes and file_hash(folder / name) != hashes[name]:
+            faults.append(f"{place}/{name} has changed since the release '{release.name}' was made.")
+    return faults
+
+
+def _linked_files(folder: Path) -> set[str]:
+    """All that the index leads to, for a release of schema 1, which has no list of its files."""
+    found, waiting = set(), [names.INDEX]
+    while waiting:
+        name = waiting.pop()
+        if name in found:
+            continue
+        found.add(name)
+        if name.endswith(".html") and (folder / name).is_file():
+            links = re.findall(r'<a [^>]*?href="([^"#:]+)[#"]', (folder / name).read_text("utf-8", "replace"))
+            waiting += [posixpath.normpath(posixpath.join(posixpath.dirname(name), unquote(link))) for link in links]
+    return found

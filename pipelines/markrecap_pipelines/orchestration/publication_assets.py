@@ -1,0 +1,124 @@
+"""The assets that come after the seasons: the warehouse and the reports."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import dagster as dg
+
+from markrecap_warehouse.migrate import MIGRATIONS
+from markrecap_warehouse.schema import VIEWS
+
+from ..audit.status import change_since_reading
+from ..ingest.season_index import load_index
+from ..project.loading import Project, load_project
+from ..publishing.membership import project_warehouse
+from ..publishing.versions import Latest, Publication, draw_reports, publish
+from ..reports.folder import drawing_version
+from ..store import Store
+from .asset_versions import COLUMN_SCHEMA, short, warehouse_schema
+from .locking import project_lock
+from .naming import ESTIMATE_ASSETS, WHOLE_PROJECT, Naming
+from .request import Request, is_part_of_request
+
+
+def publication_assets(project: Project, naming: Naming) -> list[dg.AssetsDefinition]:
+    key, group = naming.key(WHOLE_PROJECT, "warehouse"), naming.group(WHOLE_PROJECT)
+
+    @dg.asset(
+        key=key,
+        group_name=group,
+        deps=[naming.key(study, name) for study in project.studies for name in ESTIMATE_ASSETS],
+        kinds={"sql"},
+        code_version=str(len(MIGRATIONS)),
+        metadata={COLUMN_SCHEMA: warehouse_schema(VIEWS["current_estimates"].columns)},
+        check_specs=[
+            dg.AssetCheckSpec("nothing_is_held_back", asset=key, description="No season is blocked, failed or lost."),
+            dg.AssetCheckSpec("sources_are_current", asset=key, description="No file changed since it was read."),
+        ],
+    )
+    def warehouse(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        """New versions of the seasons that changed, with their lineage, added in one transaction."""
+        request, store = Request.of_run(context.run), Store(project.store_url)
+        with project_lock(project):
+            # A study that was added or removed since the definitions were loaded must not be taken for the opposite.
+            now = project if is_part_of_request(context.run) else load_project(project.folder)
+            studies = now.select(request.studies)
+            outdated = {} if is_part_of_request(context.run) else _outdated(now, store, studies)
+            publication = publish(
+                now, store, studies, request.run_id, request.seasons, accept_loss=request.accept_loss, cautions=outdated
+            )
+        checks = [_held_back_check(publication, studies), _sources_check(outdated)]
+        for check in checks:
+            if not check.passed:
+                context.log.warning(check.description)
+        yield dg.MaterializeResult(
+            metadata={"seasons written": publication.written, "run_id": request.run_id},
+            data_version=_data_version(publication.latest),
+            check_results=[check for check in checks if _is_selected(context, key, check)],
+        )
+
+    @dg.asset(
+        key=naming.key(WHOLE_PROJECT, "report"),
+        group_name=group,
+        deps=[warehouse],
+        kinds={"html"},
+        code_version=short(drawing_version()),
+    )
+    def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult[Any]:
+        """The HTML reports, workbooks and CSV files, drawn again for the seasons that changed."""
+        now = project if is_part_of_request(context.run) else load_project(project.folder)
+        store = Store(now.store_url)
+        with project_lock(now), project_warehouse(now, store) as opened:
+            draw_reports(now, store, opened)
+            version = _data_version(opened.latest())
+        return dg.MaterializeResult(
+            metadata={"index": dg.MetadataValue.path(project.reports / "index.html")}, data_version=version
+        )
+
+    return [warehouse, report]
+
+
+def _is_selected(context: dg.AssetExecutionContext, key: dg.AssetKey, check: dg.AssetCheckResult) -> bool:
+    return dg.AssetCheckKey(key, check.check_name or "") in context.selected_asset_check_keys
+
+
+def _data_version(latest: Latest) -> dg.DataVersion:
+    return dg.DataVersion(short(sorted((*key, version.manifest) for key, version in latest.items())))
+
+
+def _outdated(project: Project, store: Store, studies: Sequence[str]) -> dict[str, str]:
+    indexes = {study: index for study in studies if (index := load_index(store, study))}
+    changes = {study: change_since_reading(project, store, study, index) for study, index in indexes.items()}
+    return {
+        study: f"These results were published from an outdated snapshot. {change} Use `markrecap run`, or materialise "
+        "`raw_records` and all that follows it."
+        for study, change in changes.items()
+        if change
+    }
+
+
+def _sources_check(outdated: Mapping[str, str]) -> dg.AssetCheckResult:
+    said = " ".join(f"{study}: {text}" for study, text in outdated.items())
+    return dg.AssetCheckResult(
+        check_name="sources_are_current",
+        passed=not outdated,
+        severity=dg.AssetCheckSeverity.WARN,
+        description=said or "The files are as they were read.",
+    )
+
+
+def _held_back_check(publication: Publication, studies: Sequence[str]) -> dg.AssetCheckResult:
+    """An error where `markrecap run` would end with status 1, and a warning where it would only warn."""
+    stopped = [
+        f"{version.study}, season {version.season}, is {version.state}: {version.reason}"
+        for version in publication.latest.values()
+        if version.state in ("blocked", "failed") and version.study in studies
+    ]
+    said = [*stopped, *(f"{review.study}: {text}" for review in publication.reviews for text in review.messages)]
+    is_error = bool(stopped) or any(review.held_back for review in publication.reviews)
+    return dg.AssetCheckResult(
+        check_name="nothing_is_held_back",
+        passed=not said,
+        severity=dg.AssetCheckSeverity.ERROR if is_error else dg.AssetCheckSeverity.WARN,
+        description=" ".join(said) or "Every season is published.",
+    )

@@ -1,0 +1,103 @@
+"""Which project this is, to a warehouse that several may share."""
+
+import os
+import secrets
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from markrecap_warehouse import Member, SeasonVersion, Warehouse, open_warehouse
+
+from ..project.loading import PROJECT_FILE, Project, identifier
+from ..reports import safe_name
+from ..store import Store
+
+VANISHED_AFTER = "vanished after "
+
+
+@contextmanager
+def project_warehouse(project: Project, store: Store, *, write: bool = False) -> Iterator[Warehouse]:
+    """The warehouse, with only this project's studies, runs and releases."""
+    with open_warehouse(project.warehouse_url, write=write) as warehouse:
+        member = _member(project, store, warehouse)
+        if write and not project.settings.warehouse.project and store.current("project") != member.project:
+            store.set_current("project", value=member.project)
+        yield warehouse.seen_by(member)
+
+
+def studies_named_at(project: Project, folder: str) -> set[str] | None:
+    """The studies in the project file of another folder that publishes here. None if it is out of reach."""
+    if project.warehouse_file:
+        place = project.warehouse_file.parent / folder
+    elif Path(folder).is_absolute():
+        place = Path(folder)
+    else:
+        return None
+    try:
+        if place.resolve() == project.folder:
+            return set()
+        return set(tomllib.loads((place / PROJECT_FILE).read_text(encoding="utf-8-sig"))["studies"])
+    except (OSError, ValueError, KeyError):
+        return None
+
+
+def stored_manifest(version: SeasonVersion) -> str:
+    """The name in the store of the version's manifest, or of the last one before the season vanished."""
+    return version.manifest.removeprefix(VANISHED_AFTER)
+
+
+def _member(project: Project, store: Store, warehouse: Warehouse) -> Member:
+    folder = _recorded_folder(project)
+    name = project.settings.warehouse.project or _name(project, store, folder, warehouse.project_folders())
+    studies = _older_studies(project, store, warehouse)
+    member, owners = Member(name, folder, studies), warehouse.owners()
+    releases = {}
+    for release in warehouse.releases():
+        if release.project is None:
+            frozen = warehouse.latest_at(release.publication).values()
+            everyones = {version.study: version for version in frozen}
+            own = {
+                study
+                for study, version in everyones.items()
+                if owners.belongs_to(member, study, release.publication) or store.has(stored_manifest(version))
+            }
+            if own == everyones.keys() or (project.releases / safe_name(release.name)).is_dir():
+                releases[release.name] = frozenset(own)
+    return Member(name, folder, studies, releases)
+
+
+def _recorded_folder(project: Project) -> str:
+    """Relative to a DuckDB file, so that the two can be moved together."""
+    if project.warehouse_file and project.warehouse_file.resolve().anchor == project.folder.anchor:
+        return Path(os.path.relpath(project.folder, project.warehouse_file.resolve().parent)).as_posix()
+    return project.folder.as_posix()
+
+
+def _name(project: Project, store: Store, folder: str, folders: dict[str, str]) -> str:
+    """The store remembers the name. Without a store, the project is the one that published from this folder."""
+    remembered: str | None = store.current("project")
+    if remembered is not None and remembered in folders:
+        there = studies_named_at(project, folders[remembered])
+        if not there or not there.isdisjoint(project.studies):
+            return remembered
+        # This is a copy of a project that still exists, with none of its studies, and so a project of its own.
+        remembered = None
+    from_here = [name for name, its_folder in folders.items() if its_folder == folder]
+    if from_here:
+        return from_here[0]
+    return remembered or f"{identifier(project.folder.name)[:40]}-{secrets.token_hex(3)}"
+
+
+def _older_studies(project: Project, store: Store, warehouse: Warehouse) -> frozenset[str]:
+    """Of the studies that schema 1 recorded without a project, those that are this one's."""
+    owners = warehouse.owners()
+    if all(map(owners.of, warehouse.study_names())):
+        return frozenset()
+    unclaimed = {v.study: v for v in warehouse.latest().values() if owners.of(v.study) is None}
+    stored = {study for study, version in unclaimed.items() if store.has(stored_manifest(version))}
+    keeps_the_file = project.warehouse_file is not None and project.warehouse_file.is_relative_to(project.folder)
+    if keeps_the_file and not stored and not warehouse.project_folders():
+        # The project has its warehouse, but has lost its store.
+        return frozenset(unclaimed)
+    return frozenset(stored | (unclaimed.keys() & project.studies.keys()))

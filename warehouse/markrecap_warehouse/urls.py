@@ -1,0 +1,25 @@
+"""Tell a connection string from a path, and keep passwords out of messages."""
+
+import re
+
+_KEYWORDS = "host|hostaddr|port|dbname|user|password|pwd|uid|server|database|driver|dsn|service|data source"
+_CONNECTION_STRINGS = (
+    rf"(^|[\s;?&])({_KEYWORDS})\s*=",
+    # One letter before the colon is a drive.
+    r"^\s*[a-z][\w+.-]+:",
+    r"^\s*[^/\\]{2,}:[^\\]*@",
+    r"^\s*postgres(ql)?//",
+)
+
+
+def is_connection_string(text: str) -> bool:
+    """Whether this names a server in any of the usual ways, and so must not be taken for a file's name."""
+    return "://" in text or any(re.search(pattern, text, re.IGNORECASE) for pattern in _CONNECTION_STRINGS)
+
+
+def without_passwords(text: str) -> str:
+    """The text, with *** for the password of each URL or connection string, also one that became a path."""
+    text = re.sub(r"(\w\w:[/\\]{1,2}[^\s:/\\]*:)[^\n]*@", r"\1***@", text)
+    text = re.sub(r"(?<![\w.%+-])([\w.%+-]{2,}:)(?![/\\*])[^\s@]+@(\S*@)?(?=[\w.-]+[:/])", r"\1***@", text)
+    value = r"""\\?'[^']*'|\\?"[^"]*"|\{[^}]*\}|[^\s;&]*[^\s;&'".,]"""
+    return re.sub(rf"(?i)((?:password|pwd|secret|token)\s*=\s*)({value})", r"\1***", text)
