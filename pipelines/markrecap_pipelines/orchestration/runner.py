@@ -163,9 +163,11 @@ class _Run:
             reviewer = Reviewer(project, store, warehouse, self._indexes)
             reviews = reviewer.review(self._studies, request.seasons, accept_loss=request.accept_loss)
             going = [review.study for review in reviews if not review.held_back]
-            is_published = not any(is_behind(project, store, reviewer, study, request.seasons) for study in going)
-            is_published = is_published and reports_are_current(
-                warehouse, project.reports, alerts(project, store, reviewer)
+            # A forced run reads no earlier result, which may be the damage that it is to mend.
+            is_published = (
+                not request.force
+                and not any(is_behind(project, store, reviewer, study, request.seasons) for study in going)
+                and reports_are_current(warehouse, project.reports, alerts(project, store, reviewer))
             )
             warnings = [*reviewer.lost_releases(), *reviewer.unknown_neighbours()]
         return _Comparison(reviewer, reviews, warnings, is_published)

@@ -58,7 +58,7 @@ def test_a_new_format_or_a_damaged_record_redraws_everything(drawn, monkeypatch)
     (drawn.folder / ".drawn.json").write_text("[1")
     assert not drawn.is_current()
     drawn.draw()
-    monkeypatch.setattr(folder, "_format", lambda: "new")
+    monkeypatch.setattr(folder, "drawing_version", lambda: "new")
     assert redrawn(drawn, drawn.draw) == drawn.files().keys() - {".drawn.json", ".lock"}
 
 
