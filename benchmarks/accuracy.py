@@ -1,4 +1,4 @@
-"""Bias and interval coverage of the methods, on simulated studies whose true values are known.
+"""Bias and interval coverage of the methods, and the truth of `ok`, on simulated studies whose true values are known.
 
     python -m benchmarks.accuracy FAMILY [--replicates 2000] [--only TEXT] [--write]
 
@@ -18,7 +18,7 @@ runs the `SCENARIOS` of benchmarks/scenarios/FAMILY.py and prints a table. `--wr
 
 Each row of a result is compared with the row of the simulation's `truth` that has the same parameter and labels.
 Rows of one parameter with the same kinds of label share a line, named as "abundance" (the total), "abundance by
-occasion" or "migration by from_stratum, to_stratum".
+occasion" or "migration by from_stratum, to_stratum". A row misleads if it is `ok` and its interval misses the truth.
 """
 
 import argparse
@@ -36,7 +36,7 @@ from markrecap_estimators import Estimate, Result
 from markrecap_estimators.simulate import Simulation
 
 LABELS = ("subgroup", "occasion", "from_stratum", "to_stratum")
-COLUMNS = ("scenario", "method", "parameter", "relative bias", "coverage", "coverage when `ok`", "not `ok`")
+COLUMNS = ("scenario", "method", "parameter", "relative bias", "coverage", "`ok`", "misleads")
 MARKED = re.compile(r"(?<=<!-- accuracy -->\n).*?(?=<!-- /accuracy -->)", re.DOTALL)
 
 
@@ -45,7 +45,8 @@ class Scenario:
     """A simulated study and the methods to try on it, by the names to print.
 
     `parameters` keeps only these parameters or lines; by default, all that have a true value. `truth` gives the true
-    value of a row that the simulation does not list (or lists otherwise), and None for the other rows.
+    value of a row that the simulation does not list (or lists otherwise), and None for the other rows. A slow scenario
+    is simulated only one time in `cost`.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Scenario:
     methods: Mapping[str, Callable[..., Result]]
     parameters: Sequence[str] = ()
     truth: Callable[[Simulation, Estimate], float | None] = lambda simulation, row: None
+    cost: int = 1
 
 
 def key(row: Estimate) -> tuple[str | None, ...]:
@@ -64,6 +66,13 @@ def line_name(row: Estimate) -> str:
     return f"{row.parameter} by {labels}" if labels else row.parameter
 
 
+def true_mean(rows: Sequence[Estimate], listed: Mapping[tuple[str | None, ...], float | None]) -> float | None:
+    """The true mean abundance, over the occasions that have an estimate if any has."""
+    totals = [row for row in rows if line_name(row) == "abundance by occasion"]
+    known = [listed[key(row)] for row in totals if row.estimate is not None]
+    return float(np.mean(known or [true for (name, *_), true in listed.items() if name == "abundance"]))
+
+
 def compare(scenario: Scenario, replicates: int) -> dict[tuple[str, str], list[tuple[Estimate, float]]]:
     """For each method and line, every estimate with its true value. The scenario's name seeds it."""
     rng = np.random.default_rng(zlib.crc32(scenario.name.encode()))
@@ -72,11 +81,14 @@ def compare(scenario: Scenario, replicates: int) -> dict[tuple[str, str], list[t
         simulation = scenario.simulate(rng)
         listed = {key(row): row.estimate for row in simulation.truth.estimates}
         for name, method in scenario.methods.items():
-            for row in method(simulation.data).estimates:
+            rows = method(simulation.data).estimates
+            for row in rows:
                 wanted = not scenario.parameters or {row.parameter, line_name(row)} & set(scenario.parameters)
                 if wanted and row.status != "not_identifiable":
                     true = scenario.truth(simulation, row)
                     true = listed.get(key(row)) if true is None else true
+                    if true is None and row.parameter == "mean_abundance":
+                        true = true_mean(rows, listed)
                     if true is not None:
                         pairs[name, line_name(row)].append((row, true))
     if not pairs:
@@ -84,35 +96,36 @@ def compare(scenario: Scenario, replicates: int) -> dict[tuple[str, str], list[t
     return pairs
 
 
+def covers(row: Estimate, true: float) -> bool:
+    return row.ci_lower is not None and row.ci_lower <= true <= (np.inf if row.ci_upper is None else row.ci_upper)
+
+
 def summarise(pairs: Sequence[tuple[Estimate, float]]) -> tuple[float | None, ...]:
-    """Relative bias, coverage of all rows with an interval and of the `ok` ones, and the share that are not `ok`."""
-
-    def coverage(chosen: Sequence[tuple[Estimate, float]]) -> float | None:
-        hits = [
-            row.ci_lower is not None and row.ci_lower <= true <= (np.inf if row.ci_upper is None else row.ci_upper)
-            for row, true in chosen
-            # An interval that is withheld for holding no possible value has missed.
-            if row.ci_lower is not None or (row.status == "out_of_range" and row.se)
-        ]
-        return float(np.mean(hits)) if hits else None
-
+    """Relative bias, coverage of the rows with an interval, and the shares of all rows that are `ok` and mislead."""
+    # An interval that is withheld for holding no possible value has missed.
+    hits = [
+        covers(*pair)
+        for pair in pairs
+        if pair[0].ci_lower is not None or (pair[0].status == "out_of_range" and pair[0].se)
+    ]
     valued = [(row.estimate, true) for row, true in pairs if row.estimate is not None]
     estimated, actual = np.reshape(valued, (-1, 2)).sum(axis=0)
-    sound = [(row, true) for row, true in pairs if row.status == "ok"]
-    return estimated / actual - 1 if actual else None, coverage(pairs), coverage(sound), 1 - len(sound) / len(pairs)
+    sound = [covers(row, true) for row, true in pairs if row.status == "ok"]
+    bias, coverage = estimated / actual - 1 if actual else None, float(np.mean(hits)) if hits else None
+    return bias, coverage, len(sound) / len(pairs), sound.count(False) / len(pairs)
 
 
 def table(scenarios: Sequence[Scenario], replicates: int) -> Iterator[str]:
-    yield f"{replicates:,} simulated studies for each scenario; intervals are 95%.\n"
+    yield f"{replicates:,} simulated studies for each scenario, or the number in brackets; intervals are 95%.\n"
     yield f"| {' | '.join(COLUMNS)} |"
     yield "|---|---|---|--:|--:|--:|--:|"
     for scenario in scenarios:
-        for position, ((method, line), pairs) in enumerate(compare(scenario, replicates).items()):
+        count = max(replicates // scenario.cost, 1)
+        name = scenario.name + f" ({count:,})" * (count != replicates)
+        for position, ((method, line), pairs) in enumerate(compare(scenario, count).items()):
             styles = ("+.1%", ".1%", ".1%", ".1%")
             figures = ["–" if x is None else format(x, s) for x, s in zip(summarise(pairs), styles, strict=True)]
-            sound = sum(row.status == "ok" for row, _ in pairs)
-            figures[2] += f" of {sound}" if 0 < sound < 100 else ""
-            yield f"| {'' if position else scenario.name} | `{method}` | {line} | {' | '.join(figures)} |"
+            yield f"| {'' if position else name} | `{method}` | {line} | {' | '.join(figures)} |"
 
 
 def main() -> None:

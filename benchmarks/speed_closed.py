@@ -12,6 +12,7 @@ import numpy as np
 
 from markrecap_estimators import CatchSummary, Histories
 from markrecap_estimators import closed_population as closed
+from markrecap_estimators.caching import forget
 from markrecap_estimators.simulate import simulate_closed
 
 QUICK = {
@@ -38,6 +39,7 @@ def report(name, method, data, target=None, repeats=5):
     method(data)
     times = []
     for _ in range(repeats):
+        forget()
         start = time.process_time()
         method(data)
         times.append(time.process_time() - start)

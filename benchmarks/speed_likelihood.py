@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.scenarios.likelihood import robust
+from markrecap_estimators.caching import forget
 from markrecap_estimators.likelihood import cjs, multistate, robust_design
 from markrecap_pipelines.reading.samples import read_sample
 
@@ -34,6 +35,7 @@ def measure(name, fit, data, reference, target):
     tracemalloc.stop()
     times = []
     for _ in range(3):
+        forget()
         start = time.perf_counter(), time.process_time()
         fit(data)
         times.append(np.subtract((time.perf_counter(), time.process_time()), start))

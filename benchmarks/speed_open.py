@@ -8,6 +8,7 @@ import timeit
 from functools import partial
 
 from markrecap_estimators.advice import advise
+from markrecap_estimators.caching import forget
 from markrecap_estimators.open_population import darroch_death, darroch_immigration, darroch_open, jolly_seber
 from markrecap_estimators.simulate import simulate_open
 
@@ -24,7 +25,7 @@ def main() -> None:
     jobs.append(("jolly_seber, 2,000 bootstraps", partial(jolly_seber, data, bootstrap=2000), None))
     jobs.append(("advice on jolly_seber", partial(advise, data, [jolly_seber(data)]), None))
     for name, job, target in jobs:
-        taken = 1000 * min(timeit.repeat(job, timer=time.process_time, number=1, repeat=5))
+        taken = 1000 * min(timeit.repeat(job, setup=forget, timer=time.process_time, number=1, repeat=5))
         print(f"{name:32}{taken:8.1f} ms" + (f"   target {target} ms" if target else ""))
 
 

@@ -14,15 +14,12 @@ BY_TIME = {"survival": "~time", "capture": "~time"}
 
 
 def derived_truth(simulation, row):
-    """The true means, and the movement that the simulation lists once for all occasions."""
+    """The true mean survival, and the movement that the simulation lists once for all occasions."""
     truth = simulation.truth
     if row.parameter == "movement_probability":
         return truth.get(row.parameter, from_stratum=row.from_stratum, to_stratum=row.to_stratum).estimate
     if row.parameter == "mean_survival":
         return np.mean([true.estimate for true in truth.estimates if true.parameter == "survival"])
-    if row.parameter == "mean_abundance":
-        totals = [true for true in truth.estimates if true.parameter == "abundance" and true.from_stratum is None]
-        return np.mean([true.estimate for true in totals])
     return None
 
 
@@ -55,11 +52,12 @@ def robust(rng, population=300, capture=0.3, seasons=5, length=4, survival=0.8, 
         seed=rng,
     )
     here = np.repeat(everyone.data.captures == 1, length, axis=1)
-    caught = here & (rng.random(here.shape) < capture)
+    chances = np.broadcast_to(capture, seasons)
+    caught = here & (rng.random(here.shape) < np.repeat(chances, length))
     data = Histories(caught[caught.any(axis=1)], seasons=np.repeat(everyone.data.occasions, length))
     truth = []
-    for season, size in zip(everyone.data.occasions, here[:, ::length].sum(axis=0), strict=True):
-        values = {"abundance": size, "survival": survival, "capture_probability": capture}
+    for season, size, chance in zip(everyone.data.occasions, here[:, ::length].sum(axis=0), chances, strict=True):
+        values = {"abundance": size, "survival": survival, "capture_probability": chance}
         values |= {"temporary_emigration": leave, "staying_away": stay_away}
         truth += [Estimate(parameter=name, occasion=season, estimate=value) for name, value in values.items()]
     return Simulation(data, Result("truth", tuple(truth)))

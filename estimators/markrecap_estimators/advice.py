@@ -1,28 +1,27 @@
 """Which estimate the tests support, and how precise it is. Advice never changes a result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .assumptions import CLOSED, TESTS_OF, Situation
-from .closed_population.assumption_tests import departures
+from .assumptions import CLOSED, LASTING_RESPONSE, Situation, cite, is_rejected
+from .closed_population.assumption_tests import constant_capture_test, departures, failed, sampled_counts
 from .data import CatchSummary, Data, Histories, StratifiedTable
+from .diagnosis import strata_tests
 from .likelihood.goodness_of_fit import TESTS as _FIT_MEANINGS
-from .likelihood.goodness_of_fit import fit_tests
+from .likelihood.goodness_of_fit import components, fit_tests, open_misfits
 from .open_population import METHODS as _OPEN_METHODS
-from .open_population.counts import Counts
-from .open_population.likelihood_ratio import change_tests, enough_recaptures
-from .registry import estimate, methods
+from .open_population.likelihood_ratio import change_tests
+from .registry import Method, estimate, methods
 from .results import Estimate, HypothesisTest, Result
-from .stratified.table_tests import MEANINGS, table_tests
+from .stratified.table_tests import MEANINGS
 
 __all__ = ["TEST_MEANINGS", "Advice", "advise", "headline", "precision_grade"]
 
+# A test that fails at this level, but not at that of the status poor_fit, is mentioned as a weak sign.
 _LEVEL = 0.05
-# Where several tests look for any fault, each must be stricter, or one sound study in five would be faulted.
-_LEVEL_OF_SEVERAL = 0.01
 
 TEST_MEANINGS = {
     **MEANINGS,
@@ -32,8 +31,11 @@ TEST_MEANINGS = {
     "response or unequal catchability can look the same.",
     "trap_response": "Tests that a capture does not change the chance of capture on the next occasion. A small "
     "p-value means that animals seek or shun the traps for a while.",
-    "lasting_trap_response": "Tests that marked and unmarked animals have one constant chance of capture. A small "
-    "p-value points to a lasting trap response, or to a trend over the occasions.",
+    "lasting_trap_response": "Tests that marked and unmarked animals have the same chance of capture on each "
+    "occasion. A small p-value points to a lasting trap response.",
+    "trap_shyness": "The same test, looking only for marked animals that shun the traps. That is harder to see than "
+    "the opposite, and makes most methods count far too many.",
+    "steady_trap_response": "The same test if capture is constant in time, made only where that seems so.",
     "heterogeneity": "Tests that all animals are equally catchable. A small p-value means that some are caught "
     "more often than chance allows, and most methods then count too few.",
 }
@@ -47,9 +49,10 @@ _DEPARTURES: dict[str, tuple[str, Situation]] = {
     "heterogeneity": ("some animals were easier to catch than others", "unequal_catchability"),
 }
 _MISFITS = {
-    "3.SR": "newly marked animals were seen again at another rate than the rest, as when some only pass through; "
-    'try cjs with survival = "~min(age, 1)"',
-    "2.CT": "being caught changed the chance of capture on the next occasion, as with a trap response",
+    "transience": "newly marked animals were seen again less often than the rest, as when some only pass through",
+    "trap_dependence": "being caught changed the chance of capture on the next occasion, as with a trap response",
+    "unequal_catchability": "some animals were easier to catch than others",
+    "goodness_of_fit": "their fates vary more than chance allows",
 }
 
 
@@ -68,15 +71,22 @@ class Advice:
 
 
 class _Finding(NamedTuple):
-    """What the tests say, and the methods that suit it, of which the first is the one to add if the study has none."""
+    """What the tests say, and the methods that suit it, of which the first is the one to add if the study has none.
+
+    One that is added needs these `options`.
+    """
 
     text: str
     suited: Sequence[str]
     tests: Sequence[HypothesisTest]
+    options: Mapping[str, Any] = {}
 
 
 def headline(result: Result) -> tuple[Estimate, ...]:
-    """For every subgroup: the total abundance, or else mean abundance and survival, or else unmarked abundance."""
+    """For every subgroup: the total abundance, or else mean abundance and survival, or else unmarked abundance.
+
+    A model with age classes has a mean survival for each.
+    """
     totals = [row for row in result.estimates if (row.occasion, row.from_stratum, row.to_stratum) == (None,) * 3]
     chosen: list[Estimate] = []
     for subgroup in dict.fromkeys(row.subgroup for row in totals):
@@ -98,26 +108,25 @@ def precision_grade(estimate: float | None, ci_lower: float | None, ci_upper: fl
 def advise(data: Data, results: Sequence[Result]) -> Advice:
     """Judge one subgroup's `results`, of which the first is the study's headline, by tests on its `data`.
 
-    If the tests support a method that is not among the results, it is run with its default options, to be graded.
+    If the tests support a method that is not among the results, it is run, to be graded. One whose headline is
+    `poor_fit` is never supported.
     """
-    finding = _examine(data, results[0].method if results else None)
+    finding = _examine(data, results)
     sentences = [finding.text]
-    faulted = set()
-    # For histories, goodness_of_fit tests the general open model, and not the one that was fitted.
-    own_check = "goodness_of_fit" if isinstance(data, StratifiedTable) else "constant_catchability"
     for result in results:
-        for test in result.tests:
-            if test.test == own_check and _rejected(test, _LEVEL_OF_SEVERAL):
-                faulted.add(result.method)
-                sentences.append(f"As run here, {result.method} does not fit the data ({_cite(test)}).")
+        if fault := _fault(result):
+            # The headline's own note is quoted at the end.
+            sentences.append(f"As run here, {result.method} does not fit the data.")
+            sentences += [fault.note] if fault.note and fault not in headline(results[0])[:1] else []
 
-    suited = [result for result in results if result.method in finding.suited and result.method not in faulted]
+    suited = [result for result in results if result.method in finding.suited and not _fault(result)]
     supported = next((result for result in suited if _grade(result)), suited[0] if suited else None)
     if supported:
         sentences.append(f"The tests support {supported.method}.")
-    elif others := [name for name in finding.suited if name not in faulted]:
-        supported = estimate(others[0], data)
-        sentences.append(f"The tests support {supported.method}; add it to the study's methods to publish it.")
+    elif supported := _untried(data, finding, results):
+        stated = "".join(f', with {option} = "{value}"' for option, value in finding.options.items())
+        addition = f'add "{supported.method}" to the study\'s methods{stated}'
+        sentences.append(f"The tests support {supported.method}; to publish it, {addition}.")
     if supported:
         sentences.append(_precision(supported))
     if results and supported is not results[0]:
@@ -129,6 +138,21 @@ def advise(data: Data, results: Sequence[Result]) -> Advice:
     added = {test.test: test for test in finding.tests if test not in held}
     method, grade = supported.method if supported else None, _grade(graded) if graded else None
     return Advice(method, grade, " ".join(sentences), tuple(added.values()))
+
+
+def _fault(result: Result) -> Estimate | None:
+    return next((row for row in headline(result) if row.status == "poor_fit"), None)
+
+
+def _untried(data: Data, finding: _Finding, results: Sequence[Result]) -> Result | None:
+    """The first suited method that the study lacks, unless it does not fit either."""
+    # With other options, a method of the study is another model.
+    fitted = {result.method for result in results if not finding.options}
+    name = next((name for name in finding.suited if name not in fitted), None)
+    if name is None:
+        return None
+    result = estimate(name, data, **finding.options)
+    return None if _fault(result) else result
 
 
 def _grade(result: Result) -> str | None:
@@ -143,7 +167,9 @@ def _precision(result: Result) -> str:
         return f"The 95% interval of its {rows[0].parameter.replace('_', ' ')} is {grade} of the estimate."
     if not rows or rows[0].status == "ok":
         return "It has no overall figure with an interval to grade."
-    status = rows[0].status.replace("_", " ")
+    status = {"poor_fit": "a poor fit", "suspect_data": "in doubt"}.get(
+        rows[0].status, rows[0].status.replace("_", " ")
+    )
     return f"Its estimate is {status}, and has no grade of precision. {rows[0].note or ''}".strip()
 
 
@@ -156,98 +182,130 @@ def _beside(first: Result, supported: Result | None) -> str:
     return f"Its own interval is {'likewise ' * (_grade(first) == _grade(supported))}{_grade(first)}."
 
 
-def _rejected(test: HypothesisTest, level: float) -> bool:
-    return test.p_value is not None and test.p_value < level
-
-
-def _cite(*tests: HypothesisTest) -> str:
-    return "; ".join(
-        f"{test.test}, p {'< 0.001' if _rejected(test, 0.001) else f'= {test.p_value:.2g}'}" for test in tests
-    )
-
-
 def _suiting(situation: Situation, data: Data) -> list[str]:
     """First choices lead, and among them the method that assumes most, since it is the most precise."""
     suited = [method for method in methods().values() if situation in method.suits and isinstance(data, method.accepts)]
-    return [
-        method.name for method in sorted(suited, key=lambda method: (not method.first_choice, -len(method.assumes)))
-    ]
+    suited.sort(key=lambda method: (not method.first_choice, -len(method.assumes)))
+    return [method.name for method in suited]
 
 
-def _examine(data: Data, first: str | None) -> _Finding:
+def _examine(data: Data, results: Sequence[Result]) -> _Finding:
     if isinstance(data, StratifiedTable):
         return _pooled_or_stratified(data)
-    method = methods().get(first or "")
+    method = methods().get(results[0].method) if results else None
+    if method and method.takes_models and method.designs[0] == "open":
+        return _by_own_tests(method, results[0], data)
     if method and method.uses_seasons:
         return _Finding("The tests of a single season do not apply to a design that spans several.", (), ())
-    if isinstance(data, Histories) and (data.captures[data.frequency > 0][:, data.caught.any(axis=0)] < 0).any():
+    if _has_gaps(data):
+        if method and method.takes_models:
+            return _by_own_tests(method, results[0], data)
         return _Finding("Some animals were not sampled on some occasions, so the tests could not be made.", (), ())
     if method and method.designs[0] == "open" and isinstance(data, Histories):
-        finding = _open_or_not(data, method.name)
+        finding = _open_or_not(data, method)
         # Strata that differ would fail the tests of fit, which do not tell them apart.
-        return finding if method.uses_strata or not finding.suited else _with_fit(data, finding)
-    return _closed_or_not(data)
+        return finding if method.uses_strata or not finding.suited else _with_fit(data, finding, results)
+    finding = _closed_or_not(data)
+    # A model with formulas has tested them against every departure that the closed tests look for.
+    allowing = [result.method for result in results if _has_passed(result, "closed")]
+    tested = any(test.p_value is not None for test in finding.tests)
+    return finding._replace(suited=[*finding.suited, *allowing]) if tested else finding
+
+
+def _has_gaps(data: Data) -> bool:
+    if not isinstance(data, Histories):
+        return False
+    return bool((data.captures[data.frequency > 0][:, data.caught.any(axis=0)] < 0).any())
+
+
+def _has_passed(result: Result, design: str) -> bool:
+    """Whether this is a model for the design that was tested, and whose headline has no fault."""
+    method = methods().get(result.method)
+    tested = any(test.p_value is not None for test in result.tests)
+    return bool(method and method.takes_models and method.designs[0] == design and tested and not _fault(result))
+
+
+def _by_own_tests(method: Method, result: Result, data: Data) -> _Finding:
+    """A likelihood model is judged by the tests of its own formulas, which allow for what it models."""
+    change = _Finding("", (), ())
+    if isinstance(data, Histories) and not (method.uses_seasons or _has_gaps(data)):
+        change = _open_or_not(data, method)
+    if _fault(result):
+        text = "The data reject the formulas that were fitted."
+    elif not _has_passed(result, method.designs[0]):
+        text = "The fit of the model could not be tested, or was not, so what its formulas say is only assumed."
+    else:
+        text = "No test found a fault in the formulas that would bias the headline."
+        if doubtful := sum(row.status == "poor_fit" for row in result.estimates):
+            text += f" But they do not fit {doubtful} of the other estimates, whose notes say why."
+        return _Finding(f"{change.text} {text}".strip(), (method.name,), change.tests)
+    return _Finding(f"{change.text} {text}".strip(), (), change.tests)
 
 
 def _pooled_or_stratified(table: StratifiedTable) -> _Finding:
-    tests = [test for test in table_tests(table) if test.test in TESTS_OF["even_strata"]]
-    made = [test for test in tests if test.p_value is not None and enough_recaptures(table.recaptures.sum(), test.df)]
+    tests, made = strata_tests(table)
     if not made:
         cause = "With one stratum at each sample" if table.recaptures.size == 1 else "With so few recaptures or strata"
         return _Finding(f"{cause}, whether a pooled estimate is valid could not be tested.", (), tests)
-    if passed := [test for test in made if not _rejected(test, _LEVEL)]:
+    if passed := [test for test in made if not is_rejected(test)]:
         alike = {
             "equal_recovery": "Tags from all strata were recovered at much the same rate",
             "equal_marked_fraction": "Much the same share of the catch was marked in all strata",
         }[passed[0].test]
         text = (
-            f"{alike} ({_cite(passed[0])}), so no reason was found against the pooled estimate, which is more precise "
+            f"{alike} ({cite(passed[0])}), so no reason was found against the pooled estimate, which is more precise "
             "than a stratified one. A test can miss a difference where recaptures are few."
         )
         return _Finding(text, _suiting("even_strata", table), tests)
-    text = f"The strata differ ({_cite(*made)}), so a pooled estimate may be biased"
+    text = f"The strata differ ({cite(*made)}), so a pooled estimate may be biased"
     if len(made) < len(tests):
         return _Finding(f"{text}. The other test, which might have cleared it, could not be made.", (), tests)
     return _Finding(f"{text}, and a stratified one is needed.", _suiting("uneven_strata", table), tests)
 
 
+def _departure(test: HypothesisTest) -> tuple[str, Situation]:
+    return _DEPARTURES[LASTING_RESPONSE[0] if test.test in LASTING_RESPONSE else test.test]
+
+
 def _closed_or_not(data: Histories | CatchSummary) -> _Finding:
-    found = departures(data)
-    tests = [departure.test for departure in found]
+    tests = departures(data)
     made = [test for test in tests if test.p_value is not None]
     if not any(test.test == "no_immigration" for test in made):
         text = "Closure and equal catchability could not be tested: that takes three occasions, and enough recaptures."
         return _Finding(text, (), tests)
-    signs = sorted((d for d in found if d.gain > 0 and _rejected(d.test, _LEVEL)), key=lambda d: -d.gain)
-    if strong := [sign.test for sign in signs if _rejected(sign.test, _LEVEL_OF_SEVERAL)]:
-        cause, situation = _DEPARTURES[strong[0].test]
-        text = f"The captures are best explained if {cause} ({_cite(strong[0])})."
+    if strong := failed(tests):
+        cause, situation = _departure(strong[0])
+        text = f"The captures are best explained if {cause} ({cite(strong[0])})."
         if strong[1:]:
-            text += f" Other tests fail too ({_cite(*strong[1:])}), perhaps from the same cause."
-        if strong[0].test == "heterogeneity":
+            text += f" Other tests fail too ({cite(*strong[1:])}), perhaps from the same cause."
+        if situation == "unequal_catchability":
             text += " Methods that assume equal catchability count too few, and chao is only a lower bound."
+        if situation == "lasting_response" and is_rejected(constant_capture_test(data, responding=True)):
+            text += " The chance of capture varied between occasions too."
+            return _Finding(
+                text, _suiting("lasting_response_by_occasion", data), tests, {"capture": "~time + recapture"}
+            )
         return _Finding(text, _suiting(situation, data), tests)
-    text = f"No clear evidence was found against a closed population of equally catchable animals ({_cite(*made)})."
-    if signs:
-        text += f" There is a weak sign that {_DEPARTURES[signs[0].test.test][0]}."
+    text = f"No clear evidence was found against a closed population of equally catchable animals ({cite(*made)})."
+    if signs := sorted((test for test in made if test.rejects(_LEVEL) and test.gain > 0), key=lambda test: -test.gain):
+        text += f" There is a weak sign that {_departure(signs[0])[0]}."
     if unmade := [name for name in _DEPARTURES if name not in {test.test for test in made}]:
         text += f" These tests could not be made, so what they check is only assumed: {', '.join(unmade)}."
     return _Finding(text, _suiting("closed", data), tests)
 
 
-def _open_or_not(data: Histories, first: str) -> _Finding:
-    counts = Counts.of(data)
+def _open_or_not(data: Histories, first: Method) -> _Finding:
     with np.errstate(all="ignore"):
-        tests = deaths, entries = change_tests(counts.on(counts.catch > 0), "both")
+        tests = deaths, entries = change_tests(sampled_counts(data), "both")
     if deaths.p_value is None or entries.p_value is None:
         text = "Whether animals joined or left could not be tested: that takes three occasions, and enough recaptures."
         return _Finding(text, (), tests)
     # A model that allows more change than was found stays valid; it is only less precise.
     general = _suiting("open", data)
-    if not set(CLOSED) & set(methods()[first].assumes):
-        general.append(first)
-    evidence = _cite(*tests)
-    match _rejected(deaths, _LEVEL), _rejected(entries, _LEVEL):
+    if not set(CLOSED) & set(first.assumes):
+        general.append(first.name)
+    evidence = cite(*tests)
+    match deaths.rejects(_LEVEL), entries.rejects(_LEVEL):
         case True, True:
             return _Finding(
                 f"The population was not closed: animals both joined and left ({evidence}).", general, tests
@@ -268,20 +326,20 @@ def _open_or_not(data: Histories, first: str) -> _Finding:
     return _Finding(text, (*general, simpler), tests)
 
 
-def _with_fit(data: Histories, finding: _Finding) -> _Finding:
+def _with_fit(data: Histories, finding: _Finding, results: Sequence[Result]) -> _Finding:
     """Add whether animals are alike in survival and capture, as every open model supposes unless told otherwise."""
-    fit = {test.test: test for test in fit_tests(data)}
-    overall, tests = fit["goodness_of_fit"], [*finding.tests, *fit.values()]
+    fit = fit_tests([components(data)])
+    overall, tests = next(test for test in fit if test.test == "goodness_of_fit"), [*finding.tests, *fit]
+    if misfits := open_misfits(fit):
+        text = (
+            f"But animals differ in survival or capture ({cite(*misfits)}), so no estimate that treats them alike "
+            f"is supported: it may be biased, and its error too small. It seems that {_MISFITS[misfits[0].test]}."
+        )
+        allowing = [result.method for result in results if _has_passed(result, "open")]
+        return _Finding(f"{finding.text} {text}", allowing, tests)
     if overall.p_value is None:
         text = "The fit of the model could not be tested, so equal survival and catchability are only assumed."
-    elif not _rejected(overall, _LEVEL_OF_SEVERAL):
-        sign = "only a weak" if _rejected(overall, _LEVEL) else "no"
-        text = f"There is {sign} sign that animals differ in survival or capture ({_cite(overall)})."
     else:
-        causes = [f" It seems that {cause}." for name, cause in _MISFITS.items() if _rejected(fit[name], _LEVEL)]
-        text = (
-            f"But animals differ in survival or capture ({_cite(overall)}), so no estimate that treats them alike "
-            f"is supported: it may be biased, and its error too small.{''.join(causes)}"
-        )
-        return _Finding(f"{finding.text} {text}", (), tests)
+        sign = "only a weak" if overall.rejects(_LEVEL) else "no"
+        text = f"There is {sign} sign that animals differ in survival or capture ({cite(overall)})."
     return _Finding(f"{finding.text} {text}", finding.suited, tests)

@@ -2,6 +2,8 @@
 
 from typing import Literal, TypeAlias
 
+from .results import HypothesisTest
+
 Assumption: TypeAlias = Literal[
     "no_deaths",
     "no_entries",
@@ -11,6 +13,7 @@ Assumption: TypeAlias = Literal[
     "constant_capture",
     "animals_alike",
     "even_strata",
+    "strata_alike",
 ]
 # What the tests of a study can find, and the advice then looks for a method to suit.
 Situation: TypeAlias = Literal[
@@ -20,6 +23,7 @@ Situation: TypeAlias = Literal[
     "open",
     "passing_response",
     "lasting_response",
+    "lasting_response_by_occasion",
     "unequal_catchability",
     "even_strata",
     "uneven_strata",
@@ -30,12 +34,70 @@ TESTS_OF: dict[Assumption, tuple[str, ...]] = {
     "no_entries": ("no_immigration", "closure"),
     "equal_catchability": ("heterogeneity",),
     "no_passing_response": ("trap_response",),
-    "no_lasting_response": ("lasting_trap_response",),
-    "constant_capture": (),
-    "animals_alike": ("goodness_of_fit", "3.SR", "2.CT"),
+    "no_lasting_response": ("lasting_trap_response", "trap_shyness", "steady_trap_response"),
+    "constant_capture": ("constant_capture",),
+    "animals_alike": ("transience", "trap_dependence", "unequal_catchability", "goodness_of_fit"),
+    "strata_alike": ("goodness_of_fit",),
     "even_strata": ("equal_recovery", "equal_marked_fraction"),
 }
+
+LASTING_RESPONSE = TESTS_OF["no_lasting_response"]
 
 CLOSED: tuple[Assumption, ...] = ("no_deaths", "no_entries")
 NO_RESPONSE: tuple[Assumption, ...] = ("no_passing_response", "no_lasting_response")
 CLOSED_AND_ALIKE: tuple[Assumption, ...] = (*CLOSED, *NO_RESPONSE, "equal_catchability")
+
+TEST_TITLES = {
+    "no_death": "test of deaths and departures",
+    "no_immigration": "test of births and arrivals",
+    "closure": "test of closure",
+    "heterogeneity": "test of equal catchability",
+    "trap_response": "test of a passing trap response",
+    "lasting_trap_response": "test of a lasting trap response",
+    "trap_shyness": "test of trap shyness",
+    "steady_trap_response": "test of a lasting trap response at constant capture",
+    "constant_capture": "test of constant capture",
+    "constant_catchability": "test of constant catchability",
+    "goodness_of_fit": "test of overall fit",
+    "transience": "test for transients",
+    "trap_dependence": "test of trap dependence",
+    "unequal_catchability": "test of repeated captures",
+    "equal_recovery": "test of equal recovery",
+    "equal_marked_fraction": "test of an equal marked share",
+    "equal_movement": "test of equal movement",
+    "movement_independence": "test of independent movement",
+    "random_mixing": "test of random mixing",
+    "minus_2_log_likelihood": "−2 log likelihood",
+}
+# Together, a design's tests fault about one sound study in fifteen. Faults that are hard to see get most of that.
+_LEVELS = {
+    "trap_shyness": 0.04,
+    "steady_trap_response": 0.001,
+    "no_death": 0.005,
+    "no_immigration": 0.005,
+    "closure": 0.005,
+    "trap_response": 0.005,
+    "transience": 0.0125,
+    "trap_dependence": 0.025,
+    "unequal_catchability": 0.015,
+    # These two clear a pooled estimate unless both fail.
+    "equal_recovery": 0.05,
+    "equal_marked_fraction": 0.05,
+}
+LEVEL = 0.01
+# One fault fails several tests. One departure is preferred to another if it lowers Akaike's criterion by this more.
+CLEARLY_BETTER = 4
+
+
+def is_rejected(test: HypothesisTest) -> bool:
+    """Whether the test fails at the level that gives the status `poor_fit`."""
+    return test.rejects(_LEVELS.get(test.test, LEVEL))
+
+
+def cite(*tests: HypothesisTest) -> str:
+    """Such as "test of closure, p = 0.003"."""
+    return "; ".join(
+        f"{TEST_TITLES.get(test.test, test.test.replace('_', ' '))}, "
+        f"p {'< 0.001' if test.rejects(0.001) else f'= {test.p_value:.2g}'}"
+        for test in tests
+    )

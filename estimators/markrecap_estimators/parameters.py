@@ -1,6 +1,6 @@
 """What each parameter is. Whatever files, labels or draws an estimate asks here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal, TypeAlias, get_args
 
@@ -55,7 +55,20 @@ _BUILT_IN = (
     Parameter("mean_survival", "Mean survival", "survival", "probability", per_time=True),
     Parameter("relative_survival", "Relative survival", "survival"),
 )
+# The name of each probability's value at a chosen covariate, and the probability's own.
+PREDICTED = {f"predicted_{each.name}": each.name for each in _BUILT_IN if each.scale == "probability"}
 PARAMETERS = {parameter.name: parameter for parameter in _BUILT_IN}
+PARAMETERS |= {
+    name: replace(PARAMETERS[own], name=name, label=f"Predicted {PARAMETERS[own].label.lower()}")
+    for name, own in PREDICTED.items()
+}
+_SUMMARIES = {"mean_abundance": "abundance", "mean_survival": "survival", "unit_survival": "survival"}
+
+
+def summarised(name: str) -> str:
+    """The parameter of which this is a mean, a rate or a prediction; otherwise itself."""
+    name = PREDICTED.get(name, name)
+    return _SUMMARIES.get(name, name)
 
 
 def find_parameter(name: str) -> Parameter:

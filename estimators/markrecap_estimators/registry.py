@@ -1,10 +1,11 @@
 """Methods by name. Built-in and third-party ones register alike, in the entry point group `markrecap.methods`."""
 
 import inspect
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cache
-from typing import Any, Literal, TypeAlias
+from functools import cache, cached_property, wraps
+from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from .errors import InputError, suggest
 from .parameters import Parameter
 from .plugins import load_plugins
 from .results import Result
+from .verdict import with_faults
 
 Design: TypeAlias = Literal["closed", "open", "stratified"]
+Function = TypeVar("Function", bound=Callable[..., Result])
 
+_UNJUDGED: dict[Callable[..., Result], Callable[..., Result]] = {}
 _DATA_NAMES = {
     Histories: "capture histories",
     CatchSummary: "counts by occasion",
@@ -57,7 +61,7 @@ class Method:
     needs_order: bool = True
     takes_models: bool = False
 
-    @property
+    @cached_property
     def options(self) -> dict[str, inspect.Parameter]:
         parameters = inspect.signature(self.function, eval_str=True).parameters
         return {name: option for name, option in parameters.items() if option.kind is option.KEYWORD_ONLY}
@@ -83,16 +87,45 @@ def find_method(name: str) -> Method:
 def estimate(name: str, data: Data, /, **options: Any) -> Result:
     """Run a method by name, on each subgroup of the data unless it fits them together."""
     method = find_method(name)
-    for option in options:
-        if option not in method.options:
-            raise InputError(f"{name} has no option '{option}'. {suggest(option, method.options)}")
+    _check_options(method, options)
     if not isinstance(data, method.accepts):
         needs = " or ".join(_DATA_NAMES[kind] for kind in method.accepts)
         suited = [other.name for other in methods().values() if isinstance(data, other.accepts)]
         raise InputError(f"{name} needs {needs}. For these data, choose from: {', '.join(suited)}.")
     if method.joint:
-        return method.function(data, **options)
-    return merge_subgroups(name, {label: method.function(part, **options) for label, part in subgroups(data).items()})
+        return _run(method, data, options)
+    return merge_subgroups(name, {label: _run(method, part, options) for label, part in subgroups(data).items()})
+
+
+def judged(function: Function) -> Function:
+    """Make a built-in method's function give the verdict that `estimate` gives. Its package's `METHODS` declare it."""
+
+    @wraps(function)
+    def run(data: Data, **options: Any) -> Result:
+        declared = sys.modules[function.__module__.rpartition(".")[0]].METHODS
+        method = next(method for method in declared if method.function is run)
+        _check_options(method, options)
+        return _run(method, data, options)
+
+    _UNJUDGED[run] = function
+    return cast(Function, run)
+
+
+def _check_options(method: Method, options: Mapping[str, Any]) -> None:
+    for option in options:
+        if option not in method.options:
+            raise InputError(f"{method.name} has no option '{option}'. {suggest(option, method.options)}")
+
+
+def _run(method: Method, data: Data, options: Mapping[str, Any]) -> Result:
+    """The fit, and then the verdict on it. A method that takes models has tested its own formulas."""
+    # The tests are built from the methods' own modules, which import this one.
+    from .diagnosis import diagnose
+
+    result = _UNJUDGED.get(method.function, method.function)(data, **options)
+    if method.takes_models or not method.assumes:
+        return result
+    return with_faults(result, diagnose(method.assumes, data, options, result))
 
 
 def subgroups(data: Data) -> dict[str | None, Data]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, Unpack
 
 from .errors import InputError, suggest
@@ -25,6 +25,7 @@ STATUSES: dict[Status, str] = {
     "not_identifiable": "No amount of data from this design could tell.",
     "not_estimable": "These data cannot tell.",
 }
+_TWO_SIDED = ("trap_dependence",)
 
 
 class Labels(TypedDict, total=False):
@@ -95,6 +96,19 @@ class HypothesisTest:
         for name in ("statistic", "df", "p_value"):
             object.__setattr__(self, name, _finite(getattr(self, name)))
 
+    @property
+    def gain(self) -> float:
+        """The fall in Akaike's criterion from allowing the departure, by which those that look alike are ranked."""
+        if self.statistic is None or self.p_value is None:
+            return 0
+        if self.df is not None:
+            return self.statistic - 2 * self.df
+        # The square of a normal statistic is chi-square on one degree of freedom.
+        return (self.statistic if self.test in _TWO_SIDED else max(self.statistic, 0)) ** 2 - 2
+
+    def rejects(self, level: float) -> bool:
+        return self.p_value is not None and self.p_value < level
+
 
 def _chi_square_tail(statistic: float, df: int) -> float:
     """A finite sum for whole degrees of freedom. Importing scipy.special would take longer than most fits."""
@@ -110,6 +124,21 @@ def chi_square_test(test: str, statistic: float, df: int, subgroup: str | None =
         return HypothesisTest(subgroup=subgroup, test=test, statistic=None, df=max(df, 0), p_value=None)
     p_value = _chi_square_tail(statistic, df)
     return HypothesisTest(subgroup=subgroup, test=test, statistic=statistic, df=df, p_value=p_value)
+
+
+def normal_test(test: str, z: float) -> HypothesisTest:
+    """A signed statistic, or NaN if it cannot be made. Only an excess counts against most assumptions."""
+    p_value = math.erfc(abs(z) / math.sqrt(2)) if test in _TWO_SIDED else math.erfc(z / math.sqrt(2)) / 2
+    return HypothesisTest(test=test, statistic=z, df=None, p_value=p_value)
+
+
+def deflated(test: HypothesisTest, c_hat: float) -> HypothesisTest:
+    """The test once every variance is multiplied by `c_hat`."""
+    if c_hat == 1 or test.statistic is None or test.p_value is None:
+        return test
+    if test.df is not None:
+        return chi_square_test(test.test, test.statistic / c_hat, int(test.df), test.subgroup)
+    return replace(normal_test(test.test, test.statistic / math.sqrt(c_hat)), subgroup=test.subgroup)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,7 +26,14 @@ def noted(row: Estimate, note: str | None, *, doubtful: bool = False) -> Estimat
     if not note:
         return row
     status = "unstable" if doubtful and row.status == "ok" else row.status
-    return replace(row, status=status, note=f"{row.note or ''} {note}".strip())
+    return reworded(row, status=status, note=f"{row.note or ''} {note}".strip())
+
+
+def reworded(row: Estimate, **words: str | None) -> Estimate:
+    """`replace` for a status, a note or a unit. It is several times quicker, since no number is checked again."""
+    changed = object.__new__(Estimate)
+    vars(changed).update(vars(row), **words)
+    return changed
 
 
 def _error(variance: float | None, scale: float) -> float | None:

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
+from .faults import Fault, explanation
 from .results import Estimate, Result
-from .rows import noted
+from .rows import noted, reworded
 
 # A shift of this many standard errors, or more, changes what a number says.
-_TELLING_SHIFT = 0.5
+TELLING_SHIFT = 0.5
 # Rounding moves a value that has no error by less than this share of itself.
 _ROUNDING = 1e-9
 
@@ -23,6 +25,20 @@ class Doubt:
     text: str
     subgroups: tuple[str | None, ...] | None
     mended: Result | None
+
+
+def with_faults(result: Result, faults: Sequence[Fault]) -> Result:
+    """The result with `poor_fit` on each number that a fault biases, and a note on the first such fault."""
+    if not faults:
+        return result
+    rows, explained = list(result.estimates), cache(partial(explanation, faults))
+    for at, row in enumerate(rows):
+        if row.estimate is None or row.interval == "fixed":
+            continue
+        if note := explained(tuple(fault.bias_of(row) for fault in faults)):
+            status = "poor_fit" if row.status in ("ok", "unstable") else row.status
+            rows[at] = reworded(row, status=status, note=f"{row.note or ''} {note}".strip())
+    return replace(result, estimates=tuple(rows))
 
 
 def with_doubts(result: Result, doubts: Sequence[Doubt]) -> Result:
@@ -52,7 +68,7 @@ def _is_moved(row: Estimate, mended: Estimate | None) -> bool:
     if not errors and row.parameter == "bias":
         # It describes the abundance, whose own row says whether that is moved.
         return False
-    return shift > _ROUNDING * abs(row.estimate) and shift >= _TELLING_SHIFT * min(errors, default=0)
+    return shift > _ROUNDING * abs(row.estimate) and shift >= TELLING_SHIFT * min(errors, default=0)
 
 
 def _suspect(row: Estimate, doubt: Doubt, mended: Estimate | None) -> Estimate:

@@ -73,7 +73,7 @@ def test_a_closed_study_is_pointed_to_the_model_that_made_its_data(simulate, wan
 
 def test_the_heterogeneity_statistic_is_standard_normal_among_equal_animals():
     studies = [simulate_open(300, CAPTURE, loss=0.05, seed=seed).data for seed in range(200)]
-    statistics = [test.statistic for data in studies for test, _ in departures(data) if test.test == "heterogeneity"]
+    statistics = [test.statistic for data in studies for test in departures(data) if test.test == "heterogeneity"]
     assert np.mean(statistics) == pytest.approx(0, abs=0.2)
     assert np.mean(np.square(statistics)) == pytest.approx(1, abs=0.25)
 
@@ -86,9 +86,9 @@ def test_the_advice_adds_no_second_test_of_heterogeneity():
 
 
 def test_the_headline_is_graded_in_other_words_than_the_supported_estimate():
-    data = simulate_closed([1500, 1500], [[0.2] * 6, [0.5] * 6], seed=1).data
-    text = advice_on(data, "darroch_closed").text
-    assert text.endswith("The headline remains darroch_closed. Its own interval is likewise within 10%.")
+    data = simulate_closed(3000, [0.3] * 6, seed=1).data
+    text = advice_on(data, "m0").text
+    assert text.endswith("The headline remains m0. Its own interval is likewise within 10%.")
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_counts_by_occasion_say_what_they_cannot_test():
 
 
 def test_an_open_study_hears_whether_it_is_open_and_whether_its_model_fits():
-    data = simulate_open(900, CAPTURE, survival=0.7, recruitment=270).data
+    data = simulate_open(900, CAPTURE, survival=0.7, recruitment=270, seed=1).data
     assert advice_on(data, "jolly_seber").supported_method == "jolly_seber"
     assert advice_on(data, "darroch_death").supported_method == "jolly_seber"
     assert "darroch_closed suits too" in advice_on(simulate_closed(500, CAPTURE).data, "jolly_seber").text

@@ -60,6 +60,8 @@ def awkward_case(rng, method):
     options = {name: values[rng.integers(len(values))] for name, values in OPTIONS.items() if name in method.options}
     if method.name in SLOW and rng.random() < 0.7:
         options["bootstrap"] = 0
+    if method.takes_models and rng.random() < 0.2:
+        options |= {"models": "auto", "bootstrap": 0}
     if StratifiedTable in method.accepts and (Histories not in method.accepts or rng.random() < 0.3):
         return awkward_table(rng), options
     data = awkward_histories(rng, method)

@@ -67,6 +67,7 @@ METHODS = (
     Method(
         name="petersen",
         function=petersen,
+        version=2,
         assumes=("even_strata",),
         suits=("even_strata",),
         needs_order=False,
@@ -80,6 +81,7 @@ METHODS = (
     Method(
         name="chapman",
         function=chapman,
+        version=2,
         assumes=("even_strata",),
         suits=("even_strata",),
         first_choice=True,
@@ -94,6 +96,7 @@ METHODS = (
     Method(
         name="bailey",
         function=bailey,
+        version=2,
         assumes=("even_strata",),
         suits=("even_strata",),
         designs=("closed", "stratified"),
@@ -106,6 +109,7 @@ METHODS = (
     Method(
         name="darroch_closed",
         function=darroch_closed,
+        version=2,
         assumes=CLOSED_AND_ALIKE,
         suits=("closed",),
         first_choice=True,
@@ -119,6 +123,7 @@ METHODS = (
     Method(
         name="schnabel",
         function=schnabel,
+        version=2,
         assumes=CLOSED_AND_ALIKE,
         suits=("closed",),
         designs=("closed",),
@@ -131,6 +136,7 @@ METHODS = (
     Method(
         name="schumacher_eschmeyer",
         function=schumacher_eschmeyer,
+        version=2,
         assumes=CLOSED_AND_ALIKE,
         suits=("closed",),
         designs=("closed",),
@@ -143,6 +149,7 @@ METHODS = (
     Method(
         name="chapman_multiple",
         function=chapman_multiple,
+        version=2,
         assumes=CLOSED_AND_ALIKE,
         suits=("closed",),
         designs=("closed",),
@@ -154,6 +161,7 @@ METHODS = (
     Method(
         name="single_capture",
         function=single_capture,
+        version=2,
         assumes=CLOSED_AND_ALIKE,
         designs=("closed",),
         accepts=_COUNTS,
@@ -164,6 +172,7 @@ METHODS = (
     Method(
         name="pathak",
         function=pathak,
+        version=2,
         assumes=CLOSED_AND_ALIKE,
         suits=("closed",),
         needs_order=False,
@@ -177,7 +186,6 @@ METHODS = (
     Method(
         name="takahasi_classes",
         function=takahasi_classes,
-        assumes=(*CLOSED, *NO_RESPONSE),
         designs=("closed",),
         title="Takahasi's estimate for hidden classes",
         assumptions=f"{_CLASSES} The classes differ in which occasions catch them best.",
@@ -191,7 +199,6 @@ METHODS = (
     Method(
         name="latent_class",
         function=latent_class,
-        assumes=(*CLOSED, *NO_RESPONSE),
         suits=("unequal_catchability",),
         designs=("closed",),
         title="Hidden classes by maximum likelihood",
@@ -201,6 +208,7 @@ METHODS = (
     Method(
         name="takahasi_markov",
         function=takahasi_markov,
+        version=2,
         assumes=(*CLOSED, "equal_catchability", "no_lasting_response"),
         suits=("passing_response",),
         first_choice=True,
@@ -218,6 +226,7 @@ METHODS = (
     Method(
         name="m0",
         function=m0,
+        version=2,
         assumes=(*CLOSED_AND_ALIKE, "constant_capture"),
         needs_order=False,
         designs=("closed",),
@@ -229,6 +238,7 @@ METHODS = (
     Method(
         name="mb",
         function=mb,
+        version=2,
         assumes=(*CLOSED, "equal_catchability", "constant_capture"),
         suits=("lasting_response",),
         first_choice=True,
@@ -242,6 +252,7 @@ METHODS = (
     Method(
         name="chao",
         function=chao,
+        version=2,
         assumes=(*CLOSED, *NO_RESPONSE),
         suits=("unequal_catchability",),
         first_choice=True,
@@ -256,6 +267,7 @@ METHODS = (
     Method(
         name="jackknife",
         function=jackknife,
+        version=2,
         assumes=(*CLOSED, *NO_RESPONSE),
         suits=("unequal_catchability",),
         needs_order=False,

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from ..data import Floats, Histories
+from ..registry import judged
 from ..results import Detail, Estimate, HypothesisTest, Result
 from ..rows import Z95, count_row, noted
 from .closed_rows import few, finish, no_estimate, obstacle
@@ -32,6 +33,7 @@ def _obstacle(tally: Tally, frequencies: Floats) -> str | None:
     return "Every recaptured animal was lost on capture, and this method sets those aside. Use darroch_closed."
 
 
+@judged
 def chao(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """A lower bound on abundance, however animals differ (Chao 1987, 1989): seen + (T − 1)/T × f₁²/(2 f₂).
 
@@ -62,6 +64,7 @@ def _chao_row(frequencies: Floats, seen: float) -> Estimate:
     return noted(row, "This is a lower bound: where animals differ in catchability, the population is larger.")
 
 
+@judged
 def jackknife(data: Histories, *, order: int | None = None, bootstrap: int = 0, seed: int = 0) -> Result:
     """Burnham and Overton's (1978) jackknife for animals that differ in catchability.
 

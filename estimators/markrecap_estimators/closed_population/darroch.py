@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data import CatchSummary, Floats, Histories
+from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row
 from .closed_rows import bias_rows, few, finish_counts, no_estimate, obstacle, share_row
@@ -14,6 +15,7 @@ from .option_checks import check_choice, effort_of
 from .tally import Tally, tally_of
 
 
+@judged
 def darroch_closed(
     data: Histories | CatchSummary,
     *,

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from ..data import Floats, Histories
+from ..registry import judged
 from ..results import Detail, Estimate, Result
 from ..rows import Z95, count_row, probability_row
 from .closed_rows import few, finish, no_estimate, obstacle
@@ -21,6 +22,7 @@ _EDGE, _ENDLESS = 1e-5, 1e4
 _FEWER = "Try fewer classes, or chao for a lower bound."
 
 
+@judged
 def latent_class(
     data: Histories, *, classes: int = 2, time_varying: bool = True, starts: int = 20, bootstrap: int = 0, seed: int = 0
 ) -> Result:

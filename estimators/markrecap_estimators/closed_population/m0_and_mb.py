@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data import CatchSummary, Floats, Histories
+from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import Z95, count_row, noted, probability_row
 from .closed_rows import few, finish_counts, no_estimate, obstacle, share_row
@@ -14,6 +15,7 @@ from .roots import root_above
 from .tally import Tally, tally_of, total
 
 
+@judged
 def m0(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """One capture probability for all animals and occasions, by the likelihood conditional on capture.
 
@@ -25,6 +27,7 @@ def m0(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> 
     return Result("m0", finish_counts(rows, tally, _values, bootstrap, seed))
 
 
+@judged
 def mb(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """One probability of first capture and another of recapture, by the likelihood conditional on capture.
 

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from ..data import CatchSummary, Floats, Histories
+from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row
 from .closed_rows import TOLERATED_BIAS, bias_rows, few, finish_counts, no_estimate, obstacle
@@ -26,6 +27,7 @@ class Unbiased(NamedTuple):
     inverse_variance: float
 
 
+@judged
 def pathak(
     data: Histories | CatchSummary,
     *,

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data import CatchSummary, Floats, Histories
+from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row
 from .closed_rows import TOLERATED_BIAS, few, finish_counts, no_estimate, obstacle
@@ -14,6 +15,7 @@ from .tally import Tally, before, tally_of, total
 from .two_sample import chapman_formula
 
 
+@judged
 def schnabel(data: Histories | CatchSummary, *, add_one: bool = True, bootstrap: int = 0, seed: int = 0) -> Result:
     """Σ catch × marked / (Σ recaptures + 1) (Schnabel 1938). `add_one=False` leaves out Chapman's 1.
 
@@ -22,6 +24,7 @@ def schnabel(data: Histories | CatchSummary, *, add_one: bool = True, bootstrap:
     return _ratio("schnabel", tally_of(data), lambda counts: np.ones_like(counts.new), add_one, bootstrap, seed)
 
 
+@judged
 def schumacher_eschmeyer(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """Σ catch × marked² / Σ recaptures × marked (Schumacher and Eschmeyer 1943). Intervals are as for `schnabel`."""
     return _ratio("schumacher_eschmeyer", tally_of(data), lambda counts: counts.marked, False, bootstrap, seed)
@@ -59,6 +62,7 @@ def _exact_if_sparse(row: Estimate, tally: Tally) -> Estimate:
     return row if strays else exact
 
 
+@judged
 def chapman_multiple(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """Chapman's estimate from each sample and all the animals seen before it, and their mean (Darroch 1958, §5.3).
 

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from ..data import CatchSummary, Floats, Histories
+from ..registry import judged
 from ..results import Result
 from ..rows import count_row, noted
 from .closed_rows import TOLERATED_BIAS, few, finish_counts, no_estimate, obstacle
@@ -18,6 +19,7 @@ from .tally import Tally, tally_of, total
 Stopping: TypeAlias = Literal["direct", "inverse", "sequential"]
 
 
+@judged
 def single_capture(
     data: Histories | CatchSummary, *, stopping: Stopping = "direct", bootstrap: int = 0, seed: int = 0
 ) -> Result:

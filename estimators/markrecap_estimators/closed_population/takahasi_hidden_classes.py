@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..data import Floats, Histories
 from ..errors import InputError
+from ..registry import judged
 from ..results import HypothesisTest, Result, chi_square_test
 from ..rows import count_row, noted
 from .closed_rows import few, finish, no_estimate, obstacle
@@ -37,6 +38,7 @@ class _Choice:
     rank: HypothesisTest
 
 
+@judged
 def takahasi_classes(
     data: Histories,
     *,

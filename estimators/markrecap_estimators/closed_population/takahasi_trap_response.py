@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data import Floats, Histories
+from ..registry import judged
 from ..results import HypothesisTest, Result, chi_square_test
 from ..rows import count_row
 from .closed_rows import bias_rows, few, finish, no_estimate, obstacle, share_row
@@ -23,6 +24,7 @@ from .tally import Tally, tally_of
 _AS_GOOD_AS_INFINITE = 1e8
 
 
+@judged
 def takahasi_markov(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """Abundance under a trap response that lasts one occasion (Takahasi 1961). It needs three occasions.
 

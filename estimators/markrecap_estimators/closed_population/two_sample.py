@@ -8,8 +8,9 @@ import scipy
 
 from ..data import Data, Floats, StratifiedTable
 from ..errors import InputError
+from ..registry import judged
 from ..results import Estimate, Result
-from ..rows import count_row
+from ..rows import count_row, noted
 from .closed_rows import few, finish_counts, no_estimate, obstacle
 from .equal_catchability import EXACT_BELOW, Interval, with_interval, with_limits
 from .option_checks import check_choice
@@ -35,8 +36,20 @@ def _bailey(marked: Floats, catch: Floats, recaptures: Floats) -> tuple[Floats, 
 
 
 def _two_sample(
-    name: str, data: Data, formula: Formula, limits: Callable[[Estimate, Tally], Estimate], bootstrap: int, seed: int
+    name: str,
+    data: Data,
+    formula: Formula,
+    limits: Callable[[Estimate, Tally], Estimate],
+    dependent_catching: float,
+    bootstrap: int,
+    seed: int,
 ) -> Result:
+    if isinstance(dependent_catching, bool) or not (
+        isinstance(dependent_catching, int | float) and 0 < dependent_catching < np.inf
+    ):
+        raise InputError(f"dependent_catching must be a number above 0, not {dependent_catching!r}.")
+    if bootstrap and dependent_catching != 1:
+        raise InputError("bootstrap draws animals independently, so it would undo dependent_catching. Choose one.")
     if not isinstance(data, StratifiedTable) and len(data.occasions) > 2:
         raise InputError(
             f"{name} takes two occasions, and these data have {len(data.occasions)}. "
@@ -50,6 +63,9 @@ def _two_sample(
     tally = tally_of(data)
     if reason := obstacle(tally):
         row = no_estimate(reason)
+    elif dependent_catching != 1:
+        value, variance = map(float, fit(tally))
+        row = _caught_in_groups(value, variance, tally, dependent_catching)
     else:
         value, variance = map(float, fit(tally))
         row = limits(
@@ -58,30 +74,61 @@ def _two_sample(
     return Result(name, finish_counts([row], tally, lambda counts: fit(counts)[0], bootstrap, seed))
 
 
-def petersen(data: Data, *, interval: Interval = "auto", bootstrap: int = 0, seed: int = 0) -> Result:
+def _caught_in_groups(value: float, variance: float, tally: Tally, factor: float) -> Estimate:
+    """Darroch (1960, paper III, 5.3): `factor` multiplies the part of the variance that comes from the recaptures.
+
+    That part is the unmarked animals' share of the catch; the rest comes from their own number.
+    """
+    variance *= 1 + (factor - 1) * tally.new[1] / tally.catch[1]
+    doubt = few(tally.recaptures[1] / max(factor, 1), "independent recaptures")
+    row = count_row("abundance", value, variance, seen=float(tally.seen), doubt=doubt)
+    return noted(row, f"The error allows for animals caught in groups (dependent_catching = {factor:g}).")
+
+
+def _limits(interval: Interval, dependent_catching: float) -> Callable[[Estimate, Tally], Estimate]:
+    check_choice("interval", interval, Interval)
+    if dependent_catching != 1 and interval not in ("auto", "log-normal"):
+        raise InputError(
+            f"The {interval} interval takes catches as independent. With dependent_catching, leave it out."
+        )
+    return partial(with_interval, interval=interval)
+
+
+@judged
+def petersen(
+    data: Data, *, interval: Interval = "auto", dependent_catching: float = 1, bootstrap: int = 0, seed: int = 0
+) -> Result:
     """Marked animals × catch / recaptures (Petersen 1896; Lincoln 1930). A stratified table is pooled.
 
-    The interval is by default exact (hypergeometric) below 50 recaptures, and otherwise Darroch's inversion.
+    The interval is by default exact (hypergeometric) below 50 recaptures, and otherwise Darroch's inversion. Where
+    marked animals are caught in groups, `dependent_catching` is the factor by which that multiplies the variance of
+    the recaptures; the interval is then log-normal.
     """
-    check_choice("interval", interval, Interval)
-    return _two_sample("petersen", data, _petersen, partial(with_interval, interval=interval), bootstrap, seed)
+    return _two_sample(
+        "petersen", data, _petersen, _limits(interval, dependent_catching), dependent_catching, bootstrap, seed
+    )
 
 
-def chapman(data: Data, *, interval: Interval = "auto", bootstrap: int = 0, seed: int = 0) -> Result:
+@judged
+def chapman(
+    data: Data, *, interval: Interval = "auto", dependent_catching: float = 1, bootstrap: int = 0, seed: int = 0
+) -> Result:
     """(Marked + 1)(catch + 1)/(recaptures + 1) − 1, the nearly unbiased form of `petersen` (Chapman 1951).
 
-    With 200 marked, and 20 of them in a catch of 100, there are about 966 animals. Intervals are as for `petersen`.
+    With 200 marked, and 20 of them in a catch of 100, there are about 966 animals. Options are as for `petersen`.
     """
-    check_choice("interval", interval, Interval)
-    return _two_sample("chapman", data, chapman_formula, partial(with_interval, interval=interval), bootstrap, seed)
+    return _two_sample(
+        "chapman", data, chapman_formula, _limits(interval, dependent_catching), dependent_catching, bootstrap, seed
+    )
 
 
-def bailey(data: Data, *, bootstrap: int = 0, seed: int = 0) -> Result:
+@judged
+def bailey(data: Data, *, dependent_catching: float = 1, bootstrap: int = 0, seed: int = 0) -> Result:
     """Marked × (catch + 1)/(recaptures + 1), for a second sample taken with replacement (Bailey 1951).
 
     The interval is exact (binomial) below 50 recaptures, and otherwise log-normal.
     """
-    return _two_sample("bailey", data, _bailey, _with_binomial_interval, bootstrap, seed)
+    return _two_sample("bailey", data, _bailey, _with_binomial_interval, dependent_catching, bootstrap, seed)
 
 
 def _with_binomial_interval(row: Estimate, tally: Tally) -> Estimate:

@@ -6,12 +6,16 @@ from .arnason_schwarz import multistate
 from .closed_captures import huggins
 from .cormack_jolly_seber import cjs
 from .goodness_of_fit import TESTS
+from .multistate_fit import TESTS as MULTISTATE_TESTS
 from .pollock_robust_design import robust_design
+from .richer_models import MEANINGS as RICHER_TESTS
 from .superpopulation import popan
 
 __all__ = ["cjs", "huggins", "multistate", "popan", "robust_design"]
 
-_FIT = {"minus_2_log_likelihood": "Not a test: the fit of the best model, with its number of identifiable parameters."}
+_FIT = RICHER_TESTS | {
+    "minus_2_log_likelihood": "Not a test: the fit of the best model, with its number of identifiable parameters."
+}
 _MARKS = "Marks are neither lost nor misread, and animals' fates are independent."
 _OPEN = f"{_MARKS} Sampling is brief, and animals differ in survival and capture only as the formulas say."
 
@@ -19,6 +23,7 @@ METHODS = (
     Method(
         name="cjs",
         function=cjs,
+        version=2,
         assumes=("animals_alike",),
         takes_models=True,
         designs=("open",),
@@ -31,6 +36,7 @@ METHODS = (
     Method(
         name="multistate",
         function=multistate,
+        version=2,
         assumes=("animals_alike",),
         takes_models=True,
         designs=("open",),
@@ -40,11 +46,12 @@ METHODS = (
         assumptions=f"{_OPEN} Survival and movement depend on where an animal is, not on where it was before. "
         "Unmarked animals are caught, survive and move as marked ones do.",
         citation="Schwarz, Schweigert and Arnason (1993), Biometrics 49: 177–193",
-        tests=TESTS | _FIT,
+        tests=TESTS | MULTISTATE_TESTS | _FIT,
     ),
     Method(
         name="popan",
         function=popan,
+        version=2,
         assumes=("animals_alike",),
         suits=("open", "deaths", "entries"),
         takes_models=True,
@@ -59,7 +66,9 @@ METHODS = (
     Method(
         name="huggins",
         function=huggins,
+        version=2,
         assumes=CLOSED_AND_ALIKE,
+        suits=("lasting_response_by_occasion",),
         takes_models=True,
         designs=("closed",),
         joint=True,
@@ -72,6 +81,7 @@ METHODS = (
     Method(
         name="robust_design",
         function=robust_design,
+        version=2,
         assumes=("animals_alike",),
         takes_models=True,
         designs=("open", "closed"),

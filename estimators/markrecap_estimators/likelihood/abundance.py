@@ -27,7 +27,8 @@ def horvitz_thompson(
     possible = study.typical(capture)[..., study.traits["subgroup"].values.ravel()] != 0
     value = np.where(possible, ratio(catch, capture), np.nan)
     residual = 0 * value if recaptured is None else ratio(recaptured, capture) - at_risk * (capture > 0)
-    return Counts(value, ratio(value * (1 - capture), capture), np.nan_to_num(residual))
+    noise = np.where(value == 0, 0, ratio(value * (1 - capture), capture))
+    return Counts(value, noise, np.nan_to_num(residual))
 
 
 def abundance_rows(study: Study, catch: Floats, counts: Counts, **details: Any) -> Quantity:

@@ -1,33 +1,48 @@
 """Survival, movement between strata and capture, with the abundance and migration that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..data import Histories
-from ..results import Result
+from ..registry import judged
+from ..results import HypothesisTest, Result
 from .abundance import PARTIAL, Counts, abundance_rows, horvitz_thompson
+from .candidates import Models
+from .categories import Predict
 from .cormack_jolly_seber import Cjs
+from .covariates import Missing
 from .design import Grid
-from .engine import Calendar, Models, Overdispersion, analyse
-from .fixed import Fixed
+from .engine import Calendar, Options, Overdispersion, analyse
+from .fixed import Fixed, with_fixed
+from .formula import Formula
+from .goodness_of_fit import components
+from .misfit import BY_ABSENCE, explained_by_formulas, open_tests
 from .model import Chances, Expected, Quantity
+from .multistate_fit import multistate_components
 from .recaptures import Fates
-from .study import Missing, Study, factor, with_intervals
+from .study import Study, factor, with_intervals
 
 
 class Multistate(Cjs):
     name = "multistate"
     headlines = ("mean_survival", "mean_abundance")
+    usual_terms = (("capture", "stratum"), ("capture", "time"), ("survival", "stratum"))
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         self.catch, self.lost = (counts[:, None] for counts in self.marked.catch_and_losses())
         self.empty = (self.catch @ study.member).sum(axis=2, keepdims=True) == 0
+        self.unobservable = np.zeros_like(self.empty)
+        if study.fixed and self.empty.any():
+            capture = with_fixed(self._free_grids(), study.fixed)["capture"].fixed * np.ones(self.catch.shape)
+            self.unobservable = (study.typical(capture)[:, :, 1:] == 0).all(axis=(1, 2), keepdims=True) & self.empty
+            self.empty &= ~self.unobservable
+            self.observable = np.flatnonzero(~self.unobservable.all(axis=(1, 2, 3)))
 
-    def grids(self) -> dict[str, Grid]:
-        study, strata = self.study, self.study.data.strata
+    def _free_grids(self) -> dict[str, Grid]:
+        strata = self.study.data.strata
         grids = {
             name: replace(grid, variables={**grid.variables, "stratum": factor(0, strata)})
             for name, grid in super().grids().items()
@@ -40,8 +55,14 @@ class Multistate(Cjs):
             choice=1,
             reference=staying,
         )
+        return {**grids, "movement": movement}
+
+    def grids(self) -> dict[str, Grid]:
+        study, grids = self.study, self._free_grids()
+        movement, staying = grids["movement"], grids["movement"].reference
         if self.empty.any():
-            # A stratum where none was caught would be a refuge that no data could tell from death.
+            # A stratum where none was caught would be a refuge that no data could tell from death. It stays
+            # in the model only if the option `fixed` says that it is one.
             empty = self.empty[..., study.traits["subgroup"].values.ravel()]
             movement = replace(movement, fixed=np.where((empty | empty.swapaxes(0, 1)) & ~staying, 0, np.nan))
         return {**grids, "movement": movement}
@@ -63,7 +84,11 @@ class Multistate(Cjs):
         occasions, strata = study.data.occasions, study.data.strata
         arriving_empty = self.empty.swapaxes(0, 1)
         either_empty = self.empty | arriving_empty
-        counts = horvitz_thompson(study, self.catch, reportable["capture"], fates.recaptured, fates.at_risk)
+        catch = self.catch
+        if chances["capture"].shape[1] > 1:
+            catch = np.concatenate([catch - fates.recaptured[:, 1:], fates.recaptured[:, 1:]], axis=1)
+        by_last_capture = horvitz_thompson(study, catch, reportable["capture"], fates.recaptured, fates.at_risk)
+        counts = Counts(*(each.sum(axis=1, keepdims=True) for each in by_last_capture))
         by_stratum = abundance_rows(study, self.catch, counts, origins=strata, absent=self.empty)
         totals = Counts(*(each.sum(axis=0, keepdims=True) for each in counts))
         total = abundance_rows(study, self.catch.sum(axis=0, keepdims=True), totals, mean="mean_abundance")
@@ -86,12 +111,12 @@ class Multistate(Cjs):
         )
         return [
             *self.survival_rows(study, reportable["survival"], origins=strata, absent=self.empty),
-            self.recapture_rows(reportable["capture"].swapaxes(0, 1), destinations=strata, absent=arriving_empty),
-            self.probability(
+            *self.capture_rows(reportable["capture"], destinations=strata, absent=arriving_empty),
+            *self.probability(
                 "movement_probability",
                 "movement",
                 reportable["movement"],
-                occasions=occasions[:-1],
+                range(len(occasions) - 1),
                 origins=strata,
                 destinations=strata,
                 absent=either_empty | ((~self.empty).sum(axis=0) < 2),
@@ -101,7 +126,33 @@ class Multistate(Cjs):
             migration,
         ]
 
+    def fit_tests(self) -> list[HypothesisTest]:
+        explained = explained_by_formulas(self.study) | (BY_ABSENCE if self.unobservable.any() else set())
+        return open_tests(self.study, multistate_components if self._has_strata else components, explained)
 
+    @property
+    def _has_strata(self) -> bool:
+        return bool(self.catch.any(axis=(1, 2, 3)).sum() > 1)
+
+    def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
+        yield from super().richer_terms(formulas)
+        yield "survival", "time"
+        if len(self.study.data.strata) > 1:
+            yield "movement", "time"
+        if self._has_strata:
+            yield "capture", "just_caught"
+            if {"stratum", "time"} <= formulas["capture"].names:
+                yield "capture", "stratum:time"
+
+
+def _with_unobservable(data: Histories, fixed: Fixed) -> Histories:
+    """No history can name a stratum in which no animal can be caught, so the option `fixed` may add it."""
+    entries = [entry for entry in fixed if isinstance(entry, Mapping) and entry.get("parameter") == "capture"]
+    named = [entry.get("stratum") for entry in entries if entry.get("value") == 0 and len(entry) == 3]
+    return data.replace(strata=dict.fromkeys([*data.strata, *(each for each in named if isinstance(each, str))]))
+
+
+@judged
 def multistate(
     data: Histories,
     *,
@@ -114,7 +165,9 @@ def multistate(
     effort: Sequence[float] | bool = False,
     occasion_covariates: Calendar | None = None,
     missing: Missing = "refuse",
+    predict: Predict | None = None,
     c_hat: Overdispersion = 1.0,
+    fit_tests: bool = True,
     starts: int = 5,
     bootstrap: int = 0,
     seed: int = 0,
@@ -126,15 +179,19 @@ def multistate(
     """
     return analyse(
         Multistate,
-        with_intervals(data, intervals),
+        with_intervals(_with_unobservable(data, fixed), intervals),
         {"survival": survival, "capture": capture, "movement": movement},
-        models=models,
-        fixed=fixed,
-        effort=effort,
-        occasion_covariates=occasion_covariates,
-        missing=missing,
-        c_hat=c_hat,
-        starts=starts,
-        bootstrap=bootstrap,
-        seed=seed,
+        Options(
+            models=models,
+            fixed=fixed,
+            effort=effort,
+            occasion_covariates=occasion_covariates,
+            missing=missing,
+            predict=predict,
+            c_hat=c_hat,
+            fit_tests=fit_tests,
+            starts=starts,
+            bootstrap=bootstrap,
+            seed=seed,
+        ),
     )

@@ -1,21 +1,29 @@
 """A closed population, conditional on capture. The robust design uses it for each season."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..assumptions import LASTING_RESPONSE
+from ..closed_population.lasting_response import shuns_traps
 from ..data import Floats, Histories
 from ..errors import InputError
-from ..results import Result
+from ..faults import Fault, closed_fault
+from ..registry import judged
+from ..results import HypothesisTest, Result, deflated
 from .abundance import abundance_rows, horvitz_thompson
+from .candidates import Models
+from .categories import Predict
+from .covariates import Missing
 from .design import Grid
-from .engine import Calendar, Models, analyse
+from .engine import Calendar, Options, analyse
 from .fixed import Fixed
-from .formula import Variable
+from .formula import Formula, Variable
+from .misfit import catchability_tests, closed_misfits, closure_tests
 from .model import Chances, Expected, Model, Quantity, log_sum, ratio
-from .study import Missing, Study, along, without_strata
+from .study import Study, along, without_strata
 
 
 class ClosedCaptures:
@@ -66,6 +74,8 @@ class ClosedCaptures:
 class Huggins(Model):
     name = "huggins"
     headlines = ("abundance",)
+    usual_terms = (("capture", "time"),)
+    remedies = dict.fromkeys(LASTING_RESPONSE, ("capture", "recapture"))
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
@@ -81,19 +91,40 @@ class Huggins(Model):
         return self.closed.likelihood(chances["capture"], self.closed.detection(chances["capture"]))
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
-        study, animals, occasions = self.study, self.closed.animals, self.study.data.occasions
+        study, animals, every = self.study, self.closed.animals, range(len(self.study.sampled))
         capture = reportable["capture"]
         size = horvitz_thompson(study, animals, self.closed.detection(capture))
         rows = [
             abundance_rows(study, animals, size, occasions=(None,), doubtful=False),
-            self.probability("capture_probability", "capture", capture[:1], occasions=occasions),
+            *self.probability("capture_probability", "capture", capture, every, pick=lambda cells: cells[:1]),
         ]
         if "recapture" in study.names:
-            later = capture[-1:, :, 1:] if capture.shape[2] > 1 else capture[-1:]
-            rows.append(self.probability("recapture_probability", "capture", later, occasions=occasions[1:]))
+            rows += self.probability(
+                "recapture_probability", "capture", capture, every[1:], pick=lambda cells: cells[-1:]
+            )
         return rows
 
+    def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
+        yield from super().richer_terms(formulas)
+        yield "capture", "recapture"
 
+    def misfits(
+        self, tests: Sequence[HypothesisTest], chances: Chances, c_hat: float
+    ) -> tuple[list[HypothesisTest], list[HypothesisTest]]:
+        own = list(catchability_tests(self.study, self.closed.season, chances["capture"][-1, 0]))
+        general = list(closure_tests(self.study))
+        misfits = closed_misfits(self.study, *([deflated(test, c_hat) for test in each] for each in (own, general)))
+        return [*own, *(test for test in general if test.test != "heterogeneity")], misfits
+
+    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+        study = self.study
+        own = study.data.take(study.member[study.kind, study.subgroups.index(test.subgroup)] > 0)
+        if test.test == "heterogeneity":
+            remedy = 'Add a covariate that explains the differences, or set methods = ["chao"] for a lower bound.'
+        return closed_fault(test, remedy, shuns_traps(own, test.test))
+
+
+@judged
 def huggins(
     data: Histories,
     *,
@@ -103,7 +134,9 @@ def huggins(
     effort: Sequence[float] | bool = False,
     occasion_covariates: Calendar | None = None,
     missing: Missing = "refuse",
+    predict: Predict | None = None,
     c_hat: float = 1.0,
+    fit_tests: bool = True,
     starts: int = 1,
     bootstrap: int = 0,
     seed: int = 0,
@@ -119,13 +152,17 @@ def huggins(
         Huggins,
         without_strata(data),
         {"capture": capture},
-        models=models,
-        fixed=fixed,
-        effort=effort,
-        occasion_covariates=occasion_covariates,
-        missing=missing,
-        c_hat=c_hat,
-        starts=starts,
-        bootstrap=bootstrap,
-        seed=seed,
+        Options(
+            models=models,
+            fixed=fixed,
+            effort=effort,
+            occasion_covariates=occasion_covariates,
+            missing=missing,
+            predict=predict,
+            c_hat=c_hat,
+            fit_tests=fit_tests,
+            starts=starts,
+            bootstrap=bootstrap,
+            seed=seed,
+        ),
     )

@@ -1,22 +1,34 @@
 """Survival and capture, conditional on first release."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 from ..data import Floats, Histories
+from ..registry import judged
 from ..results import HypothesisTest, Result
+from .candidates import Models
+from .categories import Predict
+from .covariates import Missing
 from .design import Grid
-from .engine import Calendar, Models, Overdispersion, analyse
+from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
-from .goodness_of_fit import fit_tests
+from .formula import Formula
+from .goodness_of_fit import components
+from .misfit import explained_by_formulas, open_tests
 from .model import Chances, Expected, Model, Quantity
 from .recaptures import Recaptures
-from .study import Missing, Study, with_intervals, without_strata
+from .study import Study, with_intervals, without_strata
 
 
 class Cjs(Model):
     name = "cjs"
     headlines: ClassVar[tuple[str, ...]] = ("mean_survival",)
+    usual_terms: ClassVar[tuple[tuple[str, str], ...]] = (("capture", "time"), ("survival", "time"))
+    remedies: ClassVar[Mapping[str, tuple[str, str]]] = {
+        "transience": ("survival", "min(age, 1)"),
+        "trap_dependence": ("capture", "just_caught"),
+    }
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
@@ -24,7 +36,10 @@ class Cjs(Model):
         self.sample_size = self.marked.sample_size
 
     def grids(self) -> dict[str, Grid]:
-        return {"survival": self.study.survival_grid(), "capture": self.study.capture_grid(after_release=True)}
+        return {
+            "survival": self.study.survival_grid(),
+            "capture": self.study.capture_grid(after_release=True, responding=True),
+        }
 
     def likelihood(self, chances: Chances) -> tuple[float, Expected]:
         fates = self.marked.fates(chances["survival"], 1.0, chances["capture"])
@@ -32,19 +47,31 @@ class Cjs(Model):
         return fates.log_likelihood, expected
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
-        return [*self.survival_rows(self.study, reportable["survival"]), self.recapture_rows(reportable["capture"])]
+        return [*self.survival_rows(self.study, reportable["survival"]), *self.capture_rows(reportable["capture"])]
 
-    def recapture_rows(self, capture: Floats, **details: Any) -> Quantity:
-        """The first occasion has no marked animals to catch."""
-        later = capture[:, :, 1:] if capture.shape[2] > 1 else capture
-        return self.probability(
-            "capture_probability", "capture", later, occasions=self.study.data.occasions[1:], **details
+    def capture_rows(self, capture: Floats, first: int = 1, **details: Any) -> list[Quantity]:
+        """From the occasion `first`, since the first of all has no marked animals to catch."""
+        length = len(self.study.sampled)
+        rows = partial(self.probability, formula="capture", chances=capture, youngest=1, **details)
+        blocks = rows(
+            parameter="capture_probability", at=range(first, length), pick=lambda cells: cells[:, :1].swapaxes(0, 1)
         )
+        if "just_caught" in set(self.study.names) - set(self.study.portraits.covariates):
+            blocks += rows(
+                parameter="recapture_probability", at=range(1, length), pick=lambda cells: cells[:, -1:].swapaxes(0, 1)
+            )
+        return blocks
 
     def fit_tests(self) -> list[HypothesisTest]:
-        return fit_tests(self.study.data)
+        return open_tests(self.study, components, explained_by_formulas(self.study))
+
+    def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
+        yield from super().richer_terms(formulas)
+        if len(self.study.sampled) > 4 and "time" not in formulas["capture"].names:
+            yield "capture", "Time"
 
 
+@judged
 def cjs(
     data: Histories,
     *,
@@ -56,7 +83,9 @@ def cjs(
     effort: Sequence[float] | bool = False,
     occasion_covariates: Calendar | None = None,
     missing: Missing = "refuse",
+    predict: Predict | None = None,
     c_hat: Overdispersion = 1.0,
+    fit_tests: bool = True,
     starts: int = 1,
     bootstrap: int = 0,
     seed: int = 0,
@@ -70,13 +99,17 @@ def cjs(
         Cjs,
         with_intervals(without_strata(data), intervals),
         {"survival": survival, "capture": capture},
-        models=models,
-        fixed=fixed,
-        effort=effort,
-        occasion_covariates=occasion_covariates,
-        missing=missing,
-        c_hat=c_hat,
-        starts=starts,
-        bootstrap=bootstrap,
-        seed=seed,
+        Options(
+            models=models,
+            fixed=fixed,
+            effort=effort,
+            occasion_covariates=occasion_covariates,
+            missing=missing,
+            predict=predict,
+            c_hat=c_hat,
+            fit_tests=fit_tests,
+            starts=starts,
+            bootstrap=bootstrap,
+            seed=seed,
+        ),
     )

@@ -67,7 +67,9 @@ class Design:
         for atom, variable in atoms.items():
             undefined = ~np.isfinite(variable.values)
             if (undefined & used).any():
-                raise InputError(f"{formula.place} needs {atom}, which is missing or undefined somewhere. Check it.")
+                raise InputError(
+                    f"{formula.place} needs {atom}, which is missing or undefined somewhere. Check its values."
+                )
             self.unknown |= undefined
         self._orthogonalise(formula, atoms)
         self.start = self.project(np.full(self.used.size, grid.start))

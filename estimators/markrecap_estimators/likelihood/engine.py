@@ -2,82 +2,227 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ..closed_population.option_checks import check_choice
 from ..data import Histories
-from ..errors import InputError, suggest
-from ..results import Estimate, HypothesisTest, Result
+from ..errors import InputError
+from ..faults import Fault
+from ..results import Detail, Estimate, HypothesisTest, Result
+from ..verdict import with_faults
 from .averaged_rows import Summary
+from .candidates import Candidate, Models, key_of, listed, telling, with_and_without
+from .categories import Predict
+from .covariates import Missing
 from .design import Design, TooLargeError
-from .fitting import Problem, maximise
-from .fixed import Fixed, with_fixed
-from .formula import Formula
+from .fitting import Fit, Problem, maximise
+from .fixed import Fixed, fixed_atoms, with_fixed
+from .formula import Atom
 from .model import Model
 from .ranking import Ranking
-from .study import Missing, prepare, with_calendar
+from .richer_models import Richer, extended, richer_faults, richer_models, setting
+from .study import prepare, with_calendar
 
-Models: TypeAlias = Sequence[Mapping[str, str]]
 Calendar: TypeAlias = Mapping[str, Sequence[float] | Sequence[str]]
 Overdispersion: TypeAlias = float | Literal["estimate"]
 
 # Beyond this many coefficients, a fit with few recaptures for each takes minutes to say nothing.
 _MANY = 300
 _RECAPTURES_EACH = 5
+# How often the automatic set may grow by a term that the tests call for.
+_ADDITIONS = 4
+_UNTESTED = "The fit of the model was not tested (fit_tests = false)."
+_NO_C_HAT = "No test of fit could be made, so c_hat could not be estimated, and is taken as 1."
 
 
-def analyse(
-    kind: type[Model],
-    data: Histories,
-    formulas: Mapping[str, str],
-    *,
-    models: Models,
-    fixed: Fixed,
-    effort: Sequence[float] | bool,
-    occasion_covariates: Calendar | None,
-    missing: Missing,
-    c_hat: Overdispersion,
-    starts: int,
-    bootstrap: int,
-    seed: int,
-) -> Result:
-    if not 1 <= starts <= 100 or seed < 0:
-        raise InputError(f"starts must be from 1 to 100, and seed not negative; they are {starts} and {seed}.")
-    if c_hat != "estimate" and not (isinstance(c_hat, int | float) and 1 <= c_hat < math.inf):
-        raise InputError(f'c_hat must be a number of at least 1, or "estimate", not {c_hat!r}.')
-    if bootstrap and c_hat != 1:
-        raise InputError("bootstrap and c_hat are two ways to widen the errors. Choose one.")
-    candidates = _candidates(formulas, models)
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What every likelihood method takes besides its formulas."""
+
+    models: Models
+    fixed: Fixed
+    effort: Sequence[float] | bool
+    occasion_covariates: Calendar | None
+    missing: Missing
+    predict: Predict | None
+    c_hat: Overdispersion
+    fit_tests: bool
+    starts: int
+    bootstrap: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        starts, seed, c_hat = self.starts, self.seed, self.c_hat
+        if not 1 <= starts <= 100 or seed < 0:
+            raise InputError(f"starts must be from 1 to 100, and seed not negative; they are {starts} and {seed}.")
+        if c_hat != "estimate" and not (isinstance(c_hat, int | float) and 1 <= c_hat < math.inf):
+            raise InputError(f'c_hat must be a number of at least 1, or "estimate", not {c_hat!r}.')
+        if self.bootstrap and c_hat != 1:
+            raise InputError("bootstrap and c_hat are two ways to widen the errors. Choose one.")
+        if not isinstance(self.fit_tests, bool):
+            raise InputError(f"fit_tests must be true or false, not {self.fit_tests!r}.")
+        if c_hat == "estimate" and not self.fit_tests:
+            raise InputError('c_hat = "estimate" needs the tests of fit. Give a number, or leave out fit_tests.')
+        check_choice("missing", self.missing, Missing)
+
+
+def analyse(kind: type[Model], data: Histories, formulas: Mapping[str, str], options: Options) -> Result:
+    candidates = listed(formulas, options.models)
     names = {name for candidate in candidates for formula in candidate.values() for name in formula.names}
-    if effort is not False and "effort" not in names:
+    if options.effort is not False and "effort" not in names:
         raise InputError('The option effort is given, but no formula uses it. Set capture = "~log(effort)".')
-    recorded = "effort" in names and "effort" in {*data.occasion_covariates, *(occasion_covariates or ())}
-    data = with_calendar(data, occasion_covariates or {}, recorded if effort is False else effort)
+    calendar = options.occasion_covariates or {}
+    recorded = "effort" in names and "effort" in {*data.occasion_covariates, *calendar}
+    data = with_calendar(data, calendar, recorded if options.effort is False else options.effort)
     if not data.frequency.any():
         return _nothing(kind, (None,), "No animal was caught. Check the data and their filters.")
-
     with np.errstate(all="ignore"):
-        model = kind(prepare(data, names, missing))
-        if obstacle := model.obstacle():
-            return _nothing(kind, model.study.subgroups, obstacle)
+        analysis = _Analysis(kind, data, options, candidates)
+        if obstacle := analysis.model.obstacle():
+            return _nothing(kind, analysis.model.study.subgroups, obstacle)
         try:
-            problems = [build(model, candidate, fixed) for candidate in candidates]
+            if options.models == "auto":
+                analysis.choose_candidates()
+            else:
+                analysis.fit(candidates)
         except TooLargeError as error:
-            return _nothing(kind, model.study.subgroups, str(error))
-        tests = model.fit_tests()
-        fits = [maximise(problem, starts, seed) for problem in problems]
-        inflation = _estimated_c_hat(tests) if c_hat == "estimate" else float(c_hat)
-        ranking = Ranking(candidates, fits, np.array([fit.deviance for fit in fits]), inflation)
-        best = ranking.best
-        tests.append(
-            HypothesisTest(test="minus_2_log_likelihood", statistic=best.deviance, df=best.parameters, p_value=None)
+            return _nothing(kind, analysis.model.study.subgroups, str(error))
+        return analysis.result()
+
+
+class _Analysis:
+    """After `fit`: the `ranking`, the general `tests` of its best model, the `misfits`, and `richer` models."""
+
+    def __init__(self, kind: type[Model], data: Histories, options: Options, candidates: Sequence[Candidate]) -> None:
+        self.kind, self.data, self.options, self.stated = kind, data, options, candidates[0]
+        self.atoms = self._atoms(candidates)
+        self.model = self._model()
+        self.fits: dict[object, Fit] = {}
+        self.remarks: list[str] = []
+
+    def _atoms(self, candidates: Sequence[Candidate]) -> dict[str, set[Atom]]:
+        fixed = self.options.fixed
+        return {
+            name: fixed_atoms(fixed, name).union(*(each[name].atoms for each in candidates)) for name in self.stated
+        }
+
+    def _model(self) -> Model:
+        names = {atom.name for atoms in self.atoms.values() for atom in atoms}
+        options = self.options
+        return self.kind(prepare(self.data, names, options.missing, self.atoms, options.predict, options.fixed))
+
+    def fit(self, candidates: Sequence[Candidate]) -> None:
+        options, earlier = self.options, self.model
+        if (atoms := self._atoms(candidates)) != self.atoms:
+            self.atoms = atoms
+            self.model = self._model()
+        # A fit carries over unless the new terms sort the animals into other kinds.
+        same_kinds = np.array_equal(earlier.study.cohort, self.model.study.cohort)
+        kept = {key: replace(fit, problem=replace(fit.problem, model=self.model)) for key, fit in self.fits.items()}
+        self.fits, fitted = kept if same_kinds else {}, []
+        for candidate in candidates:
+            try:
+                if key_of(candidate) not in self.fits:
+                    problem = build(self.model, candidate, options.fixed)
+                    self.fits[key_of(candidate)] = maximise(problem, options.starts, options.seed)
+                fitted.append(candidate)
+            except TooLargeError:
+                if options.models != "auto" or candidate is self.stated:
+                    raise
+                self.remarks.append("Some of the automatic candidates were too large to fit, and are left out.")
+        fits = [self.fits[key_of(candidate)] for candidate in fitted]
+        self.tests = self.model.fit_tests() if options.fit_tests else []
+        self.ranking = Ranking(fitted, fits, np.array([fit.deviance for fit in fits]), self._c_hat())
+        self.richer: list[Richer] = []
+        self.misfits: list[HypothesisTest] = []
+        self.own_tests: list[HypothesisTest] = []
+        if options.fit_tests:
+            best = self.ranking.best
+            self.richer = richer_models(self.ranking)
+            self.own_tests, self.misfits = self.model.misfits(
+                self.tests, best.problem.chances(best.point), self.ranking.c_hat
+            )
+
+    def _c_hat(self) -> float:
+        """An estimate is over all subgroups, and never narrows the errors."""
+        if self.options.c_hat != "estimate":
+            return float(self.options.c_hat)
+        sums = [(test.statistic or 0, test.df or 0) for test in self.tests if test.test == "goodness_of_fit"]
+        statistic, df = np.sum(sums, axis=0)
+        if not df:
+            self.remarks.append(_NO_C_HAT)
+        return max(float(statistic / df), 1) if df else 1
+
+    def choose_candidates(self) -> None:
+        """The stated formulas with every mix of the usual terms, and then whatever the tests of the best call for."""
+        model, subgroups = self.model, len(self.model.study.subgroups)
+        usual = telling(self.stated, model.usual_terms, with_fixed(model.grids(), self.options.fixed), subgroups)
+        self.fit(with_and_without([self.stated], usual, subgroups))
+        for _ in range(_ADDITIONS):
+            candidates = list(self.ranking.formulas)
+            worst = self._failures()
+            if not worst:
+                return
+            _, remedy = worst[0]
+            if isinstance(remedy, Richer):
+                larger = [*candidates, remedy.formulas]
+                if remedy.term in ("recapture", "just_caught", "away"):
+                    larger = with_and_without(candidates, [(remedy.parameter, remedy.term)], subgroups)
+                    larger += [remedy.formulas] * (key_of(remedy.formulas) not in map(key_of, larger))
+            else:
+                larger = with_and_without(candidates, [remedy], subgroups)
+            if len(larger) == len(candidates):
+                return
+            self.fit(larger)
+
+    def _failures(self) -> list[tuple[HypothesisTest, Richer | tuple[str, str]]]:
+        """The failed tests that a term can mend, gravest first. A graver one that none can mend may be their cause."""
+        remedies = self.model.remedies
+        beyond = max((test.gain for test in self.misfits if test.test in self.model.mimics), default=-math.inf)
+        found: list[tuple[HypothesisTest, Richer | tuple[str, str]]] = [
+            (test, remedies[test.test]) for test in self.misfits if test.test in remedies and test.gain > beyond
+        ]
+        for richer in self.richer:
+            is_response = richer.term in ("recapture", "just_caught")
+            found += [(test, richer) for test in richer.failed if not is_response or test.gain > beyond]
+        return sorted(found, key=lambda failure: -failure[0].gain)
+
+    def _fault(self, test: HypothesisTest) -> Fault:
+        remedy = ""
+        if test.test in self.model.remedies:
+            parameter, term = self.model.remedies[test.test]
+            formula = extended(self.ranking.best_formulas[parameter], term, len(self.model.study.subgroups))
+            remedy = f"{setting(formula, self.ranking)}."
+        elif test.test == "goodness_of_fit":
+            remedy = 'Set c_hat = "estimate".' if self.options.c_hat != "estimate" else "Set a larger c_hat."
+        return self.model.fault(test, remedy)
+
+    def result(self) -> Result:
+        ranking, options, best = self.ranking, self.options, self.ranking.best
+        remarks = [*dict.fromkeys(self.remarks), *[_UNTESTED] * (not options.fit_tests)]
+        summary = Summary(ranking, remarks, profiles=not options.bootstrap, automatic=options.models == "auto")
+        estimates = summary.estimates(options.bootstrap, options.seed)
+        fit = HypothesisTest(test="minus_2_log_likelihood", statistic=best.deviance, df=best.parameters, p_value=None)
+        further = [*self.own_tests, *(test for richer in self.richer for test in richer.tests)]
+        tests = (*self.tests, *further, fit) if self.tests else (fit, *further)
+        details = (ranking.table(), ranking.coefficients(), *self._predictions())
+        faults = list(richer_faults(self.richer, ranking, summary))
+        faults += map(self._fault, self.misfits)
+        faults.sort(key=lambda fault: -fault.tests[0].gain)
+        return with_faults(Result(self.kind.name, estimates, tests, details), faults)
+
+    def _predictions(self) -> list[Detail]:
+        """What each category of the predicted rows stands for, so that they can be drawn."""
+        rows = tuple(self.model.predicted_categories())
+        return [Detail(title="Predictions", columns=("category", "covariate", "value", "class"), rows=rows)] * bool(
+            rows
         )
-        estimates = Summary(ranking, _cautions(tests) if inflation == 1 else {}).estimates(bootstrap, seed)
-        return Result(kind.name, estimates, tuple(tests), (ranking.table(), ranking.coefficients()))
 
 
-def build(model: Model, formulas: Mapping[str, Formula], fixed: Fixed = ()) -> Problem:
+def build(model: Model, formulas: Candidate, fixed: Fixed = ()) -> Problem:
     grids = with_fixed(model.grids(), fixed)
     problem = Problem(model, {name: Design(formulas[name], grid) for name, grid in grids.items()})
     size, recaptures = len(problem.start), model.recaptures.sum()
@@ -87,35 +232,6 @@ def build(model: Model, formulas: Mapping[str, Formula], fixed: Fixed = ()) -> P
             "Simplify the formulas, or pool strata or occasions."
         )
     return problem
-
-
-def _candidates(formulas: Mapping[str, str], models: Models) -> list[dict[str, Formula]]:
-    candidates: dict[object, dict[str, Formula]] = {}
-    for number, model in enumerate(models or [{}], 1):
-        for name in sorted(model.keys() - formulas.keys()):
-            raise InputError(f"Entry {number} of models has a formula for '{name}'. {suggest(name, formulas)}")
-        candidate = {name: Formula.parse(name, text) for name, text in {**formulas, **model}.items()}
-        key = tuple(frozenset(map(frozenset, formula.terms)) for formula in candidate.values())
-        if candidates.setdefault(key, candidate) is not candidate:
-            raise InputError(f"Entry {number} of models repeats an earlier one, and would count twice. Remove it.")
-    return list(candidates.values())
-
-
-def _estimated_c_hat(tests: Sequence[HypothesisTest]) -> float:
-    """Over all subgroups. It never narrows the errors."""
-    sums = [(test.statistic or 0, test.df or 0) for test in tests if test.test == "goodness_of_fit"]
-    statistic, df = np.sum(sums, axis=0)
-    return max(float(statistic / df), 1) if df else 1
-
-
-def _cautions(tests: Sequence[HypothesisTest]) -> dict[str | None, str]:
-    """For the subgroups that fail the fit tests. The formulas may already allow for the cause, so it is only a note."""
-    return {
-        test.subgroup: f"The fit tests fail (c_hat {test.statistic / test.df:.1f}): unless the formulas allow for the "
-        'cause, the value may be biased and its error too small. See the tests, and try c_hat = "estimate".'
-        for test in tests
-        if test.test == "goodness_of_fit" and test.statistic and test.df and (test.p_value or 0) < 0.01
-    }
 
 
 def _nothing(kind: type[Model], subgroups: Sequence[str | None], note: str) -> Result:

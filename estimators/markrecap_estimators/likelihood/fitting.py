@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,12 +16,14 @@ from .model import Chances, Model
 _ROUNDS = 25
 _LONGEST_STEP = 3.0
 # A logit this far from its start is on its way to the edge.
-_FAR = 6.0
+FAR = 6.0
 # Information below this is a standard error above 100 on the logit scale.
 _FLAT = 1e-4
 # Any one animal's fate changes the log-likelihood by more than this.
 _NO_EVIDENCE = 0.05
 _MAX_PROBES = 400
+_INSIDE = 4.0
+_ROUGHLY_LEVEL = 2e-3
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class Problem:
         for (name, design), end in zip(self.designs.items(), ends, strict=True):
             yield name, design, slice(end - len(design.names), end)
 
-    @property
+    @cached_property
     def start(self) -> Floats:
         return np.concatenate([design.start for design in self.designs.values()])
 
@@ -97,13 +100,14 @@ def slopes(function: Callable[[Floats], Floats], point: Floats, step: float, cen
     return np.reshape(rises, (len(point), len(here))).T / step
 
 
-def maximise(problem: Problem, starts: int, seed: int) -> Fit:
+def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = None) -> Fit:
     rng = np.random.default_rng(seed)
     origin = problem.start
     if not math.isfinite(problem(origin)[0]):
         raise InputError("The data are impossible with the parameters as fixed. Check the option 'fixed'.")
-    inverse = _inverse_curvature(problem, origin)
-    climbs = [_climb(problem, origin + rng.normal(size=len(origin)) * (trial > 0), inverse) for trial in range(starts)]
+    first = origin if guess is None else guess
+    inverse = inverse_curvature(problem, first)
+    climbs = [_climb(problem, first + rng.normal(size=len(origin)) * (trial > 0), inverse) for trial in range(starts)]
     lowest = min(value for _, value, _ in climbs)
     point, value, converged = next(climb for climb in climbs if climb[1] <= lowest + 1e-4)
     for remaining in reversed(range(6)):
@@ -115,7 +119,7 @@ def maximise(problem: Problem, starts: int, seed: int) -> Fit:
             better = point + 0.5 * axes[:, 0]
         if better is None or not remaining:
             break
-        point, value, converged = _climb(problem, better, _inverse_curvature(problem, better))
+        point, value, converged = _climb(problem, better, inverse_curvature(problem, better))
     generic = origin + 0.3 * rng.normal(size=len(origin))
     confounded = _confounded(problem, generic, rng) if flat.size else flat
     return Fit(
@@ -132,6 +136,27 @@ def maximise(problem: Problem, starts: int, seed: int) -> Fit:
     )
 
 
+def off_the_edge(problem: Problem, point: Floats) -> Floats:
+    """The point with each logit that is far out drawn back to where it still has a gradient."""
+    offsets = problem.logits(point - problem.start)
+    if max(np.abs(offset).max(initial=0) for offset in offsets) <= FAR:
+        return point
+    excesses = [offset - np.clip(offset, -_INSIDE, _INSIDE) for offset in offsets]
+    pairs = zip(problem.designs.values(), excesses, strict=True)
+    drawn: Floats = point - np.concatenate([design.project(excess) for design, excess in pairs])
+    return drawn
+
+
+def descend(problem: Problem, point: Floats, inverse: Floats) -> Floats:
+    """A point whose log-likelihood is within about a hundredth of the maximum: enough for a test or a limit."""
+    for _ in range(_ROUNDS // 4):
+        point, _, converged = _bfgs(problem, point, inverse, _ROUGHLY_LEVEL)
+        if converged:
+            break
+        inverse = inverse_curvature(problem, point)
+    return point
+
+
 def _largest(problem: Problem, step: Floats) -> float:
     return max(float(np.abs(logits).max(initial=0)) for logits in problem.logits(step))
 
@@ -144,7 +169,7 @@ def _curvature(problem: Problem, point: Floats, central: bool = False) -> tuple[
     return sizes, axes
 
 
-def _inverse_curvature(problem: Problem, point: Floats) -> Floats:
+def inverse_curvature(problem: Problem, point: Floats) -> Floats:
     """Damped by the gradient, so that a step stays short along a level or convex direction."""
     sizes, axes = _curvature(problem, point)
     gradient = np.nan_to_num(problem(point)[1])
@@ -160,7 +185,7 @@ def _climb(problem: Problem, point: Floats, inverse: Floats) -> tuple[Floats, fl
         point, value, converged = _bfgs(problem, point, inverse)
         # The gradient fades towards an edge, so jump there. `_probe` undoes a jump that was wrong.
         offsets = problem.logits(point - problem.start)
-        jumps = [12 * np.sign(offset) * (np.abs(offset) > _FAR) * (np.abs(offset) < 3 * _FAR) for offset in offsets]
+        jumps = [12 * np.sign(offset) * (np.abs(offset) > FAR) * (np.abs(offset) < 3 * FAR) for offset in offsets]
         jump = np.concatenate(
             [design.project(each) for design, each in zip(problem.designs.values(), jumps, strict=True)]
         )
@@ -169,7 +194,7 @@ def _climb(problem: Problem, point: Floats, inverse: Floats) -> tuple[Floats, fl
             converged = _is_level(*problem(point))
         if converged:
             return point, value, True
-        inverse = _inverse_curvature(problem, point)
+        inverse = inverse_curvature(problem, point)
     return point, value, False
 
 
@@ -177,9 +202,11 @@ def _is_level(value: float, gradient: Floats) -> bool:
     return bool(np.abs(gradient).max(initial=0) < 2e-6 + 1e-10 * abs(value))
 
 
-def _bfgs(problem: Problem, point: Floats, inverse: Floats) -> tuple[Floats, float, bool]:
+def _bfgs(problem: Problem, point: Floats, inverse: Floats, enough: float = 0) -> tuple[Floats, float, bool]:
     value, gradient = problem(point)
     for _ in range(25 + len(point) // 2):
+        if np.abs(gradient).max(initial=0) < enough:
+            return point, value, True
         if _is_level(value, gradient):
             break
         step = -inverse @ gradient
@@ -209,7 +236,7 @@ def _probe(problem: Problem, point: Floats, value: float, flat: Floats) -> tuple
     """
     moves, shares = np.zeros((0, len(point))), np.zeros(0)
     for (_, design, part), offset in zip(problem.parts(), problem.logits(point - problem.start), strict=True):
-        far = np.flatnonzero(np.abs(offset) > _FAR)
+        far = np.flatnonzero(np.abs(offset) > FAR)
         far = far[:: len(far) // _MAX_PROBES + 1]
         loadings = design.basis[:, far].T @ flat[part]
         size = (loadings**2).sum(axis=1)
@@ -229,7 +256,7 @@ def _probe(problem: Problem, point: Floats, value: float, flat: Floats) -> tuple
 
 def _confounded(problem: Problem, point: Floats, rng: np.random.Generator) -> Floats:
     """The directions in which the gradient is 0 whatever the frequencies of the histories."""
-    study = problem.model.study.enriched(rng)
+    study = problem.model.study.enriched(rng, problem.model.observable)
     ideal = replace(problem, model=type(problem.model)(study))
     gradients = [ideal.weighted(rng.exponential(size=len(study.kind)))(point)[1] for _ in range(len(point) + 2)]
     _, sizes, axes = np.linalg.svd(gradients, full_matrices=False)

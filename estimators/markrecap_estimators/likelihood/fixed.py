@@ -1,5 +1,6 @@
 """The option `fixed`: parameters held at a value."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -9,9 +10,28 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
 from .design import Grid
+from .formula import Atom
 
 Fixed: TypeAlias = Sequence[Mapping[str, str | int | float]]
-_PLACES = {"occasion": "time", **{name: name for name in ("season", "subgroup", "stratum", "to_stratum")}}
+_AGE = re.compile(r"(?:age )?(\d+)(\+?)")
+_PLACES = {
+    "occasion": "time",
+    **{name: name for name in ("season", "subgroup", "stratum", "to_stratum", "age", "cohort")},
+}
+
+
+def fixed_atoms(fixed: Fixed, parameter: str) -> set[Atom]:
+    """Fixing a parameter by age or cohort sets animals apart as these terms in its formula would."""
+    if isinstance(fixed, str | Mapping) or not all(isinstance(entry, Mapping) for entry in fixed):
+        raise InputError(f'fixed must be a list such as [{{ parameter = "capture", value = 1 }}], not {fixed!r}.')
+    atoms = set()
+    for entry in (entry for entry in fixed if entry.get("parameter") == parameter):
+        if "cohort" in entry:
+            atoms.add(Atom("cohort"))
+        if "age" in entry:
+            age = _AGE.fullmatch(str(entry["age"]))
+            atoms.add(Atom("age", "min", int(age[1]) + (not age[2])) if age else Atom("age"))
+    return atoms
 
 
 def with_fixed(designed: Mapping[str, Grid], fixed: Fixed) -> dict[str, Grid]:
@@ -31,6 +51,11 @@ def with_fixed(designed: Mapping[str, Grid], fixed: Fixed) -> dict[str, Grid]:
         cells = cells & ~grid.reference
         if (cells & np.isnan(designed[name].fixed) & ~np.isnan(grid.fixed) & (grid.fixed != value)).any():
             raise InputError(f"{place} gives another value to a parameter that is already fixed. Remove one.")
+        if grid.choice is not None and value and not (cells & np.isnan(designed[name].fixed)).any() and cells.any():
+            raise InputError(
+                f"{place} names a stratum that is left out, since none was caught there. If none can be, fix its "
+                "capture at 0."
+            )
         if not cells.any():
             raise InputError(f"{place} names the share that is left over by the others. Fix those instead.")
         grid = grids[name] = replace(grid, fixed=np.where(cells & np.isnan(grid.fixed), value, grid.fixed))
@@ -45,6 +70,15 @@ def _cells(place: str, grid: Grid, key: str, wanted: str | float) -> NDArray[np.
         raise InputError(f"{place} has the key '{key}'. {suggest(key, ['parameter', 'value', *keys])}")
     values, levels = grid.variables[_PLACES[key]]
     labels = levels or ()
+    if key == "age" and (not labels or labels[0] == "0"):
+        # An age is a number from 0, and no position.
+        age = _AGE.fullmatch(str(wanted))
+        if not age or not (cells := np.asarray(values >= int(age[1]) if age[2] else values == int(age[1]))).any():
+            raise InputError(
+                f"{place} names the age {wanted!r}, which no animal has. Give 0 for the interval after marking, "
+                'or "1+" for all later ones.'
+            )
+        return cells
     if isinstance(wanted, int) and 1 <= wanted <= len(labels):
         wanted = labels[wanted - 1]
     if wanted not in labels:

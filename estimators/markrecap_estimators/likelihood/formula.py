@@ -40,13 +40,15 @@ class Variable(NamedTuple):
 
 
 class Atom(NamedTuple):
-    """A variable, perhaps transformed."""
+    """A variable, perhaps transformed. `limit` is that of min, or the exponent of a power."""
 
     name: str
     transform: str = ""
     limit: float = math.inf
 
     def __str__(self) -> str:
+        if self.transform == "power":
+            return f"I({self.name}^{self.limit:g})"
         limit = f", {self.limit:g}" if self.transform == "min" else ""
         return f"{self.transform}({self.name}{limit})" if self.transform else self.name
 
@@ -55,7 +57,9 @@ class Atom(NamedTuple):
         if self.transform == "factor":
             return variable if levels else Variable.of(values, as_factor=True)
         if self.transform and levels is not None and (self.name, self.transform) != ("age", "min"):
-            raise InputError(f"{self} needs numbers, but '{self.name}' is a factor. Name it without {self.transform}.")
+            raise InputError(f"{self} needs numbers, but '{self.name}' is a factor. Name it on its own.")
+        if self.transform == "power":
+            return Variable(values**self.limit)
         if self.transform == "min":
             return Variable(np.minimum(values, self.limit if levels is None else int(self.limit)), levels)
         return Variable(_ARITHMETIC[self.transform](values)) if self.transform else variable
@@ -68,6 +72,7 @@ Term: TypeAlias = tuple[Atom, ...]
 class Formula:
     """Terms in order of their size; the intercept is the empty one."""
 
+    parameter: str
     place: str
     text: str
     terms: tuple[Term, ...]
@@ -75,7 +80,18 @@ class Formula:
     @classmethod
     def parse(cls, parameter: str, text: str) -> Formula:
         place = f"The {parameter} formula '{text}'"
-        return cls(place, text, tuple(sorted(_Parser(place, text).formula(), key=len)))
+        if not isinstance(text, str):
+            raise InputError(f"{place} must be text, such as '~time'.")
+        return cls(parameter, place, text, tuple(sorted(_Parser(place, text).formula(), key=len)))
+
+    @property
+    def key(self) -> frozenset[frozenset[Atom]]:
+        """The same for every way of writing these terms."""
+        return frozenset(map(frozenset, self.terms))
+
+    @property
+    def atoms(self) -> set[Atom]:
+        return {atom for term in self.terms for atom in term}
 
     @property
     def names(self) -> set[str]:
@@ -115,7 +131,7 @@ class _Parser:
     def fail(self, problem: str) -> NoReturn:
         raise InputError(
             f"{self.place} {problem}. Write it as in '~time + weight', with names, the signs + - * : and "
-            f"the transforms {', '.join(_TRANSFORMS)}."
+            f"the transforms {', '.join(_TRANSFORMS)} and I(x^2)."
         )
 
     def accept(self, token: str) -> bool:
@@ -174,6 +190,9 @@ class _Parser:
         name = self.name()
         if not self.accept("("):
             return [(Atom(name),)]
+        if name == "I":
+            argument, _, exponent, _ = self.name(), self.take(r"\^"), self.take(r"\d(\.\d+)?"), self.take(r"\)")
+            return [(Atom(argument, "power", float(exponent)),)]
         if name not in _TRANSFORMS:
             self.fail(f"uses '{name}', which is not a transform")
         argument, limit = self.name(), math.inf

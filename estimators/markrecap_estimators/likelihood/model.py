@@ -1,16 +1,21 @@
 """What a model gives the engine: its parameters' cells, its likelihood and the quantities to report."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Floats
-from ..results import HypothesisTest
+from ..faults import Fault, open_fault
+from ..results import HypothesisTest, deflated
+from .categories import Settings, View
 from .design import Grid
+from .formula import Formula
+from .goodness_of_fit import open_misfits
 from .study import Study
 
 Chances: TypeAlias = Mapping[str, Floats]
@@ -27,6 +32,9 @@ class Quantity:
     variance `noise`, whose expectation given the histories is `residual`. `mean` names the average over occasions;
     `mean_noise` gives the noise of a weighted sum, where the occasions are not independent. `absent` marks strata
     that are left out, and `doubtful` the rows that are not to be trusted for the reason `doubt`.
+
+    A probability that is simply one of its formula's has the flat positions of those `cells`, and can be profiled. A
+    survival over `intervals` of given lengths may be taken `per_unit` of time.
     """
 
     parameter: str
@@ -45,6 +53,11 @@ class Quantity:
     doubt: str = ""
     note: str = ""
     time_unit: str | None = None
+    category: str | None = None
+    settings: Settings = ()
+    cells: NDArray[np.intp] | None = None
+    intervals: Floats | None = None
+    per_unit: bool = False
 
     def flat(self, cells: Any, subgroups: int) -> NDArray[Any]:
         """In the order of the rows: by subgroup, occasion, stratum and destination."""
@@ -56,14 +69,30 @@ class Quantity:
 
 
 class Model(ABC):
-    """`sample_size` is that of AICc, and `recaptures` the amount of evidence in each subgroup."""
+    """`sample_size` is that of AICc, and `recaptures` the amount of evidence in each subgroup.
+
+    Terms come with the name of their parameter. The `usual_terms` make the automatic candidates, and `remedies` are
+    those that answer a failed test. The failure of one of the `mimics` can pass for a trap response.
+    """
 
     name: ClassVar[str]
     headlines: ClassVar[tuple[str, ...]] = ("mean_survival", "mean_abundance")
+    usual_terms: ClassVar[tuple[tuple[str, str], ...]]
+    remedies: ClassVar[Mapping[str, tuple[str, str]]]
+    mimics: ClassVar[tuple[str, ...]] = (
+        "unequal_catchability",
+        "heterogeneity",
+        "closure",
+        "no_death",
+        "no_immigration",
+        "trap_response",
+    )
     sample_size: float
 
     def __init__(self, study: Study) -> None:
         self.study = study
+        self.observable = np.arange(len(study.data.strata))
+        self._views: dict[object, list[View]] = {}
         self.recaptures = (study.data.frequency * (study.data.caught.sum(axis=1) - 1)) @ study.member[study.kind]
 
     @abstractmethod
@@ -78,31 +107,116 @@ class Model(ABC):
         """`reportable` is `chances` with NaN in the cells on which the formula says nothing."""
 
     def fit_tests(self) -> list[HypothesisTest]:
+        """The tests of fit that need no fitted model."""
         return []
+
+    def misfits(
+        self, tests: Sequence[HypothesisTest], chances: Chances, c_hat: float
+    ) -> tuple[list[HypothesisTest], list[HypothesisTest]]:
+        """Any further tests, which need the fitted `chances`; and those of all the tests that find a fault."""
+        own = [[deflated(test, c_hat) for test in tests if test.subgroup == each] for each in self.study.subgroups]
+        return [], [test for of_subgroup in own for test in open_misfits(of_subgroup)]
+
+    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+        """What one of the misfits means. `remedy` is empty if no term or option answers it."""
+        return open_fault(test, remedy or "Add a covariate that explains the differences, or split into subgroups.")
+
+    def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
+        """The terms against which these formulas are tested."""
+        yield from self.usual_terms
+        if len(self.study.subgroups) > 1:
+            yield from ((name, "subgroup") for name, formula in formulas.items() if "subgroup" not in formula.names)
 
     def obstacle(self) -> str | None:
         """Why no fit can be made."""
         return "There is only one occasion. Sample at least twice." if len(self.study.sampled) < 2 else None
 
-    def probability(self, parameter: str, formula: str, cells: Floats, **details: Any) -> Quantity:
-        return Quantity(parameter=parameter, formula=formula, values=self.study.typical(cells), **details)
+    def probability(
+        self,
+        parameter: str,
+        formula: str,
+        chances: Floats,
+        at: range,
+        *,
+        study: Study | None = None,
+        pick: Callable[[NDArray[np.intp]], NDArray[np.intp]] = lambda cells: cells,
+        youngest: int = 0,
+        derived: bool = False,
+        **details: Any,
+    ) -> list[Quantity]:
+        """A block for each category, from the `chances` on the occasions `at` and the strata that `pick` chooses.
+
+        No animal meets the parameter before the age `youngest`. `derived` chances are not the formula's own.
+        """
+        study = study or self.study
+        labels, intervals = (
+            details.pop("occasions", study.data.occasions[at.start : at.stop]),
+            details.pop("intervals", None),
+        )
+        index, blocks = pick(np.arange(chances.size).reshape(chances.shape)), []
+        for view in self._views_of(study, formula, at, youngest):
+            occasions = np.minimum(at.start + view.places, index.shape[2] - 1)
+            cells = index[:, :, occasions[:, None], np.minimum(view.kinds, index.shape[3] - 1)]
+            spans = None if intervals is None else intervals[view.places, None]
+            values = chances.ravel()[cells]
+            prefix = "predicted_" * view.predicted
+            blocks.append(
+                Quantity(
+                    parameter=prefix + parameter,
+                    formula=formula,
+                    values=values ** (1 / spans) if spans is not None and details.get("per_unit") else values,
+                    occasions=[labels[place] for place in view.places],
+                    category=view.category,
+                    settings=view.settings,
+                    cells=None if derived else cells,
+                    intervals=spans,
+                    **(details | {"mean": details.get("mean") and prefix + details["mean"]}),
+                )
+            )
+        return blocks
+
+    def _views_of(self, study: Study, formula: str, at: range, youngest: int) -> list[View]:
+        key = (formula, at, youngest)
+        if key not in self._views:
+            cohorts = {int(first): study.data.occasions[first] for first in np.unique(study.cohort[study.kind])}
+            views = study.portraits.views(study.atoms.get(formula, ()), at, cohorts, youngest)
+            self._views[key] = list(views) if at else []
+        return self._views[key]
+
+    def predicted_categories(self) -> list[tuple[str | float | None, ...]]:
+        """Of each predicted category that has been reported: its name, covariate and value, and its class if any."""
+        found: dict[str | None, tuple[str | float | None, ...]] = {}
+        for view in (view for views in self._views.values() for view in views if view.predicted):
+            name, value, own, _ = view.settings[-1]
+            levels = self.study.traits[name].levels
+            others = (view.category or "").removesuffix(own).removesuffix(", ") or None
+            found[view.category] = (view.category, name, levels[int(value)] if levels else value, others)
+        return list(found.values())
 
     def survival_rows(self, study: Study, survival: Floats, **details: Any) -> list[Quantity]:
         """Survival over each interval and, where the intervals have lengths, for each unit of time."""
         data = study.data
-        details |= {"occasions": data.occasions[:-1]}
+        rows = partial(
+            self.probability,
+            formula="survival",
+            chances=survival,
+            at=range(len(data.occasions) - 1),
+            study=study,
+            **details,
+        )
         if data.times is None:
-            return [
-                self.probability(
-                    "survival", "survival", survival, mean="mean_survival", time_unit="interval", **details
-                )
-            ]
-        unit = survival ** (1 / np.diff(data.times)[:, None])
-        time_unit = "unit of time" if data.time_unit == "interval" else data.time_unit
-        rate = {"mean": "mean_survival", "note": f"Per {time_unit}.", "time_unit": time_unit}
+            return rows(parameter="survival", mean="mean_survival", time_unit="interval")
+        unit, intervals = "unit of time" if data.time_unit == "interval" else data.time_unit, np.diff(data.times)
         return [
-            self.probability("survival", "survival", survival, **details),
-            self.probability("unit_survival", "survival", unit, **(details | rate)),
+            *rows(parameter="survival", intervals=intervals),
+            *rows(
+                parameter="unit_survival",
+                intervals=intervals,
+                per_unit=True,
+                mean="mean_survival",
+                note=f"Per {unit}.",
+                time_unit=unit,
+            ),
         ]
 
 

@@ -1,25 +1,33 @@
 """Pollock's robust design: closed within each season and open between them, with temporary emigration."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..assumptions import is_rejected
 from ..data import Floats, Histories
 from ..errors import InputError
-from ..results import HypothesisTest, Result
+from ..faults import EITHER, HIGH, LOW, Fault, by_parameter, closed_fault, counting
+from ..registry import judged
+from ..results import HypothesisTest, Result, deflated
 from .abundance import abundance_rows, horvitz_thompson
+from .candidates import Models
+from .categories import Predict
 from .closed_captures import ClosedCaptures
+from .covariates import Missing
 from .design import Grid
-from .engine import Calendar, Models, Overdispersion, analyse
+from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
-from .formula import Variable
-from .goodness_of_fit import fit_tests
+from .formula import Formula, Variable
+from .goodness_of_fit import components
+from .misfit import BY_ABSENCE, catchability_tests, explained_by_formulas, open_tests
 from .model import Chances, Expected, Model, Quantity, ratio
 from .recaptures import Fates, Recaptures
-from .study import Missing, Study, along, with_intervals, without_strata
+from .study import Study, along, with_intervals, without_strata
 
 _AWAY = along(0, [0.0, 1.0])
 
@@ -28,6 +36,8 @@ class RobustDesign(Model):
     """Between seasons this is the multistate model with a second stratum, away, where no animal is caught."""
 
     name = "robust_design"
+    usual_terms = (("capture", "season"), ("survival", "time"))
+    remedies = {"transience": ("survival", "min(age, 1)")}
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
@@ -38,6 +48,14 @@ class RobustDesign(Model):
             data=_by_season(study.data, starts),
             cohort=self.closed.season[study.cohort],
             sampled=np.logical_or.reduceat(study.sampled, starts),
+            traits={name: _over_seasons(trait, starts) for name, trait in study.traits.items()},
+            portraits=replace(
+                study.portraits,
+                kinds={
+                    key: kinds[[*starts, -1]] if len(kinds) > 1 else kinds
+                    for key, kinds in study.portraits.kinds.items()
+                },
+            ),
         )
         self.marked = Recaptures(self.seasons, 2)
         self.sample_size = float(self.closed.hits.sum())
@@ -51,9 +69,10 @@ class RobustDesign(Model):
         # No marked animal can be away before the second season.
         used = survival.used & ((_AWAY == 0) | (along(2, np.arange(len(self.closed.starts) - 1)) > 0))
         season = Variable(along(2, self.closed.season), self.seasons.data.occasions)
+        marked = season.values >= along(3, self.seasons.cohort)
         return {
             "survival": replace(survival, variables=variables),
-            "capture": replace(capture, variables={**capture.variables, "season": season}),
+            "capture": replace(capture, variables={**capture.variables, "season": season}, used=capture.used & marked),
             "movement": Grid({**variables, "away": Variable(_AWAY)}, used, start=-1.5),
         }
 
@@ -78,22 +97,56 @@ class RobustDesign(Model):
         sampled = self.study.sampled
         capture = np.add.reduceat(reportable["capture"][:1] * sampled, closed.starts, axis=2)
         capture = ratio(capture, np.add.reduceat(sampled * 1.0, closed.starts))
-        away = reportable["movement"] * np.ones((len(seasons) - 1, 1))
+        every = range(len(seasons))
+        of_capture = partial(self.probability, formula="capture", at=every, study=study, derived=True)
+        of_movement = partial(self.probability, formula="movement", chances=reportable["movement"], study=study)
         rows = [
             *self.survival_rows(study, reportable["survival"]),
             abundance_rows(study, closed.animals, size, mean="mean_abundance"),
-            self.probability(
-                "capture_probability", "capture", capture, occasions=seasons, note="The mean for one occasion."
-            ),
-            self.probability("season_capture_probability", "capture", detection, occasions=seasons),
-            self.probability("temporary_emigration", "movement", away[:1], occasions=seasons[:-1]),
+            *of_capture("capture_probability", chances=capture, note="The mean for one occasion."),
+            *of_capture("season_capture_probability", chances=detection),
+            *of_movement("temporary_emigration", at=every[:-1], pick=lambda cells: cells[:1]),
         ]
         if "away" in study.names:
-            rows.append(self.probability("staying_away", "movement", away[-1:, :, 1:], occasions=seasons[1:-1]))
+            rows += of_movement("staying_away", at=every[1:-1], pick=lambda cells: cells[-1:], youngest=1)
         return rows
 
     def fit_tests(self) -> list[HypothesisTest]:
-        return fit_tests(self.seasons.data)
+        """Between seasons, a capture tells that the animal was not away, which the term `away` tests directly."""
+        explained = explained_by_formulas(self.seasons) | {"trap_dependence", "unequal_catchability"}
+        return open_tests(self.seasons, components, explained | (BY_ABSENCE if "away" in self.study.names else set()))
+
+    def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
+        yield from super().richer_terms(formulas)
+        yield from [("capture", "time"), ("capture", "recapture"), ("movement", "away"), ("movement", "time")]
+
+    def misfits(
+        self, tests: Sequence[HypothesisTest], chances: Chances, c_hat: float
+    ) -> tuple[list[HypothesisTest], list[HypothesisTest]]:
+        own = list(catchability_tests(self.study, self.closed.season, chances["capture"][-1, 0]))
+        within = [test for test in (deflated(test, c_hat) for test in own) if is_rejected(test)]
+        return own, within + super().misfits(tests, chances, c_hat)[1]
+
+    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+        if test.test == "heterogeneity":
+            fault = closed_fault(test, "Add a covariate that explains the differences, or split into subgroups.")
+            return replace(fault, bias=counting(LOW, temporary_emigration=HIGH, staying_away=EITHER))
+        fault = super().fault(test, remedy)
+        # The numbers of animals come from the captures within each season.
+        return replace(fault, bias=by_parameter({"survival": LOW})) if test.test == "transience" else fault
+
+
+def _over_seasons(trait: Variable, starts: NDArray[np.intp]) -> Variable:
+    """A covariate that varies in time, as its mean in each season, or for a factor its last level."""
+    values, levels = trait
+    if values.shape[2] == 1:
+        return trait
+    if levels:
+        return Variable(values[:, :, np.append(starts[1:], 0) - 1], levels)
+    known = np.isfinite(values)
+    return Variable(
+        np.add.reduceat(np.where(known, values, 0), starts, axis=2) / np.add.reduceat(known * 1.0, starts, axis=2)
+    )
 
 
 def _season_starts(seasons: Sequence[str]) -> NDArray[np.intp]:
@@ -144,6 +197,7 @@ def _with_seasons(data: Histories, lengths: Sequence[int] | None, intervals: Seq
     return data.replace(times=np.repeat(times, sizes) + offsets * min(intervals, default=1) / (100 * sizes.max()))
 
 
+@judged
 def robust_design(
     data: Histories,
     *,
@@ -157,7 +211,9 @@ def robust_design(
     effort: Sequence[float] | bool = False,
     occasion_covariates: Calendar | None = None,
     missing: Missing = "refuse",
+    predict: Predict | None = None,
     c_hat: Overdispersion = 1.0,
+    fit_tests: bool = True,
     starts: int = 2,
     bootstrap: int = 0,
     seed: int = 0,
@@ -171,13 +227,17 @@ def robust_design(
         RobustDesign,
         _with_seasons(without_strata(data), season_lengths, intervals),
         {"survival": survival, "capture": capture, "movement": movement},
-        models=models,
-        fixed=fixed,
-        effort=effort,
-        occasion_covariates=occasion_covariates,
-        missing=missing,
-        c_hat=c_hat,
-        starts=starts,
-        bootstrap=bootstrap,
-        seed=seed,
+        Options(
+            models=models,
+            fixed=fixed,
+            effort=effort,
+            occasion_covariates=occasion_covariates,
+            missing=missing,
+            predict=predict,
+            c_hat=c_hat,
+            fit_tests=fit_tests,
+            starts=starts,
+            bootstrap=bootstrap,
+            seed=seed,
+        ),
     )

@@ -44,6 +44,10 @@ class Ranking:
     def best(self) -> Fit:
         return self.fits[int(self.weights.argmax())]
 
+    @property
+    def best_formulas(self) -> Mapping[str, Formula]:
+        return self.formulas[int(self.weights.argmax())]
+
     def table(self) -> Detail:
         scores, weights, criterion = self.scores, self.weights, "QAICc" if self.c_hat > 1 else "AICc"
         rows = [

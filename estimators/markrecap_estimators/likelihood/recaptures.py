@@ -15,7 +15,8 @@ class Fates(NamedTuple):
     """The log-likelihood, and the marked animals expected to have had each fate, given their histories.
 
     `moved` survived from a stratum to a destination, out of the `present` at the interval's start. `at_risk` were
-    in a stratum on an occasion after their release, and `recaptured` were caught there.
+    in a stratum on an occasion after their release, and `recaptured` were caught there. Where capture depends on
+    the occasion before, the second axis of these two is 1 for the animals caught then.
     """
 
     log_likelihood: float
@@ -43,7 +44,10 @@ class Recaptures:
         row, start, end = row[again], start[again], end[again]
         weight, kind, origin = weight[again], kind[again], origin[again]
         destination = data.captures[row, end] - 1
-        self.recaptured = self._tally(destination, end, kind, weight)
+        at_once = end == start + 1
+        self.recaptured = np.stack(
+            [self._tally(destination, end, kind, weight * (at_once == each)) for each in (False, True)], axis=1
+        )
 
         # Longest first, so that the gaps still open after any number of steps are a leading slice.
         axes = (length, length * kinds, strata, strata)
@@ -59,8 +63,15 @@ class Recaptures:
             (cell + step * kinds + (steps == step + 1) * self.cells)[steps > step]
             for step in range(steps.max(initial=0))
         ]
-        pairs = np.arange(strata**2)[:, None] * 2 * self.cells
-        self.targets = (pairs + np.concatenate([np.zeros(0, int), *self.steps])).ravel()
+        self._routes: dict[int, tuple[list[NDArray[np.intp]], NDArray[np.intp]]] = {}
+
+    def _route(self, lags: int) -> tuple[list[NDArray[np.intp]], NDArray[np.intp]]:
+        """The cells that each step reads, and all of them for each pair of strata. A first step follows a capture."""
+        if lags not in self._routes:
+            steps = [cells + (lags - 1) * 2 * self.cells * (not step) for step, cells in enumerate(self.steps)]
+            pairs = np.arange(self.shape[0] ** 2)[:, None] * lags * 2 * self.cells
+            self._routes[lags] = steps, (pairs + np.concatenate([np.zeros(0, int), *steps])).ravel()
+        return self._routes[lags]
 
     def catch_and_losses(self) -> tuple[Floats, Floats]:
         data = self.study.data
@@ -78,35 +89,45 @@ class Recaptures:
     def fates(self, survival: Floats, movement: Floats | float, capture: Floats) -> Fates:
         """Survive in the stratum of origin, then move, then be caught. `capture` covers the first occasion too."""
         strata, length, kinds = self.shape
-        arrival = capture.transpose(1, 0, 2, 3)
-        arrival = arrival[:, :, 1:] if arrival.shape[2] > 1 else arrival
-        table = np.empty((strata, strata, 2, length - 1, kinds))
-        step = survival * movement
-        np.multiply(step, 1 - arrival, out=table[:, :, 0])
-        np.multiply(step, arrival, out=table[:, :, 1])
-        log_likelihood, moved = self._gaps(table.reshape(strata, strata, -1))
+        # Axes: origin, destination, whether just caught (if that matters), missed or caught, interval, kind.
+        arrival, lags = capture[None, :, :, 1:] if capture.shape[2] > 1 else capture[None], capture.shape[1]
+        table = np.empty((strata, strata, lags, 2, length - 1, kinds))
+        step = (survival * movement)[:, :, None]
+        np.multiply(step, 1 - arrival, out=table[:, :, :, 0])
+        np.multiply(step, arrival, out=table[:, :, :, 1])
+        log_likelihood, moved = self._gaps(table.reshape(strata, strata, -1), lags)
 
-        missed, death = table[:, :, 0], np.broadcast_to(1 - survival[:, 0], (strata, length - 1, kinds))
+        missed, death = table[:, :, :, 0], np.broadcast_to(1 - survival[:, 0], (strata, length - 1, kinds))
         never = np.ones(self.shape)
         for at in reversed(range(length - 1)):
-            never[:, at] = death[:, at] + np.einsum("ijk,jk->ik", missed[:, :, at], never[:, at + 1])
-        flow = ratio(self.last_seen, never)
+            never[:, at] = death[:, at] + np.einsum("ijk,jk->ik", missed[:, :, 0, at], never[:, at + 1])
+        after_release = never
+        flow = np.zeros((strata, lags, length, kinds))
+        if lags > 1:
+            after_release = never.copy()
+            after_release[:, :-1] = death + (missed[:, :, 1] * never[:, 1:]).sum(axis=1)
+        flow[:, -1] = ratio(self.last_seen, after_release)
+        if lags > 1:
+            flow[:, 0, 1:] = (flow[:, None, 1, :-1] * missed[:, :, 1]).sum(axis=0)
         for at in range(length - 2):
-            flow[:, at + 1] += np.einsum("ik,ijk->jk", flow[:, at], missed[:, :, at])
-        moved += flow[:, None, :-1] * missed * never[:, 1:]
-        at_risk = np.zeros(self.shape)
-        at_risk[:, 1:] = moved.sum(axis=0)
-        present = moved.sum(axis=1) + flow[:, :-1] * death
-        log_likelihood += log_sum(self.last_seen, never)
-        return Fates(log_likelihood, moved, present[:, None], at_risk[:, None], self.recaptured[:, None])
+            flow[:, 0, at + 1] += np.einsum("ik,ijk->jk", flow[:, 0, at], missed[:, :, 0, at])
+        moved += flow[:, None, :, :-1] * missed * never[:, None, 1:]
+        at_risk = np.zeros(flow.shape)
+        at_risk[:, :, 1:] = moved.sum(axis=0)
+        moved = moved.sum(axis=2)
+        present = moved.sum(axis=1) + flow[:, :, :-1].sum(axis=1) * death
+        log_likelihood += log_sum(self.last_seen, after_release)
+        recaptured = self.recaptured if lags > 1 else self.recaptured.sum(axis=1, keepdims=True)
+        return Fates(log_likelihood, moved, present[:, None], at_risk, recaptured)
 
-    def _gaps(self, table: Floats) -> tuple[float, Floats]:
+    def _gaps(self, table: Floats, lags: int) -> tuple[float, Floats]:
         """Forward and backward through the gaps: their log-likelihood, and the moves expected within them."""
         strata, length, kinds = self.shape
         if not self.steps:
-            return 0.0, np.zeros((strata, strata, length - 1, kinds))
+            return 0.0, np.zeros((strata, strata, lags, length - 1, kinds))
+        steps, targets = self._route(lags)
         forward, paths = self.origins.copy(), []
-        matrices = [table.take(cells, axis=2) for cells in self.steps]
+        matrices = [table.take(cells, axis=2) for cells in steps]
         for matrix in matrices:
             paths.append(forward[:, None, : matrix.shape[2]] * matrix)
             forward[:, : matrix.shape[2]] = paths[-1].sum(axis=0)
@@ -116,5 +137,5 @@ class Recaptures:
             ahead = backward[:, : matrix.shape[2]]
             path *= ahead
             ahead[:] = (matrix * ahead).sum(axis=1)
-        moved = np.bincount(self.targets, np.concatenate(paths, axis=2).ravel(), table.size)
-        return log_sum(self.counts, chances), moved.reshape(strata, strata, 2, length - 1, kinds).sum(axis=2)
+        moved = np.bincount(targets, np.concatenate(paths, axis=2).ravel(), table.size)
+        return log_sum(self.counts, chances), moved.reshape(strata, strata, lags, 2, length - 1, kinds).sum(axis=3)

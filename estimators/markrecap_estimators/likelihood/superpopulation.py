@@ -1,24 +1,24 @@
 """The Jolly–Seber model in its superpopulation form, conditional on capture."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import scipy
-from numpy.typing import NDArray
 
 from ..data import Floats, Histories
-from ..results import Result
+from ..faults import Fault
+from ..registry import judged
+from ..results import HypothesisTest, Result
+from .candidates import Models
+from .categories import Predict
 from .cormack_jolly_seber import Cjs
+from .covariates import Missing
 from .design import Grid
-from .engine import Calendar, Models, Overdispersion, analyse
+from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
 from .formula import Variable
 from .model import Chances, Expected, Quantity, log_sum, ratio
-from .study import Missing, Study, along, with_intervals, without_strata
-
-_MISFIT = 'The model does not fit the numbers of new animals on each occasion. Try entry = "~time".'
+from .study import Study, along, with_intervals, without_strata
 
 
 class _Unmarked(NamedTuple):
@@ -40,6 +40,8 @@ class _Unmarked(NamedTuple):
 class Popan(Cjs):
     name = "popan"
     headlines = ("mean_survival", "mean_abundance", "superpopulation")
+    usual_terms = (*Cjs.usual_terms, ("entry", "time"))
+    remedies = {"trap_dependence": Cjs.remedies["trap_dependence"]}
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
@@ -57,7 +59,11 @@ class Popan(Cjs):
             for name, (values, levels) in study.variables(slice(-1)).items()
         }
         entry = Grid(variables, study.real, start=-1, choice=2, reference=along(2, np.arange(length) == 0))
-        return {"survival": study.survival_grid(aged=False), "capture": study.capture_grid(), "entry": entry}
+        return {
+            "survival": study.survival_grid(aged=False),
+            "capture": study.capture_grid(responding=True),
+            "entry": entry,
+        }
 
     def _unmarked(self, chances: Chances) -> _Unmarked:
         length, kinds = self.new.shape
@@ -77,22 +83,27 @@ class Popan(Cjs):
         present = waiting * evidence
         survivors = (waiting * (1 - capture))[:-1] * survival * evidence[1:]
         entered = (entry * evidence)[None, None]
+        # An animal that has never been caught was not caught on the occasion before.
+        caught, exposed = (marked.copy() for marked in expected["capture"])
+        caught[0, 0] += self.new
+        exposed[0, 0] += present
         return value + log_sum(self.new, waiting * capture / seen), {
             "survival": (expected["survival"][0] + survivors, expected["survival"][1] + (present - self.new)[:-1]),
-            "capture": (expected["capture"][0] + self.new, expected["capture"][1] + present),
+            "capture": (caught, exposed),
             "entry": (entered, entered.sum(axis=2, keepdims=True)),
         }
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         study, member, occasions = self.study, self.study.member, self.study.data.occasions
-        survival, capture, entry, waiting, never, evidence, seen = self._unmarked(chances)
+        survival, _, entry, waiting, never, evidence, seen = self._unmarked(chances)
         size = ratio(self.animals, seen)
-        misfit = self._misfit((size * waiting * capture) @ member)
         alive = _forward(entry, survival)
         alive_and_seen = alive - waiting * never
         removed = _forward(np.vstack([0 * size, self.lost[:-1] * survival]), survival)
         abundance = size * alive - removed
-        present = waiting * evidence + self.marked.fates(chances["survival"], 1.0, chances["capture"]).at_risk[0, 0]
+        present = waiting * evidence + self.marked.fates(chances["survival"], 1.0, chances["capture"]).at_risk[0].sum(
+            axis=0
+        )
 
         def noise(chance: Floats, and_seen: Floats, square: Floats) -> Floats:
             """Of the total of a score x, predicted as E[x]/seen for each one seen: E[x], E[x if seen], E[x²]."""
@@ -103,21 +114,18 @@ class Popan(Cjs):
             square = (alive * weights * (2 * _backward(weights, survival) - weights)).sum(axis=0)
             return float(noise((weights * alive).sum(axis=0), (weights * alive_and_seen).sum(axis=0), square).sum())
 
-        numbers = partial(Quantity, doubtful=misfit, doubt=_MISFIT)
-        entries = reportable["entry"][:, :, 1:]
+        entries = range(1, len(occasions))
         return [
             *self.survival_rows(study, reportable["survival"]),
-            self.probability("capture_probability", "capture", reportable["capture"], occasions=occasions),
-            self.probability(
-                "entry_probability", "entry", entries, occasions=occasions[:-1], doubtful=misfit, doubt=_MISFIT
-            ),
-            numbers(
+            *self.capture_rows(reportable["capture"], first=0),
+            *self.probability("entry_probability", "entry", reportable["entry"], entries, occasions=occasions[:-1]),
+            Quantity(
                 parameter="superpopulation",
                 values=size @ member,
                 seen=self.animals @ member,
                 noise=ratio(size * (1 - seen), seen) @ member,
             ),
-            numbers(
+            Quantity(
                 parameter="abundance",
                 values=abundance @ member,
                 seen=self.catch @ member,
@@ -127,7 +135,7 @@ class Popan(Cjs):
                 mean="mean_abundance",
                 mean_noise=mean_noise,
             ),
-            numbers(
+            Quantity(
                 parameter="recruitment",
                 values=(size * entry)[1:] @ member,
                 noise=noise(entry, entry * (1 - never), entry)[1:],
@@ -136,11 +144,10 @@ class Popan(Cjs):
             ),
         ]
 
-    def _misfit(self, expected: Floats) -> NDArray[np.bool_]:
-        """For each subgroup, whether its first captures depart from these beyond chance (likelihood ratio)."""
-        observed = self.new @ self.study.member
-        statistic = 2 * scipy.special.xlogy(observed, ratio(observed, expected)).sum(axis=0)
-        return np.asarray(scipy.special.chdtrc(np.maximum((expected > 0).sum(axis=0) - 1, 1), statistic) < 0.001)
+    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+        if test.test == "transience":
+            remedy = 'For the survival of residents, set methods = ["cjs"], with survival = "~min(age, 1)".'
+        return super().fault(test, remedy)
 
 
 def _forward(arrivals: Floats, carried: Floats) -> Floats:
@@ -155,6 +162,7 @@ def _backward(arrivals: Floats, carried: Floats) -> Floats:
     return _forward(arrivals[::-1], carried[::-1])[::-1]
 
 
+@judged
 def popan(
     data: Histories,
     *,
@@ -167,7 +175,9 @@ def popan(
     effort: Sequence[float] | bool = False,
     occasion_covariates: Calendar | None = None,
     missing: Missing = "refuse",
+    predict: Predict | None = None,
     c_hat: Overdispersion = 1.0,
+    fit_tests: bool = True,
     starts: int = 2,
     bootstrap: int = 0,
     seed: int = 0,
@@ -181,13 +191,17 @@ def popan(
         Popan,
         with_intervals(without_strata(data), intervals),
         {"survival": survival, "capture": capture, "entry": entry},
-        models=models,
-        fixed=fixed,
-        effort=effort,
-        occasion_covariates=occasion_covariates,
-        missing=missing,
-        c_hat=c_hat,
-        starts=starts,
-        bootstrap=bootstrap,
-        seed=seed,
+        Options(
+            models=models,
+            fixed=fixed,
+            effort=effort,
+            occasion_covariates=occasion_covariates,
+            missing=missing,
+            predict=predict,
+            c_hat=c_hat,
+            fit_tests=fit_tests,
+            starts=starts,
+            bootstrap=bootstrap,
+            seed=seed,
+        ),
     )

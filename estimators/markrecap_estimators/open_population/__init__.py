@@ -37,6 +37,7 @@ METHODS = (
     Method(
         name="jolly_seber",
         function=jolly_seber,
+        version=2,
         assumes=("animals_alike",),
         suits=("open", "deaths", "entries"),
         first_choice=True,
@@ -49,6 +50,7 @@ METHODS = (
     Method(
         name="darroch_open",
         function=darroch_open,
+        version=2,
         assumes=("animals_alike",),
         suits=("open", "deaths", "entries"),
         designs=("open",),
@@ -60,6 +62,7 @@ METHODS = (
     Method(
         name="darroch_immigration",
         function=darroch_immigration,
+        version=2,
         assumes=("animals_alike", "no_deaths"),
         suits=("entries",),
         first_choice=True,
@@ -73,6 +76,7 @@ METHODS = (
     Method(
         name="darroch_death",
         function=darroch_death,
+        version=2,
         assumes=("animals_alike", "no_entries"),
         suits=("deaths",),
         first_choice=True,

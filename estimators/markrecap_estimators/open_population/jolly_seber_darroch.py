@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data import UNSAMPLED, CatchSummary, Histories
 from ..errors import InputError
+from ..registry import judged
 from ..results import Result, chi_square_test
 from . import models
 from .counts import Counts
@@ -14,6 +15,7 @@ from .likelihood_ratio import catchability_test, change_tests
 from .open_rows import Study, tabulate
 
 
+@judged
 def darroch_immigration(
     data: Histories | CatchSummary, *, effort: Sequence[float] | bool = False, bootstrap: int = 0, seed: int = 0
 ) -> Result:
@@ -26,6 +28,7 @@ def darroch_immigration(
     return _fit("darroch_immigration", data, models.IMMIGRATION, effort, bootstrap, seed)
 
 
+@judged
 def darroch_death(
     data: Histories, *, effort: Sequence[float] | bool = False, bootstrap: int = 0, seed: int = 0
 ) -> Result:
@@ -37,6 +40,7 @@ def darroch_death(
     return _fit("darroch_death", data, models.DEATH, effort, bootstrap, seed)
 
 
+@judged
 def darroch_open(
     data: Histories, *, effort: Sequence[float] | bool = False, bootstrap: int = 0, seed: int = 0
 ) -> Result:
@@ -48,6 +52,7 @@ def darroch_open(
     return _fit("darroch_open", data, models.BOTH, effort, bootstrap, seed)
 
 
+@judged
 def jolly_seber(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """The small-sample form of `darroch_open` (Jolly 1965; Seber 1965, 1982).
 

@@ -51,7 +51,7 @@ def _binomial(yes: Floats, no: Floats, chance: Floats) -> float:
 def _poisson(observed: Floats, expected: Floats) -> float:
     # Rounding may leave either a hair from zero where the other is zero.
     terms = scipy.special.kl_div(np.maximum(observed, 0), expected)
-    return 2 * float(terms[~np.isclose(observed, expected, rtol=0, atol=1e-9)].sum())
+    return 2 * float(terms[~(np.abs(observed - expected) <= 1e-9)].sum())
 
 
 def deviance(counts: Counts, capture: Floats, survival: Floats, new: Floats) -> float:

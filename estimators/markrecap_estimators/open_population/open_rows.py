@@ -12,12 +12,15 @@ from ..bootstrap import with_bootstrap
 from ..data import CatchSummary, Floats, Histories
 from ..parameters import find_parameter
 from ..results import Estimate
-from ..rows import Z95, count_row, noted, possible_part, probability_row
+from ..rows import Z95, count_row, noted, possible_part, probability_row, reworded
 from ..variance import jacobian
 from .counts import Counts, Numbers
 from .models import BOTH_SMALL_SAMPLE, Model, Values, known_alive
 
 FEW = 7
+# The small-sample correction leaves little bias on an occasion with this many, and a mean needs this many in all.
+FEW_IF_CORRECTED = 3
+FEW_FOR_A_MEAN = 40
 PARAMETERS = {
     "immigration": ("abundance", "recruitment", "capture_probability"),
     "death": ("abundance", "survival", "capture_probability"),
@@ -95,7 +98,7 @@ def tabulate(study: Study, *, with_effort: bool, bootstrap: int, seed: int) -> t
         placed.append((_catchability_row(study), 0))
     rows = _bootstrapped(study, placed, bootstrap, seed)
     unit = study.unit or "interval"
-    return tuple(replace(row, time_unit=unit) if find_parameter(row.parameter).per_time else row for row in rows)
+    return tuple(reworded(row, time_unit=unit) if find_parameter(row.parameter).per_time else row for row in rows)
 
 
 def _missing(study: Study, parameter: str, note: str, occasion: str | None = None) -> Estimate:
@@ -197,8 +200,9 @@ def _mean_row(study: Study, source: str) -> Estimate:
 
     # Averaging shrinks the error but not the bias of thin occasions.
     possible = len(evidence) - len(study.model.blind.get(source, ()))
-    thin = np.count_nonzero(evidence >= FEW) < possible / 2 or parts[evidence[known] < FEW].sum() > parts.sum() / 2
-    warning = f"It rests largely on occasions with fewer than {FEW} recaptures. {_TRY}"
+    few = FEW_IF_CORRECTED if study.model is BOTH_SMALL_SAMPLE and evidence.sum() >= FEW_FOR_A_MEAN else FEW
+    thin = np.count_nonzero(evidence >= few) < possible / 2 or parts[evidence[known] < few].sum() > parts.sum() / 2
+    warning = f"It rests largely on occasions with fewer than {few} recaptures. {_TRY}"
     doubt = " ".join(filter(None, [warning if thin else None, study.doubt])) or None
     if source == "abundance":
         seen = study.alive[parameter][0]

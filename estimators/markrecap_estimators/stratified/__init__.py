@@ -17,15 +17,16 @@ _CHAPMAN_JUNGE = (
     "Chapman, D. G. and Junge, C. O. (1956). The estimation of the size of a stratified animal population. "
     "Annals of Mathematical Statistics 27, 375–389."
 )
-_DARROCH = "Darroch, J. N. (1960). Thesis, University of Manchester, paper III."
+_DARROCH = "Darroch, J. N. (1960). Ph.D. thesis, University of Cape Town, paper III."
 _GOODNESS_OF_FIT = "One set of capture probabilities explains all the counts. If not, the errors may be too small."
 
-_method = partial(Method, designs=("stratified",), accepts=(StratifiedTable,), uses_strata=True)
+_method = partial(Method, designs=("stratified",), accepts=(StratifiedTable,), uses_strata=True, version=2)
 
 METHODS = (
     _method(
         name="chapman_junge",
         function=chapman_junge,
+        assumes=("strata_alike",),
         suits=("uneven_strata",),
         first_choice=True,
         title="Chapman and Junge's stratified estimate",
@@ -52,6 +53,7 @@ METHODS = (
     _method(
         name="stratified_ml",
         function=stratified_ml,
+        assumes=("strata_alike",),
         suits=("uneven_strata",),
         title="Stratified maximum likelihood",
         assumptions=f"{_TAGS} For numbers at tagging time, tagged animals move and survive as the others of their "

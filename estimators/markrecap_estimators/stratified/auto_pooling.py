@@ -9,13 +9,14 @@ from ..data import StratifiedTable
 from ..errors import InputError
 from ..results import Detail
 from .counts import chosen, sampled
-from .fit import Fitter, fit_sampled
+from .fit import Fit, Fitter, fit_sampled
 from .merging import SIDES, Links, Needs, Search, Stage
 from .pooling import Pairs, Pools, labelled_pairs, pool_labels, pooled
 from .table_tests import table_tests
 
 MIN_RELEASES = 25
 MIN_RECAPTURES = 10
+_POOLED = "Strata were pooled automatically"
 _COLUMNS = ("step", "side", "merged", "reason", "tagging strata", "recovery strata", "abundance", "change")
 
 
@@ -28,6 +29,7 @@ class Pooled(NamedTuple):
     details: tuple[Detail, ...] = ()
     note: str | None = None
     doubt: str | None = None
+    least_pooled: Fit | None = None
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,24 @@ class Pooling:
             return Pooled(table, tagging, recovery)
         neighbours = (_neighbours(0, table, self.adjacent_tagging), _neighbours(1, table, self.adjacent_recovery))
         search = Search(fitter, needs, self.min_releases, self.min_recaptures)
-        end = search.run(Stage(table, (tagging, recovery), neighbours))
+        start = Stage(table, (tagging, recovery), neighbours)
+        end = search.run(start)
         found = Pooled(end.table, end.pools[0], end.pools[1], (_record(end, fitter),))
-        note = "Strata were pooled automatically, and the error does not allow for that choice."
-        return found._replace(note=note, doubt=_pooled_away(table, end.table)) if end.last else found
+        if not end.last:
+            return found
+        doubt = _pooled_away(table, end.table)
+        if needs == "recaptures":
+            return found._replace(note=f"{_POOLED}, and the error does not allow for that choice.", doubt=doubt)
+        least = self._least_pooled(start)
+        return found._replace(note=f"{_POOLED}, and the errors allow for that choice.", doubt=doubt, least_pooled=least)
+
+    def _least_pooled(self, start: Stage) -> Fit:
+        """The likelihood takes a table of any shape, and so needs the fewest merges."""
+        # The likelihood's own module offers these options, and so imports this one.
+        from .likelihood import fit_likelihood
+
+        search = Search(fit_likelihood, "rank", MIN_RELEASES, MIN_RECAPTURES, until_sound=False)
+        return fit_sampled(fit_likelihood, search.run(start).table)
 
 
 def _record(end: Stage, fitter: Fitter) -> Detail:

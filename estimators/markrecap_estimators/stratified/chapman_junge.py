@@ -7,6 +7,7 @@ import numpy as np
 
 from ..data import StratifiedTable
 from ..errors import InputError
+from ..registry import judged
 from ..results import Result
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
 from .counts import Counts, inverse
@@ -19,6 +20,7 @@ from .stratified_rows import report
 _PARTS = (TOTAL, AT_TAGGING, AT_RECOVERY, MIGRATION, MOVEMENT)
 
 
+@judged
 def chapman_junge(
     data: StratifiedTable,
     *,
@@ -53,8 +55,8 @@ def _fit(table: StratifiedTable) -> Fit:
     counts, (s, t) = Counts.of(table), table.recaptures.shape
     if s != t:
         fit = fit_likelihood(table)
-        note = f"With {s} tagging and {t} recovery strata, this is the fit of stratified_ml. {fit.note or ''}"
-        return replace(fit, note=note.strip(), tests=fit.tests[:1]) if fit.values else fit
+        note = f"With {s} tagging and {t} recovery strata, this is the fit of stratified_ml."
+        return replace(fit, note=note, tests=fit.tests[:1]) if fit.values else fit
     values = _solve(counts)
     if not np.isfinite(values[TOTAL]):
         return singular(table)

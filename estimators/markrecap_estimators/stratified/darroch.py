@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..data import Floats, StratifiedTable, as_counts
 from ..errors import InputError
+from ..registry import judged
 from ..results import Result
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
 from .counts import Counts, inverse, sampled
@@ -35,6 +36,7 @@ class _Dependence:
     mean_survival: float | None
 
 
+@judged
 def darroch_stratified(
     data: StratifiedTable,
     *,

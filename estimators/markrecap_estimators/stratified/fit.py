@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ..data import Floats, StratifiedTable
+from ..parameters import find_parameter
 from ..results import Detail, HypothesisTest, Status
 from .counts import Counts, bias_in_errors, sampled, separation, strata_below, without_recaptures
 
@@ -16,6 +17,7 @@ TRY_POOLING = 'Pool strata with pool_tagging and pool_recovery, or set pool = "a
 FEW_RECAPTURES = 5
 _MEAN_RECAPTURES = 20
 _TOLERATED_BIAS = 0.5
+WIDEST_RELATIVE_ERROR = 0.5
 # In standard errors from a singular matrix.
 NEARLY_SINGULAR = 2
 _SLACK = 1e-9
@@ -29,7 +31,7 @@ class Part(NamedTuple):
 
     @property
     def is_probability(self) -> bool:
-        return self.parameter.endswith("probability")
+        return find_parameter(self.parameter).scale == "probability"
 
     def floor(self, counts: Counts) -> Floats:
         """The least possible values: for a number of animals, those seen."""
@@ -95,6 +97,12 @@ def fit_sampled(fitter: Fitter, table: StratifiedTable) -> Fit:
         return Fit(absent=("not_estimable", note))
     with np.errstate(all="ignore"):
         return fitter(sampled(table))
+
+
+def imprecision(fit: Fit) -> str | None:
+    if fit.variances[TOTAL] > (WIDEST_RELATIVE_ERROR * fit.values[TOTAL]) ** 2:
+        return "The standard error of the total is over half the estimate."
+    return None
 
 
 def singular(table: StratifiedTable) -> Fit:

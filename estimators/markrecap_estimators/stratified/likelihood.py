@@ -11,6 +11,7 @@ import scipy
 
 from ..data import Floats, StratifiedTable
 from ..errors import InputError
+from ..registry import judged
 from ..results import Detail, HypothesisTest, Result, chi_square_test
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
 from .counts import Counts, inverse
@@ -36,9 +37,9 @@ Side: TypeAlias = Literal["tagging", "recovery"]
 _PARTS = (TOTAL, AT_TAGGING, TAGGING_CHANCE, AT_RECOVERY, RECOVERY_CHANCE)
 _SIDE_PARTS = {"tagging": (TOTAL, AT_TAGGING, TAGGING_CHANCE), "recovery": (TOTAL, AT_RECOVERY, RECOVERY_CHANCE)}
 _SCATTERED_STARTS = 12
-_POOR_FIT = 0.01
 
 
+@judged
 def stratified_ml(
     data: StratifiedTable,
     *,
@@ -106,7 +107,6 @@ def fit_likelihood(table: StratifiedTable, side: Side | None = None, groups: Seq
     cells = counts.cells
     perfect = (scipy.special.xlogy(cells, cells) - cells - scipy.special.gammaln(cells + 1)).sum()
     aic = HypothesisTest(test="aic", statistic=deviance - 2 * perfect + 2 * parameters, df=parameters, p_value=None)
-    poor = fit_test.p_value is not None and fit_test.p_value < _POOR_FIT
     return Fit(
         values=_values(side, counts.released, odds @ members),
         variances=dict(zip(_SIDE_PARTS[side], _variances(counts, members, odds, information), strict=True)),
@@ -117,7 +117,6 @@ def fit_likelihood(table: StratifiedTable, side: Side | None = None, groups: Seq
             'and use chapman_junge; pool = "auto" does so.',
         ),
         doubt=doubt,
-        note="The model fits poorly (see goodness_of_fit), so the error may be too small." if poor else None,
         tests=(fit_test, aic),
     )
 

@@ -7,15 +7,17 @@ sockeye salmon table. So a few of the best sequences of merges are followed side
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..data import Floats, StratifiedTable
 from .counts import Counts, sampled, separation
-from .fit import NEARLY_SINGULAR, Fitter, fit_sampled
+from .fit import NEARLY_SINGULAR, Fitter, fit_sampled, imprecision
 from .pooling import pooled
 from .table_tests import pearson
 
@@ -72,10 +74,13 @@ class Stage:
 
 @dataclass(frozen=True)
 class Search:
+    """Without `until_sound`, it stops at the first pooling that can be fitted at all."""
+
     fitter: Fitter
     needs: Needs
     min_releases: float
     min_recaptures: float
+    until_sound: bool = True
 
     def run(self, start: Stage) -> Stage:
         """The first pooling found that calls for no further merge which its neighbours allow."""
@@ -129,6 +134,15 @@ class Search:
             for pair in pairs[side]:
                 if stratum := next((label for label in pair if label in impossible), ""):
                     yield Merge(side, pair, f"The capture probability of stratum {stratum} is not between 0 and 1.")
+        if self.until_sound and (doubt := fit.doubt or imprecision(fit)):
+            reason = re.split(r"(?<=\.) ", doubt)[0]
+            # The thinnest strata are merged first.
+            for side in order:
+                totals = dict(zip(labels[side], table.recaptures.sum(axis=1 - side), strict=True))
+                thinnest = sorted(pairs[side], key=partial(_recaptures_of, totals))
+                yield from (Merge(side, pair, reason) for pair in thinnest[: _MERGES_TRIED // 2])
+                if s != t and pairs[side]:
+                    return
 
     def _shortfalls(self, table: StratifiedTable) -> list[tuple[int, str, str]]:
         """The side, label and fault of each thin stratum, thinnest first."""
@@ -143,6 +157,10 @@ class Search:
             if count < least
         ]
         return [shortfall[1:] for shortfall in sorted(found, key=lambda shortfall: shortfall[0])]
+
+
+def _recaptures_of(totals: Mapping[str, float], pair: tuple[str, str]) -> float:
+    return totals[pair[0]] + totals[pair[1]]
 
 
 def _by_proportionality(lines: Floats, labels: Sequence[str], links: Links) -> Links:

@@ -14,6 +14,7 @@ from .auto_pooling import Pooled
 from .counts import Counts, sampled
 from .fit import Fitter, fit_sampled
 from .pooling import Pools, membership, pool_labels
+from .stratified_rows import pooling_error, widened
 from .table_tests import pearson
 
 _MAX_GROUPS = 100
@@ -98,5 +99,8 @@ def with_replicates(
         for (label, fates), total in zip(split.items(), totals, strict=True)
     )
     detail = Detail(title="Replicate groups", columns=("group", "tags released", "recaptures", "abundance"), rows=rows)
-    total = _with_replicate_error(result.estimates[0], totals, Counts.of(table).cells.sum())
+    seen = Counts.of(table).cells.sum()
+    total = _with_replicate_error(result.estimates[0], totals, seen)
+    if None not in totals:
+        total = widened(total, pooling_error(pools, fit_sampled(fitter, table)), seen)
     return Result(result.method, (total, *result.estimates[1:]), (*result.tests, test), (*result.details, detail))

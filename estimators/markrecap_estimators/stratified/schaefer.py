@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ..data import Floats, StratifiedTable
+from ..registry import judged
 from ..results import Result
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
 from .counts import Counts, without_recaptures
@@ -18,6 +19,7 @@ _INCONSISTENT = (
 )
 
 
+@judged
 def schaefer(
     data: StratifiedTable,
     *,

@@ -10,13 +10,12 @@ import numpy as np
 from ..bootstrap import with_bootstrap
 from ..data import Floats, StratifiedTable
 from ..results import Estimate, Labels, Result
-from ..rows import count_row, probability_row
+from ..rows import Z95, count_row, possible_part, probability_row
 from .auto_pooling import Pooled
 from .counts import Counts, chosen, name_strata, sampled
-from .fit import FEW_RECAPTURES, TRY_POOLING, Fit, Part
+from .fit import FEW_RECAPTURES, TOTAL, TRY_POOLING, WIDEST_RELATIVE_ERROR, Fit, Part
 from .table_tests import table_tests
 
-_WIDEST_RELATIVE_ERROR = 0.5
 _ROUNDING = 1e-6
 
 
@@ -34,6 +33,8 @@ def report(method: str, parts: Sequence[Part], pools: Pooled, fit: Fit, *, boots
         values = fit.kernel(counts.with_cells(cells))
         return np.hstack([values[part].reshape(len(cells), -1) for part in fit.values])
 
+    floors = [floor for part in fit.values for floor in part.floor(counts).flat]
+    ceilings = [1 if part.is_probability else math.inf for part, values in fit.values.items() for _ in values.flat]
     drawn = with_bootstrap(
         rows,
         kernel,
@@ -41,9 +42,11 @@ def report(method: str, parts: Sequence[Part], pools: Pooled, fit: Fit, *, boots
         replicates=bootstrap,
         seed=seed,
         population=fit.total,
-        floors=[floor for part in fit.values for floor in part.floor(counts).flat],
-        ceilings=[1 if part.is_probability else math.inf for part, values in fit.values.items() for _ in values.flat],
+        floors=floors,
+        ceilings=ceilings,
     )
+    choice = pooling_error(pools, fit)
+    drawn = tuple(widened(row, choice, *limits) for row, *limits in zip(drawn, floors, ceilings, strict=True))
     found = {(row.parameter, row.from_stratum, row.to_stratum): row for row in drawn}
     estimates = []
     for part in parts:
@@ -55,6 +58,35 @@ def report(method: str, parts: Sequence[Part], pools: Pooled, fit: Fit, *, boots
                 row = replace(row, note=" ".join(filter(None, notes)) or None)
             estimates.append(row)
     return Result(method, tuple(estimates), table_tests(table) + fit.tests, pools.details + fit.details)
+
+
+def pooling_error(pools: Pooled, fit: Fit) -> float:
+    """The variance that the choice of pools adds, relative to the square of the total.
+
+    Pooling gains precision by assuming that the merged strata are alike. Measured against the least pooled fit, the
+    bias from that is the difference of the totals, give or take the precision gained.
+    """
+    least = pools.least_pooled
+    if least is None or least.total is None or not fit.total:
+        return 0
+    gained = max(float(least.variances[TOTAL] - fit.variances[TOTAL]), 0)
+    return ((least.total - fit.total) ** 2 + gained) / fit.total**2
+
+
+def widened(row: Estimate, relative_variance: float, floor: float, ceiling: float = math.inf) -> Estimate:
+    """The row with the error of pooling, which is added to each side of its interval on the log scale."""
+    value = row.estimate
+    if not (relative_variance > _ROUNDING**2 and row.status in ("ok", "unstable") and value and row.se):
+        return row
+    row = replace(row, se=math.sqrt(row.se**2 + relative_variance * value**2))
+    if not (row.ci_lower and row.ci_upper and row.interval):
+        return row
+    down, up = (
+        math.sqrt(math.log(limit / value) ** 2 + Z95**2 * relative_variance) for limit in (row.ci_lower, row.ci_upper)
+    )
+    kind = row.interval.removesuffix(", possible part")
+    wider = replace(row, ci_lower=value * math.exp(-down), ci_upper=value * math.exp(min(up, 300)), interval=kind)
+    return possible_part(wider, floor, ceiling)
 
 
 def _labels(part: Part, table: StratifiedTable) -> Iterator[Labels]:
@@ -77,7 +109,7 @@ def _rows(part: Part, table: StratifiedTable, fit: Fit, doubt: str | None) -> It
         own = doubt
         if not own and recaptures < FEW_RECAPTURES:
             own = f"It rests on fewer than {FEW_RECAPTURES} recaptures. {TRY_POOLING}"
-        if not own and variance > (_WIDEST_RELATIVE_ERROR * value) ** 2:
+        if not own and variance > (WIDEST_RELATIVE_ERROR * value) ** 2:
             own = f"The standard error is over half the estimate. {TRY_POOLING}"
         if part.is_probability:
             row = probability_row(part.parameter, value, variance, doubt=own, **labels)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .content import Season
 from .numbers import EstimateRow
 
-_LABELS = ("subgroup", "method", "parameter", "occasion", "from_stratum", "to_stratum")
+_LABELS = ("subgroup", "method", "parameter", "occasion", "from_stratum", "to_stratum", "category")
 
 
 class Change(NamedTuple):

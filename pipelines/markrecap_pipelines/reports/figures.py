@@ -3,9 +3,10 @@
 Places are percentages of the plot, so that a figure fits any width while its text keeps its size.
 """
 
+import itertools
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -84,13 +85,14 @@ class Slot(NamedTuple):
 
 @dataclass
 class Series:
-    """Estimates with intervals, over seasons or occasions."""
+    """Estimates with intervals, over seasons or occasions; or at the rising `values` of a covariate."""
 
     title: str
     x_label: str
     y_label: str
     slots: Sequence[Slot]
     source: str
+    values: Sequence[float] = ()
 
     def __post_init__(self) -> None:
         self.rows = [slot.row for slot in self.slots if slot.row and slot.row.estimate is not None]
@@ -99,17 +101,36 @@ class Series:
         self.width = 100 / len(self.slots)
 
     def x(self, index: int) -> float:
-        return round((index + 0.5) * self.width, 2)
+        steps: float = index
+        if len(self.values) > 1:
+            steps = (self.values[index] - self.values[0]) / (self.values[-1] - self.values[0]) * (len(self.values) - 1)
+        return round((steps + 0.5) * self.width, 2)
+
+    @property
+    def joins(self) -> list[tuple[float, float, float, float]]:
+        """Along a covariate, the lines from each estimate to the next."""
+        points = [(self.x(at), 100 - mark.at) for at, mark in enumerate(self.marks) if mark and mark.at is not None]
+        return [(*start, *end) for start, end in itertools.pairwise(points)] if self.values else []
 
     def labels(self) -> list[tuple[str, float, str]]:
         """For each width of figure, as many of the slots' labels as fit."""
         texts = [slot.label if len(slot.label) <= 14 else f"{slot.label[:13]}…" for slot in self.slots]
         needed = len(texts) * (max(map(len, texts)) + 2)
+        if self.values:
+            return [label for size in _CHARACTERS_ACROSS for label in self._spaced(size, texts)]
         return [
             (size, self.x(index), texts[index])
             for size, room in _CHARACTERS_ACROSS.items()
             for index in range(0, len(texts), math.ceil(needed / room))
         ]
+
+    def _spaced(self, size: str, texts: Sequence[str]) -> Iterator[tuple[str, float, str]]:
+        """Values may be unevenly spaced, so each label is kept only if it clears the one before."""
+        gap, last = 100 * (max(map(len, texts)) + 2) / _CHARACTERS_ACROSS[size], -math.inf
+        for index, text in enumerate(texts):
+            if self.x(index) >= last + gap:
+                last = self.x(index)
+                yield size, last, text
 
     @property
     def description(self) -> str:

@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 from types import SimpleNamespace
 
-from markrecap_estimators.parameters import Parameter, find_parameter
+from markrecap_estimators.parameters import PREDICTED, Parameter, find_parameter
 
 MISSING = "–"
 
@@ -50,6 +50,10 @@ class EstimateRow(SimpleNamespace):
     @property
     def is_total(self) -> bool:
         return self.occasion is None and self.from_stratum is None and self.to_stratum is None
+
+    @property
+    def is_predicted(self) -> bool:
+        return self.parameter in PREDICTED
 
     @property
     def is_count(self) -> bool:

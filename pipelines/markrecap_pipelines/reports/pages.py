@@ -16,7 +16,7 @@ from .content import BETWEEN_SEASONS, Row, Season, Study, grouped, read_rows, re
 from .downloads import write_downloads
 from .folder import Alerts, ReportFolder
 from .numbers import rounded
-from .sections import Section, study_series
+from .sections import PREDICTIONS, Section, study_series
 from .supporting_tables import cell_text, column_blocks
 
 ROWS_ON_A_PAGE = 200
@@ -86,6 +86,7 @@ def _environment() -> jinja2.Environment:
         words=wording,
         paragraphs=paragraphs,
         Section=Section,
+        PREDICTIONS=PREDICTIONS,
         column_blocks=column_blocks,
         BETWEEN_SEASONS=BETWEEN_SEASONS,
         ROWS_ON_A_PAGE=ROWS_ON_A_PAGE,

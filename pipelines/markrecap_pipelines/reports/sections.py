@@ -1,9 +1,12 @@
 """Which estimates go into which figure."""
 
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
+
+from markrecap_estimators.parameters import summarised
 
 from . import wording
 from .content import BETWEEN_SEASONS, Season, Study, grouped
@@ -11,6 +14,8 @@ from .figures import HeatMap, Scale, Series, Slot
 from .numbers import EstimateRow
 
 _COMPARED = ("abundance", "mean_abundance", "mean_survival")
+# The supporting table that says what each predicted category stands for.
+PREDICTIONS = "Predictions"
 
 
 @dataclass
@@ -35,7 +40,7 @@ class Section:
     def comparisons(self) -> list[tuple[list[EstimateRow], Scale]]:
         """For each overall figure, every method's estimate of it."""
         totals = [row for row in self["estimates"] if row.is_total and (row.headline or row.parameter in _COMPARED)]
-        groups = grouped(totals, lambda row: row.parameter).values()
+        groups = grouped(totals, lambda row: (row.parameter, row.category)).values()
         return [(rows, Scale.fitting(rows, from_zero=False)) for rows in groups]
 
     @cached_property
@@ -50,7 +55,25 @@ class Section:
 
     @cached_property
     def by_occasion(self) -> list[EstimateRow]:
-        return _of_first_method(row for row in self["estimates"] if row.occasion is not None and row.to_stratum is None)
+        dated = (row for row in self["estimates"] if row.occasion is not None and not row.is_predicted)
+        return _of_first_method(row for row in dated if row.to_stratum is None)
+
+    @property
+    def predictions(self) -> list[Series]:
+        """A curve for each parameter and covariate: of its mean where it has one, or else on its first occasion."""
+        series = []
+        for detail in (detail for detail in self["details"] if detail.title == PREDICTIONS):
+            meanings = {category: meaning for category, *meaning in json.loads(detail.content)["rows"]}
+            rows = [row for row in self.by_method.get(detail.method, []) if row.is_predicted]
+            averaged = {summarised(row.parameter) for row in rows if row.occasion is None}
+            curves: dict[object, dict[str | None, list[EstimateRow]]] = {}
+            for row in (row for row in rows if row.occasion is None or summarised(row.parameter) not in averaged):
+                covariate, _, of_class = meanings[row.category]
+                curve = curves.setdefault((row.parameter, row.from_stratum, row.to_stratum, covariate, of_class), {})
+                curve.setdefault(row.occasion, []).append(row)
+            for curve in curves.values():
+                series += [_curve(points, meanings) for points in curve.values() if _any_value(points)][:1]
+        return series
 
     @cached_property
     def occasions(self) -> list[str]:
@@ -71,7 +94,7 @@ class Section:
         drawn = [row for row in self.by_occasion if row.parameter in ("abundance", "survival")]
         series = []
         drawn.sort(key=lambda row: row.parameter)
-        for rows in grouped(drawn, lambda row: (row.parameter, row.from_stratum)).values():
+        for rows in grouped(drawn, lambda row: (row.parameter, row.from_stratum, row.category)).values():
             at = {row.occasion: row for row in rows}
             slots = [Slot(occasion, at.get(occasion)) for occasion in self.occasions]
             series.append(_series(slots, self.occasion_label, rows))
@@ -108,11 +131,17 @@ class Table(NamedTuple):
 
 
 def _table(rows: list[EstimateRow], key: str, heading: str, labels: list[str], stratum: str | None = None) -> Table:
-    parameters = grouped(rows, lambda row: row.parameter)
-    at = {(getattr(row, key), row.parameter): row for row in rows}
+    parameters = grouped(rows, lambda row: (row.parameter, row.category))
+    at = {(getattr(row, key), (row.parameter, row.category)): row for row in rows}
     return Table(
         wording.method_title(rows[0].method) + ("" if stratum is None else f", stratum {stratum}"),
-        [heading, *(f"#{wording.parameter_title(column)}" for column in parameters.values())],
+        [
+            heading,
+            *(
+                f"#{wording.parameter_title(column)}{f' ({of})' if of else ''}"
+                for (_, of), column in parameters.items()
+            ),
+        ],
         {label: [at.get((label, parameter)) for parameter in parameters] for label in labels},
         rows,
     )
@@ -145,7 +174,8 @@ def study_series(study: Study) -> list[SubgroupSeries]:
 
 def _headline_series(sections: Sequence[Section]) -> list[Series]:
     series = []
-    for rows in grouped((row for part in sections for row in part.headlines), lambda row: row.parameter).values():
+    headlines = (row for part in sections for row in part.headlines)
+    for rows in grouped(headlines, lambda row: (row.parameter, row.category)).values():
         at = {row.season: row for row in rows}
         slots = [Slot(part.season.name, at.get(part.season.name), part.season.flags) for part in sections]
         series.append(_series(slots, "Season", rows))
@@ -173,6 +203,18 @@ def _migration_series(sections: Sequence[Section]) -> list[Series]:
 def _series(slots: Sequence[Slot], x_label: str, rows: Sequence[EstimateRow]) -> Series:
     methods = "; ".join(wording.method_title(name) for name in {row.method: None for row in rows})
     return Series(wording.quantity(rows, occasion=False), x_label, wording.axis_label(rows), slots, methods)
+
+
+def _curve(rows: Sequence[EstimateRow], meanings: Mapping[str | None, Sequence[Any]]) -> Series:
+    """`meanings` give each category's covariate, value and class."""
+    covariate, first, of_class = meanings[rows[0].category]
+    is_number = not isinstance(first, str)
+    ordered = sorted(rows, key=lambda row: meanings[row.category][1]) if is_number else rows
+    values = [meanings[row.category][1] for row in ordered]
+    slots = [Slot(f"{value:g}" if is_number else value, row) for value, row in zip(values, ordered, strict=True)]
+    title = wording.quantity(rows, category=False) + (f" ({of_class})" if of_class else "")
+    source = wording.method_title(rows[0].method)
+    return Series(title, covariate, wording.axis_label(rows), slots, source, values if is_number else ())
 
 
 def _any_value(rows: Sequence[EstimateRow]) -> bool:

@@ -7,7 +7,8 @@ from string import ascii_lowercase
 
 from markrecap_estimators import Method, methods
 from markrecap_estimators.advice import TEST_MEANINGS, precision_grade
-from markrecap_estimators.parameters import PARAMETERS
+from markrecap_estimators.assumptions import TEST_TITLES
+from markrecap_estimators.parameters import PARAMETERS, PREDICTED
 from markrecap_estimators.results import STATUSES
 
 from .content import BETWEEN_SEASONS, Row, Season, Study, grouped
@@ -111,12 +112,13 @@ def parameter_title(rows: Sequence[EstimateRow]) -> str:
     declared = rows[0].declared
     if declared.per_time:
         unit = units.pop() if len(units) == 1 else " (the units of time differ)" if units else ""
-        return f"{'Survival' if name in PARAMETERS else declared.label}{unit}" if unit else declared.label
+        stem = "Predicted survival" if name in PREDICTED else "Survival" if name in PARAMETERS else declared.label
+        return f"{stem}{unit}" if unit else declared.label
     return declared.label
 
 
-def quantity(rows: Sequence[EstimateRow], *, occasion: bool = True) -> str:
-    """The parameter of these rows, with the first one's strata and occasion."""
+def quantity(rows: Sequence[EstimateRow], *, occasion: bool = True, category: bool = True) -> str:
+    """The parameter of these rows, with the first one's strata, category and occasion."""
     row, name = rows[0], parameter_title(rows)
     if row.from_stratum is not None and row.to_stratum is not None:
         name += f" from {row.from_stratum} to {row.to_stratum}"
@@ -124,6 +126,8 @@ def quantity(rows: Sequence[EstimateRow], *, occasion: bool = True) -> str:
         name += f" in stratum {row.from_stratum}{' at tagging' if row.occasion is None else ''}"
     elif row.to_stratum is not None:
         name += f" in stratum {row.to_stratum}{' at recovery' if row.occasion is None else ''}"
+    if category and row.category is not None:
+        name += f" ({row.category})"
     return f"{name}, at {row.occasion}" if occasion and row.occasion is not None else name
 
 
@@ -134,6 +138,8 @@ def axis_label(rows: Sequence[EstimateRow]) -> str:
 def headline(row: EstimateRow) -> tuple[str, str, str]:
     """A plain sentence, in three parts: before the number, the number, and after it."""
     subject = _SUBJECTS.get(row.parameter) or row.declared.label
+    if row.category is not None:
+        subject += f" ({row.category})"
     if row.estimate is None:
         return f"{subject} could not be estimated.", "", ""
     unit = f" {row.declared.unit}" if row.declared.unit else _time_unit(row)
@@ -219,6 +225,18 @@ def tests_by_method(tests: Sequence[Row]) -> dict[str, list[Row]]:
     same = grouped(tests, lambda row: (row.test, row.df, row.statistic and float(f"{row.statistic:.8g}")))
     firsts = (rows[0] for rows in same.values())
     return grouped(firsts, lambda row: "To choose a method" if row.method == "advice" else method_title(row.method))
+
+
+def in_plain_words(text: str | None) -> str:
+    """Advice or a note with the titles of methods and tests in place of their names. What is to be pasted stays."""
+
+    def title(found: re.Match[str]) -> str:
+        name = found[0]
+        if name in methods():
+            return f"“{method_title(name)}”"
+        return f"the {TEST_TITLES[name]}" if name in TEST_TITLES and "_" in name else name
+
+    return re.sub(r'"[^"]*"|\b[a-z][a-z0-9_]*\b', title, text or "")
 
 
 def test_meaning(test: Row) -> str:

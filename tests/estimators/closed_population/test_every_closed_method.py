@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
-from markrecap_estimators import CatchSummary, Histories, InputError
+from markrecap_estimators import CatchSummary, Histories, InputError, methods
 from markrecap_estimators import closed_population as closed
 from markrecap_estimators.simulate import simulate_closed
 from tests.estimators.closed_population.studies import expected, total
@@ -56,7 +56,9 @@ def test_snowshoe_hares(case):
         row = result.get(wanted["parameter"])
         assert row.estimate == approx(wanted["estimate"], rel=case["tolerance"])
         assert "se" not in wanted or row.se == approx(wanted["se"], rel=1e-3)
-        assert row.status == ("out_of_range" if case["method"] == "takahasi_classes" else "ok")
+        # The hares differ in catchability (p < 0.001), which only some of the methods allow.
+        alike = "equal_catchability" in methods()[case["method"]].assumes
+        assert row.status == ("out_of_range" if case["method"] == "takahasi_classes" else "poor_fit" if alike else "ok")
 
 
 @pytest.mark.parametrize("loss", [0, 0.2])

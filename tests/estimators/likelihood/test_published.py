@@ -66,6 +66,21 @@ def test_popan_is_near_the_full_likelihood_of_marked(dipper):
     assert result.get("capture_probability", occasion="1").estimate == pytest.approx(0.9069, abs=0.005)
 
 
+def test_the_geese_have_the_multistate_tests_of_r2ucare():
+    """R2ucare limits the logits of the M tests, and so gives 68.225 and 20.989 for them."""
+    result = multistate(read_sample(SHARED / "data/geese.inp", "histories"), survival="~stratum", capture="~stratum")
+    wanted = {
+        "3G.SR": (117.753, 12),
+        "WBWA": (472.855, 20),
+        "3G.Sm": (302.769, 119),
+        "M.ITEC": (68.178, 27),
+        "M.LTEC": (20.988, 19),
+        "goodness_of_fit": (982.542, 197),
+    }
+    for name, figures in wanted.items():
+        assert (named_test(result, name).statistic, named_test(result, name).df) == pytest.approx(figures, abs=0.01)
+
+
 def test_the_geese_match_marked():
     result = multistate(read_sample(SHARED / "data/geese.inp", "histories"), survival="~stratum", capture="~stratum")
     assert named_test(result, "minus_2_log_likelihood").statistic == pytest.approx(73693.267, abs=0.001)

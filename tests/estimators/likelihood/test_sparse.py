@@ -81,7 +81,7 @@ def test_a_thin_subgroup_is_unstable_beside_a_rich_one_unless_they_share_paramet
 
 def test_popan_doubts_its_numbers_when_entries_are_not_as_modelled():
     data = simulate_open(300, [0.4] * 5, survival=0.8, recruitment=[20, 400, 20, 20], seed=1).data
-    assert popan(data).get("superpopulation").status == "unstable"
+    assert popan(data).get("superpopulation").status == "poor_fit"
     assert popan(data, entry="~time").get("superpopulation").status == "ok"
 
 

@@ -162,6 +162,13 @@ def test_abundance_has_jollys_variance_in_the_full_model(method):
             ("movement", "to_stratum", 2),
         ),
         (Popan, {"survival": "~time", "capture": "~size", "entry": "~time + subgroup"}, ("entry", "occasion", 2)),
+        (Cjs, {"survival": "~cohort", "capture": "~time + just_caught*size"}, ("survival", "age", 0)),
+        (Popan, {"survival": "~1", "capture": "~time + just_caught", "entry": "~1"}, ("capture", "occasion", 2)),
+        (
+            Multistate,
+            {"survival": "~stratum", "capture": "~stratum*just_caught", "movement": "~stratum:to_stratum"},
+            ("capture", "stratum", 2),
+        ),
         (Huggins, {"capture": "~time + recapture*size"}, ("capture", "occasion", 2)),
         (
             RobustDesign,
@@ -186,7 +193,7 @@ def test_gradients_match_finite_differences(kind, formulas, fixed):
     )
     parsed = {name: Formula.parse(name, text) for name, text in formulas.items()}
     with np.errstate(all="ignore"):
-        model = kind(prepare(data, set().union(*(formula.names for formula in parsed.values())), "refuse"))
+        model = kind(prepare(data, {fixed[1]}.union(*(formula.names for formula in parsed.values())), "refuse"))
         problem = build(model, parsed, [{"parameter": fixed[0], fixed[1]: fixed[2], "value": 0.3}])
         point = problem.start + rng.normal(size=len(problem.start)) / 2
         numerical = slopes(lambda at: np.array([problem(at)[0]]), point, 1e-5, central=True)[0]
@@ -246,6 +253,6 @@ def test_the_fit_tests_hold_their_size_on_expected_counts_and_find_transients():
     )
     result = cjs(mixed)
     assert [test.p_value < 0.001 for test in result.tests[:4]] == [True, False, False, False]
-    assert "fit tests fail" in result.get("mean_survival").note
+    assert "passes through" in result.get("mean_survival").note
     widened = cjs(mixed, c_hat="estimate").get("mean_survival").se
     assert widened == pytest.approx(result.get("mean_survival").se * result.tests[5].statistic ** 0.5)

@@ -2,8 +2,11 @@ import re
 
 import pytest
 
-from markrecap_estimators import methods
+from markrecap_estimators import advise, chapman, cjs, methods, simulate_stratified
+from markrecap_estimators.advice import headline
 from markrecap_pipelines.reports import paragraphs
+from tests.estimators.likelihood.test_terms import WEIGHED
+from tests.estimators.test_cases import histories
 from tests.pipelines.reports.support import described, finding, text_of, total
 from tests.postgres import postgres_server, postgres_url  # noqa: F401
 from tests.warehouse.support import season
@@ -173,3 +176,49 @@ def test_reports_come_from_postgresql_too(site, postgres_url):  # noqa: F811
     site.publish(season(tables=total(500)))
     assert "estimated at 500 animals" in site.text("2001")
     assert site.is_current()
+
+
+def published(site, data, result):
+    details = [
+        {**vars(d), "method": result.method, "content": {"columns": d.columns, "rows": d.rows}} for d in result.details
+    ]
+    tables = {
+        "estimates": [
+            {**vars(row), "method": result.method, "headline": row in headline(result)} for row in result.estimates
+        ],
+        "tests": [{**vars(test), "method": result.method} for test in result.tests],
+        "details": details,
+        "advice": [vars(advise(data, [result]))],
+    }
+    site.publish(season(tables=tables))
+    return site.text("2001")
+
+
+def test_each_age_class_has_a_headline_a_column_and_a_series(site):
+    data = histories("age_model")
+    text = published(site, data, cjs(data, survival="~min(age, 1)*time"))
+    for age in ("age 0", "age 1+"):
+        assert f"Survival ({age}) is estimated at" in text
+        assert text.count(f"Survival to the next occasion ({age})") >= 2
+        assert f"Survival per interval between occasions ({age})" in site.text()
+
+
+def test_predictions_are_drawn_at_their_values(site):
+    text = published(site, WEIGHED, cjs(WEIGHED, survival="~weight", predict={"weight": [3, 1, 1.5]}))
+    assert "Predictions Predicted survival per interval between occasions" in text
+    joins = re.findall(
+        r'<line class="join" x1="([\d.]+)%" y1="([\d.]+)%" x2="([\d.]+)%" y2="([\d.]+)%"', site.markup("2001")
+    )
+    (x1, y1, x2, y2), (_, _, x3, y3) = (map(float, join) for join in joins)
+    assert (x3 - x2) / (x2 - x1) == pytest.approx(3, rel=0.01)
+    assert y1 > y2 > y3
+
+
+def test_a_poor_fit_is_bracketed_and_the_advice_uses_titles(site):
+    data = simulate_stratified([[8000, 2000], [2000, 8000]], [0.05, 0.2], [0.3, 0.1], seed=2).data
+    text = published(site, data, chapman(data))
+    assert re.search(r"no reliable estimate: the method gives \[[\d,]+\] .* poor fit", text)
+    assert "The tests support “Chapman and Junge's stratified estimate”" in text
+    assert 'add "chapman_junge"' in text
+    assert "test of equal recovery" in text
+    assert "equal_recovery" not in text

@@ -1,0 +1,142 @@
+"""The faults that the data show in what a method `assumes`. Likelihood methods test their own formulas instead."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .assumptions import TESTS_OF, Assumption, is_rejected
+from .closed_population.assumption_tests import (
+    constant_capture_test,
+    departures,
+    effort_test,
+    heterogeneity_of_marked,
+    sampled_counts,
+    unexplained,
+)
+from .closed_population.equal_catchability import likeliest
+from .closed_population.lasting_response import shuns_traps
+from .closed_population.option_checks import effort_of
+from .closed_population.tally import tally_of
+from .data import UNSAMPLED, CatchSummary, Data, Histories, StratifiedTable
+from .faults import EITHER, HIGH, LOW, NARROW, Bias, Fault, closed_fault, counting, open_fault
+from .likelihood.goodness_of_fit import components, fit_tests, open_misfits
+from .open_population.likelihood_ratio import change_tests, enough_recaptures
+from .results import Estimate, HypothesisTest, Result, deflated
+from .stratified.fit import fit_sampled
+from .stratified.likelihood import fit_likelihood
+from .stratified.table_tests import table_tests
+from .verdict import TELLING_SHIFT
+
+_EFFORT = "a unit of effort catches alike on every occasion"
+_OPEN_REMEDIES = {
+    "transience": 'For the survival of residents, set methods = ["cjs"], with survival = "~min(age, 1)".',
+    "trap_dependence": 'Set methods = ["popan"], with capture = "~time + just_caught".',
+    "unequal_catchability": "Use popan with a covariate in capture that explains the differences, or split the "
+    "animals into subgroups.",
+    "goodness_of_fit": 'Set methods = ["popan"], with c_hat = "estimate".',
+}
+
+
+@np.errstate(all="ignore")
+def diagnose(assumes: Collection[Assumption], data: Data, options: Mapping[str, Any], result: Result) -> list[Fault]:
+    """`result` is the fit to `data`, as one group, with these `options`."""
+    if all(row.estimate is None for row in result.estimates):
+        return []
+    if isinstance(data, StratifiedTable):
+        return list(_of_table(assumes, data, options, result))
+    faults = [
+        Fault(_EFFORT, (test,), lambda row: EITHER, "Set effort = false.")
+        for test in result.tests
+        if test.test == "constant_catchability" and is_rejected(test)
+    ]
+    if "animals_alike" in assumes and isinstance(data, Histories):
+        faults += _of_open(assumes, data)
+    elif {"no_deaths", "no_entries"} <= set(assumes) and not _is_patchy(data):
+        faults += _of_closed(assumes, data)
+        faults += _of_effort(data, options.get("effort", False), result)
+    return faults
+
+
+def _is_patchy(data: Histories | CatchSummary) -> bool:
+    return isinstance(data, Histories) and data.captures.min() == UNSAMPLED and tally_of(data).patchy
+
+
+def strata_tests(table: StratifiedTable) -> tuple[list[HypothesisTest], list[HypothesisTest]]:
+    """The two tests of which either clears a pooled estimate, and those of them that have enough recaptures."""
+    tests = [test for test in table_tests(table) if test.test in TESTS_OF["even_strata"]]
+    enough = [test for test in tests if enough_recaptures(table.recaptures.sum(), test.df)]
+    return tests, [test for test in enough if test.p_value is not None]
+
+
+def _of_table(
+    assumes: Collection[Assumption], table: StratifiedTable, options: Mapping[str, Any], result: Result
+) -> Iterator[Fault]:
+    for test in result.tests:
+        if "strata_alike" in assumes and test.test == "goodness_of_fit" and is_rejected(test):
+            remedy = "Use darroch_stratified if survival differs between strata, or pool or share fewer strata."
+            yield Fault("one set of capture probabilities explains all the counts", (test,), lambda row: NARROW, remedy)
+    if "even_strata" not in assumes:
+        return
+    made = [deflated(test, max(options.get("dependent_catching", 1), 1)) for test in strata_tests(table)[1]]
+    if len(made) == 2 and all(map(is_rejected, made)):
+        stratified = fit_sampled(fit_likelihood, table).total
+        direction = EITHER if stratified is None else LOW if likeliest(tally_of(table)) < stratified else HIGH
+        remedy = 'Set methods = ["stratified_ml"], with pool = "auto".'
+        yield Fault("the strata were tagged at one rate, or sampled at one", tuple(made), counting(direction), remedy)
+
+
+def _of_open(assumes: Collection[Assumption], data: Histories) -> Iterator[Fault]:
+    if ruled_out := {test for name in assumes if name != "animals_alike" for test in TESTS_OF[name]}:
+        for test in change_tests(sampled_counts(data), "both"):
+            if test.test in ruled_out and is_rejected(test):
+                fault = closed_fault(test, 'Set methods = ["jolly_seber"].')
+                yield replace(fault, bias=counting(HIGH, survival=HIGH))
+    for test in open_misfits(fit_tests([components(data)])):
+        yield open_fault(test, _OPEN_REMEDIES[test.test])
+
+
+def _of_closed(assumes: Collection[Assumption], data: Histories | CatchSummary) -> Iterator[Fault]:
+    tests = departures(data)
+    bearing = {test for name in assumes for test in TESTS_OF[name]}
+    responding = "no_lasting_response" not in assumes
+    if cause := unexplained(tests, {test.test for test in tests} - bearing):
+        yield closed_fault(cause, shy=shuns_traps(data, cause.test))
+    elif responding and "equal_catchability" in assumes and isinstance(data, Histories):
+        yield from map(closed_fault, filter(is_rejected, [heterogeneity_of_marked(data)]))
+    if "constant_capture" in assumes:
+        test = constant_capture_test(data, responding=responding)
+        if is_rejected(test):
+            yield _varying_capture(data, test, responding)
+
+
+def _varying_capture(data: Histories | CatchSummary, test: HypothesisTest, responding: bool) -> Fault:
+    assumption = "the chance of capture is the same on every occasion"
+    if responding:
+        remedy = 'Set methods = ["huggins"], with capture = "~time + recapture".'
+        return Fault(assumption, (test,), counting(EITHER, recapture_probability=EITHER), remedy)
+    return Fault(assumption, (test,), _against_free_capture(data), 'Set methods = ["darroch_closed"].')
+
+
+def _of_effort(data: Histories | CatchSummary, effort: Sequence[float] | bool, result: Result) -> Iterator[Fault]:
+    values = {row.parameter: row.estimate for row in result.estimates}
+    abundance, rate = values.get("abundance"), values.get("catchability")
+    if effort is not False and abundance and rate:
+        test = effort_test(data, effort_of(data, effort, tally_of(data).catch), abundance, rate)
+        if is_rejected(test):
+            yield Fault(_EFFORT, (test,), _against_free_capture(data), "Set effort = false.")
+
+
+def _against_free_capture(data: Histories | CatchSummary) -> Bias:
+    """A wrong pattern of capture over the occasions biases the abundance only if freeing it moves the abundance."""
+    free = float(likeliest(tally_of(data)))
+
+    def bias(row: Estimate) -> str | None:
+        if row.parameter != "abundance" or row.estimate is None:
+            return EITHER
+        if abs(row.estimate - free) < TELLING_SHIFT * (row.se or 0):
+            return None
+        return HIGH if row.estimate > free else LOW
+
+    return bias

@@ -1,0 +1,106 @@
+"""What a failed test means for a result: the assumption that fails, the rows that it biases, and what to do."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from .assumptions import CLEARLY_BETTER, LASTING_RESPONSE, cite
+from .parameters import summarised
+from .results import Estimate, HypothesisTest
+
+LOW = "The value is likely too low."
+HIGH = "The value is likely too high."
+EITHER = "The value may be too low or too high."
+NARROW = "The value may be biased either way, and its interval is too narrow."
+
+# What a fault does to a row, or None if it does nothing.
+Bias: TypeAlias = Callable[[Estimate], str | None]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """The data reject the `assumption`. With no `subgroup`, it touches them all."""
+
+    assumption: str
+    tests: tuple[HypothesisTest, ...]
+    bias: Bias
+    remedy: str
+    subgroup: str | None = None
+
+    def bias_of(self, row: Estimate) -> str | None:
+        return self.bias(row) if self.subgroup in (None, row.subgroup) else None
+
+
+def explanation(faults: Sequence[Fault], biases: Sequence[str | None]) -> str | None:
+    """The note on the first fault that has a bias for a row, with the next if it explains the data about as well."""
+    biasing = [(fault, bias) for fault, bias in zip(faults, biases, strict=True) if bias]
+    if not biasing:
+        return None
+    first, bias = biasing[0]
+    rivals = [fault for fault, _ in biasing[1:2] if fault.tests[0].gain > first.tests[0].gain - CLEARLY_BETTER]
+    note = f"The data reject the assumption that {first.assumption} ({cite(*first.tests)})."
+    for rival in rivals:
+        note += f" They are explained about as well without the assumption that {rival.assumption}."
+        bias = bias if biasing[1][1] == bias else EITHER
+    remedies = dict.fromkeys(fault.remedy for fault in (first, *rivals))
+    return f"{note} {bias} {' Otherwise: '.join(remedies)}"
+
+
+def by_parameter(biases: Mapping[str, str]) -> Bias:
+    """A mean, a rate or a prediction is biased as the parameter that it is made of."""
+    return lambda row: biases.get(summarised(row.parameter))
+
+
+def counting(direction: str, **others: str) -> Bias:
+    """Numbers of animals err in this direction, and so the chances of capture err in the other."""
+    opposite = {LOW: HIGH, HIGH: LOW}.get(direction, direction)
+    numbers = ("abundance", "unmarked_abundance", "class_abundance", "superpopulation", "migration")
+    chances = ("capture_probability", "season_capture_probability", "catchability", "inverse_abundance")
+    unsure = ("recruitment", "entry_probability")
+    return by_parameter(
+        dict.fromkeys(numbers, direction) | dict.fromkeys(chances, opposite) | dict.fromkeys(unsure, EITHER) | others
+    )
+
+
+def closed_fault(test: HypothesisTest, remedy: str = "", shy: bool | None = None) -> Fault:
+    """The fault that a test of a closed population finds. `shy` says whether marked animals shun the traps."""
+    response = {None: EITHER, True: HIGH, False: LOW}[shy]
+    assumption, direction, usual = {
+        "closure": ("no animal joined or left", HIGH, 'Set methods = ["jolly_seber"].'),
+        "no_death": ("no animal died or left", HIGH, 'Set methods = ["darroch_death"].'),
+        "no_immigration": ("no animal joined", HIGH, 'Set methods = ["darroch_immigration"].'),
+        "trap_response": (
+            "a capture does not change the next chance of capture",
+            response,
+            'Set methods = ["takahasi_markov"].',
+        ),
+        "lasting_trap_response": (
+            "marked and unmarked animals are caught alike",
+            response,
+            'Set methods = ["huggins"], with capture = "~time + recapture".',
+        ),
+        "heterogeneity": (
+            "all animals are equally catchable",
+            LOW,
+            'Set methods = ["chao"] for a lower bound, or use huggins with a covariate that explains the differences.',
+        ),
+    }[LASTING_RESPONSE[0] if test.test in LASTING_RESPONSE else test.test]
+    return Fault(assumption, (test,), counting(direction), remedy or usual, test.subgroup)
+
+
+def open_fault(test: HypothesisTest, remedy: str) -> Fault:
+    """The fault that a test of fit finds in a model of an open population."""
+    sought = (test.statistic or 0) > 0
+    assumption, bias = {
+        "transience": (
+            "newly marked animals stay as others do, and none only passes through",
+            counting(HIGH, survival=LOW),
+        ),
+        "trap_dependence": (
+            "a capture does not change the next chance of capture",
+            counting(LOW, survival=LOW) if sought else counting(HIGH, survival=HIGH),
+        ),
+        "unequal_catchability": ("all animals are equally catchable", counting(LOW, survival=LOW)),
+        "goodness_of_fit": ("animals are alike, and their fates independent", lambda row: NARROW),
+    }[test.test]
+    return Fault(assumption, (test,), bias, remedy, test.subgroup)

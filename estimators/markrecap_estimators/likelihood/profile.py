@@ -1,0 +1,129 @@
+"""Limits by profile likelihood, for any smooth function of a fit's coefficients."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..data import Floats
+from ..rows import Z95
+from .fitting import FAR, Fit, Problem, descend, inverse_curvature, off_the_edge
+
+# From a point to a logit and its gradient.
+Logit: TypeAlias = Callable[[Floats], tuple[float, Floats]]
+
+# A probability whose logit gets this far without a fall in the likelihood can be 0 or 1.
+_EDGE = 9.0
+_LONGEST_STEP = 3.0
+_TRIES = 20
+
+
+def mean_logit(problem: Problem, formula: str, cells: NDArray[np.intp], powers: Floats, outer: float) -> Logit:
+    """The logit of (the mean of p ** power over these cells of a formula's probabilities) ** outer."""
+    design, part = next((design, part) for name, design, part in problem.parts() if name == formula)
+
+    def logit(point: Floats) -> tuple[float, Floats]:
+        chances = design.probabilities(point[part])
+        terms = np.maximum(chances.ravel()[cells], 1e-300) ** powers / len(cells)
+        value = min(max(float(terms.sum()) ** outer, 1e-13), 1 - 1e-13)
+        # The gradient of Σ events × log p is that of a likelihood in which every trial is an event.
+        events = np.bincount(cells, terms * powers, chances.size).reshape(chances.shape).astype(float)
+        gradient = np.zeros(len(point))
+        gradient[part] = design.gradient(point[part], chances, events, events) * outer / terms.sum() / (1 - value)
+        return math.log(value / (1 - value)), gradient
+
+    return logit
+
+
+@dataclass(frozen=True)
+class _Drawn(Problem):
+    """The problem with a spring that draws a logit to `target`. Wherever it comes to rest is on the profile."""
+
+    logit: Logit
+    target: float
+    slack: float
+
+    def __call__(self, point: Floats) -> tuple[float, Floats]:
+        (value, gradient), (logit, slope) = super().__call__(point), self.logit(point)
+        force = (logit - self.target) / self.slack
+        return value + force * (logit - self.target) / 2, gradient + force * slope
+
+
+@dataclass(frozen=True)
+class Profile:
+    fit: Fit
+    c_hat: float
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return inverse_curvature(self.fit.problem, off_the_edge(self.fit.problem, self.fit.point))
+
+    def limits(self, logit: Logit) -> tuple[float, float] | None:
+        """The 95% limits of a probability, or None if the search fails."""
+        lower, upper = (self._limit(logit, side) for side in (-1, 1))
+        if lower is None or upper is None:
+            return None
+        return (1 + math.tanh(lower[0] / 2)) / 2, (1 + math.tanh(upper[0] / 2)) / 2
+
+    def edges(self) -> Iterator[tuple[Callable[[], Floats | None], bool]]:
+        """For each parameter on the boundary: a search for the point at its inner limit, and whether it is a choice."""
+        fit = self.fit
+        problem, taken = fit.problem, np.zeros((0, fit.flat.shape[1]))
+        for (_, design, part), offset in zip(problem.parts(), problem.logits(fit.point - problem.start), strict=True):
+            for cell in np.flatnonzero(np.abs(offset) > FAR) if fit.flat.size else ():
+                slope = np.zeros(len(fit.point))
+                slope[part] = design.basis[:, cell]
+                loading = slope @ fit.flat
+                loading -= taken.T @ (taken @ loading)
+                if loading @ loading > 1e-3 * slope @ slope:
+                    taken = np.vstack([taken, loading / np.linalg.norm(loading)])
+                    yield lambda slope=slope: self._inner_point(slope), design.grid.choice is not None  # type: ignore[misc]
+
+    def _inner_point(self, slope: Floats) -> Floats | None:
+        start = self.fit.problem.start
+        side = -1 if slope @ (self.fit.point - start) > 0 else 1
+        found = self._limit(lambda point: (float(slope @ (point - start)), slope), side)
+        return None if found is None else found[1]
+
+    def _limit(self, logit: Logit, side: int) -> tuple[float, Floats] | None:
+        """The logit on this side at which the deviance has risen by 1.96² ĉ, and a point close to it.
+
+        Newton's steps follow the square root of the rise, which is nearly straight. The spring's force is its slope.
+        """
+        fit, problem, wanted = self.fit, self.fit.problem, Z95 * math.sqrt(self.c_hat)
+        centre, slope = logit(fit.point)
+        if side * centre > _EDGE:
+            return side * math.inf, fit.point
+        error = min(float(np.linalg.norm(slope @ fit.spread)) or 1, 1) if abs(centre) < _EDGE else 1
+        slack, point = (0.3 * error) ** 2, fit.point
+        # From here on, logits are measured in the direction of the search.
+        inside, outside = side * centre, math.inf
+        target = max(inside, -4) + min(1.09 * wanted * error, 2)
+        for _ in range(_TRIES):
+            point = self._rest(_Drawn(problem.model, problem.designs, logit, side * target, slack), point)
+            reached = side * logit(point)[0]
+            root, force = math.sqrt(max(2 * problem(point)[0] - fit.deviance, 0)), (target - reached) / slack
+            step = (wanted - root) * root / force if force > 1e-9 and root > 0.05 else math.inf
+            if abs(wanted - root) < 0.05 and abs(step) < 0.2:
+                return side * (reached + step), point
+            if root < wanted and target >= _EDGE:
+                # Fixed values can keep a probability short of its edge.
+                return side * (math.inf if reached > _EDGE - 1 else reached), point
+            inside, outside = (target, outside) if root < wanted else (inside, target)
+            if outside - inside < 0.01 * error:
+                return side * reached, point
+            target += max(min(step * 1.09, _LONGEST_STEP), -_LONGEST_STEP)
+            if not inside < target < outside:
+                target = (max(inside, outside - 2 * _LONGEST_STEP) + outside) / 2
+        return None
+
+    def _rest(self, drawn: _Drawn, point: Floats) -> Floats:
+        """A parameter left on its edge has no gradient to bring it back, so each search starts inside."""
+        point = off_the_edge(drawn, point)
+        slope = drawn.logit(point)[1]
+        pulled = self._inverse @ slope
+        return descend(drawn, point, self._inverse - np.outer(pulled, pulled) / (drawn.slack + slope @ pulled))

@@ -1,0 +1,176 @@
+"""Tests of the fitted formulas against richer ones, and the rows that a richer model moves."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..assumptions import CLEARLY_BETTER, is_rejected
+from ..data import Floats
+from ..faults import EITHER, HIGH, LOW, Fault
+from ..open_population.likelihood_ratio import enough_recaptures
+from ..results import Estimate, HypothesisTest, chi_square_test, deflated
+from ..verdict import TELLING_SHIFT
+from .averaged_rows import Summary
+from .design import Design, TooLargeError
+from .fitting import Fit, Problem, descend, inverse_curvature, maximise, off_the_edge
+from .formula import Formula
+from .ranking import Ranking
+
+# A richer model whose error is this many times larger shows that the simpler one's precision was only assumed.
+_WIDER = 1.5
+# A richer model with more coefficients than this takes far longer than the fit itself.
+_MOST_COEFFICIENTS = 150
+_SUBJECTS = {
+    "survival": "survival",
+    "capture": "the chance of capture",
+    "movement": "movement",
+    "entry": "the share of animals that joins",
+}
+# For each term: the word in its test's name, and what a formula without it assumes.
+_TERMS = {
+    "time": ("time", "varies over time only as its formula says"),
+    "Time": ("trend", "has no trend over time beyond its formula"),
+    "season": ("season", "varies between seasons only as its formula says"),
+    "stratum": ("stratum", "varies between strata only as its formula says"),
+    "subgroup": ("subgroup", "is the same in all subgroups"),
+    "recapture": ("marking", "is the same before and after an animal's first capture"),
+    "just_caught": ("last_capture", "does not depend on a capture on the occasion before"),
+    "away": ("absence", "does not depend on whether the animal is away already"),
+    "stratum:time": ("stratum_and_time", "changes over time alike in all strata"),
+}
+MEANINGS = {
+    f"{parameter}_by_{word}": f"Tests that {subject} {assumed}. A small p-value calls for {term} in the formula."
+    for parameter, subject in _SUBJECTS.items()
+    for term, (word, assumed) in _TERMS.items()
+}
+
+
+@dataclass(frozen=True)
+class Richer:
+    """The best model with one more `term` for a `parameter`, and its likelihood-ratio tests, perhaps by subgroup."""
+
+    parameter: str
+    term: str
+    formulas: Mapping[str, Formula]
+    tests: Sequence[HypothesisTest]
+    failed: Sequence[HypothesisTest] = ()
+    found: tuple[Problem, Floats] | None = None
+
+    @property
+    def gain(self) -> float:
+        return sum(test.gain for test in self.failed)
+
+
+def richer_models(ranking: Ranking, only: Collection[tuple[str, str]] | None = None) -> list[Richer]:
+    """One for each term that the model proposes, unless it adds nothing or is a candidate already."""
+    best, formulas = ranking.best, ranking.best_formulas
+    model, tried = best.problem.model, []
+    for parameter, term in model.richer_terms(formulas) if only is None else only:
+        larger = {**formulas, parameter: extended(formulas[parameter], term, len(model.study.subgroups), crossed=True)}
+        ranked = any(all(larger[name].key == each[name].key for name in larger) for each in ranking.formulas)
+        if not ranked and (richer := _tested(best, ranking.c_hat, Richer(parameter, term, larger, ()))):
+            tried.append(richer)
+    # A trend is looked for because it takes less data to find; where time as a whole fails, it adds nothing.
+    by_time = {richer.parameter for richer in tried if richer.term == "time" and richer.failed}
+    return [replace(each, failed=()) if each.term == "Time" and each.parameter in by_time else each for each in tried]
+
+
+def extended(formula: Formula, term: str, subgroups: int, *, crossed: bool = False) -> Formula:
+    """The formula with this term; if `crossed`, for each subgroup that the formula tells apart."""
+    by_subgroup = subgroups > 1 and "subgroup" in formula.names
+    added = f"subgroup*{term}" if crossed and by_subgroup and term != "subgroup" else term
+    is_plain = formula.names <= {"subgroup"} and (added != term or not by_subgroup)
+    return Formula.parse(formula.parameter, f"~{added}" if is_plain else f"{formula.text} + {added}")
+
+
+def _tested(best: Fit, c_hat: float, richer: Richer) -> Richer | None:
+    problem, parameter = best.problem, richer.parameter
+    name, simple = f"{parameter}_by_{_TERMS[richer.term][0]}", problem.designs[parameter]
+    unmade = replace(richer, tests=[chi_square_test(name, math.nan, 0)])
+    try:
+        design = Design(richer.formulas[parameter], simple.grid)
+    except TooLargeError:
+        return unmade
+    df = len(design.names) - len(simple.names)
+    if df <= 0:
+        return None
+    if len(design.names) > _MOST_COEFFICIENTS or not enough_recaptures(problem.model.recaptures.sum(), df):
+        return unmade
+    larger = Problem(problem.model, {**problem.designs, parameter: design})
+    parts = {each: best.point[part] for each, _, part in problem.parts()}
+    # The larger formula leaves out `subgroup` where there is only one, and with it that axis.
+    logits = (parts[parameter] @ simple.basis).reshape(simple.shape)[..., : design.shape[3]]
+    logits = np.broadcast_to(logits, design.shape)
+    start = off_the_edge(larger, np.concatenate([*(parts | {parameter: design.project(logits.ravel())}).values()]))
+    point = descend(larger, start, inverse_curvature(larger, start))
+    overall = deflated(chi_square_test(name, max(best.deviance - 2 * larger(point)[0], 0), df), c_hat)
+    tests, failed = [overall], [overall] * is_rejected(overall)
+
+    study = problem.model.study
+    if len(study.subgroups) > 1 and richer.term != "subgroup" and "subgroup" in richer.formulas[parameter].names:
+        # The log-likelihood is a sum over subgroups, and one of them may be sound.
+        each_df, tests = math.ceil(df / len(study.subgroups)), []
+        for group, subgroup in enumerate(study.subgroups):
+            own = problem.weighted(study.data.frequency * study.member[study.kind, group])
+            rise = 2 * (own(best.point)[0] - replace(larger, model=own.model)(point)[0])
+            enough = enough_recaptures(problem.model.recaptures[group], each_df)
+            tests.append(
+                deflated(chi_square_test(name, max(rise, 0) if enough else math.nan, each_df, subgroup), c_hat)
+            )
+        failed = [test for test in tests if is_rejected(test)] or failed
+        tests += [overall] * (overall in failed)
+    return replace(richer, tests=tests, failed=failed, found=(larger, point))
+
+
+def richer_faults(tried: Sequence[Richer], ranking: Ranking, summary: Summary) -> Iterator[Fault]:
+    """One missing term makes others seem needed. So after the gravest, each must fail again once that is allowed for.
+
+    A term that explains the data about as well as the gravest is its rival, and is reported beside it.
+    """
+    failed = sorted((richer for richer in tried if richer.failed), key=lambda richer: -richer.gain)
+    while failed:
+        gravest, *others = failed
+        rivals = [richer for richer in others if richer.gain > gravest.gain - CLEARLY_BETTER]
+        fitted = [_fitted(richer, ranking.c_hat) for richer in (gravest, *rivals)]
+        for richer, alone in zip((gravest, *rivals), fitted, strict=True):
+            yield from _faults(richer, Summary(alone, profiles=False), ranking, summary)
+        again = richer_models(fitted[0], [(each.parameter, each.term) for each in others[len(rivals) :]])
+        failed = sorted((richer for richer in again if richer.failed), key=lambda richer: -richer.gain)
+
+
+def _fitted(richer: Richer, c_hat: float) -> Ranking:
+    assert richer.found
+    fit = maximise(richer.found[0], 1, 0, richer.found[1])
+    return Ranking([richer.formulas], [fit], np.array([fit.deviance]), c_hat)
+
+
+def _faults(richer: Richer, other: Summary, ranking: Ranking, summary: Summary) -> Iterator[Fault]:
+    """A row is biased if the richer model moves it, widens it or cannot tell it, or if it is the parameter itself."""
+    rows = {row.key: row for row in other.estimates(0, 0)}
+    own = {row.key for row in summary.rows if row.block.formula == richer.parameter}
+    means = [{row.key: len(row.members) for row in each.means if row.members is not None} for each in (summary, other)]
+
+    def bias(row: Estimate) -> str | None:
+        moved = rows.get(row.key)
+        if moved is None or moved.estimate is None or means[0].get(row.key) != means[1].get(row.key):
+            return EITHER
+        shift, error = moved.estimate - (row.estimate or 0), row.se or 0
+        if abs(shift) >= TELLING_SHIFT * error + 1e-6 * abs(moved.estimate):
+            return LOW if shift > 0 else HIGH
+        return EITHER if row.key in own or (moved.se or 0) > _WIDER * error else None
+
+    advised = richer.formulas[richer.parameter]
+    if richer.term == "Time":
+        subgroups = len(summary.model.study.subgroups)
+        advised = extended(ranking.best_formulas[richer.parameter], "time", subgroups, crossed=True)
+    remedy = f"{setting(advised, ranking)}."
+    for test in richer.failed:
+        yield Fault(f"{_SUBJECTS[richer.parameter]} {_TERMS[richer.term][1]}", (test,), bias, remedy, test.subgroup)
+
+
+def setting(formula: Formula, ranking: Ranking) -> str:
+    """What to paste to get this formula."""
+    text = f'{formula.parameter} = "{formula.text}"'
+    return f'Set {text}, or models = "auto"' if len(ranking.fits) == 1 else f"Add {text} to the models"
