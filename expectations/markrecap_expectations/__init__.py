@@ -3,7 +3,7 @@
 Importing this module loads neither Great Expectations nor pandas, so the rules can be listed at no cost.
 """
 
+from .patterns import MANGLED_TAG
 from .rule import Level, Rule, RuleError, Severity, StudyFacts, expect
-from .rules import MANGLED_TAG
 
 __all__ = ["MANGLED_TAG", "Level", "Rule", "RuleError", "Severity", "StudyFacts", "expect"]

@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 if TYPE_CHECKING:
     from great_expectations.expectations.expectation import Expectation
 
-Level: TypeAlias = Literal["records", "histories", "table", "totals"]
+Level: TypeAlias = Literal["records", "histories", "table", "totals", "filtered", "settings"]
 Severity: TypeAlias = Literal["quarantined", "repeat", "warning", "blocked"]
+
+# The stages after the rules for single cells. Each of these can set aside a record that the next would rely on.
+AFTER_CELLS, DATES, RELEASES, REPEATS = 1, 2, 3, 4
 
 
 class RuleError(RuntimeError):
@@ -26,6 +29,10 @@ class StudyFacts:
     needs_stratum: bool = False
     needs_date: bool = False
     two_sample: bool = False
+    # Each calendar day is an occasion; survival is per interval, of lengths not known; the rows are of one season.
+    days_end_at_midnight: bool = False
+    equal_intervals: bool = False
+    one_season: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +41,9 @@ class Rule:
 
     `expectation` builds it for a study, or gives None where the rule does not apply. A rule sees the rows that no
     rule of a lower `stage` set aside. Raise `version` whenever the findings change, so that seasons are checked again.
+
+    If a rule `casts_doubt`, the season is also fitted with its findings mended, and the estimates that this moves are
+    `suspect_data`. One that reports `once` lists only the first of a season's findings that read alike.
     """
 
     name: str
@@ -44,6 +54,8 @@ class Rule:
     severity: Severity = "quarantined"
     stage: int = 0
     version: int = 1
+    casts_doubt: bool = False
+    once: bool = False
 
     def __post_init__(self) -> None:
         for field, valid in ("level", get_args(Level)), ("severity", get_args(Severity)):

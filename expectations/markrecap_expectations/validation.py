@@ -31,9 +31,13 @@ COLUMNS: Mapping[Level, tuple[str, ...]] = {
     "histories": ("season", "ch", "frequency", "length", "alphabet"),
     "table": ("season", "label", "released", "recaptured"),
     "totals": ("season", "label", "expected", "actual"),
+    "filtered": ("season", "near_keep", "untagged", "of_kept_animal", "after_kept"),
+    "settings": ("season", "code", "cause", "matches"),
 }
+# Records may lack these columns of text, which are then empty.
+_OPTIONAL = ("site", "second_tag", "unreadable", "undated", "fate", "fate_says_lost")
 
-_TEXT = ["rule", "severity", "column", "value", "advice", "fix", "fix_value"]
+_TEXT = ["rule", "severity", "column", "value", "advice", "fix", "fix_value", "mend", "mend_value"]
 _EVERY_ROW = {"result_format": "COMPLETE", "return_unexpected_index_query": False, "partial_unexpected_count": 0}
 
 
@@ -42,8 +46,9 @@ class Validation:
     """`findings` has a line for each row and rule it failed, in row order. `rules` names those that were evaluated.
 
     Its columns are `row` (the position in the frame), `rule`, `severity`, `column`, `value`, `advice`, `fix`
-    ("change", "drop", "" if the right value is unknown, or "none" if no one correction would do) and `fix_value`
-    (the new value, or the lines to drop). A row is set aside by one rule at most, and may have several warnings.
+    ("change", "drop", "confirm", "" if the right value is unknown, or "none" if no one correction would do),
+    `fix_value` (the new value, or the lines to drop), and `mend` and `mend_value` (see `faults`). A row is set aside
+    by one rule at most, and may have several warnings.
     """
 
     findings: pd.DataFrame
@@ -56,6 +61,7 @@ def validate(level: Level, frame: pd.DataFrame, facts: StudyFacts) -> Validation
         raise RuleError(f"The {level} to validate lack the columns {', '.join(missing)}.")
     rows = frame.reset_index(drop=True)
     if level == "records":
+        rows = rows.assign(**{name: spread("", rows.index) for name in _OPTIONAL if name not in rows})
         # From here on, an animal's number is its own across seasons and subgroups.
         rows["animal"] = np.where(rows["animal"] < 0, -1, group_numbers(rows, "season", "subgroup", "animal"))
     aside = np.zeros(len(rows), dtype=bool)
@@ -66,11 +72,13 @@ def validate(level: Level, frame: pd.DataFrame, facts: StudyFacts) -> Validation
         results = _run(suite, rows)
         for rule in members:
             findings = _findings(rule, results[rule.name], rows)
+            evaluated.append(rule.name)
+            if findings is None:
+                continue
             if rule.severity in ("quarantined", "repeat"):
                 findings = select(findings, ~aside[findings["row"]] & ~findings.index.duplicated())
                 aside[findings["row"]] = True
             found.append(findings)
-            evaluated.append(rule.name)
     findings = pd.concat(found)[["row", *_TEXT]].sort_values("row", kind="stable", ignore_index=True)
     return Validation(findings, tuple(evaluated))
 
@@ -112,7 +120,7 @@ def _run(suite: ExpectationSuite, rows: pd.DataFrame) -> dict[str, ExpectationVa
     return {(result.expectation.meta or {})["rule"]: result for result in results}
 
 
-def _findings(rule: Rule, result: ExpectationValidationResult, rows: pd.DataFrame) -> pd.DataFrame:
+def _findings(rule: Rule, result: ExpectationValidationResult, rows: pd.DataFrame) -> pd.DataFrame | None:
     # An exception is reported either directly or under each metric that met it.
     reports = [result.exception_info, *result.exception_info.values()]
     for report in reports:
@@ -125,6 +133,9 @@ def _findings(rule: Rule, result: ExpectationValidationResult, rows: pd.DataFram
         arguments = result.expectation.configuration.kwargs
         column = arguments.get("column") or arguments.get("column_A") or arguments["column_list"][0]
         found = faults(rows.loc[result.result["unexpected_index_list"], []], column)
+    if found.empty:
+        return None
+    found = found.assign(**{name: "" for name in ("mend", "mend_value") if name not in found})
     value = spread("", found.index)
     codes, columns = factorize(found["column"])
     for code, column in enumerate(columns):

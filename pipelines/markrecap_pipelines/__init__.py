@@ -8,10 +8,19 @@ if TYPE_CHECKING:
     from .orchestration.definitions import build_definitions
     from .reading.export import write_ch, write_inp
     from .reading.formats import Reader
-    from .reading.samples import read_sample
+    from .reading.samples import read_sample, read_samples
     from .reading.settings import ReadSettings
 
-__all__ = ["MarkrecapComponent", "ReadSettings", "Reader", "build_definitions", "read_sample", "write_ch", "write_inp"]
+__all__ = [
+    "MarkrecapComponent",
+    "ReadSettings",
+    "Reader",
+    "build_definitions",
+    "read_sample",
+    "read_samples",
+    "write_ch",
+    "write_inp",
+]
 
 # Each is imported on first use, so that the command line starts quickly.
 _MODULES = {
@@ -20,6 +29,7 @@ _MODULES = {
     "Reader": ".reading.formats",
     "build_definitions": ".orchestration.definitions",
     "read_sample": ".reading.samples",
+    "read_samples": ".reading.samples",
     "write_ch": ".reading.export",
     "write_inp": ".reading.export",
 }

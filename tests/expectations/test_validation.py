@@ -93,7 +93,7 @@ def test_a_missing_column_or_a_misspelt_severity_is_an_error():
 def test_no_rows_or_none_to_compare_give_findings_of_the_usual_types(rows):
     findings = check("season,subgroup,occasion,stratum,mark,tag,count,date,sex,species" + rows, "stratified")
     assert len(findings) == (",,,," in rows)
-    assert findings.dtypes.astype(str).tolist() == ["int64"] + ["str"] * 7
+    assert findings.dtypes.astype(str).tolist() == ["int64"] + ["str"] * 9
 
 
 def test_the_frame_is_left_as_it_was():

@@ -10,7 +10,9 @@ from markrecap_pipelines.commands.estimate import estimate, split_settings
 from markrecap_pipelines.reading.settings import ReadSettings
 from tests.support import SHARED, markrecap, needs_shared, reference_cases
 
-ESTIMATES = "subgroup method parameter occasion from_stratum to_stratum estimate se ci_lower ci_upper status note"
+ESTIMATES = (
+    "subgroup method parameter occasion from_stratum to_stratum estimate se ci_lower ci_upper status note category"
+)
 TWO_SAMPLES = "ch,freq\n11,20\n10,80\n01,60\n"
 THREE_SAMPLES = "ch,freq\n111,20\n110,30\n101,25\n011,28\n100,50\n010,45\n001,55\n"
 
@@ -53,7 +55,7 @@ def test_reference_values(run, case):
 
 def test_json_and_csv_have_the_contracts_columns(run):
     found = run(THREE_SAMPLES, "jolly_seber")
-    assert list(found) == ["estimates", "tests"]
+    assert list(found) == ["estimates", "tests", "advice"]
     assert list(found["estimates"][0]) == ESTIMATES.split()
     assert list(found["tests"][0]) == ["subgroup", "method", "test", "statistic", "df", "p_value"]
     assert None in [row["estimate"] for row in found["estimates"]]

@@ -5,7 +5,7 @@ import pytest
 
 from markrecap_estimators import Histories, estimate
 from markrecap_estimators.simulate import simulate_open
-from markrecap_pipelines.reading.label_order import order_from_names
+from markrecap_pipelines.cells.label_order import order_from_names
 from tests.pipelines.projects import pond_records
 
 

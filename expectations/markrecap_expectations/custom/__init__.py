@@ -1,6 +1,19 @@
 """Custom expectations for capture data. Importing them registers them with Great Expectations."""
 
-from . import animals, copies, summaries, tags, values
+from . import animals, copies, dates, occasions, placeholders, settings, spellings, tables, tags, values
 from .base import RowExpectation, faults
 
-__all__ = ["RowExpectation", "animals", "copies", "faults", "summaries", "tags", "values"]
+__all__ = [
+    "RowExpectation",
+    "animals",
+    "copies",
+    "dates",
+    "faults",
+    "occasions",
+    "placeholders",
+    "settings",
+    "spellings",
+    "tables",
+    "tags",
+    "values",
+]

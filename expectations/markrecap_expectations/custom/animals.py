@@ -98,7 +98,7 @@ def _out_of_order(dated: pd.DataFrame) -> "pd.Series[int]":
 
 def _days_astray(rows: pd.DataFrame) -> "pd.Series[float]":
     """How far each date lies beyond four median deviations from the median date of its occasion."""
-    occasion = group_numbers(rows, "season", "occasion_order")
+    occasion = group_numbers(rows, "season", "site", "occasion_order")
     day = (rows["date"] - pd.Timestamp(0).as_unit("s")).dt.days
     distance = (day - day.groupby(occasion).transform("median")).abs()
     return (distance - 4 * distance.groupby(occasion).transform("median")).clip(lower=0)
@@ -147,9 +147,22 @@ class ExpectAnimalsToKeepTheirSpecies(RowExpectation):
     """Expect a tag to be in one subgroup, and an animal to be of one species."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        moved = _changes(rows, "subgroup", "season", "tag")
+        moved = _without_reused_tags(_changes(rows, "subgroup", "season", "site", "tag"), rows)
         renamed = _changes(rows, "species", "animal", same=dict.fromkeys(_UNKNOWN, ""))
-        return pd.concat([moved, renamed.drop(moved.index, errors="ignore")])
+        return pd.concat([moved, renamed.drop(moved.index, errors="ignore").assign(mend="harmless")])
+
+
+def _without_reused_tags(moved: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Subgroups that are numbered apart give themselves away by having one tag on one occasion. That moves nothing."""
+    if moved.empty:
+        return moved
+    records = rows.loc[
+        rows["tag"].isin(rows["tag"].loc[moved.index]), ["season", "site", "tag", "occasion", "subgroup"]
+    ]
+    together = records.groupby(["season", "site", "tag", "occasion"])["subgroup"].transform("nunique") > 1
+    twins = together.groupby([records["season"], records["site"], records["tag"]]).transform("any").loc[moved.index]
+    pair = [rows["season"].loc[moved.index], rows["subgroup"].loc[moved.index], moved["fix_value"]]
+    return moved.assign(mend=moved["mend"].mask(twins | (twins.groupby(pair).transform("mean") >= 0.15), "harmless"))
 
 
 class ExpectAnimalsToKeepTheirSex(RowExpectation):
@@ -172,7 +185,9 @@ def _changes(rows: pd.DataFrame, column: str, *identity: str, same: dict[str, st
     seen = rows[["occasion_order"]].assign(animal=group_numbers(rows, *identity), value=codes, row=rows.index)
     seen = _varying(select(seen, known[codes] & (rows["animal"] >= 0)), "value")
     seen["times"] = seen.groupby(["animal", "value"])["row"].transform("size")
-    seen = seen.sort_values(["times", "occasion_order", "row"], ascending=[False, True, True])
+    # A subgroup of the unknown is no animal's true one.
+    seen["vague"] = distinct.isin(_UNKNOWN)[seen["value"]]
+    seen = seen.sort_values(["vague", "times", "occasion_order", "row"], ascending=[True, False, True, True])
     usual = seen.groupby("animal")[["value", "times", "row"]].transform("first")
     usual = usual[usual["value"] != seen["value"]]
     value, times = cell(rows, column, usual["row"]), usual["times"].astype("str")

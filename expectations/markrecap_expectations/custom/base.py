@@ -13,6 +13,12 @@ from numpy.typing import NDArray
 
 Text: TypeAlias = "str | pd.Series[str]"
 
+_NO_FAULTS = pd.DataFrame(
+    columns=["column", "advice", "fix", "fix_value", "mend", "mend_value"],
+    index=pd.Index([], dtype=np.int64),
+    dtype="str",
+)
+
 
 class _Rows(TableMetricProvider):
     metric_name = "table.markrecap_rows"
@@ -55,10 +61,20 @@ def faults(
     *,
     change_to: "Text | None" = None,
     drop: bool = False,
+    instead: "tuple[str, Text] | None" = None,
+    harmless: bool = False,
 ) -> pd.DataFrame:
-    """Blame `column` of these rows. `cause` goes before the rule's advice. Texts may differ from row to row."""
-    fix = "drop" if drop else "" if change_to is None else "change"
+    """Blame `column` of these rows. `cause` goes before the rule's advice. Texts may differ from row to row.
+
+    Where no correction can be proposed, `instead` gives a column and the value that it would have on another reading.
+    A `harmless` finding casts no doubt on the estimates, whatever its rule says.
+    """
+    fix = "drop" if drop else "change" if change_to is not None else "confirm" if instead or harmless else ""
+    mend, mend_value = instead or ("harmless" if harmless else "", "")
     parts = {"column": column, "advice": cause, "fix": fix, "fix_value": "" if change_to is None else change_to}
+    parts |= {"mend": mend, "mend_value": mend_value}
+    if not len(rows):
+        return _NO_FAULTS.copy(deep=False)
     return pd.DataFrame({name: spread(text, rows.index) for name, text in parts.items()}, index=rows.index)
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ..rules import TOTAL_LABEL
+from ..patterns import TOTAL_LABEL
 from .base import RowExpectation, cell, faults, group_numbers, place, select
 
 # Not the record id, which a second import may have numbered anew.
 _CONTENT = ("season", "subgroup", "animal", "occasion", "stratum", "mark", "date", "count", "sex", "species", "lost")
-_LABELS = ("id", "season", "occasion", "stratum", "subgroup", "species", "sex", "mark", "date_text", "tag")
+_LABELS = ("id", "season", "site", "occasion", "stratum", "subgroup", "species", "sex", "mark", "date_text", "tag")
 
 # Records also recur by chance, and single untagged animals most of all. Each distinct record in a block adds to the
 # evidence that the block is a copy. The many small parts of a census need more of it.
@@ -36,7 +36,7 @@ class ExpectNoBlockLoadedTwice(RowExpectation):
         if np.bincount(content).max(initial=0) < 2:
             return faults(rows[:0], "file")
         weight = np.select([~rows["untagged"], rows["count"] > 1], [_TAGGED, _TALLY], _UNTAGGED)
-        records = rows[["season", "occasion", "stratum", "date", "file", "untagged"]].assign(
+        records = rows[["season", "site", "occasion", "stratum", "date", "file", "untagged"]].assign(
             content=content, weight=weight, row=rows.index
         )
         copies = _copied_files(records)
@@ -66,7 +66,7 @@ def _copied_files(records: pd.DataFrame) -> pd.DataFrame:
 
 def _doubled_blocks(records: pd.DataFrame, column: str, enough: float) -> pd.DataFrame:
     """The surplus rows of each block in which all records occur a multiple of the same number of times."""
-    block = group_numbers(records, *dict.fromkeys(["season", "occasion", column]))
+    block = group_numbers(records, *dict.fromkeys(["season", "site", "occasion", column]))
     times = np.bincount(records["content"])[records["content"]]
     loads = np.zeros(len(records), dtype=np.int64)
     np.gcd.at(loads, block, times)
@@ -91,7 +91,7 @@ def _report(rows: pd.DataFrame, copies: pd.DataFrame, column: str, subject: str)
     together = blocks["last"] - blocks["first"] + 1 == blocks["size"]
     together &= cell(rows, "file", blocks["first"]) == cell(rows, "file", blocks["last"])
     found = faults(blocks, column, f"{subject} " + counts + span, drop=True)
-    return found.assign(fix=found["fix"].where(together, "none"), fix_value=lines.where(together, ""))
+    return found.assign(fix=found["fix"].where(together, "none"), fix_value=lines.where(together, ""), mend="copies")
 
 
 class ExpectNoSubtotalRows(RowExpectation):
@@ -117,7 +117,7 @@ def _sums(rows: pd.DataFrame) -> "pd.Series[float]":
     large = rows["untagged"] & (count >= 10)
     if not large.any():
         return count[:0]
-    occasion = count.groupby(group_numbers(rows, "season", "file", "occasion"), sort=False)
+    occasion = count.groupby(group_numbers(rows, "season", "site", "file", "occasion"), sort=False)
     above = occasion.cumcount()
     ends = (occasion.cumcount(ascending=False) == 0) & (above >= 3)
     placed = (rows["stratum"] != "").groupby(occasion.ngroup()).transform("any")

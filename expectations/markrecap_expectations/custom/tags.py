@@ -5,19 +5,6 @@ import pandas as pd
 
 from .base import RowExpectation, faults, group_numbers, select
 
-_NO_TAG = (
-    r"(?i)^(?:(?:no|not|without|lost)[ _.-]*(?:pit[ _-]*)?(?:tag|mark|band|ring)(?:s|g?ed)?|tag[ _-]*lost"
-    r"|un[ _-]?(?:tagged|marked|banded|ringed|known|readable|read)|unk|none|no|nil|null|nan|#?n/?a|n/?t|missing|lost"
-    r"|blank|0+|-1|-99+|[-?.*_x]+)\.?$"
-)
-
-
-class ExpectTagsToNotMeanUntagged(RowExpectation):
-    """Expect no tag to be a word or sign for having none."""
-
-    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        return faults(rows["tag"][rows["tag"].str.contains(_NO_TAG) & ~rows["untagged"]], "tag", change_to="")
-
 
 class ExpectTagsToNotHaveOForZero(RowExpectation):
     """Expect no tag with a letter O that, with a zero, would be another tag or have a more usual form."""

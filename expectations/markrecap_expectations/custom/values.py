@@ -5,6 +5,7 @@ import difflib
 import numpy as np
 import pandas as pd
 
+from ..patterns import DITTO, ERROR_CELL
 from .base import RowExpectation, faults
 
 # A date column mapped as the stratum has thousands of wrong codes, and no spelling would help.
@@ -26,9 +27,32 @@ class ExpectRequiredValuesToBePresent(RowExpectation):
             empty = rows[column] == ""
             if column in ("subgroup", "stratum") and not self.two_sample:
                 empty &= ~rows["untagged"]
-            found.append(faults(empty[empty], column, f"The {column} is missing."))
+            found.append(
+                faults(empty[empty], column, f"The {column} is missing.{_fill_down_hint(rows[column], empty)}")
+            )
         empty = (rows["tag"] == "") & ~rows["untagged"]
         found.append(faults(empty[empty], "tag", 'The tag is missing, and `untagged` does not list "".'))
+        return pd.concat(found)
+
+
+def _fill_down_hint(cells: "pd.Series[str]", empty: "pd.Series[bool]") -> str:
+    """Where a value is typed once and left blank below, most cells are empty and few values follow their like."""
+    if 2 * empty.sum() < len(cells) or empty.all() or ((cells == cells.shift()) & ~empty).sum() > (~empty).sum() / 2:
+        return ""
+    return " If a blank cell means the same as above, list the column in `read.fill_down`."
+
+
+class ExpectCellsToBeReadable(RowExpectation):
+    """Expect no role to hold a spreadsheet's error, a ditto mark or no value. `unreadable` names the role."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        found = [faults(rows[:0], "tag")]
+        for role, faulty in rows[rows["unreadable"] != ""].groupby("unreadable"):
+            cells = faulty[str(role)].str.replace(r"^[^=#]*=", "", regex=True)
+            cause = pd.Series("This stands for no value.", faulty.index)
+            cause[cells.str.contains(ERROR_CELL)] = "This is a spreadsheet's error, or a formula with no stored result."
+            cause[cells.str.contains(DITTO)] = "This is a ditto mark. `read.fill_down` reads it as the cell above."
+            found.append(faults(faulty, str(role), cause))
         return pd.concat(found)
 
 
@@ -40,7 +64,12 @@ class ExpectDatesToBeReadable(RowExpectation):
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         typed = rows["date_text"][rows["date"].isna()]
         unreadable = faults(typed[typed != ""], "date_text", "This is not a date, or no such day exists.")
-        return pd.concat([unreadable, faults(typed[typed == ""], "date_text")]) if self.required else unreadable
+        if not self.required:
+            return unreadable
+        empty = (rows["date_text"] == "") & rows["date"].isna() & (rows["undated"] == "")
+        return pd.concat(
+            [unreadable, faults(empty[empty], "date_text", _fill_down_hint(rows["date_text"], empty).strip())]
+        )
 
 
 class ExpectOccasionsToBeListed(RowExpectation):

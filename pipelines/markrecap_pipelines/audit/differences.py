@@ -122,8 +122,7 @@ class _Side:
         return VersionSummary(v.version, v.state, v.reason, v.provisional, v.run_id) if v else None
 
     def records(self) -> pa.Table | None:
-        tables = [self._store.table(name) for name in self.manifest.entry.records.values()] if self.manifest else []
-        return pa.concat_tables(tables, promote_options="default") if tables else None
+        return self.manifest.entry.stored_rows(self._store) if self.manifest else None
 
     def settings(self) -> dict[str, Any]:
         """With today's defaults filled in, so that a key that markrecap has gained since is no change."""

@@ -6,8 +6,9 @@ import pandas as pd
 import pyarrow as pa
 
 from ..ingest.fingerprints import NOT_VALUES
+from ..ingest.season_index import SPARSE_COLUMNS
 
-_DERIVED = ("untagged", "date", "count", "unfilterable")
+_DERIVED = ("untagged", "date", "count", "unfilterable", *SPARSE_COLUMNS)
 _NAMES = {"date_text": "date", "count_text": "count", "excluded": "filtered by"}
 
 

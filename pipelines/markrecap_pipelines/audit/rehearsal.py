@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ..ingest.season_index import SeasonEntry, in_batches
+from ..seasons.building import build_season_data
 from ..seasons.captures import validate_captures
 from ..seasons.estimates import estimate_seasons
-from ..seasons.histories import build_season_data
 from ..seasons.manifest import SeasonManifest
 from ..store import Store
 

@@ -52,7 +52,7 @@ def check(
 
 
 def _show(seasons: list[dict[str, Any]], findings: list[dict[str, Any]], most: int | None) -> None:
-    from ..ingest.corrections import HEADER
+    from ..corrections.file import HEADER
 
     stopped = [season for season in seasons if season["stopped"]]
     for season in stopped:
@@ -74,7 +74,8 @@ def _show(seasons: list[dict[str, Any]], findings: list[dict[str, Any]], most: i
         show()
     if findings:
         show("To correct a record and leave its file as it is, complete its line and add it to corrections.csv,")
-        show(f"whose header is: {','.join(HEADER)}\n")
+        show(f"whose header is: {','.join(HEADER)}")
+        show("To say that a record is right as it is, make the line's action `confirm`.\n")
     quarantined, warnings = (sum(finding["severity"] == kind for finding in findings) for kind in _WORST_FIRST[1:])
     show(
         f"Checked {plural(sum(season['rows'] for season in seasons), 'row')} in {plural(len(seasons), 'season')}: "

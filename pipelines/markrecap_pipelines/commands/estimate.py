@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import csv
-import json
 import sys
-import textwrap
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -14,27 +11,21 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from .terminal import printable, table
+from .estimate_output import Estimated, print_csv, print_json, print_table, wrapped
 
 if TYPE_CHECKING:
-    from markrecap_estimators import Detail, HypothesisTest, Result
     from markrecap_estimators.data import Data
 
     from ..reading.settings import ReadSettings
-
-_LABELS = ("subgroup", "parameter", "occasion", "from_stratum", "to_stratum")
-_FIGURES = ("estimate", "se", "ci_lower", "ci_upper")
-_COLUMNS = {
-    "estimates": ("subgroup", "method", *_LABELS[1:], *_FIGURES, "status", "note"),
-    "tests": ("subgroup", "method", "test", "statistic", "df", "p_value"),
-}
 
 
 def estimate(
     file: Annotated[Path, typer.Argument(help="A CSV, workbook, Parquet or MARK .inp file.")],
     layout: Annotated[
-        Literal["histories", "table", "summary"] | None,
-        typer.Option(help="Capture histories, a stratified table, or counts by occasion. Detected when unmistakable."),
+        str | None,
+        typer.Option(
+            help="What the file holds: histories, table, summary, trap or two_sample. Detected if unmistakable."
+        ),
     ] = None,
     method: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Repeatable. By default, usual ones for the layout.")
@@ -52,28 +43,29 @@ def estimate(
     ] = "table",
 ) -> None:
     """Estimate from one file of histories or counts, with no project."""
-    from markrecap_estimators import estimate as run_method
     from markrecap_estimators.registry import find_method
 
-    from ..reading.samples import read_sample
+    from ..fitting import advise_subgroups, fit_samples
+    from ..kinds.tables import with_formula_names
+    from ..reading.samples import read_table, samples_by_season
 
     names = [find_method(name).name for name in dict.fromkeys(method or ())]
     settings, given = split_settings(assignments or ())
     if names:
         # A misspelt option is found before the file is read, as it may be the very setting that the file needs.
         _options_by_method(names, given)
-    data = read_sample(file, layout, settings, str(file))
-    chosen = names or _default_methods(data)
+    kind, rows = read_table(file, str(file), layout, with_formula_names(settings, [given]))
+    by_season = samples_by_season(kind, rows, settings)
+    everything = [data for samples in by_season.values() for data in samples.values()]
+    chosen = names or kind.usual_methods(everything)
     options = _options_by_method(chosen, given)
-    for message in _assumptions(data, chosen, by_default=not names):
-        print(_wrapped(message), file=sys.stderr)
-    results = [run_method(name, data, **options[name]) for name in chosen]
-    if format == "json":
-        print(json.dumps({part: list(_rows(results, part)) for part in _COLUMNS}, indent=2, allow_nan=False))
-    elif format == "csv":
-        _print_csv(results)
-    else:
-        print(*_report(results), *_advice(data, results), sep="\n\n")
+    for message in dict.fromkeys(text for data in everything for text in _assumptions(data, chosen, not names)):
+        print(wrapped(message), file=sys.stderr)
+    seasons = []
+    for season, samples in by_season.items():
+        results = [fit_samples(name, samples, options[name]) for name in chosen]
+        seasons.append(Estimated(season, results, [] if format == "csv" else list(advise_subgroups(samples, results))))
+    {"table": print_table, "csv": print_csv, "json": print_json}[format](seasons)
 
 
 def split_settings(assignments: Sequence[str]) -> tuple[ReadSettings, dict[str, Any]]:
@@ -93,6 +85,8 @@ def split_settings(assignments: Sequence[str]) -> tuple[ReadSettings, dict[str, 
             raise InputError(f"--set gives '{option}' twice. Remove one.")
         given[option] = _value(text)
     reading = {option: given.pop(option) for option in ReadSettings.model_fields if option in given}
+    for option in [option for option in given if option.startswith("columns.")]:
+        reading["roles"] = {**reading.get("roles", {}), option.removeprefix("columns."): given.pop(option)}
     try:
         return ReadSettings(**reading), given
     except ValidationError as error:
@@ -136,20 +130,6 @@ def _options_by_method(names: Sequence[str], given: dict[str, Any]) -> dict[str,
     return {name: checked_options(name, options) for name, options in routed.items()}
 
 
-def _default_methods(data: Data) -> list[str]:
-    from markrecap_estimators import Histories, StratifiedTable
-
-    if isinstance(data, StratifiedTable):
-        return ["chapman_junge", "chapman"]
-    if len(data.occasions) <= 2:
-        return ["chapman"]
-    if not isinstance(data, Histories):
-        return ["darroch_closed", "schnabel"]
-    if len(data.strata) > 1:
-        return ["multistate"]
-    return ["cjs"] if (data.captures < 0).any() else ["darroch_closed", "jolly_seber"]
-
-
 def _assumptions(data: Data, names: Sequence[str], by_default: bool) -> Iterator[str]:
     from markrecap_estimators import Histories
     from markrecap_estimators.registry import find_method
@@ -160,93 +140,3 @@ def _assumptions(data: Data, names: Sequence[str], by_default: bool) -> Iterator
     blind = [name for name in names if not find_method(name).uses_strata]
     if isinstance(data, Histories) and len(data.strata) > 1 and blind:
         yield f"The histories hold the codes {', '.join(data.strata)}; each counts as a capture for {', '.join(blind)}."
-
-
-def _rows(results: Sequence[Result], part: str) -> Iterator[dict[str, Any]]:
-    for result in results:
-        for row in getattr(result, part):
-            yield {column: getattr(result if column == "method" else row, column) for column in _COLUMNS[part]}
-
-
-def _print_csv(results: Sequence[Result]) -> None:
-    from ..reading.export import spreadsheet_text
-
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(_COLUMNS["estimates"])
-    for row in _rows(results, "estimates"):
-        writer.writerow(spreadsheet_text(cell) if isinstance(cell, str) else cell for cell in row.values())
-
-
-def _report(results: Sequence[Result]) -> Iterator[str]:
-    """Paragraphs and tables for the terminal."""
-    from markrecap_estimators.registry import find_method
-
-    from ..reports.numbers import rounded
-
-    for result in results:
-        title = find_method(result.method).title
-        yield f"{result.method}: {title}" if title else result.method
-        notes = list(dict.fromkeys(row.note for row in result.estimates if row.note))
-        yield table(
-            (*_LABELS, *_FIGURES, "status", "note"),
-            [
-                [
-                    *(getattr(row, label) for label in _LABELS),
-                    *(rounded(getattr(row, figure), row.se) for figure in _FIGURES),
-                    row.status,
-                    row.note and f"[{notes.index(row.note) + 1}]",
-                ]
-                for row in result.estimates
-            ],
-            _FIGURES,
-        )
-        if notes:
-            yield "\n".join(_wrapped(f"[{number}] {note}") for number, note in enumerate(notes, 1))
-        if result.tests:
-            yield _tests(result.tests)
-        yield from map(_detail, result.details)
-
-
-def _advice(data: Data, results: Sequence[Result]) -> Iterator[str]:
-    from markrecap_estimators.advice import advise
-    from markrecap_estimators.registry import of_subgroup, subgroups
-
-    for label, part in subgroups(data).items():
-        advice = advise(part, [of_subgroup(result, label) for result in results])
-        yield _wrapped(f"Advice{'' if label is None else f' for {label}'}: {advice.text}")
-        if advice.tests:
-            yield _tests(advice.tests)
-
-
-def _tests(tests: Sequence[HypothesisTest]) -> str:
-    from ..reports.numbers import rounded
-
-    figures = ("statistic", "df", "p_value")
-    rows = [
-        [test.subgroup, test.test, rounded(test.statistic, None), rounded(test.df, None), _p(test.p_value)]
-        for test in tests
-    ]
-    return table(("subgroup", "test", *figures), rows, figures)
-
-
-def _detail(detail: Detail) -> str:
-    from ..reports.numbers import rounded
-
-    def text(cell: str | float | None) -> str:
-        if isinstance(cell, str):
-            return cell
-        # Two decimals, since models are ranked by small differences between large numbers.
-        return f"{cell:,.2f}" if cell and 1 <= abs(cell) < 1e12 and cell != round(cell) else rounded(cell, None)
-
-    columns = zip(detail.columns, *detail.rows, strict=True)
-    figures = [name for name, *cells in columns if not any(isinstance(cell, str) for cell in cells)]
-    heading = detail.title if detail.subgroup is None else f"{detail.title} ({detail.subgroup})"
-    return _wrapped(heading) + "\n" + table(detail.columns, [list(map(text, row)) for row in detail.rows], figures)
-
-
-def _p(value: float | None) -> str:
-    return "–" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
-
-
-def _wrapped(text: str) -> str:
-    return textwrap.fill(printable(text), 100, subsequent_indent="    ", break_on_hyphens=False)

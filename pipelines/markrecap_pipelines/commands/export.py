@@ -35,14 +35,16 @@ def export(
     written = 0
     write, suffix = (write_inp, ".inp") if format == "inp" else (write_ch, ".csv")
     for version in (version for version in versions if version.state == "published"):
-        data = load_data(store, SeasonManifest.model_validate(store.json(version.manifest)).data or "").get(None)
-        if not isinstance(data, Histories) or not data.frequency.any():
+        samples = load_data(store, SeasonManifest.model_validate(store.json(version.manifest)).data or "")
+        by_site = {site: data for site, data in samples.items() if isinstance(data, Histories) and data.frequency.any()}
+        if not by_site:
             tell(f"{version.study}, season {version.season}, has no capture histories.")
-            continue
-        path = (output or loaded.exports) / safe_name(version.study) / (safe_name(version.season) + suffix)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write(data, path)
-        show(str(path))
-        written += 1
+        for site, data in by_site.items():
+            name = safe_name(f"{version.season} {site}" if site else version.season) + suffix
+            path = (output or loaded.exports) / safe_name(version.study) / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write(data, path)
+            show(str(path))
+            written += 1
     if not written:
         raise InputError("There is nothing to export. Choose a published season of tagged animals, closed or open.")

@@ -1,7 +1,7 @@
 """`markrecap init`: a first project file, proposed from the user's data."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -13,7 +13,7 @@ def init(
     file: Annotated[Path, typer.Argument(help="A file of capture records, histories or counts.")],
     project: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write markrecap.toml.")] = Path(),
     layout: Annotated[
-        Literal["records", "histories", "table", "summary"] | None,
+        str | None,
         typer.Option(help="What the file holds. Guessed by default."),
     ] = None,
     assignments: Annotated[

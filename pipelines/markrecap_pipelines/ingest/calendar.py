@@ -1,108 +1,162 @@
 """The calendar of occasions: which surveys were made, when, and with what effort."""
 
-import datetime
-from collections.abc import Sequence
-
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from markrecap_estimators.errors import InputError
 
-from ..project.study import Calendar, Study
+from ..cells.blanks import is_unreadable, placeholders
+from ..cells.codes import NO, YES, in_one_spelling, is_among
+from ..cells.totals import total_rows
+from ..kinds.records import COVARIATE
+from ..notices import notify
+from ..project.sources import mapped_columns, sources_of
+from ..project.study import Calendar, Keep, Study
+from ..reading.headers import FILE, LINE
 from ..store import Store
-from .cells import Cells, date_text
-from .codes import is_among
+from .aliases import renamed
 from .inputs import SourceFile
-from .periods import label_days, period_labels, season_labels
-from .raw import LINE, raw_batches, raw_table, wanted_columns
+from .periods import period_labels, sampling_days, season_labels
+from .raw import calendar_table, raw_batches
 from .season_index import Survey
+from .source_cells import SourceCells, date_text
+from .windows import days_since_1970
 
-_YES, _NO = ["1", "y", "yes", "t", "true"], ["0", "n", "no", "f", "false"]
-_EPOCH = datetime.date(1970, 1, 1)
+_END_OF_DAY = 1 - 1 / 86_400
 
 
 def read_calendar(store: Store, file: SourceFile, study: Study) -> list[Survey]:
-    """One survey for each occasion, in the file's order."""
+    """One survey for each occasion of each site, in the file's order."""
     calendar = study.calendar
     assert calendar
-    rows = pa.concat_tables(raw_batches(store, raw_table(store, file, calendar), file, wanted_columns(calendar)))
-    cells = Cells(file.name, calendar.read)
-    rules = list(calendar.keep.items())
-    for role in ("season", "occasion"):
-        if getattr(study.columns, role) in study.keep and getattr(calendar.columns, role):
-            rules.append((getattr(calendar.columns, role), study.keep[getattr(study.columns, role)]))
-    for column, rule in rules:
+    columns = [*mapped_columns(calendar.columns), *calendar.keep]
+    rows = pa.concat_tables(raw_batches(store, calendar_table(store, file, calendar), columns))
+    cells = SourceCells(file.name, calendar.read)
+    rows = _without_totals(rows, cells, calendar)
+    for column, rule in _keep_rules(study, calendar).items():
         passes = cells.passes(rows, column, rule)
         _require(rows, passes.is_valid(), rows[column], f"a {column} that `keep` can compare")
         rows = rows.filter(passes)
     if not len(rows):
         raise InputError(f"{file.name}: `keep` leaves no row of the calendar. Check its rules.")
     frame = _surveys(rows, cells, calendar, study)
-    surveys = []
-    for (season, occasion), listed in frame.groupby(["season", "occasion"], sort=False):
-        made = listed[listed["made"]]
-        for name in calendar.columns.covariates:
-            if made["covariate:" + name].nunique() > 1:
-                raise InputError(f"{file.name}: occasion {occasion} has more than one value of {name}. Give it one.")
-        surveys.append(
-            Survey(
-                season=str(season) or None,
-                occasion=str(occasion),
-                made=not made.empty,
-                effort=made["effort"].sum() if "effort" in made else None,
-                day=(listed if made.empty else made)["day"].min() if "day" in made else None,
-                last_day=(listed if made.empty else made)["last_day"].max() if "day" in made else None,
-                covariates={name: "".join(made["covariate:" + name][:1]) for name in calendar.columns.covariates},
-            )
-        )
-    return surveys
+    return [
+        _survey(listed, calendar, file.name) for _, listed in frame.groupby(["season", "site", "occasion"], sort=False)
+    ]
 
 
-def _surveys(rows: pa.Table, cells: Cells, calendar: Calendar, study: Study) -> pd.DataFrame:
+def _keep_rules(study: Study, calendar: Calendar) -> Keep:
+    """Its own, and the study's on seasons, sites and occasions."""
+    rules = {}
+    for role in ("season", "site", "occasion"):
+        for column in (column for source in sources_of(study) for column in source.columns_of(role)):
+            if column in study.keep and getattr(calendar.columns, role):
+                rules[getattr(calendar.columns, role)] = study.keep[column]
+    return rules | calendar.keep
+
+
+def _without_totals(rows: pa.Table, cells: SourceCells, calendar: Calendar) -> pa.Table:
     columns = calendar.columns
-    values = {"season": pa.repeat("", len(rows)), "made": pa.repeat(True, len(rows))}
-    values |= {"covariate:" + name: rows[name] for name in columns.covariates}
+    labels = rows[columns.occasion] if columns.occasion else date_text(rows, columns.date) if columns.date else None
+    if labels is None:
+        return rows
+    effort = cells.numbers(rows, columns.effort) if columns.effort else pa.nulls(len(rows), pa.float64())
+    others = [rows[column] for column in (columns.season, columns.site) if column] or [labels]
+    remarks = pc.binary_join_element_wise(*others, " ").to_pylist()
+    totals = total_rows(effort.to_numpy(zero_copy_only=False)[:, None], labels.to_pylist(), remarks)
+    for line in rows[LINE].filter(totals).to_pylist()[:5]:
+        notify(f"{cells.name}, line {line} is a total, and is left out.")
+    return rows.filter(~totals)
+
+
+def _surveys(rows: pa.Table, cells: SourceCells, calendar: Calendar, study: Study) -> pd.DataFrame:
+    """A row for each of the calendar's."""
+    columns, blank = calendar.columns, pa.repeat("", len(rows))
+    values = {"season": blank, "site": blank, "made": pa.repeat(True, len(rows))}
+    values |= {COVARIATE + name: rows[name] for name in columns.covariates}
     if columns.sampled:
-        _require(rows, is_among(rows[columns.sampled], _YES + _NO), rows[columns.sampled], "1 or 0 for sampled")
-        values["made"] = is_among(rows[columns.sampled], _YES)
+        _require(rows, is_among(rows[columns.sampled], YES + NO), rows[columns.sampled], "1 or 0 for sampled")
+        values["made"] = is_among(rows[columns.sampled], YES)
     if columns.effort:
         effort = values["effort"] = cells.numbers(rows, columns.effort)
         readable = pc.greater_equal(effort, 0).fill_null(False)
         _require(rows, pc.or_(readable, pc.invert(values["made"])), rows[columns.effort], "an effort of 0 or more")
         values["made"] = pc.and_(values["made"], pc.greater(effort, 0).fill_null(False))
     if columns.date:
-        start = cells.dates(rows, columns.date)
-        end = cells.dates(rows, columns.end) if columns.end else start
-        _require(rows, start.is_valid(), date_text(rows, columns.date), "a date")
-        in_order = pc.greater_equal(end, start).fill_null(False)
-        _require(rows, in_order, date_text(rows, columns.end or columns.date), "a last day on or after the first")
-        values |= {name: pc.cast(at, pa.date32()).cast(pa.int32()) for name, at in [("day", start), ("last_day", end)]}
-        values["occasion"] = period_labels(start, study.occasion_by or "day")
-        if study.season_start:
-            values["season"] = season_labels(start, study.season_start)
-    for role in ("season", *([] if study.occasion_by else ["occasion"])):
+        values |= _windows(rows, cells, calendar, study)
+    for role in ("season", "site") if study.occasion_by else ("season", "site", "occasion"):
         if name := getattr(columns, role):
-            _require(rows, pc.not_equal(rows[name], ""), rows[name], f"a value for the {role}")
-            values[role] = rows[name]
+            nothing = ["", *placeholders(pc.unique(rows[name]).to_pylist())]
+            has_value = pc.invert(pc.or_(is_among(rows[name], nothing), is_unreadable(rows[name])))
+            _require(
+                rows, has_value, rows[name], f"a value for the {role}. If it means the same as above, see `fill_down`"
+            )
+            values[role] = in_one_spelling(renamed(rows[name], _aliases(study, role, name)))
     frame: pd.DataFrame = pa.table(values).to_pandas()
-    return frame
+    return _with_shared_days(frame) if columns.date and not columns.end else frame
+
+
+def _aliases(study: Study, role: str, column: str) -> dict[str, list[str]]:
+    """Only those that name this role or column: a plot's number in a general alias may be an occasion's too."""
+    return study.alias_tables.get(role, {}) | study.alias_tables.get(column.lower(), {})
+
+
+def _windows(rows: pa.Table, cells: SourceCells, calendar: Calendar, study: Study) -> dict[str, pa.Array]:
+    """Each row's first and last day; and its moments, which count where its end has a time of day."""
+    first, last = calendar.columns.date, calendar.columns.end or calendar.columns.date
+    assert first
+    assert last
+    start, end = cells.dates(rows, first), cells.dates(rows, last)
+    _require(rows, start.is_valid(), date_text(rows, first), "a date")
+    start_timed, end_timed = cells.are_timed(rows, first, start), cells.are_timed(rows, last, end)
+    opens, closes = days_since_1970(start), days_since_1970(end) + np.where(end_timed, 0, _END_OF_DAY)
+    _require(rows, pa.array(closes >= opens), date_text(rows, last), "a last day on or after the first")
+    first_day = sampling_days(start, start_timed, study)
+    timed = np.asarray(end_timed) & bool(calendar.columns.end)
+    values = {
+        "opens": pa.array(opens),
+        "timed": pa.array(timed),
+        "day": pa.array(np.where(timed, opens, np.floor(days_since_1970(first_day)))),
+        "last_day": pa.array(np.where(timed, closes, np.floor(days_since_1970(sampling_days(end, end_timed, study))))),
+        "occasion": period_labels(first_day, study.occasion_by or "day"),
+    }
+    return values | ({"season": season_labels(first_day, study.season_start)} if study.season_start else {})
+
+
+def _with_shared_days(frame: pd.DataFrame) -> pd.DataFrame:
+    """Where several occasions start on one day, each at its time, one lasts until the next starts."""
+    by_day = frame.sort_values("opens").groupby(["site", "day"])
+    shared = (by_day["occasion"].transform("nunique") > 1) & (by_day["opens"].transform("nunique") > 1)
+    closes = by_day["opens"].shift(-1).fillna(frame["opens"] // 1 + _END_OF_DAY)
+    return frame.assign(
+        timed=shared, day=frame["day"].mask(shared, frame["opens"]), last_day=frame["last_day"].mask(shared, closes)
+    )
+
+
+def _survey(listed: pd.DataFrame, calendar: Calendar, name: str) -> Survey:
+    made, first = listed[listed["made"]], listed.iloc[0]
+    for covariate in calendar.columns.covariates:
+        if made[COVARIATE + covariate].nunique() > 1:
+            raise InputError(
+                f"{name}: occasion {first['occasion']} has more than one value of {covariate}. Give it one."
+            )
+    dated = None if "day" not in listed else listed if made.empty else made
+    return Survey(
+        season=first["season"] or None,
+        site=first["site"] or None,
+        occasion=first["occasion"],
+        made=not made.empty,
+        effort=made["effort"].sum() if "effort" in made else None,
+        day=None if dated is None else dated["day"].min(),
+        last_day=None if dated is None else dated["last_day"].max(),
+        timed=dated is not None and bool(dated["timed"].all()),
+        covariates={covariate: "".join(made[COVARIATE + covariate][:1]) for covariate in calendar.columns.covariates},
+    )
 
 
 def _require(rows: pa.Table, valid: pa.Array, typed: pa.ChunkedArray, wanted: str) -> None:
     at = pc.index(valid, False).as_py()
     if at >= 0:
-        raise InputError(f"{rows['_file'][at]}, line {rows[LINE][at]}: '{typed[at]}' is not {wanted}. Correct it.")
-
-
-def window_labels(dates: pa.Array, calendar: Sequence[Survey]) -> pa.Array:
-    """The occasion whose window holds each date. A date outside them all keeps a label that is no valid occasion."""
-
-    def label(date: datetime.date) -> str:
-        day = (date - _EPOCH).days
-        found = {s.occasion for s in calendar if s.day is not None and s.day <= day <= (s.last_day or s.day)}
-        if len(found) > 1:
-            raise InputError(f"The calendar's windows {' and '.join(sorted(found))} both hold {date}. Shorten one.")
-        return found.pop() if found else f"{date}, in no window"
-
-    return label_days(dates, label)
+        raise InputError(f"{rows[FILE][at]}, line {rows[LINE][at]}: '{typed[at]}' is not {wanted}. Correct it.")

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,19 +11,30 @@ import pyarrow.compute as pc
 
 from markrecap_estimators.errors import InputError, suggest
 
+from ..cells.codes import folded
+from ..kinds import kind_of
+from ..notices import notify
 from ..project.loading import PROJECT_FILE
+from ..project.sources import needs_date, sources_of
 from ..project.study import Study
-from ..reading.text import tell
 from ..store import Store, fingerprint
 from .calendar import read_calendar
-from .codes import folded
 from .inputs import Inputs, method_versions, validation_versions
-from .season_index import BETWEEN, UNASSIGNED, SeasonEntry, SeasonIndex, Survey
+from .season_index import BETWEEN, UNASSIGNED, AppliedCorrection, SeasonEntry, SeasonIndex, SourceLines, Survey
 from .splitting import SeasonRows, split_seasons
 
 # Where a row stands and what it is called do not make it another row.
-NOT_VALUES = ("file", "line", "id")
-_DATA_KEYS = {"design", "layout", "occasions", "strata", "time_unit", "case_sensitive_tags"}
+NOT_VALUES = ("file", "sheet", "line", "source", "id")
+_DATA_KEYS = {
+    "design",
+    "layout",
+    "occasions",
+    "strata",
+    "time_unit",
+    "case_sensitive_tags",
+    "occasion_by",
+    "day_starts",
+}
 _MAX_LINE_RANGES = 200
 
 
@@ -34,13 +44,12 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
     stored_inputs = store.add_json("inputs", inputs.model_dump(mode="json"))
     calendar = read_calendar(store, inputs.calendar, study) if inputs.calendar else []
     before = {entry.fingerprint: entry for entry in previous.seasons} if previous else {}
-    order_matters = _order_matters(study) or (study.between_seasons and _order_matters(study.across_seasons()))
 
-    def planned(part: SeasonRows) -> SeasonEntry:
+    def indexed(part: SeasonRows) -> SeasonEntry:
         surveys = [s for s in calendar if s.season is None or folded(s.season) == folded(part.season)]
         listed = [survey.model_dump() for survey in surveys]
-        data = _data_fingerprint(study, part.season, _hash_rows(part.rows, bool(order_matters)), listed, part.blocked)
-        whole = _fingerprint(study, data, part.season in study.provisional, part.corrections)
+        data = _data_fingerprint(study, part.season, _hash_rows(part.rows, study), listed, part.blocked)
+        whole = _fingerprint(study, data, part.season in study.provisional, part.corrections, part.unmatched)
         return before.get(whole) or _entry(store, inputs, stored_inputs, part, surveys, data, whole)
 
     # Sorting, hashing and writing leave Python free, so a few seasons are taken at once, and only those are in memory.
@@ -48,12 +57,12 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
     parts = split_seasons(store, inputs, calendar)
     with ThreadPoolExecutor(2) as pool:
         while few := list(islice(parts, 4)):
-            entries += pool.map(planned, few)
+            entries += pool.map(indexed, few)
     for message in _unknown_seasons(inputs, "provisional", study.provisional, entries):
-        tell(message)
+        notify(message)
     if study.between_seasons:
-        for message in _unknown_seasons(inputs, "seasons", study.between_seasons.seasons or [], entries):
-            raise InputError(message)
+        if unknown := next(_unknown_seasons(inputs, "seasons", study.between_seasons.seasons or [], entries), None):
+            raise InputError(unknown)
         between = _between(study, stored_inputs, entries)
         entries.append(before.get(between.fingerprint, between))
     return SeasonIndex(inputs_fingerprint=inputs.fingerprint(), seasons=entries)
@@ -66,39 +75,38 @@ def _unknown_seasons(inputs: Inputs, key: str, named: Sequence[str], entries: Se
         yield f"{place}: `{key}` names '{season}', a season with no records. {suggest(season, seasons)}"
 
 
-def _order_matters(study: Study) -> bool:
-    return study.layout == "records" and bool(study.uses_strata or study.columns.covariates)
-
-
 def _data_fingerprint(study: Study, *content: object) -> str:
-    facts = [study.model_dump(include=_DATA_KEYS), study.uses_strata, study.needs_date, bool(study.calendar)]
+    sources = sources_of(study)
+    dated = any(needs_date(study, source) for source in sources)
+    # The name of the occasions' column may give their unit of time.
+    occasion_columns = sorted({name.lower() for source in sources for name in source.columns_of("occasion")})
+    facts = [study.model_dump(include=_DATA_KEYS), study.uses_strata, dated, bool(study.calendar), occasion_columns]
     return fingerprint(*content, facts, study.read.decimal, study.read.date_order, validation_versions())
 
 
-def _fingerprint(study: Study, data: str, provisional: bool, corrections: Sequence[dict[str, Any]]) -> str:
+def _fingerprint(
+    study: Study, data: str, provisional: bool, corrections: Sequence[AppliedCorrection], *also_shown: object
+) -> str:
     applied = [{**correction, "line": None} for correction in corrections]
-    shown = [study.title, study.description, provisional, study.max_quarantined]
+    shown = [study.title, study.description, provisional, study.max_quarantined, *also_shown]
     return fingerprint(data, method_versions(study), shown, applied)
 
 
-def row_texts(rows: pa.Table) -> pa.Array:
+def _row_texts(rows: pa.Table) -> pa.Array:
     """Each row's values as one string."""
     # The date as typed matters only where it could not be read, and so does the count.
     values = {name: rows[name].cast(pa.string()) for name in sorted(rows.column_names) if name not in NOT_VALUES}
     for name in ("date", "count"):
         if f"{name}_text" in values:
             values[name] = pc.coalesce(values[name], values.pop(f"{name}_text"))
-    return pc.binary_join_element_wise(*values.values(), "", "\x1f").combine_chunks()
+    return pc.binary_join_element_wise(*values.values(), "", "\x1f", null_handling="replace").combine_chunks()
 
 
-def _hash_rows(rows: pa.Table, order_matters: bool) -> str:
-    """The same for any order of the rows, except among an animal's repeats, where the first gives its stratum."""
-    texts = keys = row_texts(rows)
-    if order_matters and "tag" in rows.column_names:
-        tie = [rows[name].cast(pa.string()) for name in ("subgroup", "occasion", "date") if name in rows.column_names]
-        animal = pc.binary_join_element_wise(pc.utf8_upper(rows["tag"]), *tie, "\x1f", null_handling="replace")
-        keys = pc.if_else(pc.or_(rows["untagged"], pc.not_equal(rows["excluded"], "")), texts, animal)
-    ordered = texts.take(pc.sort_indices(keys))
+def _hash_rows(rows: pa.Table, study: Study) -> str:
+    """The same for any order of the rows that gives the same estimates."""
+    texts = _row_texts(rows)
+    keys = kind_of(study).sort_keys(study, rows, texts)
+    ordered = texts if keys is None else texts.take(pc.sort_indices(keys))
     digest = hashlib.sha256(repr([sorted({*rows.column_names} - {*NOT_VALUES}), rows.schema.metadata]).encode())
     digest.update(ordered.buffers()[2][: pc.sum(pc.binary_length(ordered)).as_py()])
     return digest.hexdigest()
@@ -107,16 +115,6 @@ def _hash_rows(rows: pa.Table, order_matters: bool) -> str:
 def _entry(
     store: Store, inputs: Inputs, stored_inputs: str, part: SeasonRows, surveys: list[Survey], data: str, whole: str
 ) -> SeasonEntry:
-    hashes = {file.name: file.sha256 for file in inputs.files}
-    counted = inputs.study.layout in ("table", "summary")
-    sources = [
-        {"file": name, "sha256": hashes[name], "rows": len(lines), "lines": "all" if counted else _ranges(lines)}
-        for name in pc.unique(part.rows["file"]).to_pylist()
-        for lines in [part.rows["line"].filter(pc.equal(part.rows["file"], name)).to_numpy()]
-    ]
-    for file in (inputs.calendar, inputs.corrections if part.corrections else None):
-        if file and all(source["file"] != file.name for source in sources):
-            sources.append({"file": file.name, "sha256": file.sha256, "rows": 0, "lines": None})
     return SeasonEntry(
         season=part.season,
         inputs=stored_inputs,
@@ -124,16 +122,36 @@ def _entry(
         rows=len(part.rows),
         blocked=part.blocked,
         calendar=surveys,
-        sources=sources,
+        sources=_source_lines(inputs, part),
         corrections=part.corrections,
+        unmatched=part.unmatched,
+        occasion_names=(part.rows.schema.metadata or {}).get(b"occasions", b"").decode().splitlines(),
         data_fingerprint=data,
         basis=fingerprint(data, method_versions(inputs.study)),
         fingerprint=whole,
     )
 
 
-def _ranges(lines: np.ndarray) -> str:
-    lines = np.sort(lines)
+def _source_lines(inputs: Inputs, part: SeasonRows) -> list[SourceLines]:
+    hashes = {file.name: file.sha256 for file in inputs.files}
+    places = part.rows.select([name for name in ("file", "sheet", "line") if name in part.rows.column_names])
+    sources = []
+    for name in pc.unique(places["file"]).to_pylist():
+        own = places.filter(pc.equal(places["file"], name))
+        sheets = (
+            [sheet for sheet in pc.unique(own["sheet"]).to_pylist() if sheet] if "sheet" in own.column_names else []
+        )
+        by_sheet = [f"{sheet}: {_ranges(own['line'].filter(pc.equal(own['sheet'], sheet)))}" for sheet in sheets]
+        lines = "; ".join(by_sheet) or _ranges(own["line"])
+        sources.append(SourceLines(file=name, sha256=hashes[name], rows=len(own), lines=lines))
+    for file in (inputs.calendar, inputs.corrections if part.corrections else None):
+        if file and all(source["file"] != file.name for source in sources):
+            sources.append(SourceLines(file=file.name, sha256=file.sha256, rows=0, lines=None))
+    return sources
+
+
+def _ranges(numbers: pa.ChunkedArray) -> str:
+    lines = np.sort(numbers.to_numpy())
     breaks = np.flatnonzero(np.diff(lines) > 1)
     if len(breaks) >= _MAX_LINE_RANGES:
         return f"{len(lines):,} lines from {lines[0]} to {lines[-1]}"

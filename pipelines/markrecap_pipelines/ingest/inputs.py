@@ -2,6 +2,7 @@
 
 import glob
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from markrecap_estimators.errors import InputError, suggest
@@ -10,18 +11,21 @@ from markrecap_expectations.rules import rules
 
 from ..file_errors import explain_file_error
 from ..project.loading import PROJECT_FILE, Project
+from ..project.sources import sources_of
 from ..project.study import Section, Study
 from ..reading.settings import READING_VERSION
 from ..store import file_hash, fingerprint
 
 # Raise this when mapping, validation or the building of histories gives other results.
-PIPELINE_VERSION = 1
+PIPELINE_VERSION = 2
 AUTOMATION_KEYS = {"schedule", "timezone", "watch", "settle_seconds", "on_loss"}
 
 
 class SourceFile(Section):
     name: str
     sha256: str
+    # The places in `sources_of(study)` of the sources that read it.
+    read_by: tuple[int, ...] = (0,)
 
     @property
     def snapshot(self) -> str:
@@ -78,17 +82,30 @@ def find_inputs(project: Project, name: str, digest: Callable[[Path], str] = fil
     corrections = project.folder / shared
     if study.corrections:
         _one_file(project, study.corrections, place)
-    sources = [path for pattern in study.source for path in _matches(project, pattern, place, {calendar, corrections})]
+    read_by = _readers_of_files(project, study, place, {calendar, corrections})
     return Inputs(
         name=name,
         study=study,
-        sources=[described(path) for path in dict.fromkeys(sources)],
+        sources=[described(path).model_copy(update={"read_by": tuple(numbers)}) for path, numbers in read_by.items()],
         calendar=described(calendar) if calendar else None,
         corrections=described(corrections) if corrections.is_file() else None,
         corrected_studies=[other for other, its in project.studies.items() if _corrections_name(its) == shared]
         if corrections.is_file()
         else [],
     )
+
+
+def _readers_of_files(project: Project, study: Study, place: str, reserved: set[Path | None]) -> dict[Path, list[int]]:
+    """A file that two sources match is read by both, unless they would read it alike."""
+    sources = sources_of(study)
+    settings = [replace(source, paths=[]) for source in sources]
+    read_by: dict[Path, list[int]] = {}
+    for number, source in enumerate(sources):
+        for path in (path for pattern in source.paths for path in _matches(project, pattern, place, reserved)):
+            numbers = read_by.setdefault(path, [])
+            if all(settings[other] != settings[number] for other in numbers):
+                numbers.append(number)
+    return read_by
 
 
 def _corrections_name(study: Study) -> str:

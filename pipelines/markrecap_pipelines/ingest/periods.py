@@ -6,11 +6,20 @@ from collections.abc import Callable
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..project.study import Period
-from .codes import by_distinct
+from ..cells.codes import by_distinct
+from ..project.study import Period, Study
 
 # These labels sort in time order.
 _FORMATS: dict[Period, str] = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}
+
+
+def sampling_days(moments: pa.Array, timed: pa.Array, study: Study) -> pa.Array:
+    """The moments, moved back so that each day of sampling lies within the date on which it starts."""
+    if not study.day_starts:
+        return moments
+    hours, minutes = map(int, study.day_starts.split(":")[:2])
+    start = pa.scalar(datetime.timedelta(hours=hours, minutes=minutes), pa.duration("s"))
+    return pc.if_else(timed, pc.subtract(moments, start), moments)
 
 
 def label_days(dates: pa.Array, label: Callable[[datetime.date], str]) -> pa.Array:

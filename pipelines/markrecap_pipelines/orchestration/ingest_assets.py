@@ -10,7 +10,7 @@ from markrecap_estimators.errors import InputError
 
 from ..ingest.fingerprints import index_seasons
 from ..ingest.inputs import Inputs
-from ..ingest.raw import raw_table, snapshot
+from ..ingest.raw import snapshot, store_raw_tables
 from ..ingest.season_index import load_index, save_index
 from ..project.loading import Project
 from ..store import Store, StoreError
@@ -38,10 +38,7 @@ def ingest_assets(project: Project, naming: Naming, study: str) -> list[dg.Asset
         store, afresh = Store(project.store_url), Request.of_run(context.run).force
         with project_lock(project), _blaming(study):
             inputs = snapshot(project, study, store)
-            for file in inputs.sources if inputs.study.layout in ("records", "histories") else ():
-                raw_table(store, file, inputs.study, afresh=afresh)
-            if inputs.calendar and inputs.study.calendar:
-                raw_table(store, inputs.calendar, inputs.study.calendar, afresh=afresh)
+            store_raw_tables(store, inputs, afresh=afresh)
             store.set_current("inputs", study, value=inputs.model_dump(mode="json"))
         return dg.MaterializeResult(
             metadata={"sha256": {file.name: file.sha256 for file in inputs.files}},

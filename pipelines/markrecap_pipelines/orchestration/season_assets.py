@@ -95,7 +95,7 @@ def season_assets(
     )
     def histories(context: dg.AssetExecutionContext) -> Iterator[Any]:
         """The season's distinct capture histories with their frequencies, or its table of counts."""
-        from ..seasons.histories import build_season_data
+        from ..seasons.building import build_season_data
 
         store = Store(store_url)
         with not_while_pruned():

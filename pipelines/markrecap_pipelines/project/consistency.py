@@ -1,52 +1,55 @@
 """Rules that span several keys of a study, and the methods that it gets by default."""
 
-import datetime
 import zoneinfo
 from collections import Counter
 from collections.abc import Iterator
 
-from markrecap_estimators.data import CatchSummary, Histories, StratifiedTable
 from markrecap_estimators.errors import InputError, suggest
 from markrecap_estimators.registry import find_method, methods
 
+from ..kinds import KINDS, Kind, kind_of
 from ..options import checked_options
-from .study import BetweenSeasons, Range, Study
+from .sources import has_role, sources_of
+from .study import BetweenSeasons, Study
 
-_RECORDS_ONLY = ["keep", "untagged", "lost", "aliases", "season_start", "occasion_by", "stratum_by", "columns"]
+# The keys that some kind of data takes, and another may not.
+_KEYS_OF_KINDS = {key for kind in KINDS for key in kind.keys}
 
 
-def completed(study: Study) -> Study:
+def completed(name: str, study: Study) -> Study:
     """The study with its defaults filled in, once it is known to be consistent."""
-    for problem in _problems(study):
+    kind = kind_of(study)
+    problem = next(_problems(name, study, kind), None)
+    if problem:
         raise InputError(problem)
-    if not study.between_seasons and (study.columns.season or study.season_start):
-        across = [name for name in study.methods if find_method(name).uses_seasons]
-        if across:
-            options = dict(study.options)
-            between = BetweenSeasons(methods=across, options={name: options.pop(name, {}) for name in across})
-            within = [name for name in study.methods if name not in across]
-            study = study.model_copy(update={"between_seasons": between, "methods": within, "options": options})
-    study = study.model_copy(update={"methods": study.methods or _default_methods(study)})
-    _check_methods(study)
+    study = _with_methods_between_seasons(study)
+    study = study.model_copy(update={"methods": study.methods or kind.default_methods(study)})
+    _check_methods(study, kind)
     if study.between_seasons:
-        _check_methods(study.across_seasons())
+        _check_methods(study.across_seasons(), kind)
     return study
 
 
-def _default_methods(study: Study) -> list[str]:
-    if study.design == "stratified":
-        return ["chapman_junge", "chapman"]
-    if study.design == "open":
-        return ["jolly_seber"]
-    return ["chapman", "darroch_closed"] if len(study.occasions or ()) == 2 else ["darroch_closed", "schnabel"]
+def _with_methods_between_seasons(study: Study) -> Study:
+    """A method that spans seasons may be listed with the others."""
+    across = [name for name in study.methods if find_method(name).uses_seasons]
+    has_seasons = has_role(study, "season") or study.season_start or (study.calendar and study.calendar.columns.season)
+    if study.between_seasons or not (across and has_seasons and "between_seasons" in kind_of(study).keys):
+        return study
+    options = dict(study.options)
+    between = BetweenSeasons(methods=across, options={name: options.pop(name, {}) for name in across})
+    within = [name for name in study.methods if name not in across]
+    return study.model_copy(update={"between_seasons": between, "methods": within, "options": options})
 
 
-def _check_methods(study: Study) -> None:
-    summary = study.layout == "summary" or study.columns.mark
-    kind = StratifiedTable if study.design == "stratified" else CatchSummary if summary else Histories
+def _check_methods(study: Study, kind: Kind) -> None:
     for name in study.methods:
-        if kind not in find_method(name).accepts:
-            suited = [m.name for m in methods().values() if kind in m.accepts and study.design in m.designs]
+        if not issubclass(kind.data_type, find_method(name).accepts):
+            suited = [
+                method.name
+                for method in methods().values()
+                if issubclass(kind.data_type, method.accepts) and study.design in method.designs
+            ]
             raise InputError(
                 f"{name} cannot use the data of this {study.design} study. Choose from: {', '.join(suited)}."
             )
@@ -54,69 +57,45 @@ def _check_methods(study: Study) -> None:
     for name in study.options:
         if find_method(name).name not in study.methods:
             raise InputError(f"There are options for {name}, which is not in `methods`. Add it there, or remove them.")
-    stratified = any(find_method(name).uses_strata for name in study.methods)
-    if study.layout == "records" and stratified and not (study.columns.stratum or study.stratum_by):
-        raise InputError("These methods need strata. Set `stratum` under `columns`, or `stratum_by`.")
+    if any(find_method(name).uses_strata for name in study.methods):
+        kind.require_strata(study)
 
 
-def _problems(study: Study) -> Iterator[str]:
+def _problems(name: str, study: Study, kind: Kind) -> Iterator[str]:
     for key in ("methods", "occasions", "strata"):
         for code, times in Counter(getattr(study, key) or ()).items():
             if times > 1:
                 yield f"`{key}` lists '{code}' twice. Remove one."
-    if study.design == "stratified" and study.occasions is not None and len(study.occasions) != 2:
-        yield "A stratified study has two `occasions`: the tagging sample, then the recovery sample."
-    if study.between_seasons and (study.design == "stratified" or study.layout != "records" or study.columns.mark):
-        yield "`between_seasons` needs records of tagged animals, in a closed or an open study."
     if study.timezone != "UTC" and study.timezone not in (zones := zoneinfo.available_timezones()):
         yield f"There is no time zone '{study.timezone}'. {suggest(study.timezone, sorted(zones))}"
-    yield from _record_problems(study) if study.layout == "records" else _layout_problems(study)
+    if study.design not in kind.designs:
+        yield f"The layout '{study.layout}' suits the design {' or '.join(kind.designs)}, not {study.design}."
+    for source in sources_of(study):
+        for role, mapped in source.columns:
+            if mapped not in (None, []) and role not in kind.roles:
+                yield f"[studies.{name}.columns] has no key '{role}'. {suggest(role, kind.roles)}"
+            if role in (source.columns.model_extra or ()) and not _is_columns(mapped):
+                yield f"Under `columns`, `{role}` cannot be {mapped!r}. Give a column's name, in quotes."
+        for role in source.constants:
+            if role not in kind.constants:
+                yield f"In {source.name}, '{role}' cannot be a constant. {suggest(role, kind.constants)}"
+    yield from kind.problems(study)
+    given = study.model_fields_set | {key for key in ("keep", "lost") for s in sources_of(study) if getattr(s, key)}
+    for key in sorted(given & _KEYS_OF_KINDS - set(kind.keys)):
+        yield f"`{key}` does not apply to {kind.title}. Remove it."
+    yield from _alias_problems(study)
 
 
-def _layout_problems(study: Study) -> Iterator[str]:
-    designs = {"histories": ("closed", "open"), "table": ("stratified",), "summary": ("closed",)}[study.layout]
-    if study.design not in designs:
-        yield f"The layout '{study.layout}' suits the design {' or '.join(designs)}, not {study.design}."
-    for key in [*_RECORDS_ONLY, "calendar", *([] if study.layout == "histories" else ["occasions", "strata"])]:
-        if key in study.model_fields_set:
-            yield f"`{key}` applies to raw records, not to the layout '{study.layout}'. Remove it."
+def _is_columns(mapped: object) -> bool:
+    return all(isinstance(name, str) for name in (mapped if isinstance(mapped, list) else [mapped or ""]))
 
 
-def _record_problems(study: Study) -> Iterator[str]:
-    columns = study.columns
-    if bool(columns.tag) == bool(columns.mark):
-        yield (
-            "Under `columns`, set either `tag` or, for batch marks, `mark`. "
-            "For a file that is not raw records, set `layout` to histories, table or summary."
-        )
-    if columns.mark and study.design == "open":
-        yield "An open study needs individual tags: batch marks cannot tell which animals were seen again."
-    if not (columns.occasion or study.occasion_by or study.calendar):
-        yield "Set `occasion` under `columns`, or take occasions from dates with `occasion_by` or a calendar."
-    if study.needs_date and not columns.date:
-        yield "Seasons, occasions or strata are to come from dates, so set `date` under `columns`."
-    for role, key in [("season", "season_start"), ("occasion", "occasion_by"), ("stratum", "stratum_by")]:
-        if getattr(columns, role) and getattr(study, key):
-            yield f"The {role} is both a column and taken from dates. Remove `{key}` or the column."
-    if study.season_start:
-        try:
-            datetime.datetime.strptime(f"2001-{study.season_start}", "%Y-%m-%d")
-        except ValueError:
-            yield f"`season_start` is '{study.season_start}'. Give the month and then the day, such as \"10-01\"."
-    if study.calendar:
-        listed = study.calendar.columns
-        if (study.has_windows or study.occasion_by) and not listed.date:
-            yield "The records' occasions come from dates, so the calendar needs a `date` column."
-        if columns.season and not (listed.season or study.calendar.every_season):
-            yield "The calendar needs a `season` column or, if all seasons share its surveys, `every_season = true`."
-        if columns.occasion and not listed.occasion:
-            yield "The calendar needs an `occasion` column, with the codes that the records use."
-    for column, rule in [*study.keep.items(), *(study.calendar.keep.items() if study.calendar else ())]:
-        if isinstance(rule, Range) and len({type(bound) for bound in (rule.min, rule.max) if bound is not None}) != 1:
-            yield f"`keep` for {column} needs a `min`, a `max` or both, and these both numbers or both dates."
-    codes = Counter(code.casefold() for others in study.aliases.values() for code in set(others))
-    for code in (code for code, times in codes.items() if times > 1):
-        yield f"`aliases` gives '{code}' to two strata. Remove one."
-    for stratum in study.aliases:
+def _alias_problems(study: Study) -> Iterator[str]:
+    for table in study.alias_tables.values():
+        uses = Counter(other for others in table.values() for other in {code.casefold() for code in others})
+        for code, times in uses.items():
+            if times > 1:
+                yield f"`aliases` gives '{code}' to two codes. Remove one."
+    for stratum in study.alias_tables.get("stratum", {}):
         if study.strata and stratum not in study.strata:
             yield f"`aliases` names '{stratum}', which is not in `strata`. {suggest(stratum, study.strata)}"

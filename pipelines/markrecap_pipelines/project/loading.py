@@ -3,6 +3,8 @@
 import os
 import re
 import tomllib
+import unicodedata
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -132,8 +134,10 @@ def expand_variables(text: str) -> str:
 
 
 def identifier(study: str) -> str:
-    """A study's name as Dagster accepts it."""
-    return re.sub(r"[^A-Za-z0-9_]", "_", study)
+    """A study's name as Dagster accepts it. One in another script would be all underscores, so it gets a checksum."""
+    plain = re.sub(r"[^A-Za-z0-9_]", "_", study)
+    is_latin = all("LATIN" in unicodedata.name(sign, "") for sign in study if sign.isalpha())
+    return plain if is_latin else f"{plain}{zlib.crc32(study.encode()):08x}"
 
 
 def load_project(location: str | os.PathLike[str], *, methods_needed: bool = True) -> Project:
@@ -164,7 +168,7 @@ def load_project(location: str | os.PathLike[str], *, methods_needed: bool = Tru
         try:
             if not name.strip() or taken.setdefault(identifier(name), name) != name:
                 raise InputError("Its name is empty, or differs from another's only in signs or accents. Rename it.")
-            studies[name] = completed(study)
+            studies[name] = completed(name, study)
         except InputError as error:
             if methods_needed or not isinstance(error, BrokenPluginError):
                 raise InputError(f"{PROJECT_FILE}, [studies.{name}]: {error}") from None
@@ -202,9 +206,11 @@ def _follow(location: Sequence[str | int]) -> tuple[list[str], list[str]]:
     valid: list[str] = []
     annotation: Any = ProjectFile
     for step in map(str, location):
-        model = next((kind for kind in (annotation, *get_args(annotation)) if _is_model(kind)), None)
+        model = _model_in(annotation)
         if getattr(annotation, "__origin__", None) is dict:
             annotation = get_args(annotation)[1]
+        elif step.isdecimal():
+            continue
         elif model and step != model.__name__ and step != "str" and "[" not in step:
             valid = list(model.model_fields)
             annotation = model.model_fields[step].annotation if step in valid else None
@@ -214,5 +220,7 @@ def _follow(location: Sequence[str | int]) -> tuple[list[str], list[str]]:
     return keys, valid
 
 
-def _is_model(kind: object) -> bool:
-    return isinstance(kind, type) and issubclass(kind, BaseModel)
+def _model_in(annotation: object) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)

@@ -3,23 +3,31 @@
 import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
 from markrecap_estimators.registry import Design, find_method
 
 from ..reading.settings import ReadSettings
 
-_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+TIME_UNIT_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
 
 def _as_text(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
-    return str(value).strip() if isinstance(value, str | int | float | datetime.date) else value
+    return str(value).strip() if isinstance(value, str | int | float | datetime.date | datetime.time) else value
 
 
 def _as_list(value: object) -> object:
     return value if isinstance(value, list | dict) else [value]
+
+
+def _as_sources(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+def _form_of_source(value: object) -> str:
+    return "Source" if isinstance(value, dict | BaseModel) else "str"
 
 
 Code = Annotated[str, BeforeValidator(_as_text)]
@@ -52,6 +60,9 @@ class Placement(Section):
     season: str | None = Field(
         default=None, description="The season. Without it or `season_start`, there is one, `all`."
     )
+    site: str | None = Field(
+        default=None, description="A place that is sampled on occasions of its own, and estimated separately."
+    )
     occasion: str | None = Field(
         default=None, description="The sampling occasion; `_sheet` for a workbook's sheet name."
     )
@@ -60,14 +71,21 @@ class Placement(Section):
 
 
 class Columns(Placement):
+    """The roles of raw records. Other layouts have roles of their own, which their kind of data checks."""
+
+    model_config = ConfigDict(extra="allow")
+
+    time: str | None = Field(default=None, description="The time of day, where it is not in the column of the date.")
     tag: str | None = Field(default=None, description="The animal's tag.")
     second_tag: str | None = Field(default=None, description="Another tag on the same animal; either identifies it.")
     mark: str | None = Field(default=None, description="A batch mark, in place of `tag`; empty for an unmarked animal.")
-    count: str | None = Field(
-        default=None, description="The animals in this row, for untagged and batch-marked tallies."
+    count: str | dict[str, str] | None = Field(
+        default=None,
+        description="The animals in this row, for untagged and batch-marked tallies. With a column for each batch "
+        'mark: `{ red = "recap_red", unmarked = "new" }`.',
     )
-    subgroup: str | None = Field(
-        default=None, description="Species, sex or another group that is estimated separately."
+    subgroup: str | list[str] | None = Field(
+        default=None, description="Species, sex or another group that is estimated separately: a column, or several."
     )
     stratum: str | None = Field(default=None, description="The place or period of capture.")
     id: str | None = Field(
@@ -78,7 +96,7 @@ class Columns(Placement):
 
 
 class CalendarColumns(Placement):
-    end: str | None = Field(default=None, description="The last day of a census window that opens on `date`.")
+    end: str | None = Field(default=None, description="The last day, or time, of a window that opens on `date`.")
     effort: str | None = Field(default=None, description="Summed over an occasion's rows. An effort of 0 is no survey.")
     sampled: str | None = Field(
         default=None, description="1 or yes where the survey was made, 0 or no where it was not."
@@ -104,12 +122,31 @@ class BetweenSeasons(Section):
     time_unit: Period = Field(default="year", description="The unit of time for survival.")
 
 
+class Source(Section):
+    """Files that are read alike. Its settings add to the study's, and override them key by key."""
+
+    path: Codes = Field(min_length=1, description="A path or glob, or a list of them, relative to this file.")
+    constants: dict[str, Code] = Field(
+        default={}, description='Roles that are the same in every row: `{ occasion = "mark" }`, `{ lost = true }`.'
+    )
+    columns: Columns = Field(default=Columns(), description='As the study\'s. "" says that this source lacks a role.')
+    keep: Keep = Field(default={}, description="As the study's, for these files alone.")
+    lost: dict[str, Codes] = Field(default={}, description="As the study's, for these files alone.")
+    read: ReadSettings = Field(default=ReadSettings(), description="As the study's, for these files alone.")
+
+
+_PathOrSource = Annotated[
+    Annotated[Code, Tag("str")] | Annotated[Source, Tag("Source")], Discriminator(_form_of_source)
+]
+
+
 class Study(Section):
     design: Design = Field(description="`closed`, `open` or `stratified`.")
-    source: Codes = Field(min_length=1, description="A path or glob, or a list of them, relative to this file.")
-    layout: Literal["records", "histories", "table", "summary"] = Field(
-        default="records", description="`records`; or `histories`, `table` or `summary`, where each file is a season."
+    source: Annotated[list[_PathOrSource], BeforeValidator(_as_sources)] = Field(
+        min_length=1,
+        description="A path or glob, relative to this file; a table `[[studies.NAME.source]]`; or a list of either.",
     )
+    layout: str = Field(default="records", description="`records`, or another of the [layouts](input-formats.md).")
     title: str | None = Field(default=None, description="The study's name in reports.")
     description: str | None = Field(default=None, description="A sentence for the top of its reports.")
     methods: Codes = Field(
@@ -130,8 +167,8 @@ class Study(Section):
         default=None, description="The valid occasions, in order; two in a stratified study."
     )
     strata: Codes | None = Field(default=None, description="The valid strata, in order.")
-    aliases: dict[str, Codes] = Field(
-        default={}, description="By stratum, other codes or batch marks that stand for it."
+    aliases: dict[str, Codes | dict[str, Codes]] = Field(
+        default={}, description="By code, the others that stand for it; or such a table for one role or column."
     )
     season_start: str | None = Field(
         default=None, description='Take seasons from dates, each starting on this day: "10-01".'
@@ -141,6 +178,9 @@ class Study(Section):
     )
     stratum_by: Period | None = Field(
         default=None, description="Take strata from dates, likewise. Weeks are ISO weeks."
+    )
+    day_starts: Code | None = Field(
+        default=None, description='The time at which a day of sampling starts: "12:00" makes a night one day.'
     )
     time_unit: Period = Field(default="month", description="The unit of time for survival, where there are dates.")
     provisional: Codes = Field(default=[], description="Seasons still in progress, marked so wherever they are shown.")
@@ -161,13 +201,10 @@ class Study(Section):
     between_seasons: BetweenSeasons | None = Field(default=None, description="See `[studies.NAME.between_seasons]`.")
 
     @property
-    def has_windows(self) -> bool:
-        """Whether a record's occasion is the calendar's window that holds its date."""
-        return self.calendar is not None and not self.columns.occasion and not self.occasion_by
-
-    @property
-    def needs_date(self) -> bool:
-        return bool(self.season_start or self.occasion_by or self.stratum_by or self.has_windows)
+    def alias_tables(self) -> dict[str, dict[str, list[str]]]:
+        """The aliases by the role or column that they name, in lower case; "" for those that name none."""
+        tables = {scope.lower(): table for scope, table in self.aliases.items() if isinstance(table, dict)}
+        return tables | {"": {code: others for code, others in self.aliases.items() if isinstance(others, list)}}
 
     @property
     def uses_strata(self) -> bool:
@@ -175,18 +212,10 @@ class Study(Section):
 
     @property
     def days_per_unit(self) -> float:
-        return _DAYS[self.time_unit]
+        return TIME_UNIT_DAYS[self.time_unit]
 
     def across_seasons(self) -> "Study":
         """The settings under which the estimates between seasons are made."""
         assert self.between_seasons
         chosen = self.between_seasons.model_dump(include={"methods", "options", "time_unit"})
         return self.model_copy(update={**chosen, "design": "open"})
-
-
-def column_names(mapping: Placement) -> list[str]:
-    """Every source column that a mapping names."""
-    names: list[str] = []
-    for value in mapping.model_dump(exclude_none=True).values():
-        names += [value] if isinstance(value, str) else value.values() if isinstance(value, dict) else value
-    return names

@@ -11,12 +11,13 @@ import pyarrow as pa
 
 from markrecap_estimators.errors import InputError
 
+from ..cells.dates import dates_from_parts, parse_dates
+from ..cells.label_order import order_from_names
+from ..cells.labels import natural_key
 from ..reading.formats import find_format
 from ..reading.headers import LINE, SHEET
-from ..reading.label_order import order_from_names
 from ..reading.records import read_records
 from ..reading.settings import ReadSettings
-from ..reading.values import dates_from_parts, natural_key, parse_dates
 from .draft import Draft
 from .roles import guess_roles, words
 

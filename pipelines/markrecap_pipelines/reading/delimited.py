@@ -16,11 +16,12 @@ import pyarrow.csv as arrow_csv
 
 from markrecap_estimators.errors import InputError
 
+from ..notices import shown
 from . import limits
-from .cells import as_text, text_bytes
+from .column_text import as_text, text_bytes
 from .headers import BLANKS, LINE, Row, count_wanted, find_column, find_header, unique_names
 from .settings import ReadSettings
-from .text import line_count, shown, text_blocks
+from .text import line_count, text_blocks
 
 HEAD_ROWS = 200
 
@@ -36,9 +37,12 @@ def read_delimited(path: Path, name: str, settings: ReadSettings, wanted: Sequen
     kept = sorted({at for row in [header, *records] for at in row.filled if at < min(width, len(header.cells))})
     limits.check_columns(name, len(kept))
     names = unique_names([header.cells[at] or f"column {at + 1}" for at in kept])
-    for column in wanted:
-        find_column(column, names, name)
-    for line, text, simple in _whole_records(text_blocks(path, name, settings.encoding), name, delimiter, header.end):
+    if wanted and not count_wanted(header, wanted):
+        # The rest of such a file would only show faults that hide this one.
+        find_column(wanted[0], names, name)
+    for line, text, simple in _whole_records(
+        text_blocks(path, name, settings.encoding, expected=wanted), name, delimiter, header.end
+    ):
         columns, lines = _parse(text, name, line, delimiter, width, simple)
         if '"' in text:
             _refuse_ditto_marks(columns, lines, name, delimiter)
@@ -54,7 +58,7 @@ def read_head(
 ) -> tuple[str, list[Row]]:
     """The delimiter, and the first rows that are not empty."""
     text = ""
-    for block in text_blocks(path, name, settings.encoding):
+    for block in text_blocks(path, name, settings.encoding, expected=wanted):
         text += block
         if text.count("\n") > count * 4 or len(text) > 2 * limits.MAX_RECORD_BYTES:
             break

@@ -86,3 +86,7 @@ def find_format(path: Path, name: str, settings: ReadSettings) -> str:
     if not lower.removesuffix(".gz").endswith((".inp", *(suffix for reader in READERS for suffix in reader.suffixes))):
         load_plugins("markrecap.readers", Reader).refuse_if_broken(f"No reader is known for {name}, nor a `format`.")
     return _SIGNATURES.get(start) or ("inp" if lower.removesuffix(".gz").endswith(".inp") else "csv")
+
+
+def is_workbook_name(name: str) -> bool:
+    return name.lower().endswith(readers()["workbook"].suffixes)

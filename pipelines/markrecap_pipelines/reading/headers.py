@@ -1,5 +1,7 @@
 """Finds the header under a file's titles, and columns by name."""
 
+import difflib
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -7,9 +9,9 @@ from typing import NamedTuple
 
 from markrecap_estimators.errors import InputError, suggest
 
-from .text import shown
+from ..notices import shown
 
-LINE, SHEET = "_line", "_sheet"
+FILE, LINE, SHEET = "_file", "_line", "_sheet"
 BLANKS = " \t\n\r\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
 
@@ -28,6 +30,28 @@ class Row(NamedTuple):
 def column_key(header: str) -> str:
     """What two spellings of one header share."""
     return " ".join(unicodedata.normalize("NFKC", header).strip(BLANKS).casefold().split())
+
+
+def column_words(header: str) -> str:
+    """TagID, tag_id and "Tag-ID #" as "tag id"."""
+    return " ".join(re.findall(r"[^\W_]+", column_key(re.sub("(?<=[a-z])(?=[A-Z])", " ", header))))
+
+
+def has_column(wanted: str, columns: Sequence[str]) -> bool:
+    return column_key(wanted) in map(column_key, columns)
+
+
+def refuse_near_miss(lacking: str, columns: Sequence[str], wanted: Sequence[str], name: str) -> None:
+    """A column that may be left out must not be taken as absent where it is only named a little differently."""
+    unused = {column_words(column): column for column in columns if not has_column(column, wanted)}
+    words = column_words(lacking)
+    near = difflib.get_close_matches(words, unused, n=1, cutoff=0.8)
+    near += [other for other in unused if other.startswith(f"{words} ")]
+    if near:
+        raise InputError(
+            f"{name} has no column '{lacking}'. Did you mean {shown(unused[near[0]])}? Rename it, or make this a "
+            "source with its own `columns`."
+        )
 
 
 def find_column(wanted: str, columns: Sequence[str], name: str) -> str:

@@ -1,7 +1,6 @@
 """Capture histories as they were typed, and the checks that make them `Histories`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,65 +12,53 @@ from numpy.typing import NDArray
 from markrecap_estimators.data import MAX_OCCASIONS, Floats, Histories
 from markrecap_estimators.errors import InputError
 
+from ..kinds.tables import TableRows
+from ..notices import notify, shown
 from . import limits
-from .headers import LINE
 from .settings import ReadSettings
-from .text import shown, tell
-from .values import parse_numbers
 
-OWN_COLUMNS = ("line", "ch", "frequency", "lost", "subgroup")
-
-
-@dataclass(frozen=True)
-class HistoryRows:
-    """`frame` has `line`, `ch`, `frequency` (NaN if unreadable), `lost`, `subgroup` ("" if none) and covariates."""
-
-    frame: pd.DataFrame
-    occasions: tuple[str, ...] | None = None
-    name: str = "The file"
+OWN_COLUMNS = ("line", "ch", "frequency", "lost", "subgroup", "season", "site")
+# A covariate with the name of one of those columns is kept under this prefix.
+SHADOWED = "covariate:"
+_RESERVED = (*OWN_COLUMNS, "file", "source", "excluded", "confirmed", "sheet", "own_season", "length", "alphabet")
+# With fewer animals than this, live captures may have the pattern of live-dead pairs by chance.
+_TELLING_ANIMALS = 10
 
 
 def history_frame(
-    lines: NDArray[np.int64],
+    labelled: pd.DataFrame,
     histories: pa.Array,
     signed_frequency: Floats,
-    subgroup: pa.Array,
     covariates: Mapping[str, NDArray[Any]],
     settings: ReadSettings,
 ) -> pd.DataFrame:
-    """As in MARK, a negative frequency counts animals lost on capture."""
+    """Add `ch`, `frequency` (NaN if unreadable), `lost` and the covariates to each row's line and groups.
+
+    As in MARK, a negative frequency counts animals lost on capture.
+    """
     if settings.history_length:
         histories = pc.if_else(pc.equal(histories, ""), "", pc.utf8_lpad(histories, settings.history_length, "0"))
-    own = [lines, histories.to_pandas(), np.abs(signed_frequency), signed_frequency < 0, subgroup.to_pandas()]
-    others = {name + "_" * (name in OWN_COLUMNS): values for name, values in covariates.items()}
-    return pd.DataFrame({**dict(zip(OWN_COLUMNS, own, strict=True)), **others})
+    frame = labelled.assign(ch=histories.to_pandas(), frequency=np.abs(signed_frequency), lost=signed_frequency < 0)
+    if "subgroup" not in frame:
+        frame["subgroup"] = ""
+    return frame.assign(**{SHADOWED * (name in _RESERVED) + name: values for name, values in covariates.items()})
 
 
-def numbers(texts: pa.Array, settings: ReadSettings, place: str) -> Floats:
-    """NaN where a text is no number."""
-    return np.array(parse_numbers(texts, settings, place).to_numpy(zero_copy_only=False), float)
+def refuse_dead_recoveries(rows: TableRows) -> None:
+    """MARK's live-dead pairs look like twice as many occasions; only their pattern gives them away."""
+    present = rows.frame[rows.frame["frequency"] > 0]
+    distinct = present["ch"].drop_duplicates()
+    are_pairs = distinct.str.fullmatch("(00)*(11|10([01]0)*([01]1)?)(00)*").all()
+    if not (are_pairs and distinct.str.match("(..)*.1").any() and distinct.str.len().min() >= 4):
+        return
+    cause = f"{rows.name} has the pattern of MARK's live-dead (LDLD) format, in which every second sign is a death."
+    if present["frequency"].sum() < _TELLING_ANIMALS:
+        notify(f"{cause} It is read as live captures only.")
+        return
+    raise InputError(f"{cause} Only live captures can be analysed. If that is what it holds, set `live_only = true`.")
 
 
-def covariate(texts: pa.Array, settings: ReadSettings, place: str) -> NDArray[Any]:
-    """Numbers if every value given is one, and otherwise categories."""
-    values = numbers(texts, settings, place)
-    given = ~np.asarray(pc.is_in(pc.utf8_lower(texts), pa.array(["", "na", "nan", "n/a", "."])))
-    words = given & np.isnan(values)
-    if given.any() and not words.any():
-        return values
-    if 0 < words.sum() < given.sum() / 2:
-        tell(f"{place} is read as categories, since {shown(texts[int(words.argmax())].as_py())} is not a number.")
-    return np.asarray(texts.to_numpy(zero_copy_only=False))
-
-
-def without_totals(table: pa.Table, name: str) -> pa.Table:
-    totals = pc.match_substring_regex(table.column(0), "(?i)^((sub|grand) ?)?(totals?|sum):?$")
-    for line in table[LINE].filter(totals).to_pylist()[:5]:
-        tell(f"{name}, line {line} is a total, and is left out.")
-    return table.filter(pc.invert(totals))
-
-
-def to_histories(rows: HistoryRows) -> Histories:
+def to_histories(rows: TableRows) -> Histories:
     """The rows as histories. The first fault is reported with its line."""
     frame = rows.frame
 
@@ -118,11 +105,17 @@ def to_histories(rows: HistoryRows) -> Histories:
         occasions=rows.occasions,
         subgroup=present["subgroup"].to_numpy(str) if grouped else None,
         covariates={
-            name: present[name].to_numpy(float if present[name].dtype.kind in "biuf" else str)
+            name.removeprefix(SHADOWED): present[name].to_numpy(float if present[name].dtype.kind in "biuf" else str)
             for name in frame.columns
             if name not in OWN_COLUMNS
         },
     )
     if len({stratum.upper() for stratum in histories.strata}) < len(histories.strata):
-        tell(f"{rows.name}: capital and small letters are read as different strata ({', '.join(histories.strata)}).")
-    return histories
+        notify(f"{rows.name}: capital and small letters are read as different strata ({', '.join(histories.strata)}).")
+    return _on_own_occasions(histories) if "site" in frame or "season" in frame else histories
+
+
+def _on_own_occasions(histories: Histories) -> Histories:
+    """A table of several sites or seasons has columns on which one of them was not sampled at all."""
+    sampled = (histories.captures >= 0).any(axis=0)
+    return histories.replace(captures=histories.captures[:, sampled], occasions=np.array(histories.occasions)[sampled])

@@ -4,16 +4,20 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from markrecap_estimators.errors import InputError
 
+from ..cells.numbers import covariate_values, numbers
+from ..kinds.tables import TableRows
+from ..notices import notify, shown
 from . import limits
 from .headers import BLANKS
-from .history_rows import HistoryRows, covariate, history_frame, numbers
+from .history_rows import history_frame
 from .settings import ReadSettings
-from .text import shown, tell, text_blocks
+from .text import text_blocks
 
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)|//[^\n]*", re.DOTALL)
 _OTHER_DATA = re.compile(r"\b(nest\s+survival|recovery\s+matrix|known\s+fate)\b", re.IGNORECASE)
@@ -23,7 +27,7 @@ def looks_like_inp(start: str) -> bool:
     return bool(re.match(r"\s*(/\*|[0-9A-Za-z.]+([ \t]+-?[0-9.]+)+[ \t]*;[ \t]*(\n|/\*))", start))
 
 
-def read_inp(path: Path, name: str, settings: ReadSettings) -> HistoryRows:
+def read_inp(path: Path, name: str, settings: ReadSettings) -> TableRows:
     text = _without_comments("".join(text_blocks(path, name, settings.encoding, limits.MAX_SAMPLE_BYTES)), name)
     if other := _OTHER_DATA.search(text):
         kind = " ".join(other[1].lower().split())
@@ -33,7 +37,6 @@ def read_inp(path: Path, name: str, settings: ReadSettings) -> HistoryRows:
     limits.check_columns(name, columns)
     groups, covariates = _column_names(columns, name, settings)
     histories, *cells = (pc.list_element(words, at) for at in range(columns + 1))
-    _warn_of_dead_recoveries(histories, name)
     settings = settings.model_copy(update={"delimiter": ","})
     counts = np.column_stack([numbers(texts, settings, f"{name}, frequencies") for texts in cells[: len(groups)]])
     used = counts != 0
@@ -41,13 +44,12 @@ def read_inp(path: Path, name: str, settings: ReadSettings) -> HistoryRows:
     used[:, 0] |= ~used.any(axis=1)
     record, group = np.nonzero(used)
     traits = {
-        trait: covariate(texts, settings, f"{name}, covariate '{trait}'")[record]
+        trait: covariate_values(texts, settings, f"{name}, covariate '{trait}'")[record]
         for trait, texts in zip(covariates, cells[len(groups) :], strict=True)
     }
-    frame = history_frame(
-        lines[record], histories.take(record), counts[used], pa.array(groups).take(group), traits, settings
-    )
-    return HistoryRows(frame, None, name)
+    labelled = pd.DataFrame({"line": lines[record], "subgroup": pa.array(groups).take(group).to_pandas()})
+    frame = history_frame(labelled, histories.take(record), counts[used], traits, settings)
+    return TableRows(frame, name)
 
 
 def _without_comments(text: str, name: str) -> str:
@@ -67,11 +69,7 @@ def _records(text: str, name: str) -> tuple[pa.Array, np.ndarray]:
     lines = (
         1 + np.cumsum(pc.count_substring(pieces, "\n"), dtype=np.int64) - pc.count_substring(started, "\n").to_numpy()
     )
-    if unended := started[-1].as_py():
-        raise InputError(
-            f"{name}, line {lines[-1]}: {shown(unended.splitlines()[0])} does not end with a semicolon. "
-            "Add one, or check that the file is complete."
-        )
+    unended = started[-1].as_py().strip(BLANKS)
     filled = np.asarray(pc.not_equal(started, ""))
     records, lines = pc.utf8_rtrim(started.filter(filled), BLANKS), lines[filled]
     if not len(records):
@@ -79,8 +77,17 @@ def _records(text: str, name: str) -> tuple[pa.Array, np.ndarray]:
     words = pc.utf8_split_whitespace(records)
     counts = pc.list_value_length(words).to_numpy()
     usual = int(np.bincount(counts).argmax())
-    for at in np.flatnonzero((counts != usual) | (counts < 2)):
-        record = records[int(at)].as_py()
+    if unended and (counts[-1] != usual or len(records) == 1):
+        raise InputError(
+            f"{name}, line {lines[-1]}: {shown(unended.splitlines()[0])} does not end with a semicolon. "
+            "Add one, or check that the file is complete."
+        )
+    if unended:
+        notify(f"{name}, line {lines[-1]}: {shown(unended)} has no semicolon. Check that the file is not cut short.")
+    faulty = np.flatnonzero((counts != usual) | (counts < 2))
+    if len(faulty):
+        at = int(faulty[0])
+        record = records[at].as_py()
         cause = "is not a history followed by a frequency"
         if counts[at] > usual and "\n" in record:
             cause = "may lack its semicolon"
@@ -103,22 +110,12 @@ def _column_names(columns: int, name: str, settings: ReadSettings) -> tuple[tupl
     if covariates is None:
         covariates = tuple(f"covariate{at + 1}" for at in range(columns - len(groups)))
         if covariates:
-            tell(f"{name}: the columns after the groups are read as {', '.join(covariates)}. `covariates` names them.")
+            notify(
+                f"{name}: the columns after the groups are read as {', '.join(covariates)}. `covariates` names them."
+            )
     if len(groups) + len(covariates) != columns:
         raise InputError(
             f"{name} has {columns} number{'s' * (columns > 1)} after each history, but `groups` and `covariates` "
             f"name {len(groups) + len(covariates)}. Give one name for each."
         )
     return groups, covariates
-
-
-def _warn_of_dead_recoveries(histories: pa.Array, name: str) -> None:
-    """MARK's live-dead pairs look like twice as many occasions; only their pattern gives them away."""
-    distinct = pc.unique(histories)
-    pairs = pc.match_substring_regex(distinct, "^(00)*(11|10([01]0)*([01]1)?)(00)*$").true_count
-    deaths = pc.match_substring_regex(distinct, "^(..)*.1").true_count
-    if pairs == len(distinct) and deaths >= 3:
-        tell(
-            f"{name} has the pattern of MARK's live-dead (LDLD) format, but is read as live captures only. "
-            "If it holds dead recoveries or known fates, the estimates are meaningless."
-        )

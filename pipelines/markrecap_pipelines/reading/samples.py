@@ -1,31 +1,17 @@
-"""One study's data from one file: capture histories, a stratified table, or counts for each occasion."""
+"""The estimators' input from one file of histories or counts, of any layout."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from pathlib import Path
-from tempfile import TemporaryDirectory
-
-import pyarrow.csv as arrow_csv
 
 from markrecap_estimators.data import Data
 from markrecap_estimators.errors import InputError, suggest
 
-from . import limits
-from .count_tables import read_stratified_table, read_summary, summary_header
-from .delimited import read_head
-from .formats import find_format
-from .headers import LINE
-from .history_rows import HistoryRows, to_histories
-from .history_tables import history_header, is_binary, read_history_table
-from .inp import looks_like_inp, read_inp
-from .records import read_records
+from ..kinds import table_kinds
+from ..kinds.kind import Samples
+from ..kinds.tables import Likeness, TableKind, TableRows
 from .settings import ReadSettings
-from .text import text_blocks
-from .workbooks import AS_EXPORTED, export_sheets
+from .table_file import TableFile, open_table
 
-__all__ = ["LAYOUTS", "HistoryRows", "detect_layout", "read_history_rows", "read_sample", "to_histories"]
-
-LAYOUTS = ("histories", "table", "summary")
 _DETECTED = ReadSettings()
 
 
@@ -35,84 +21,82 @@ def read_sample(
     settings: ReadSettings = _DETECTED,
     name: str | None = None,
 ) -> Data:
-    """The data in a file of this layout; with None, of the layout that is unmistakable."""
-    if layout is not None and layout not in LAYOUTS:
-        raise InputError(f"There is no layout '{layout}'. {suggest(layout, LAYOUTS)}")
+    """The data in a file of this layout; with None, of the layout that is unmistakable.
+
+    The file is one sample. Its columns `season` and `site`, if it holds histories, are covariates; `read_samples`
+    reads each season and site apart.
+    """
     name = name or Path(path).name
-    with _as_text(Path(path), name, settings) as (path, settings):
-        layout = layout or detect_layout(path, name, settings)
-        if layout is None:
-            raise InputError(
-                f"The layout of {name} is not plain to see. Give --layout histories (a row for each animal), table "
-                "(recaptures by stratum) or summary (counts by occasion). For raw records, use `markrecap init`."
-            )
-        if layout == "histories":
-            counts = settings.format != "inp" and summary_header(read_head(path, name, settings)[1])
-            if counts and len(counts[1]) == len(counts[0].cells):
-                raise InputError(
-                    f"{name} has the columns of counts by occasion, not of histories. Give --layout summary."
-                )
-            return to_histories(read_history_rows(path, name, settings))
-        if settings.format == "inp":
-            raise InputError(f"{name} is a MARK file, so its layout is 'histories', not '{layout}'.")
-        return (read_stratified_table if layout == "table" else read_summary)(path, name, settings)
+    with open_table(Path(path), name, settings) as file:
+        kind = _chosen_kind(file, layout)
+        whole = dict.fromkeys(kind.covariates_of_one_sample, ()) | (file.given.roles or {})
+        rows = kind.read_rows(TableFile(file.path, name, file.given.model_copy(update={"roles": whole})))
+    samples = [data for season in samples_by_season(kind, rows, settings).values() for data in season.values()]
+    if len(samples) > 1:
+        raise InputError(f"{name} holds {len(samples)} seasons, sites or subgroups. Read it with `read_samples`.")
+    return samples[0]
 
 
-def read_history_rows(path: Path, name: str, settings: ReadSettings) -> HistoryRows:
-    """Histories as typed, faulty ones included, so that they can be quarantined."""
-    with _as_text(path, name, settings) as (path, settings):
-        return (read_inp if settings.format == "inp" else read_history_table)(path, name, settings)
+def read_samples(
+    path: Path | str, layout: str | None = None, settings: ReadSettings = _DETECTED
+) -> Mapping[tuple[str | None, str | None], Data]:
+    """The samples in a file that may hold several, by season and by site or subgroup; None stands for the only one.
+
+    Histories come one set to a site, and name their own subgroups.
+    """
+    kind, rows = read_table(Path(path), Path(path).name, layout, settings)
+    seasons = samples_by_season(kind, rows, settings)
+    return {(season, label): data for season, samples in seasons.items() for label, data in samples.items()}
+
+
+def read_table(path: Path, name: str, layout: str | None, settings: ReadSettings) -> tuple[TableKind, TableRows]:
+    with open_table(path, name, settings) as file:
+        kind = _chosen_kind(file, layout)
+        return kind, kind.read_rows(file)
+
+
+def samples_by_season(kind: TableKind, rows: TableRows, settings: ReadSettings) -> dict[str | None, Samples]:
+    if "season" not in rows.frame:
+        return {None: kind.samples(rows, settings)}
+    return {
+        str(season): kind.samples(TableRows(part, rows.name, rows.occasions), settings)
+        for season, part in rows.frame.groupby("season", sort=False)
+    }
 
 
 def detect_layout(path: Path, name: str, settings: ReadSettings) -> str | None:
-    """The file's layout, if no other would fit."""
-    with _as_text(path, name, settings) as (path, settings):
-        if settings.format == "inp":
-            return "histories"
-        head = read_head(path, name, settings)[1]
-        if history_header(head):
-            return "histories"
-        if summary_header(head):
-            return "summary"
-        below = [row.cells for row in head[1:] if len(row.cells) == len(head[-1].cells)][-max(2, len(head) * 2 // 3) :]
-        filled = [column for column in zip(*below, strict=True) if any(column)]
-        binary = sum(map(is_binary, filled))
-        if binary >= max(2, len(filled) * 2 / 3) or binary >= max(3, len(filled) / 2):
-            return "histories"
-        last = head[-1]
-        corner = (last.cells + [""] * limits.MAX_COLUMNS_WITH_EMPTY)[max(row.filled[-1] for row in head[-2:])]
-        if corner in ("0", "", "NA", "-"):
-            with suppress(InputError):
-                table = read_stratified_table(path, name, settings)
-                if table.unmarked_catch.max() > 9 and table.tags_released.max() > 9:
-                    return "table"
-        return None
+    """The file's layout, if no other fits as well."""
+    with open_table(path, name, settings) as file:
+        kind = _likeliest(file)
+    return None if kind is None else kind.layout
 
 
-@contextmanager
-def _as_text(path: Path, name: str, settings: ReadSettings) -> Iterator[tuple[Path, ReadSettings]]:
-    """The file in text form, with a `format` of "csv" or "inp", so that each layout needs only one reader."""
-    format = find_format(path, name, settings)
-    if format in ("csv", "inp"):
-        blocks = text_blocks(path, name, settings.encoding, limits.MAX_SAMPLE_BYTES)
-        if looks_like_inp(next(blocks, "")) and settings.format is None:
-            format = "inp"
-        # Reading to the end applies the limit before anything is held in memory.
-        for _ in blocks:
-            pass
-        yield path, settings.model_copy(update={"format": format})
-        return
-    with TemporaryDirectory() as folder:
-        if format == "workbook":
-            text, *others = export_sheets(path, name, settings, (), Path(folder)).values()
-            if others:
-                raise InputError(f"{name}: histories and tables are read from one sheet. Set `sheet` to its name.")
-        else:
-            text = Path(folder) / "records.csv"
-            with text.open("wb") as file:
-                for batch in read_records(path, name, settings):
-                    arrow_csv.write_csv(
-                        batch.drop_columns(LINE), file, arrow_csv.WriteOptions(include_header=not file.tell())
-                    )
-                    limits.check_size(name, file.tell(), limits.MAX_SAMPLE_BYTES, "unpacks to")
-        yield text, settings.model_copy(update=AS_EXPORTED)
+def _likeliest(file: TableFile) -> TableKind | None:
+    likeness = {kind: kind.likeness(file) for kind in table_kinds().values()}
+    best = [kind for kind in likeness if likeness[kind] == max(likeness.values()) != Likeness.NONE]
+    return best[0] if len(best) == 1 else None
+
+
+def _chosen_kind(file: TableFile, layout: str | None) -> TableKind:
+    kinds = table_kinds()
+    if layout is not None and layout not in kinds:
+        raise InputError(f"There is no layout '{layout}'. {suggest(layout, kinds)}")
+    kind = _likeliest(file) if layout is None else kinds[layout]
+    if kind is None:
+        choices = ", ".join(f"{name} (a row for each {other.row})" for name, other in kinds.items())
+        raise InputError(
+            f"The layout of {file.name} is not plain to see. Give --layout {choices}. "
+            "For raw records, use `markrecap init`."
+        )
+    for role in file.given.roles or ():
+        if role not in kind.roles:
+            raise InputError(f"The layout '{kind.layout}' has no role '{role}'. {suggest(role, kind.roles)}")
+    if layout is not None and kind.likeness(file) <= Likeness.POSSIBLE:
+        rivals = [other for other in kinds.values() if other.likeness(file) >= Likeness.LIKELY]
+        if rivals and not kind.is_insisted_on(file.given):
+            raise InputError(
+                f"{file.name} looks like {rivals[0].title}, not {kind.title}. Give --layout {rivals[0].layout}."
+            )
+    if file.is_inp and kind.likeness(file) == Likeness.NONE:
+        raise InputError(f"{file.name} is a MARK file, so its layout is 'histories', not '{layout}'.")
+    return kind

@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field, field_validator
 
 # Raise this whenever a file would be read differently, so that stored records are read again.
-READING_VERSION = 1
+READING_VERSION = 2
 
 
 class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str=True):
@@ -31,6 +31,14 @@ class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description='How to read 01/02/03: "dmy" (day first), "mdy" (month first) or "ymd" (year first).'
     )
+    fill_down: tuple[str, ...] | None = Field(
+        default=None, description="The columns in which a blank cell, or a ditto mark, means the same as above."
+    )
+    roles: dict[str, str | tuple[str, ...]] | None = Field(
+        default=None,
+        description='In a table, the column of each role; "" if there is none. A study\'s `columns` sets these, and so '
+        "does `--set columns.ROLE=NAME`.",
+    )
     groups: tuple[str, ...] | None = Field(
         default=None,
         description="In an .inp, a name for each frequency column. In a table of histories, the columns whose values "
@@ -54,6 +62,9 @@ class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str
     frequency_column: str | None = Field(
         default=None, description='In a table of histories, the column with the number of animals; "" if there is none.'
     )
+    live_only: bool | None = Field(
+        default=None, description="Says that histories which look like MARK's live-dead pairs are live captures."
+    )
     last_column: Literal["never_recovered", "released"] | None = Field(
         default=None, description='What ends each row of a stratified table: tags "never_recovered" or tags "released".'
     )
@@ -61,6 +72,14 @@ class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str
         default=None,
         description='What ends each column of a stratified table: the "unmarked" catch or the "whole_catch".',
     )
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+    def mapped(self, role: str) -> tuple[str, ...] | None:
+        """The columns that `roles` gives for a role, or None if it is left to be detected."""
+        given = (self.roles or {}).get(role)
+        return ((given,) if given else ()) if isinstance(given, str) else given
 
     @field_validator("encoding")
     @classmethod
@@ -79,12 +98,12 @@ class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str
             raise ValueError('it must be one character, such as "," or ";", or "tab" or "space"')
         return delimiter
 
-    @field_validator("groups", "covariates", "occasion_columns", mode="before")
+    @field_validator("groups", "covariates", "occasion_columns", "fill_down", mode="before")
     @classmethod
     def _text_is_a_list(cls, names: object) -> object:
         return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
 
-    @field_validator("groups", "covariates", "occasion_columns")
+    @field_validator("groups", "covariates", "occasion_columns", "fill_down")
     @classmethod
     def _distinct_names(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
         if names and (len(set(names)) < len(names) or not all(name.strip() for name in names)):

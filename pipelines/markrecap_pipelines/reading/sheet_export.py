@@ -8,8 +8,10 @@ import csv
 import datetime
 import json
 import math
+import runpy
 import sys
 from contextlib import suppress
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -30,17 +32,26 @@ def cell_text(value: object, decimal: str = ".") -> str:
     return str(value).upper() if isinstance(value, bool) else str(value)
 
 
-def _write_sheet(sheet: Any, path: Path, decimal: str) -> bool:
-    """Write a line for each row of the sheet, and say whether any has a value."""
+def _write_sheet(sheet: Any, unseen: Any, path: Path, decimal: str) -> bool:
+    """Write a line for each row of the sheet, and say whether any has a value. `unseen` is its `UnseenCells`."""
+    left_edge = sheet.start[1]
     merged_down: dict[int, list[tuple[int, int]]] = {}
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        merged_down.setdefault(top, []).append((left - sheet.start[1], bottom))
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or unseen.merged:
+        merged_down.setdefault(top, []).append((left - left_edge, bottom))
+    errors: dict[int, list[tuple[int, str]]] = {}
+    for (number, column), error in unseen.errors.items():
+        errors.setdefault(number, []).append((column - left_edge, error))
+    width = max([sheet.width, *(column - left_edge + 1 for _, column in unseen.errors)])
+    # Formulas with no result may lie beyond the last cell that has a value.
+    rows = chain(sheet.iter_rows(), repeat([], max(errors, default=0) - sheet.end[0]))
     carried: list[tuple[int, int, str]] = []
     filled = False
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        for number, row in enumerate(sheet.iter_rows()):
-            cells = [cell_text(value, decimal) for value in row]
+        for number, row in enumerate(rows):
+            cells = [cell_text(value, decimal) for value in row] + [""] * (width - len(row))
+            for at, error in errors.get(number, ()):
+                cells[max(at, 0)] = error
             carried = [merge for merge in carried if merge[1] >= number]
             for at, _, value in carried:
                 cells[at] = value
@@ -56,6 +67,8 @@ def _export(request: dict[str, Any]) -> list[dict[str, Any]]:
 
     with Path(request["path"]).open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
+    # As a script, this file has no package from which to import its neighbour.
+    unseen_cells = runpy.run_path(str(Path(__file__).with_name("unseen_cells.py")))["unseen_cells"]
     named = request["sheets"] and [name.strip().casefold() for name in request["sheets"]]
     report = []
     for number, about in enumerate(book.sheets_metadata):
@@ -68,8 +81,11 @@ def _export(request: dict[str, Any]) -> list[dict[str, Any]]:
         path = Path(request["folder"]) / f"{number}.csv"
         if sheet.height * sheet.width > request["cells"]:
             entry["too_large"] = [sheet.height, sheet.width]
-        elif sheet.height and _write_sheet(sheet, path, request["decimal"]):
-            entry["path"] = str(path)
+        elif sheet.height:
+            unseen = unseen_cells(Path(request["path"]), about.name)
+            entry["errors_unseen"] = not unseen.complete
+            if _write_sheet(sheet, unseen, path, request["decimal"]):
+                entry["path"] = str(path)
     return report
 
 

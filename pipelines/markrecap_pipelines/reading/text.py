@@ -3,19 +3,19 @@
 import codecs
 import gzip
 import io
-import logging
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from markrecap_estimators.errors import InputError
 
+from ..notices import notify, shown
 from . import limits
+from .code_pages import guess_code_page
 
 FIRST_BLOCK_BYTES = 2**18
 BLOCK_BYTES = 2**23
@@ -27,19 +27,6 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gb18030", "big5", "koi8_r"]
-
-
-@cache
-def tell(message: str) -> None:
-    """Say what was assumed about a file, once however often it is read."""
-    logging.getLogger("markrecap").warning(message)
-
-
-def shown(text: str) -> str:
-    """A user's text as a message may quote it: short, and with no control characters."""
-    short = text if len(text) <= 60 else text[:57] + "..."
-    return "'" + "".join(sign if sign.isprintable() else "?" for sign in short) + "'"
 
 
 def line_count(text: str) -> int:
@@ -47,8 +34,13 @@ def line_count(text: str) -> int:
     return int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))
 
 
-def text_blocks(path: Path, name: str, encoding: str | None, limit: int = limits.MAX_FILE_BYTES) -> Iterator[str]:
-    """The file's text in blocks of whole lines, each ending in a line feed, with one spelling for each accent."""
+def text_blocks(
+    path: Path, name: str, encoding: str | None, limit: int = limits.MAX_FILE_BYTES, expected: Sequence[str] = ()
+) -> Iterator[str]:
+    """The file's text in blocks of whole lines, each ending in a line feed, with one spelling for each accent.
+
+    `expected` words, such as the names of columns, help to tell the code page.
+    """
     decoder = None
     line_ends = io.IncrementalNewlineDecoder(None, translate=True)
     rest, line = "", 1
@@ -57,7 +49,7 @@ def text_blocks(path: Path, name: str, encoding: str | None, limit: int = limits
             encoding = _marked_encoding(block) or encoding or _wide_encoding(block)
         # The first accent may come after a million plain lines, so the choice waits for it.
         if decoder is None and (encoding or not block.isascii()):
-            encoding = encoding or _guessed_encoding(block, name)
+            encoding = encoding or _guessed_encoding(block, name, expected)
             decoder = codecs.getincrementaldecoder(encoding)()
         try:
             decoded = decoder.decode(block, not block) if decoder else block.decode("ascii")
@@ -115,7 +107,7 @@ def _wide_encoding(start: bytes) -> str | None:
     return "utf-16-be" if even.count(0) > len(even) / 2 > 10 * odd.count(0) else None
 
 
-def _guessed_encoding(block: bytes, name: str) -> str:
+def _guessed_encoding(block: bytes, name: str, expected: Sequence[str]) -> str:
     """UTF-8 if most of the accents are valid in it; otherwise a code page, which is announced."""
     as_utf8 = block.decode("utf-8", "replace")
     invalid = as_utf8.count("\ufffd") - block.count("\ufffd".encode())
@@ -124,20 +116,10 @@ def _guessed_encoding(block: bytes, name: str) -> str:
     if b"\0" in block:
         return "latin-1"
     sample = b"\n".join([line[:1000] for line in block.splitlines() if not line.isascii()][:200])
-    encoding = _code_page(sample)
+    encoding = guess_code_page(sample, expected)
     example = re.search(r"\w*[^\x00-\x7f]+\w*", sample.decode(encoding, "replace"))
-    tell(
+    notify(
         f"{name} is not UTF-8, and was read as {encoding}. "
         f"If {shown(example[0] if example else '')} looks wrong, set `encoding`."
     )
     return encoding
-
-
-def _code_page(sample: bytes) -> str:
-    # Statistical detection is erratic on a few Western accents, so it is kept for whole words in other scripts.
-    if re.search(rb"[\x80-\xff]{4}", sample):
-        from charset_normalizer import from_bytes
-
-        if best := from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best():
-            return best.encoding
-    return "mac_roman" if re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\x87-\x89\x8e\x9f]", sample) else "cp1252"

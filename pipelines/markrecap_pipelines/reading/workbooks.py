@@ -13,11 +13,11 @@ import pyarrow as pa
 
 from markrecap_estimators.errors import InputError, suggest
 
+from ..notices import notify
 from . import limits, sheet_export
 from .delimited import read_delimited, read_head
 from .headers import LINE, SHEET, column_key, count_wanted
 from .settings import ReadSettings
-from .text import tell
 
 AS_EXPORTED = {"format": "csv", "encoding": "utf-8", "delimiter": ","}
 
@@ -40,12 +40,12 @@ def read_workbook(path: Path, name: str, settings: ReadSettings, wanted: Sequenc
                     column_key(column): spellings.get(column_key(column), column) for column in first.schema.names
                 }
             elif len(sheets) > 1:
-                tell(f"{name}, sheet '{sheet}' has no records. List a survey that caught nothing in a calendar.")
+                notify(f"{name}, sheet '{sheet}' has no records. List a survey that caught nothing in a calendar.")
         spellings.pop(LINE, None)
         for sheet in sheets:
             for batch in batches(sheet):
                 own = {column_key(column): batch[column] for column in reversed(batch.schema.names)}
-                columns = {column: own.get(key, pa.repeat("", len(batch))) for key, column in spellings.items()}
+                columns = {column: own.get(key, pa.nulls(len(batch), pa.string())) for key, column in spellings.items()}
                 yield pa.record_batch({**columns, SHEET: pa.repeat(sheet, len(batch)), LINE: batch[LINE]})
 
 
@@ -56,6 +56,8 @@ def export_sheets(
     named = None if settings.sheet == "*" else [settings.sheet] if isinstance(settings.sheet, str) else settings.sheet
     report = _run_export(path, name, {"sheets": named, "folder": str(folder), "decimal": settings.decimal or "."})
     names = [entry["name"] for entry in report]
+    if any(entry.get("errors_unseen") for entry in report):
+        notify(f"{name}: in this format, a cell with an error such as #N/A looks empty. Save it as .xlsx to check.")
     for sheet in named or ():
         if sheet.strip().casefold() not in map(str.casefold, names):
             raise InputError(f"{name} has no sheet '{sheet}'. {suggest(sheet, names)}")
@@ -80,7 +82,7 @@ def export_sheets(
         raise InputError(
             f'{name} has several sheets: {", ".join(likely)}. Set `sheet` to one name, to a list, or to "*" for all.'
         )
-    tell(f"{name}: only the sheet '{likely[0]}' was read, as the one with these columns. Set `sheet` to choose.")
+    notify(f"{name}: only the sheet '{likely[0]}' was read, as the one with these columns. Set `sheet` to choose.")
     return {likely[0]: sheets[likely[0]]}
 
 

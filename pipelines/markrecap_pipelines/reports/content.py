@@ -10,7 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 from markrecap_warehouse import SeasonVersion, Warehouse
 from markrecap_warehouse.schema import SEASON_TABLES
 
-from ..reading.values import natural_key
+from ..cells.labels import natural_key
 from .numbers import EstimateRow
 
 BETWEEN_SEASONS = "between seasons"

@@ -1,25 +1,29 @@
 """Validates each season's rows, and accounts for every one: used, or set aside with a reason."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from importlib import import_module
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..ingest.corrected import DROPPED
-from ..ingest.mapping import COVARIATE
+from markrecap_expectations import Level, StudyFacts
+
+from ..corrections.applying import DROPPED
 from ..ingest.season_index import UNASSIGNED, SeasonEntry, in_batches
+from ..kinds import kind_of
+from ..kinds.kind import Prepared
 from ..store import Store
 from .checks import Checked, check_together
-from .findings import finding_rows
+from .findings import findings_of_rows, unplaced_findings
 from .manifest import SeasonManifest, each_alone
-from .preparing import Prepared, prepare
+from .mending import mended_readings, subgroups_of
+from .near_misses import filtered_frame, settings_frame
+from .result_rows import ResultRows, RowCount
 
 ROWS_WORTH_THREADS = 200_000
-_NEEDED = f"^(subgroup|animal|occasion_order|stratum|mark|count|lost)$|^{COVARIATE}"
 
 
 def validate_captures(store: Store, entries: Sequence[SeasonEntry], run_id: str) -> list[SeasonManifest]:
@@ -34,115 +38,98 @@ def validate_captures(store: Store, entries: Sequence[SeasonEntry], run_id: str)
 
 
 def _validated(store: Store, entries: Sequence[SeasonEntry], run_id: str) -> list[SeasonManifest]:
+    def prepare(manifest: SeasonManifest) -> Prepared:
+        study = manifest.study(store)
+        return kind_of(study).prepare(manifest.entry.stored_rows(store).to_pandas(), study, manifest.entry)
+
     manifests = [SeasonManifest(entry=entry, run_id=run_id) for entry in entries]
-    prepared = dict(each_alone(manifests, lambda manifest: prepare(store, manifest)))
-    checked: dict[int, Checked] = {}
-    for level in ("records", "histories"):
-        frames = {at: (season.kept, season.facts) for at, season in prepared.items() if season.level == level}
-        checked |= check_together(level, frames) if frames else {}
+    prepared = dict(each_alone(manifests, prepare))
+    frames: dict[Level, dict[int, tuple[pd.DataFrame, StudyFacts]]] = defaultdict(dict)
     for at, season in prepared.items():
-        manifests[at] = _settled(store, manifests[at], season, checked.get(at))
+        if season.level:
+            frames[season.level][at] = season.kept, season.facts
+        if (filtered := filtered_frame(season)) is not None:
+            frames["filtered"][at] = filtered, season.facts
+        if entries[at].unmatched:
+            frames["settings"][at] = settings_frame(entries[at]), season.facts
+    checked = {level: check_together(level, of_level) for level, of_level in frames.items()}
+    for at, season in prepared.items():
+        own = {level: of_level[at] for level, of_level in checked.items() if at in of_level}
+        manifests[at] = _settled(store, manifests[at], season, own)
     return manifests
 
 
-def _settled(store: Store, manifest: SeasonManifest, season: Prepared, checked: Checked | None) -> SeasonManifest:
-    kept, study = season.kept, season.study
-    outcomes = pd.DataFrame({"outcome": "used", "reason": ""}, index=kept.index)
-    tables: dict[str, list[dict[str, Any]]] = {}
-    if season.level == "records":
-        _set_aside_unusable(outcomes, season)
+def _settled(store: Store, manifest: SeasonManifest, season: Prepared, checked: dict[Level, Checked]) -> SeasonManifest:
+    kept, kind = season.kept, kind_of(season.study)
+    of_rows = [part.findings for level, part in checked.items() if level != "settings"]
+    findings = pd.concat(of_rows) if of_rows else pd.DataFrame(columns=["row", "rule", "severity", "casts_doubt"])
+    outcomes = _outcomes(season, findings)
+    tables = ResultRows(row_counts=_row_counts(outcomes, season))
     if checked:
-        aside = checked.findings[checked.findings["severity"].isin(["quarantined", "repeat"])]
-        outcomes.iloc[aside["row"].to_numpy()] = aside[["severity", "rule"]].to_numpy()
-        located = checked.findings.assign(row=kept.index[checked.findings["row"].to_numpy()])
-        tables["findings"] = finding_rows(located, season.rows, manifest.inputs(store).name, study)
-        tables["checks"] = checked.checks
-    tables["row_counts"] = _row_counts(outcomes, season)
-    quarantined = outcomes["outcome"] == "quarantined"
+        tables["checks"] = [check for part in checked.values() for check in part.checks]
+        tables["findings"] = findings_of_rows(findings, season, manifest.inputs(store).name)
+        tables["findings"] += unplaced_findings(checked["settings"]) if "settings" in checked else []
     if manifest.season == UNASSIGNED:
         state = "blocked" if manifest.entry.blocked else "unassigned"
         return manifest.extended(store, tables, state=state, reason=manifest.entry.blocked)
     # A subtotal that is set aside takes no animal with it.
-    subtotal = np.isin(np.arange(len(kept)), checked.findings.query("rule == 'subtotal_row'")["row"] if checked else [])
-    needed = kept.filter(regex=_NEEDED) if season.level == "records" else kept
-    used = needed[outcomes["outcome"] == "used"]
-    if season.level == "records":
-        used = _with_losses_of_repeats(used, needed[outcomes["outcome"] == "repeat"])
+    subtotal = kept.index.isin(findings["row"][findings["rule"] == "subtotal_row"])
+    used = kind.used_rows(kept[outcomes["outcome"] == "used"], kept[outcomes["outcome"] == "repeat"])
     manifest = manifest.extended(
         store,
         tables,
         occasions=season.occasions,
-        subgroups=sorted(set(kept["subgroup"][~subtotal].unique()) - {""}) if "subgroup" in kept else [],
+        subgroups=subgroups_of(kept[~subtotal] if subtotal.any() else kept),
         captures=store.add_table("captures", pa.Table.from_pandas(used, preserve_index=False)),
     )
-    reason = (checked and checked.blocked) or _too_much_quarantined(season, quarantined & ~subtotal)
-    return manifest.stopped("blocked", reason) if reason else manifest
+    failures = [part.failure("blocked") for part in checked.values()]
+    failures.append(_too_much_quarantined(season, (outcomes["outcome"] == "quarantined") & ~subtotal))
+    if reason := next(filter(None, failures), None):
+        return manifest.stopped("blocked", reason)
+    return manifest.model_copy(update={"mended": mended_readings(store, season, findings, manifest.entry)})
 
 
-def _set_aside_unusable(outcomes: pd.DataFrame, season: Prepared) -> None:
-    kept, study = season.kept, season.study
-    first = kept["occasion_order"] == 0
-    if not study.columns.mark:
-        unmarked_catch = season.facts.two_sample & (kept["occasion_order"] == 1)
-        outcomes.loc[kept["untagged"] & ~unmarked_catch] = ["untagged", "no tag, so no history"]
-    elif study.design == "stratified":
-        outcomes.loc[first & (kept["mark"] == "")] = ["untagged", "released with no mark"]
-    if study.design == "stratified":
-        died = kept["animal"][first & kept["lost"] & (kept["animal"] >= 0)]
-        lost = first & (kept["lost"] | kept["animal"].isin(died)) & (outcomes["outcome"] == "used")
-        outcomes.loc[lost] = ["not_released", "lost at tagging"]
+def _outcomes(season: Prepared, findings: pd.DataFrame) -> pd.DataFrame:
+    """What becomes of each kept row, and why."""
+    outcomes = pd.DataFrame({"outcome": "used", "reason": ""}, index=season.kept.index)
+    for unusable, outcome, reason in kind_of(season.study).unusable(season):
+        outcomes.loc[unusable] = [outcome, reason]
+    aside = findings[findings["severity"].isin(["quarantined", "repeat"])]
+    outcomes.iloc[outcomes.index.get_indexer(pd.Index(aside["row"]))] = aside[["severity", "rule"]].to_numpy()
+    return outcomes
 
 
-def _with_losses_of_repeats(used: pd.DataFrame, repeats: pd.DataFrame) -> pd.DataFrame:
-    lost = repeats[repeats["lost"]]
-    keys = ["animal", "occasion_order"]
-    if lost.empty:
-        return used
-    return used.assign(
-        lost=used["lost"] | pd.MultiIndex.from_frame(used[keys]).isin(pd.MultiIndex.from_frame(lost[keys]))
-    )
-
-
-def _row_counts(outcomes: pd.DataFrame, season: Prepared) -> list[dict[str, Any]]:
+def _row_counts(outcomes: pd.DataFrame, season: Prepared) -> list[RowCount]:
     sizes = outcomes.groupby(["outcome", "reason"]).size().reset_index(name="rows")
     sizes["reason"] = sizes["reason"].replace("repeat", "seen again on the same occasion")
     counts = [
-        {"outcome": row["outcome"], "reason": row["reason"] or None, "rows": row["rows"]}
+        RowCount(outcome=row["outcome"], reason=row["reason"] or None, rows=row["rows"])
         for row in sorted(sizes.to_dict("records"), key=lambda row: row["outcome"] != "used")
     ]
     for column, rows in sorted(season.rows["excluded"].value_counts().drop("", errors="ignore").to_dict().items()):
         dropped = column == DROPPED
         reason = "by a correction" if dropped else f"not kept by {column}"
-        counts.append({"outcome": "dropped" if dropped else "filtered", "reason": reason, "rows": rows})
+        counts.append(RowCount(outcome="dropped" if dropped else "filtered", reason=reason, rows=rows))
     return counts
 
 
 def _too_much_quarantined(season: Prepared, quarantined: "pd.Series[bool]") -> str | None:
+    """By rows, and by animals too, since one bad tally can hold most of a catch."""
     if not quarantined.any():
         return None
-    kept, limit = season.kept, season.study.max_quarantined
-    weights = {"rows": pd.Series(1.0, kept.index), "animals": _animals(season, quarantined)}
-    sums = pd.DataFrame(weights).groupby([kept["own_season"], quarantined]).sum()
-    for unit in weights:
-        bad, total = sums[unit].unstack(fill_value=0)[True], sums[unit].groupby(level=0).sum()
-        for name in bad.index[bad > limit * total * (1 + 1e-12)]:
-            where = f" of season {name}" if len(total) > 1 else ""
+    limit = season.study.max_quarantined
+    codes, seasons = pd.factorize(season.kept["own_season"])
+    weights = {"rows": np.ones(len(codes))}
+    if (animals := kind_of(season.study).animals(season)) is not None:
+        weights["animals"] = np.asarray(animals, float)
+    for unit, weight in weights.items():
+        lost, total = np.bincount(codes, weight * quarantined), np.bincount(codes, weight)
+        over = np.flatnonzero(lost > limit * total * (1 + 1e-12))
+        if len(over):
+            at = over[0]
+            where = f" of season {seasons[at]}" if len(seasons) > 1 else ""
             return (
-                f"{bad[name]:,.0f} of {total[name]:,.0f} {unit}{where} ({bad[name] / total[name]:.1%}) are "
+                f"{lost[at]:,.0f} of {total[at]:,.0f} {unit}{where} ({lost[at] / total[at]:.1%}) are "
                 f"quarantined, and max_quarantined is {limit:g}. Correct them, or raise the limit."
             )
     return None
-
-
-def _animals(season: Prepared, quarantined: "pd.Series[bool]") -> "pd.Series[float]":
-    """The animals that each row may stand for, since one bad tally can hold most of a catch."""
-    kept = season.kept
-    if season.level == "histories":
-        return kept["frequency"].where(np.isfinite(kept["frequency"]), 1)
-    if not (season.facts.two_sample or season.study.columns.mark):
-        return pd.Series(1.0, kept.index)
-    sizes = kept["count"].abs().where(np.isfinite(kept["count"]))
-    # An unreadable tally is as large as the number in it, or else as the usual one.
-    typed = kept["count_text"][quarantined & sizes.isna()].str.extract(r"(\d+)", expand=False).astype(float)
-    sizes = sizes.fillna(typed)
-    return sizes.mask(sizes.isna() & kept["untagged"], sizes[kept["untagged"]].median()).fillna(1)

@@ -1,10 +1,9 @@
-"""Runs the rules on several seasons at once, and words what they find."""
+"""Runs the rules on several seasons at once, and settles which of their findings are still open."""
 
 import gc
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,20 +11,25 @@ import pandas as pd
 from markrecap_expectations import Level, StudyFacts
 from markrecap_expectations.rules import rules
 
+from .result_rows import Check
+
 _WORTH_COLLECTING = 100_000
 
 
 @dataclass(frozen=True)
 class Checked:
-    """One season's findings, whose `row` is a position in its own frame, and its rows for the table `checks`."""
+    """One season's findings, whose `row` is an index label of its own frame, and its rows for the table `checks`.
+
+    A finding is `listed` unless an earlier one stands for it, and `casts_doubt` if it could move an estimate.
+    """
 
     findings: pd.DataFrame
-    checks: list[dict[str, Any]]
+    checks: list[Check]
 
-    @property
-    def blocked(self) -> str | None:
-        blocking = self.findings[self.findings["severity"] == "blocked"]
-        return f"The rule {blocking['rule'].iloc[0]} failed. {blocking['advice'].iloc[0]}" if len(blocking) else None
+    def failure(self, *severities: str) -> str | None:
+        """Why the season is blocked, if any finding is this severe."""
+        severe = self.findings[self.findings["severity"].isin(severities)]
+        return f"The rule {severe['rule'].iloc[0]} failed. {severe['advice'].iloc[0]}" if len(severe) else None
 
 
 def check_together(level: Level, frames: Mapping[int, tuple[pd.DataFrame, StudyFacts]]) -> dict[int, Checked]:
@@ -38,7 +42,7 @@ def check_together(level: Level, frames: Mapping[int, tuple[pd.DataFrame, StudyF
         batches[facts].append(key)
     checked = {}
     for facts, keys in batches.items():
-        parts = [frames[key][0] for key in keys]
+        parts = [frames[key][0].drop(columns=["confirmed", "sheet"], errors="ignore") for key in keys]
         starts = np.cumsum([0, *map(len, parts)])
         batch = pd.concat(parts, ignore_index=True)
         if "animal" in batch:
@@ -46,13 +50,43 @@ def check_together(level: Level, frames: Mapping[int, tuple[pd.DataFrame, StudyF
         validation = validate(level, batch, facts)
         if len(batch) > _WORTH_COLLECTING:
             gc.collect(1)  # GX's validators hold copies of the rows in reference cycles.
-        bounds = np.searchsorted(validation.findings["row"], starts)
+        found = _with_consequences(validation.findings, starts)
+        bounds = np.searchsorted(found["row"], starts)
         for at, key in enumerate(keys):
-            findings = validation.findings.iloc[bounds[at] : bounds[at + 1]]
-            failing = findings["rule"].value_counts().to_dict()
+            own, frame = found.iloc[bounds[at] : bounds[at + 1]], frames[key][0]
+            own = _unconfirmed(own.assign(row=frame.index[own["row"].to_numpy() - starts[at]]), frame)
+            failing = own["rule"][own["listed"]].value_counts().to_dict()
             checks = [
-                {"level": level, "rule": rule, "severity": severities[rule], "failing": failing.get(rule, 0)}
+                Check(level=level, rule=rule, severity=severities[rule], failing=failing.get(rule, 0))
                 for rule in validation.rules
             ]
-            checked[key] = Checked(findings.assign(row=findings["row"] - starts[at]), checks)
+            checked[key] = Checked(own, checks)
     return checked
+
+
+def _with_consequences(findings: pd.DataFrame, starts: np.ndarray) -> pd.DataFrame:
+    """`matter` numbers the findings, with one number for those of a season that a rule reports `once`."""
+    once = findings["rule"].isin([rule.name for rule in rules() if rule.once])
+    matter = np.arange(len(findings))
+    if once.any():
+        alike = findings.loc[once, ["rule", "advice"]].assign(first=matter[once])
+        season = np.searchsorted(starts, findings["row"][once], side="right")
+        matter[once] = alike.groupby([season, "rule", "advice"])["first"].transform("first")
+    doubtful = findings["rule"].isin([rule.name for rule in rules() if rule.casts_doubt])
+    return findings.assign(
+        matter=matter,
+        listed=matter == np.arange(len(findings)),
+        records=np.bincount(matter, minlength=len(matter))[matter],
+        casts_doubt=doubtful & (findings["mend"] != "harmless"),
+    )
+
+
+def _unconfirmed(findings: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:
+    """A `confirm` line ends a warning. A record that cannot be used stays in quarantine, but casts no more doubt."""
+    if "confirmed" not in frame or findings.empty:
+        return findings
+    answers = frame["confirmed"].loc[findings["row"]]
+    answered = [not {"*", rule}.isdisjoint(text.split()) for text, rule in zip(answers, findings["rule"], strict=True)]
+    confirmed = findings["matter"].isin(findings["matter"][answered])
+    findings = findings.assign(casts_doubt=findings["casts_doubt"] & ~confirmed)
+    return findings[~confirmed | (findings["severity"] != "warning")]

@@ -3,81 +3,152 @@
 import datetime
 import json
 import platform
-from collections import defaultdict
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from markrecap_estimators.advice import advise, headline
+from markrecap_estimators.advice import headline
 from markrecap_estimators.data import Histories
 from markrecap_estimators.errors import InputError
-from markrecap_estimators.registry import estimate, find_method, merge_subgroups, of_subgroup, subgroups
+from markrecap_estimators.registry import find_method
 from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Result
+from markrecap_estimators.verdict import Doubt, with_doubts
 
+from ..fitting import advise_subgroups, fit_samples
 from ..ingest.season_index import BETWEEN
+from ..kinds import kind_of
+from ..kinds.kind import Samples
 from ..store import Store, fingerprint
+from .between_seasons import seasons_as_occasions
 from .manifest import Occasion, SeasonManifest, each_alone
-from .stored_data import BySubgroup, load_data
-from .summaries import data_details
-from .tallies import seasons_as_occasions
+from .result_rows import DetailRow, FitRow, OccasionRow, ResultRows
+from .stored_data import load_data
 
 _PACKAGES = ("markrecap", "numpy", "scipy", "pandas", "pyarrow", "dagster", "great-expectations")
+_PARTS = {"estimates": Estimate, "tests": HypothesisTest, "details": Detail}
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """A method's result, under a `key` that covers all that it depends on."""
+
+    key: str
+    about: FitRow
+    result: Result
+
+    def as_stored(self) -> dict[str, object]:
+        return {"key": self.key, **self.about, **{part: list(map(vars, getattr(self.result, part))) for part in _PARTS}}
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> "_Fit":
+        rows = {part: tuple(row_type(**row) for row in stored[part]) for part, row_type in _PARTS.items()}
+        about = FitRow(
+            method=stored["method"],
+            method_version=stored["method_version"],
+            options=stored["options"],
+            software=stored["software"],
+            run_id=stored["run_id"],
+        )
+        return cls(stored["key"], about, Result(stored["method"], **rows))
 
 
 def estimate_seasons(
     store: Store, manifests: list[SeasonManifest], earlier: Mapping[str, SeasonManifest]
 ) -> list[SeasonManifest]:
     """`earlier` holds the seasons' last results, whose fits may still serve."""
+
+    def estimated(manifest: SeasonManifest) -> SeasonManifest:
+        return _estimate(store, manifest, earlier.get(manifest.season)) if manifest.data else manifest
+
     manifests = list(manifests)
-    for at, done in each_alone(
-        manifests,
-        lambda manifest: _estimate(store, manifest, earlier.get(manifest.season)) if manifest.data else manifest,
-    ):
+    for at, done in each_alone(manifests, estimated):
         manifests[at] = done
     return manifests
 
 
 def _estimate(store: Store, manifest: SeasonManifest, earlier: SeasonManifest | None) -> SeasonManifest:
+    study = manifest.study(store)
+
+    @cache
+    def samples(name: str, *, every_occasion: bool) -> Samples:
+        data = load_data(store, name)
+        if every_occasion or manifest.season != BETWEEN:
+            return data
+        return {site: seasons_as_occasions(sample) for site, sample in data.items() if isinstance(sample, Histories)}
+
+    def fitted(name: str, data: str) -> Result:
+        every_occasion = find_method(name).uses_seasons and manifest.season == BETWEEN
+        try:
+            return fit_samples(name, samples(data, every_occasion=every_occasion), study.options.get(name, {}))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+
+    def fitted_if_possible(name: str, data: str | None) -> Result | None:
+        try:
+            return None if data is None else fitted(name, data)
+        except InputError:
+            return None
+
     assert manifest.data
-    study, whole = manifest.study(store), load_data(store, manifest.data)
-    shown = whole
-    if manifest.season == BETWEEN:
-        shown = {key: seasons_as_occasions(data) for key, data in whole.items() if isinstance(data, Histories)}
     kept = {fit["key"]: fit for fit in store.json(earlier.fits)} if earlier and earlier.fits else {}
     fits = []
     for name in study.methods:
         method, options = find_method(name), study.options.get(name, {})
         key = fingerprint(manifest.entry.data_fingerprint, name, method.version, options)
-        data = whole if method.uses_seasons else shown
-        fits.append(kept.get(key) or {"key": key, "run_id": manifest.run_id, **_fit(name, data, options)})
+        if key in kept:
+            fits.append(_Fit.from_stored(kept[key]))
+            continue
+        result = fitted(name, manifest.data)
+        mended = [fitted_if_possible(name, reading.data) for reading in manifest.mended]
+        if mended:
+            result = _with_findings(result, manifest.mended[0].findings, mended)
+        software = _software(method.function.__module__.partition(".")[0])
+        about = FitRow(
+            method=name, method_version=method.version, options=options, software=software, run_id=manifest.run_id
+        )
+        fits.append(_Fit(key, about, result))
+
     tables = _result_rows(fits)
-    results = [_result(fit) for fit in fits]
-    for owner, sample in shown.items():
-        for label, part in subgroups(sample).items():
-            subgroup = owner or label
-            advice = advise(part, [of_subgroup(result, subgroup) for result in results])
-            own = {"subgroup": subgroup, "run_id": manifest.run_id}
-            tables["advice"].append({**vars(advice), "tests": None, **own})
-            tables["tests"] += [{**vars(test), "method": "advice", **own} for test in advice.tests]
-            tables["details"] += [_detail_row({**vars(d), **own}, None) for d in data_details(part, study.design)]
+    shown = samples(manifest.data, every_occasion=False)
+    for subgroup, data, advice in advise_subgroups(shown, [fit.result for fit in fits]):
+        own = {"subgroup": subgroup, "run_id": manifest.run_id}
+        tables["advice"].append({**vars(advice), "tests": None, **own})
+        tables["tests"] += [{**vars(test), "method": "advice", **own} for test in advice.tests]
+        details = kind_of(study).details(data, study.design)
+        tables["details"] += [_detail_row(replace(detail, subgroup=subgroup), None) for detail in details]
     tables["occasions"] = [_occasion_row(occasion) for occasion in manifest.occasions]
-    return manifest.extended(store, tables, fits=store.add_json("fits", fits))
+    return manifest.extended(store, tables, fits=store.add_json("fits", [fit.as_stored() for fit in fits]))
 
 
-def _fit(name: str, data: BySubgroup, options: Mapping[str, Any]) -> dict[str, Any]:
-    method = find_method(name)
-    try:
-        result = merge_subgroups(name, {key: estimate(name, sample, **options) for key, sample in data.items()})
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    return {
-        "method": name,
-        "method_version": method.version,
-        "options": dict(options),
-        "software": _software(method.function.__module__.partition(".")[0]),
-        **{part: [vars(row) for row in getattr(result, part)] for part in ("estimates", "tests", "details")},
-    }
+def _with_findings(
+    result: Result, findings: Mapping[str, Mapping[str, int]], mended: Sequence[Result | None]
+) -> Result:
+    """A row is judged by each reading in turn, until one moves it."""
+    rows = result.estimates
+    for reading in mended:
+        judged = with_doubts(result, list(_doubts(result, findings, reading))).estimates
+        rows = tuple(
+            new if row is first else row for row, first, new in zip(rows, result.estimates, judged, strict=True)
+        )
+    return replace(result, estimates=rows)
+
+
+def _doubts(result: Result, findings: Mapping[str, Mapping[str, int]], mended: Result | None) -> Iterator[Doubt]:
+    """A subgroup's own findings are named, if it has any. Those of others can move it too, as in a joint fit."""
+    everyone = sum((Counter(counts) for counts in findings.values()), Counter[str]())
+    for subgroup in dict.fromkeys(row.subgroup for row in result.estimates):
+        counts = everyone
+        if subgroup is not None and subgroup in findings:
+            counts = Counter(findings[subgroup]) + Counter(findings.get("", {}))
+        records = counts.total()
+        text = (
+            f"`markrecap check` lists {'the record' if records == 1 else f'the {records:,} records'}. Mend "
+            f"{'it' if records == 1 else 'them'}, or add a `confirm` line to corrections.csv for any that is right"
+        )
+        yield Doubt(", ".join(rule for rule, _ in counts.most_common()), text, (subgroup,), mended)
 
 
 @cache
@@ -88,39 +159,26 @@ def _software(package: str) -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in (*_PACKAGES, *plugins)}}
 
 
-def _result(fit: Mapping[str, Any]) -> Result:
-    return Result(
-        fit["method"],
-        tuple(Estimate(**row) for row in fit["estimates"]),
-        tuple(HypothesisTest(**row) for row in fit["tests"]),
-        tuple(Detail(**row) for row in fit["details"]),
-    )
-
-
-def _result_rows(fits: list[dict[str, Any]]) -> dict[str, list[dict[str, Any]]]:
-    tables: dict[str, list[dict[str, Any]]] = defaultdict(list)
-    headlines = [vars(row) for row in headline(_result(fits[0]))]
+def _result_rows(fits: Sequence[_Fit]) -> ResultRows:
+    tables = ResultRows(fits=[fit.about for fit in fits], estimates=[], tests=[], details=[], advice=[])
+    headlines = headline(fits[0].result)
     for fit in fits:
-        own = {"method": fit["method"], "run_id": fit["run_id"]}
-        tables["fits"].append(
-            {name: fit[name] for name in ("method", "method_version", "options", "software", "run_id")}
-        )
+        own = {"method": fit.about["method"], "run_id": fit.about["run_id"]}
         tables["estimates"] += [
-            {**row, **own, "headline": fit is fits[0] and row in headlines} for row in fit["estimates"]
+            {**vars(row), **own, "headline": fit is fits[0] and row in headlines} for row in fit.result.estimates
         ]
-        tables["tests"] += [{**row, **own} for row in fit["tests"]]
-        tables["details"] += [_detail_row(row, fit["method"]) for row in fit["details"]]
+        tables["tests"] += [{**vars(test), **own} for test in fit.result.tests]
+        tables["details"] += [_detail_row(detail, fit.about["method"]) for detail in fit.result.details]
     return tables
 
 
-def _detail_row(detail: Mapping[str, Any], method: str | None) -> dict[str, Any]:
+def _detail_row(detail: Detail, method: str | None) -> DetailRow:
     # A table may hold an infinite number, which JSON has no word for.
-    content = json.loads(
-        json.dumps({"columns": detail["columns"], "rows": detail["rows"]}, default=float), parse_constant=lambda _: None
-    )
-    return {"subgroup": detail["subgroup"], "method": method, "title": detail["title"], "content": content}
+    text = json.dumps({"columns": detail.columns, "rows": detail.rows}, default=float)
+    content = json.loads(text, parse_constant=lambda _: None)
+    return DetailRow(subgroup=detail.subgroup, method=method, title=detail.title, content=content)
 
 
-def _occasion_row(occasion: Occasion) -> dict[str, Any]:
+def _occasion_row(occasion: Occasion) -> OccasionRow:
     day = None if occasion.day is None else datetime.date(1970, 1, 1) + datetime.timedelta(days=occasion.day)
-    return {"occasion": occasion.label, "date": day and day.isoformat(), "effort": occasion.effort}
+    return OccasionRow(occasion=occasion.full_label, date=day.isoformat() if day else None, effort=occasion.effort)

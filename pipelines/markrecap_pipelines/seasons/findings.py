@@ -1,70 +1,115 @@
 """Findings as the warehouse holds them: with file, line and a line for `corrections.csv`."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
-from ..ingest.corrected import DROPPED
-from ..ingest.corrections import correction_line
-from ..ingest.mapping import COVARIATE
-from ..ingest.raw import FILE, LINE
-from ..project.study import Study
+from ..corrections.applying import DROPPED
+from ..corrections.file import correction_line
+from ..kinds import kind_of
+from ..kinds.kind import Prepared
+from ..project.sources import SourceSettings, sources_of
+from ..reading.headers import FILE, LINE, SHEET
+from .checks import Checked
+from .result_rows import Finding
 
-_KEYS = ("tag", "ch", "season", "occasion", "subgroup", "date_text", "count_text")
+_KEYS = ("tag", "ch", "season", "site", "occasion", "subgroup", "date_text", "count_text")
+# These hold another column's cell, as column=value.
+_NAMED_CELLS = ("unfilterable", "near_keep", "fate")
+Record = Mapping[Any, Any]
 
 
-def finding_rows(findings: pd.DataFrame, rows: pd.DataFrame, name: str, study: Study) -> list[dict[str, Any]]:
-    """`rows` are all the season's rows as they were mapped, and `row` in `findings` is an index label there."""
-    findings = findings[findings["severity"] != "repeat"]
-    if findings.empty:
+def unplaced_findings(checked: Checked) -> list[Finding]:
+    return [
+        Finding(severity=row["severity"], rule=row["rule"], value=row["value"], advice=row["advice"])
+        for row in checked.findings.to_dict("records")
+    ]
+
+
+def findings_of_rows(findings: pd.DataFrame, season: Prepared, study_name: str) -> list[Finding]:
+    """`row` in `findings` is an index label of the season's rows."""
+    if findings.empty or (findings := findings[(findings["severity"] != "repeat") & findings["listed"]]).empty:
         return []
-    sources = _source_columns(study, rows)
-    keys = ["id"] if "id" in sources else [role for role in _KEYS if role in sources]
-    records = rows.loc[findings["row"], [*keys, "file", "line"]]
+    rows, sources = season.rows, sources_of(season.study)
+    findings = findings.sort_values("row", kind="stable", ignore_index=True)
+    several_files = len(sources) > 1 or len(sources[0].paths) > 1 or any(sign in sources[0].paths[0] for sign in "*?[")
+    numbers = rows["source"].loc[findings["row"]].to_numpy() if "source" in rows else [0] * len(findings)
+    found: dict[int, Finding] = {}
+    for number, part in findings.groupby(pd.Series(numbers)):
+        offered = _of_source(part, season, sources[int(str(number))], study_name, several_files)
+        found |= dict(zip(part.index, offered, strict=True))
+    return [found[at] for at in sorted(found)]
+
+
+def _of_source(
+    findings: pd.DataFrame, season: Prepared, source: SourceSettings, study_name: str, several_files: bool
+) -> Iterator[Finding]:
+    rows = season.rows
+    names = kind_of(season.study).typed_columns(source, rows)
+    keys = ["id"] if "id" in names else [role for role in _KEYS if role in names]
+    places = [name for name in ("file", "sheet", "line") if name in rows]
+    records = rows.loc[findings["row"], [*keys, *places]]
     # Only rows that share the first key can be mistaken for one another.
     similar = rows.loc[rows[keys[0]].str.lower().isin(records[keys[0]].str.lower()), keys] if keys else rows[["line"]]
     twins = similar.index[similar.apply(lambda cells: cells.astype("str").str.lower()).duplicated(keep=False)]
-    several_files = study.layout != "records" or len(study.source) > 1 or any(s in study.source[0] for s in "*?[")
-    found = []
-    for finding, record, twin in zip(
-        findings.to_dict("records"), records.to_dict("records"), records.index.isin(twins), strict=True
+    for finding, record, is_twin in zip(
+        findings.to_dict("records"), records.to_dict("records"), records.index.isin(twins).tolist(), strict=True
     ):
-        match = {sources[key]: record[key] for key in keys if record[key] or key == "tag"}
-        if (several_files and "id" not in keys) or twin:
+        match = {names[key]: record[key] for key in keys if record[key] or (key == "tag" and "second_tag" not in names)}
+        if "second_tag" in names and keys != ["id"] and len(match) > 1:
+            # The row's tag may have come from either column.
+            match.pop(names["tag"], None)
+            is_twin = True
+        if (several_files and keys != ["id"]) or is_twin:
             match[FILE] = record["file"]
-        if twin or any(not record[key] for key in keys):
+        if record.get("sheet") and keys != ["id"]:
+            match.setdefault(SHEET, record["sheet"])
+        if is_twin or any(not record[key] for key in keys):
             match[LINE] = str(record["line"])
-        column, old, new = sources.get(finding["column"], ""), finding["value"], finding["fix_value"]
-        if finding["column"] == "unfilterable":
-            column, _, old = old.partition("=")
-        if finding["fix"] == "drop" and new:
-            match, size = _block(rows, record["file"], new, sources)
-            line = correction_line(name, "drop", match, "", str(size), "", finding["rule"])
-        elif finding["fix"] == "drop" or not column:
-            line = correction_line(name, "drop", match, "", "", "", finding["rule"])
-        else:
-            line = correction_line(name, "change", match, column, old, new, finding["rule"])
-        place = {
-            "file": record["file"],
-            "line": record["line"],
-            "correction": None if finding["fix"] == "none" else line,
-        }
-        found.append({key: finding[key] for key in ("severity", "rule", "value", "advice")} | place)
-    return found
+        sheet = f"Sheet {record['sheet']}. " if record.get("sheet") else ""
+        more = f" This stands for {finding['records']:,} records." if finding["records"] > 1 else ""
+        yield Finding(
+            severity=finding["severity"],
+            rule=finding["rule"],
+            value=finding["value"].partition("≈")[0],
+            advice=sheet + finding["advice"] + more,
+            file=record["file"],
+            line=record["line"],
+            correction=_offered_line(finding, record, match, names, rows, study_name),
+        )
 
 
-def _block(rows: pd.DataFrame, file: str, lines: str, sources: dict[str, str]) -> tuple[dict[str, str], int]:
+def _offered_line(
+    finding: Record, record: Record, match: dict[str, str], names: dict[str, str], rows: pd.DataFrame, study_name: str
+) -> str | None:
+    rule, fix, old, new = finding["rule"], finding["fix"], finding["value"], finding["fix_value"]
+    column = names.get(finding["column"], "")
+    if finding["column"] in _NAMED_CELLS:
+        column, _, old = old.partition("≈")[0].partition("=")
+    elif finding["column"] == "subgroup" and "site" in rows:
+        site = f"{rows['site'][finding['row']]} "
+        old, new = old.removeprefix(site), new.removeprefix(site)
+    elif finding["column"] == "mark" and "mark" in rows:
+        old = rows["mark"][finding["row"]]
+    if fix == "none":
+        return None
+    if fix == "drop" and new:
+        match, size = _block(rows, record, new, names)
+        return correction_line(study_name, "drop", match, "", str(size), "", rule)
+    if fix == "confirm" or (fix != "drop" and not column and finding["severity"] == "warning"):
+        return correction_line(study_name, "confirm", match, "", rule, "", "")
+    if fix == "drop" or not column:
+        return correction_line(study_name, "drop", match, "", "", "", rule)
+    return correction_line(study_name, "change", match, column, old, new, rule)
+
+
+def _block(rows: pd.DataFrame, record: Record, lines: str, names: dict[str, str]) -> tuple[dict[str, str], int]:
     """What matches a range of lines, with the values that they share, and how many records that is."""
     first, last = map(int, lines.split("-"))
-    block = rows[(rows["file"] == file) & rows["line"].between(first, last) & (rows["excluded"] != DROPPED)]
-    shared = [role for role in ("season", "occasion") if role in sources and block[role].nunique() == 1]
-    return {sources[role]: block[role].iloc[0] for role in shared} | {FILE: file, LINE: lines}, len(block)
-
-
-def _source_columns(study: Study, rows: pd.DataFrame) -> dict[str, str]:
-    """The user's name for each column that still holds what was typed."""
-    if study.layout == "histories":
-        return {name: name for name in rows.columns if name not in ("file", "line", "excluded")}
-    roles = {role: name for role, name in study.columns if isinstance(name, str) and name != FILE}
-    typed = {f"{role}_text": roles.pop(role) for role in ("date", "count") if role in roles}
-    return roles | typed | {COVARIATE + name: name for name in study.columns.covariates}
+    block = rows[(rows["file"] == record["file"]) & rows["line"].between(first, last) & (rows["excluded"] != DROPPED)]
+    sheet = {SHEET: record["sheet"]} if record.get("sheet") else {}
+    block = block[block["sheet"] == record["sheet"]] if sheet else block
+    shared = [role for role in ("season", "occasion") if role in names and block[role].nunique() == 1]
+    match = {names[role]: block[role].iloc[0] for role in shared}
+    return match | sheet | {FILE: record["file"], LINE: lines}, block["line"].nunique()

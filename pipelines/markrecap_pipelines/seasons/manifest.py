@@ -1,7 +1,7 @@
 """The record of a season's way through the stages. The last stage's record is the season's manifest."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, Self, TypeVar
 
 from pydantic import ConfigDict, Field
@@ -13,21 +13,39 @@ from ..ingest.inputs import Inputs
 from ..ingest.season_index import BETWEEN, SeasonEntry
 from ..project.study import Section, Study
 from ..store import Store, machine_fault
+from .result_rows import ResultRows
 
 Stage = Literal["captures", "histories", "estimates"]
-Tables = Mapping[str, Sequence[Mapping[str, Any]]]
 T = TypeVar("T")
 
 
 class Occasion(Section):
-    """`step` counts the occasions before this one, surveys not made among them; `day` counts from 1970."""
+    """`day` counts from 1970. `step` is the time since the first occasion in the `unit` that the labels give, or else
+    counts the occasions before this one, surveys not made among them.
+    """
 
     label: str
     season: str
+    site: str = ""
     step: float
+    unit: str | None = None
     day: float | None = None
     effort: float | None = None
     covariates: dict[str, str] = {}
+
+    @property
+    def full_label(self) -> str:
+        return f"{self.site}: {self.label}" if self.site else self.label
+
+
+class MendedReading(Section):
+    """The season as it would be if its unresolved findings were faults, and were mended.
+
+    `findings` counts them by subgroup and rule. `data` names the estimators' input, unless that could not be built.
+    """
+
+    findings: dict[str, dict[str, int]]
+    data: str | None
 
 
 class SeasonManifest(Section):
@@ -43,6 +61,7 @@ class SeasonManifest(Section):
     occasions: list[Occasion] = []
     subgroups: list[str] = []
     code_versions: CodeVersions | None = None
+    mended: list[MendedReading] = []
     # Names in the store: the rows in use, the estimators' input, their results, and rows for the warehouse.
     captures: str | None = None
     data: str | None = None
@@ -63,7 +82,7 @@ class SeasonManifest(Section):
     def is_provisional(self, store: Store) -> bool:
         return not self.entry.records.keys().isdisjoint(self.study(store).provisional)
 
-    def extended(self, store: Store, tables: Tables, **changes: object) -> Self:
+    def extended(self, store: Store, tables: ResultRows, **changes: object) -> Self:
         return self.model_copy(
             update={"result_files": [*self.result_files, store.add_json("results", tables)], **changes}
         )
@@ -73,7 +92,9 @@ class SeasonManifest(Section):
 
     def tables(self, store: Store) -> dict[str, list[dict[str, Any]]]:
         """The season's rows for the warehouse, by table."""
-        tables = defaultdict(list, sources=[*self.entry.sources], corrections=[*self.entry.corrections])
+        tables: dict[str, list[Any]] = defaultdict(list)
+        tables["sources"] += self.entry.sources
+        tables["corrections"] += self.entry.corrections
         for part in self.result_files:
             for name, rows in store.json(part).items():
                 tables[name] += rows

@@ -1,56 +1,73 @@
 """The estimators' input in the store: Parquet with a row for each history, and the rest as JSON in its metadata."""
 
 import json
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from markrecap_estimators.data import CatchSummary, Data, Histories, StratifiedTable
+from markrecap_estimators.data import Histories
 
-from ..ingest.mapping import COVARIATE
+from ..kinds import KINDS
+from ..kinds.kind import Samples
+from ..kinds.records import COVARIATE
 from ..store import Store
 
-# Histories carry their own subgroups, under the key None; counts come one set to a subgroup.
-BySubgroup = Mapping[str | None, Data]
-_KINDS: dict[str, Any] = {"histories": Histories, "summary": CatchSummary, "table": StratifiedTable}
+# A covariate may be numbers at one site and categories at another, which one column cannot hold.
+_CATEGORY = "category:"
+_FORMAT_1_NAMES = {"histories": "Histories", "summary": "CatchSummary", "table": "StratifiedTable"}
 
 
-def save_data(store: Store, data: BySubgroup) -> str:
-    columns: dict[str, Any] = {}
-    described = []
+def save_data(store: Store, data: Samples) -> str:
+    tables, described = [pa.table({})], []
     for subgroup, sample in data.items():
         fields = dict(vars(sample))
-        if isinstance(sample, Histories):
-            columns = {f"occasion:{at}": column for at, column in enumerate(fields.pop("captures").T)}
-            columns |= {
-                name: fields.pop(name) for name in ("frequency", "lost", "subgroup") if fields[name] is not None
-            }
-            columns |= {COVARIATE + name: values for name, values in fields.pop("covariates").items()}
-        kind = next(name for name, kind in _KINDS.items() if isinstance(sample, kind))
-        described.append({"subgroup": subgroup, "kind": kind, "fields": fields})
+        rows = pa.table(_history_columns(fields) if isinstance(sample, Histories) else {})
+        tables.append(rows)
+        shapes = {name: value.shape for name, value in fields.items() if isinstance(value, np.ndarray)}
+        about = {"subgroup": subgroup, "kind": type(sample).__name__, "fields": fields, "shapes": shapes}
+        described.append(about | {"rows": len(rows), "columns": rows.column_names})
     metadata = {"samples": json.dumps(described, default=np.ndarray.tolist)}
-    return store.add_table("histories", pa.table(columns, metadata=metadata))
+    table = pa.concat_tables(
+        [table for table in tables if table.num_columns] or tables[:1], promote_options="permissive"
+    )
+    return store.add_table("histories", table.replace_schema_metadata(metadata))
 
 
-def load_data(store: Store, name: str) -> BySubgroup:
-    table = store.table(name)
+def _history_columns(fields: dict[str, Any]) -> dict[str, Any]:
+    """Take the fields that have a value for each history out of `fields`."""
+    columns = {f"occasion:{at}": column for at, column in enumerate(fields.pop("captures").T)}
+    columns |= {name: fields.pop(name) for name in ("frequency", "lost", "subgroup") if fields[name] is not None}
+    for name, values in fields.pop("covariates").items():
+        columns[(COVARIATE if values.dtype.kind in "biuf" else _CATEGORY) + name] = values
+    return columns
+
+
+def load_data(store: Store, name: str) -> Samples:
+    """Format 1 has one set of histories at most, and so no `rows` or `columns`."""
+    table, start = store.table(name), 0
+    types = {kind.data_type.__name__: kind.data_type for kind in KINDS}
     data = {}
     for sample in json.loads(table.schema.metadata[b"samples"]):
-        fields = sample["fields"]
-        if sample["kind"] == "histories":
-            columns = {column: _array(table[column]) for column in table.column_names}
-            captures = [columns.pop(f"occasion:{at}") for at in range(len(fields["occasions"]))]
-            fields["captures"] = np.array(captures, np.int16).reshape(len(captures), len(table)).T
-            covariates = [column for column in columns if column.startswith(COVARIATE)]
-            fields["covariates"] = {column.removeprefix(COVARIATE): columns.pop(column) for column in covariates}
-            fields |= columns
-        elif sample["kind"] == "table":
-            shape = len(fields["tagging_strata"]), len(fields["recovery_strata"])
-            fields["recaptures"] = np.reshape(fields["recaptures"], shape)
-        data[sample["subgroup"]] = _KINDS[sample["kind"]](**fields)
+        data_type, fields = types[_FORMAT_1_NAMES.get(sample["kind"], sample["kind"])], sample["fields"]
+        shapes = sample.get("shapes", {})
+        if "shapes" not in sample and "tagging_strata" in fields:
+            shapes = {"recaptures": (len(fields["tagging_strata"]), len(fields["recovery_strata"]))}
+        fields |= {field: np.reshape(fields[field], shape) for field, shape in shapes.items()}
+        if data_type is Histories:
+            rows = table.slice(start, sample.get("rows")).select(sample.get("columns", table.column_names))
+            start += len(rows)
+            fields |= _history_fields(rows, len(fields["occasions"]))
+        data[sample["subgroup"]] = data_type(**fields)
     return data
+
+
+def _history_fields(rows: pa.Table, length: int) -> dict[str, Any]:
+    columns = {column: _array(rows[column]) for column in rows.column_names}
+    captures = np.array([columns.pop(f"occasion:{at}") for at in range(length)], np.int16).reshape(length, len(rows))
+    traits = [column for column in columns if column.startswith((COVARIATE, _CATEGORY))]
+    covariates = {column.partition(":")[2]: columns.pop(column) for column in traits}
+    return columns | {"captures": captures.T, "covariates": covariates}
 
 
 def _array(column: pa.ChunkedArray) -> Any:

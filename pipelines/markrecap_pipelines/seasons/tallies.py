@@ -1,21 +1,63 @@
-"""From validated records to what the estimators take: histories, counts by occasion, or a stratified table."""
+"""What the kinds of data share in turning rows into the estimators' input."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from markrecap_estimators.data import Floats, Histories
+from markrecap_estimators.data import CatchSummary, Data, Floats, StratifiedTable
 
-from ..ingest.mapping import COVARIATE
+from ..cells.blanks import is_unreadable, placeholders
+from ..cells.codes import is_among
+from ..cells.labels import natural_key
+from ..cells.numbers import covariate_values
+from ..kinds.kind import Captures
+from ..kinds.records import COVARIATE
 from ..project.study import Study
-from ..reading.values import natural_key, parse_numbers
 from .manifest import Occasion
-from .occasions import occasion_times
+
+
+def group_labels(rows: pd.DataFrame) -> "pd.Series[str]":
+    """Each row's subgroup as results name it: led by its site. It is empty where either is missing."""
+    present = [rows[role] for role in ("site", "subgroup") if role in rows and rows[role].ne("").any()]
+    if len(present) < 2:
+        return present[0] if present else pd.Series("", rows.index, dtype="str")
+    site, subgroup = present
+    return (site + " " + subgroup).mask((site == "") | (subgroup == ""), "")
+
+
+def group_numbers(rows: pd.DataFrame) -> "pd.Series[int]":
+    """A number for each row's season, site and subgroup."""
+    roles = [role for role in ("season", "site", "subgroup") if role in rows]
+    return rows.groupby(roles, sort=False).ngroup() if roles else pd.Series(0, rows.index)
+
+
+def by_site(captures: Captures) -> Iterator[tuple[str | None, Captures]]:
+    """Each site with its own rows, occasions and subgroups."""
+    sites = list(dict.fromkeys(occasion.site for occasion in captures.occasions if occasion.site))
+    if not sites:
+        yield None, captures
+        return
+    longest_first = sorted(sites, key=len, reverse=True)
+    site_of = {
+        subgroup: next((site for site in longest_first if f"{subgroup} ".startswith(f"{site} ")), None)
+        for subgroup in captures.subgroups
+    }
+    positions = captures.used.groupby("site").indices
+    for site in sites:
+        occasions = [occasion for occasion in captures.occasions if occasion.site == site]
+        subgroups = [subgroup for subgroup in captures.subgroups if site_of[subgroup] == site]
+        yield site, Captures(captures.study, captures.used.iloc[positions.get(site, [])], occasions, subgroups)
+
+
+def by_subgroup(captures: Captures) -> Iterator[tuple[str | None, Captures]]:
+    for _, site in by_site(captures):
+        for subgroup in site.subgroups or [""]:
+            yield subgroup or None, replace(site, used=site.used[site.used["subgroup"] == subgroup])
 
 
 def animal_counts(used: pd.DataFrame) -> Floats:
@@ -23,133 +65,69 @@ def animal_counts(used: pd.DataFrame) -> Floats:
     return np.where(used["animal"] >= 0, 1.0, used["count"])
 
 
-def covariate_values(name: str, texts: Sequence[str] | pd.Series, study: Study) -> NDArray[Any]:
-    """Numbers if most of the values are, with NaN for the others; else text."""
-    cells = pa.array(list(texts) if isinstance(texts, list) else np.asarray(texts, object), pa.string())
-    numbers = parse_numbers(cells, study.read, f"the covariate {name}")
-    filled = pc.sum(pc.not_equal(cells, ""), min_count=0).as_py()
-    mostly_numbers = 2 * (len(numbers) - numbers.null_count) > filled
-    return numbers.to_numpy(zero_copy_only=False) if mostly_numbers else np.asarray(texts, str)
+def likely_counts(kept: pd.DataFrame) -> "pd.Series[float]":
+    """As `animal_counts`, where an unreadable tally is as large as the number in it, or else as the usual one."""
+    sizes = kept["count"].abs().where(np.isfinite(kept["count"]))
+    typed = kept["count_text"][sizes.isna()].str.extract(r"(\d+)", expand=False).astype(float)
+    sizes = sizes.fillna(typed)
+    return sizes.mask(sizes.isna() & kept["untagged"], sizes[kept["untagged"]].median()).fillna(1)
 
 
-def build_histories(
-    used: pd.DataFrame, occasions: Sequence[Occasion], subgroups: Sequence[str], study: Study
-) -> Histories:
-    """An untagged tally becomes one history with its count. An animal's covariates are the first that it had."""
-    used = used.sort_values("occasion_order", kind="stable", ignore_index=True)
-    identities = np.where(used["animal"] >= 0, used["animal"], -1 - np.arange(len(used)))
-    _, first, history = np.unique(identities, return_index=True, return_inverse=True)
-    strata = _strata(study, used["stratum"]) if study.uses_strata else None
-    # A subgroup with no tagged animal still gets its rows, from a history that no animal has.
-    absent = sorted(set(subgroups) - set(used["subgroup"].unique()))
-    captures = np.zeros((len(first), len(occasions)), np.int16)
-    captures[history, used["occasion_order"]] = (
-        pd.Index(strata).get_indexer(pd.Index(used["stratum"])) + 1 if strata else 1
-    )
-    covariates = {}
-    for column in (column for column in used.columns if column.startswith(COVARIATE)):
-        known = used[column].replace("", None).groupby(history).first().fillna("")
-        covariates[column.removeprefix(COVARIATE)] = covariate_values(column.removeprefix(COVARIATE), known, study)
-    times, unit = occasion_times(occasions, study) if study.design == "open" else (None, "interval")
-    seasons = [occasion.season for occasion in occasions]
-    codes, labels = pd.factorize(used["subgroup"])
-    histories = Histories(
-        captures,
-        animal_counts(used)[first],
-        lost=np.bincount(history, used["lost"], len(first)) > 0,
-        occasions=[occasion.label for occasion in occasions],
-        strata=strata or None,
-        subgroup=np.asarray(labels, str)[codes[first]] if subgroups else None,
-        covariates=covariates,
-        occasion_covariates=_occasion_covariates(occasions, study),
-        times=times,
-        time_unit=unit,
-        seasons=seasons,
-    ).distinct()
-    return _with_empty_subgroups(histories, absent) if absent else histories
-
-
-def _with_empty_subgroups(histories: Histories, absent: Sequence[str]) -> Histories:
-    def padded(values: NDArray[Any]) -> NDArray[Any]:
-        return np.concatenate([values, np.zeros((len(absent), *values.shape[1:]), values.dtype)])
-
-    assert histories.subgroup is not None
-    return histories.replace(
-        captures=padded(histories.captures),
-        frequency=padded(histories.frequency),
-        lost=padded(histories.lost),
-        subgroup=[*histories.subgroup, *absent],
-        covariates={name: padded(values) for name, values in histories.covariates.items()},
-    )
-
-
-def seasons_as_occasions(histories: Histories) -> Histories:
-    """Each season as one occasion, on which an animal is in the stratum of its first capture."""
-    assert histories.seasons is not None
-    labels = list(dict.fromkeys(histories.seasons))
-    members = [np.flatnonzero(np.array(histories.seasons) == label) for label in labels]
-    rows = np.arange(len(histories.captures))
-    captures = [histories.captures[rows, at[histories.caught[:, at].argmax(axis=1)]] for at in members]
-    by_season = {}
-    for name, values in histories.occasion_covariates.items():
-        if name == "effort":
-            by_season[name] = [values[at].sum() for at in members]
-        elif all(len(set(values[at])) == 1 for at in members):
-            by_season[name] = [values[at[0]] for at in members]
-    return histories.replace(
-        captures=np.column_stack(captures),
-        occasions=labels,
-        occasion_covariates=by_season,
-        times=None if histories.times is None else [round(histories.times[at].mean(), 6) for at in members],
-        seasons=None,
-    ).distinct()
-
-
-def count_table(used: pd.DataFrame, study: Study) -> dict[str, Any]:
-    """The arguments of a `StratifiedTable`, which are checked before one is made."""
-    counts = animal_counts(used)
-    released = (used["occasion_order"] == 0).to_numpy()
-    origin = used["mark"]
-    if not study.columns.mark:
-        origin = used["animal"].map(used["stratum"][released].set_axis(used["animal"][released])).fillna("")
-    marked = (origin != "").to_numpy() & ~released
-    tagging = _strata(study, pd.concat([used["stratum"][released], origin[marked]]))
-    recovery = _strata(study, used["stratum"][~released])
-    row = pd.Index(tagging).get_indexer(pd.Index(origin.where(marked, used["stratum"])))
-    column = pd.Index(recovery).get_indexer(pd.Index(used["stratum"]))
-    unmarked = ~released & ~marked
-    cells = np.bincount((row * len(recovery) + column)[marked], counts[marked], len(tagging) * len(recovery))
-    return {
-        "recaptures": cells.reshape(len(tagging), len(recovery)),
-        "tags_released": np.bincount(row[released], counts[released], len(tagging)),
-        "unmarked_catch": np.bincount(column[unmarked], counts[unmarked], len(recovery)),
-        "tagging_strata": tagging,
-        "recovery_strata": recovery,
-    }
-
-
-def count_occasions(used: pd.DataFrame, occasions: Sequence[Occasion], study: Study) -> dict[str, Any]:
-    """The arguments of a `CatchSummary`, from batch marks. On the first occasion a mark is the one just given."""
-    counts, order = animal_counts(used), used["occasion_order"].to_numpy()
-    return {
-        "catch": np.bincount(order, counts, len(occasions)),
-        "recaptures": np.bincount(order, counts * (used["mark"] != "") * (order > 0), len(occasions)),
-        "losses": np.bincount(order, counts * used["lost"], len(occasions)),
-        "occasions": [occasion.label for occasion in occasions],
-        "occasion_covariates": _occasion_covariates(occasions, study),
-    }
-
-
-def _strata(study: Study, codes: pd.Series) -> list[str]:
+def strata_among(study: Study, codes: pd.Series) -> list[str]:
     return study.strata or sorted(codes.unique(), key=natural_key)
 
 
-def _occasion_covariates(occasions: Sequence[Occasion], study: Study) -> Mapping[str, NDArray[Any]]:
+def covariate(
+    name: str, texts: Sequence[str] | pd.Series, study: Study, first_of: NDArray[np.intp] | None = None
+) -> NDArray[Any]:
+    """The values of a covariate: one for each row or, with each row's history in `first_of`, its first known one."""
+    cells = pa.array(np.asarray(texts, object), pa.string())
+    if first_of is not None:
+        unknown = is_among(cells, ["", *placeholders(cells.unique().to_pylist())])
+        known = pd.Series(np.asarray(texts, object)).mask(np.asarray(unknown) | np.asarray(is_unreadable(cells)))
+        cells = pa.array(known.groupby(first_of).first().fillna("").to_numpy(object), pa.string())
+    return covariate_values(cells, study.read, f"The covariate {name.removeprefix(COVARIATE)}")
+
+
+def occasion_covariates(occasions: Sequence[Occasion], study: Study) -> Mapping[str, NDArray[Any]]:
     if not study.calendar:
         return {}
     columns = study.calendar.columns
     values = {
-        name: covariate_values(name, [occasion.covariates.get(name, "") for occasion in occasions], study)
+        name: covariate(name, [occasion.covariates.get(name, "") for occasion in occasions], study)
         for name in columns.covariates
     }
     return values | ({"effort": np.array([occasion.effort for occasion in occasions], float)} if columns.effort else {})
+
+
+def stored_covariates(rows: pd.DataFrame) -> dict[str, NDArray[Any]]:
+    """The covariates in the rows of a table of counts, which have their types already."""
+    return {
+        name.removeprefix(COVARIATE): rows[name].to_numpy(float if rows[name].dtype.kind == "f" else str)
+        for name in rows.columns
+        if name.startswith(COVARIATE)
+    }
+
+
+def totals_frame(captures: Captures, actual: Floats, labels: Sequence[str] | None = None) -> pd.DataFrame:
+    """For the rule that the animals in the data on each occasion are those in the rows."""
+    labels = labels or [occasion.full_label for occasion in captures.occasions]
+    expected = np.bincount(captures.used["occasion_order"], animal_counts(captures.used), len(labels))
+    return pd.DataFrame({"label": pd.array(labels, dtype="str"), "expected": expected, "actual": actual})
+
+
+def releases_frame(
+    subgroup: str | None, labels: Sequence[str], released: ArrayLike, recaptured: ArrayLike
+) -> pd.DataFrame:
+    """For the rule that no more are recaptured than were released."""
+    named = pd.array([f"{subgroup}: {label}" if subgroup else label for label in labels], dtype="str")
+    return pd.DataFrame({"label": named, "released": released, "recaptured": recaptured})
+
+
+def releases_of(subgroup: str | None, data: Data) -> pd.DataFrame | None:
+    if isinstance(data, StratifiedTable):
+        return releases_frame(subgroup, data.tagging_strata, data.tags_released, data.recaptures.sum(axis=1))
+    if isinstance(data, CatchSummary):
+        newly_marked = data.catch - data.recaptures - data.losses
+        return releases_frame(subgroup, data.occasions, newly_marked.cumsum() - newly_marked, data.recaptures)
+    return None

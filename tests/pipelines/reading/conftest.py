@@ -1,12 +1,12 @@
 import pytest
 
-from markrecap_pipelines.reading.text import tell
+from markrecap_pipelines.notices import notify
 
 
 @pytest.fixture
 def saved(tmp_path):
     """Saves text or bytes, by default with no suffix, as a snapshot has none."""
-    tell.cache_clear()
+    notify.cache_clear()
 
     def save(content, name="snapshot"):
         path = tmp_path / name

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from markrecap_estimators import Histories, InputError, StratifiedTable, estimate
 from markrecap_pipelines.reading.export import write_ch, write_inp
-from markrecap_pipelines.reading.samples import detect_layout, read_history_rows, read_sample
+from markrecap_pipelines.reading.samples import detect_layout, read_sample, read_table
 from markrecap_pipelines.reading.settings import ReadSettings
 from tests.pipelines.reading.forms import FORMS, delimited, parquet
 
@@ -114,7 +114,7 @@ def test_inp(saved, encoding):
     assert found.lost.tolist() == [False, False, True, False]
     assert found.subgroup.tolist() == ["m", "m", "f", "f"]
     assert found.covariates["weight"].tolist() == [12.5, 9, 9, -0.5]
-    assert read_history_rows(path, path.name, ReadSettings(groups="m,f")).frame["line"].tolist() == [3, 3, 3, 4, 6]
+    assert read_table(path, path.name, None, ReadSettings(groups="m,f"))[1].frame["line"].tolist() == [3, 3, 3, 4, 6]
     assert read(saved("101 2 7.5;\n011 1 8;\n", "plain.txt"), None, covariates="weight").subgroup is None
 
 
@@ -124,11 +124,12 @@ def test_inp(saved, encoding):
         (INP, "3 numbers after each history.*`groups`.*`covariates`"),
         ("/* only a comment */", "no histories"),
         ("101 1;\n/* open\n011 1;", "line 2: a comment is opened"),
-        ("101 1;\n011 1", "line 2: '011 1' does not end with a semicolon"),
+        ("101 1;\n011", "line 2: '011' does not end with a semicolon"),
         ("101 1;\n011 1\n110 1;\n111 1;", "line 2: '011 1' may lack its semicolon"),
         ("101 1;\n011;\n110 1;", "line 2: '011' has 0 values"),
         ("101 1;\n01 1;\n110 1;", "line 2: the history '01' does not have 3"),
         ("101 1;\n011 x;", "line 2.*frequency"),
+        ("110000 5;\n100100 3;\n001001 2;\n101000 9;\n", "LDLD.*`live_only"),
         ("101 1;\n000 2;", "line 2.*no capture"),
         ("101 1;\n1O1 2;", "line 2.*letter O"),
         ("Nest Survival Group=1;\n1 10 10 0 1;", "nest survival"),
@@ -143,8 +144,10 @@ def test_inp_faults(saved, content, message):
 @pytest.mark.parametrize(
     ("content", "layout", "notice"),
     [
-        ("110000 5;\n100100 3;\n001001 2;\n101000 9;\n", None, "LDLD"),
-        ("ch,fish\n01,30\n10,20\n11,5\n", None, "If 'fish' counts animals"),
+        ("110000 2;\n100100 1;\n001001 2;\n101000 3;\n", None, "LDLD"),
+        ("101 1;\n011 1", None, "line 2: '011 1' has no semicolon"),
+        ("a,b,never,total\n10,2,30,42\n0,14,50,64\n100,200,,\n", "table", "'total' is a total, and is left out"),
+        ("ch,fish\n01,30\n10,20\n11,5\n", None, "'fish' is read as the number of animals"),
         ("ch,weight\n01,3.5\n10,2g\n11,5\n", None, "'2g' is not a number"),
         ("10,2,1\n0,14,5\n0,3,12\n", "table", "the corner, 12, is not used"),
     ],
@@ -258,7 +261,7 @@ def test_faults_in_tables_of_histories(saved, content, message):
 
 
 def test_faulty_rows_can_be_read_for_quarantine(saved):
-    frame = read_history_rows(saved("ch,freq\n011,-2\n\n1?,many\n"), "h.csv", ReadSettings()).frame
+    frame = read_table(saved("ch,freq\n011,-2\n\n1?,many\n"), "h.csv", None, ReadSettings())[1].frame
     expected = {"line": [2, 4], "ch": ["011", "1?"], "frequency": [2, np.nan], "lost": [1, 0], "subgroup": ["", ""]}
     np.testing.assert_equal(frame.to_dict("list"), expected)
 
@@ -290,7 +293,7 @@ def test_stratified_tables(saved, content, given, labels):
         ("a,b,released\n10,2,42\n0,14,64\n100,200,\n", "`last_column`"),
         ("x,10,2,30\ny,0,14,50\ntotal catch,110,216,\n", "`last_row`"),
         ("10,2,30\n0,14,50\n10,16,80\n", "sum of the others"),
-        ("a,b,never,total\n10,2,30,42\n0,14,50,64\n100,200,,\n", "'never' is not a stratum"),
+        ("a,b,never,total\n10,2,30,42\n0,14,50,65\n100,200,,\n", "'never' is not a stratum"),
         ("10,2,30\n0,1O,50\n100,200,0\n", "line 2: '1O' is not a count"),
         ("10,2,3O\n0,14,50\n100,200,0\n", "line 1: '3O' is not a count"),
         ("10,2,\n0,14,50\n100,200,0\n", "line 1: '' is not a count"),

@@ -7,8 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from markrecap_estimators import InputError
+from markrecap_pipelines.cells.dates import dates_from_parts, parse_dates
+from markrecap_pipelines.cells.labels import natural_key
+from markrecap_pipelines.cells.numbers import parse_numbers
 from markrecap_pipelines.reading.settings import ReadSettings
-from markrecap_pipelines.reading.values import dates_from_parts, natural_key, parse_dates, parse_numbers
 
 
 def numbers(*texts, **settings):

@@ -11,7 +11,7 @@ from markrecap_estimators import estimate
 from markrecap_estimators.advice import advise, headline
 from markrecap_estimators.simulate import simulate_closed, simulate_open, simulate_stratified
 from markrecap_pipelines.reports import names, reports_are_current, write_reports
-from markrecap_pipelines.seasons.summaries import data_details
+from markrecap_pipelines.seasons.data_tables import data_tables
 from markrecap_warehouse import open_warehouse
 from tests.warehouse.support import publish, season
 
@@ -34,7 +34,7 @@ def simulated_tables(design, seed=0):
         ],
         "tests": [{**vars(test), "method": result.method} for result in results for test in result.tests],
         "details": [
-            {"title": d.title, "content": {"columns": d.columns, "rows": d.rows}} for d in data_details(data, design)
+            {"title": d.title, "content": {"columns": d.columns, "rows": d.rows}} for d in data_tables(data, design)
         ],
         "advice": [vars(advise(data, results))],
         "fits": [{"method": name, "method_version": 1, "software": {"markrecap": "9.9"}} for name in METHODS[design]],

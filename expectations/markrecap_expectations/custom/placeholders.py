@@ -1,0 +1,128 @@
+"""Expectations that find a stand-in for no tag or no mark, by its words or by how it behaves."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..patterns import MANGLED_TAG, NO_TAG
+from .base import RowExpectation, faults, group_numbers, select
+
+_MANY_TAGS = 4
+
+
+class ExpectTagsToNotMeanUntagged(RowExpectation):
+    """Expect no tag or batch mark to be a word or sign for having none."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        tags = rows["tag"][rows["tag"].str.contains(NO_TAG) & ~rows["untagged"] & (rows["unreadable"] == "")]
+        marked = select(rows[["season", "mark", "occasion_order"]], rows["mark"] != "")
+        worded = marked[marked["mark"].str.contains(NO_TAG)]
+        # A batch may be called 0 or X, if it was released under that name beside others.
+        batch = group_numbers(worded, "season", "mark")
+        released = np.isin(batch, batch[worded["occasion_order"] == 0]) & worded["mark"].str.fullmatch("0+|[xX]")
+        return pd.concat([faults(tags, "tag", change_to=""), faults(worded[~released], "mark", change_to="")])
+
+
+class ExpectTagsToBeOfOneAnimal(RowExpectation):
+    """Expect no tag to behave as if many animals had it. An animal that is caught on every occasion passes."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        tagged = select(rows[["season", "site", "tag", "second_tag", "occasion", "date"]], ~rows["untagged"])
+        doubled = select(tagged, tagged["second_tag"] != "")
+        first = _stand_ins(tagged, "tag", doubled)
+        second = _stand_ins(doubled, "second_tag", doubled)
+        found = pd.concat([first, second])
+        return pd.concat([found, _chained(rows.drop(found.index)) if len(doubled) else found[:0]])
+
+
+def _stand_ins(records: pd.DataFrame, column: str, doubled: pd.DataFrame) -> pd.DataFrame:
+    if records.empty:
+        return faults(records, column)
+    place = group_numbers(records, "season", "site")
+    tag = group_numbers(records, "season", "site", column)
+    _, first, tag, times = np.unique(tag, return_index=True, return_inverse=True, return_counts=True)
+    tags = pd.DataFrame({"place": place[first], "text": records[column].array.take(first), "records": times})
+    visit = group_numbers(records[["occasion", "date"]].assign(tag=tag), "tag", "occasion", "date")
+    tags["repeats"] = times - np.bincount(tag[np.unique(visit, return_index=True)[1]], minlength=len(tags))
+    tags["partners"] = 0
+    if len(doubled):
+        other = "second_tag" if column == "tag" else "tag"
+        pairs = pd.DataFrame({"tag": pd.Series(tag, records.index), "other": doubled[other].str.upper()}).dropna()
+        tags["partners"] = np.bincount(pairs.drop_duplicates()["tag"], minlength=len(tags))
+    cause = _causes(tags)
+    cause = cause[~tags["text"][cause.index].str.contains(f"{MANGLED_TAG}|{NO_TAG.removeprefix('(?i)')}", case=False)]
+    flagged = np.isin(tag, cause.index)
+    return faults(records[flagged], column, cause[tag[flagged]].set_axis(records.index[flagged]), change_to="")
+
+
+def _causes(tags: pd.DataFrame) -> "pd.Series[str]":
+    """Why each suspect tag is one. `tags` has a row for each, with its repeats on one occasion and day."""
+    by_place = tags["place"]
+    numbered = tags["text"].str.contains(r"\d")
+    suspects = tags[((tags["records"] > 1) & ~numbered) | (tags["repeats"] > 1) | (tags["partners"] >= _MANY_TAGS)]
+    nines = tags[tags["text"].str.startswith("999") & (tags["records"] > 1)]
+    suspects = tags.loc[suspects.index.union(nines.index[nines["text"].str.fullmatch("9+")])]
+    if suspects.empty:
+        return pd.Series([], dtype="str")
+
+    def of_place(values: "pd.Series[Any]", statistic: str) -> "pd.Series[float]":
+        return values.groupby(by_place).agg(statistic).reindex(suspects["place"]).set_axis(suspects.index)
+
+    text, lengths = suspects["text"], tags["text"].str.len()
+    usual_length = text.str.len() == of_place(lengths, "median")
+    hexadecimal = text.str.fullmatch("[A-Fa-f.]+") & usual_length
+    is_word = ~numbered[suspects.index] & ~hexadecimal & (of_place(numbered, "mean") >= 0.8)
+    lone_nines = text.str.fullmatch("9{3,}") & ~(text.str[:-1] + "8").isin(
+        tags["text"][tags["text"].str.startswith("99")]
+    )
+    # Where animals are logged many times a day, some are far more often than others.
+    rarely_repeated = (of_place(tags["repeats"] > 0, "sum") <= 3) | (of_place(tags["repeats"] > 0, "mean") < 0.1)
+    others_most = of_place(
+        tags["repeats"].mask(tags["repeats"].groupby(by_place).rank(method="first", ascending=False) <= 3, 0), "max"
+    )
+    is_frequent = rarely_repeated & (suspects["repeats"] >= 4 * others_most + 3) & (of_place(by_place, "size") >= 8)
+    cause = pd.Series("", suspects.index, dtype="str")
+    cause = cause.mask(is_word | lone_nines, "It recurs, and is unlike the season's other tags.")
+    repeats = (
+        "It is repeated " + suspects["repeats"].astype("str") + " times within occasions, where others hardly are."
+    )
+    cause = cause.mask(is_frequent, repeats)
+    beside = "It is beside " + suspects["partners"].astype("str") + " different tags, which it joins as one animal."
+    cause = cause.mask(suspects["partners"] >= _MANY_TAGS, beside)
+    return cause[cause != ""]
+
+
+def _chained(rows: pd.DataFrame) -> pd.DataFrame:
+    """Mistyped tags can join one animal to the next. These have more tags than retagging would give."""
+    doubled = rows.loc[rows["second_tag"] != "", ["animal", "tag", "second_tag", "occasion"]]
+    pairs = doubled.drop_duplicates(["animal", "tag", "second_tag"])
+    hubs = pairs.groupby("animal").size()
+    at_once = pairs.groupby(["animal", "occasion"]).size().groupby("animal").max()
+    many = doubled[doubled["animal"].isin(hubs.index[(hubs > _MANY_TAGS) & (at_once > 1)])]
+    return faults(many, "second_tag", "Through their second tags, several animals are joined as one.", change_to="")
+
+
+class ExpectMarksToHaveBeenReleased(RowExpectation):
+    """Expect the marks on later occasions to be those released, where the first occasion names them.
+
+    With more than two occasions, a mark may be given on any. There must then be some animals without one.
+    """
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        found = [faults(rows[:0], "mark")]
+        for _, study in rows[rows["occasion_order"] >= 0].groupby(["season", "subgroup"]):
+            first = study["occasion_order"] == 0
+            released, later = set(study["mark"][first]) - {""}, study[~first & (study["count"] > 0)]
+            if later.empty or ((later["mark"] == "").any() and (not released or later["occasion_order"].max() > 1)):
+                continue
+            unknown = later[(later["mark"] != "") & ~later["mark"].isin(released)]
+            if not released or later["occasion_order"].max() > 1 or unknown.empty:
+                # No animal is unmarked, so the commonest mark must stand for that, if there are several.
+                sizes = later.groupby("mark")["count"].sum()
+                unknown = later[later["mark"] == sizes.idxmax()] if len(sizes) > 1 and "" not in sizes else later[:0]
+                cause = "No animal after the first occasion is without a mark, and this is the commonest."
+            else:
+                cause = "No animal was released with this mark."
+            found.append(faults(unknown[~unknown["mark"].str.contains(NO_TAG)], "mark", cause, change_to=""))
+        return pd.concat(found)

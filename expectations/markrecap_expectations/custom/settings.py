@@ -1,0 +1,73 @@
+"""Expectations that the study's `keep` and `lost` catch what they are meant to."""
+
+import re
+
+import pandas as pd
+
+from ..patterns import NO_VALUE
+from .base import RowExpectation, faults
+
+# So many animals with a code would have been seen again, had they lived, before it is taken for a death.
+_TELLING_RESIGHTINGS = 3
+_TELLING_RECORDS = 5
+
+
+class ExpectCodesToMatchSomeRow(RowExpectation):
+    """Expect each `code` to have `matches`."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        unmatched = rows[rows["matches"] == 0]
+        return faults(unmatched, "code", unmatched["cause"])
+
+
+class ExpectLossesToBeListed(RowExpectation):
+    """Expect no `fate` that ends the history of every animal that has it, if its words or its numbers tell."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        found = [faults(rows[:0], "fate")]
+        if not (rows["fate"] != "").any():
+            return found[0]
+        order = rows["occasion_order"]
+        seen_again = (order < order.groupby(rows["animal"]).transform("max")) & (rows["animal"] >= 0)
+        could_be = (order < order.groupby([rows["season"], rows["site"]]).transform("max")) & (rows["animal"] >= 0)
+        fated = rows[rows["fate"] != ""]
+        for (season, fate), records in fated.groupby(["season", "fate"]):
+            others = could_be & (rows["season"] == season) & (rows["fate"] != fate) & ~rows["lost"]
+            expected = could_be[records.index].sum() * seen_again[others].mean()
+            says_so = (records["fate_says_lost"] != "").any()
+            if seen_again[records.index].mean() <= 0.1 * says_so and (says_so or expected >= _TELLING_RESIGHTINGS):
+                cause = f"`lost` does not list {fate}, but it seems to mean that an animal was not released."
+                found.append(faults(records, "fate", cause, instead=("lost", "true")))
+        return pd.concat(found)
+
+
+class ExpectFilteredRowsToBeOfOtherAnimals(RowExpectation):
+    """Expect `keep` not to remove records of the animals that it keeps.
+
+    That biases the estimates if the cell is blank, is nearly a kept code, or is a state that animals grow into. Other
+    such records may be of a tag used twice, or of an animal that left the part of the study that is kept.
+    """
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        found = [faults(rows[:0], "near_keep")]
+        for (_, named), records in rows.groupby(["season", "near_keep"]):
+            cell, _, meant = str(named).partition("≈")
+            column, _, value = cell.partition("=")
+            of_kept = records[records["of_kept_animal"]]
+            says_nothing = not value or (re.search(NO_VALUE, value) and (value != "NA" or len(of_kept) > 1))
+            if meant:
+                cause = f"`keep` removes the records whose {column} is '{value}', which is nearly '{meant}'."
+                found.append(faults(records, "near_keep", cause, change_to=meant, instead=("excluded", "")))
+            elif says_nothing or value.upper() in ("U", "UNK"):
+                whose = "kept animals" if len(of_kept) else "untagged animals"
+                cause = (
+                    f"`keep` removes records of {whose} because their {column} is {repr(value) if value else 'blank'}."
+                )
+                found.append(faults(records if value == "" else of_kept, "near_keep", cause, instead=("excluded", "")))
+            else:
+                grown = len(of_kept) >= _TELLING_RECORDS and of_kept["after_kept"].mean() >= 0.9
+                cause = f"`keep` removes records of kept animals because their {column} is '{value}'."
+                found.append(
+                    faults(of_kept, "near_keep", cause, instead=("excluded", "") if grown else None, harmless=True)
+                )
+        return pd.concat(found)

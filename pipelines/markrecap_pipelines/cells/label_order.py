@@ -1,0 +1,155 @@
+"""The order in time of occasions, where their names alone settle it."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import pairwise
+from string import ascii_lowercase
+
+import pyarrow as pa
+
+from markrecap_estimators.errors import InputError
+
+from ..notices import listed, notify
+from ..reading.settings import ReadSettings
+from .dates import MONTHS, parse_dates
+from .labels import natural_key
+
+_SEQUENCES = (
+    list(ascii_lowercase),
+    ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"],
+    ["first", "second", "third", "fourth", "fifth", "sixth"],
+    ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten"],
+)
+_DATE = re.compile(r"\d+[-/. ]\w+[-/. ]\d+|[^\W\d]+ \d+,? \d+")
+_TAGGING = re.compile(r"(mark|tag|releas|capt)\w*", re.IGNORECASE)
+_RECOVERY = re.compile(r"(recap|recov|resight)\w*", re.IGNORECASE)
+
+
+def order_from_names(labels: Sequence[str]) -> list[str] | None:
+    """None where the names allow more than one order, as M, T, W or 28/4, 5/5 do."""
+    natural = sorted(labels, key=natural_key)
+    words = {label.casefold(): label for label in labels}
+    if len(labels) < 2:
+        return natural
+    for first, second in (natural, natural[::-1]) if len(labels) == 2 else ():
+        if _TAGGING.fullmatch(first) and _RECOVERY.fullmatch(second):
+            return [first, second]
+    if release := _known_release(labels):
+        later = order_from_names([label for label in labels if label != release])
+        return None if later is None else [release, *later]
+    for sequence in _SEQUENCES:
+        if words.keys() == set(sequence[: len(labels)]):
+            return [words[word] for word in sequence[: len(labels)]]
+    if words.keys() <= MONTHS.keys():
+        months = sorted(MONTHS[word] for word in words)
+        # The longest pause must be at the turn of the year, or the season may run across it.
+        return natural if all(b - a < 12 - months[-1] + months[0] for a, b in pairwise(months)) else None
+    if all(re.fullmatch(r"[^\W\d]+\W+\d{4}", word) and re.split(r"\W", word)[0] in MONTHS for word in words):
+        return natural
+    return _numbered(natural)
+
+
+def _numbered(labels: list[str]) -> list[str] | None:
+    frames = {re.sub(r"(^-)?\d+([a-z]\b)?", "#", label.casefold()) for label in labels}
+    if len(frames) > 1:
+        return None
+    columns = list(zip(*(map(int, re.findall(r"\d+", label)) for label in labels), strict=True))
+    varying = [sorted(set(column)) for column in columns if len(set(column)) > 1]
+    if len(varying) <= 1:
+        return None if varying and _may_wrap(varying[0], labels) else labels
+    if min(columns[0]) > 1000 or (re.search(r"#[^#]*[^\W\d][^#]*#", frames.pop()) and min(columns[-1]) <= 1000):
+        return labels
+    if len(columns) == 2 and min(columns[1]) > 1000:
+        return [label for *_, label in sorted(zip(columns[1], columns[0], labels, strict=True))]
+    return None
+
+
+def _known_release(labels: Sequence[str]) -> str | None:
+    """The one label such as "release" among numbered or dated occasions."""
+    worded = [label for label in labels if not re.search(r"\d", label)]
+    return worded[0] if len(worded) == 1 and _TAGGING.fullmatch(worded[0]) else None
+
+
+def _may_wrap(numbers: Sequence[int], labels: Sequence[str]) -> bool:
+    """Whether sorted numbers could be months, weeks or days on both sides of the new year, or 1.10 may follow 1.9."""
+    if all(re.fullmatch(r"\d+[.,]\d+", label) for label in labels):
+        return list(labels) != sorted(labels, key=lambda label: [int(part) for part in re.split("[.,]", label)])
+    if all(re.fullmatch(r"(0[1-9]|1[0-2])\d\d", label) for label in labels):
+        numbers = sorted({number // 100 for number in numbers})
+    pause = max((later - earlier for earlier, later in pairwise(numbers)), default=0)
+    return any(
+        late <= numbers[-1] <= year and numbers[0] >= 0 and pause > year / 2
+        for late, year in ((11, 12), (45, 53), (300, 366))
+    )
+
+
+def starts_again(labels: Sequence[str], by_date: Sequence[str]) -> bool:
+    """Whether another order shows numbered weeks or months to run across the turn of the year."""
+    cut = labels.index(by_date[0])
+    numbers = [int(found[-1]) for label in labels if (found := re.findall(r"\d+", label))]
+    if not cut or len(numbers) < len(labels) or [*labels[cut:], *labels[:cut]] != list(by_date):
+        return False
+    return numbers[cut] - numbers[cut - 1] > 1 or numbers[-1] in (12, 52, 53)
+
+
+def looks_like_date(label: str) -> bool:
+    return bool(_DATE.match(label))
+
+
+def dates_in_labels(labels: Sequence[str], settings: ReadSettings, place: str) -> list[datetime] | None:
+    """What the labels say, if every one is a date."""
+    if not labels or not all(map(looks_like_date, labels)):
+        return None
+    parsed = parse_dates(pa.array(labels), settings, place)
+    return None if parsed.null_count else list(parsed.to_pylist())
+
+
+def order_of_listed(labels: list[str], settings: ReadSettings, place: str, remedy: str) -> list[str]:
+    """The order in time of the rows or columns of a table, which is the one given unless their names tell another.
+
+    Spreadsheets sort labels as text, or with the latest first. That is undone, and any other disorder is refused.
+    """
+    if by_date := _by_date(labels, settings, place):
+        by_name: list[str] | None = by_date
+    elif any(map(looks_like_date, labels)):
+        return labels
+    else:
+        by_name = order_from_names(labels)
+    as_text = labels in (sorted(labels), sorted(labels, key=str.casefold))
+    if by_name is None:
+        natural = sorted(labels, key=natural_key)
+        in_series = all(re.search(r"\d", label) or label.casefold() in MONTHS for label in labels)
+        wraps = labels == natural and all(re.fullmatch(r"\D*\d+\D*", label) for label in labels) and len(labels) > 2
+        if (as_text and (labels != natural if in_series else len(labels) > 3)) or wraps:
+            raise InputError(f"{place}: {listed(labels)} seem to be sorted by name, which may not be by time. {remedy}")
+        return labels
+    if by_name == labels or (not by_date and starts_again(by_name, labels)):
+        return labels
+    dated = by_date or all(re.search(r"(19|20)\d\d", label) for label in labels)
+    if not (dated or as_text or labels == by_name[::-1]):
+        start = by_name.index(labels[0])
+        if labels[0].casefold() in MONTHS and labels == by_name[start:] + by_name[:start]:
+            return labels
+        raise InputError(f"{place}: {listed(labels)} are not in the order of their names. {remedy}")
+    notify(f"{place}: the occasions are taken in the order {listed(by_name)}.")
+    return by_name
+
+
+def _by_date(labels: list[str], settings: ReadSettings, place: str) -> list[str] | None:
+    """Whether the day or the month comes first matters only if it changes the order."""
+    try:
+        readings = [dates_in_labels(labels, settings, place)]
+    except InputError:
+        either = [settings.model_copy(update={"date_order": order}) for order in ("dmy", "mdy")]
+        readings = [dates_in_labels(labels, reading, place) for reading in either]
+        orders = [_sorted_by(days, labels) for days in readings if days]
+        if labels in orders:
+            return labels
+        if len(orders) < 2 or orders[0] != orders[1]:
+            raise
+    return _sorted_by(readings[0], labels) if readings[0] else None
+
+
+def _sorted_by(days: Sequence[datetime], labels: Sequence[str]) -> list[str]:
+    return [label for _, label in sorted(zip(days, labels, strict=True))]

@@ -1,0 +1,56 @@
+"""Rows and columns that are the sum of others."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markrecap_estimators.data import Floats
+from markrecap_expectations.patterns import TOTAL_LABEL
+
+from .dates import MONTHS
+
+
+def says_total(text: str) -> bool:
+    return bool(re.search(TOTAL_LABEL, text))
+
+
+def label_shape(label: str) -> str:
+    """What the labels of a series share: y1998 and y1999, or May and June."""
+    return re.sub(
+        r"\d+|[^\W\d_]+", lambda word: "#" if word[0].isdecimal() or word[0] in MONTHS else word[0], label.casefold()
+    )
+
+
+def total_rows(counts: Floats, labels: Sequence[str], remarks: Sequence[str] = ()) -> NDArray[np.bool_]:
+    """Which rows are totals or subtotals. `counts` has a column for each kind of count, with NaN for none.
+
+    A label that says "total" is enough, and so is a remark in a row with no label. Otherwise a row must be the sum of
+    those since the last total, or of all the others, and its label must be out of their series. Where the labels form
+    no series, two of its counts must be such sums, or one of three rows or more, since one can be so by chance.
+    """
+    values = np.nan_to_num(counts)
+    remarks = remarks or [""] * len(labels)
+    totals = np.array([says_total(label or remark) for label, remark in zip(labels, remarks, strict=True)], bool)
+    shapes = [label_shape(label) for label in labels]
+    usual = max(set(shapes), key=shapes.count, default="")
+    has_series = bool(usual) and 2 * shapes.count(usual) > len(shapes)
+
+    def is_sum(at: int, parts: NDArray[np.intp]) -> bool:
+        given = np.isfinite(counts[at])
+        if len(parts) < 2 or not np.allclose(values[parts].sum(axis=0)[given], values[at][given]):
+            return False
+        evidence = np.count_nonzero(np.count_nonzero(values[parts][:, given], axis=0) > 1)
+        odd = has_series or (not labels[at] and all(labels[part] for part in parts)) or says_total(remarks[at])
+        return bool(evidence >= (1 if odd or len(parts) > 2 else 2))
+
+    start = 0
+    for at in range(len(labels)):
+        if not totals[at] and not (has_series and shapes[at] == usual):
+            others = np.setdiff1d(np.flatnonzero(~totals), [at])
+            at_an_end = at in (0, len(labels) - 1)
+            totals[at] = is_sum(at, np.arange(start, at)) or (at_an_end and is_sum(at, others))
+        if totals[at]:
+            start = at + 1
+    return totals

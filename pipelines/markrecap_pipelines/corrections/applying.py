@@ -1,0 +1,263 @@
+"""A study's raw rows with its corrections applied. The sources themselves never change."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import cast
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from markrecap_estimators.errors import InputError
+
+from ..cells.codes import folded, is_among
+from ..ingest.aliases import other_spellings
+from ..ingest.inputs import Inputs
+from ..ingest.raw import RawTable, raw_batches
+from ..ingest.season_index import AppliedCorrection, UnmatchedCode
+from ..project.sources import SourceSettings, sources_of
+from ..reading.headers import FILE, LINE, SHEET, find_column, has_column
+from ..store import Store
+from .file import Correction, read_corrections
+
+# These columns mark the rows that corrections dropped or confirmed, and number those that they touched.
+DROPPED, CONFIRMED, TOUCHED = "_dropped", "_confirmed", "_touched"
+Search = Mapping[str, str]
+
+
+@dataclass(eq=False)
+class _Record:
+    """A record that a correction may mean, with its cells by lower-case column name. One added has no `position`."""
+
+    table: RawTable
+    position: int | None
+    original: dict[str, str]
+    changed: dict[str, str] = field(default_factory=dict)
+    dropped: bool = False
+    corrections: list[Correction] = field(default_factory=list)
+
+    def value(self, column: str) -> str:
+        return self.changed.get(column, self.original.get(column, ""))
+
+    @property
+    def confirmed(self) -> str:
+        return " ".join(sorted({c.confirmed_rule for c in self.corrections if c.action == "confirm"}))
+
+
+class CorrectedRows:
+    def __init__(self, store: Store, inputs: Inputs, raw: Sequence[RawTable]) -> None:
+        self._store, self._tables = store, raw
+        self._sources = sources_of(inputs.study)
+        self._spellings = other_spellings(inputs.study)
+        self._records: list[_Record] = []
+        self._by_cell: dict[tuple[str, str], list[_Record]] = defaultdict(list)
+        self.unmatched: dict[int, UnmatchedCode] = {}
+        if inputs.corrections:
+            with store.fetch(inputs.corrections.snapshot) as path:
+                self._resolve(read_corrections(path, inputs))
+
+    def batches(self, columns_of: Callable[[RawTable], Sequence[str]]) -> Iterator[tuple[RawTable, pa.Table]]:
+        """The rows of every table, and then those added to each. A batch is from one table."""
+        numbered = defaultdict(list)
+        for number, record in enumerate(self._records):
+            numbered[record.table].append((number, record))
+        for table in self._tables:
+            start = 0
+            for rows in raw_batches(self._store, table, columns_of(table)):
+                edits = {
+                    record.position - start: (number, record)
+                    for number, record in numbered[table]
+                    if record.position is not None and start <= record.position < start + len(rows)
+                }
+                start += len(rows)
+                yield table, _edited(rows, edits)
+        for table in self._tables:
+            if added := [(number, record) for number, record in numbered[table] if record.position is None]:
+                cells = {c: [record.value(c.lower()) for _, record in added] for c in [*columns_of(table), FILE]}
+                lines = [int(record.original[LINE]) for _, record in added]
+                yield table, _edited(pa.table({**cells, LINE: lines}), dict(enumerate(added)))
+
+    def applied(self, touched: Sequence[int]) -> list[AppliedCorrection]:
+        """The corrections behind these numbers of the column `TOUCHED`."""
+        found = {correction.line: correction for number in touched for correction in self._records[number].corrections}
+        return [cast(AppliedCorrection, asdict(found[line])) for line in sorted(found)]
+
+    def _resolve(self, corrections: Sequence[Correction]) -> None:
+        keys = {correction: self._pairs(correction, correction.match) for correction in corrections}
+        targets = {c: self._column(c, c.column) for c in corrections if c.column}
+        tags = {tag for table in self._tables for tag in self._tag_columns(table)}
+        searches = [keys[c] for c in corrections if c.action in ("change", "drop", "confirm")]
+        renamed = [c for c in corrections if c.action == "same_animal"]
+        searches += [{tag: value} for c in renamed for value in (c.old, c.new) for tag in tags]
+        needed = {*targets.values(), *tags, *(column for key in [*keys.values(), *searches] for column in key)}
+        records = self._candidates(searches, needed)
+        for record in records:
+            self._index(record, record.original)
+        for correction in corrections:
+            if correction.action == "add":
+                records.append(self._added(correction, keys[correction]))
+                continue
+            if correction.action == "same_animal":
+                found = [record for tag in tags for record in self._having({**keys[correction], tag: correction.old})]
+                self._replace_tag(correction, found)
+            else:
+                found = self._having(keys[correction])
+                self._change(correction, found, targets.get(correction))
+            for record in found:
+                self._index(record, record.changed)
+        self._records = [record for record in records if record.corrections]
+        for correction in renamed:
+            holders = [record for tag in tags for record in self._having({tag: correction.new})]
+            if all(correction in record.corrections for record in holders):
+                cause = (
+                    f"{correction.file} joins {correction.old} to the tag {correction.new}, which no other record has."
+                )
+                self.unmatched[correction.line] = UnmatchedCode(code=correction.new, cause=cause)
+
+    def _column(self, correction: Correction, name: str) -> str:
+        known = list(dict.fromkeys([FILE, *(column for table in self._tables for column in table.columns)]))
+        # Files may spell one column in several ways.
+        spellings = list({column.lower(): column for column in known}.values())
+        try:
+            return find_column(name, spellings, "the source").lower()
+        except InputError as error:
+            raise correction.error(str(error)) from None
+
+    def _pairs(self, correction: Correction, text: str) -> dict[str, str]:
+        return {self._column(correction, name): value for name, value in correction.pairs(text).items()}
+
+    def _tag_columns(self, table: RawTable) -> set[str]:
+        sources = [self._sources[number] for number in table.sources]
+        return {
+            name.lower() for source in sources for role in ("tag", "second_tag") for name in source.columns_of(role)
+        }
+
+    def _forms(self, value: str) -> list[str]:
+        """A code also stands for its aliases, as it does in a finding."""
+        return [folded(value), *self._spellings.get(folded(value), ())]
+
+    def _index(self, record: _Record, cells: Mapping[str, str]) -> None:
+        for column, value in cells.items():
+            self._by_cell[column, folded(value)].append(record)
+
+    def _having(self, cells: Search) -> list[_Record]:
+        by_column = [
+            [record for form in self._forms(value) for record in self._by_cell[column, form]]
+            for column, value in cells.items()
+            if column != LINE
+        ]
+        fewest = min(by_column, key=len)
+        return [record for record in dict.fromkeys(fewest) if self._matches(record, cells)]
+
+    def _matches(self, record: _Record, cells: Search) -> bool:
+        def has(column: str, value: str) -> bool:
+            if column == LINE:
+                lines = [int(line) for line in value.split("-")]
+                return lines[0] <= int(record.original[LINE]) <= lines[-1]
+            own = {folded(record.original.get(column, "")), folded(record.value(column))}
+            return not own.isdisjoint(self._forms(value))
+
+        return not record.dropped and all(has(column, value) for column, value in cells.items())
+
+    def _candidates(self, searches: Sequence[Search], needed: set[str]) -> list[_Record]:
+        """The few rows that any search could match, found without a loop over the others."""
+        values: dict[frozenset[str], dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+        for search in searches:
+            for column, value in search.items():
+                if column != LINE:
+                    values[frozenset(search)][column].update([value, *self._forms(value)])
+        records = []
+        for table in self._tables if searches else ():
+            start = 0
+            for rows in raw_batches(self._store, table, sorted(needed)):
+                possible = np.zeros(len(rows), bool)
+                for wanted in values.values():
+                    possible |= np.all([is_among(rows[column], codes) for column, codes in wanted.items()], axis=0)
+                positions = np.flatnonzero(possible)
+                for position, row in zip(positions.tolist(), rows.take(positions).to_pylist(), strict=True):
+                    records.append(_Record(table, start + position, {name: str(cell) for name, cell in row.items()}))
+                start += len(rows)
+        return records
+
+    def _added(self, correction: Correction, place: Search) -> _Record:
+        """The record joins the file that `match` names, or else any that has its columns, if these are read alike."""
+        cells = self._pairs(correction, correction.new)
+        file = place.get(FILE) or cells.get(FILE)
+        tables = [table for table in self._tables if not file or folded(table.file.name) == folded(file)]
+        tables = [t for t in tables if all(has_column(column, [*t.columns, FILE]) for column in cells)]
+        if sheet := place.get(SHEET):
+            tables = [
+                t for t in tables if folded(sheet) in folded(str(self._sources[t.sources[0]].read.sheet or sheet))
+            ]
+        if not tables:
+            raise correction.error("no file of the source has all these columns. Correct them, or `_file`.")
+        readings = [[self._sources[number] for number in table.sources] for table in tables]
+        by_file_name = any(FILE in source.all_columns for source in readings[0])
+        if len(tables) > 1 and (by_file_name or len({_how_read(sources) for sources in readings}) > 1):
+            names = ", ".join(dict.fromkeys(table.file.name for table in tables[:5]))
+            raise correction.error(f"it may belong to {names}. Name one in `match`, as {FILE}=NAME or {SHEET}=NAME.")
+        own = cells | {FILE: correction.file, LINE: str(correction.line)}
+        record = _Record(tables[0], None, own, corrections=[correction])
+        self._index(record, own)
+        return record
+
+    def _replace_tag(self, correction: Correction, records: Sequence[_Record]) -> None:
+        found = [
+            (record, tag)
+            for record in dict.fromkeys(records)
+            for tag in self._tag_columns(record.table)
+            if folded(record.value(tag)) == folded(correction.old)
+        ]
+        if not found:
+            raise correction.error(f"no record has the tag {correction.old} any more. Update or remove the line.")
+        for record, tag in found:
+            record.changed[tag] = correction.new
+            record.corrections.append(correction)
+
+    def _change(self, correction: Correction, found: Sequence[_Record], column: str | None) -> None:
+        if not found:
+            raise correction.error(
+                f"no record matches '{correction.match}'. If the source was corrected, remove the line; if not, "
+                "update it."
+            )
+        if len(found) != correction.size and correction.action != "confirm":
+            places = ", ".join(f"{record.original[FILE]} line {record.original[LINE]}" for record in found[:5])
+            size = correction.size
+            remedy = f"Add another key, or {LINE}=N." if size == 1 else f"`old` says {size}: check both."
+            raise correction.error(f"'{correction.match}' matches {len(found)} records ({places}). {remedy}")
+        for record in found:
+            if column and folded(record.value(column)) not in self._forms(correction.old):
+                raise correction.error(
+                    f"the record has {correction.column} '{record.value(column)}', not '{correction.old}'. If the "
+                    "source was corrected, remove the line; if not, update `old`."
+                )
+            record.corrections.append(correction)
+            if correction.action == "drop":
+                record.dropped = True
+            elif correction.action == "change" and column:
+                record.changed[column] = correction.new
+
+
+def _how_read(sources: Sequence[SourceSettings]) -> str:
+    return repr([{**vars(source), "paths": None} for source in sources])
+
+
+def _edited(rows: pa.Table, edits: Mapping[int, tuple[int, _Record]]) -> pa.Table:
+    touched, dropped = np.full(len(rows), -1, np.int32), np.zeros(len(rows), bool)
+    for at, (number, record) in edits.items():
+        touched[at], dropped[at] = number, record.dropped
+    records = {at: record for at, (_, record) in sorted(edits.items())}
+    for position, column in enumerate(rows.column_names):
+        new = {at: record.changed[column.lower()] for at, record in records.items() if column.lower() in record.changed}
+        if new and column not in (FILE, LINE):
+            rows = rows.set_column(position, column, _replaced(rows[column].combine_chunks(), new))
+    confirmed = {at: record.confirmed for at, record in records.items() if record.confirmed}
+    if confirmed:
+        rows = rows.append_column(CONFIRMED, _replaced(pa.repeat("", len(rows)), confirmed))
+    return rows.append_column(TOUCHED, pa.array(touched)).append_column(DROPPED, pa.array(dropped))
+
+
+def _replaced(cells: pa.Array, new: Mapping[int, str]) -> pa.Array:
+    mask = np.isin(np.arange(len(cells)), list(new))
+    return pc.replace_with_mask(cells, pa.array(mask), pa.array(new.values(), cells.type))

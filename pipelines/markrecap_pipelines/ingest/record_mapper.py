@@ -1,0 +1,268 @@
+"""From a source's columns and codes to the roles that the rest of the pipeline knows."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from markrecap_estimators.errors import InputError
+from markrecap_expectations.patterns import NO_TAG, UNMARKED
+
+from ..cells.blanks import is_unreadable, placeholders
+from ..cells.codes import Spelling, by_distinct, is_among, joined
+from ..kinds.records import COVARIATE
+from ..notices import notify, shown
+from ..project.sources import SourceSettings, has_calendar_seasons, has_role, has_windows, needs_date, sources_of
+from ..project.study import Study
+from ..reading.headers import FILE, LINE, SHEET
+from .aliases import Aliases, other_spellings, renamed, renamed_codes
+from .filters import Filters
+from .periods import period_labels, sampling_days, season_labels
+from .raw import RawTable
+from .season_index import ALL, Survey, UnmatchedCode
+from .source_cells import SourceCells, date_text, is_date_range
+from .windows import seasons_of_occasions, window_labels
+
+MAX_CODES = {
+    "season": 1_000,
+    "site": 1_000,
+    "subgroup": 1_000,
+    "occasion": 100_000,
+    "stratum": 100_000,
+    "mark": 100_000,
+}
+_PLAIN_ROLES = ("tag", "second_tag", "id", "sex", "species")
+Columns = dict[str, pa.Array]
+
+
+class RecordMapper:
+    """Maps a study's rows. It must `observe` them all first, to settle the spelling of codes and the form of dates."""
+
+    def __init__(self, study: Study, calendar: Sequence[Survey]) -> None:
+        self._study, self._calendar = study, calendar
+        self._sources = sources_of(study)
+        self._roles = {role for role in (*MAX_CODES, *_PLAIN_ROLES, "date", "count") if has_role(study, role)}
+        self._aliases, self._filters = Aliases(study), Filters()
+        self._spellings: dict[tuple[str, int], Spelling] = {}
+        self._cells: dict[tuple[RawTable, str], SourceCells] = {}
+
+    def observed_columns(self, raw: RawTable, source: SourceSettings) -> list[str]:
+        coded = [column for role in MAX_CODES for column in source.columns_of(role)]
+        aliased = [column for _, column in _columns_of_codes(source)] if self._study.aliases else []
+        listed = [column for column, rule in source.keep.items() if isinstance(rule, list)]
+        return [*coded, *aliased, *listed, *source.lost, *_dated_columns(source)]
+
+    def mapped_columns(self, raw: RawTable, source: SourceSettings) -> list[str]:
+        return [*source.all_columns, *[SHEET] * (SHEET in raw.columns)]
+
+    def unmatched_codes(self) -> list[UnmatchedCode]:
+        return list(self._filters.unmatched_codes(other_spellings(self._study)))
+
+    def observe(self, raw: RawTable, source: SourceSettings, cells: pa.Table) -> None:
+        rows = _with_file_label(cells, raw)
+        for role, part, codes in self._coded_cells(source, rows):
+            spelling = self._spelling(role, part)
+            spelling.observe(codes)
+            if len(spelling.seen) > MAX_CODES[role]:
+                raise InputError(
+                    f"{raw.file.name}: the column {source.columns_of(role)[part]} has more than {MAX_CODES[role]:,} "
+                    f"different values, too many for a {role}. Map another column, or see season_start, occasion_by "
+                    "and stratum_by."
+                )
+        for role, column in _columns_of_codes(source) if self._study.aliases else ():
+            self._aliases.observe(role, column, rows[column])
+        self._filters.observe(source, rows)
+        for column in _dated_columns(source):
+            self._cells_of(raw, source).observe_dates(rows, column)
+
+    def map(self, raw: RawTable, source: SourceSettings, cells: pa.Table) -> pa.Table:
+        """One row for each row read. `excluded` gives the `keep` rule that a row fails."""
+        reader = self._cells_of(raw, source)
+        source, rows = self._with_aliases(source, _with_file_label(cells, raw))
+        blank = pa.repeat("", len(rows))
+        mapped = {"file": cells[FILE], "line": rows[LINE], "season": pa.repeat(ALL, len(rows))}
+        if SHEET in rows.column_names and (source.read.sheet or SHEET in source.all_columns):
+            mapped["sheet"] = rows[SHEET]
+        mapped |= self._filters.losses(source, rows) | self._filters.exclusions(source, rows, reader)
+        mapped |= {role: blank for role in (*MAX_CODES, *_PLAIN_ROLES) if role in self._roles and role != "season"}
+        mapped |= {role: cells for role in _PLAIN_ROLES if (cells := _role_cells(source, rows, role)) is not None}
+        mapped |= self._codes(source, rows, mapped["unreadable"])
+        mapped |= {COVARIATE + name: self._covariate(source, rows[name]) for name in source.columns.covariates}
+        if "count" in self._roles:
+            mapped |= _counts(source, rows, reader)
+        if "date" in self._roles:
+            mapped |= self._dates(source, rows, reader, mapped.get("site"))
+        if has_calendar_seasons(self._study, source) and source.has("occasion") and not source.has("date"):
+            mapped["season"] = seasons_of_occasions(mapped["occasion"], self._calendar)
+        identity = self._marks(mapped) if "mark" in self._roles else self._tags(mapped, raw)
+        return pa.table(mapped | identity)
+
+    def _spelling(self, role: str, part: int) -> Spelling:
+        """A batch mark may name a stratum, so the two share their spelling."""
+        key = ("stratum" if role == "mark" else role, part)
+        if key not in self._spellings:
+            study, calendar = self._study, self._calendar
+            kept = [
+                code
+                for source in self._sources
+                for column in source.columns_of(key[0])[part : part + 1]
+                if isinstance(rule := source.keep.get(column), list)
+                for code in rule
+            ]
+            declared = {
+                "season": [survey.season for survey in calendar if survey.season],
+                "site": [survey.site for survey in calendar if survey.site],
+                "occasion": [*(survey.occasion for survey in calendar), *(study.occasions or ())],
+                "stratum": study.strata or [],
+            }
+            aliases = self._aliases.of_strata if key[0] == "stratum" else None
+            self._spellings[key] = Spelling([*kept, *declared.get(key[0], ())], aliases)
+        return self._spellings[key]
+
+    @staticmethod
+    def _coded_cells(source: SourceSettings, rows: pa.Table) -> Iterator[tuple[str, int, pa.Array]]:
+        for role in MAX_CODES:
+            if role in source.constants:
+                yield role, 0, pa.repeat(source.constants[role], len(rows))
+            for part, column in enumerate(source.columns_of(role)):
+                yield role, part, rows[column]
+
+    def _with_aliases(self, source: SourceSettings, rows: pa.Table) -> tuple[SourceSettings, pa.Table]:
+        """The cells, and the codes of `keep` and `lost`, under the names that their aliases stand for."""
+        keep, lost = dict(source.keep), dict(source.lost)
+        for role, column in _columns_of_codes(source) if self._study.aliases else ():
+            if table := self._aliases.table(role, column):
+                rows = rows.set_column(rows.column_names.index(column), column, renamed(rows[column], table))
+                if isinstance(rule := keep.get(column), list):
+                    keep[column] = renamed_codes(rule, table)
+                if column in lost:
+                    lost[column] = renamed_codes(lost[column], table)
+        return replace(source, keep=keep, lost=lost), rows
+
+    def _codes(self, source: SourceSettings, rows: pa.Table, unreadable: pa.Array) -> Columns:
+        """Each role in one spelling. `unreadable` names the role whose cell is an error or stands for nothing."""
+        parts: dict[str, list[pa.Array]] = {}
+        for role, part, cells in self._coded_cells(source, rows):
+            spelling = self._spelling(role, part)
+            codes = spelling.apply(cells)
+            seen = pa.array(spelling.seen, pa.string())
+            faulty = set(seen.filter(is_unreadable(seen)).to_pylist())
+            # A subgroup of animals whose sex is not known is a subgroup, and the rules judge a mark such as NA.
+            faulty |= placeholders(spelling.seen) if role not in ("subgroup", "mark") else set()
+            faulty = {code for code in faulty - set(self._study.untagged) if not spelling.declares(code)}
+            if faulty and role == "season":
+                codes = pc.if_else(is_among(codes, faulty), "", codes)
+            elif faulty and (role != "stratum" or self._study.uses_strata or self._study.between_seasons):
+                unreadable = pc.if_else(is_among(codes, faulty), role, unreadable)
+            parts.setdefault(role, []).append(codes)
+        return {role: joined(codes) for role, codes in parts.items()} | {"unreadable": unreadable}
+
+    def _covariate(self, source: SourceSettings, cells: pa.ChunkedArray) -> pa.ChunkedArray:
+        """Covariates become numbers once a season is whole, so a source's own decimal mark becomes the study's."""
+        own, shared = source.read.decimal, self._study.read.decimal or "."
+        return pc.replace_substring_regex(cells, rf"^(-?\d*)[{own}](\d+)$", rf"\1{shared}\2") if own else cells
+
+    def _dates(self, source: SourceSettings, rows: pa.Table, reader: SourceCells, sites: pa.Array | None) -> Columns:
+        """The date, and whatever comes from it."""
+        study, column = self._study, source.columns.date
+        if not column:
+            column = "date"
+            rows = pa.table({column: pa.repeat(source.constants.get("date", ""), len(rows))})
+        typed, moments = date_text(rows, column), reader.dates(rows, column)
+        wants_times = study.day_starts or any(survey.timed for survey in self._calendar)
+        timed = reader.are_timed(rows, column, moments) if wants_times else pa.repeat(False, len(rows))
+        if source.columns.time and source.columns.date:
+            clock = reader.clock_times(rows, source.columns.time)
+            moments = pc.coalesce(pc.add(pc.floor_temporal(moments, unit="day"), clock), moments)
+            timed = pc.or_(timed, clock.is_valid())
+        days = sampling_days(moments, timed, study)
+        found = {"date_text": typed, "date": moments}
+        if not needs_date(study, source) and any(needs_date(study, other) for other in self._sources):
+            found["undated"] = pa.repeat("yes", len(rows))
+        if study.season_start and not source.has("season"):
+            found["season"] = season_labels(days, study.season_start)
+        if has_windows(study, source) or (has_calendar_seasons(study, source) and source.has("date")):
+            seasons, occasions = window_labels(moments, days, timed, sites, self._calendar)
+            found |= {"season": seasons} if has_calendar_seasons(study, source) else {}
+            found |= {"occasion": occasions} if has_windows(study, source) else {}
+        if study.occasion_by and not source.has("occasion"):
+            found["occasion"] = period_labels(days, study.occasion_by)
+        if study.stratum_by and not source.has("stratum"):
+            found["stratum"] = self._spelling("stratum", 0).apply(period_labels(days, study.stratum_by))
+        return found
+
+    def _marks(self, mapped: Columns) -> Columns:
+        spelling = self._spelling("mark", 0)
+        words = [code for code in spelling.seen if re.search(UNMARKED, code) and not spelling.declares(code)]
+        unmarked = is_among(mapped["mark"], ["", *self._study.untagged, *words])
+        return {"mark": pc.if_else(unmarked, "", mapped["mark"]), "untagged": pa.repeat(True, len(unmarked))}
+
+    def _tags(self, mapped: Columns, raw: RawTable) -> Columns:
+        """Where only the second tag is there, it is the tag."""
+        tag, unreadable = mapped["tag"], mapped["unreadable"]
+        untagged = is_among(tag, self._study.untagged)
+        unreadable = pc.if_else(pc.and_not(is_unreadable(tag), untagged), "tag", unreadable)
+        if "second_tag" not in mapped:
+            return {"untagged": untagged, "unreadable": unreadable}
+        second = mapped["second_tag"]
+        no_second = is_among(second, ["", *self._study.untagged])
+        second_unreadable = pc.and_not(is_unreadable(second), no_second)
+        unreadable = pc.if_else(pc.and_(second_unreadable, pc.equal(unreadable, "")), "second_tag", unreadable)
+        # Beside a real tag, a word such as NA can only mean that there is no other.
+        no_second = pc.or_(no_second, _says_no_tag(second, pc.or_(no_second, second_unreadable), raw))
+        has_second = pc.and_(pc.invert(no_second), pc.equal(unreadable, ""))
+        only_second = pc.and_(has_second, pc.or_(untagged, _says_no_tag(tag, pc.or_(untagged, no_second), raw)))
+        return {
+            "tag": pc.if_else(only_second, second, tag),
+            "second_tag": pc.if_else(pc.or_(no_second, only_second), "", second),
+            "untagged": pc.and_(untagged, no_second),
+            "unreadable": unreadable,
+        }
+
+    def _cells_of(self, raw: RawTable, source: SourceSettings) -> SourceCells:
+        return self._cells.setdefault((raw, source.read.model_dump_json()), SourceCells(raw.file.name, source.read))
+
+
+def _says_no_tag(tags: pa.Array, settled: pa.Array, raw: RawTable) -> pa.Array:
+    found = pc.and_not(by_distinct(tags, lambda cells: pc.match_substring_regex(cells, NO_TAG)), settled)
+    for word in pc.unique(tags.filter(found)).to_pylist():
+        notify(f"{raw.file.name}: beside another tag, {shown(word)} is read as no tag. `untagged` can list it.")
+    return found
+
+
+def _with_file_label(cells: pa.Table, raw: RawTable) -> pa.Table:
+    return cells.set_column(cells.column_names.index(FILE), FILE, pa.repeat(raw.label, len(cells)))
+
+
+def _role_cells(source: SourceSettings, rows: pa.Table, role: str) -> pa.Array | None:
+    if role in source.constants:
+        return pa.repeat(source.constants[role], len(rows))
+    return rows[source.columns_of(role)[0]].combine_chunks() if source.has(role) else None
+
+
+def _counts(source: SourceSettings, rows: pa.Table, reader: SourceCells) -> Columns:
+    """In a source with no count, each row is one animal."""
+    typed = _role_cells(source, rows, "count")
+    if typed is None:
+        return {"count_text": pa.repeat("", len(rows)), "count": pa.repeat(1.0, len(rows))}
+    column = (source.columns_of("count") or ["count"])[0]
+    counts = reader.numbers(pa.table({column: typed}), column, animals=True)
+    if source.counts_by_mark:
+        counts = pc.if_else(is_among(typed, ["", "-", "–", "NA"]), 0.0, counts)
+    return {"count_text": typed, "count": counts}
+
+
+def _dated_columns(source: SourceSettings) -> list[str]:
+    ranged = [column for column, rule in source.keep.items() if is_date_range(rule)]
+    return [*ranged, source.columns.date] if source.columns.date and isinstance(source.columns.date, str) else ranged
+
+
+def _columns_of_codes(source: SourceSettings) -> list[tuple[str, str]]:
+    """Each column that may have aliases, with its role or else its own name."""
+    roles = {column: column.lower() for column in (*source.columns.covariates, *source.lost)}
+    roles |= {column: column.lower() for column, rule in source.keep.items() if isinstance(rule, list)}
+    for role in ("sex", "species", *MAX_CODES):
+        roles |= dict.fromkeys(source.columns_of(role), role)
+    return [(role, column) for column, role in roles.items()]

@@ -1,0 +1,39 @@
+"""Asks about a column of counts that a study of tallies has not mapped."""
+
+import re
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from markrecap_estimators.errors import InputError
+
+from ..cells.codes import is_among
+from ..project.sources import SourceSettings
+from ..project.study import Study
+from ..reading.headers import LINE, column_words, find_column, has_column
+
+COUNT_NAME = (
+    r"(total )?(count|counts|fish|animals|n|number|quantity|qty|tally|freq|frequency|catch|unmarked|released)"
+    r"|(n|no|num|number|number of) (fish|animals|caught|released|marked|unmarked|recap\w*)"
+    r"|(fish|animals|marks) (count|caught|released|recaptured)"
+)
+
+
+def refuse_unmapped_tallies(
+    first: pa.RecordBatch, name: str, study: Study, source: SourceSettings, wanted: Sequence[str]
+) -> None:
+    """Each row would count as one animal. That matters only for rows with no tag, in a study that uses them."""
+    uses_untagged = study.design == "stratified" or len(study.occasions or ()) == 2 or not source.has("tag")
+    if source.columns.count is not None or "count" in source.constants or not uses_untagged:
+        return
+    if source.columns.tag and has_column(source.columns.tag, first.schema.names):
+        first = first.filter(is_among(first[find_column(source.columns.tag, first.schema.names, name)], study.untagged))
+    for column in first.schema.names:
+        if re.fullmatch(COUNT_NAME, column_words(column)) and not has_column(column, wanted):
+            at = pc.index(pc.match_substring_regex(first[column], r"^([2-9]|[1-9][\d,]+)$"), True).as_py()
+            if at >= 0:
+                raise InputError(
+                    f"{name}, line {first[LINE][at]}: {column} is {first[column][at]}, yet each row would count as one "
+                    f'animal. Under `columns`, set count = "{column}", or count = "" if a row is one animal.'
+                )

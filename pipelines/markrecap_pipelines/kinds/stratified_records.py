@@ -1,0 +1,142 @@
+"""Records of a tagging and a recovery sample, with tags or batch marks. They become a stratified table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from markrecap_estimators.data import Floats, StratifiedTable
+from markrecap_estimators.errors import InputError
+
+from ..project.sources import has_role, sources_of
+from ..project.study import Study
+from .kind import Built, Captures, Prepared
+from .records import RecordKind
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..ingest.season_index import SeasonEntry
+
+ONE_STRATUM = "all"
+
+
+class _Counts(NamedTuple):
+    """The arguments of a `StratifiedTable`, which the rules check before one is made."""
+
+    recaptures: Floats
+    tags_released: Floats
+    unmarked_catch: Floats
+    tagging_strata: list[str]
+    recovery_strata: list[str]
+
+
+class StratifiedRecords(RecordKind):
+    title = "records of a stratified study"
+    designs = ("stratified",)
+    data_type = StratifiedTable
+
+    def takes(self, study: Study) -> bool:
+        return super().takes(study) and study.design == "stratified"
+
+    def problems(self, study: Study) -> Iterator[str]:
+        if study.occasions is not None and len(study.occasions) != 2:
+            yield "A stratified study has two `occasions`: the tagging sample, then the recovery sample."
+        yield from super().problems(study)
+        samples: set[str] = set()
+        for source in sources_of(study):
+            samples.add(source.constants.get("occasion", "").casefold())
+            if len(samples - {""}) > 2:
+                yield (
+                    f"A stratified study has two occasions, and the constant of {source.name} is a third. Correct it, "
+                    "and list the tagging and the recovery sample in `occasions`."
+                )
+
+    def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
+        season = super().prepare(rows, study, entry)
+        kept = season.kept if "stratum" in rows else season.kept.assign(stratum=ONE_STRATUM)
+        return replace(season, kept=_with_tagging_strata(kept) if has_role(study, "mark") else kept)
+
+    def unusable(self, season: Prepared) -> Iterator[tuple[pd.Series[bool], str, str]]:
+        kept = season.kept
+        first = kept["occasion_order"] == 0
+        if "mark" in season.facts.mapped:
+            unmarked = first & (kept["mark"] == "")
+            yield unmarked, "untagged", "released with no mark"
+        else:
+            unmarked = kept["untagged"] & (kept["occasion_order"] != 1)
+            yield unmarked, "untagged", "no tag, so no history"
+        died = kept["animal"][first & kept["lost"] & (kept["animal"] >= 0)]
+        yield first & (kept["lost"] | kept["animal"].isin(died)) & ~unmarked, "not_released", "lost at tagging"
+
+    def unchecked_rows_in_use(self, rows: pd.DataFrame) -> pd.DataFrame:
+        used = super().unchecked_rows_in_use(rows)
+        released = used["occasion_order"] == 0
+        known_tag = (used["animal"] < 0) | used["animal"].isin(used["animal"][released])
+        known_mark = (used["mark"] == "") | used["mark"].isin(used["stratum"][released])
+        return used[known_tag & known_mark]
+
+    def build(self, captures: Captures) -> Built:
+        import pandas as pd
+
+        from ..seasons.tallies import by_subgroup, releases_frame, totals_frame
+
+        parts = dict(by_subgroup(captures))
+        tables = {subgroup: _counts(part.used, captures.study) for subgroup, part in parts.items()}
+        releases, totals = [], []
+        for subgroup, table in tables.items():
+            recaptured = table.recaptures.sum(axis=1)
+            releases.append(releases_frame(subgroup, table.tagging_strata, table.tags_released, recaptured))
+            animals = np.array([table.tags_released.sum(), recaptured.sum() + table.unmarked_catch.sum()])
+            totals.append(totals_frame(parts[subgroup], animals, ["tagging", "recovery"]))
+        return Built(
+            lambda: {subgroup: StratifiedTable(**table._asdict()) for subgroup, table in tables.items()},
+            {"table": pd.concat(releases), "totals": pd.concat(totals)},
+        )
+
+
+def _with_tagging_strata(rows: pd.DataFrame) -> pd.DataFrame:
+    """Turn each batch mark into the stratum where its site released it. A mark released nowhere keeps its own name."""
+    released = (rows["occasion_order"] == 0) & (rows["mark"] != "")
+    strata = rows["stratum"].mask(released & (rows["stratum"] == ""), rows["mark"])
+    # A dye may be used in one week for one species, and in the next for another.
+    batch = rows["subgroup"] + "\x1f" + rows["mark"]
+    places = strata[released].groupby(batch[released]).unique()
+    reused = places[places.map(len) > 1]
+    if len(reused):
+        mark = str(reused.index[0]).partition("\x1f")[2]
+        raise InputError(
+            f"The mark '{mark}' was released in more than one stratum ({', '.join(reused.iloc[0])}), so its recaptures "
+            "cannot be traced. Correct the mark, or make these one stratum under `aliases`."
+        )
+    origin = {name: used_in[0] for name, used_in in places.items()}
+    return rows.assign(stratum=strata, mark=batch.map(origin).fillna(rows["mark"]).astype("str"))
+
+
+def _counts(used: pd.DataFrame, study: Study) -> _Counts:
+    import pandas as pd
+
+    from ..seasons.tallies import animal_counts, strata_among
+
+    animals = animal_counts(used)
+    released = (used["occasion_order"] == 0).to_numpy()
+    origin = used["mark"]
+    if not has_role(study, "mark"):
+        origin = used["animal"].map(used["stratum"][released].set_axis(used["animal"][released])).fillna("")
+    marked = (origin != "").to_numpy() & ~released
+    unmarked = ~released & ~marked
+    tagging = strata_among(study, pd.concat([used["stratum"][released], origin[marked]]))
+    recovery = strata_among(study, used["stratum"][~released])
+    row = pd.Index(tagging).get_indexer(pd.Index(origin.where(marked, used["stratum"])))
+    column = pd.Index(recovery).get_indexer(pd.Index(used["stratum"]))
+    cells = np.bincount((row * len(recovery) + column)[marked], animals[marked], len(tagging) * len(recovery))
+    return _Counts(
+        recaptures=cells.reshape(len(tagging), len(recovery)).astype(float),
+        tags_released=np.bincount(row[released], animals[released], len(tagging)).astype(float),
+        unmarked_catch=np.bincount(column[unmarked], animals[unmarked], len(recovery)).astype(float),
+        tagging_strata=tagging,
+        recovery_strata=recovery,
+    )

@@ -1,0 +1,108 @@
+"""Records of individually tagged animals, in a closed or an open study. They become capture histories."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markrecap_estimators.data import Histories
+
+from .kind import Built, Captures, Prepared
+from .records import COVARIATE, RecordKind
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# One sign for each stratum, however many there are.
+_SIGNS = np.array([*"0123456789", *map(chr, range(0x4E00, 0x4F00)), "."])
+
+
+class TaggedRecords(RecordKind):
+    title = "records of tagged animals"
+    designs = ("closed", "open")
+    data_type = Histories
+    keys = (*RecordKind.keys, "between_seasons")
+
+    def unusable(self, season: Prepared) -> Iterator[tuple[pd.Series[bool], str, str]]:
+        kept = season.kept
+        unmarked_catch = kept["of_two_samples"] & (kept["occasion_order"] == 1)
+        yield kept["untagged"] & ~unmarked_catch, "untagged", "no tag, so no history"
+
+    def build(self, captures: Captures) -> Built:
+        import pandas as pd
+
+        from ..seasons.tallies import by_site, totals_frame
+
+        sites = dict(by_site(captures))
+        samples = {site: _histories(part) for site, part in sites.items()}
+        totals = [totals_frame(sites[site], data.frequency @ data.caught) for site, data in samples.items()]
+        frames = [_history_frame(data) for data in samples.values()]
+        return Built(lambda: samples, {"histories": pd.concat(frames), "totals": pd.concat(totals)})
+
+
+def _histories(captures: Captures) -> Histories:
+    """An untagged tally becomes one history with its count. An animal's covariates are the first that it had."""
+    import pandas as pd
+
+    from ..seasons.occasions import occasion_times
+    from ..seasons.tallies import animal_counts, covariate, occasion_covariates, strata_among
+
+    study, occasions = captures.study, captures.occasions
+    used = captures.used.sort_values("occasion_order", kind="stable", ignore_index=True)
+    identities = np.where(used["animal"] >= 0, used["animal"], -1 - np.arange(len(used)))
+    _, first, history = np.unique(identities, return_index=True, return_inverse=True)
+    strata = strata_among(study, used["stratum"]) if study.uses_strata else None
+    cells = np.zeros((len(first), len(occasions)), np.int16)
+    cells[history, used["occasion_order"]] = (
+        pd.Index(strata).get_indexer(pd.Index(used["stratum"])) + 1 if strata else 1
+    )
+    covariates = {}
+    for column in used.columns[used.columns.str.startswith(COVARIATE)]:
+        name = column.removeprefix(COVARIATE)
+        covariates[name] = covariate(name, used[column], study, first_of=history)
+    times, unit = occasion_times(occasions, study) if study.design == "open" else (None, "interval")
+    codes, labels = pd.factorize(used["subgroup"])
+    histories = Histories(
+        cells,
+        animal_counts(used)[first],
+        lost=np.bincount(history, used["lost"], len(first)) > 0,
+        occasions=[occasion.label for occasion in occasions],
+        strata=strata or None,
+        subgroup=np.asarray(labels, str)[codes[first]] if captures.subgroups else None,
+        covariates=covariates,
+        occasion_covariates=occasion_covariates(occasions, study),
+        times=times,
+        time_unit=unit,
+        seasons=[occasion.season for occasion in occasions],
+    ).distinct()
+    absent = sorted(set(captures.subgroups) - set(labels))
+    return _with_empty_subgroups(histories, absent) if absent else histories
+
+
+def _with_empty_subgroups(histories: Histories, absent: Sequence[str]) -> Histories:
+    """A subgroup with no tagged animal still gets its rows of results, from a history that no animal has."""
+
+    def padded(values: NDArray[Any]) -> NDArray[Any]:
+        return np.concatenate([values, np.zeros((len(absent), *values.shape[1:]), values.dtype)])
+
+    assert histories.subgroup is not None
+    return histories.replace(
+        captures=padded(histories.captures),
+        frequency=padded(histories.frequency),
+        lost=padded(histories.lost),
+        subgroup=[*histories.subgroup, *absent],
+        covariates={name: padded(values) for name, values in histories.covariates.items()},
+    )
+
+
+def _history_frame(histories: Histories) -> pd.DataFrame:
+    import pandas as pd
+
+    rows, length = histories.captures.shape
+    signs = np.ascontiguousarray(_SIGNS[histories.captures]).view(f"U{length}").ravel() if length else [""] * rows
+    alphabet = "".join(_SIGNS[: len(histories.strata) + 1])
+    frame = pd.DataFrame({"ch": pd.array(signs, dtype="str"), "frequency": histories.frequency})
+    return frame.assign(length=length, alphabet=alphabet)

@@ -1,0 +1,109 @@
+"""Each source of a study as it is read: the study's settings, with the source's own laid over them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from ..reading.settings import ReadSettings
+from .study import Columns, DateParts, Keep, Placement, Source, Study
+
+# The key of `count` whose column holds the animals with no batch mark.
+UNMARKED_KEYS = ("unmarked", "")
+
+
+@dataclass(frozen=True)
+class SourceSettings:
+    """`own_columns` are those that the source names itself. A blank count is 0 in a table of `counts_by_mark`."""
+
+    paths: list[str]
+    constants: Mapping[str, str]
+    columns: Columns
+    keep: Keep
+    lost: Mapping[str, list[str]]
+    read: ReadSettings
+    own_columns: tuple[str, ...] = ()
+    counts_by_mark: bool = False
+
+    @property
+    def name(self) -> str:
+        return f"the source '{', '.join(self.paths)}'"
+
+    def has(self, role: str) -> bool:
+        return role in self.constants or bool(getattr(self.columns, role, None))
+
+    def columns_of(self, role: str) -> list[str]:
+        return column_names(getattr(self.columns, role, None))
+
+    @property
+    def all_columns(self) -> list[str]:
+        return list(dict.fromkeys([*mapped_columns(self.columns), *self.keep, *self.lost]))
+
+
+def column_names(mapped: str | list[str] | dict[str, str] | DateParts | None) -> list[str]:
+    """The columns that one role names."""
+    if isinstance(mapped, DateParts):
+        return [mapped.year, mapped.month, mapped.day]
+    if isinstance(mapped, str):
+        return [mapped] if mapped else []
+    return list(mapped.values() if isinstance(mapped, dict) else mapped or ())
+
+
+def mapped_columns(columns: Placement) -> list[str]:
+    return [name for _, mapped in columns for name in column_names(mapped)]
+
+
+def sources_of(study: Study) -> list[SourceSettings]:
+    """In the study's order. A table with a column of counts for each batch mark is a source for each mark."""
+    tables = [Source(path=[source]) if isinstance(source, str) else source for source in study.source]
+    return [part for source in tables for part in _by_mark(_combined(study, source))]
+
+
+def has_role(study: Study, role: str) -> bool:
+    return any(source.has(role) for source in sources_of(study))
+
+
+def has_windows(study: Study, source: SourceSettings) -> bool:
+    """Whether a record's occasion is the calendar's window that holds its date."""
+    return study.calendar is not None and not source.has("occasion") and not study.occasion_by
+
+
+def has_calendar_seasons(study: Study, source: SourceSettings) -> bool:
+    """Whether a record's season is that of its survey in the calendar."""
+    listed = bool(study.calendar and study.calendar.columns.season)
+    return listed and not source.has("season") and not study.season_start
+
+
+def needs_date(study: Study, source: SourceSettings) -> bool:
+    periods = {"season": study.season_start, "occasion": study.occasion_by, "stratum": study.stratum_by}
+    return has_windows(study, source) or any(period and not source.has(role) for role, period in periods.items())
+
+
+def _combined(study: Study, source: Source) -> SourceSettings:
+    roles = _given(study.columns) | _given(source.columns)
+    roles |= {role: None for role in source.constants if role in roles}
+    covariates = list(dict.fromkeys([*study.columns.covariates, *source.columns.covariates]))
+    return SourceSettings(
+        paths=source.path,
+        constants=source.constants,
+        columns=Columns().model_copy(update=roles | {"covariates": covariates}),
+        keep=study.keep | source.keep,
+        lost=study.lost | source.lost,
+        read=study.read.model_copy(update=source.read.model_dump(exclude_none=True)),
+        own_columns=(*mapped_columns(source.columns), *source.lost),
+    )
+
+
+def _given(columns: Columns) -> dict[str, object]:
+    return {role: mapped for role, mapped in columns if mapped is not None and role != "covariates"}
+
+
+def _by_mark(source: SourceSettings) -> Iterator[SourceSettings]:
+    if not isinstance(source.columns.count, dict):
+        yield source
+        return
+    for mark, column in source.columns.count.items():
+        yield replace(
+            source,
+            constants={**source.constants, "mark": "" if mark.lower() in UNMARKED_KEYS else mark},
+            columns=source.columns.model_copy(update={"count": column, "mark": None}),
+            counts_by_mark=True,
+        )

@@ -1,0 +1,198 @@
+"""A table with a header, whose columns a layout takes one role at a time."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from markrecap_estimators.data import Floats
+from markrecap_estimators.errors import InputError, suggest
+
+from ..cells.blanks import is_missing, is_unreadable, placeholders
+from ..cells.codes import in_one_spelling, is_among, joined
+from ..cells.numbers import covariate_values, numbers
+from ..cells.totals import total_rows
+from ..notices import listed, notify, shown
+from .headers import LINE, column_words, find_column, has_column
+from .records import read_records
+from .table_file import TableFile
+
+# Other names of a group's column. They are taken only where the rows would otherwise repeat.
+_GROUP_NAMES = {
+    "season": "(study |run |brood |survey )?(year|yr)",
+    "site": "(site|lake|pond|stream|river|creek|location|reach|area|grid|waterbody)( name| id| code)?",
+    "subgroup": "species|spp?|taxon|sex|group|(age|size)( class| group)?|stage|stock",
+}
+_NOT_ANIMALS = re.compile(
+    r".*\b(effort|temp\w*|flow|discharge|depth|wind|rain\w*|cloud\w*|moon|turbidity|secchi|hours?|hrs|min(ute)?s?"
+    r"|sec(ond)?s?|time|days?|nights?|week|month|year|date|traps?|nets?|pots?|sets?|hooks|crew|observers?|site|plot"
+    r"|station|transect|pass|length|weight|area|level|stage|id|column|row|rate|percent|efficiency)\b.*"
+)
+
+
+class NamedColumns:
+    """`free` lists the columns that no role has taken yet. A role that the settings map has its columns from them."""
+
+    def __init__(self, file: TableFile, header_line: int | None) -> None:
+        self.name = file.name
+        self.settings = file.settings.model_copy(update={"header_row": header_line})
+        roles = [role for role in self.settings.roles or () if role != "covariates"]
+        mapped = [column for role in roles for column in self.settings.mapped(role) or ()]
+        self._table = pa.Table.from_batches(read_records(file.path, file.name, self.settings, mapped))
+        self.names = [column for column in self._table.column_names if column != LINE]
+        named = [*(self.settings.covariates or ()), *(self.settings.mapped("covariates") or ())]
+        self.covariates = [column for column in self.names if has_column(column, named)]
+        reserved = [self.find(column) for column in mapped]
+        self.free = [column for column in self.names if column not in reserved]
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __getitem__(self, column: str) -> pa.Array:
+        return self._table[column].combine_chunks()
+
+    @property
+    def lines(self) -> NDArray[np.int64]:
+        return np.asarray(self._table[LINE])
+
+    def find(self, column: str) -> str:
+        return find_column(column, self.names, self.name)
+
+    def matching(self, *patterns: str) -> list[str]:
+        """The free columns whose names fit, in the order of the patterns."""
+        found = [c for pattern in patterns for c in self.free if re.fullmatch(pattern, column_words(c))]
+        return list(dict.fromkeys(found))
+
+    def claim(self, columns: Sequence[str]) -> list[str]:
+        self.free = [column for column in self.free if column not in columns]
+        return list(columns)
+
+    def take(self, role: str, *patterns: str, several: bool = False) -> list[str]:
+        """The role's columns: those mapped to it, or else the best of those that fit, or all if it has `several`."""
+        mapped = self.settings.mapped(role)
+        if mapped is not None:
+            return [self.find(column) for column in mapped]
+        found = self.matching(*patterns)
+        return self.claim(found if several else found[:1])
+
+    def lacking(self, role: str) -> InputError:
+        hint = suggest(role, self.names)
+        return InputError(f"{self.name} has no column '{role}'. {hint} Map one with `columns.{role} = \"NAME\"`.")
+
+    def measures(self, column: str) -> Floats:
+        """NaN where a cell is no number."""
+        return numbers(self[column], self.settings, f"{self.name}, column '{column}'")
+
+    def figures(self, column: str) -> Floats:
+        """As `measures`, of numbers of animals."""
+        return numbers(self[column], self.settings, f"{self.name}, column '{column}'", animals=True)
+
+    def counts(self, columns: Sequence[str], *, may_be_blank: NDArray[np.bool_] | bool = False) -> Floats:
+        """The sum of these columns of animals. A blank, NA or dash is 0 in the rows where it `may_be_blank`."""
+        total = np.zeros(len(self))
+        for column in columns:
+            values = self.figures(column)
+            values[self.blank(column) & may_be_blank] = 0
+            self.require(column, (values >= 0) & (values < 1e15), "which is not a count. Correct it")
+            total += values
+        return total
+
+    def blank(self, column: str) -> NDArray[np.bool_]:
+        cells = self[column]
+        # A question mark stands for animals that nobody counted, and an error for a number that was lost.
+        return np.asarray(pc.and_not(is_missing(cells), pc.or_(is_unreadable(cells), pc.starts_with(cells, "?"))))
+
+    def require(self, column: str, valid: NDArray[np.bool_], cause: str) -> None:
+        if not valid.all():
+            at = int(valid.argmin())
+            cell = shown(self[column][at].as_py())
+            raise InputError(f"{self.name}, line {self.lines[at]}: {column} is {cell}, {cause}.")
+
+    def keep_rows(self, kept: NDArray[np.bool_]) -> None:
+        self._table = self._table.filter(kept)
+
+    def leave_out_totals(self, counts: Sequence[str], labels: Sequence[str]) -> None:
+        """`labels` are the columns that name a row. Any other text in it is a remark."""
+        figures = np.column_stack([self.figures(column) for column in counts])
+        others = [column for column in self.names if column not in (*counts, *labels[:1])]
+        texts = [self[labels[0]].to_pylist() if labels else [""] * len(self)]
+        texts += [self[column].to_pylist() for column in others]
+        rows = list(zip(*texts, strict=True))
+        totals = total_rows(figures, [row[0] for row in rows], [" ".join(row[1:]).strip() for row in rows])
+        self.leave_out(totals, "is a total")
+
+    def leave_out(self, rows: NDArray[np.bool_], cause: str) -> None:
+        lines = self.lines[rows]
+        for line in lines[:5]:
+            notify(f"{self.name}, line {line} {cause}, and is left out.")
+        if len(lines) > 5:
+            notify(f"{self.name}: so are {len(lines) - 5:,} more lines.")
+        self.keep_rows(~rows)
+        if not len(self):
+            raise InputError(f"{self.name} has a header but no records.")
+
+    def codes(self, columns: Sequence[str], role: str) -> NDArray[np.str_]:
+        """A label for each row from these columns, each in one spelling. None may be missing."""
+        parts = []
+        for column in columns:
+            cells = self[column]
+            nothing = ["", *(placeholders(pc.unique(cells).to_pylist()) if role != "subgroup" else ())]
+            hint = "If that means the same as above, list the column in `fill_down`"
+            self.require(column, ~np.asarray(is_among(cells, nothing)), f"so the row has no {role}. {hint}")
+            self.require(column, ~np.asarray(is_unreadable(cells)), f"which is no {role}. Write out its value")
+            # The apostrophe that keeps a spreadsheet from running a label as a formula.
+            parts.append(in_one_spelling(pc.replace_substring_regex(cells, "^'([=+@-])", r"\1")))
+        return np.asarray(joined(parts).to_numpy(zero_copy_only=False), str)
+
+    def group_columns(self, rows_repeat: bool) -> dict[str, list[str]]:
+        """The columns of the season, site and subgroup, which are not yet claimed."""
+        groups = {}
+        for role, other_names in _GROUP_NAMES.items():
+            mapped = self.settings.mapped(role)
+            if role == "subgroup" and mapped is None:
+                mapped = self.settings.groups
+            if mapped is not None:
+                groups[role] = [self.find(column) for column in mapped]
+                continue
+            found = self.matching(role, *[other_names] * rows_repeat)
+            found = [c for c in found if c not in self.covariates or column_words(c) == "subgroup"]
+            found = [c for c in found if not has_column(c, self.settings.groups or ())]
+            found = [c for c in found if pc.not_equal(self[c], "").true_count]
+            groups[role] = found[:1] if role == "season" else found
+        return {role: columns for role, columns in groups.items() if columns}
+
+    def group_frame(self, groups: dict[str, list[str]]) -> pd.DataFrame:
+        """The start of a table's rows: each one's line, and its season, site and subgroup where it has them."""
+        frame = pd.DataFrame({"line": self.lines})
+        for role, columns in groups.items():
+            frame[role] = pd.array(self.codes(self.claim(columns), role), dtype="str")
+            if self.settings.mapped(role) is None and role != "subgroup" and frame[role].nunique() > 1:
+                notify(
+                    f"{self.name}: each value of {listed(columns)} is a {role}, estimated separately. "
+                    f'If not, set `columns.{role} = ""`.'
+                )
+        return frame
+
+    def covariate(self, column: str) -> NDArray[Any]:
+        return covariate_values(self[column], self.settings, f"{self.name}, column '{column}'")
+
+    def may_count_animals(self, column: str) -> bool:
+        """Whether a column that no role took holds whole numbers, under a name that does not say what else."""
+        if column in self.covariates or _NOT_ANIMALS.fullmatch(column_words(column)):
+            return False
+        cells = self[column].filter(~self.blank(column))
+        whole = pc.match_substring_regex(cells, r"^-?\d{1,9}(\.00?|([, ]\d{3})+)?$")
+        is_row_number = cells.to_pylist() == [str(number) for number in range(1, len(self) + 1)]
+        return bool(whole.true_count) and not whole.false_count and not (is_row_number and len(self) > 2)
+
+    def question(self, column: str, roles: Sequence[str]) -> InputError:
+        choices = " or ".join(f"`columns.{role}`" for role in roles)
+        return InputError(
+            f"{self.name}: the column {shown(column)} may count animals. If it does, map it as {choices}, such as "
+            f'columns.{roles[0]}="{column}". If not, list it in `covariates`.'
+        )

@@ -1,0 +1,56 @@
+"""Builds each season's histories or table, and checks them against its records."""
+
+from markrecap_expectations import Level, StudyFacts
+
+from ..kinds import kind_of
+from ..kinds.kind import Built, Captures
+from ..store import Store
+from .checks import Checked, check_together
+from .findings import unplaced_findings
+from .manifest import SeasonManifest, each_alone
+from .result_rows import ResultRows
+from .stored_data import save_data
+
+_LEVELS: tuple[Level, ...] = ("histories", "table", "totals")
+
+
+def build_season_data(store: Store, manifests: list[SeasonManifest]) -> list[SeasonManifest]:
+    manifests = list(manifests)
+    attempts = each_alone(manifests, lambda manifest: _build(store, manifest))
+    built = {at: season for at, season in attempts if season}
+    checked: dict[int, list[Checked]] = {at: [] for at in built}
+    for level in _LEVELS:
+        frames = {
+            at: (season.frames[level].assign(season=manifests[at].season), facts)
+            for at, (season, facts) in built.items()
+            if level in season.frames
+        }
+        for at, part in check_together(level, frames).items():
+            checked[at].append(part)
+    for at, parts in checked.items():
+        manifests[at] = _with_checks(store, manifests[at], parts)
+    samples = {manifests[at].season: season.samples for at, (season, _) in built.items()}
+
+    def stored(manifest: SeasonManifest) -> str | None:
+        return save_data(store, samples[manifest.season]()) if manifest.season in samples else None
+
+    for at, name in each_alone(manifests, stored):
+        manifests[at] = manifests[at].model_copy(update={"data": name})
+    return manifests
+
+
+def _build(store: Store, manifest: SeasonManifest) -> tuple[Built, StudyFacts] | None:
+    if manifest.captures is None:
+        return None
+    study = manifest.study(store)
+    captures = Captures(study, store.table(manifest.captures).to_pandas(), manifest.occasions, manifest.subgroups)
+    return kind_of(study).build(captures), StudyFacts(study.design)
+
+
+def _with_checks(store: Store, manifest: SeasonManifest, parts: list[Checked]) -> SeasonManifest:
+    checks = [check for part in parts for check in part.checks]
+    findings = [finding for part in parts for finding in unplaced_findings(part)]
+    manifest = manifest.extended(store, ResultRows(checks=checks, findings=findings))
+    # Here a bad history is no single row to quarantine, so it too blocks the season.
+    reason = next(filter(None, (part.failure("blocked", "quarantined", "repeat") for part in parts)), None)
+    return manifest.stopped("blocked", reason) if reason else manifest

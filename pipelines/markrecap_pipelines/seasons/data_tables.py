@@ -1,0 +1,34 @@
+"""The tables that show a season's data in its report."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from markrecap_estimators.data import CatchSummary, Data, Histories, StratifiedTable
+from markrecap_estimators.likelihood.m_array import m_array
+from markrecap_estimators.results import Detail
+
+
+def data_tables(data: Data, design: str) -> Iterator[Detail]:
+    if isinstance(data, StratifiedTable):
+        counts = np.column_stack([data.recaptures, data.tags_released]).tolist()
+        rows = [(label, *row) for label, row in zip(data.tagging_strata, counts, strict=True)]
+        yield Detail(
+            title="Recapture table",
+            columns=("Tagged in", *data.recovery_strata, "Tags released"),
+            rows=(*rows, ("Unmarked catch", *data.unmarked_catch.tolist(), None)),
+        )
+        return
+    catch, recaptures = (data.catch, data.recaptures) if isinstance(data, CatchSummary) else _catches(data)
+    yield Detail(
+        title="Catch by occasion",
+        columns=("Occasion", "Caught", "Already marked"),
+        rows=tuple(zip(data.occasions, catch.tolist(), recaptures.tolist(), strict=True)),
+    )
+    if isinstance(data, Histories) and design == "open":
+        yield m_array(data)
+
+
+def _catches(histories: Histories) -> tuple[np.ndarray, np.ndarray]:
+    caught = histories.caught
+    return histories.frequency @ caught, histories.frequency @ (caught & (caught.cumsum(axis=1) > 1))
