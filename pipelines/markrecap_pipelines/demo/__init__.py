@@ -11,6 +11,7 @@ from markrecap_estimators.errors import InputError
 from markrecap_estimators.simulate import Simulation, simulate_closed, simulate_open, simulate_stratified
 
 from ..project.loading import PROJECT_FILE
+from .smolt_trap import write_smolt_trap
 
 _YEARS = range(2021, 2026)
 _REACHES = ["lower", "middle", "upper"]
@@ -51,6 +52,7 @@ def write_demo(folder: Path) -> None:
         )
         for name, rows in tables.items():
             rows.to_csv(simulated / f"{name}.csv", index=False)
+    truths.append(write_smolt_trap(simulated / "smolts"))
     columns = ["study", "season", "parameter", "occasion", "from_stratum", "to_stratum", "estimate"]
     pd.concat(truths)[columns].rename(columns={"estimate": "true_value"}).to_csv(
         simulated / "true_values.csv", index=False

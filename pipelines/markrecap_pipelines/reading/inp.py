@@ -77,7 +77,7 @@ def _records(text: str, name: str) -> tuple[pa.Array, np.ndarray]:
     words = pc.utf8_split_whitespace(records)
     counts = pc.list_value_length(words).to_numpy()
     usual = int(np.bincount(counts).argmax())
-    if unended and (counts[-1] != usual or len(records) == 1):
+    if unended and (len(records) == 1 or counts[-1] != counts[-2]):
         raise InputError(
             f"{name}, line {lines[-1]}: {shown(unended.splitlines()[0])} does not end with a semicolon. "
             "Add one, or check that the file is complete."
