@@ -1,25 +1,18 @@
 """Run the rules of one level as Great Expectations suites, a stage at a time, and list the rows that fail."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cache
 from itertools import groupby
 
 import numpy as np
 import pandas as pd
 from great_expectations.core import ExpectationSuite, ExpectationValidationResult
-from great_expectations.core.batch import Batch
-from great_expectations.data_context.data_context.ephemeral_data_context import EphemeralDataContext
-from great_expectations.data_context.types.base import (
-    DataContextConfig,
-    InMemoryStoreBackendDefaults,
-    ProgressBarsConfig,
-)
-from great_expectations.execution_engine.pandas_execution_engine import PandasExecutionEngine
 from great_expectations.expectations.expectation import Expectation
-from great_expectations.validator.validator import Validator
+from great_expectations.expectations.metadata_types import FailureSeverity
 
 from .custom.base import factorize, faults, group_numbers, select, spread
+from .gx_internals import run_suite
 from .rule import Level, Rule, RuleError, StudyFacts
 from .rules import rules
 
@@ -38,7 +31,13 @@ COLUMNS: Mapping[Level, tuple[str, ...]] = {
 _OPTIONAL = ("site", "second_tag", "unreadable", "undated", "fate", "fate_says_lost")
 
 _TEXT = ["rule", "severity", "column", "value", "advice", "fix", "fix_value", "mend", "mend_value"]
-_EVERY_ROW = {"result_format": "COMPLETE", "return_unexpected_index_query": False, "partial_unexpected_count": 0}
+_IN_GX = {
+    "blocked": FailureSeverity.CRITICAL,
+    "quarantined": FailureSeverity.CRITICAL,
+    "warning": FailureSeverity.WARNING,
+    "repeat": FailureSeverity.INFO,
+}
+_WATCHERS: list[list[tuple[ExpectationSuite, pd.DataFrame]]] = []
 
 
 @dataclass(frozen=True)
@@ -95,29 +94,26 @@ def _build(rule: Rule, facts: StudyFacts) -> Expectation | None:
     try:
         expectation = rule.expectation(facts)
         # Results come back in any order, so each carries the name of its rule.
-        return None if expectation is None else expectation.copy(update={"meta": {"rule": rule.name}})
+        about = {"meta": {"rule": rule.name}, "description": rule.description, "severity": _IN_GX[rule.severity]}
+        return None if expectation is None else expectation.copy(update=about)
     except Exception as error:
         raise RuleError(f"The rule '{rule.name}' could not be built: {error}") from error
 
 
-@cache
-def _context() -> EphemeralDataContext:
-    """Not `get_context`, which reads the environment and replaces the current context of a host application."""
-    return EphemeralDataContext(
-        DataContextConfig(
-            store_backend_defaults=InMemoryStoreBackendDefaults(),
-            analytics_enabled=False,
-            progress_bars=ProgressBarsConfig(globally=False),
-        )
-    )
+@contextmanager
+def watching_suites() -> Iterator[list[tuple[ExpectationSuite, pd.DataFrame]]]:
+    """Collects each suite that is run meanwhile, with the rows that it judged."""
+    _WATCHERS.append([])
+    try:
+        yield _WATCHERS[-1]
+    finally:
+        _WATCHERS.pop()
 
 
 def _run(suite: ExpectationSuite, rows: pd.DataFrame) -> dict[str, ExpectationValidationResult]:
-    # A data source would first hash every cell, which takes longer than all the rules.
-    batch = Batch(data=rows)  # type: ignore[arg-type]  # GX annotates the class where it means an instance
-    validator = Validator(PandasExecutionEngine(), data_context=_context(), batches=[batch])
-    results = validator.graph_validate(suite.expectation_configurations, {"result_format": dict(_EVERY_ROW)})
-    return {(result.expectation.meta or {})["rule"]: result for result in results}
+    for judged in _WATCHERS:
+        judged.append((suite, rows))
+    return {(result.expectation.meta or {})["rule"]: result for result in run_suite(suite, rows)}
 
 
 def _findings(rule: Rule, result: ExpectationValidationResult, rows: pd.DataFrame) -> pd.DataFrame | None:

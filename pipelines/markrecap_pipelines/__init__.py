@@ -35,6 +35,11 @@ _MODULES = {
 }
 
 
+def __dir__() -> list[str]:
+    """`dg` looks here for components."""
+    return sorted({*globals(), *__all__})
+
+
 def __getattr__(name: str) -> object:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -48,6 +48,7 @@ class RowExpectation(BatchExpectation):
         result = {
             "element_count": len(rows),
             "unexpected_count": len(found),
+            "unexpected_percent": 100 * found.index.nunique() / max(len(rows), 1),
             "unexpected_index_list": found.index.tolist(),
             "details": {"faults": found},
         }

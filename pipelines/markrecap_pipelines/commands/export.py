@@ -1,49 +1,77 @@
 """`markrecap export`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from .terminal import ProjectFolder, Seasons, Studies, chosen_versions, show, tell
+
+if TYPE_CHECKING:
+    from ..project.loading import Project
+
+_SUFFIXES = {"inp": ".inp", "ch": ".csv", "rmark": ".txt"}
 
 
 def export(
     project: ProjectFolder = Path(),
     study: Studies = None,
     season: Seasons = None,
-    format: Annotated[Literal["inp", "ch"], typer.Option(help="MARK's .inp, or RMark's ch table.")] = "inp",
+    format: Annotated[
+        Literal["inp", "ch", "rmark", "gx"],
+        typer.Option(
+            help="`inp` for MARK; `rmark`, tab-delimited for RMark's import.chdata; `ch`, the same table as CSV; "
+            "or `gx`, the validation suites with today's rows."
+        ),
+    ] = "inp",
     output: Annotated[
         Path | None, typer.Option(help="The folder to write to. Default: exports in the project.")
     ] = None,
 ) -> None:
-    """Write the capture histories behind the published estimates, so that they can be checked in MARK."""
+    """Write the capture histories behind the published estimates, or a study's Great Expectations suites."""
+    from ..project.loading import load_project
+
+    loaded = load_project(project, methods_needed=format == "gx")
+    if format == "gx":
+        from ..audit.suites import export_suites
+
+        for path in export_suites(loaded, study or (), season or (), output or loaded.exports):
+            show(str(path))
+    else:
+        _export_histories(loaded, study, season, format, output or loaded.exports)
+
+
+def _export_histories(
+    project: "Project", studies: list[str] | None, seasons: list[str] | None, format: str, output: Path
+) -> None:
     from markrecap_estimators import Histories, InputError
 
-    from ..project.loading import load_project
     from ..publishing.membership import project_warehouse
     from ..reading.export import write_ch, write_inp
+    from ..reading.rmark_export import write_rmark
     from ..reports import safe_name
     from ..seasons.manifest import SeasonManifest
     from ..seasons.stored_data import load_data
     from ..store import Store
 
-    loaded = load_project(project, methods_needed=False)
-    store = Store(loaded.store_url)
-    with project_warehouse(loaded, store) as warehouse:
-        versions = chosen_versions(warehouse.latest(), study, season).values()
-    written = 0
-    write, suffix = (write_inp, ".inp") if format == "inp" else (write_ch, ".csv")
+    store, written = Store(project.store_url), 0
+    with project_warehouse(project, store) as warehouse:
+        versions = chosen_versions(warehouse.latest(), studies, seasons).values()
     for version in (version for version in versions if version.state == "published"):
         samples = load_data(store, SeasonManifest.model_validate(store.json(version.manifest)).data or "")
-        by_site = {site: data for site, data in samples.items() if isinstance(data, Histories) and data.frequency.any()}
-        if not by_site:
+        histories = {key: data for key, data in samples.items() if isinstance(data, Histories) and data.frequency.any()}
+        if not histories:
             tell(f"{version.study}, season {version.season}, has no capture histories.")
-        for site, data in by_site.items():
-            name = safe_name(f"{version.season} {site}" if site else version.season) + suffix
-            path = (output or loaded.exports) / safe_name(version.study) / name
+        # Histories that do not share their occasions, as those of two sites, each have a file.
+        for key, data in histories.items():
+            name = safe_name(f"{version.season} {key}" if key else version.season)
+            path = output / safe_name(version.study) / (name + _SUFFIXES[format])
             path.parent.mkdir(parents=True, exist_ok=True)
-            write(data, path)
+            if format == "rmark":
+                types = ", ".join(f'"{kind}"' for kind in write_rmark(data, path))
+                tell(f'In R: import.chdata("{path.name}", field.types = c({types}))')
+            else:
+                (write_inp if format == "inp" else write_ch)(data, path)
             show(str(path))
             written += 1
     if not written:

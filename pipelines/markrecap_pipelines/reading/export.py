@@ -50,17 +50,25 @@ def write_inp(histories: Histories, path: Path) -> None:
 
 
 def write_ch(histories: Histories, path: Path) -> None:
-    """Write an RMark table: `ch`, `freq` (negative for losses on capture), `subgroup` and the covariates."""
-    rows = histories.distinct()
-    traits = {**({} if rows.subgroup is None else {"subgroup": rows.subgroup}), **rows.covariates}
-    columns = [
-        _figures(values) if values.dtype.kind in "biuf" else [spreadsheet_text(str(value)) for value in values]
-        for values in [_signed_frequency(rows), *traits.values()]
-    ]
+    """Write a CSV file of `ch`, `freq` (negative for losses on capture), `subgroup` and the covariates."""
+    strings, columns = history_columns(histories)
+    cells = [column if is_number else list(map(spreadsheet_text, column)) for column, is_number in columns.values()]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(["ch", "freq", *map(spreadsheet_text, traits)])
-        writer.writerows(zip(_strings(rows), *columns, strict=True))
+        writer.writerow(["ch", *map(spreadsheet_text, columns)])
+        writer.writerows(zip(strings, *cells, strict=True))
+
+
+def history_columns(histories: Histories) -> tuple[list[str], dict[str, tuple[list[str], bool]]]:
+    """The distinct histories as strings, and the other columns as text, each with whether it holds numbers."""
+    rows = histories.distinct()
+    traits = {**({} if rows.subgroup is None else {"subgroup": rows.subgroup}), **rows.covariates}
+    columns = {"freq": (_figures(_signed_frequency(rows)), True)}
+    for name, values in traits.items():
+        is_number = values.dtype.kind in "biuf"
+        label = f"covariate_{name}" if name in ("ch", "freq") else name
+        columns[label] = (_figures(values) if is_number else list(map(str, values)), is_number)
+    return _strings(rows), columns
 
 
 def _signed_frequency(histories: Histories) -> NDArray[np.float64]:

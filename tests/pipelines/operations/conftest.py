@@ -3,14 +3,13 @@ import shutil
 import pytest
 
 from tests.pipelines.operations.outcomes import outcome
-from tests.pipelines.operations.processes import run
 from tests.pipelines.projects import Site
 
 
 @pytest.fixture(scope="session")
 def undisturbed_site(tmp_path_factory):
     site = Site(tmp_path_factory.mktemp("undisturbed")).pond()
-    run(site)
+    site.call("run")
     return site
 
 

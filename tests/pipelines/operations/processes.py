@@ -7,7 +7,6 @@ import contextlib
 import multiprocessing
 import os
 import pkgutil
-import resource
 import signal
 import socket
 import sys
@@ -16,25 +15,26 @@ import time
 from pathlib import Path
 
 import psutil
+import pytest
 
 DEADLINE = 400
-_FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(
-    [
-        "markrecap_pipelines.cli",
-        "markrecap_pipelines.orchestration.definitions",
-        "markrecap_pipelines.orchestration.instance",
-        "markrecap_pipelines.reports.pages",
-        "markrecap_pipelines.seasons.estimates",
-        "markrecap_expectations.validation",
-        "dagster._core.execution.api",
-        "dagster._core.storage.schedules",
-        "dagster._core.storage.runs",
-        "dagster_celery",
-        "dagster_postgres",
-        "s3fs",
-    ]
-)
+# Windows has neither, and there the tests that start a `Command` are skipped.
+KILL = getattr(signal, "SIGKILL", 9)
+_CAN_FORK = "forkserver" in multiprocessing.get_all_start_methods()
+_PRELOADED = [
+    "markrecap_pipelines.cli",
+    "markrecap_pipelines.orchestration.definitions",
+    "markrecap_pipelines.orchestration.instance",
+    "markrecap_pipelines.reports.pages",
+    "markrecap_pipelines.seasons.estimates",
+    "markrecap_expectations.validation",
+    "dagster._core.execution.api",
+    "dagster._core.storage.schedules",
+    "dagster._core.storage.runs",
+    "dagster_celery",
+    "dagster_postgres",
+    "s3fs",
+]
 
 
 def wait_for(condition, explain=str):
@@ -61,10 +61,14 @@ class Command:
     """`markrecap ARGUMENTS` in a process group of its own. A fault is a function below with its arguments."""
 
     def __init__(self, *arguments, faults=(), environment=()):
+        if not _CAN_FORK:
+            pytest.skip("needs fork and process groups")
+        forks = multiprocessing.get_context("forkserver")
+        forks.set_forkserver_preload(_PRELOADED)
         self.output = ""
-        reading, writing = _FORKS.Pipe(duplex=False)
+        reading, writing = forks.Pipe(duplex=False)
         variables = {**os.environ, **dict(environment)}
-        self._process = _FORKS.Process(target=_main, args=(list(map(str, arguments)), faults, variables, writing))
+        self._process = forks.Process(target=_main, args=(list(map(str, arguments)), faults, variables, writing))
         self._process.start()
         self.pid = self._process.pid
         writing.close()
@@ -105,7 +109,7 @@ class Command:
     def kill(self):
         if self._reader.is_alive():
             with contextlib.suppress(ProcessLookupError):
-                os.killpg(self.pid, signal.SIGKILL)
+                os.killpg(self.pid, KILL)
         self._process.kill()
         self._process.join()
 
@@ -154,7 +158,7 @@ def _around(target, call, during):
     setattr(owner, name, wrapped)
 
 
-def killed(target, call=1, number=signal.SIGKILL):
+def killed(target, call=1, number=KILL):
     _around(target, call, lambda: contextlib.nullcontext(os.kill(os.getpid(), number)))
 
 
@@ -175,6 +179,8 @@ def disk_full(target, lasting):
 
     @contextlib.contextmanager
     def full():
+        import resource
+
         limits = resource.getrlimit(resource.RLIMIT_FSIZE)
         resource.setrlimit(resource.RLIMIT_FSIZE, (64, limits[1]))
         try:

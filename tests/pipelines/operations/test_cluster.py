@@ -23,6 +23,7 @@ pytestmark = pytest.mark.skipif(bool(MISSING), reason=f"the cluster needs {', '.
 SECRET = "sw0rdfish"
 FIT = "markrecap_pipelines.seasons.estimates:_fit"
 IMPATIENT = [(changed, "markrecap_pipelines.orchestration.cluster:_ANSWER_SECONDS", 4)]
+AS_ON_WINDOWS = (changed, "markrecap_pipelines.commands.worker:sys", SimpleNamespace(platform="win32"))
 SETTINGS = """
 [warehouse]
 url = "${WAREHOUSE_URL}"
@@ -77,10 +78,10 @@ def cluster(s3, postgres_server, tmp_path):  # noqa: F811
     redis = ["--bind", "127.0.0.1", "--port", str(port), "--requirepass", SECRET, "--save", "", "--dir", tmp_path]
     with serving(port, "redis-server", *redis) as broker, ExitStack() as stack:
 
-        def start(site, count):
+        def start(site, count, *faults):
             # A worker has the project file, and none of the data.
             own = Site(tmp_path / "worker").write("markrecap.toml", (site.folder / "markrecap.toml").read_text())
-            conditions = {"environment": environment, "faults": [(held, FIT, tmp_path / "gate")]}
+            conditions = {"environment": environment, "faults": [(held, FIT, tmp_path / "gate"), *faults]}
             workers = [stack.enter_context(Command("worker", own.folder, **conditions)) for _ in range(count)]
             for worker in workers:
                 worker.says(" ready.")
@@ -102,7 +103,8 @@ def test_two_studies_spread_over_two_workers_and_give_the_local_results(cluster,
     local = two_studies(Site(tmp_path / "local"))
     run(local, status=1)
     site = add_settings(two_studies(Site(tmp_path / "project")), SETTINGS)
-    workers = cluster.start(site, 2)
+    workers = [*cluster.start(site, 1), *cluster.start(site, 1, AS_ON_WINDOWS)]
+    assert ["(thread)" in worker.output for worker in workers] == [False, True]
     cluster.gate.mkdir()
     with Command("run", site.folder, environment=cluster.environment) as command:
         command.until(lambda: {int(path.name) for path in cluster.gate.iterdir()} == {w.pid for w in workers})

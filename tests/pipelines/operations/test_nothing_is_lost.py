@@ -10,7 +10,7 @@ import pytest
 from markrecap_pipelines.orchestration.instance import open_instance
 from markrecap_pipelines.project.loading import load_project
 from tests.pipelines.operations.outcomes import outcome, published
-from tests.pipelines.operations.processes import Command, disk_full, held, killed, run
+from tests.pipelines.operations.processes import KILL, Command, disk_full, held, killed, run
 from tests.pipelines.projects import Site, pond_records
 
 SAVE = "markrecap_pipelines.orchestration.season_assets:save_manifest"
@@ -33,7 +33,7 @@ STAGES = {
 def test_a_kill_and_a_rerun_give_what_an_undisturbed_run_gives(fresh, undisturbed, stage):
     if stage == "making the instance":
         shutil.rmtree(fresh.folder / ".markrecap")
-    run(fresh, faults=[(killed, *STAGES[stage])], status=-signal.SIGKILL)
+    run(fresh, faults=[(killed, *STAGES[stage])], status=-KILL)
     if stage != "reports":
         assert not published(fresh.folder / "warehouse.duckdb")["versions"]
     run(fresh)
@@ -45,7 +45,7 @@ def test_a_kill_and_a_rerun_give_what_an_undisturbed_run_gives(fresh, undisturbe
 def test_a_kill_while_a_revision_is_published_leaves_the_old_numbers_whole(finished, undisturbed):
     records = pond_records()
     finished.pond(records.drop(records.index[-1]))
-    run(finished, faults=[(killed, LOAD, 3)], status=-signal.SIGKILL)
+    run(finished, faults=[(killed, LOAD, 3)], status=-KILL)
     assert outcome(finished) == undisturbed
     assert "Validating" not in run(finished)
     versions = [version[1:3] for version in outcome(finished)["versions"]]

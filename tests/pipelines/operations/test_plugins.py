@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+from tests.pipelines.operations.outcomes import edit_settings
 from tests.pipelines.operations.processes import Command, run
 from tests.pipelines.projects import POND, pond_records
 from tests.support import ROOT, markrecap
@@ -94,6 +95,24 @@ def test_a_method_that_raises_fails_its_season_and_the_others_publish(logged, pl
     edit(plugin, "methods.py", fault, "pass")
     assert "computed 1 of 3" in run(logged, environment=found_in(plugin))
     assert logged.totals("animals_seen") == seen.to_dict()
+
+
+def test_a_plugin_that_cannot_be_imported_is_named_and_stops_only_what_needs_it(finished, plugin):
+    for module in ("methods", "readers"):
+        edit(plugin, f"{module}.py", "from markrecap_estimators", "import no_such_library\nfrom markrecap_estimators")
+    broken = {"environment": found_in(plugin)}
+    said = run(finished, **broken)
+    assert "The plugin markrecap-example (markrecap_example.methods:METHODS) cannot be imported" in said
+    assert "No module named 'no_such_library'" in said
+    finished.write("fish.logger", "ch=101 freq=4\n")
+    said = Command("estimate", finished.folder / "fish.logger", **broken).ends(2).partition("Error: ")[2]
+    assert "markrecap_example.readers" in said
+
+    edit_settings(finished, '"schnabel"', '"animals_seen"')
+    assert "markrecap_example.methods" in run(finished, status=2, **broken).partition("Error: ")[2]
+    edit(plugin, "rules.py", "RULES = [", "RULES = 1 / 0, [")
+    assert "schnabel" in Command("lineage", finished.folder, **broken).ends()
+    assert "markrecap_example.rules" in run(finished.pond(), status=2, **broken).partition("Error: ")[2]
 
 
 FRAGILE = """

@@ -123,6 +123,14 @@ def test_the_interface_shows_the_command_lines_work_and_can_materialise(finished
         page.get_by_text("Launched run").wait_for()
         ui.until(lambda: [run.status for run in instance.get_runs(dg.RunsFilter(job_name="__ASSET_JOB"))] == [SUCCESS])
         assert (finished.folder / "reports/index.html").is_file()
+
+        (earlier, *_) = instance.get_runs(dg.RunsFilter(job_name="markrecap_publish"))
+        (finished.folder / "reports/index.html").unlink()
+        shows(f"runs/{earlier.run_id}", "markrecap_publish")
+        page.get_by_role("button", name="Re-execute").first.click()
+        again = dg.RunsFilter(tags={"dagster/parent_run_id": earlier.run_id})
+        ui.until(lambda: [run.status for run in instance.get_runs(again)] == [SUCCESS])
+        assert (finished.folder / "reports/index.html").is_file()
         page.close()
     assert not outside
 
