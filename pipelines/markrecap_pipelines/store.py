@@ -6,7 +6,6 @@ import json
 import os
 import re
 import sys
-import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,6 +17,8 @@ import fsspec
 
 from markrecap_estimators.errors import InputError
 from markrecap_warehouse.urls import without_passwords
+
+from .temporary import temporary_folder
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -196,8 +197,8 @@ class Store:
         if self._local:
             yield Path(self._root, name)
             return
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "download")
+        with temporary_folder() as folder:
+            path = folder / "download"
             with _reaching():
                 if self._files.exists(f"{self._root}/{name}"):
                     self._files.get_file(f"{self._root}/{name}", str(path))

@@ -8,6 +8,24 @@ from pathlib import Path
 
 import pytest
 
+from markrecap_pipelines.audit.reproduction import reproduce_release
+from markrecap_pipelines.project.loading import load_project
+from markrecap_pipelines.publishing.membership import project_warehouse
+from markrecap_pipelines.store import Store
+
+
+def assert_its_numbers_reproduce(site):
+    """Newer methods judge a fit more strictly, so a status or a test may differ, but only with its cause named."""
+    project = load_project(site.folder)
+    store = Store(project.store_url)
+    with project_warehouse(project, store) as warehouse:
+        seasons = list(reproduce_release(warehouse, store, "first"))
+    assert [(season.state, season.unexplained) for season in seasons] == [("published", [])] * 4
+    for season in seasons:
+        assert not any("code that" in cause or "rule" in cause for cause in season.causes)
+        for change in season.estimates:
+            assert change["before"] | {"status": None} == pytest.approx(change["after"] | {"status": None}, rel=1e-7)
+
 
 @pytest.mark.parametrize("archive", sorted(Path(__file__).parent.glob("*.tar.xz")), ids=lambda path: path.name)
 def test_a_released_project_opens_whole(site, archive):
@@ -15,10 +33,12 @@ def test_a_released_project_opens_whole(site, archive):
         packed.extractall(site.folder, filter="data")
     history = "SELECT study, season, version, method, parameter, estimate FROM estimate_history"
     stored = set(site.sql(history))
-    assert "in 4 seasons agree" in site.call("reproduce", "first").stdout
+    assert_its_numbers_reproduce(site)
     assert "Correction applied" in site.call("diff", "--from", "first").stdout
     assert "a shrew" in site.call("lineage", "--season", "2021").stdout
     site.call("export", "--study", "pond")
-    site.call("run")
+    site.call("verify")
+    assert "Warning" not in site.call("run").stderr
+    assert "1 release. All is whole" in site.call("verify").stdout
     assert stored <= set(site.sql(history))
     assert len(site.runs()) == 4

@@ -1,6 +1,5 @@
 """Takes seasons through the assets' own steps in a scratch store, leaving the project as it is."""
 
-import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -10,12 +9,13 @@ from ..seasons.captures import validate_captures
 from ..seasons.estimates import estimate_seasons
 from ..seasons.manifest import SeasonManifest
 from ..store import Store
+from ..temporary import temporary_folder
 
 
 @contextmanager
 def scratch_store() -> Iterator[Store]:
-    with tempfile.TemporaryDirectory() as folder:
-        yield Store(folder)
+    with temporary_folder() as folder:
+        yield Store(str(folder))
 
 
 def rehearse(store: Store, entries: Sequence[SeasonEntry], *, estimate: bool) -> Iterator[SeasonManifest]:

@@ -11,6 +11,7 @@ from ..code_versions import CodeVersions
 from ..ingest.fingerprints import index_seasons
 from ..ingest.inputs import Inputs
 from ..seasons.manifest import SeasonManifest
+from ..seasons.stored_data import load_data, save_data
 from ..store import Store
 from .code_changes import CodeChanges, CodeUsed
 from .differences import ESTIMATE_KEYS, ESTIMATE_VALUES, RowChange, row_changes
@@ -62,42 +63,67 @@ def reproduce_release(warehouse: Warehouse, store: Store, name: str) -> Iterator
             entries = [entry for entry in index_seasons(scratch, inputs).seasons if entry.season in seasons]
             manifests = {manifest.season: manifest for manifest in rehearse(scratch, entries, estimate=True)}
             for season, (version, released) in seasons.items():
-                yield _compared(warehouse, version, released, scratch, manifests.get(season))
+                again = manifests.get(season)
+                yield _compared(warehouse, version, scratch, again, _has_other_data(store, released, scratch, again))
+
+
+def _has_other_data(store: Store, released: SeasonManifest, scratch: Store, again: SeasonManifest | None) -> bool:
+    """Whether the methods were given other data. Both are written in today's form, to compare only their content."""
+    if again is None or again.data is None or released.data is None:
+        return again is None or again.data != released.data
+    then, now = load_data(store, released.data), load_data(scratch, again.data)
+    return save_data(scratch, then) != save_data(scratch, now)
 
 
 def _compared(
-    warehouse: Warehouse, version: SeasonVersion, released: SeasonManifest, scratch: Store, again: SeasonManifest | None
+    warehouse: Warehouse, version: SeasonVersion, scratch: Store, again: SeasonManifest | None, has_other_data: bool
 ) -> Reproduced:
     tables = again.tables(scratch) if again else defaultdict(list)
     state = again.state if again else "vanished"
     rows = warehouse.rows("estimates", [version])
     estimates = row_changes(rows, tables["estimates"], ESTIMATE_KEYS, ESTIMATE_VALUES)
     tests = row_changes(warehouse.rows("tests", [version]), tables["tests"], _TEST_KEYS, _TEST_VALUES)
-    differing = list(dict.fromkeys(change["method"] for change in [*estimates, *tests]))
-
     then, now = CodeUsed.of(warehouse, version), CodeUsed(CodeVersions.installed(), tables["fits"], tables["checks"])
     code = CodeChanges.between(then, now)
-    # A newer rule explains a difference only if the methods were given other data, or other findings.
-    has_other_data = again is None or again.data != released.data
-    rules = [c for c in code.rules if then.failing.get(c.name) != now.failing.get(c.name)]
-    if has_other_data and not rules:
-        rules = [change for change in code.rules if change.name in now.failing]
-    upstream = [change.told("rule") for change in rules]
-    if has_other_data or then.failing != now.failing:
-        upstream += [change.told("code that") for change in code.steps]
-    newer = {change.name: change.told("method") for change in code.methods}
-    # The tests that choose a method have no version but markrecap's own.
-    for change in code.software:
-        if change.name == "markrecap":
-            newer["advice"] = change.told("package")
 
-    causes = [*upstream, *(newer[method] for method in differing if method in newer)]
-    if upstream:
-        unexplained = []
-    elif state != version.state:
-        unexplained = ["the season's state"]
+    # Newer rules, or a newer reading of the records, explain a difference only through the data or the findings.
+    rules = [change for change in code.rules if then.failing.get(change.name) != now.failing.get(change.name)]
+    rules = rules or [change for change in code.rules if change.name in now.failing]
+    before_the_fit = [*(c.told("rule") for c in rules), *(c.told("code that") for c in code.steps)]
+    if state != version.state:
+        explanations = [("the season's state", before_the_fit)]
     else:
-        unexplained = [method for method in differing if method not in newer]
-    software = [change.told("package") for change in code.software]
-    reason = again.reason if again else None
-    return Reproduced(version, state, reason, len(rows), estimates, tests, causes, unexplained, software)
+        explanations = [
+            (change["method"], _causes(change, code, before_the_fit, has_other_data)) for change in [*estimates, *tests]
+        ]
+    return Reproduced(
+        version=version,
+        state=state,
+        reason=again.reason if again else None,
+        compared=len(rows),
+        estimates=estimates,
+        tests=tests,
+        causes=list(dict.fromkeys(cause for _, causes in explanations for cause in causes)),
+        unexplained=list(dict.fromkeys(what for what, causes in explanations if not causes)),
+        software=[change.told("package") for change in code.software],
+    )
+
+
+def _causes(change: RowChange, code: CodeChanges, before_the_fit: list[str], has_other_data: bool) -> list[str]:
+    """The changes of code that could have moved this one estimate or test."""
+    causes = [method.told("method") for method in code.methods if method.name == change["method"]]
+    # The tests that choose a method have no version of their own.
+    is_of_newer_markrecap = code.steps or any(package.name == "markrecap" for package in code.software)
+    if change["method"] == "advice" and is_of_newer_markrecap:
+        causes.append("The tests that choose a method are those of another version of markrecap.")
+    if has_other_data or _is_only_doubt_from_findings(change):
+        causes += before_the_fit
+    return causes
+
+
+def _is_only_doubt_from_findings(change: RowChange) -> bool:
+    """A finding can give an estimate the status `suspect_data`, and leave its numbers as they were."""
+    sides = change["before"], change["after"]
+    if None in sides or all(side.get("status") != "suspect_data" for side in sides):
+        return False
+    return not row_changes([sides[0]], [sides[1]], [], [name for name in ESTIMATE_VALUES if name != "status"])

@@ -70,7 +70,7 @@ def reproduce(name: Name, project: ProjectFolder = Path()) -> None:
 
 def _show_season(season: "Reproduced") -> None:
     version = season.version
-    show(f"{version.study}, season {version.season}: {version.state} -> {season.state}. {season.reason or ''}")
+    show(f"{version.study}, season {version.season}: {version.state} -> {season.state}. {season.reason or ''}".strip())
     for cause in season.causes:
         show(f"  Cause: {cause}")
     if season.unexplained:

@@ -1,6 +1,5 @@
 """Snapshots the source files, and stores their cells as text in Parquet."""
 
-import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -23,6 +22,7 @@ from ..reading.headers import FILE, LINE, find_column, has_column, refuse_near_m
 from ..reading.records import read_records
 from ..reading.settings import READING_VERSION
 from ..store import PARQUET_OPTIONS, Store, file_hash, fingerprint
+from ..temporary import temporary_folder
 from .inputs import Inputs, SourceFile, find_inputs
 
 BATCH_ROWS = 500_000
@@ -154,14 +154,14 @@ def _stored(store: Store, reading: _Reading, afresh: bool) -> RawTable:
     ahead = _parsed_ahead.pop(reading.key, None)
     name: str | None = None if afresh else store.current("raw", reading.key)
     if name is None:
-        with store.fetch(reading.file.snapshot) as path, tempfile.TemporaryDirectory() as folder:
+        with store.fetch(reading.file.snapshot) as path, temporary_folder() as folder:
             batches = iter(ahead) if ahead else reading.parse(path)
             first = next(batches)
-            with pq.ParquetWriter(Path(folder, "raw"), first.schema, **PARQUET_OPTIONS) as writer:
+            with pq.ParquetWriter(folder / "raw", first.schema, **PARQUET_OPTIONS) as writer:
                 writer.write_batch(first)
                 for batch in batches:
                     writer.write_batch(batch)
-            name = store.add_file("raw", Path(folder, "raw"), ".parquet")
+            name = store.add_file("raw", folder / "raw", ".parquet")
         store.set_current("raw", reading.key, value=name)
     with store.fetch(name) as path:
         schema = pq.read_schema(path)

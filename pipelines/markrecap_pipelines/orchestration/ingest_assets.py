@@ -13,6 +13,7 @@ from ..ingest.inputs import Inputs
 from ..ingest.raw import snapshot, store_raw_tables
 from ..ingest.season_index import load_index, save_index
 from ..project.loading import Project
+from ..reading.headers import LINE
 from ..store import Store, StoreError
 from .asset_versions import COLUMN_SCHEMA, StepVersions, short, stored_schema
 from .locking import project_lock
@@ -38,10 +39,12 @@ def ingest_assets(project: Project, naming: Naming, study: str) -> list[dg.Asset
         store, afresh = Store(project.store_url), Request.of_run(context.run).force
         with project_lock(project), _blaming(study):
             inputs = snapshot(project, study, store)
-            store_raw_tables(store, inputs, afresh=afresh)
+            tables = store_raw_tables(store, inputs, afresh=afresh)
             store.set_current("inputs", study, value=inputs.model_dump(mode="json"))
+        columns = dict.fromkeys(column for table in tables for column in table.columns)
+        schema = dg.TableSchema([dg.TableColumn(name, "int64" if name == LINE else "string") for name in columns])
         return dg.MaterializeResult(
-            metadata={"sha256": {file.name: file.sha256 for file in inputs.files}},
+            metadata={"sha256": {file.name: file.sha256 for file in inputs.files}, COLUMN_SCHEMA: schema},
             data_version=dg.DataVersion(short(inputs.fingerprint())),
         )
 

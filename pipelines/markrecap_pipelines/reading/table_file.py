@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pyarrow.csv as arrow_csv
 
 from markrecap_estimators.errors import InputError
 
 from ..cells.numbers import is_figure
+from ..temporary import temporary_folder
 from . import limits
 from .delimited import read_head
 from .formats import find_format
@@ -103,13 +103,13 @@ def open_table(path: Path, name: str, settings: ReadSettings) -> Iterator[TableF
             pass
         yield TableFile(path, name, settings.model_copy(update={"format": format}))
         return
-    with TemporaryDirectory() as folder:
+    with temporary_folder() as folder:
         if format == "workbook":
-            text, *others = export_sheets(path, name, settings, (), Path(folder)).values()
+            text, *others = export_sheets(path, name, settings, (), folder).values()
             if others:
                 raise InputError(f"{name}: histories and tables are read from one sheet. Set `sheet` to its name.")
         else:
-            text = Path(folder) / "records.csv"
+            text = folder / "records.csv"
             with text.open("wb") as file:
                 for batch in read_records(path, name, settings):
                     arrow_csv.write_csv(

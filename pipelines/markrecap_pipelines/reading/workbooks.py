@@ -6,7 +6,6 @@ import sys
 import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import pyarrow as pa
@@ -14,6 +13,7 @@ import pyarrow as pa
 from markrecap_estimators.errors import InputError, suggest
 
 from ..notices import notify
+from ..temporary import temporary_folder
 from . import limits, sheet_export
 from .delimited import read_delimited, read_head
 from .headers import LINE, SHEET, column_key, count_wanted
@@ -26,8 +26,8 @@ def read_workbook(path: Path, name: str, settings: ReadSettings, wanted: Sequenc
     if SHEET in wanted and settings.sheet is None:
         settings = settings.model_copy(update={"sheet": "*"})
     wanted = [column for column in wanted if column != SHEET]
-    with TemporaryDirectory() as folder:
-        sheets = export_sheets(path, name, settings, wanted, Path(folder))
+    with temporary_folder() as folder:
+        sheets = export_sheets(path, name, settings, wanted, folder)
         settings = settings.model_copy(update=AS_EXPORTED)
 
         def batches(sheet: str) -> Iterator[pa.RecordBatch]:

@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from markrecap_estimators import InputError
 from tests.pipelines.projects import pond_records
 from tests.support import ROOT, markrecap
 
@@ -30,17 +31,23 @@ def open_files_stay(monkeypatch):
     return refused
 
 
-@pytest.mark.parametrize("layout", ["records", "histories"])
-def test_check_closes_its_files_before_it_deletes_their_folder(site, open_files_stay, layout):
-    header = "action,match,reason,author,date\n"
-    if layout == "records":
-        site.pond().write("corrections.csv", header + "drop,id=1,a shrew,A. Ranger,2026-01-05")
-    else:
-        site.write("pond.csv", "ch,frequency\n101,4\n010,7\n111,2\n").write(
-            "markrecap.toml", '[studies.pond]\ndesign = "closed"\nsource = "pond.csv"\nlayout = "histories"\n'
-        )
-    site.call("check")
-    site.write("corrections.csv", header + "drop,tag=no such tag,a shrew,A. Ranger,2026-01-05").call("check", status=2)
+@pytest.mark.parametrize(
+    "target",
+    [
+        None,
+        "pyarrow.compute.dictionary_encode",
+        "pyarrow.compute.if_else",
+        "pyarrow.parquet.ParquetWriter.write_batch",
+    ],
+    ids=["sound records", "a fault in splitting", "a fault in mapping", "a fault in storing"],
+)
+def test_check_closes_its_files_before_it_deletes_their_folder(site, open_files_stay, monkeypatch, target):
+    def refuse(*_, **__):
+        raise InputError("A fault partway through a file.")
+
+    if target:
+        monkeypatch.setattr(target, refuse)
+    site.pond().call("check", status=2 if target else 0)
     assert open_files_stay == []
 
 

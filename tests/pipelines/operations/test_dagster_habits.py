@@ -99,7 +99,12 @@ def test_assets_have_column_schemas(finished, instance):
     definitions = build_definitions(finished.folder)
     for key in ("pond/abundance", "markrecap/warehouse"):
         assert {"estimate", "se"} < columns(definitions.resolve_asset_graph().get(dg.AssetKey(key.split("/"))).metadata)
-    for name, column in [("seasons", "tag"), ("captures", "animal"), ("histories", "frequency")]:
+    for name, column in [
+        ("raw_records", "night"),
+        ("seasons", "tag"),
+        ("captures", "animal"),
+        ("histories", "frequency"),
+    ]:
         event = instance.get_latest_materialization_event(dg.AssetKey(["pond", name]))
         assert column in columns(event.asset_materialization.metadata)
 
