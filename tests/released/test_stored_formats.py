@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from markrecap_pipelines.audit.differences import row_changes
 from markrecap_pipelines.audit.reproduction import reproduce_release
 from markrecap_pipelines.project.loading import load_project
 from markrecap_pipelines.publishing.membership import project_warehouse
@@ -24,7 +25,9 @@ def assert_its_numbers_reproduce(site):
     for season in seasons:
         assert not any("code that" in cause or "rule" in cause for cause in season.causes)
         for change in season.estimates:
-            assert change["before"] | {"status": None} == pytest.approx(change["after"] | {"status": None}, rel=1e-7)
+            assert not row_changes(
+                [change["before"]], [change["after"]], [], ["estimate", "se", "ci_lower", "ci_upper"]
+            )
 
 
 @pytest.mark.parametrize("archive", sorted(Path(__file__).parent.glob("*.tar.xz")), ids=lambda path: path.name)
