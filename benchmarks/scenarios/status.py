@@ -59,8 +59,8 @@ def named(*methods):
     return {method.__name__: method for method in methods}
 
 
-def shy(rng, response):
-    return simulate_closed(400, VARYING, recapture=expit(logit(VARYING) + response), seed=rng)
+def shy(rng, capture):
+    return simulate_closed(400, capture, recapture=expit(logit(capture) - 1), seed=rng)
 
 
 scenario = partial(Scenario, truth=derived_truth)
@@ -80,7 +80,7 @@ SCENARIOS = [
     scenario(
         "true: open, 400 animals, 7 occasions, p 0.35",
         partial(individuals, population=400, capture=[0.35] * 7),
-        named(mr.jolly_seber) | with_auto(mr.cjs) | named(mr.popan),
+        named(mr.jolly_seber) | with_auto(mr.cjs) | with_auto(mr.popan, starts=1),
         MEANS,
         cost=5,
     ),
@@ -94,7 +94,7 @@ SCENARIOS = [
         scenario(
             f"true: {population} animals, 5 occasions, survival {survival}, p {capture}",
             partial(steady, population=population, capture=capture, occasions=5, survival=survival),
-            named(mr.cjs),
+            OPEN,
             ["mean_survival"],
             cost=4,
         )
@@ -105,14 +105,14 @@ SCENARIOS = [
         partial(robust, population=150, stay_away=0.6),
         {"robust_design ~away": partial(mr.robust_design, movement="~away", starts=1)},
         ["mean_survival", "temporary_emigration", "staying_away"],
-        cost=10,
+        cost=5,
     ),
     scenario(
         "true: robust, 150 animals, emigration of 0.05",
         partial(robust, population=150, leave=0.05, stay_away=0.05),
         {"robust_design": partial(mr.robust_design, starts=1)},
         [*MEANS, "temporary_emigration"],
-        cost=10,
+        cost=5,
     ),
     scenario("pooling: 8 × 10 weeks with a flood", flood, POOLED, ["abundance"], cost=5),
     scenario(
@@ -135,14 +135,14 @@ SCENARIOS = [
         partial(steady, population=[400] * 3, capture=[0.25, 0.4, 0.6], occasions=5, movement=MOVEMENT),
         with_auto(mr.multistate, starts=1),
         ["abundance by occasion, from_stratum", "mean_survival"],
-        cost=20,
+        cost=10,
     ),
     scenario(
         "formula: robust, 170 animals, p 0.15 to 0.35 by season",
         partial(robust, population=170, capture=[0.35, 0.15, 0.3, 0.2, 0.3]),
         with_auto(mr.robust_design, starts=1),
         ["abundance", "mean_survival"],
-        cost=20,
+        cost=10,
     ),
     scenario(
         "formula: closed, 400 animals, p 0.05 to 0.5 by occasion",
@@ -160,8 +160,15 @@ SCENARIOS = [
         cost=4,
     ),
     scenario(
-        "closed: 400 animals, trap shyness (logit −1), p by occasion",
-        partial(shy, response=-1),
+        "closed: 400 animals, trap shyness (logit −1), p 0.25 to 0.45",
+        partial(shy, capture=VARYING + 0.1),
+        CLOSED,
+        ["abundance"],
+        cost=4,
+    ),
+    scenario(
+        "closed: 400 animals, trap shyness (logit −1), p 0.15 to 0.35",
+        partial(shy, capture=VARYING),
         CLOSED | {"huggins, auto": partial(mr.huggins, models="auto")},
         ["abundance"],
         cost=4,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .assumptions import TESTS_OF, Assumption, is_rejected
+from .assumptions import LASTING_RESPONSE, TESTS_OF, Assumption, is_rejected
 from .closed_population.assumption_tests import (
     constant_capture_test,
     departures,
@@ -30,6 +30,7 @@ from .stratified.table_tests import table_tests
 from .verdict import TELLING_SHIFT
 
 _EFFORT = "a unit of effort catches alike on every occasion"
+_BY_COUNTS = 'If capture is constant in time, set methods = ["mb"]. Otherwise it takes capture histories, and huggins.'
 _OPEN_REMEDIES = {
     "transience": 'For the survival of residents, set methods = ["cjs"], with survival = "~min(age, 1)".',
     "trap_dependence": 'Set methods = ["popan"], with capture = "~time + just_caught".',
@@ -102,7 +103,8 @@ def _of_closed(assumes: Collection[Assumption], data: Histories | CatchSummary) 
     bearing = {test for name in assumes for test in TESTS_OF[name]}
     responding = "no_lasting_response" not in assumes
     if cause := unexplained(tests, {test.test for test in tests} - bearing):
-        yield closed_fault(cause, shy=shuns_traps(data, cause.test))
+        remedy = _BY_COUNTS if isinstance(data, CatchSummary) and cause.test in LASTING_RESPONSE else ""
+        yield closed_fault(cause, remedy, shuns_traps(data, cause.test))
     elif responding and "equal_catchability" in assumes and isinstance(data, Histories):
         yield from map(closed_fault, filter(is_rejected, [heterogeneity_of_marked(data)]))
     if "constant_capture" in assumes:
@@ -115,6 +117,8 @@ def _varying_capture(data: Histories | CatchSummary, test: HypothesisTest, respo
     assumption = "the chance of capture is the same on every occasion"
     if responding:
         remedy = 'Set methods = ["huggins"], with capture = "~time + recapture".'
+        if isinstance(data, CatchSummary):
+            remedy = 'If marked animals are caught as the others are, set methods = ["darroch_closed"].'
         return Fault(assumption, (test,), counting(EITHER, recapture_probability=EITHER), remedy)
     return Fault(assumption, (test,), _against_free_capture(data), 'Set methods = ["darroch_closed"].')
 

@@ -74,15 +74,13 @@ class _Row:
 class Summary:
     """`standings`, `values` and the two `parts` of the variance are by model and row, with the means last."""
 
-    def __init__(
-        self, ranking: Ranking, remarks: Sequence[str] = (), *, profiles: bool, automatic: bool = False
-    ) -> None:
+    def __init__(self, ranking: Ranking, remarks: Sequence[str] = (), *, profiles: bool) -> None:
         self.ranking, self.remarks = ranking, remarks
         self.model = ranking.best.problem.model
         self.reported = [Quantities.of(fit) for fit in ranking.fits]
         self.standings = np.array([each.standings for each in self.reported])
         self.parts = np.array([each.variance_parts() for each in self.reported])
-        self.tolerated = _MINORITY if automatic else 0
+        self.tolerated = _MINORITY if ranking.automatic else 0
         self.rows = list(self._plain_rows())
         self.means = list(self._add_means())
         self.values = self._with_means(np.array([each.values for each in self.reported]))

@@ -135,7 +135,9 @@ class _Analysis:
                 self.remarks.append("Some of the automatic candidates were too large to fit, and are left out.")
         fits = [self.fits[key_of(candidate)] for candidate in fitted]
         self.tests = self.model.fit_tests() if options.fit_tests else []
-        self.ranking = Ranking(fitted, fits, np.array([fit.deviance for fit in fits]), self._c_hat())
+        self.ranking = Ranking(
+            fitted, fits, np.array([fit.deviance for fit in fits]), self._c_hat(), options.models == "auto"
+        )
         self.richer: list[Richer] = []
         self.misfits: list[HypothesisTest] = []
         self.own_tests: list[HypothesisTest] = []
@@ -203,7 +205,7 @@ class _Analysis:
     def result(self) -> Result:
         ranking, options, best = self.ranking, self.options, self.ranking.best
         remarks = [*dict.fromkeys(self.remarks), *[_UNTESTED] * (not options.fit_tests)]
-        summary = Summary(ranking, remarks, profiles=not options.bootstrap, automatic=options.models == "auto")
+        summary = Summary(ranking, remarks, profiles=not options.bootstrap)
         estimates = summary.estimates(options.bootstrap, options.seed)
         fit = HypothesisTest(test="minus_2_log_likelihood", statistic=best.deviance, df=best.parameters, p_value=None)
         further = [*self.own_tests, *(test for richer in self.richer for test in richer.tests)]

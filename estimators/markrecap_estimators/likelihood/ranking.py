@@ -18,6 +18,7 @@ class Ranking:
     fits: Sequence[Fit]
     deviances: Floats
     c_hat: float
+    automatic: bool = False
 
     @property
     def scores(self) -> Floats:

@@ -173,4 +173,6 @@ def _faults(richer: Richer, other: Summary, ranking: Ranking, summary: Summary) 
 def setting(formula: Formula, ranking: Ranking) -> str:
     """What to paste to get this formula."""
     text = f'{formula.parameter} = "{formula.text}"'
+    if ranking.automatic:
+        return f"Set {text}"
     return f'Set {text}, or models = "auto"' if len(ranking.fits) == 1 else f"Add {text} to the models"
