@@ -11,6 +11,7 @@ from .closed_population.assumption_tests import (
     constant_capture_test,
     departures,
     effort_test,
+    failed,
     heterogeneity_of_marked,
     sampled_counts,
     unexplained,
@@ -31,6 +32,7 @@ from .verdict import TELLING_SHIFT
 
 _EFFORT = "a unit of effort catches alike on every occasion"
 _BY_COUNTS = 'If capture is constant in time, set methods = ["mb"]. Otherwise it takes capture histories, and huggins.'
+_LOOK_ALIKE = {"no_immigration", "lasting_trap_response"}
 _OPEN_REMEDIES = {
     "transience": 'For the survival of residents, set methods = ["cjs"], with survival = "~min(age, 1)".',
     "trap_dependence": 'Set methods = ["popan"], with capture = "~time + just_caught".',
@@ -103,8 +105,11 @@ def _of_closed(assumes: Collection[Assumption], data: Histories | CatchSummary) 
     bearing = {test for name in assumes for test in TESTS_OF[name]}
     responding = "no_lasting_response" not in assumes
     if cause := unexplained(tests, {test.test for test in tests} - bearing):
-        remedy = _BY_COUNTS if isinstance(data, CatchSummary) and cause.test in LASTING_RESPONSE else ""
-        yield closed_fault(cause, remedy, shuns_traps(data, cause.test))
+        # Arrivals, and marked animals that seek the traps, leave much the same counts.
+        others = [test for test in failed(tests) if {test.test, cause.test} == _LOOK_ALIKE and test.test in bearing]
+        for test in (cause, *others):
+            remedy = _BY_COUNTS if isinstance(data, CatchSummary) and test.test in LASTING_RESPONSE else ""
+            yield closed_fault(test, remedy, shuns_traps(data, test.test))
     elif responding and "equal_catchability" in assumes and isinstance(data, Histories):
         yield from map(closed_fault, filter(is_rejected, [heterogeneity_of_marked(data)]))
     if "constant_capture" in assumes:

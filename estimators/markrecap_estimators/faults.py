@@ -13,6 +13,9 @@ HIGH = "The value is likely too high."
 EITHER = "The value may be too low or too high."
 NARROW = "The value may be biased either way, and its interval is too narrow."
 
+# A fault that can fail another test more clearly than its own, though the two bias a number in opposite directions.
+_PASSES_FOR = {"unequal_catchability": ("transience",), "lasting_trap_response": ("no_immigration",)}
+
 # What a fault does to a row, or None if it does nothing.
 Bias: TypeAlias = Callable[[Estimate], str | None]
 
@@ -32,18 +35,22 @@ class Fault:
 
 
 def explanation(faults: Sequence[Fault], biases: Sequence[str | None]) -> str | None:
-    """The note on the first fault that has a bias for a row, with the next if it explains the data about as well."""
+    """The note on the first fault that has a bias for a row, and on a later one that may be the cause instead."""
     biasing = [(fault, bias) for fault, bias in zip(faults, biases, strict=True) if bias]
     if not biasing:
         return None
     first, bias = biasing[0]
-    rivals = [fault for fault, _ in biasing[1:2] if fault.tests[0].gain > first.tests[0].gain - CLEARLY_BETTER]
+    rivals = [(fault, its_bias) for fault, its_bias in biasing[1:] if _is_rival(fault.tests[0], first.tests[0])][:1]
     note = f"The data reject the assumption that {first.assumption} ({cite(*first.tests)})."
-    for rival in rivals:
-        note += f" They are explained about as well without the assumption that {rival.assumption}."
-        bias = bias if biasing[1][1] == bias else EITHER
-    remedies = dict.fromkeys(fault.remedy for fault in (first, *rivals))
+    for rival, its_bias in rivals:
+        note += f" The cause may instead lie in the assumption that {rival.assumption}."
+        bias = bias if its_bias == bias else EITHER
+    remedies = dict.fromkeys(fault.remedy for fault, _ in (biasing[0], *rivals))
     return f"{note} {bias} {' Otherwise: '.join(remedies)}"
+
+
+def _is_rival(test: HypothesisTest, first: HypothesisTest) -> bool:
+    return test.gain > first.gain - CLEARLY_BETTER or first.test in _PASSES_FOR.get(test.test, ())
 
 
 def by_parameter(biases: Mapping[str, str]) -> Bias:

@@ -47,7 +47,7 @@ _DARROCH = (
 )
 _OTIS = (
     "Otis, D. L., Burnham, K. P., White, G. C. and Anderson, D. R. (1978). Statistical inference from capture data "
-    "on closed animal populations. Wildlife Monographs 62."
+    "on closed animal populations. Wildlife Monographs 62, 1–135."
 )
 _TAKAHASI = (
     "Takahasi, K. (1960). Model for the estimation of the size of a population by using capture-recapture method. "
@@ -76,7 +76,7 @@ METHODS = (
         title="Petersen's two-sample estimate",
         assumptions=_POOLED,
         citation="Petersen, C. G. J. (1896). The yearly immigration of young plaice into the Limfjord from the German "
-        "Sea. Report of the Danish Biological Station 6.",
+        "Sea. Report of the Danish Biological Station 6, 1–48.",
     ),
     Method(
         name="chapman",

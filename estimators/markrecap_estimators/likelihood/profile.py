@@ -69,8 +69,8 @@ class Profile:
             return None
         return (1 + math.tanh(lower[0] / 2)) / 2, (1 + math.tanh(upper[0] / 2)) / 2
 
-    def edges(self) -> Iterator[tuple[Callable[[], Floats | None], bool]]:
-        """For each parameter on the boundary: a search for the point at its inner limit, and whether it is a choice."""
+    def edges(self) -> Iterator[tuple[Floats, bool]]:
+        """For each parameter on the boundary: the slope of its logit, and whether it is one of a choice."""
         fit = self.fit
         problem, taken = fit.problem, np.zeros((0, fit.flat.shape[1]))
         for (_, design, part), offset in zip(problem.parts(), problem.logits(fit.point - problem.start), strict=True):
@@ -81,9 +81,10 @@ class Profile:
                 loading -= taken.T @ (taken @ loading)
                 if loading @ loading > 1e-3 * slope @ slope:
                     taken = np.vstack([taken, loading / np.linalg.norm(loading)])
-                    yield lambda slope=slope: self._inner_point(slope), design.grid.choice is not None  # type: ignore[misc]
+                    yield slope, design.grid.choice is not None
 
-    def _inner_point(self, slope: Floats) -> Floats | None:
+    def inner_point(self, slope: Floats) -> Floats | None:
+        """The point at which the logit with this slope is at its limit on the side away from the edge."""
         start = self.fit.problem.start
         side = -1 if slope @ (self.fit.point - start) > 0 else 1
         found = self._limit(lambda point: (float(slope @ (point - start)), slope), side)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Floats
+from ..results import Estimate, Labels
 from .fitting import Fit, Problem, slopes
 from .model import Quantity
 
@@ -21,6 +22,25 @@ class Standing(IntEnum):
     EDGE = 2
     UNDETERMINED = 3
     CONFOUNDED = 4
+
+
+@dataclass(frozen=True)
+class Row:
+    """What a row is about. A mean has the positions of its `members` among the other rows."""
+
+    block: Quantity
+    parameter: str
+    labels: Labels
+    subgroup: int
+    seen: float
+    absent: bool
+    doubtful: bool
+    members: NDArray[np.intp] | None = None
+    note: str = ""
+
+    @property
+    def key(self) -> tuple[str | None, ...]:
+        return Estimate(parameter=self.parameter, **self.labels).key
 
 
 def quantities(problem: Problem, point: Floats) -> list[Quantity]:

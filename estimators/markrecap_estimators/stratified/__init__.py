@@ -17,7 +17,10 @@ _CHAPMAN_JUNGE = (
     "Chapman, D. G. and Junge, C. O. (1956). The estimation of the size of a stratified animal population. "
     "Annals of Mathematical Statistics 27, 375–389."
 )
-_DARROCH = "Darroch, J. N. (1960). Ph.D. thesis, University of Cape Town, paper III."
+_DARROCH = (
+    "Darroch, J. N. (1960). Ph.D. thesis, University of Cape Town, paper III. Published in 1961 as: The two-sample "
+    "capture-recapture census when tagging and sampling are stratified. Biometrika 48, 241–260."
+)
 _GOODNESS_OF_FIT = "One set of capture probabilities explains all the counts. If not, the errors may be too small."
 
 _method = partial(Method, designs=("stratified",), accepts=(StratifiedTable,), uses_strata=True, version=2)

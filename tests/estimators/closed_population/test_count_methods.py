@@ -9,7 +9,7 @@ import pytest
 from pytest import approx  # noqa: PT013
 from scipy import stats
 
-from markrecap_estimators import CatchSummary, Histories, InputError, StratifiedTable
+from markrecap_estimators import CatchSummary, Histories, InputError, StratifiedTable, estimate
 from markrecap_estimators import closed_population as closed
 from markrecap_estimators.simulate import simulate_closed
 from tests.estimators.closed_population.studies import expected, summary, total
@@ -236,3 +236,15 @@ def test_when_nearly_all_are_seen_the_interval_allows_that_all_were(method, capt
     data = simulate_closed(200, [capture] * 5).data
     row = total(method(data))
     assert row.status != "ok" or row.ci_lower == len(data.frequency) < row.estimate <= row.ci_upper
+
+
+def test_dependent_catching_gives_darrochs_variance_for_one_stratum():
+    table = StratifiedTable(recaptures=[[60]], tags_released=[500], unmarked_catch=[900])
+    marked, unmarked, again = 500, 900, 60
+    wanted = (3 * (unmarked * marked) ** 2 / again**3 + marked**2 * unmarked / again**2) * (1 - again / marked)
+    row = estimate("petersen", table, dependent_catching=3).get("abundance")
+    assert (row.estimate, row.se**2, row.interval) == (approx(8000), approx(wanted), "log-normal")
+    assert row.se == approx(estimate("darroch_stratified", table, dependent_catching=3).get("abundance").se)
+    for options in ({"dependent_catching": 0}, {"bootstrap": 100}, {"interval": "exact"}):
+        with pytest.raises(InputError, match="dependent_catching"):
+            estimate("chapman", table, **{"dependent_catching": 3} | options)

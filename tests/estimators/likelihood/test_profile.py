@@ -5,7 +5,7 @@ import pytest
 import scipy
 
 from markrecap_estimators import Histories, cjs, multistate, simulate_open
-from markrecap_estimators.likelihood import averaged_rows
+from markrecap_estimators.likelihood.profile import Profile
 
 CUT = scipy.stats.chi2.ppf(0.95, 1)
 
@@ -77,5 +77,5 @@ def test_a_count_beside_a_boundary_does_not_take_it_as_known(monkeypatch):
     assert free.get("mean_abundance").estimate == pytest.approx(known.estimate, rel=1e-5)
     assert free.get("mean_abundance").se > 1.1 * known.se
     assert free.get("mean_abundance").status == "ok"
-    monkeypatch.setattr(averaged_rows.Profile, "_inner_point", lambda self, slope: None)
+    monkeypatch.setattr(Profile, "inner_point", lambda self, slope: None)
     assert multistate(data).get("mean_abundance").status == "unstable"
