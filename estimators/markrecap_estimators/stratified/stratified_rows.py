@@ -69,7 +69,7 @@ def pooling_error(pools: Pooled, fit: Fit) -> float:
     least = pools.least_pooled
     if least is None or least.total is None or not fit.total:
         return 0
-    gained = max(float(least.variances[TOTAL] - fit.variances[TOTAL]), 0)
+    gained = float(np.fmax(least.variances[TOTAL] - fit.variances[TOTAL], 0))
     return ((least.total - fit.total) ** 2 + gained) / fit.total**2
 
 
