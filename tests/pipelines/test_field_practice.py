@@ -169,7 +169,21 @@ def test_names_that_settle_the_order(names):
     assert order_from_names(names.split()[::-1]) == names.split()
 
 
-@pytest.mark.parametrize("names", ["M T W R F", "M C", "28/4 5/5 12/5", "51 52 1 2", "Nov Dec Jan", "spring fall"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        "M T W R F",
+        "M C",
+        "28/4 5/5 12/5",
+        "51 52 1 2",
+        "Nov Dec Jan",
+        "spring fall",
+        "11 12 1 2",
+        "340 355 5 20",
+        "1123 1223 0124",
+        "1.8 1.9 1.10",
+    ],
+)
 def test_names_that_leave_the_order_open(names):
     assert order_from_names(names.split()) is None
 

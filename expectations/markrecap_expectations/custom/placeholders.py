@@ -28,7 +28,8 @@ class ExpectTagsToBeOfOneAnimal(RowExpectation):
     """Expect no tag to behave as if many animals had it. An animal that is caught on every occasion passes."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        tagged = select(rows[["season", "site", "tag", "second_tag", "occasion", "date"]], ~rows["untagged"])
+        has_tag = ~rows["untagged"] & (rows["unreadable"] == "")
+        tagged = select(rows[["season", "site", "tag", "second_tag", "occasion", "date"]], has_tag)
         doubled = select(tagged, tagged["second_tag"] != "")
         first = _stand_ins(tagged, "tag", doubled)
         second = _stand_ins(doubled, "second_tag", doubled)

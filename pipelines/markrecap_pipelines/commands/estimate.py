@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from .estimate_output import Estimated, print_csv, print_json, print_table, wrapped
+from .estimate_output import Estimated, print_csv, print_json, print_table
+from .terminal import wrapped
 
 if TYPE_CHECKING:
     from markrecap_estimators.data import Data

@@ -5,11 +5,10 @@ from __future__ import annotations
 import csv
 import json
 import sys
-import textwrap
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from .terminal import printable, table
+from .terminal import table, wrapped
 
 if TYPE_CHECKING:
     from markrecap_estimators import Detail, HypothesisTest, Result
@@ -137,7 +136,3 @@ def _detail(detail: Detail) -> str:
 
 def _p(value: float | None) -> str:
     return "–" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
-
-
-def wrapped(text: str) -> str:
-    return textwrap.fill(printable(text), 100, subsequent_indent="    ", break_on_hyphens=False)

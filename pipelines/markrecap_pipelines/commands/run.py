@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..reports.numbers import EstimateRow
-from .terminal import ProjectFolder, Seasons, Studies, plural, show, show_table, tell
+from .terminal import ProjectFolder, Seasons, Studies, plural, show, show_table, tell, wrapped
 
 if TYPE_CHECKING:
     from ..orchestration.runner import RunSummary
@@ -40,9 +40,14 @@ def run(
     request = Request(tuple(study or ()), tuple(season or ()), force, accept_loss)
     summary = run_project(loaded, request, tell)
     store = Store(loaded.store_url)
-    header = ["study", "season", "subgroup", "method", "parameter", "estimate", "95% interval", "status"]
-    show_table(header, _headlines(store, summary), figures=["estimate"])
+    header = ["study", "season", "subgroup", "method", "parameter", "category", "estimate", "95% interval", "status"]
+    notes: list[str] = []
+    show_table([*header, "note"], list(_headlines(store, summary, notes)), figures=["estimate"])
     show()
+    for number, note in enumerate(notes, 1):
+        show(wrapped(f"[{number}] {note}"))
+    if notes:
+        show()
     total = plural(
         sum(manifest.season != UNASSIGNED for manifests in summary.seasons.values() for manifest in manifests), "season"
     )
@@ -65,17 +70,21 @@ def run(
     raise typer.Exit(2 if has_wrong_input else 1 if summary.stopped or summary.unchanged_studies else 0)
 
 
-def _headlines(store: "Store", summary: "RunSummary") -> Iterator[list[str | None]]:
-    """The latest few seasons of each study."""
+def _headlines(store: "Store", summary: "RunSummary", notes: list[str]) -> Iterator[list[str | None]]:
+    """The latest few seasons of each study. The reasons for their statuses are added to `notes`, and numbered."""
     for name, manifests in summary.seasons.items():
         for manifest in [manifest for manifest in manifests if manifest.state != "unassigned"][-_SEASONS_SHOWN:]:
             if manifest.state != "published":
-                yield [name, manifest.season, None, None, None, None, None, manifest.state]
+                yield [name, manifest.season, *[None] * 6, manifest.state, None]
                 continue
             provisional = ", provisional" if manifest.is_provisional(store) else ""
             for row in (EstimateRow(**row) for row in manifest.tables(store)["estimates"] if row["headline"]):
-                labels = [row.subgroup, row.method, row.parameter]
-                yield [name, manifest.season, *labels, row.text, row.limits, row.status + provisional]
+                note = None
+                if row.status != "ok" and row.note:
+                    notes += [row.note] * (row.note not in notes)
+                    note = f"[{notes.index(row.note) + 1}]"
+                labels = [row.subgroup, row.method, row.parameter, row.category]
+                yield [name, manifest.season, *labels, row.text, row.limits, row.status + provisional, note]
 
 
 def _tell_findings(store: "Store", summary: "RunSummary", run_id: str) -> None:

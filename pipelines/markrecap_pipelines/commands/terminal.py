@@ -21,6 +21,10 @@ def printable(text: object) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", "" if text is None else str(text))
 
 
+def wrapped(text: str) -> str:
+    return textwrap.fill(printable(text), 100, subsequent_indent="    ", break_on_hyphens=False)
+
+
 def show(text: str = "") -> None:
     print(printable(text))
 

@@ -13,7 +13,7 @@ _TRAVEL = np.array([0.45, 0.25, 0.12, 0.07, 0.04, 0.03, 0.02, 0.01, 0.01])
 
 
 def write_smolt_trap(folder: Path) -> pd.DataFrame:
-    """Write the releases, the recaptures and the unmarked catch. Returns each year's true run, without and with the marks."""
+    """Write the releases, recaptures and unmarked catch. Returns each year's true run, without and with the marks."""
     rng = np.random.default_rng(2011)
     seasons = [_season(year, size, rng) for year, size in _RUNS.items()]
     folder.mkdir()

@@ -42,13 +42,24 @@ def guess_code_page(sample: bytes, expected: Sequence[str] = ()) -> str:
 
         if best := from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best():
             return best.encoding
+    if "cp1252" in pages and _is_western(sample):
+        return "cp1252"
     if not fewest:
         return latin
     if re.search(rb"[\x81\x8d\x8f\x90\x9d]|[a-z][\x87-\x89\x8e\x9f]", sample) and "mac_roman" in pages:
         return "mac_roman"
-    # Names from several Western languages fit no one alphabet.
     western = "".join(letters for page, letters in _ALPHABETS if page == "cp1252")
     return "cp1252" if "cp1252" in pages and _foreign_signs(sample, "cp1252", western) <= fewest else latin
+
+
+def _is_western(sample: bytes) -> bool:
+    """Whether each word fits some Western language, as a list of names from several does."""
+    alphabets = [letters for page, letters in _ALPHABETS[:-1] if page == "cp1252"]
+    # These stand where Czech has č, ě, ň and ů, and in Western words only elsewhere.
+    if re.search(rb"(^|[^A-Za-z\x80-\xff])[\xc8\xe8][a-z]|[\xec\xf2\xf9][a-z]", sample):
+        return False
+    words = set(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", sample))
+    return all(any(not _foreign_signs(word, "cp1252", letters) for letters in alphabets) for word in words)
 
 
 def _foreign_signs(sample: bytes, page: str, letters: str) -> int:

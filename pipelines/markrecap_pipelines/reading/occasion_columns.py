@@ -40,7 +40,7 @@ def find_occasions(table: NamedColumns, counts: Sequence[str]) -> list[str]:
     traits = [table.find(column) for column in table.settings.covariates or ()]
     columns = [column for column in table.free if column not in (*counts, *traits)]
     likely = [c for c in columns if _is_coded(table[c]) and not TRAIT.fullmatch(column_words(c))]
-    totals = table.claim(_total_columns(table, likely))
+    totals = table.claim(_total_columns(table, columns, likely))
     for column in totals:
         notify(f"{table.name}: the column {shown(column)} is a total, and is left out.")
     columns, likely = ([column for column in names if column not in totals] for names in (columns, likely))
@@ -79,11 +79,12 @@ def _is_coded(column: pa.Array) -> bool:
     return bool(known.true_count and short.true_count > len(cells) / 2)
 
 
-def _total_columns(table: NamedColumns, likely: Sequence[str]) -> list[str]:
+def _total_columns(table: NamedColumns, columns: Sequence[str], likely: Sequence[str]) -> list[str]:
     """Those that say so, and one at either end that counts each row's captures."""
     # A total that no one would take for an occasion may serve as a covariate.
     totals = [column for column in likely if says_total(column)]
-    coded = [column for column in likely if column not in totals]
+    shapes = set(map(_shape, likely))
+    coded = [column for column in columns if _shape(column) in shapes and column not in totals]
     if len(coded) < 3:
         return totals
     for end in (coded[0], coded[-1]):

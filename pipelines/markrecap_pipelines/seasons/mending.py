@@ -61,8 +61,15 @@ def _readings(season: Prepared, findings: pd.DataFrame, doubts: pd.DataFrame, en
         rows = _with_gaps_filled(rows, unmended[~unmended["column"].isin(_IDENTITY)], season)
         season = kind.prepare(rows, season.study, entry)
     kept = season.kept.drop(stay_out, errors="ignore") if len(stay_out) else season.kept
-    unknown = unknown[unknown["row"].isin(kept.index)]
-    for rows in (_as_new(kept, unknown, season), _as_recaptures(kept, unknown)) if len(unknown) else (kept,):
+    unknown_rows = kept.index[kept.index.isin(unknown["row"])]
+    readings = [_as_new(kept, unknown_rows, season) if len(unknown_rows) else kept]
+    # A stand-in for a tag may mean that there was none, or that it could not be read.
+    emptied = doubts["row"][(doubts["column"] == "tag") & (doubts["fix"] == "change") & (doubts["fix_value"] == "")]
+    nameless = kept.index[kept.index.isin(emptied) & kept["untagged"] & (kept["count"] == 1)] if len(emptied) else []
+    if len(unknown_rows) or len(nameless):
+        tagged = kept.assign(untagged=kept["untagged"] & ~kept.index.isin(nameless))
+        readings.append(_as_recaptures(tagged, unknown_rows.union(pd.Index(nameless, dtype=int))))
+    for rows in readings:
         usable = np.ones(len(rows), bool)
         for unusable, _, _ in kind.unusable(replace(season, kept=rows)):
             usable &= ~unusable
@@ -137,9 +144,9 @@ def _with_gaps_filled(rows: pd.DataFrame, findings: pd.DataFrame, season: Prepar
     return rows
 
 
-def _as_new(kept: pd.DataFrame, unknown: pd.DataFrame, season: Prepared) -> pd.DataFrame:
+def _as_new(kept: pd.DataFrame, unknown: pd.Index, season: Prepared) -> pd.DataFrame:
     """Each as an animal not seen before. Records whose tags are typed alike may still be of one."""
-    rows = kept.loc[unknown["row"]]
+    rows = kept.loc[unknown]
     is_typed = (rows["unreadable"] == "") & (rows["tag"] != "")
     names = (rows["subgroup"] + "\x1f" + rows["tag"]).where(is_typed, rows.index.astype(str))
     unmarked = rows["untagged"] | ((season.study.design == "stratified") & (rows["occasion_order"] > 0))
@@ -151,9 +158,9 @@ def _as_new(kept: pd.DataFrame, unknown: pd.DataFrame, season: Prepared) -> pd.D
     return kept
 
 
-def _as_recaptures(kept: pd.DataFrame, unknown: pd.DataFrame) -> pd.DataFrame:
+def _as_recaptures(kept: pd.DataFrame, unknown: pd.Index) -> pd.DataFrame:
     """Each as an animal that was caught on the occasion before, or for the first occasion after, and then missed."""
-    kept, rows = kept.copy(), kept.loc[unknown["row"]]
+    kept, rows = kept.copy(), kept.loc[unknown]
     animal, order = kept["animal"].to_numpy().copy(), kept["occasion_order"].to_numpy()
     subgroup = pd.factorize(kept["subgroup"])[0]
     is_unknown = kept.index.isin(rows.index)
