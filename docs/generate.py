@@ -21,6 +21,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "store": loading.StoreSection,
     "cluster": loading.ClusterSection,
     "studies.NAME": study.Study,
+    "[studies.NAME.source]": study.Source,
     "studies.NAME.columns": study.Columns,
     "studies.NAME.read": ReadSettings,
     "studies.NAME.calendar": study.Calendar,

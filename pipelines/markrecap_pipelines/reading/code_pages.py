@@ -55,8 +55,8 @@ def guess_code_page(sample: bytes, expected: Sequence[str] = ()) -> str:
 def _is_western(sample: bytes) -> bool:
     """Whether each word fits some Western language, as a list of names from several does."""
     alphabets = [letters for page, letters in _ALPHABETS[:-1] if page == "cp1252"]
-    # These stand where Czech has č, ě, ň and ů, and in Western words only elsewhere.
-    if re.search(rb"(^|[^A-Za-z\x80-\xff])[\xc8\xe8][a-z]|[\xec\xf2\xf9][a-z]", sample):
+    # These stand where Czech has č, ě, ň and ů, or Hungarian ő, and in Western words only elsewhere.
+    if re.search(rb"(^|[^A-Za-z\x80-\xff])[\xc8\xe8][a-z]|[\xec\xf2\xf9][a-z]|\xf5(?!e)", sample):
         return False
     words = set(re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", sample))
     return all(any(not _foreign_signs(word, "cp1252", letters) for letters in alphabets) for word in words)
