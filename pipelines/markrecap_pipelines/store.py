@@ -81,16 +81,17 @@ class Store:
     """A file's name is `<kind>/<sha256><suffix>`. Every read checks the hash, and every write is atomic."""
 
     def __init__(self, url: str) -> None:
+        # Before fsspec is asked, which would already open an archive or a connection.
+        if unfit := _UNFIT.intersection(re.findall(r"(?:^|::)(\w+)(?=::|://)", url)):
+            raise StoreError(
+                f"The store cannot be kept on {min(unfit)}, which cannot be written in place or gives cached answers. "
+                "Set the store's url to a folder, or to an object store or file server."
+            )
         self._root: str
         with _reaching():
             self._files, self._root = fsspec.url_to_fs(url) if "://" in url else (fsspec.filesystem("file"), url)
         self._root = self._root.rstrip("/") or self._root
         protocols = {self._files.protocol} if isinstance(self._files.protocol, str) else set(self._files.protocol)
-        if protocols & _UNFIT:
-            raise StoreError(
-                f"The store cannot be kept on {min(protocols & _UNFIT)}, which cannot be written in place or gives "
-                "cached answers. Set the store's url to a folder, or to an object store or file server."
-            )
         self._local, self._has_folders = "file" in protocols, not protocols & _OBJECT_STORES
         self._verified: set[str] = set()
         found = self._read("format.json")

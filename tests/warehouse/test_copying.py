@@ -8,7 +8,7 @@ from tests.warehouse.test_failures import run_python
 
 
 def storage_version(path):
-    """From the file's header. DuckDB 1.0 reads only 64."""
+    """From the file's header. Every DuckDB 1.x reads 64."""
     return int.from_bytes(path.read_bytes()[12:20], "little")
 
 

@@ -106,7 +106,7 @@ class DuckDB(Database):
                 _set_aside_orphaned_log(path)
                 new = path.with_name(f".{path.name}.{os.getpid()}.new")
                 try:
-                    # The format that DuckDB 1.0 reads, as R and BI tools lag behind. The file then keeps it.
+                    # The format that DuckDB 1.x reads, as R and BI tools lag behind. The file then keeps it.
                     duckdb.connect(new, config=config | {"storage_compatibility_version": "v1.0.0"}).close()
                     new.replace(path.resolve())
                 finally:
