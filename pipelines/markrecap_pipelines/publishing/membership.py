@@ -52,9 +52,10 @@ def _member(project: Project, store: Store, warehouse: Warehouse) -> Member:
     name = project.settings.warehouse.project or _name(project, store, folder, warehouse.project_folders())
     studies = _older_studies(project, store, warehouse)
     member, owners = Member(name, folder, studies), warehouse.owners()
-    releases = {}
+    releases, own_names = {}, {release.name for release in warehouse.seen_by(member).releases()}
     for release in warehouse.releases():
-        if release.project is None:
+        # If this project has made a release of that name since, the older one is another's.
+        if release.project is None and release.name not in own_names:
             frozen = warehouse.latest_at(release.publication).values()
             everyones = {version.study: version for version in frozen}
             own = {

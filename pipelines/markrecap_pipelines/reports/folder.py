@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -54,6 +54,9 @@ class ReportFolder:
         for name in self._drawn.keys() - self._wanted.keys():
             if (self.path / name).resolve().is_relative_to(self.path.resolve()):
                 (self.path / name).unlink(missing_ok=True)
+                for parent in Path(name).parents[:-1]:
+                    with suppress(OSError):  # It still holds something.
+                        (self.path / parent).rmdir()
         self.write(_RECORD, json.dumps(self._wanted, indent=0, sort_keys=True))
 
 

@@ -2,12 +2,14 @@
 
 import json
 import shutil
+import tarfile
 
 import pytest
 
 from tests.pipelines.operations.outcomes import add_settings, edit_settings, report
 from tests.pipelines.projects import POND, Site, pond_records
 from tests.postgres import postgres_server, postgres_url  # noqa: F401
+from tests.support import ROOT
 from tests.warehouse.support import query
 
 LAKE = POND.format(settings="", columns="").replace("pond", "lake")
@@ -69,7 +71,7 @@ def test_a_study_moves_between_projects_and_stays(pair, first):
         site.call("verify")
     assert north.sql("SELECT count(*) FROM season_versions") == versions
     assert north.sql("SELECT state FROM current_seasons WHERE study = 'lake'") == [("published",)]
-    assert [(site.folder / "reports/lake/index.html").exists() for site in pair] == [True, False]
+    assert [(site.folder / "reports/lake").exists() for site in pair] == [True, False]
     assert "in 1 season agree" in south.call("reproduce", "before").stdout
     assert "lake, season 2020" in north.call("diff").stdout
 
@@ -81,6 +83,29 @@ def test_two_projects_that_name_the_same_study_do_not_overwrite_each_other(pair)
     assert "publishes a study of this name" in north.call("run", status=1).stderr
     assert north.runs() == before
     assert "Nothing changed" in south.call("run").stdout
+
+
+def test_projects_that_shared_a_warehouse_of_schema_1_each_find_their_own(tmp_path):
+    """The released project's two studies, as if each had been published from a store of its own."""
+    north, south = Site(tmp_path / "north"), Site(tmp_path / "south")
+    for site, other in [(north, "sockeye"), (south, "pond")]:
+        with tarfile.open(ROOT / "tests/released/format-1.tar.xz") as packed:
+            packed.extractall(site.folder, filter="data")
+        for (manifest,) in site.sql("SELECT manifest FROM season_versions WHERE study = ?", other):
+            (site.folder / "store" / manifest).unlink()
+    shutil.rmtree(south.folder / "releases")
+    north.pond()
+    south.write(
+        "markrecap.toml",
+        'warehouse.url = "../north/warehouse.duckdb"\n'
+        '[studies.sockeye]\ndesign = "stratified"\nsource = "sockeye.csv"\nlayout = "table"\n',
+    )
+    south.call("release", "first")
+    assert "already exists" in north.call("release", "first", status=2).stderr
+    for site, study in [(north, "pond"), (south, "sockeye")]:
+        traced = json.loads(site.call("lineage", "--at", "first", "--format", "json").stdout)
+        assert {season["study"] for season in traced} == {study}
+        assert len(json.loads(site.call("status", "--format", "json", status=1).stdout)["releases"]) == 1
 
 
 def test_a_copy_with_other_studies_is_a_project_of_its_own_on_postgresql(finished, postgres_url, tmp_path):  # noqa: F811
