@@ -1,19 +1,12 @@
-import re
-
 import duckdb
 import pytest
 
 from markrecap_estimators import InputError
 from markrecap_pipelines.commands.init import init
 from markrecap_pipelines.project.loading import load_project
+from tests.pipelines.proposals import accept_edits
 from tests.pipelines.reading.forms import xlsx
 from tests.support import SHARED, markrecap, needs_shared
-
-
-def accept_edits(folder):
-    """Remove the # from the line that ends each EDIT comment."""
-    path = folder / "markrecap.toml"
-    path.write_text(re.sub(r"(?s)(# EDIT:.*?\n)# (\w+ = )", r"\1\2", path.read_text("utf-8")), "utf-8")
 
 
 @pytest.fixture
@@ -62,7 +55,7 @@ def test_one_survey_a_year_is_one_open_season(proposed):
 def test_a_sheet_for_each_occasion(proposed):
     sheets = {month: [["tag", "length"], ["A1", 10], ["A2", 12]] for month in ("May", "June", "July")}
     study = proposed(xlsx(**sheets), name="pond.xlsx")
-    assert (study.read.sheet, mapping(study)) == ("*", {"tag": "tag", "occasion": "_sheet"})
+    assert (study.read.sheet, mapping(study)) == (tuple(sheets), {"tag": "tag", "occasion": "_sheet"})
 
 
 @pytest.mark.parametrize(

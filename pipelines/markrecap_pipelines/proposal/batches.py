@@ -1,0 +1,123 @@
+"""Proposes the marks and counts of animals that have no tags of their own."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from ..cells.codes import NO
+from ..reading.headers import column_key
+from .captures import Captures
+from .column_names import named, says
+from .design import add_design
+from .draft import Draft
+from .field_tables import FieldTable, commonest_first
+from .file_roles import CATCH, RECAPTURES, RELEASES, count_columns, mark_columns
+from .occasions import propose_seasons_from_dates
+from .tags import add_untagged
+
+_ROLES = {RELEASES: "Marked animals as they were released.", RECAPTURES: "Recaptures.", CATCH: "The unmarked catch."}
+
+
+def propose_marks(draft: Draft, table: FieldTable) -> None:
+    """For a table of all occasions, with marked and unmarked animals together."""
+    if table.column("mark"):
+        return
+    if len(by_mark := mark_columns(table)) > 1:
+        reason = "A column of counts for each batch mark. An animal that bears two marks must be in only one."
+        table.source.add("count", by_mark, reason, "columns", edit=True)
+    elif columns := table.named("mark"):
+        table.source.add(
+            "mark", columns[0], "Taken as a batch mark, which tells no animal from another.", "columns", edit=True
+        )
+        unmarked = [code for code in commonest_first(table.rows[columns[0]]) if code.lower() in (*NO, "u", "new", "na")]
+        if unmarked:
+            add_untagged(draft, unmarked, edit=True)
+    else:
+        choices = ", ".join(table.columns[:40])
+        table.source.offer("tag", "", f"Name the column of tags, one of: {choices}.", "columns", edit=True)
+
+
+def propose_count(table: FieldTable) -> None:
+    columns = count_columns(table)
+    if not columns or table.source.value("count", "columns") is not None:
+        return
+    if table.tags is not None and not (table.tags == "").any():
+        return
+    reason = "Guessed to be the number of animals in a row."
+    others = f" So might {', '.join(columns[1:])} be." * (len(columns) > 1)
+    table.source.add("count", columns[0], reason + others, "columns", edit=bool(others))
+
+
+def propose_two_samples(draft: Draft, captures: Captures, samples: Mapping[FieldTable, str]) -> None:
+    """Releases, recaptures and catch in tables of their own, as at a smolt trap."""
+    for table, role in samples.items():
+        table.describe(_ROLES[role])
+        table.source.add("occasion", "mark" if role == RELEASES else "recover", "", "constants")
+    draft.add("occasions", ["mark", "recover"], "The tagging sample, then the recovery sample.")
+    traced = captures.has_tags or _propose_batches(draft, samples)
+    if CATCH not in samples.values():
+        draft.ask("source", "No file has the unmarked catch, without which there is no abundance. Add it as a source.")
+    strata = [c for role in ("week", "place") for c in captures.named(role) if c.is_everywhere and c.distinct > 1]
+    weeks = [column for column in strata if named("week", [column.name]) or says("strat", column.name)]
+    if traced and weeks:
+        captures.map("stratum", weeks[0], "Guessed from its name.")
+    elif traced and captures.is_dated:
+        draft.add("stratum_by", "week", "Releases and catch are grouped by ISO week.", edit=True)
+    elif traced and strata:
+        captures.map("stratum", strata[0], "Guessed from its name.", edit=True)
+    if traced and (strata or captures.is_dated):
+        add_design(draft, "stratified", "releases, recaptures and catch are kept apart")
+    else:
+        add_design(draft, "closed", "there are two samples, and no recapture can be traced to a stratum")
+    years = [column for role in ("season", "year") for column in captures.named(role) if column.is_everywhere]
+    if years:
+        captures.map("season", years[0], "Each of its values is estimated separately.")
+    elif captures.is_dated:
+        propose_seasons_from_dates(draft, captures)
+
+
+def _propose_batches(draft: Draft, samples: Mapping[FieldTable, str]) -> bool:
+    """Say whether a recapture can be traced to its release."""
+    releases = [table for table, role in samples.items() if role == RELEASES]
+    later = [table for table, role in samples.items() if role == RECAPTURES]
+    catches = [table for table, role in samples.items() if role == CATCH]
+    links = [(release, table, _link(release, table)) for release in releases for table in later or catches]
+    if not all(link for _, _, link in links):
+        for table in (*releases, *later):
+            table.source.add("mark", "marked", "No column names each recapture's release.", "constants", edit=True)
+        return False
+    for release, table, link in links:
+        assert link
+        for source, column in zip((release, table), link, strict=True):
+            source.source.add("mark", column, "It names the release to which an animal belongs.", "columns")
+    for table in catches if later else ():
+        reason = (
+            "Taken as the unmarked catch alone. If it counts the recaptures too, map their `mark`, and drop their file."
+        )
+        table.describe(reason, edit=True)
+    for table in catches if not later else ():
+        released = pd.concat([release.codes(release.column("mark") or "") for release in releases])
+        cells = table.rows[table.column("mark") or ""]
+        table.describe("The catch, marked and unmarked.")
+        if never_released := commonest_first(cells[~table.codes(str(cells.name)).isin(released)]):
+            add_untagged(draft, never_released[:1], edit=True)
+    return True
+
+
+def _link(releases: FieldTable, recaptures: FieldTable) -> tuple[str, str] | None:
+    """The two columns that hold the same batches, and tell the most releases apart."""
+    merits = {}
+    for own in _batch_columns(releases):
+        released = set(releases.codes(own).str.lower()) - {""}
+        for other in _batch_columns(recaptures):
+            codes = recaptures.codes(other).str.lower()
+            found = set(codes) - {""}
+            if found and len(found & released) >= max(1, 0.7 * (len(found) - 1)):
+                merits[own, other] = (len(released), len(found & released), column_key(own) == column_key(other))
+    return max(merits, key=merits.__getitem__, default=None)
+
+
+def _batch_columns(table: FieldTable) -> list[str]:
+    words = "batch|mark|clip|dye|colou?r|releas|trial|group|lot|code"
+    columns = [c for c in table.columns if c in table.free or c == table.column("mark")]
+    return [c for c in columns if says(words, c) and not says("site|loc|run|origin|stage", c)]

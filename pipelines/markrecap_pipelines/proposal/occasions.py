@@ -1,0 +1,244 @@
+"""Proposes each record's season and occasion."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..cells.label_order import order_from_names
+from ..reading.headers import FILE, SHEET
+from .captures import Captures, Column
+from .column_names import says
+from .draft import Draft
+from .field_tables import FieldTable, commonest_first
+
+KNOWN_RELEASE = "release"
+_MOST_OCCASIONS = 45
+_SAYS_RECAPTURE = r"(?i)r|re(cap|trap|cov|sight)\w*|control|old"
+_YEAR = r"(?:^|\D)(?:19|20)\d\d(?:\D|$)"
+
+
+def propose_occasions(draft: Draft, captures: Captures, known_releases: Sequence[FieldTable] = ()) -> None:
+    """From a column if one names them, else from dates, else from the names of the files or sheets."""
+    for table in known_releases:
+        reason = "Taken as the first occasion, as it does not say when. Give it a `date` too, if you know it."
+        table.source.add("occasion", KNOWN_RELEASE, reason, "constants", edit=True)
+    if known_releases:
+        later = Captures([table for table in captures.tables if table not in known_releases])
+        _occasions_of(draft, later, one_season=True)
+        is_later = np.repeat([t not in known_releases for t in captures.tables], [len(t.rows) for t in captures.tables])
+        captures.occasions = pd.Series(KNOWN_RELEASE, captures.tags.index)
+        captures.occasions[is_later] = later.occasions.astype("str").to_numpy()
+        if order := draft.value("occasions"):
+            draft.add("occasions", [KNOWN_RELEASE, *order], "Put them in order of time.", edit=True)
+    else:
+        _occasions_of(draft, captures, one_season=False)
+
+
+def _occasions_of(draft: Draft, captures: Captures, *, one_season: bool) -> None:
+    column = captures.given("occasion") or _named_occasions(draft, captures)
+    if column is None and captures.is_dated:
+        _from_dates(draft, captures, one_season=one_season)
+        return
+    column = column or _unit_of_time(captures) or next(reversed(captures.origins()), None)
+    if column is None:
+        question = "Name the column that says in which sample an animal was caught."
+        for table in captures.tables:
+            table.source.offer("occasion", "", question, "columns", edit=True)
+        return
+    is_origin = column.name in (FILE, SHEET)
+    reason = f"Each {column.name[1:]} is taken as an occasion." if is_origin else "Guessed from its name."
+    captures.map("occasion", column, reason, edit=is_origin and order_from_names(commonest_first(column.codes)) is None)
+    captures.occasions = column.codes
+    if not one_season:
+        _seasons_around(draft, captures)
+    _order(draft, captures)
+
+
+def _named_occasions(draft: Draft, captures: Captures) -> Column | None:
+    for column in captures.named("occasion"):
+        if not column.is_everywhere or column.distinct < 2 or (column.codes == "").mean() > 0.5:
+            continue
+        if _tells_new_from_recaptured(captures, column):
+            if not captures.is_dated:
+                draft.ask("occasion", f"{column.name} only tells first captures from recaptures, so it is no occasion.")
+            continue
+        numbers_the_rows = column.distinct > max(20, len(column.codes) / 2)
+        if not numbers_the_rows and not _is_within_days(captures, column):
+            return column
+    return None
+
+
+def _tells_new_from_recaptured(captures: Captures, column: Column) -> bool:
+    """A second sample holds new animals too. Rows labelled as recaptures do not."""
+    if column.distinct > 6 or not captures.has_tags:
+        return False
+    again = column.codes.str.fullmatch(_SAYS_RECAPTURE)
+    if not again.any():
+        rare_first = commonest_first(column.codes)[::-1]
+        if len(rare_first) > 2 or not captures.is_dated or not _overlap(captures, column.codes):
+            return False
+        again = column.codes == captures.days.groupby(column.codes).mean()[rare_first].idxmax()
+    seen_before = captures.tags[again].isin(captures.tags[~again].dropna())
+    on_the_same_days = captures.days[again].isin(captures.days[~again].dropna()).mean() > 0.5
+    return bool(seen_before.mean() >= (0.4 if on_the_same_days else 0.9))
+
+
+def _is_within_days(captures: Captures, column: Column) -> bool:
+    """Such as the passes or rounds of each day's work, whose numbers come again on the next."""
+    if not captures.is_dated or not says("pass|round|check", column.name) or captures.named("primary"):
+        return False
+    return _overlap(captures, column.codes, captures.days.dt.year)
+
+
+def _overlap(captures: Captures, codes: pd.Series, seasons: pd.Series | None = None) -> bool:
+    """Whether most of a season's occasions start before the one before them has ended."""
+    keys = [captures.sites, captures.seasons if seasons is None else seasons, codes.mask(codes == "")]
+    days = captures.days.groupby(keys)
+    spans = (
+        pd.DataFrame({"start": days.quantile(0.1), "end": days.quantile(0.9)}).dropna().sort_values(["start", "end"])
+    )
+    ended = spans["end"].groupby(level=[0, 1]).shift()
+    return bool(ended.count() and (spans["start"] < ended).sum() > ended.count() / 2)
+
+
+def _unit_of_time(captures: Captures) -> Column | None:
+    columns = (column for role in ("day", "week", "month", "season", "year") for column in captures.named(role))
+    return next((column for column in columns if column.is_everywhere and column.distinct > 1), None)
+
+
+def _seasons_around(draft: Draft, captures: Captures) -> None:
+    """The column, or else the years, within which the occasions lie."""
+    given = captures.given("season")
+    primary = [column for column in captures.named("primary") if column.distinct > 1]
+    years = [*captures.named("year"), *captures.named("season")]
+    years.sort(key=lambda column: not (column.codes.str.contains(_YEAR).any() and says("season", column.name)))
+    origins = [column for column in captures.origins() if _starts_again(captures, column)]
+    for column in [given] if given else [*primary, *years, *origins]:
+        if not column.is_everywhere or _occasions_in_each(captures, column.codes) < 2:
+            continue
+        if column in primary and captures.is_dated and _overlap(captures, column.codes):
+            continue
+        reason = f"Each of its {column.distinct:,} values is estimated separately."
+        numbered_through = column.distinct > 1 and not _starts_again(captures, column)
+        are_few = column not in primary and column.distinct > 2 and _occasions_in_each(captures, column.codes) == 2
+        if are_few:
+            reason += " For survival, make it the `occasion` of an open study."
+        elif numbered_through:
+            reason += " Remove it to take all the occasions as one series."
+        captures.map("season", column, reason, edit=are_few or numbered_through or column.name in (FILE, SHEET))
+        captures.seasons = column.codes
+        if column in primary:
+            offer_robust_design(draft)
+        break
+    else:
+        if captures.is_dated and (
+            _overlap(captures, captures.occasions) or captures.occasions.nunique() > _MOST_OCCASIONS
+        ):
+            propose_seasons_from_dates(draft, captures)
+    if captures.is_dated and captures.occasions.nunique() > 2 and _overlap(captures, captures.occasions):
+        draft.ask(
+            "occasion", "The occasions overlap in their dates. Map the `site` or `season` in which they start again."
+        )
+
+
+def _starts_again(captures: Captures, column: Column) -> bool:
+    """Whether the same occasions come again under each of a column's values."""
+    return bool(column.codes.groupby(captures.occasions).nunique().mean() >= 1.5)
+
+
+def _occasions_in_each(captures: Captures, seasons: pd.Series) -> float:
+    return float(captures.occasions.groupby(seasons).nunique().median())
+
+
+def offer_robust_design(draft: Draft) -> None:
+    settings = {"methods": ["robust_design"], "options": {"robust_design": {"models": "auto"}}}
+    draft.offer("between_seasons", settings, "For survival from one season to the next:")
+
+
+def _order(draft: Draft, captures: Captures) -> None:
+    labels = [label for label in captures.occasions.unique() if label]
+    by_name = order_from_names(labels)
+    if len(labels) > 50 or (len(labels) != 2 and (by_name is not None or captures.is_dated)):
+        return
+    if by_name is None and captures.is_dated:
+        by_name = list(captures.days.groupby(captures.occasions).median()[labels].sort_values().index)
+    reason = "In order of time." if by_name else "As they first appear. Put them in order of time."
+    draft.add("occasions", by_name or labels, reason, edit=not by_name)
+
+
+def _from_dates(draft: Draft, captures: Captures, *, one_season: bool) -> None:
+    days = captures.days
+    if _is_yearly(captures):
+        reason = (
+            "Animals are mostly seen again in later years, so each year is one occasion. "
+            'To estimate each year apart, use "day", and set `season_start`.'
+        )
+        is_settled = days.groupby([captures.sites, days.dt.year]).nunique().max() == 1
+        draft.add("occasion_by", "year", "There is one survey a year." if is_settled else reason, edit=not is_settled)
+        captures.occasions = days.dt.year.astype("str")
+        return
+    if not one_season:
+        columns = [c for role in ("season", "year") for c in captures.named(role) if c.is_everywhere]
+        column = captures.given("season") or next((c for c in columns if c.codes.str.contains(_YEAR).any()), None)
+        if (
+            column
+            and (says("season", column.name) or _season_start(days) == "01-01")
+            and days.groupby(column.codes).nunique().median() > 2
+        ):
+            captures.map("season", column, f"Each of its {column.distinct:,} values is estimated separately.")
+            captures.seasons = column.codes
+        elif days.groupby(_years_of_seasons(days)).nunique().median() > 2:
+            propose_seasons_from_dates(draft, captures)
+    for period in ("day", "week", "month"):
+        captures.occasions = days.dt.to_period(period[0].upper()).astype("str").fillna("")
+        if captures.occasions.groupby([captures.sites, captures.seasons]).nunique().quantile(0.75) <= _MOST_OCCASIONS:
+            break
+    reason = f"No column names the occasions, so each {period} with records is one."
+    in_bouts = period == "day" and _come_in_bouts(captures)
+    if in_bouts:
+        reason += " The days come in bouts: a calendar can make each bout one occasion, or one season."
+    draft.add("occasion_by", period, reason, edit=period != "day" or in_bouts)
+
+
+def _is_yearly(captures: Captures) -> bool:
+    """Whether recaptures are more often in another year than in another month of the same one."""
+    years = captures.days.dt.year
+    if years.nunique() < 3 or _season_start(captures.days) != "01-01" or not captures.has_tags:
+        return False
+    seen = pd.DataFrame({"tag": captures.tags, "year": years, "day": captures.days}).dropna().drop_duplicates()
+    animal_years = len(seen.drop_duplicates(["tag", "year"]))
+    return bool(animal_years - seen["tag"].nunique() >= len(seen) - animal_years)
+
+
+def _come_in_bouts(captures: Captures) -> bool:
+    days = pd.DataFrame({"site": captures.sites, "season": captures.seasons, "day": captures.days}).drop_duplicates()
+    pauses = days.sort_values("day").groupby(["site", "season"])["day"].diff().dt.days.dropna()
+    return bool((pauses == 1).mean() >= 0.4 and (pauses >= 10).any())
+
+
+def propose_seasons_from_dates(draft: Draft, captures: Captures) -> None:
+    """Where the records span more than a year."""
+    days = captures.days
+    since_first = (days - days.min()).dt.days
+    # A mistyped year must not make a second season.
+    if not days.count() or since_first.quantile(0.99) - since_first.quantile(0.01) < 330:
+        return
+    start = _season_start(days)
+    reason = "Each year from this month and day is a season, and is estimated separately. Remove it for one series."
+    draft.add("season_start", start, reason, edit=True)
+    captures.seasons = _years_of_seasons(days).astype("str").fillna("")
+
+
+def _years_of_seasons(days: pd.Series) -> pd.Series:
+    years: pd.Series = days.dt.year - (days.dt.month < int(_season_start(days)[:2]))
+    return years
+
+
+def _season_start(days: pd.Series) -> str:
+    """The new year, unless the work runs through it and has a pause in another month."""
+    shares = days.dt.month.value_counts(normalize=True).reindex(range(1, 13), fill_value=0)
+    quiet = [month for month in range(1, 13) if shares[month] < 0.005]
+    if not quiet or 1 in quiet or 12 in quiet:
+        return "01-01"
+    return f"{quiet[len(quiet) // 2]:02}-01"

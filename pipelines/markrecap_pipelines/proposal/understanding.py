@@ -1,0 +1,121 @@
+"""Says what was understood of the files, so that a wrong reading is plain at once."""
+
+import datetime
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from markrecap_estimators.data import CatchSummary, Data, Histories, StratifiedTable
+from markrecap_estimators.registry import subgroups
+
+from ..commands.terminal import plural, table
+from ..ingest.season_index import UNASSIGNED
+from ..kinds import kind_of
+from ..project.study import Study
+from ..seasons.manifest import Occasion
+from .trial import Trial
+
+_MOST_SAMPLES, _MOST_ROWS = 12, 30
+
+
+def understanding(trial: Trial) -> Iterator[str]:
+    """A line for each season, site and subgroup, and the occasions of the largest."""
+    if trial.study is None or trial.error:
+        yield "The files cannot be read as proposed until the EDIT lines are settled."
+        return
+    yield f"Understood as {kind_of(trial.study).title}" + ", with the lines that EDIT offers" * trial.took_offers + ":"
+    samples = [
+        (
+            manifest.season,
+            label or site,
+            data,
+            [o for o in manifest.occasions if o.site in ("", site) or f"{site} ".startswith(f"{o.site} ")],
+        )
+        for manifest, by_site in trial.seasons
+        for site, whole in by_site.items()
+        for label, data in (subgroups(whole) if isinstance(whole, Histories) else {None: whole}).items()
+    ]
+    largest = sorted(range(len(samples)), key=lambda at: _animals(samples[at][2]))[-_MOST_SAMPLES:]
+    shown = [samples[at] for at in sorted(largest)]
+    for season, label, data, occasions in shown:
+        yield f"  {_name(season, label)}: {_counts(data)}{_span(occasions) * (trial.study.design != 'stratified')}"
+    if hidden := len(samples) - len(shown):
+        yield f"  and {hidden:,} smaller ones, in {plural(len({season for season, *_ in samples}), 'season')} in all"
+    if shown:
+        season, label, data, occasions = max(reversed(shown), key=lambda sample: _animals(sample[2]))
+        yield from ["", f"  {_name(season, label)}:"] if len(samples) > 1 else [""]
+        yield from (f"  {line}" for line in _by_occasion(data, occasions, trial.study))
+    yield from _accounts(trial)
+
+
+def _name(season: str, label: str | None) -> str:
+    return f"season {season}" + f", {label}" * bool(label)
+
+
+def _catch(data: Histories | CatchSummary) -> tuple[np.ndarray, np.ndarray]:
+    if isinstance(data, CatchSummary):
+        return data.catch, data.recaptures
+    return data.frequency @ data.caught, data.frequency @ (data.caught & (data.caught.cumsum(axis=1) > 1))
+
+
+def _animals(data: Data) -> float:
+    if isinstance(data, Histories | CatchSummary):
+        catch, recaptures = _catch(data)
+        return float(catch.sum() - recaptures.sum())
+    return float(data.tags_released.sum()) if isinstance(data, StratifiedTable) else 0
+
+
+def _counts(data: Data) -> str:
+    if isinstance(data, StratifiedTable):
+        return (
+            f"{data.tags_released.sum():,.0f} released, {data.recaptures.sum():,.0f} recaptured, "
+            f"{data.unmarked_catch.sum():,.0f} unmarked, "
+            f"in {len(data.tagging_strata)} by {len(data.recovery_strata)} strata"
+        )
+    if not isinstance(data, Histories | CatchSummary):
+        return "read"
+    lost = data.frequency @ data.lost if isinstance(data, Histories) else data.losses.sum()
+    counts = [plural(round(_animals(data)), "animal"), plural(round(_catch(data)[1].sum()), "recapture")]
+    return ", ".join([*counts, *[f"{lost:,.0f} not released"] * bool(lost), plural(len(data.occasions), "occasion")])
+
+
+def _span(occasions: Sequence[Occasion]) -> str:
+    days = [occasion.day for occasion in occasions if occasion.day is not None]
+    return f", {_date(min(days))} to {_date(max(days))}" if days else ""
+
+
+def _date(day: float | None) -> str:
+    return "" if day is None else str(datetime.date(1970, 1, 1) + datetime.timedelta(days=day // 1))
+
+
+def _by_occasion(data: Data, occasions: Sequence[Occasion], study: Study) -> list[str]:
+    """Data that have no catch by occasion are shown as their kind shows them in a report."""
+    header: Sequence[str]
+    rows: list[Sequence[object]]
+    if isinstance(data, Histories | CatchSummary):
+        dates = {occasion.label: _date(occasion.day) for occasion in occasions if _date(occasion.day) != occasion.label}
+        header = ("occasion", "date", "caught", "recaptures")
+        rows = [
+            (label, dates.get(label), *counts) for label, *counts in zip(data.occasions, *_catch(data), strict=True)
+        ]
+    elif detail := next(kind_of(study).details(data, study.design), None):
+        header, rows = detail.columns, list(detail.rows)
+    else:
+        return []
+    cells = [[f"{cell:,.10g}" if isinstance(cell, float) else cell for cell in row] for row in rows]
+    lines = table(header, cells[:_MOST_ROWS], header[1:]).splitlines()
+    return lines + [f"and {len(rows) - _MOST_ROWS:,} more"] * (len(rows) > _MOST_ROWS)
+
+
+def _accounts(trial: Trial) -> Iterator[str]:
+    yield ""
+    if trial.rows:
+        outcomes = [f"{rows:,} {outcome.replace('_', ' ')}" for outcome, rows in trial.rows.most_common()]
+        yield f"  Rows: {', '.join(outcomes)}."
+    if trial.findings:
+        found = [f"{len(values):,} {rule}" for rule, values in trial.findings.items()]
+        yield f"  Findings, which `markrecap check` lists: {', '.join(found)}."
+    if stopped := [manifest.season for manifest in trial.stopped if manifest.season != UNASSIGNED]:
+        yield f"  Cannot be estimated as yet: season {', '.join(stopped)}."
+    if trial.untried:
+        yield f"  Not tried: the {plural(trial.untried, 'season')} before these."
