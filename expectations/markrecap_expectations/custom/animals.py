@@ -169,7 +169,9 @@ class ExpectAnimalsToKeepTheirSex(RowExpectation):
     """Expect an animal to be of one sex, in the records that give one."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        return _changes(rows, "sex", "animal", same=dict.fromkeys(_UNKNOWN, "") | _SEXES)
+        # Where the sexes are numbered 1 and 2, as in ISO 5218, 0 and 9 are for animals that were not sexed.
+        unsexed = ["0", "9"] if {"1", "2"} <= set(rows["sex"].unique()) else []
+        return _changes(rows, "sex", "animal", same=dict.fromkeys([*_UNKNOWN, *unsexed], "") | _SEXES)
 
 
 def _changes(rows: pd.DataFrame, column: str, *identity: str, same: dict[str, str] | None = None) -> pd.DataFrame:

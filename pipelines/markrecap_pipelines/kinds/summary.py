@@ -28,9 +28,9 @@ UNMARKED_NAME = f"{_NUMBER_OF}(unmarked|untagged|unclipped)( catch| fish| animal
 _NEW_NAMES = (UNMARKED_NAME, f"{_NUMBER_OF}new( catch| fish| animals| captures)?", "u ?[it]?")
 _BY_COLOUR = r"(?!.*\b(rate|percent|prop\w*|date|days?|eff\w*)\b)(recap\w* .+|.+ recap\w*)"
 _LOSS_NAME = f"{_NUMBER_OF}(losses|lost|deaths?|dead|died|removed|removals?|morts?|mortality|mortalities|killed)"
-_RELEASE_NAME = f"{_NUMBER_OF}(released|releases|returned)"
+_RELEASE_NAME = f"{_NUMBER_OF}(released|releases|returned|ret(urned)? ?marks|marks returned)"
 # Each of these means another thing in another textbook, so its values decide.
-_OF_MARKS = r"[mr] ?[it]?|.*\b(marked|tagged|marks|at large)\b.*|mark"
+_OF_MARKS = r"[mr] ?[it]?|.*\b(marked|tagged|marks|at large)\b.*|(new)?marks?"
 OCCASION_NAMES = ("occasion", "sample", "period", "date", "day", "week", "night|visit|session|pass|month|[it]", "year")
 _COUNTS = ["catch", "recaptures", "losses"]
 

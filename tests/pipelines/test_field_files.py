@@ -1,0 +1,35 @@
+"""Habits of real field files, on invented data."""
+
+import json
+
+import pytest
+
+from markrecap_pipelines import read_sample
+from tests.pipelines.projects import Site
+
+
+@pytest.mark.parametrize(("first", "other", "changes"), [("0", "2", 0), ("2", "2", 1), ("0", "0", 1)])
+def test_zero_is_no_sex_only_where_the_sexes_are_one_and_two(tmp_path, first, other, changes):
+    site = Site(tmp_path).write("hares.csv", f"tag,night,sex\nA1,1,{first}\nA2,1,{other}\nA1,2,1\nA2,2,{other}\n")
+    site.write(
+        "markrecap.toml",
+        """
+        [studies.hares]
+        design = "closed"
+        source = "hares.csv"
+        columns = { tag = "tag", occasion = "night", sex = "sex" }
+        """,
+    )
+    findings = json.loads(site.call("check", "--format", "json").stdout)["findings"]
+    assert [finding["rule"] for finding in findings] == ["sex_changed"] * changes
+
+
+@pytest.mark.parametrize(
+    ("column", "counts", "losses"), [("retmarks", (48, 59, 55), [2, 1, 0]), ("newmarks", (50, 48, 35), [0, 0, 0])]
+)
+def test_marks_returned_or_newly_given_in_counts_by_occasion(tmp_path, column, counts, losses):
+    rows = [
+        f"{at + 1},{caught},{again},{counts[at]}\n" for at, (caught, again) in enumerate([(50, 0), (60, 12), (55, 20)])
+    ]
+    (tmp_path / "pond.csv").write_text(f"t,caught,recaps,{column}\n" + "".join(rows))
+    assert read_sample(tmp_path / "pond.csv", None).losses.tolist() == losses
