@@ -83,15 +83,15 @@ def change_since_reading(project: Project, store: Store, study: str, index: Seas
     return "Its settings, or the installed methods or rules, have changed since it was last read in full."
 
 
-def _unpublished(project: Project, store: Store, reviewer: Reviewer, review: StudyReview) -> list[str]:
+def not_yet_estimated(store: Store, study: str, index: SeasonIndex) -> str | None:
+    entries = [entry for entry in index.seasons if entry.season != UNASSIGNED]
+    pending = [entry.season for entry in entries if not current_manifest(store, "estimates", study, entry)]
+    return f"{seasons_named(pending)} read, but not yet estimated." if pending else None
+
+
+def _unpublished(project: Project, store: Store, reviewer: Reviewer, review: StudyReview) -> list[str | None]:
     study, index = review.study, reviewer.indexes[review.study]
-    entries = index.seasons if index and study in project.studies else []
-    pending = [
-        entry.season
-        for entry in entries
-        if entry.season != UNASSIGNED and not current_manifest(store, "estimates", study, entry)
-    ]
-    lags = [f"{seasons_named(pending)} read, but not yet estimated."] if pending else []
+    lags = [not_yet_estimated(store, study, index) if index and study in project.studies else None]
     if review.losses:
         lags.append(f"The next run will publish a loss. {' '.join(review.losses)}")
     elif is_behind(project, store, reviewer, study):

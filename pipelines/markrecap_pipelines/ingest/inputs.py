@@ -8,6 +8,7 @@ from pathlib import Path
 from markrecap_estimators.errors import InputError, suggest
 from markrecap_estimators.registry import find_method
 from markrecap_expectations.rules import rules
+from markrecap_warehouse.urls import without_passwords
 
 from ..file_errors import explain_file_error
 from ..project.loading import PROJECT_FILE, Project
@@ -117,7 +118,7 @@ def _one_file(project: Project, name: str, place: str) -> Path:
     if not path.is_file():
         nearby = sorted(other.name for other in path.parent.glob("*") if other.is_file())
         hint = suggest(path.name, nearby) if nearby else "Paths are relative to the project file."
-        raise InputError(f"{place}: no file matches '{name}'. {hint}")
+        raise InputError(f"{place}: no file matches '{without_passwords(name)}'. {hint}")
     return path
 
 
@@ -135,4 +136,9 @@ def _matches(project: Project, pattern: str, place: str, reserved: set[Path | No
         if path.is_file() and path not in reserved and not path.name.startswith("~$")
         if not project.is_own_file(path)
     ]
+    if not paths and any(project.is_own_file(project.folder / name) for name in found):
+        raise InputError(
+            f"{place}: no file matches '{pattern}', as a glob never matches what markrecap writes, such as exports/ "
+            "and reports/. Keep the sources in another folder, or name each file."
+        )
     return paths or [_one_file(project, pattern, place)]

@@ -8,8 +8,8 @@ import dagster as dg
 from markrecap_warehouse.migrate import MIGRATIONS
 from markrecap_warehouse.schema import VIEWS
 
-from ..audit.status import change_since_reading
-from ..ingest.season_index import load_index
+from ..audit.status import change_since_reading, not_yet_estimated
+from ..ingest.season_index import SeasonIndex, load_index
 from ..project.loading import Project, load_project
 from ..publishing.membership import project_warehouse
 from ..publishing.versions import Latest, Publication, draw_reports, publish
@@ -33,7 +33,7 @@ def publication_assets(project: Project, naming: Naming) -> list[dg.AssetsDefini
         metadata={COLUMN_SCHEMA: warehouse_schema(VIEWS["current_estimates"].columns)},
         check_specs=[
             dg.AssetCheckSpec("nothing_is_held_back", asset=key, description="No season is blocked, failed or lost."),
-            dg.AssetCheckSpec("sources_are_current", asset=key, description="No file changed since it was read."),
+            dg.AssetCheckSpec("sources_are_current", asset=key, description="The results are those of today's files."),
         ],
     )
     def warehouse(context: dg.AssetExecutionContext) -> Iterator[Any]:
@@ -43,11 +43,15 @@ def publication_assets(project: Project, naming: Naming) -> list[dg.AssetsDefini
             # A study that was added or removed since the definitions were loaded must not be taken for the opposite.
             now = project if is_part_of_request(context.run) else load_project(project.folder)
             studies = now.select(request.studies)
-            outdated = {} if is_part_of_request(context.run) else _outdated(now, store, studies)
+            # `markrecap run` has just read the sources and estimated the seasons. A backfill need have done neither.
+            unchecked = [] if is_part_of_request(context.run) else studies
+            indexes = {study: index for study in unchecked if (index := load_index(store, study))}
+            outdated = _outdated(now, store, indexes)
+            pending = {study: not_yet_estimated(store, study, index) for study, index in indexes.items()}
             publication = publish(
                 now, store, studies, request.run_id, request.seasons, accept_loss=request.accept_loss, cautions=outdated
             )
-        checks = [_held_back_check(publication, studies), _sources_check(outdated)]
+        checks = [_held_back_check(publication, studies), _sources_check(outdated, pending)]
         for check in checks:
             if not check.passed:
                 context.log.warning(check.description)
@@ -86,8 +90,7 @@ def _data_version(latest: Latest) -> dg.DataVersion:
     return dg.DataVersion(short(sorted((*key, version.manifest) for key, version in latest.items())))
 
 
-def _outdated(project: Project, store: Store, studies: Sequence[str]) -> dict[str, str]:
-    indexes = {study: index for study in studies if (index := load_index(store, study))}
+def _outdated(project: Project, store: Store, indexes: Mapping[str, SeasonIndex]) -> dict[str, str]:
     changes = {study: change_since_reading(project, store, study, index) for study, index in indexes.items()}
     return {
         study: f"These results were published from an outdated snapshot. {change} Use `markrecap run`, or materialise "
@@ -97,13 +100,13 @@ def _outdated(project: Project, store: Store, studies: Sequence[str]) -> dict[st
     }
 
 
-def _sources_check(outdated: Mapping[str, str]) -> dg.AssetCheckResult:
-    said = " ".join(f"{study}: {text}" for study, text in outdated.items())
+def _sources_check(outdated: Mapping[str, str], pending: Mapping[str, str | None]) -> dg.AssetCheckResult:
+    said = " ".join(f"{study}: {text}" for study, text in [*outdated.items(), *pending.items()] if text)
     return dg.AssetCheckResult(
         check_name="sources_are_current",
-        passed=not outdated,
+        passed=not said,
         severity=dg.AssetCheckSeverity.WARN,
-        description=said or "The files are as they were read.",
+        description=said or "The results are those of today's files.",
     )
 
 

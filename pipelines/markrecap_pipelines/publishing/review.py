@@ -88,7 +88,10 @@ class Reviewer:
     ) -> list[StudyReview]:
         """These studies and, unless `seasons` are named, those that would be retired."""
         reviews = [self._review(study, seasons, accept_loss) for study in studies]
-        return reviews + [self._review_removed(study, accept_loss) for study in self.removed_studies() if not seasons]
+        # Accepting the loss of a study that was named accepts no other.
+        accept_removal = accept_loss and set(studies) == self._project.studies.keys()
+        removed = [] if seasons else self.removed_studies()
+        return reviews + [self._review_removed(study, accept_removal) for study in removed]
 
     def lost_releases(self) -> list[str]:
         """A sentence for each release whose reports are in the project, and which the warehouse lacks."""

@@ -21,7 +21,7 @@ MISSING += [] if shutil.which("redis-server") else ["redis-server"]
 pytestmark = pytest.mark.skipif(bool(MISSING), reason=f"the cluster needs {', '.join(MISSING)}: see `make cluster`")
 
 SECRET = "sw0rdfish"
-FIT = "markrecap_pipelines.seasons.estimates:_fit"
+FIT = "markrecap_pipelines.seasons.estimates:fit_samples"
 IMPATIENT = [(changed, "markrecap_pipelines.orchestration.cluster:_ANSWER_SECONDS", 4)]
 AS_ON_WINDOWS = (changed, "markrecap_pipelines.commands.worker:sys", SimpleNamespace(platform="win32"))
 SETTINGS = """

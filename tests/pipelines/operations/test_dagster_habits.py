@@ -71,6 +71,8 @@ def test_a_backfill_from_an_outdated_snapshot_says_so(finished, instance):
     assert failed.keys() == {"sources_are_current"}
     assert "pond.csv" in failed["sources_are_current"].description
     assert "outdated snapshot" in report(finished)
+    failed = materialise(finished, instance, INGEST) | materialise(finished, instance, PUBLICATION)
+    assert failed["sources_are_current"].description == "pond: Season 2024 is read, but not yet estimated."
 
 
 def test_only_a_season_that_changed_is_stale(finished, instance):

@@ -39,6 +39,7 @@ def files(folder):
     return {path.relative_to(folder) for path in folder.rglob("*.*") if "__pycache__" not in path.parts}
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="runs the installed command as a Python script")
 @pytest.mark.parametrize("origin", [wheel, git_url])
 def test_an_installed_copy_runs_the_demo_with_no_network(tmp_path, origin):
     source, target = tmp_path / "source", tmp_path / "target"

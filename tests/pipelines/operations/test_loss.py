@@ -156,3 +156,4 @@ def test_a_glob_matches_nothing_that_markrecap_writes(finished):
     finished.call("release", "first")
     edit_settings(finished, '"pond.csv"', '"**/*"').call("run")
     assert finished.sql("SELECT DISTINCT file FROM sources") == [("pond.csv",)]
+    assert "never matches" in edit_settings(finished, "**/*", "exports/*/*.csv").call("run", status=2).stderr

@@ -14,7 +14,7 @@ from tests.pipelines.operations.processes import KILL, Command, disk_full, held,
 from tests.pipelines.projects import Site, pond_records
 
 SAVE = "markrecap_pipelines.orchestration.season_assets:save_manifest"
-FIT = "markrecap_pipelines.seasons.estimates:_fit"
+FIT = "markrecap_pipelines.seasons.estimates:fit_samples"
 LOAD = "markrecap_warehouse.databases:DuckDB.load"
 DRAW = "markrecap_pipelines.reports.folder:ReportFolder.write"
 TABLES = "dagster._core.storage.schedules.sqlite.sqlite_schedule_storage:stamp_alembic_rev"

@@ -38,6 +38,7 @@ def test_a_misplaced_url_is_not_echoed_with_its_password(site, text):
     refused(site.pond().write("markrecap.toml", f'warehouse = "{text}"\ncluster = "{text}"\n'), "run")
     for old in ('"closed"', '"pond.csv"', '"schnabel"'):
         refused(edit_settings(site.pond(), old, f'"{text}"'), "run")
+    assert SECRET not in edit_settings(site.pond(), "pond.csv", text).call("status", status=1).stdout
     refused(add_settings(site.pond(), f'[store]\nurl = "{text}"\n'), "run")
     for arguments in (
         ["run", text],
