@@ -83,7 +83,7 @@ class Fit:
         problem, start = self.problem.weighted(frequency), self.point
         if self.flat.size:
             start = problem.start + (start - problem.start) * min(
-                1, 3 / max(_largest(problem, start - problem.start), 1)
+                1, 3 / max(largest_logit(problem, start - problem.start), 1)
             )
         inverse = self.spread @ self.spread.T + self.flat @ self.flat.T
         point, value, converged = _climb(problem, start, inverse)
@@ -157,7 +157,7 @@ def descend(problem: Problem, point: Floats, inverse: Floats) -> Floats:
     return point
 
 
-def _largest(problem: Problem, step: Floats) -> float:
+def largest_logit(problem: Problem, step: Floats) -> float:
     return max(float(np.abs(logits).max(initial=0)) for logits in problem.logits(step))
 
 
@@ -211,7 +211,7 @@ def _bfgs(problem: Problem, point: Floats, inverse: Floats, enough: float = 0) -
             break
         step = -inverse @ gradient
         if step @ step > _LONGEST_STEP**2:
-            step *= _LONGEST_STEP / max(_largest(problem, step), _LONGEST_STEP)
+            step *= _LONGEST_STEP / max(largest_logit(problem, step), _LONGEST_STEP)
         for _ in range(20):
             new_value, new_gradient = problem(point + step)
             # The last term allows for rounding, which hides the gain of the final steps.

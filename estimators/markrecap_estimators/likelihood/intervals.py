@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..data import Floats
 from ..results import Estimate
 from ..rows import Z95, possible_part
+from .fitting import largest_logit
 from .profile import Profile, mean_logit
 from .quantities import Quantities, Row, Standing, values_at
 from .ranking import Ranking
@@ -22,6 +23,8 @@ _DOUBTFUL_LOGIT = 0.5
 _DOUBTFUL_LEAN = 0.15
 # It is doubtful too where a parameter on the boundary accounts for this share of the variance.
 _DOUBTFUL_SHARE = 0.01
+# And where this share comes from a ridge, along which some other logit is doubtful.
+_RIDGE_SHARE = 0.1
 # Each profile costs some tens of evaluations for every coefficient, so a large model gets fewer.
 _PROFILED_COEFFICIENTS = 2_000
 # A candidate with less weight than this is not profiled.
@@ -81,9 +84,20 @@ class Intervals:
         logit_error = power * error / value / (1 - typical) if typical < 1 else math.inf
         beside_edge = self.ranking.weights @ self.from_edges[:, at] > _DOUBTFUL_SHARE * error**2
         doubtful = logit_error > _DOUBTFUL_LOGIT or logit_error * abs(1 - 2 * typical) > _DOUBTFUL_LEAN
-        if (doubtful or beside_edge) and (profiled := self.profiled(at, row, estimate)):
+        on_ridge = self.ranking.weights @ self._from_ridges[:, at] > _RIDGE_SHARE * error**2
+        if (doubtful or beside_edge or on_ridge) and (profiled := self.profiled(at, row, estimate)):
             return profiled, (profiled.ci_upper or 0) ** power - (profiled.ci_lower or 0) ** power > _WIDE_PROFILE
         return estimate, logit_error > _WIDE_LOGIT
+
+    @cached_property
+    def _from_ridges(self) -> Floats:
+        """The variance from directions so poorly determined that the likelihood is not quadratic along them."""
+        variances = np.zeros(self.values.shape)
+        for model, profile in self.profiles.items():
+            fit, slopes = profile.fit, self._with_means(self.reported[model].slope.T)
+            ridges = [largest_logit(fit.problem, axis) > _DOUBTFUL_LOGIT for axis in fit.spread.T]
+            variances[model] = self.ranking.c_hat * (slopes[np.array(ridges, bool)] ** 2).sum(axis=0)
+        return variances
 
     @cached_property
     def _intervals(self) -> Floats:

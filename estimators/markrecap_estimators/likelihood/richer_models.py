@@ -81,6 +81,8 @@ def extended(formula: Formula, term: str, subgroups: int, *, crossed: bool = Fal
     """The formula with this term; if `crossed`, for each subgroup that the formula tells apart."""
     by_subgroup = subgroups > 1 and "subgroup" in formula.names
     added = f"subgroup*{term}" if crossed and by_subgroup and term != "subgroup" else term
+    if added != term and any(len(each) == 1 and str(each[0]) == term for each in formula.terms):
+        added = f"subgroup:{term}"
     is_plain = formula.names <= {"subgroup"} and (added != term or not by_subgroup)
     return Formula.parse(formula.parameter, f"~{added}" if is_plain else f"{formula.text} + {added}")
 

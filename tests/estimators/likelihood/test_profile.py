@@ -1,10 +1,13 @@
 """Profile limits against a likelihood that is written out here and maximised by scipy."""
 
+import zlib
+
 import numpy as np
 import pytest
 import scipy
 
-from markrecap_estimators import Histories, cjs, multistate, simulate_open
+from benchmarks.scenarios.likelihood import robust
+from markrecap_estimators import Histories, cjs, multistate, robust_design, simulate_open
 from markrecap_estimators.likelihood.profile import Profile
 
 CUT = scipy.stats.chi2.ppf(0.95, 1)
@@ -67,6 +70,14 @@ def test_a_move_that_none_made_has_the_binomial_upper_limit():
     row = multistate(data).get("movement_probability", occasion="1", from_stratum="1", to_stratum="2")
     assert (row.status, row.ci_lower) == ("boundary", 0)
     assert row.ci_upper == pytest.approx(1 - np.exp(-CUT / 100), rel=0.01)
+
+
+def test_a_survival_on_a_ridge_with_a_vague_emigration_is_profiled():
+    rng = np.random.default_rng(zlib.crc32(b"true: robust, 150 animals, Markovian emigration of 0.2 and 0.6"))
+    data = [robust(rng, population=150, stay_away=0.6).data for _ in range(3)][-1]
+    row = robust_design(data, movement="~away", fit_tests=False).get("mean_survival")
+    assert row.estimate + 2 * row.se < 0.8 < row.ci_upper
+    assert row.interval == "profile likelihood"
 
 
 def test_a_count_beside_a_boundary_does_not_take_it_as_known(monkeypatch):
