@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..reports.numbers import EstimateRow
 from .terminal import ProjectFolder, Seasons, Studies, plural, show, show_table, tell, wrapped
 
 if TYPE_CHECKING:
@@ -72,6 +71,8 @@ def run(
 
 def _headlines(store: "Store", summary: "RunSummary", notes: list[str]) -> Iterator[list[str | None]]:
     """The latest few seasons of each study. The reasons for their statuses are added to `notes`, and numbered."""
+    from ..reports.numbers import EstimateRow
+
     for name, manifests in summary.seasons.items():
         for manifest in [manifest for manifest in manifests if manifest.state != "unassigned"][-_SEASONS_SHOWN:]:
             if manifest.state != "published":

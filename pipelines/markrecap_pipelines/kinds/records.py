@@ -130,6 +130,7 @@ class RecordKind(Kind):
         return used.assign(lost=used["lost"] | lost_later)
 
     def unchecked_rows_in_use(self, rows: pd.DataFrame) -> pd.DataFrame:
+        rows = rows.filter(regex=f"{_NEEDED_TO_BUILD}|^date$")
         rows = rows[rows["occasion_order"] >= 0].sort_values("date", kind="stable")
         is_repeat = (rows["animal"] >= 0) & rows.duplicated(["animal", "occasion_order"])
         return self.used_rows(rows[~is_repeat], rows[is_repeat]).sort_index()

@@ -19,6 +19,7 @@ from .ingest_assets import UnreadableStudy, ingest_assets, register_seasons
 from .instance import open_instance
 from .jobs import ingest_job, publish_job, resolved, seasons_job
 from .naming import Naming, partition_key
+from .processes import Processes
 from .publication_assets import publication_assets
 from .request import Request
 from .season_assets import SeasonsStopped, season_assets
@@ -84,7 +85,10 @@ class Launcher:
                 yield from in_batches((by_key[key] for key in neighbours), longest)
 
     def seasons(
-        self, batches: Sequence[tuple[str, list[SeasonEntry]]], starting: Callable[[str, list[SeasonEntry]], None]
+        self,
+        batches: Sequence[tuple[str, list[SeasonEntry]]],
+        starting: Callable[[str, list[SeasonEntry]], None],
+        processes: Processes | None,
     ) -> None:
         """One run for each batch of a study's seasons: here in turn, or several at once on the cluster."""
         cluster = self._project.settings.cluster
@@ -92,7 +96,7 @@ class Launcher:
             for study, batch in batches:
                 starting(study, batch)
                 versions = StepVersions.of(self._project.studies[study])
-                assets = season_assets(self._naming, study, self._project.store_url, versions)
+                assets = season_assets(self._naming, study, self._project.store_url, versions, processes=processes)
                 with suppress(SeasonsStopped):
                     self._run(resolved(seasons_job(self._naming, study, assets), assets), self._range_tags(batch))
             return

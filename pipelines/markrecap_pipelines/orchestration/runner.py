@@ -21,6 +21,7 @@ from ..reports import reports_are_current
 from ..seasons.manifest import SeasonManifest, current_manifest
 from ..store import Store, StoreError
 from .locking import WAITING, project_lock
+from .processes import Processes, started_processes
 from .request import Request
 from .settling import wait_until_written
 
@@ -109,6 +110,7 @@ class _Run:
     ) -> None:
         self._project, self._request, self._progress = project, request, progress
         self._deployment, self._resources = deployment, resources
+        self._processes: Processes | None = None
         # A wrong URL is refused here, before anything is made.
         self._store, self._warehouse_url = Store(project.store_url), project.warehouse_url
         self._indexes = Indexes(self._store)
@@ -134,6 +136,7 @@ class _Run:
         if not changed:
             return
         self._progress(f"Reading {', '.join(changed)}")
+        self._start_processes()
         faults = self._launcher.ingest(changed)
         for study in changed:
             self._studies[study] = False
@@ -187,9 +190,10 @@ class _Run:
         for study, entries in chosen.items():
             pending = [entry for entry in entries if self._request.force or not self._is_done(study, entry)]
             if pending and (index := self._indexes[study]):
+                self._start_processes()
                 batches += [(study, batch) for batch in self._launcher.ranges(study, index, pending)]
         if batches:
-            self._launcher.seasons(batches, self._announce)
+            self._launcher.seasons(batches, self._announce, self._processes)
         return [entry for _, batch in batches for entry in batch]
 
     def publish(self, comparison: _Comparison, has_new_results: bool) -> bool:
@@ -218,6 +222,11 @@ class _Run:
         from .launching import open_launcher
 
         return self._resources.enter_context(open_launcher(self._project, self._request, self._deployment))
+
+    def _start_processes(self) -> None:
+        """As soon as there seems to be work for them, so that their imports go on beside ours."""
+        if self._processes is None and not self._project.settings.cluster:
+            self._processes = self._resources.enter_context(started_processes(self._project.store_url))
 
     def _look_at(self, study: str, *, force: bool = False, settle: bool = False) -> None:
         """Note whether the study must be read, or why it cannot be."""

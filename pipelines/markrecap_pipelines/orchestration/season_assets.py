@@ -1,23 +1,25 @@
 """The assets that are partitioned by season. They need only the store, so they can run on any machine."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Any
 
 import dagster as dg
 
 from markrecap_warehouse.schema import VIEWS
 
-from ..code_versions import CodeVersions
 from ..ingest.season_index import SeasonEntry, load_index
 from ..project.loading import Project
-from ..seasons.manifest import SeasonManifest, Stage, current_manifest, each_alone, load_manifest, save_manifest
-from ..store import Store, machine_fault
+from ..seasons.manifest import SeasonManifest, Stage, current_manifest, load_manifest, save_manifest
+from ..seasons.steps import to_captures, to_estimates, to_histories
+from ..store import Store
 from .asset_versions import COLUMN_SCHEMA, StepVersions, short, warehouse_schema
 from .dagster_internals import version_tags
 from .locking import store_lock
 from .naming import ESTIMATE_ASSETS, Naming, partition_key
+from .processes import Processes
 from .request import RUN_TAG, Request
 from .season_metadata import Metadata, estimate_metadata, is_stopped, validation_results
 
@@ -37,10 +39,16 @@ class SeasonsStopped(dg.Failure):
 
 
 def season_assets(
-    naming: Naming, study: str, store_url: str, versions: StepVersions, project: Project | None = None
+    naming: Naming,
+    study: str,
+    store_url: str,
+    versions: StepVersions,
+    project: Project | None = None,
+    processes: Processes | None = None,
 ) -> list[dg.AssetsDefinition]:
     """`project` is given where a run can start without the project's lock, as in a backfill."""
     group, partitions = naming.group(study), naming.partitions(study)
+    take = (processes or Processes()).take
     in_ranges = dg.BackfillPolicy.multi_run(20)
 
     def check(asset: str, name: str, description: str) -> dg.AssetCheckSpec:
@@ -72,14 +80,10 @@ def season_assets(
     )
     def captures(context: dg.AssetExecutionContext) -> Iterator[Any]:
         """The season's validated records. Every other row is counted with its reason, or quarantined."""
-        from ..seasons.captures import validate_captures
-
         store, run_id = Store(store_url), Request.of_run(context.run).run_id
         with not_while_pruned():
             manifests = [SeasonManifest(entry=entry, run_id=run_id) for entry in _entries(context, store, study)]
-            manifests = _together(manifests, lambda some: validate_captures(store, [m.entry for m in some], run_id))
-            code = {"code_versions": CodeVersions.installed()}
-            manifests = [manifest.model_copy(update=code) for manifest in manifests]
+            manifests = take(to_captures, store_url, manifests)
             _save(context, store, study, "captures", manifests)
         yield from _checked(context, store, "captures", manifests, records_check)
 
@@ -95,12 +99,10 @@ def season_assets(
     )
     def histories(context: dg.AssetExecutionContext) -> Iterator[Any]:
         """The season's distinct capture histories with their frequencies, or its table of counts."""
-        from ..seasons.building import build_season_data
-
         store = Store(store_url)
         with not_while_pruned():
             manifests = _upstream(context, store, study, "captures")
-            manifests = _together(manifests, lambda some: build_season_data(store, some))
+            manifests = take(to_histories, store_url, manifests)
             _save(context, store, study, "histories", manifests)
         yield from _checked(context, store, "histories", manifests, totals_check)
 
@@ -121,13 +123,11 @@ def season_assets(
     )
     def estimates(context: dg.AssetExecutionContext) -> Iterator[Any]:
         """One fit of a method gives all three kinds of estimate."""
-        from ..seasons.estimates import estimate_seasons
-
         store = Store(store_url)
         with not_while_pruned():
             manifests = _upstream(context, store, study, "histories")
             earlier = {} if Request.of_run(context.run).force else _last_estimates(store, study, manifests)
-            manifests = estimate_seasons(store, manifests, earlier)
+            manifests = take(partial(to_estimates, earlier=earlier), store_url, manifests)
             _save(context, store, study, "estimates", manifests)
         # Nothing follows in a run of `markrecap run`, so it can fail, and show a stopped season as a failed partition.
         # In a backfill that would keep the warehouse waiting for ever, with the season's old numbers.
@@ -166,20 +166,6 @@ def _upstream(context: dg.AssetExecutionContext, store: Store, study: str, stage
 def _last_estimates(store: Store, study: str, manifests: Sequence[SeasonManifest]) -> dict[str, SeasonManifest]:
     found = (load_manifest(store, "estimates", study, manifest.season) for manifest in manifests)
     return {manifest.season: manifest for _, manifest in filter(None, found)}
-
-
-def _together(
-    manifests: list[SeasonManifest], step: Callable[[list[SeasonManifest]], list[SeasonManifest]]
-) -> list[SeasonManifest]:
-    """Take a step for all the seasons at once. If it raises, as a plugin's rule may, find out for which of them."""
-    try:
-        return step(manifests)
-    except Exception as error:
-        if machine_fault(error):
-            raise
-    for at, (done,) in each_alone(manifests, lambda manifest: step([manifest])):
-        manifests[at] = done
-    return manifests
 
 
 def _save(

@@ -69,12 +69,13 @@ def _readings(season: Prepared, findings: pd.DataFrame, doubts: pd.DataFrame, en
     if len(unknown_rows) or len(nameless):
         tagged = kept.assign(untagged=kept["untagged"] & ~kept.index.isin(nameless))
         readings.append(_as_recaptures(tagged, unknown_rows.union(pd.Index(nameless, dtype=int))))
+    subgroups = subgroups_of(kept)
     for rows in readings:
         usable = np.ones(len(rows), bool)
         for unusable, _, _ in kind.unusable(replace(season, kept=rows)):
             usable &= ~unusable
         used = kind.unchecked_rows_in_use(rows if usable.all() else rows[usable])
-        yield Captures(season.study, used, season.occasions, subgroups_of(kept))
+        yield Captures(season.study, used, season.occasions, subgroups)
 
 
 def _with_mends(rows: pd.DataFrame, findings: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,20 @@
+"""Imported once, by the process of which those in `processes.py` are copies."""
+
+import gc
+import signal
+from importlib import import_module
+
+# Ctrl+C reaches every process of a command, and the command ends the others.
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+# Importing the libraries makes a million lasting objects, which the collector would go through again and again.
+gc.set_threshold(200_000)
+for module in (
+    "markrecap_expectations.validation",
+    "markrecap_pipelines.cli",
+    "markrecap_pipelines.orchestration.processes",
+    "markrecap_pipelines.seasons.building",
+    "markrecap_pipelines.seasons.captures",
+    "markrecap_pipelines.seasons.estimates",
+):
+    import_module(module)
+gc.freeze()

@@ -1,0 +1,99 @@
+"""Shares a step's seasons among the machine's cores.
+
+The processes are copies of one that imports Great Expectations and the estimators while the command itself is
+still reading the files. They only add files to the store: the command decides which of them count.
+"""
+
+import multiprocessing
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from pathlib import Path
+
+from markrecap_estimators.errors import InputError
+
+from ..seasons.manifest import SeasonManifest
+from ..store import Store
+
+SeasonStep = Callable[[Store, list[SeasonManifest]], list[SeasonManifest]]
+_MOST_PROCESSES = 4
+
+
+class Processes:
+    """With no pool, each step is taken in this process."""
+
+    def __init__(self, pool: ProcessPoolExecutor | None = None, count: int = 1) -> None:
+        self._pool, self._count = pool, count
+
+    def take(self, step: SeasonStep, store_url: str, manifests: list[SeasonManifest]) -> list[SeasonManifest]:
+        if self._pool is None:
+            return step(Store(store_url), manifests)
+        # Dealt out in turn, since neighbouring seasons are of much the same size.
+        shares = [slice(first, None, self._count) for first in range(min(self._count, len(manifests)))]
+        done = list(manifests)
+        try:
+            under_way = [self._pool.submit(_take, step, store_url, manifests[share]) for share in shares]
+            for share, future in zip(shares, under_way, strict=True):
+                done[share] = future.result()
+        except BrokenProcessPool:
+            raise InputError(
+                "A process of this run was ended from outside, as happens when memory runs out. Free some, and run "
+                "again. Nothing is lost."
+            ) from None
+        return done
+
+
+@contextmanager
+def started_processes(store_url: str) -> Iterator[Processes]:
+    count = min(len(os.sched_getaffinity(0)), _MOST_PROCESSES) if sys.platform == "linux" else 1
+    pool = _pool(count) if count > 1 and _is_the_installed_command() and not store_url.startswith("memory:") else None
+    if pool is None:
+        yield Processes()
+        return
+    try:
+        yield Processes(pool, count)
+    except BaseException:
+        for process in multiprocessing.active_children():
+            process.terminate()
+        raise
+    finally:
+        pool.shutdown()
+
+
+def _is_the_installed_command() -> bool:
+    """Each process imports the program that started it, and a user's own script might start another run."""
+    return Path(getattr(sys.modules["__main__"], "__file__", None) or "").name == "markrecap"
+
+
+def _pool(count: int) -> ProcessPoolExecutor | None:
+    """None on a machine that has no semaphores or local sockets to give. The run is then only slower."""
+    from multiprocessing import forkserver
+
+    # A file such as random.py in the current folder must not be taken for a library.
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([f"{__package__}.preloaded"])
+    try:
+        forkserver.ensure_running()
+        return ProcessPoolExecutor(count, context, initializer=_end_with_the_command)
+    except (OSError, NotImplementedError):
+        return None
+
+
+def _take(step: SeasonStep, store_url: str, manifests: list[SeasonManifest]) -> list[SeasonManifest]:
+    return step(Store(store_url), manifests)
+
+
+def _end_with_the_command() -> None:
+    """A command that is killed cannot tell its processes to stop."""
+
+    def wait() -> None:
+        if command := multiprocessing.parent_process():
+            command.join()
+            os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
