@@ -4,7 +4,12 @@ import re
 
 # Without a signed exponent the mantissa must look like 9.85, since 4719E5 and 384.3515E12345 are hexadecimal tags.
 MANGLED_TAG = r"^(?:\d+(?:[.,]\d+)?[Ee]\+|\d(?:[.,]\d+)?[Ee]-|\d[.,]\d+[Ee])\d{1,3}$"
-TOTAL_LABEL = r"(?i)\b(?:sub|grand)?tota(?:ls?|ux|les?|al)\b|^(?:sum|summe|suma|somme|gesamt|insgesamt|razem):?$"
+TOTAL_LABEL = (
+    r"(?i)\b(?:sub|grand)?tota(?:l[st]?|ux|les?|al)\b"
+    r"|^(?:sum|summe|summa|suma|somme|gesamt|insgesamt|razem|celkem|yhteensä|összesen|toplam|итого|всего|合計|合计):?$"
+)
+# Old recording sheets have these for "not counted".
+ALL_NINES = (999, 9_999, 99_999, 999_999)
 
 # Spreadsheets translate their errors, but keep the shape: #DIV/0!, #WERT!, #¡VALOR!, #NAME?, Err:502.
 ERROR_CELL = r"^(?:#[^#\s\d][^#\d]*0?[!?]|#(?:N/?[AVDB]|I/T|SAKNAS|PUUTTUU|HIÁNYZIK|YOK|Н/Д)|#{3,}|Err:\d{3})$"
@@ -19,8 +24,10 @@ NO_TAG = (
     rf"(?i)^(?:{_NOTHING}|{_BARE}|lost[ _.-]*(?:pit[ _-]*)?(?:tag|mark|band|ring)s?|tag[ _-]*lost"
     r"|un[ _-]?(?:known|readable|read)|unk|no|n/?t|lost|0+|-1|[-?.*_x]+)\.?$"
 )
+# "no tag 1", "no tag 2" and "UNK1" give each such record a name, but not that of its animal.
+NUMBERED_NO_TAG = rf"(?i)^(?:{_BARE}|unk(?:nown)?|unread(?:able)?|lost[ _.-]*tag)[ _.#-]*\d+$"
 DEATH = (
-    r"(?i)\b(?:dead|died|deceased|morts?|mortality|mortalities|morte|killed|removed|harvested|sacrificed"
+    r"(?i)\b(?:dead|doa|died|deceased|morts?|mortality|mortalities|morte|killed|removed|harvested|sacrificed"
     r"|euthani[sz]ed|drowned|tot|muert[oa]|d[öø]d|dood)\b"
 )
 

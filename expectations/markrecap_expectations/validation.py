@@ -28,7 +28,7 @@ COLUMNS: Mapping[Level, tuple[str, ...]] = {
     "settings": ("season", "code", "cause", "matches"),
 }
 # Records may lack these columns of text, which are then empty.
-_OPTIONAL = ("site", "second_tag", "unreadable", "undated", "fate", "fate_says_lost")
+_OPTIONAL = ("site", "second_tag", "unreadable", "undated", "fate", "fate_says_lost", "remark_says_total")
 
 _TEXT = ["rule", "severity", "column", "value", "advice", "fix", "fix_value", "mend", "mend_value"]
 _IN_GX = {

@@ -1,6 +1,6 @@
 """Custom expectations for capture data. Importing them registers them with Great Expectations."""
 
-from . import animals, copies, dates, occasions, placeholders, settings, spellings, tables, tags, values
+from . import animals, copies, dates, occasions, placeholders, settings, spellings, tables, tags, tallies, values
 from .base import RowExpectation, faults
 
 __all__ = [
@@ -15,5 +15,6 @@ __all__ = [
     "spellings",
     "tables",
     "tags",
+    "tallies",
     "values",
 ]

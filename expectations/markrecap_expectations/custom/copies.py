@@ -1,14 +1,12 @@
-"""Expectations that catch animals counted twice: copied blocks of records, and subtotals."""
+"""The expectation that no block of records was copied."""
 
 import numpy as np
 import pandas as pd
 
-from ..patterns import TOTAL_LABEL
 from .base import RowExpectation, cell, faults, group_numbers, place, select
 
 # Not the record id, which a second import may have numbered anew.
 _CONTENT = ("season", "subgroup", "animal", "occasion", "stratum", "mark", "date", "count", "sex", "species", "lost")
-_LABELS = ("id", "season", "site", "occasion", "stratum", "subgroup", "species", "sex", "mark", "date_text", "tag")
 
 # Records also recur by chance, and single untagged animals most of all. Each distinct record in a block adds to the
 # evidence that the block is a copy. The many small parts of a census need more of it.
@@ -92,34 +90,3 @@ def _report(rows: pd.DataFrame, copies: pd.DataFrame, column: str, subject: str)
     together &= cell(rows, "file", blocks["first"]) == cell(rows, "file", blocks["last"])
     found = faults(blocks, column, f"{subject} " + counts + span, drop=True)
     return found.assign(fix=found["fix"].where(together, "none"), fix_value=lines.where(together, ""), mend="copies")
-
-
-class ExpectNoSubtotalRows(RowExpectation):
-    """Expect no row to be labelled as a total, or to be a tally that sums the rows above it."""
-
-    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        found = []
-        for column in _LABELS:
-            # A pattern is costly on every cell. Codes come in runs, and a date that could be read is no label.
-            cells = rows[column][rows["date"].isna()] if column == "date_text" else rows[column]
-            heads = cells[cells.array != cells.shift(fill_value="").array]
-            totals = heads[heads.str.contains(TOTAL_LABEL)]
-            labelled = cells[cells.isin(totals)] if len(totals) else totals
-            found.append(faults(labelled, column, "This row is labelled as a total.", drop=True))
-        found.append(faults(_sums(rows), "count_text", "This count is the sum of the rows above it.", drop=True))
-        subtotals = pd.concat(found)
-        return subtotals[~subtotals.index.duplicated()]
-
-
-def _sums(rows: pd.DataFrame) -> "pd.Series[float]":
-    """Tallies of ten or more that equal all before them on the occasion, and either end it or lack a stratum."""
-    count = rows["count"].where(np.isfinite(rows["count"]), 1)
-    large = rows["untagged"] & (count >= 10)
-    if not large.any():
-        return count[:0]
-    occasion = count.groupby(group_numbers(rows, "season", "site", "file", "occasion"), sort=False)
-    above = occasion.cumcount()
-    ends = (occasion.cumcount(ascending=False) == 0) & (above >= 3)
-    placed = (rows["stratum"] != "").groupby(occasion.ngroup()).transform("any")
-    unplaced = placed & (rows["stratum"] == "") & (above >= 2)
-    return count[large & (occasion.cumsum() == 2 * count) & (unplaced | (ends & ~placed))]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from .base import RowExpectation, faults, group_numbers
 
 _DAY, _HOUR = 86_400, 3_600
-_LEAST_GAP_DAYS = 20
+_LEAST_GAP_DAYS, _YEAR = 20, 365.25
 
 
 def _dated(rows: pd.DataFrame) -> dict[int, tuple[NDArray[np.intp], NDArray[np.int64]]]:
@@ -32,7 +32,7 @@ class ExpectNoStrayDates(RowExpectation):
         found = [faults(rows[:0], "date_text")]
         for positions, seconds in _dated(rows).values():
             days, occasions = seconds // _DAY, rows["occasion_order"].to_numpy()[positions]
-            stray = _stray(days, occasions)
+            stray = _stray(days, occasions) | _in_another_year(days)
             if stray.any():
                 first, last = _day_text(np.array([days[~stray].min(), days[~stray].max()]))
                 cause = f"The season's other dates run from {first} to {last}."
@@ -59,6 +59,17 @@ def _stray(days: NDArray[np.int64], occasions: NDArray[np.int64]) -> NDArray[np.
     stretch = np.concatenate([[0], (np.diff(distinct) >= longest).cumsum()])
     main = stretch[np.searchsorted(distinct, core[0])] if len(core) else 0
     return np.asarray(stretch[np.searchsorted(distinct, days)] != main)
+
+
+def _in_another_year(days: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """A whole day, however large its catch, that would be among the others in their year, or is decades from them."""
+    distinct = np.unique(days)
+    for day, others in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])) if len(distinct) > 3 else ():
+        span, away = others[-1] - others[0], abs(day - others.mean())
+        years = round(away / _YEAR)
+        if years >= 1 and span < _YEAR / 3 and (abs(away - years * _YEAR) <= span + 1 or years >= 10):
+            return np.asarray(days == day)
+    return np.zeros(len(days), bool)
 
 
 class ExpectDaysToEndInAPause(RowExpectation):

@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..patterns import MANGLED_TAG, NO_TAG
+from ..patterns import MANGLED_TAG, NO_TAG, NUMBERED_NO_TAG
 from .base import RowExpectation, faults, group_numbers, select
 
 _MANY_TAGS = 4
+_MANY_NAMES = 4
 
 
 class ExpectTagsToNotMeanUntagged(RowExpectation):
     """Expect no tag or batch mark to be a word or sign for having none."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        tags = rows["tag"][rows["tag"].str.contains(NO_TAG) & ~rows["untagged"] & (rows["unreadable"] == "")]
+        says_none = rows["tag"].str.contains(f"{NO_TAG}|{NUMBERED_NO_TAG.removeprefix('(?i)')}")
+        tags = rows["tag"][says_none & ~rows["untagged"] & (rows["unreadable"] == "")]
         marked = select(rows[["season", "mark", "occasion_order"]], rows["mark"] != "")
         worded = marked[marked["mark"].str.contains(NO_TAG)]
         # A batch may be called 0 or X, if it was released under that name beside others.
@@ -61,7 +63,9 @@ def _causes(tags: pd.DataFrame) -> "pd.Series[str]":
     """Why each suspect tag is one. `tags` has a row for each, with its repeats on one occasion and day."""
     by_place = tags["place"]
     numbered = tags["text"].str.contains(r"\d")
-    suspects = tags[((tags["records"] > 1) & ~numbered) | (tags["repeats"] > 1) | (tags["partners"] >= _MANY_TAGS)]
+    queried = tags["text"].str.contains("?", regex=False)
+    recurring_word = (tags["records"] > 1) & ~numbered
+    suspects = tags[recurring_word | queried | (tags["repeats"] > 1) | (tags["partners"] >= _MANY_TAGS)]
     nines = tags[tags["text"].str.startswith("999") & (tags["records"] > 1)]
     suspects = tags.loc[suspects.index.union(nines.index[nines["text"].str.fullmatch("9+")])]
     if suspects.empty:
@@ -74,6 +78,8 @@ def _causes(tags: pd.DataFrame) -> "pd.Series[str]":
     usual_length = text.str.len() == of_place(lengths, "median")
     hexadecimal = text.str.fullmatch("[A-Fa-f.]+") & usual_length
     is_word = ~numbered[suspects.index] & ~hexadecimal & (of_place(numbered, "mean") >= 0.8)
+    # Several words, each on one record an occasion, are the names of animals.
+    is_word &= (suspects["repeats"] > 0) | (of_place(~numbered & (tags["repeats"] == 0), "sum") < _MANY_NAMES)
     lone_nines = text.str.fullmatch("9{3,}") & ~(text.str[:-1] + "8").isin(
         tags["text"][tags["text"].str.startswith("99")]
     )
@@ -85,6 +91,8 @@ def _causes(tags: pd.DataFrame) -> "pd.Series[str]":
     is_frequent = rarely_repeated & (suspects["repeats"] >= 4 * others_most + 3) & (of_place(by_place, "size") >= 8)
     cause = pd.Series("", suspects.index, dtype="str")
     cause = cause.mask(is_word | lone_nines, "It recurs, and is unlike the season's other tags.")
+    partly_read = queried[suspects.index] & (text.str.replace("?", "").str.len() < of_place(lengths, "median"))
+    cause = cause.mask(partly_read, "It was only partly read, and may be any of several animals.")
     repeats = (
         "It is repeated " + suspects["repeats"].astype("str") + " times within occasions, where others hardly are."
     )

@@ -2,13 +2,14 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from ..patterns import NO_VALUE
-from .base import RowExpectation, faults
+from .base import RowExpectation, faults, group_numbers
 
 # So many animals with a code would have been seen again, had they lived, before it is taken for a death.
-_TELLING_RESIGHTINGS = 3
+_TELLING_RESIGHTINGS, _TELLING_IF_A_CODE_IS_UNMATCHED = 8, 3
 _TELLING_RECORDS = 5
 
 
@@ -24,21 +25,21 @@ class ExpectLossesToBeListed(RowExpectation):
     """Expect no `fate` that ends the history of every animal that has it, if its words or its numbers tell."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        found = [faults(rows[:0], "fate")]
         if not (rows["fate"] != "").any():
-            return found[0]
+            return faults(rows[:0], "fate")
         order = rows["occasion_order"]
         seen_again = (order < order.groupby(rows["animal"]).transform("max")) & (rows["animal"] >= 0)
         could_be = (order < order.groupby([rows["season"], rows["site"]]).transform("max")) & (rows["animal"] >= 0)
-        fated = rows[rows["fate"] != ""]
-        for (season, fate), records in fated.groupby(["season", "fate"]):
-            others = could_be & (rows["season"] == season) & (rows["fate"] != fate) & ~rows["lost"]
-            expected = could_be[records.index].sum() * seen_again[others].mean()
-            says_so = (records["fate_says_lost"] != "").any()
-            if seen_again[records.index].mean() <= 0.1 * says_so and (says_so or expected >= _TELLING_RESIGHTINGS):
-                cause = f"`lost` does not list {fate}, but it seems to mean that an animal was not released."
-                found.append(faults(records, "fate", cause, instead=("lost", "true")))
-        return pd.concat(found)
+        alive = ~rows["lost"]
+        counts = pd.DataFrame({"could_be": could_be & alive, "seen_again": seen_again & alive, "records": alive})
+        own = counts.groupby(group_numbers(rows, "season", "fate")).transform("sum")
+        others = counts.groupby(group_numbers(rows, "season")).transform("sum") - own
+        expected = own["could_be"] * others["seen_again"] / others["could_be"].clip(lower=1)
+        says_so, may_be_meant = (rows["fate_says_lost"] == hint for hint in ("yes", "maybe"))
+        telling = says_so | (expected >= np.where(may_be_meant, _TELLING_IF_A_CODE_IS_UNMATCHED, _TELLING_RESIGHTINGS))
+        fated = rows["fate"][(rows["fate"] != "") & telling & (own["seen_again"] <= 0.1 * own["records"] * says_so)]
+        cause = "`lost` does not list " + fated + ", but it seems to mean that an animal was not released."
+        return faults(fated, "fate", cause, instead=("lost", "true"))
 
 
 class ExpectFilteredRowsToBeOfOtherAnimals(RowExpectation):

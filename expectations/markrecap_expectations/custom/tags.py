@@ -23,7 +23,9 @@ class ExpectTagsToNotHaveOForZero(RowExpectation):
         more_usual = (usual > 0) & (usual >= _times_in(forms, suspects["season"], _form(suspects["tag"])))
         # A toe clip followed by a species code, such as 0012DO, only happens to look hexadecimal.
         suffixed = suspects["tag"].str.fullmatch(r"\d+[A-Z]{2}") & ~meant.str.isdigit()
-        return _retyped(meant[has_twin | (more_usual & ~suffixed)], has_twin)
+        # Among colour rings, O is orange.
+        numbered = suspects["tag"].str.contains(r"\d")
+        return _retyped(meant[has_twin | (more_usual & numbered & ~suffixed)], has_twin)
 
 
 class ExpectTagsToKeepTheirCase(RowExpectation):

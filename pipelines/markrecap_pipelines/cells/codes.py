@@ -12,7 +12,8 @@ from markrecap_expectations.patterns import TOTAL_LABEL
 # Software writes 7 as 7.0 in a column with gaps. Longer fractions are left, as they may be decimal PIT tags.
 NEEDLESS_POINT = r"^(-?\d+)\.00?$"
 
-YES, NO = ("1", "y", "yes", "t", "true"), ("0", "n", "no", "f", "false")
+YES = ("1", "y", "yes", "t", "true", "x", "ja", "oui", "si", "sí", "sim", "tak", "wahr", "vrai")
+NO = ("0", "n", "no", "f", "false", "nein", "nej", "nei", "nee", "non", "não", "nie", "falsch", "faux")
 
 
 def _tidied(code: str) -> str:

@@ -11,20 +11,20 @@ from markrecap_estimators.errors import InputError
 from ..notices import shown
 from ..reading.settings import ReadSettings
 
-# English, French, German and Spanish.
+# English, French, German and Spanish; then Italian, Portuguese, Dutch, Scandinavian and Polish where they differ.
 _MONTH_NAMES = (
-    "january jan janvier janv januar enero ene",
-    "february feb février févr fév februar febrero",
-    "march mar mars märz mär mrz marzo",
-    "april apr avril avr abril abr",
-    "may mai mayo",
-    "june jun juin juni junio",
-    "july jul juillet juil juli julio",
-    "august aug août agosto ago",
-    "september sep sept septembre septiembre",
-    "october oct octobre oktober okt octubre",
-    "november nov novembre noviembre",
-    "december dec décembre déc dezember dez diciembre dic",
+    "january jan janvier janv januar enero ene gennaio janeiro januari styczeń",
+    "february feb février févr fév februar febrero febbraio fevereiro februari luty",
+    "march mar mars märz mär mrz marzo março maart marts marzec",
+    "april apr avril avr abril abr aprile kwiecień",
+    "may mai mayo maggio maio mei maj",
+    "june jun juin juni junio giugno junho czerwiec",
+    "july jul juillet juil juli julio luglio julho lipiec",
+    "august aug août agosto ago augustus augusti sierpień",
+    "september sep sept septembre septiembre settembre setembro wrzesień",
+    "october oct octobre oktober okt octubre ottobre outubro październik",
+    "november nov novembre noviembre novembro listopad",
+    "december dec décembre déc dezember dez diciembre dic dicembre dezembro desember grudzień",
 )
 MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 

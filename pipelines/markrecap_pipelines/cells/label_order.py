@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from markrecap_estimators.errors import InputError
 
-from ..notices import listed, notify
+from ..notices import listed, notify, shown
 from ..reading.settings import ReadSettings
 from .dates import MONTHS, parse_dates
 from .labels import natural_key
@@ -93,6 +93,12 @@ def starts_again(labels: Sequence[str], by_date: Sequence[str]) -> bool:
     return numbers[cut] - numbers[cut - 1] > 1 or numbers[-1] in (12, 52, 53)
 
 
+def are_months_in_turn(labels: Sequence[str]) -> bool:
+    """Whether the labels are months as they follow each other, from any one on."""
+    months = [MONTHS.get(label.casefold(), 0) for label in labels]
+    return all(months) and sum((later - earlier) % 12 for earlier, later in pairwise(months)) < 12
+
+
 def looks_like_date(label: str) -> bool:
     return bool(_DATE.match(label))
 
@@ -110,6 +116,11 @@ def order_of_listed(labels: list[str], settings: ReadSettings, place: str, remed
 
     Spreadsheets sort labels as text, or with the latest first. That is undone, and any other disorder is refused.
     """
+    if len(labels) > 2 and [label for label in labels if not re.search(r"\d", label)] == labels[-1:]:
+        raise InputError(
+            f"{place}: {shown(labels[-1])} is unlike the labels before it. If it holds totals or means, remove it. "
+            f"If not: {remedy[0].lower()}{remedy[1:]}"
+        )
     if by_date := _by_date(labels, settings, place):
         by_name: list[str] | None = by_date
     elif any(map(looks_like_date, labels)):

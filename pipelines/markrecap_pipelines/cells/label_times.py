@@ -12,7 +12,12 @@ from ..reading.settings import ReadSettings
 from .dates import MONTHS
 from .label_order import dates_in_labels
 
-_UNIT_WORDS = {"day": "days?|doy|julian", "week": "weeks?|wk", "month": "months?|mo|mon", "year": "years?|yr"}
+_UNIT_WORDS = {
+    "day": "days?|doy|julian|jour|día|dia|日",
+    "week": "weeks?|wk|woche|kw|semaine|semana|vecka|uke|週|周",
+    "month": "months?|mo|mon|monat|mois|mes|月",
+    "year": "years?|yr|jahr|année|año|år|年",
+}
 _IN_A_YEAR = {"day": 365, "week": 52, "month": 12}
 # Monthly dates are 28 to 31 days apart, and are as even as their owner meant them to be.
 _EVEN = 1.15
@@ -53,6 +58,8 @@ def _is_even(times: Sequence[float]) -> bool:
 
 
 def _from_years_and_months(labels: Sequence[str]) -> tuple[list[float], str] | None:
+    if all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", label) for label in labels):
+        labels = [f"{label[:4]}-{label[4:]}" for label in labels]
     words = [re.findall(r"\d+|[^\W\d_]+", label.casefold()) for label in labels]
     years = [[int(word) for word in label if re.fullmatch(r"(19|20)\d\d", word)] for label in words]
     others = [[int(word) for word in label if word.isdecimal() and len(word) < 4] for label in words]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,8 +46,15 @@ def total_rows(counts: Floats, labels: Sequence[str], remarks: Sequence[str] = (
         odd = has_series or (not labels[at] and all(labels[part] for part in parts)) or says_total(remarks[at])
         return bool(evidence >= (1 if odd or len(parts) > 2 else 2))
 
+    def says_so_and_is(at: int, start: int) -> bool:
+        """A row of the series whose other label is "total", as that of a day among its pots."""
+        sums_back = np.cumsum(values[start:at][::-1], axis=0)
+        return says_total(remarks[at]) and bool(np.isclose(sums_back, values[at]).all(axis=1).any())
+
+    totals |= _last_of_each_label(values, labels)
     start = 0
     for at in range(len(labels)):
+        totals[at] |= says_so_and_is(at, start)
         if not totals[at] and not (has_series and shapes[at] == usual):
             others = np.setdiff1d(np.flatnonzero(~totals), [at])
             at_an_end = at in (0, len(labels) - 1)
@@ -54,3 +62,12 @@ def total_rows(counts: Floats, labels: Sequence[str], remarks: Sequence[str] = (
         if totals[at]:
             start = at + 1
     return totals
+
+
+def _last_of_each_label(values: Floats, labels: Sequence[str]) -> NDArray[np.bool_]:
+    """Where several rows share a label time after time, and the last of them is always the sum of the others."""
+    blocks = [[at for at, _ in rows] for label, rows in groupby(enumerate(labels), lambda row: row[1]) if label]
+    blocks = [block for block in blocks if len(block) > 2]
+    always = len(blocks) > 1 and all(np.allclose(values[block[:-1]].sum(axis=0), values[block[-1]]) for block in blocks)
+    ends = [block[-1] for block in blocks]
+    return np.isin(np.arange(len(labels)), ends if always and values[ends].sum() >= 20 else [])

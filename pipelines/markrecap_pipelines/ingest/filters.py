@@ -77,9 +77,12 @@ class Filters:
             worded = [cell for cell in others if _says_lost(cell, codes)]
             some_unmatched = not set(map(folded, codes)) <= set(map(folded, self._seen[column]))
             errors = pc.and_not(is_unreadable(rows[column]), listed)
-            possible = pc.or_(is_among(rows[column], others if some_unmatched else worded), errors)
+            possible = pc.or_(is_among(rows[column], others), errors)
+            # Of several columns, one whose words tell is not hidden by another.
+            possible = pc.and_not(possible, pc.or_(pc.equal(says_lost, "yes"), pc.not_equal(unreadable, "")))
             if possible.true_count:
                 fate = pc.if_else(possible, _named_cells(rows, column), fate)
+                says_lost = pc.if_else(possible, "maybe" if some_unmatched else "", says_lost)
                 says_lost = pc.if_else(is_among(rows[column], worded), "yes", says_lost)
                 unreadable = pc.if_else(errors, "fate", unreadable)
         return {
@@ -120,5 +123,5 @@ def _says_lost(cell: str, codes: Sequence[str]) -> bool:
     words, listed = re.findall(r"[^\W_]+", cell.lower()), [code.lower() for code in codes]
     if len(words) > 4 or {"not", "no", "tag", "tags", "ring", "band", "collar"} & set(words):
         return False
-    both_yes = cell.lower() in (*YES, "x") and not set(listed).isdisjoint((*YES, "x"))
+    both_yes = cell.lower() in YES and not set(listed).isdisjoint(YES)
     return bool(both_yes or re.search(DEATH, cell) or any(len(code) > 2 and code in words for code in listed))

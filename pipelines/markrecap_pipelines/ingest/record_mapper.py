@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from markrecap_estimators.errors import InputError
-from markrecap_expectations.patterns import NO_TAG, UNMARKED
+from markrecap_expectations.patterns import NO_TAG, TOTAL_LABEL, UNMARKED
 
 from ..cells.blanks import is_unreadable, placeholders
 from ..cells.codes import Spelling, by_distinct, is_among, joined
@@ -21,6 +21,7 @@ from .aliases import Aliases, other_spellings, renamed, renamed_codes
 from .filters import Filters
 from .periods import period_labels, sampling_days, season_labels
 from .raw import RawTable
+from .renamed_columns import RenamedColumns, unmapped_columns
 from .season_index import ALL, Survey, UnmatchedCode
 from .source_cells import SourceCells, date_text, is_date_range
 from .windows import seasons_of_occasions, window_labels
@@ -45,6 +46,7 @@ class RecordMapper:
         self._sources = sources_of(study)
         self._roles = {role for role in (*MAX_CODES, *_PLAIN_ROLES, "date", "count") if has_role(study, role)}
         self._aliases, self._filters = Aliases(study), Filters()
+        self._renamed, self._is_mapping = RenamedColumns(), False
         self._spellings: dict[tuple[str, int], Spelling] = {}
         self._cells: dict[tuple[RawTable, str], SourceCells] = {}
 
@@ -52,10 +54,11 @@ class RecordMapper:
         coded = [column for role in MAX_CODES for column in source.columns_of(role)]
         aliased = [column for _, column in _columns_of_codes(source)] if self._study.aliases else []
         listed = [column for column, rule in source.keep.items() if isinstance(rule, list)]
-        return [*coded, *aliased, *listed, *source.lost, *_dated_columns(source)]
+        renamed = RenamedColumns.candidates(raw, source)
+        return [*coded, *aliased, *listed, *source.lost, *_dated_columns(source), *renamed]
 
     def mapped_columns(self, raw: RawTable, source: SourceSettings) -> list[str]:
-        return [*source.all_columns, *[SHEET] * (SHEET in raw.columns)]
+        return [*source.all_columns, *_remark_columns(raw, source), *[SHEET] * (SHEET in raw.columns)]
 
     def unmatched_codes(self) -> list[UnmatchedCode]:
         return list(self._filters.unmatched_codes(other_spellings(self._study)))
@@ -74,11 +77,15 @@ class RecordMapper:
         for role, column in _columns_of_codes(source) if self._study.aliases else ():
             self._aliases.observe(role, column, rows[column])
         self._filters.observe(source, rows)
+        self._renamed.observe(raw, source, rows)
         for column in _dated_columns(source):
             self._cells_of(raw, source).observe_dates(rows, column)
 
     def map(self, raw: RawTable, source: SourceSettings, cells: pa.Table) -> pa.Table:
         """One row for each row read. `excluded` gives the `keep` rule that a row fails."""
+        if not self._is_mapping:
+            self._renamed.refuse()
+            self._is_mapping = True
         reader = self._cells_of(raw, source)
         source, rows = self._with_aliases(source, _with_file_label(cells, raw))
         blank = pa.repeat("", len(rows))
@@ -91,7 +98,7 @@ class RecordMapper:
         mapped |= self._codes(source, rows, mapped["unreadable"])
         mapped |= {COVARIATE + name: self._covariate(source, rows[name]) for name in source.columns.covariates}
         if "count" in self._roles:
-            mapped |= _counts(source, rows, reader)
+            mapped |= _counts(source, rows, reader) | _remarks(raw, source, rows)
         if "date" in self._roles:
             mapped |= self._dates(source, rows, reader, mapped.get("site"))
         if has_calendar_seasons(self._study, source) and source.has("occasion") and not source.has("date"):
@@ -252,6 +259,19 @@ def _counts(source: SourceSettings, rows: pa.Table, reader: SourceCells) -> Colu
     if source.counts_by_mark:
         counts = pc.if_else(is_among(typed, ["", "-", "–", "NA"]), 0.0, counts)
     return {"count_text": typed, "count": counts}
+
+
+def _remark_columns(raw: RawTable, source: SourceSettings) -> list[str]:
+    return unmapped_columns(raw, source) if source.columns.count else []
+
+
+def _remarks(raw: RawTable, source: SourceSettings, rows: pa.Table) -> Columns:
+    """A subtotal's label is often in a column that the study has no use for, such as that of the pots."""
+    says_total = pa.repeat("", len(rows))
+    for column in _remark_columns(raw, source):
+        found = by_distinct(rows[column], lambda cells: pc.match_substring_regex(cells, TOTAL_LABEL))
+        says_total = pc.if_else(found, "yes", says_total)
+    return {"remark_says_total": says_total}
 
 
 def _dated_columns(source: SourceSettings) -> list[str]:

@@ -21,7 +21,16 @@ ROWS_PER_BATCH = 1_000_000
 
 
 # Stored rows have these columns only if some row has a value there.
-SPARSE_COLUMNS = ("sheet", "confirmed", "undated", "unreadable", "near_keep", "fate", "fate_says_lost")
+SPARSE_COLUMNS = (
+    "sheet",
+    "confirmed",
+    "undated",
+    "unreadable",
+    "near_keep",
+    "fate",
+    "fate_says_lost",
+    "remark_says_total",
+)
 
 
 class Survey(Section):

@@ -12,6 +12,7 @@ from ..cells.codes import is_among
 from ..project.sources import SourceSettings
 from ..project.study import Study
 from ..reading.headers import LINE, column_words, find_column, has_column
+from ..reading.named_columns import NOT_ANIMALS
 
 COUNT_NAME = (
     r"(total )?(count|counts|fish|animals|n|number|quantity|qty|tally|freq|frequency|catch|unmarked|released)"
@@ -24,6 +25,8 @@ def refuse_unmapped_tallies(
     first: pa.RecordBatch, name: str, study: Study, source: SourceSettings, wanted: Sequence[str]
 ) -> None:
     """Each row would count as one animal. That matters only for rows with no tag, in a study that uses them."""
+    if source.counts_by_mark:
+        _refuse_unmapped_marks(first, name, wanted)
     uses_untagged = study.design == "stratified" or len(study.occasions or ()) == 2 or not source.has("tag")
     if source.columns.count is not None or "count" in source.constants or not uses_untagged:
         return
@@ -37,3 +40,17 @@ def refuse_unmapped_tallies(
                     f"{name}, line {first[LINE][at]}: {column} is {first[column][at]}, yet each row would count as one "
                     f'animal. Under `columns`, set count = "{column}", or count = "" if a row is one animal.'
                 )
+
+
+def _refuse_unmapped_marks(first: pa.RecordBatch, name: str, wanted: Sequence[str]) -> None:
+    """A column of recaptures has whole numbers, and none on the first row."""
+    for column in first.schema.names:
+        if column == LINE or has_column(column, wanted) or NOT_ANIMALS.fullmatch(column_words(column)):
+            continue
+        none = is_among(first[column], ["", "0", "-", "NA"])
+        whole = pc.match_substring_regex(first[column].filter(pc.invert(none)), r"^\d+(\.00?)?$")
+        if none[0].as_py() and whole.true_count and not whole.false_count:
+            raise InputError(
+                f"{name}: the column '{column}' may count animals. If they have a mark of their own, add it to `count` "
+                "under `columns`. If not, list it there in `covariates`."
+            )

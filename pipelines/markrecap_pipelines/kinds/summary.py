@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -26,7 +27,7 @@ CATCH_NAMES = (f"{_NUMBER_OF}(catch|caught|captured|captures|examined)", "n ?[it
 RECAPTURE_NAME = f"{_NUMBER_OF}(recaptures?|recaptured|recaps?|recapt|recovered|recoveries)"
 UNMARKED_NAME = f"{_NUMBER_OF}(unmarked|untagged|unclipped)( catch| fish| animals| caught)?"
 _NEW_NAMES = (UNMARKED_NAME, f"{_NUMBER_OF}new( catch| fish| animals| captures)?", "u ?[it]?")
-_BY_COLOUR = r"(?!.*\b(rate|percent|prop\w*|date|days?|eff\w*)\b)(recap\w* .+|.+ recap\w*)"
+_BY_COLOUR = r"(?!.*\b(rate|percent\w*|pct|ratio|prop\w*|date|days?|eff\w*)\b)(recap\w* .+|.+ recap\w*)"
 _LOSS_NAME = f"{_NUMBER_OF}(losses|lost|deaths?|dead|died|removed|removals?|morts?|mortality|mortalities|killed)"
 _RELEASE_NAME = f"{_NUMBER_OF}(released|releases|returned|ret(urned)? ?marks|marks returned)"
 # Each of these means another thing in another textbook, so its values decide.
@@ -109,7 +110,7 @@ def _count_columns(table: NamedColumns) -> dict[str, list[str]]:
     columns = {
         "catch": table.take("catch", *CATCH_NAMES),
         "unmarked": table.take("unmarked", *_NEW_NAMES),
-        "recaptures": table.take("recaptures", RECAPTURE_NAME) or table.take("recaptures", _BY_COLOUR, several=True),
+        "recaptures": table.take("recaptures", RECAPTURE_NAME) or _colours(table),
         "losses": table.take("losses", _LOSS_NAME, several=True),
         "released": table.take("released", _RELEASE_NAME),
         "marked": table.take("marked"),
@@ -130,6 +131,29 @@ def _count_columns(table: NamedColumns) -> dict[str, list[str]]:
         # The n, m and R of the textbooks, whose r and z are about later recaptures.
         columns["released"] = table.claim(["R"])
         table.claim(["r", "z", "Z"])
+    return columns
+
+
+def _colours(table: NamedColumns) -> list[str]:
+    """The columns of recaptures by mark, without one that holds their sum."""
+    columns = table.take("recaptures", _BY_COLOUR, several=True)
+    if len(columns) < 2 or table.settings.mapped("recaptures") is not None:
+        return columns
+    counts = {column: np.nan_to_num(table.figures(column)) for column in columns}
+    of_all = sum(counts.values())
+    named = [column for column in columns if re.search(r"(?i)(?<![a-z])(all|total|tot|sum)(?![a-z])", column)]
+    for column in named or columns[::-1]:
+        is_sum = np.allclose(2 * counts[column], of_all)
+        if is_sum and (named or (len(columns) > 2 and np.count_nonzero(counts[column]) > 1)):
+            notify(f"{table.name}: the column {column} is a total, and is left out.")
+            columns.remove(column)
+            break
+        if named or (is_sum and counts[column].sum() >= 10):
+            raise InputError(
+                f"{table.name}: {column} may repeat the other recaptures. List the columns that are to be added up "
+                "in `columns.recaptures`, and the rest in `covariates`."
+            )
+    notify(f"{table.name}: the recaptures are the sum of {listed(columns)}.")
     return columns
 
 
@@ -252,4 +276,10 @@ def _check_parts(frame: pd.DataFrame, table: NamedColumns, visit: pd.Series[int]
             f"{table.name}, line {row['line']}: the occasion {row['occasion']} is there twice. Remove one; or map the "
             "column that tells them apart as `columns.season`, `columns.site` or `columns.subgroup`; or, to add such "
             "rows up, name the column of occasions in `columns.occasion`."
+        )
+    if table.settings.mapped("occasion") is None and not any(map(table.is_about_the_sampling, others)):
+        raise InputError(
+            f"{table.name}: the rows of an occasion differ in {listed(others)}. If they are different species or "
+            "places, map that as `columns.subgroup` or `columns.site`. To add them up, name the column of occasions "
+            "in `columns.occasion`."
         )

@@ -13,7 +13,7 @@ from markrecap_estimators.errors import InputError
 
 from ..cells.blanks import is_missing
 from ..cells.codes import NO, YES, is_among
-from ..cells.totals import says_total
+from ..cells.totals import label_shape, says_total
 from ..kinds.tables import TableRows
 from ..notices import listed, notify, shown
 from .headers import Row, column_key, column_words, find_header
@@ -67,12 +67,14 @@ def read_history_table(file: TableFile) -> TableRows:
 
     labelled = table.group_frame(groups)
     histories = pc.utf8_ltrim(table[typed[0]], "'") if typed else joined_histories(table, occasions, labelled)
+    if not counted and not tag and header_row and _names_the_animals(table, table.names[0]):
+        tag = table.names[:1]
     if not counted and settings.frequency_column is None and settings.mapped("frequency") is None:
         counted = table.claim(_count_column(table, histories, has_tags=bool(tag)))
     frequency = table.figures(counted[0]) if counted else np.ones(len(table))
     for column in lost:
-        table.require(column, np.asarray(is_among(table[column], ["", "x", "NA", *YES, *NO])), "and must be 1 or 0")
-        frequency = np.where(is_among(table[column], ["x", *YES]), -np.abs(frequency), frequency)
+        table.require(column, np.asarray(is_among(table[column], ["", "NA", *YES, *NO])), "and must be 1 or 0")
+        frequency = np.where(is_among(table[column], YES), -np.abs(frequency), frequency)
 
     traits = table.free
     if traits and not header_row and settings.covariates is None:
@@ -80,14 +82,24 @@ def read_history_table(file: TableFile) -> TableRows:
             f"{file.name} has no header to say what column {traits[0]} holds. Add one, or give its number as "
             f'`frequency_column` or in `covariates`, such as frequency_column="{traits[0]}".'
         )
-    if traits and occasions and settings.occasion_columns is None:
-        notify(f"{file.name}: {listed(occasions)} are read as occasions, and {listed(traits)} as covariates.")
+    if occasions and settings.occasion_columns is None and (traits or len(set(map(label_shape, occasions))) > 1):
+        others = f", and {listed(traits)} as covariates" if traits else ""
+        notify(f"{file.name}: {listed(occasions)} are read as occasions{others}.")
     frame = history_frame(labelled, histories, frequency, {trait: table.covariate(trait) for trait in traits}, settings)
     if tag and settings.mapped("tag") != ():
         frame = _one_row_for_each_animal(frame, table, tag[0])
     if not counted:
         frame = _without_animals_never_found(frame, file.name)
     return TableRows(frame, file.name, tuple(occasions) if occasions and header_row else None)
+
+
+def _names_the_animals(table: NamedColumns, column: str) -> bool:
+    """Whatever it is called, a first column of codes that nearly all differ."""
+    if column not in table.free or column in table.covariates or TRAIT.fullmatch(column_words(column)):
+        return False
+    cells = table[column]
+    are_measures = pc.match_substring_regex(cells, r"^-?\d{0,2}([.,]\d+)?$").false_count == 0
+    return len(table) >= 10 and not are_measures and 3 * len(pc.unique(cells)) >= 2 * len(table)
 
 
 def _holds_histories(cells: Sequence[str]) -> bool:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from markrecap_estimators.data import Floats
 from markrecap_estimators.errors import InputError, suggest
+from markrecap_expectations.patterns import ALL_NINES
 
 from ..cells.blanks import is_missing, is_unreadable, placeholders
 from ..cells.codes import in_one_spelling, is_among, joined
@@ -28,9 +29,9 @@ _GROUP_NAMES = {
     "site": "(site|lake|pond|stream|river|creek|location|reach|area|grid|waterbody)( name| id| code)?",
     "subgroup": "species|spp?|taxon|sex|group|(age|size)( class| group)?|stage|stock",
 }
-_NOT_ANIMALS = re.compile(
+NOT_ANIMALS = re.compile(
     r".*\b(effort|temp\w*|flow|discharge|depth|wind|rain\w*|cloud\w*|moon|turbidity|secchi|hours?|hrs|min(ute)?s?"
-    r"|sec(ond)?s?|time|days?|nights?|week|month|year|date|traps?|nets?|pots?|sets?|hooks|crew|observers?|site|plot"
+    r"|sec(ond)?s?|time|days?|nights?|week|month|year|date|traps?|nets?|pots?|sets?|hooks|gear|boat|crew|observers?|site|plot"
     r"|station|transect|pass|length|weight|area|level|stage|id|column|row|rate|percent|efficiency)\b.*"
 )
 
@@ -99,6 +100,11 @@ class NamedColumns:
             values = self.figures(column)
             values[self.blank(column) & may_be_blank] = 0
             self.require(column, (values >= 0) & (values < 1e15), "which is not a count. Correct it")
+            nines = np.isin(values, ALL_NINES)
+            if 0 < nines.sum() < len(self) - 1 and values[nines].min() >= 5 * values[~nines].max() > 0:
+                is_meant = np.asarray(pc.ends_with(self[column], "0"))
+                cause = "which may mean that they were not counted. If it is a count, write it with a decimal zero"
+                self.require(column, ~nines | is_meant, cause)
             total += values
         return total
 
@@ -181,9 +187,12 @@ class NamedColumns:
     def covariate(self, column: str) -> NDArray[Any]:
         return covariate_values(self[column], self.settings, f"{self.name}, column '{column}'")
 
+    def is_about_the_sampling(self, column: str) -> bool:
+        return column in self.covariates or bool(NOT_ANIMALS.fullmatch(column_words(column)))
+
     def may_count_animals(self, column: str) -> bool:
         """Whether a column that no role took holds whole numbers, under a name that does not say what else."""
-        if column in self.covariates or _NOT_ANIMALS.fullmatch(column_words(column)):
+        if self.is_about_the_sampling(column):
             return False
         cells = self[column].filter(~self.blank(column))
         whole = pc.match_substring_regex(cells, r"^-?\d{1,9}(\.00?|([, ]\d{3})+)?$")

@@ -59,6 +59,11 @@ def find_occasions(table: NamedColumns, counts: Sequence[str]) -> list[str]:
         found = [c for c in columns if c in between or (count > 1 and _shape(c) == shape)]
         return order_of_listed(found, table.settings, table.name, _ORDER_REMEDY)
     if odd := [column for column in likely if _shape(column) != shape]:
+        if table.may_count_animals(odd[0]) and not is_binary(pc.unique(table[odd[0]]).to_pylist()):
+            raise InputError(
+                f"{table.name}: the column {shown(odd[0])} may count animals. If it does, set frequency_column="
+                f'"{odd[0]}". If not, list the traits in `covariates`, or the occasions in `occasion_columns`.'
+            )
         raise InputError(
             f"{table.name}: the column {shown(odd[0])} may be an occasion or a trait of the animal. "
             "List the traits in `covariates`, or the occasions in `occasion_columns`."

@@ -39,7 +39,19 @@ def findings_of_rows(findings: pd.DataFrame, season: Prepared, study_name: str) 
     for number, part in findings.groupby(pd.Series(numbers)):
         offered = _of_source(part, season, sources[int(str(number))], study_name, several_files)
         found |= dict(zip(part.index, offered, strict=True))
-    return [found[at] for at in sorted(found)]
+    return _each_row_dropped_once([found[at] for at in sorted(found)])
+
+
+def _each_row_dropped_once(findings: list[Finding]) -> list[Finding]:
+    """A row with a count for each mark has a finding for each, but a second `drop` line would match nothing."""
+    dropped = set()
+    for finding in findings:
+        if ",drop," in (finding.get("correction") or ""):
+            place = finding["file"], finding["line"], finding["rule"], finding["advice"]
+            if place in dropped:
+                finding["correction"] = None
+            dropped.add(place)
+    return findings
 
 
 def _of_source(

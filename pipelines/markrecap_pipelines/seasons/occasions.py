@@ -10,7 +10,7 @@ from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import find_method
 
 from ..cells.codes import is_label
-from ..cells.label_order import dates_in_labels, looks_like_date, order_from_names, starts_again
+from ..cells.label_order import are_months_in_turn, dates_in_labels, looks_like_date, order_from_names, starts_again
 from ..cells.label_times import uneven_times
 from ..cells.labels import natural_key
 from ..ingest.season_index import Survey
@@ -112,6 +112,8 @@ def _inferred(labels: list[str], dates: dict[str, float], study: Study, rows: pd
         return by_name
     if by_date:
         return by_date
+    if in_blocks and are_months_in_turn(labels):
+        return labels
     numbered = sum(bool(re.search(r"\d", label)) for label in labels)
     # A word among numbers may stand for no occasion at all, and two samples differ in what an untagged animal is.
     is_plain = numbered in (0, len(labels)) and not (len(labels) == 2 and rows["untagged"].any())

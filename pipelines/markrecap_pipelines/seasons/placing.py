@@ -24,7 +24,7 @@ from .tallies import group_labels
 
 _TEXT = (
     *("site", "tag", "second_tag", "stratum", "mark", "date_text", "count_text", "sex", "species", "id"),
-    *("unreadable", "undated", "fate", "fate_says_lost"),
+    *("unreadable", "undated", "fate", "fate_says_lost", "remark_says_total"),
 )
 
 
