@@ -67,7 +67,8 @@ def _in_another_year(days: NDArray[np.int64]) -> NDArray[np.bool_]:
     for day, others in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])) if len(distinct) > 3 else ():
         span, away = others[-1] - others[0], abs(day - others.mean())
         years = round(away / _YEAR)
-        if years >= 1 and span < _YEAR / 3 and (abs(away - years * _YEAR) <= span + 1 or years >= 10):
+        would_fit = span < _YEAR / 3 and abs(away - years * _YEAR) <= span + 1
+        if np.count_nonzero(days == day) > 1 and years >= 1 and (would_fit or away > 30 * span + 10 * _YEAR):
             return np.asarray(days == day)
     return np.zeros(len(days), bool)
 
