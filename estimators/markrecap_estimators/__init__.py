@@ -14,6 +14,7 @@ from .closed_population import (
     darroch_closed,
     jackknife,
     latent_class,
+    loglinear,
     m0,
     mb,
     pathak,
@@ -26,8 +27,9 @@ from .closed_population import (
 )
 from .data import CatchSummary, Histories, StratifiedTable
 from .errors import InputError
-from .likelihood import cjs, huggins, multistate, popan, robust_design
-from .open_population import darroch_death, darroch_immigration, darroch_open, jolly_seber
+from .likelihood import cjs, dead_recovery, huggins, known_fate, live_dead, multistate, popan, pradel, robust_design
+from .live_dead_data import LiveDeadHistories
+from .open_population import darroch_death, darroch_immigration, darroch_open, jolly_seber, kaplan_meier
 from .parameters import Parameter
 from .planning import Plan, plan_closed, plan_open, plan_stratified, plan_two_sample
 from .registry import Method, estimate, methods
@@ -35,6 +37,7 @@ from .results import Detail, Estimate, HypothesisTest, Result
 from .rows import count_row, probability_row
 from .simulate import Simulation, simulate_closed, simulate_open, simulate_stratified
 from .stratified import chapman_junge, darroch_stratified, schaefer, stratified_ml
+from .telemetry import Telemetry
 
 __all__ = [
     "Advice",
@@ -44,12 +47,14 @@ __all__ = [
     "Histories",
     "HypothesisTest",
     "InputError",
+    "LiveDeadHistories",
     "Method",
     "Parameter",
     "Plan",
     "Result",
     "Simulation",
     "StratifiedTable",
+    "Telemetry",
     "advise",
     "bailey",
     "chao",
@@ -63,11 +68,16 @@ __all__ = [
     "darroch_immigration",
     "darroch_open",
     "darroch_stratified",
+    "dead_recovery",
     "estimate",
     "huggins",
     "jackknife",
     "jolly_seber",
+    "kaplan_meier",
+    "known_fate",
     "latent_class",
+    "live_dead",
+    "loglinear",
     "m0",
     "mb",
     "methods",
@@ -79,6 +89,7 @@ __all__ = [
     "plan_stratified",
     "plan_two_sample",
     "popan",
+    "pradel",
     "probability_row",
     "robust_design",
     "schaefer",

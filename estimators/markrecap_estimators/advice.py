@@ -14,7 +14,7 @@ from .likelihood.goodness_of_fit import TESTS as _FIT_MEANINGS
 from .likelihood.goodness_of_fit import components, fit_tests, open_misfits
 from .open_population import METHODS as _OPEN_METHODS
 from .open_population.likelihood_ratio import change_tests
-from .registry import Method, estimate, methods
+from .registry import AnyData, Method, estimate, methods
 from .results import Estimate, HypothesisTest, Result
 from .stratified.table_tests import MEANINGS
 
@@ -22,6 +22,13 @@ __all__ = ["TEST_MEANINGS", "Advice", "advise", "headline", "precision_grade"]
 
 # A test that fails at this level, but not at that of the status poor_fit, is mentioned as a weak sign.
 _LEVEL = 0.05
+
+_HEADLINES = (
+    ["abundance"],
+    ["mean_growth", "mean_abundance", "mean_survival"],
+    ["unmarked_abundance"],
+    ["overall_survival"],
+)
 
 TEST_MEANINGS = {
     **MEANINGS,
@@ -90,7 +97,7 @@ def headline(result: Result) -> tuple[Estimate, ...]:
     totals = [row for row in result.estimates if (row.occasion, row.from_stratum, row.to_stratum) == (None,) * 3]
     chosen: list[Estimate] = []
     for subgroup in dict.fromkeys(row.subgroup for row in totals):
-        for names in (["abundance"], ["mean_abundance", "mean_survival"], ["unmarked_abundance"]):
+        for names in _HEADLINES:
             if found := [row for name in names for row in totals if (row.subgroup, row.parameter) == (subgroup, name)]:
                 chosen += found
                 break
@@ -105,13 +112,13 @@ def precision_grade(estimate: float | None, ci_lower: float | None, ci_upper: fl
     return next((f"within {step}%" for step in (10, 25, 50) if reach <= step), "wider than 50%")
 
 
-def advise(data: Data, results: Sequence[Result]) -> Advice:
+def advise(data: AnyData, results: Sequence[Result]) -> Advice:
     """Judge one subgroup's `results`, of which the first is the study's headline, by tests on its `data`.
 
     If the tests support a method that is not among the results, it is run, to be graded. One whose headline is
     `poor_fit` is never supported.
     """
-    finding = _examine(data, results)
+    finding = _examine(data, results) if isinstance(data, Data) else _of_deaths(data, results)
     sentences = [finding.text]
     for result in results:
         if fault := _fault(result):
@@ -144,7 +151,7 @@ def _fault(result: Result) -> Estimate | None:
     return next((row for row in headline(result) if row.status == "poor_fit"), None)
 
 
-def _untried(data: Data, finding: _Finding, results: Sequence[Result]) -> Result | None:
+def _untried(data: AnyData, finding: _Finding, results: Sequence[Result]) -> Result | None:
     """The first suited method that the study lacks, unless it does not fit either."""
     # With other options, a method of the study is another model.
     fitted = {result.method for result in results if not finding.options}
@@ -189,6 +196,15 @@ def _suiting(situation: Situation, data: Data) -> list[str]:
     return [method.name for method in suited]
 
 
+def _of_deaths(data: AnyData, results: Sequence[Result]) -> _Finding:
+    method = methods().get(results[0].method) if results else None
+    if method and method.takes_models:
+        return _by_own_tests(method, results[0], data)
+    return _Finding(
+        "No test can show that the animals lost from watch fared as the others did: that is assumed.", (), ()
+    )
+
+
 def _examine(data: Data, results: Sequence[Result]) -> _Finding:
     if isinstance(data, StratifiedTable):
         return _pooled_or_stratified(data)
@@ -212,7 +228,7 @@ def _examine(data: Data, results: Sequence[Result]) -> _Finding:
     return finding._replace(suited=[*finding.suited, *allowing]) if tested else finding
 
 
-def _has_gaps(data: Data) -> bool:
+def _has_gaps(data: AnyData) -> bool:
     if not isinstance(data, Histories):
         return False
     return bool((data.captures[data.frequency > 0][:, data.caught.any(axis=0)] < 0).any())
@@ -225,7 +241,7 @@ def _has_passed(result: Result, design: str) -> bool:
     return bool(method and method.takes_models and method.designs[0] == design and tested and not _fault(result))
 
 
-def _by_own_tests(method: Method, result: Result, data: Data) -> _Finding:
+def _by_own_tests(method: Method, result: Result, data: AnyData) -> _Finding:
     """A likelihood model is judged by the tests of its own formulas, which allow for what it models."""
     change = _Finding("", (), ())
     if isinstance(data, Histories) and not (method.uses_seasons or _has_gaps(data)):

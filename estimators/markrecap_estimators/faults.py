@@ -89,7 +89,8 @@ def closed_fault(test: HypothesisTest, remedy: str = "", shy: bool | None = None
         "heterogeneity": (
             "all animals are equally catchable",
             LOW,
-            'Set methods = ["chao"] for a lower bound, or use huggins with a covariate that explains the differences.',
+            'Set methods = ["chao"] for a lower bound, or use huggins with a covariate that explains the differences. '
+            "Without one, try huggins with classes = 2, or loglinear with heterogeneity.",
         ),
     }[LASTING_RESPONSE[0] if test.test in LASTING_RESPONSE else test.test]
     return Fault(assumption, (test,), counting(direction), remedy or usual, test.subgroup)

@@ -14,7 +14,8 @@ Scale: TypeAlias = Literal["count", "probability", "other"]
 class Parameter:
     """A quantity that methods estimate, with the Dagster asset that holds it.
 
-    `unit` follows a value in a sentence. One that is `per_time` holds for the `time_unit` of each of its rows.
+    `unit` follows a value in a sentence. One that is `per_time` holds for the `time_unit` of each of its rows. A figure
+    draws a line at its `reference` value.
     """
 
     name: str
@@ -23,6 +24,7 @@ class Parameter:
     scale: Scale = "other"
     unit: str = ""
     per_time: bool = False
+    reference: float | None = None
 
     def __post_init__(self) -> None:
         for key, value, valid in (("asset", self.asset, get_args(Asset)), ("scale", self.scale, get_args(Scale))):
@@ -54,6 +56,20 @@ _BUILT_IN = (
     Parameter("unit_survival", "Unit survival", "survival", "probability", per_time=True),
     Parameter("mean_survival", "Mean survival", "survival", "probability", per_time=True),
     Parameter("relative_survival", "Relative survival", "survival"),
+    Parameter("apparent_survival", "Apparent survival", "survival", "probability"),
+    Parameter("cumulative_survival", "Cumulative survival", "survival", "probability"),
+    Parameter("overall_survival", "Survival over the whole study", "survival", "probability"),
+    Parameter("recovery_rate", "Recovery rate", "survival", "probability"),
+    Parameter("reporting_probability", "Reporting probability", "survival", "probability"),
+    Parameter("harvest_rate", "Harvest rate", "survival", "probability"),
+    Parameter("fidelity", "Fidelity", "survival", "probability"),
+    Parameter("tag_loss", "Tag loss", "survival", "probability"),
+    Parameter("population_growth", "Population growth", reference=1),
+    Parameter("unit_growth", "Population growth", per_time=True, reference=1),
+    Parameter("mean_growth", "Mean population growth", per_time=True, reference=1),
+    Parameter("recruitment_rate", "Recruitment rate", unit="for each animal present"),
+    Parameter("seniority", "Seniority", "abundance", "probability"),
+    Parameter("class_share", "Class share", "abundance", "probability"),
 )
 # The name of each probability's value at a chosen covariate, and the probability's own.
 PREDICTED = {f"predicted_{each.name}": each.name for each in _BUILT_IN if each.scale == "probability"}
@@ -63,6 +79,7 @@ PARAMETERS |= {
     for name, own in PREDICTED.items()
 }
 _SUMMARIES = {"mean_abundance": "abundance", "mean_survival": "survival", "unit_survival": "survival"}
+_SUMMARIES |= {"mean_growth": "population_growth", "unit_growth": "population_growth"}
 
 
 def summarised(name: str) -> str:

@@ -12,12 +12,15 @@ import numpy as np
 from .assumptions import Assumption, Situation
 from .data import CatchSummary, Data, Histories, StratifiedTable
 from .errors import InputError, suggest
+from .live_dead_data import LiveDeadHistories
 from .parameters import Parameter
 from .plugins import load_plugins
 from .results import Result
+from .telemetry import Telemetry
 from .verdict import with_faults
 
 Design: TypeAlias = Literal["closed", "open", "stratified"]
+AnyData: TypeAlias = Data | LiveDeadHistories | Telemetry
 Function = TypeVar("Function", bound=Callable[..., Result])
 
 _UNJUDGED: dict[Callable[..., Result], Callable[..., Result]] = {}
@@ -25,6 +28,8 @@ _DATA_NAMES = {
     Histories: "capture histories",
     CatchSummary: "counts by occasion",
     StratifiedTable: "a stratified table",
+    LiveDeadHistories: "histories with deaths (the layout live_dead, recovery_matrix or ringing)",
+    Telemetry: "spells of collared animals (the layout telemetry)",
 }
 
 
@@ -33,7 +38,8 @@ class Method:
     """An estimator: a function of the data, whose keyword-only arguments are its options.
 
     Raise `version` whenever its results change, so that stored seasons are recomputed. `joint` methods fit all
-    subgroups together; the others are run on each. One that `uses_strata` gets histories with strata, and one
+    subgroups together; the others are run on each. One that `uses_strata` gets histories with strata, as does one
+    whose options have the values in `uses_strata_with`, and one
     that `uses_seasons` the occasions of all seasons at once. `title`, `assumptions`, `citation` and the meanings of its
     `tests` are quoted in reports. `parameters` declares those of its rows that are not built in.
 
@@ -49,6 +55,7 @@ class Method:
     version: int = 1
     joint: bool = False
     uses_strata: bool = False
+    uses_strata_with: Mapping[str, object] = field(default_factory=dict)
     uses_seasons: bool = False
     title: str = ""
     assumptions: str = ""
@@ -60,6 +67,9 @@ class Method:
     first_choice: bool = False
     needs_order: bool = True
     takes_models: bool = False
+
+    def reads_strata(self, options: Mapping[str, Any]) -> bool:
+        return self.uses_strata or any(options.get(name) == value for name, value in self.uses_strata_with.items())
 
     @cached_property
     def options(self) -> dict[str, inspect.Parameter]:
@@ -84,14 +94,11 @@ def find_method(name: str) -> Method:
     return methods()[name]
 
 
-def estimate(name: str, data: Data, /, **options: Any) -> Result:
+def estimate(name: str, data: AnyData, /, **options: Any) -> Result:
     """Run a method by name, on each subgroup of the data unless it fits them together."""
     method = find_method(name)
     _check_options(method, options)
-    if not isinstance(data, method.accepts):
-        needs = " or ".join(_DATA_NAMES[kind] for kind in method.accepts)
-        suited = [other.name for other in methods().values() if isinstance(data, other.accepts)]
-        raise InputError(f"{name} needs {needs}. For these data, choose from: {', '.join(suited)}.")
+    _check_data(method, data)
     if method.joint:
         return _run(method, data, options)
     return merge_subgroups(name, {label: _run(method, part, options) for label, part in subgroups(data).items()})
@@ -101,14 +108,24 @@ def judged(function: Function) -> Function:
     """Make a built-in method's function give the verdict that `estimate` gives. Its package's `METHODS` declare it."""
 
     @wraps(function)
-    def run(data: Data, **options: Any) -> Result:
+    def run(data: AnyData, **options: Any) -> Result:
         declared = sys.modules[function.__module__.rpartition(".")[0]].METHODS
         method = next(method for method in declared if method.function is run)
         _check_options(method, options)
+        # Called directly, a method of live captures takes any counts that it can use.
+        if not (isinstance(data, Data) and any(issubclass(kind, Data) for kind in method.accepts)):
+            _check_data(method, data)
         return _run(method, data, options)
 
     _UNJUDGED[run] = function
     return cast(Function, run)
+
+
+def _check_data(method: Method, data: AnyData) -> None:
+    if not isinstance(data, method.accepts):
+        needs = " or ".join(_DATA_NAMES[kind] for kind in method.accepts)
+        suited = [other.name for other in methods().values() if isinstance(data, other.accepts)]
+        raise InputError(f"{method.name} needs {needs}. For these data, choose from: {', '.join(suited)}.")
 
 
 def _check_options(method: Method, options: Mapping[str, Any]) -> None:
@@ -117,18 +134,20 @@ def _check_options(method: Method, options: Mapping[str, Any]) -> None:
             raise InputError(f"{method.name} has no option '{option}'. {suggest(option, method.options)}")
 
 
-def _run(method: Method, data: Data, options: Mapping[str, Any]) -> Result:
+def _run(method: Method, data: AnyData, options: Mapping[str, Any]) -> Result:
     """The fit, and then the verdict on it. A method that takes models has tested its own formulas."""
     # The tests are built from the methods' own modules, which import this one.
     from .diagnosis import diagnose
 
     result = _UNJUDGED.get(method.function, method.function)(data, **options)
-    if method.takes_models or not method.assumes:
+    if method.takes_models or not method.assumes or not isinstance(data, Data):
         return result
     return with_faults(result, diagnose(method.assumes, data, options, result))
 
 
-def subgroups(data: Data) -> dict[str | None, Data]:
+def subgroups(data: AnyData) -> dict[str | None, AnyData]:
+    if isinstance(data, LiveDeadHistories | Telemetry):
+        return dict(data.by_subgroup()) or {None: data}
     if not isinstance(data, Histories) or data.subgroup is None or not data.subgroup.size:
         return {None: data}
     return {str(label): data.take(data.subgroup == label).replace(subgroup=None) for label in np.unique(data.subgroup)}

@@ -6,6 +6,8 @@ from ..registry import Method
 from .chao_and_jackknife import chao, jackknife
 from .darroch import darroch_closed
 from .latent_class_fit import latent_class
+from .loglinear_models import TESTS as _LOGLINEAR_TESTS
+from .loglinear_models import loglinear
 from .m0_and_mb import m0, mb
 from .pathak_unbiased import pathak
 from .schnabel_census import chapman_multiple, schnabel, schumacher_eschmeyer
@@ -22,6 +24,7 @@ __all__ = [
     "darroch_closed",
     "jackknife",
     "latent_class",
+    "loglinear",
     "m0",
     "mb",
     "pathak",
@@ -277,5 +280,16 @@ METHODS = (
         citation="Burnham, K. P. and Overton, W. S. (1978). Estimation of the size of a closed population when"
         " capture probabilities vary among animals. Biometrika 65, 625–633.",
         tests=_HETEROGENEITY,
+    ),
+    Method(
+        name="loglinear",
+        function=loglinear,
+        needs_order=False,
+        designs=("closed",),
+        title="Log-linear model",
+        assumptions=f"{_CLOSED} Animals differ in catchability, and occasions or lists depend on each other, only as "
+        "the options say. That holds for the animals never seen too, which no test can show.",
+        citation="Rivest and Baillargeon (2007)",
+        tests=_LOGLINEAR_TESTS,
     ),
 )

@@ -1,17 +1,35 @@
 """Maximum-likelihood models with formulas: one engine, and a likelihood for each model."""
 
 from ..assumptions import CLOSED_AND_ALIKE
+from ..live_dead_data import LiveDeadHistories
 from ..registry import Method
+from ..telemetry import Telemetry
 from .arnason_schwarz import multistate
+from .burnham_joint import live_dead
 from .closed_captures import huggins
 from .cormack_jolly_seber import cjs
 from .goodness_of_fit import TESTS
+from .known_fates import known_fate
 from .multistate_fit import TESTS as MULTISTATE_TESTS
 from .pollock_robust_design import robust_design
+from .pradel_growth import pradel
+from .recovery_fit import ALONE as ALONE_TESTS
+from .recovery_fit import TESTS as RECOVERY_TESTS
 from .richer_models import MEANINGS as RICHER_TESTS
+from .ring_recoveries import dead_recovery
 from .superpopulation import popan
 
-__all__ = ["cjs", "huggins", "multistate", "popan", "robust_design"]
+__all__ = [
+    "cjs",
+    "dead_recovery",
+    "huggins",
+    "known_fate",
+    "live_dead",
+    "multistate",
+    "popan",
+    "pradel",
+    "robust_design",
+]
 
 _FIT = RICHER_TESTS | {
     "minus_2_log_likelihood": "Not a test: the fit of the best model, with its number of identifiable parameters."
@@ -23,6 +41,7 @@ METHODS = (
     Method(
         name="cjs",
         function=cjs,
+        uses_strata_with={"tags": 2},
         version=2,
         assumes=("animals_alike",),
         takes_models=True,
@@ -31,7 +50,7 @@ METHODS = (
         title="Cormack–Jolly–Seber model",
         assumptions=f"{_OPEN} An animal that leaves does so for good, and counts as dead.",
         citation="Lebreton, Burnham, Clobert and Anderson (1992), Ecological Monographs 62: 67–118",
-        tests=TESTS | _FIT,
+        tests=TESTS | MULTISTATE_TESTS | _FIT,
     ),
     Method(
         name="multistate",
@@ -92,5 +111,58 @@ METHODS = (
         "survive as the others do, and animals differ in survival and capture only as the formulas say.",
         citation="Kendall, Nichols and Hines (1997), Ecology 78: 563–578",
         tests=TESTS | _FIT,
+    ),
+    Method(
+        name="pradel",
+        function=pradel,
+        assumes=("animals_alike",),
+        takes_models=True,
+        designs=("open",),
+        joint=True,
+        title="Pradel's model of population growth",
+        assumptions=f"{_OPEN} Unmarked animals are caught and survive as marked ones do, and the study area stays the "
+        "same. Growth includes animals that move in or out.",
+        citation="Pradel (1996)",
+        tests=TESTS | _FIT,
+    ),
+    Method(
+        name="dead_recovery",
+        function=dead_recovery,
+        accepts=(LiveDeadHistories,),
+        assumes=("animals_alike",),
+        takes_models=True,
+        designs=("open",),
+        joint=True,
+        title="Dead-recovery model",
+        assumptions=f"{_MARKS} Marking is brief and harmless, each death is reported for the year in which it happens, "
+        "and animals differ in survival and recovery only as the formulas say.",
+        citation="Brownie, Anderson, Burnham and Robson (1985)",
+        tests=TESTS | ALONE_TESTS | _FIT,
+    ),
+    Method(
+        name="live_dead",
+        function=live_dead,
+        accepts=(LiveDeadHistories,),
+        assumes=("animals_alike",),
+        takes_models=True,
+        designs=("open",),
+        joint=True,
+        title="Burnham's joint live and dead model",
+        assumptions=f"{_OPEN} An animal that leaves does so for good, and its death is as likely to be reported as "
+        "that of one that stays.",
+        citation="Burnham (1993)",
+        tests=TESTS | RECOVERY_TESTS | _FIT,
+    ),
+    Method(
+        name="known_fate",
+        function=known_fate,
+        accepts=(LiveDeadHistories, Telemetry),
+        takes_models=True,
+        designs=("open",),
+        joint=True,
+        title="Known-fate model",
+        assumptions="Every death of a watched animal is known, collars do no harm, and fates are independent. Animals "
+        "that are lost from watch survive as the others do, and animals differ only as the formula says.",
+        tests=_FIT,
     ),
 )

@@ -93,7 +93,7 @@ class Summary:
             parts = []
             for each in self.reported:
                 joint = each.blocks[at].mean_noise
-                parts.append([each.mean_variance_parts(members, joint(shares) if joint else None)])
+                parts.append([each.mean_variance_parts(members, joint(shares) if joint else None, block.rate)])
             self.parts = np.concatenate([self.parts, parts], axis=1)
             standings = self.standings[:, members]
             best, worst = standings.min(axis=1), standings.max(axis=1)
@@ -120,7 +120,11 @@ class Summary:
         return np.asarray(undetermined + confounded * (confounded > self.tolerated) > _NEGLIGIBLE)
 
     def _with_means(self, values: Floats) -> Floats:
-        return np.column_stack([values, *(values[:, row.members].mean(axis=1) for row in self.means)])
+        def mean(row: Row) -> Floats:
+            members = values[:, row.members]
+            return np.asarray(np.exp(np.log(members).mean(axis=1)) if row.block.rate else members.mean(axis=1))
+
+        return np.column_stack([values, *map(mean, self.means)])
 
     def _average(self, weights: Floats, values: Floats) -> Floats:
         shares = weights[:, None] * (self.standings < Standing.UNDETERMINED)
@@ -184,7 +188,7 @@ class Summary:
             estimate = (not self._doubt(row, False) and self.intervals.profiled(at, row, estimate)) or estimate
         else:
             doubt = self._doubt(row, on_edge)
-            build = partial(count_row, seen=row.seen) if is_count else probability_row
+            build = partial(count_row, seen=row.seen) if is_count or row.block.rate else probability_row
             estimate = build(row.parameter, value, variance, doubt=doubt, **row.labels)
             estimate = self._with_trusted_interval(at, row, estimate)
         notes = [estimate.note, row.block.note, row.note, self._typical(row), *self.model.study.remarks, *self.remarks]
@@ -193,17 +197,17 @@ class Summary:
         return replace(estimate, note=note, time_unit=time_unit)
 
     def _doubt(self, row: Row, on_edge: bool) -> str | None:
-        formula = row.block.formula or "capture"
+        formula, evidence = row.block.formula or "capture", self.model.evidence
         recaptures, coefficients = self.model.recaptures.sum(), len(self.ranking.best.problem.designs[formula].names)
         if any("subgroup" in formulas[formula].names for formulas in self.ranking.formulas):
             recaptures, coefficients = self.model.recaptures[row.subgroup], coefficients // len(self.model.recaptures)
         if not self.ranking.converged:
             return f"The fit did not converge. {_SIMPLER}"
         if recaptures < _FEW_RECAPTURES:
-            return f"There are too few recaptures ({recaptures:g}) to trust it. Mark more animals, or add occasions."
+            return f"There are too few {evidence} ({recaptures:g}) to trust it. Mark more animals, or add occasions."
         # Judged by its error alone, a value that is low by chance would pass, since its error is then low too.
         if recaptures < _RECAPTURES_EACH * coefficients:
-            return f"There are too few recaptures ({recaptures:g}) for so many {formula} parameters. {_SIMPLER}"
+            return f"There are too few {evidence} ({recaptures:g}) for so many {formula} parameters. {_SIMPLER}"
         if row.doubtful:
             return row.block.doubt
         if on_edge or self.intervals.edges_ignored:
@@ -215,7 +219,7 @@ class Summary:
         value, error = estimate.estimate or 0, estimate.se or 0
         if estimate.status != "ok" and not (estimate.status == "unstable" and row.members is not None and error):
             return estimate
-        if row.block.formula is None:
+        if row.block.formula is None or row.block.rate:
             too_wide = error > _WIDE_COUNT * value
         else:
             estimate, too_wide = self.intervals.of_probability(at, row, estimate)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..assumptions import LASTING_RESPONSE
 from ..closed_population.lasting_response import shuns_traps
+from ..closed_population.option_checks import check_range
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import Fault, closed_fault
@@ -120,7 +121,7 @@ class Huggins(Model):
         study = self.study
         own = study.data.take(study.member[study.kind, study.subgroups.index(test.subgroup)] > 0)
         if test.test == "heterogeneity":
-            remedy = 'Add a covariate that explains the differences, or set methods = ["chao"] for a lower bound.'
+            remedy = 'Add a covariate that explains the differences, set classes = 2, or set methods = ["chao"].'
         return closed_fault(test, remedy, shuns_traps(own, test.test))
 
 
@@ -128,7 +129,9 @@ class Huggins(Model):
 def huggins(
     data: Histories,
     *,
-    capture: str = "~subgroup",
+    capture: str | None = None,
+    classes: int = 1,
+    share: str | None = None,
     models: Models = (),
     fixed: Fixed = (),
     effort: Sequence[float] | bool = False,
@@ -144,14 +147,28 @@ def huggins(
     """The closed model of Huggins (1989), with covariates of animals and occasions.
 
     `abundance` adds up, over the animals seen, the inverse of each one's chance of being seen (Horvitz–Thompson).
-    With `capture="~time"` it equals `darroch_closed`, and `"~recapture"` is a lasting response to the trap.
+    With `capture="~time"` it equals `darroch_closed`, and `"~recapture"` is a lasting response to the trap. By
+    default it is one constant for each subgroup.
+
+    With 2 or more hidden `classes` of animals (Pledger 2000), `capture` may use the factor `class`, and does by
+    default. The formula `share` gives the classes' shares of the population. They are numbered by rising catchability.
     """
+    # That model extends this one.
+    from .pledger_mixture import LEAST_STARTS, Mixture, mixture_formulas
+
+    check_range("classes", classes, 1, 5)
+    if classes == 1 and share is not None:
+        raise InputError("The formula share needs hidden classes. Set classes = 2, or leave it out.")
+    kind, formulas = Huggins, {"capture": "~subgroup" if capture is None else capture}
+    if classes > 1:
+        kind, formulas = Mixture.given(classes=classes), mixture_formulas(data, capture, share)
+        starts = max(starts, LEAST_STARTS)
     if not isinstance(c_hat, int | float):
         raise InputError(f"c_hat must be a number for huggins, which has no test to estimate it from, not {c_hat!r}.")
     return analyse(
-        Huggins,
+        kind,
         without_strata(data),
-        {"capture": capture},
+        formulas,
         Options(
             models=models,
             fixed=fixed,

@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
+from ..closed_population.option_checks import check_range
 from ..data import Floats, Histories
+from ..errors import InputError
 from ..registry import judged
 from ..results import HypothesisTest, Result
 from .candidates import Models
@@ -77,6 +79,8 @@ def cjs(
     *,
     survival: str = "~subgroup",
     capture: str = "~subgroup",
+    tags: int = 1,
+    tag_loss: str | None = None,
     models: Models = (),
     fixed: Fixed = (),
     intervals: Sequence[float] | None = None,
@@ -94,11 +98,23 @@ def cjs(
 
     Survival is apparent: an animal that leaves for good counts as dead. With `survival="~time"` and
     `capture="~time"`, the last of each is `not_identifiable`, since the data tell only their product.
+
+    With `tags=2`, a capture is 1 (both tags), 2 (only the first) or 3 (only the second), and survival is corrected for
+    animals that lose both. The formula `tag_loss` may then use the factor `tag`.
     """
+    # That model extends this one.
+    from .two_tags import TwoTags, with_tag_states
+
+    check_range("tags", tags, 1, 2)
+    if tags == 1 and tag_loss is not None:
+        raise InputError("The formula tag_loss needs animals with two tags. Set tags = 2, or leave it out.")
+    formulas = {"survival": survival, "capture": capture}
+    if tags == 2:
+        formulas["tag_loss"] = "~subgroup" if tag_loss is None else tag_loss
     return analyse(
-        Cjs,
-        with_intervals(without_strata(data), intervals),
-        {"survival": survival, "capture": capture},
+        TwoTags if tags == 2 else Cjs,
+        with_intervals(with_tag_states(data) if tags == 2 else without_strata(data), intervals),
+        formulas,
         Options(
             models=models,
             fixed=fixed,

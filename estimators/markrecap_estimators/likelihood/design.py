@@ -30,16 +30,18 @@ class Grid:
 
     `used` marks those in the likelihood, and `fixed` is NaN where they are free. A multinomial logit has the axis
     `choice`, along which `reference` marks the cell with a logit of 0. With `intervals`, the formula gives the
-    probability for one unit of time.
+    probability for one unit of time. With `log_link` it gives a positive rate, whose events are the derivative of the
+    log-likelihood by its log. The logit at the `start` may differ between cells.
     """
 
     variables: Mapping[str, Variable]
     used: NDArray[np.bool_]
     fixed: Floats = field(default_factory=lambda: np.full((1, 1, 1, 1), np.nan))
-    start: float = 0.0
+    start: float | Floats = 0.0
     choice: int | None = None
     reference: NDArray[np.bool_] = field(default_factory=lambda: np.zeros((1, 1, 1, 1), bool))
     intervals: Floats | None = None
+    log_link: bool = False
 
 
 def total_to(values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
@@ -72,7 +74,8 @@ class Design:
                 )
             self.unknown |= undefined
         self._orthogonalise(formula, atoms)
-        self.start = self.project(np.full(self.used.size, grid.start))
+        starts = grid.start * np.ones(self.shape)
+        self.start = self.project((total_to(starts, self.shape) * self.used.size / starts.size).ravel())
 
     def _orthogonalise(self, formula: Formula, atoms: Mapping[Any, Variable]) -> None:
         """Gram–Schmidt over the cells in use, which drops each column that earlier ones already span."""
@@ -117,7 +120,7 @@ class Design:
             odds = odds * np.ones_like(grid.reference)
             chances = odds / odds.sum(grid.choice, keepdims=True) * self._room()
         else:
-            chances = 1 / (1 + np.exp(-logits))
+            chances = np.exp(logits) if grid.log_link else 1 / (1 + np.exp(-logits))
             if grid.intervals is not None:
                 chances = chances**grid.intervals
         return chances if self.all_free else np.where(self.free, chances, grid.fixed)
@@ -128,9 +131,11 @@ class Design:
         if grid.choice is not None:
             shares = chances / np.maximum(self._room(), 1e-300)
             score = (events - shares * (events * self.free).sum(grid.choice, keepdims=True)) * ~grid.reference
+        elif grid.log_link:
+            score = events * (1 if grid.intervals is None else grid.intervals)
         else:
             score = events - chances * trials
-        if grid.intervals is not None:
+        if grid.intervals is not None and not grid.log_link:
             log_unit = -np.log1p(np.exp(-np.minimum(point @ self.basis, 300))).reshape(self.shape)
             score *= grid.intervals * np.expm1(log_unit) / np.expm1(grid.intervals * log_unit)
         gradient: Floats = self.basis @ total_to(score if self.all_free else score * self.free, self.shape).ravel()

@@ -110,7 +110,7 @@ class _Analysis:
         }
 
     def _model(self) -> Model:
-        names = {atom.name for atoms in self.atoms.values() for atom in atoms}
+        names = {atom.name for atoms in self.atoms.values() for atom in atoms} | set(self.kind.needs)
         options = self.options
         return self.kind(prepare(self.data, names, options.missing, self.atoms, options.predict, options.fixed))
 
@@ -230,7 +230,7 @@ def build(model: Model, formulas: Candidate, fixed: Fixed = ()) -> Problem:
     size, recaptures = len(problem.start), model.recaptures.sum()
     if size > max(_MANY, recaptures / _RECAPTURES_EACH):
         raise TooLargeError(
-            f"The model has {size:,} coefficients for only {recaptures:,g} recaptures. "
+            f"The model has {size:,} coefficients for only {recaptures:,g} {model.evidence}. "
             "Simplify the formulas, or pool strata or occasions."
         )
     return problem

@@ -22,6 +22,7 @@ _FLAT = 1e-4
 # Any one animal's fate changes the log-likelihood by more than this.
 _NO_EVIDENCE = 0.05
 _MAX_PROBES = 400
+_DRAWS = 40
 _INSIDE = 4.0
 _ROUGHLY_LEVEL = 2e-3
 
@@ -107,7 +108,7 @@ def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = No
         raise InputError("The data are impossible with the parameters as fixed. Check the option 'fixed'.")
     first = origin if guess is None else guess
     inverse = inverse_curvature(problem, first)
-    climbs = [_climb(problem, first + rng.normal(size=len(origin)) * (trial > 0), inverse) for trial in range(starts)]
+    climbs = [_climb(problem, _possible_near(problem, first, trial > 0, rng), inverse) for trial in range(starts)]
     lowest = min(value for _, value, _ in climbs)
     point, value, converged = next(climb for climb in climbs if climb[1] <= lowest + 1e-4)
     for remaining in reversed(range(6)):
@@ -120,7 +121,7 @@ def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = No
         if better is None or not remaining:
             break
         point, value, converged = _climb(problem, better, inverse_curvature(problem, better))
-    generic = origin + 0.3 * rng.normal(size=len(origin))
+    generic = _possible_near(problem, origin, 0.3, rng)
     confounded = _confounded(problem, generic, rng) if flat.size else flat
     return Fit(
         problem=problem,
@@ -134,6 +135,15 @@ def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = No
         generic=generic,
         confounded=confounded,
     )
+
+
+def _possible_near(problem: Problem, point: Floats, spread: float, rng: np.random.Generator) -> Floats:
+    """A random point, drawn again and nearer for as long as the model finds it impossible."""
+    for attempt in range(_DRAWS):
+        drawn = point + spread * 0.8**attempt * rng.normal(size=len(point))
+        if not spread or math.isfinite(problem(drawn)[0]):
+            return drawn
+    return point
 
 
 def off_the_edge(problem: Problem, point: Floats) -> Floats:
@@ -256,7 +266,7 @@ def _probe(problem: Problem, point: Floats, value: float, flat: Floats) -> tuple
 
 def _confounded(problem: Problem, point: Floats, rng: np.random.Generator) -> Floats:
     """The directions in which the gradient is 0 whatever the frequencies of the histories."""
-    study = problem.model.study.enriched(rng, problem.model.observable)
+    study = problem.model.made_up(rng)
     ideal = replace(problem, model=type(problem.model)(study))
     gradients = [ideal.weighted(rng.exponential(size=len(study.kind)))(point)[1] for _ in range(len(point) + 2)]
     _, sizes, axes = np.linalg.svd(gradients, full_matrices=False)

@@ -16,7 +16,7 @@ Fixed: TypeAlias = Sequence[Mapping[str, str | int | float]]
 _AGE = re.compile(r"(?:age )?(\d+)(\+?)")
 _PLACES = {
     "occasion": "time",
-    **{name: name for name in ("season", "subgroup", "stratum", "to_stratum", "age", "cohort")},
+    **{name: name for name in ("season", "subgroup", "stratum", "to_stratum", "age", "cohort", "tag", "class")},
 }
 
 
@@ -41,9 +41,9 @@ def with_fixed(designed: Mapping[str, Grid], fixed: Fixed) -> dict[str, Grid]:
         place, name, value = f"Entry {number} of fixed", str(entry.get("parameter", "")), entry.get("value")
         if name not in grids:
             raise InputError(f"{place} needs a parameter of this model, not '{name}'. {suggest(name, grids)}")
-        if not isinstance(value, int | float) or not 0 <= value <= 1:
-            raise InputError(f"{place} needs a value from 0 to 1, not {value!r}.")
         grid = grids[name]
+        if not isinstance(value, int | float) or not 0 <= value <= (1e6 if grid.log_link else 1):
+            raise InputError(f"{place} needs a value from 0{' up' if grid.log_link else ' to 1'}, not {value!r}.")
         cells = np.ones((1, 1, 1, 1), bool)
         for key in sorted(entry.keys() - {"parameter", "value"}):
             cells = cells & _cells(place, grid, key, entry[key])

@@ -76,7 +76,7 @@ def components(data: Histories) -> Components:
     for frequency, releases, captures in sampled_alike(data):
         tables = _tables(releases, frequency, captures.shape[1])
         for name, each in tables.items():
-            totals[name] += np.reshape([independence(_pooled(table)) for table in each], (-1, 2)).sum(axis=0)
+            totals[name] += np.reshape([independence(pooled(table)) for table in each], (-1, 2)).sum(axis=0)
         totals["transience"] += corner_excess(np.array(tables["3.SR"]))
         totals["trap_dependence"] += corner_excess(np.array([table[::-1] for table in tables["2.CT"]]))
         caught, at = captures > 0, np.arange(captures.shape[1])
@@ -101,7 +101,7 @@ def _tables(releases: Releases, frequency: Floats, length: int) -> dict[str, lis
     return tables
 
 
-def _pooled(table: _Table) -> _Table:
+def pooled(table: _Table) -> _Table:
     """Merge columns, first at the right and then at the thinner end, until every expected count reaches 2."""
     (upper, lower), smaller, size = table, min(map(sum, table)), sum(map(sum, table))
     while smaller and len(upper) > 2 and smaller * min(map(add, upper, lower)) / size < LOW:

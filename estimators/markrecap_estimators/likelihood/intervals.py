@@ -13,7 +13,7 @@ from ..results import Estimate
 from ..rows import Z95, possible_part
 from .fitting import largest_logit
 from .profile import Profile, mean_logit
-from .quantities import Quantities, Row, Standing, values_at
+from .quantities import Quantities, Row, Standing, stacked, values_at
 from .ranking import Ranking
 
 _WIDE_LOGIT = 1.0
@@ -66,12 +66,15 @@ class Intervals:
         Returns whether that was done for all that matter. A move or an entry that was never seen matters little.
         """
         profile, estimated = self.profiles[model], self.standings[model] == Standing.ESTIMATED
+        problem, blocks = profile.fit.problem, self.reported[model].blocks
+        widened = stacked(problem, blocks, "widened_by_edges")
+        estimated[: len(widened)] &= widened > 0
         for number, (slope, is_choice) in enumerate(sorted(profile.edges(), key=lambda edge: edge[1])):
             if number >= self.allowance:
                 return is_choice
             if (point := profile.inner_point(slope)) is None:
                 return False
-            shift = self._with_means(values_at(profile.fit.problem, point)[None])[0] - self.values[model]
+            shift = self._with_means(values_at(problem, point)[None])[0] - self.values[model]
             self.from_edges[model] += np.where(estimated, shift / Z95, 0) ** 2
         return True
 

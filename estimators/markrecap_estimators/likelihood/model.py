@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,9 @@ class Quantity:
     `mean_noise` gives the noise of a weighted sum, where the occasions are not independent. `absent` marks strata
     that are left out, and `doubtful` the rows that are not to be trusted for the reason `doubt`.
 
+    A `rate` names its formula too, but is only positive, and its mean is geometric. Unless `widened_by_edges`, a
+    parameter on the boundary adds nothing to a row's variance.
+
     A probability that is simply one of its formula's has the flat positions of those `cells`, and can be profiled. A
     survival over `intervals` of given lengths may be taken `per_unit` of time.
     """
@@ -43,6 +46,8 @@ class Quantity:
     origins: Sequence[str | None] = (None,)
     destinations: Sequence[str | None] = (None,)
     formula: str | None = None
+    rate: bool = False
+    widened_by_edges: bool = True
     seen: Floats | float = 0.0
     noise: Floats | float = 0.0
     residual: Floats | float = 0.0
@@ -72,7 +77,8 @@ class Model(ABC):
     """`sample_size` is that of AICc, and `recaptures` the amount of evidence in each subgroup.
 
     Terms come with the name of their parameter. The `usual_terms` make the automatic candidates, and `remedies` are
-    those that answer a failed test. The failure of one of the `mimics` can pass for a trap response.
+    those that answer a failed test. The failure of one of the `mimics` can pass for a trap response. Messages call
+    the recaptures by the word `evidence`. The model `needs` some covariates whether or not a formula names them.
     """
 
     name: ClassVar[str]
@@ -87,7 +93,14 @@ class Model(ABC):
         "no_immigration",
         "trap_response",
     )
+    evidence: ClassVar[str] = "recaptures"
+    needs: ClassVar[tuple[str, ...]] = ()
     sample_size: float
+
+    @classmethod
+    def given(cls, **constants: object) -> type[Self]:
+        """The model with these class attributes, since the engine makes each instance from a study alone."""
+        return type(cls.__name__, (cls,), constants)
 
     def __init__(self, study: Study) -> None:
         self.study = study
@@ -105,6 +118,10 @@ class Model(ABC):
     @abstractmethod
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         """`reportable` is `chances` with NaN in the cells on which the formula says nothing."""
+
+    def made_up(self, rng: np.random.Generator) -> Study:
+        """Histories of every sort that this design could yield, from which to tell what no data could estimate."""
+        return self.study.enriched(rng, self.observable)
 
     def fit_tests(self) -> list[HypothesisTest]:
         """The tests of fit that need no fitted model."""
@@ -176,7 +193,7 @@ class Model(ABC):
         return blocks
 
     def _views_of(self, study: Study, formula: str, at: range, youngest: int) -> list[View]:
-        key = (formula, at, youngest)
+        key = (frozenset(study.atoms.get(formula, ())), at, youngest)
         if key not in self._views:
             cohorts = {int(first): study.data.occasions[first] for first in np.unique(study.cohort[study.kind])}
             views = study.portraits.views(study.atoms.get(formula, ()), at, cohorts, youngest)
@@ -200,7 +217,7 @@ class Model(ABC):
             self.probability,
             formula="survival",
             chances=survival,
-            at=range(len(data.occasions) - 1),
+            at=details.pop("at", range(len(data.occasions) - 1)),
             study=study,
             **details,
         )

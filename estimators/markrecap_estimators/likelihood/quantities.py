@@ -99,11 +99,12 @@ class Quantities:
         )
         subgroups = len(problem.model.study.subgroups)
         is_count = np.concatenate([block.flat(block.formula is None, subgroups) for block in blocks])
-        scale = np.where(is_count, np.maximum(values, 1), 1)
-        room = np.where(is_count, np.abs(values - seen), values * (1 - values))
+        unbounded = is_count | (stacked(problem, blocks, "rate") > 0)
+        scale = np.where(unbounded, np.maximum(values, 1), 1)
+        room = np.abs(np.where(unbounded, values - seen, values * (1 - values)))
         drift = np.linalg.norm(slope @ fit.flat, axis=1)
         edge = (room < 1e-7 * scale) | ((room < _NEAR * scale) & (drift > 0.1 * room))
-        undetermined = ~edge & (drift > _NEAR * np.where(is_count, values, room))
+        undetermined = ~edge & (drift > _NEAR * np.where(unbounded, np.abs(values), room))
         for rival in fit.rivals:
             undetermined |= ~(np.abs(values_at(problem, rival) - values) < 0.02 * scale)
 
@@ -112,7 +113,8 @@ class Quantities:
         if fit.confounded.size:
             move = 1e-5 * fit.confounded @ np.cos(np.arange(fit.confounded.shape[1]))
             change = values_at(problem, fit.generic + move) - values_at(problem, fit.generic - move)
-            confounded |= np.abs(change) > 1e-10 * np.where(is_count, generic, np.minimum(generic, 1 - generic) + 1e-4)
+            size = np.abs(np.where(unbounded, generic, np.minimum(generic, 1 - generic))) + 1e-4 * ~is_count
+            confounded |= np.abs(change) > 1e-10 * size
         fixed = ~is_count & (np.abs(generic - values) < 1e-14)
         undetermined |= ~np.isfinite(values) | stacked(problem, blocks, "absent")
         standings = np.select(
@@ -120,15 +122,18 @@ class Quantities:
             [Standing.CONFOUNDED, Standing.UNDETERMINED, Standing.FIXED, Standing.EDGE],
             Standing.ESTIMATED,
         )
-        values = np.where(standings == Standing.EDGE, np.where(is_count, seen, values.round()), values)
+        values = np.where(standings == Standing.EDGE, np.where(unbounded, seen, values.round()), values)
         return cls(blocks, values, standings, noise, residual, slope @ fit.spread, residual_slope @ fit.spread)
 
     def variance_parts(self) -> Floats:
         """The two parts, for each row."""
         return _parts(self.noise, self.slope, self.residual_slope)
 
-    def mean_variance_parts(self, members: NDArray[np.intp], noise: float | None) -> Floats:
+    def mean_variance_parts(self, members: NDArray[np.intp], noise: float | None, geometric: bool = False) -> Floats:
         """For the mean of these rows, whose noises are independent unless the mean's own is given."""
+        if geometric:
+            shares = np.exp(np.log(self.values[members]).mean()) / self.values[members] / len(members)
+            return _parts(0.0, shares @ self.slope[members], shares @ self.residual_slope[members])
         noise = self.noise[members].sum() / len(members) ** 2 if noise is None else noise
         return _parts(noise, self.slope[members].mean(axis=0), self.residual_slope[members].mean(axis=0))
 

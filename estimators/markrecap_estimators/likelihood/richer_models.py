@@ -27,6 +27,13 @@ _SUBJECTS = {
     "capture": "the chance of capture",
     "movement": "movement",
     "entry": "the share of animals that joins",
+    "recovery": "the recovery rate",
+    "reporting": "the chance that a death is reported",
+    "fidelity": "fidelity to the study area",
+    "growth": "the population's growth",
+    "recruitment": "recruitment",
+    "seniority": "seniority",
+    "tag_loss": "the loss of tags",
 }
 # For each term: the word in its test's name, and what a formula without it assumes.
 _TERMS = {
@@ -38,6 +45,8 @@ _TERMS = {
     "recapture": ("marking", "is the same before and after an animal's first capture"),
     "just_caught": ("last_capture", "does not depend on a capture on the occasion before"),
     "away": ("absence", "does not depend on whether the animal is away already"),
+    "young": ("age", "is the same for the young in their first year as for adults"),
+    "tag": ("tag", "is the same for both tags"),
     "stratum:time": ("stratum_and_time", "changes over time alike in all strata"),
 }
 MEANINGS = {

@@ -2,9 +2,11 @@
 
 from ..data import CatchSummary, Histories
 from ..registry import Method
+from ..telemetry import Telemetry
 from .jolly_seber_darroch import darroch_death, darroch_immigration, darroch_open, jolly_seber
+from .staggered_entry import kaplan_meier
 
-__all__ = ["darroch_death", "darroch_immigration", "darroch_open", "jolly_seber"]
+__all__ = ["darroch_death", "darroch_immigration", "darroch_open", "jolly_seber", "kaplan_meier"]
 
 _DARROCH = (
     "Darroch, J. N. (1959). The multiple-recapture census. II. Estimation when there is immigration or death. "
@@ -85,5 +87,15 @@ METHODS = (
         assumptions=f"Animals may die or leave between occasions, but none joins. {_DEATHS} {_ALWAYS}",
         citation=_DARROCH,
         tests=_NO_DEATH | _CATCHABILITY,
+    ),
+    Method(
+        name="kaplan_meier",
+        function=kaplan_meier,
+        accepts=(Telemetry,),
+        designs=("open",),
+        title="Kaplan–Meier estimator with staggered entry",
+        assumptions="Every death of a watched animal is known and dated, collars do no harm, and fates are "
+        "independent. Animals that enter late, or are lost from watch, survive as the others do.",
+        citation="Pollock, Winterstein, Bunck and Curtis (1989)",
     ),
 )

@@ -1,0 +1,196 @@
+"""Burnham's joint model of live recaptures and dead recoveries, which tells death from leaving."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..data import UNSAMPLED, Floats, Histories
+from ..faults import EITHER, LOW, Fault, by_parameter
+from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
+from ..registry import judged
+from ..results import HypothesisTest, Result
+from .candidates import Models
+from .categories import Predict
+from .covariates import Missing
+from .deaths import ALIVE, DEAD, DeathModel, analyse_deaths, logit_counts, usual_formula
+from .design import Grid
+from .engine import Calendar, Options, Overdispersion
+from .fixed import Fixed, with_fixed
+from .formula import Formula
+from .goodness_of_fit import Components, components
+from .live_and_dead import LiveAndDead
+from .misfit import explained_by_formulas, open_tests
+from .model import Chances, Expected, Quantity
+from .recovery_fit import TEST, recovery_components
+from .study import Study, along
+
+_MADE_UP = 3_000
+# With fewer, the recoveries say too little to tell death from leaving.
+_FEW_RECOVERIES = 20
+_FEW = "Too few animals were reported dead to tell death from leaving. Use apparent_survival, or wait for recoveries."
+
+
+class Burnham(DeathModel):
+    name = "live_dead"
+    evidence = "recaptures and recoveries"
+    usual_terms = (("capture", "time"), ("reporting", "time"), ("survival", "time"))
+    remedies = {"transience": ("fidelity", "min(age, 1)")}
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        self.marked = LiveAndDead(study, self.ends)
+        self.sample_size = self.marked.releases
+
+    def obstacle(self) -> str | None:
+        return "There is only one occasion. Sample at least twice." if self.length < 2 else None
+
+    def grids(self) -> dict[str, Grid]:
+        study, at = self.study, along(2, np.arange(self.length + 1))
+        survival, capture = study.survival_grid(), study.capture_grid(after_release=True)
+        survival = replace(survival, variables=self.variables(survival.variables))
+        # A death takes the place of a dot, but shows no sampling.
+        captures = study.data.captures
+        unsampled = (captures == UNSAMPLED).any(axis=0) & ((captures == UNSAMPLED) | (captures == DEAD)).all(axis=0)
+        share = min(max(self.marked.deaths.sum() / max(study.data.frequency.sum(), 1), 0.01), 0.9)
+        return {
+            "survival": survival,
+            "capture": replace(
+                capture,
+                variables=self.variables(capture.variables, lag=1),
+                used=capture.used & (at < self.length),
+                fixed=np.where(along(2, unsampled), 0, capture.fixed) if unsampled.any() else capture.fixed,
+            ),
+            "reporting": Grid(survival.variables, survival.used, start=math.log(share / (1 - share))),
+            "fidelity": replace(survival, used=survival.used & (at[:, :, 1:] < self.length), start=survival.start + 1),
+        }
+
+    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+        shape = self.marked.never.shape
+        survival, reporting, fidelity = (
+            np.broadcast_to(chances[name][0, 0], shape) for name in ("survival", "reporting", "fidelity")
+        )
+        capture = np.broadcast_to(chances["capture"][0, 0], self.study.sampled.shape).copy()
+        capture[-1] = 0
+        slopes = self.marked.jointly(survival, (1 - survival) * reporting, fidelity, capture[1:])
+        return slopes.log_likelihood, {
+            "survival": logit_counts(survival, slopes.survival - slopes.recovery * reporting),
+            "capture": logit_counts(capture, np.vstack([np.zeros(shape[1]), slopes.capture])),
+            "reporting": logit_counts(reporting, slopes.recovery * (1 - survival)),
+            "fidelity": logit_counts(fidelity, slopes.fidelity),
+        }
+
+    def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
+        study, survival, fidelity = self.study, reportable["survival"], reportable["fidelity"]
+        between, deaths = range(self.length - 1), self.marked.deaths.sum(axis=0) @ study.member
+        by_subgroup = any(atom.name == "subgroup" for atom in study.atoms["survival"])
+        few = {"doubtful": (deaths if by_subgroup else deaths.sum()) < _FEW_RECOVERIES, "doubt": _FEW}
+        both = self.jointly("survival", "fidelity")
+        return [
+            *self.survival_rows(study, survival, **few),
+            *self.probability(
+                "capture_probability", "capture", reportable["capture"], range(1, self.length), youngest=1
+            ),
+            *self.probability("reporting_probability", "reporting", reportable["reporting"], range(self.length), **few),
+            *self.probability("fidelity", "fidelity", fidelity, between, **few),
+            *self.probability("apparent_survival", "survival", survival * fidelity, between, study=both, derived=True),
+        ]
+
+    def made_up(self, rng: np.random.Generator) -> Study:
+        """Recaptures and deaths at random, wherever no fixed value rules them out."""
+        cohorts, at = self.cohorts(rng, _MADE_UP), np.arange(self.length)
+        like = np.resize(cohorts, min(40 * self.length * len(cohorts), _MADE_UP))
+        grids = with_fixed(self.grids(), self.study.fixed)
+
+        def is_possible(name: str) -> Floats:
+            fixed = grids[name].fixed[0, 0, : self.length]
+            return np.broadcast_to(fixed != 0, self.marked.never.shape).T[self.study.kind[like]]
+
+        first = self.ends.first[like, None]
+        end = rng.integers(first, self.length)
+        recaptured = (at > first) & (at <= end) & (rng.random((len(like), self.length)) < 0.5) & is_possible("capture")
+        reported = (rng.random(len(like)) < 0.5) & np.take_along_axis(is_possible("reporting"), end, axis=1)[:, 0]
+        return self.with_histories(like, (at == first) | recaptured, np.where(reported, end[:, 0], NOT_REPORTED))
+
+    def fit_tests(self) -> list[HypothesisTest]:
+        explained = explained_by_formulas(self.study)
+        by_age = {atom.name for name in ("survival", "reporting") for atom in self.study.atoms[name]}
+        by_marking = by_age & {"age", "Age", "cohort", "Cohort"} - self.study.data.covariates.keys()
+        return open_tests(self.study, _components, explained | ({TEST} if by_marking else set()))
+
+    def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
+        yield from super().richer_terms(formulas)
+        yield "fidelity", "time"
+
+    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+        """A fault in the recaptures biases what is said of leaving. Survival rests partly on the recoveries."""
+        fault = super().fault(test, remedy)
+        if test.test == "goodness_of_fit":
+            return fault
+        staying = LOW if (test.statistic or 0) > 0 else EITHER
+        biases = dict.fromkeys(("survival", "capture_probability", "reporting_probability"), EITHER)
+        return replace(fault, bias=by_parameter(biases | {"fidelity": staying, "apparent_survival": staying}))
+
+
+def _components(data: Histories) -> Components:
+    """The live captures alone follow the model of `cjs`, and the recoveries alone that of `dead_recovery`."""
+    captures = data.captures[:, :-1]
+    unsampled = (captures == UNSAMPLED).any(axis=0) & ~(captures == ALIVE).any(axis=0)
+    live = Histories(np.where(captures == DEAD, 0, captures)[:, ~unsampled], data.frequency, lost=data.lost)
+    return {**components(live), **recovery_components(data)}
+
+
+@judged
+def live_dead(
+    data: LiveDeadHistories,
+    *,
+    survival: str | None = None,
+    capture: str = "~subgroup",
+    reporting: str | None = None,
+    fidelity: str = "~subgroup",
+    models: Models = (),
+    fixed: Fixed = (),
+    intervals: Sequence[float] | None = None,
+    occasion_covariates: Calendar | None = None,
+    missing: Missing = "refuse",
+    predict: Predict | None = None,
+    c_hat: Overdispersion = 1.0,
+    fit_tests: bool = True,
+    starts: int = 2,
+    bootstrap: int = 0,
+    seed: int = 0,
+) -> Result:
+    """Burnham's (1993) joint model of live recaptures and dead recoveries.
+
+    The dead are reported wherever they are, so `survival` is true, and `fidelity` is the chance that a survivor stays
+    where it can be caught. Their product is `apparent_survival`, which `cjs` estimates. `reporting` is the chance
+    that a dead animal is found and reported. Each formula is by default one constant for each subgroup; with
+    `marked_as`, survival and reporting also have one for the young. The other options are those of `cjs`.
+
+    >>> ducks = LiveDeadHistories.from_strings(["1000", "1100", "1010", "1011", "1001"], [640, 80, 221, 19, 29])
+    >>> [row.occasion for row in live_dead(ducks).estimates if row.parameter == "survival"]
+    ['1', '2']
+    """
+    data = data.distinct()
+    usual = usual_formula(data)
+    formulas = {
+        "survival": usual if survival is None else survival,
+        "capture": capture,
+        "reporting": usual if reporting is None else reporting,
+        "fidelity": fidelity,
+    }
+    options = Options(
+        models=models,
+        fixed=fixed,
+        effort=False,
+        occasion_covariates=occasion_covariates,
+        missing=missing,
+        predict=predict,
+        c_hat=c_hat,
+        fit_tests=fit_tests,
+        starts=starts,
+        bootstrap=bootstrap,
+        seed=seed,
+    )
+    return analyse_deaths(Burnham, data, formulas, intervals, options)

@@ -1,0 +1,152 @@
+"""Survival of animals whose fate is known in every interval in which they are watched."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
+from ..registry import judged
+from ..results import Result
+from ..rows import noted
+from ..telemetry import Period, Telemetry
+from .candidates import Models
+from .categories import Predict
+from .covariates import Missing
+from .deaths import ALIVE, DeathModel, analyse_deaths
+from .design import Grid
+from .engine import Calendar, Options
+from .fixed import Fixed
+from .model import Chances, Expected, Quantity, log_sum
+from .study import Study
+
+_MADE_UP = 6_000
+_BY_AGE = ("age", "Age", "cohort", "Cohort")
+
+
+class KnownFate(DeathModel):
+    name = "known_fate"
+    evidence = "watched intervals"
+    usual_terms = (("survival", "time"),)
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        dead = np.flatnonzero(self.ends.died != NOT_REPORTED)
+        self.watched = study.count(*np.nonzero(study.data.captures == ALIVE))[None, None, :-1]
+        self.deaths = study.count(dead, self.ends.died[dead])[None, None, :-1]
+        survivors = self.watched - self.deaths
+        self.survivors = np.where(survivors > 1e-12 * self.watched, survivors, 0)
+        self.sample_size = float(self.watched.sum())
+        self.recaptures = self.watched.sum(axis=(0, 1, 2)) @ study.member
+
+    def grids(self) -> dict[str, Grid]:
+        grid = self.study.survival_grid()
+        # Over weeks or days survival is far higher than over the usual interval between captures.
+        survival = (self.survivors.sum() + 1) / (self.sample_size + 2)
+        log_unit = np.log(survival) / (1 if grid.intervals is None else np.median(grid.intervals))
+        return {"survival": replace(grid, start=float(log_unit - np.log(-np.expm1(log_unit))))}
+
+    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+        survival = chances["survival"]
+        value = log_sum(self.survivors, survival) + log_sum(self.deaths, 1 - survival)
+        return value, {"survival": (self.survivors, self.watched)}
+
+    def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
+        study, survival = self.study, reportable["survival"]
+        # The curve follows one animal of the earliest cohort through its ages.
+        own = [atom for atom in study.atoms["survival"] if atom.name not in _BY_AGE or atom.name in study.notes]
+        curve = self.probability(
+            "cumulative_survival",
+            "survival",
+            (survival * np.ones((self.length, 1))).cumprod(axis=2),
+            range(self.length),
+            study=replace(study, atoms={"survival": own}),
+            derived=True,
+            widened_by_edges=False,
+        )
+        return [*self.survival_rows(study, survival), *curve]
+
+    def made_up(self, rng: np.random.Generator) -> Study:
+        """Every kind of animal watched until each interval, whether or not any was."""
+        kinds = rng.permutation(np.unique(self.study.kind, return_index=True)[1])[: max(_MADE_UP // self.length, 1)]
+        like, at = np.repeat(kinds, self.length), np.arange(self.length)
+        first = self.study.cohort[self.study.kind[like], None]
+        last = np.maximum(np.resize(at, len(like))[:, None], first)
+        return self.with_histories(like, (at == first) | (at == last), last[:, 0])
+
+
+@judged
+def known_fate(
+    data: LiveDeadHistories | Telemetry,
+    *,
+    survival: str = "~subgroup",
+    period: Period | None = None,
+    models: Models = (),
+    fixed: Fixed = (),
+    intervals: Sequence[float] | None = None,
+    occasion_covariates: Calendar | None = None,
+    missing: Missing = "refuse",
+    predict: Predict | None = None,
+    c_hat: float = 1.0,
+    fit_tests: bool = True,
+    starts: int = 1,
+    bootstrap: int = 0,
+    seed: int = 0,
+) -> Result:
+    """Survival of collared animals, with a formula as in `cjs`.
+
+    In a history, the pair 10 is an interval that the animal was watched and survived, 11 one in which it died, and
+    00 one in which it was not watched. `Telemetry` is first cut into intervals of one `period`: "week", "month" (the
+    default), "year" or a number. `cumulative_survival` at an occasion is survival to the end of its interval.
+
+    >>> ducks = LiveDeadHistories.from_strings(["1010", "1011", "1100", "1000"], [30, 4, 6, 10])
+    >>> round(known_fate(ducks).get("mean_survival").estimate, 3)  # 10 deaths in 84 intervals
+    0.881
+    """
+    if not isinstance(c_hat, int | float):
+        raise InputError(
+            f"c_hat must be a number for known_fate, which has no test to estimate it from, not {c_hat!r}."
+        )
+    spells = data if isinstance(data, Telemetry) else None
+    if spells is None and period is not None:
+        raise InputError("period cuts telemetry into intervals, and these histories have theirs. Leave it out.")
+    if spells is not None and period is None and not spells.dated:
+        raise InputError("Set period to the length of an interval, in the spells' unit of time.")
+    histories = (
+        data.known_fates("month" if period is None else period) if isinstance(data, Telemetry) else data
+    ).distinct()
+    if histories.unwatched_deaths.any():
+        raise InputError(
+            "Some animals died in an interval in which they were not watched (the pair 01), so these are no known "
+            "fates. For rings, use dead_recovery or live_dead. For a collar, write 11, or 00 if it was not watched."
+        )
+    options = Options(
+        models=models,
+        fixed=fixed,
+        effort=False,
+        occasion_covariates=occasion_covariates,
+        missing=missing,
+        predict=predict,
+        c_hat=c_hat,
+        fit_tests=fit_tests,
+        starts=starts,
+        bootstrap=bootstrap,
+        seed=seed,
+    )
+    # An interval that was not sampled was not watched.
+    watched = LiveDeadHistories(histories.live.replace(captures=histories.live.caught), histories.died)
+    result = analyse_deaths(KnownFate, watched, {"survival": survival}, intervals, options, two_ages=False)
+    return result if spells is None else _of_spells(result, spells, histories, period or "month")
+
+
+def _of_spells(result: Result, spells: Telemetry, histories: LiveDeadHistories, period: Period) -> Result:
+    """The means name their period, and the deaths that no whole interval holds."""
+    left_out = int(spells.dead.sum() - histories.live.frequency @ (histories.died != NOT_REPORTED))
+    note = f"Deaths that are not counted, since their interval was watched only in part: {left_out}."
+    unit = period if isinstance(period, str) else f"{period:g} {'days' if spells.dated else 'units of time'}"
+    rows = (
+        replace(noted(row, note if left_out else None), time_unit=unit) if row.time_unit == "interval" else row
+        for row in result.estimates
+    )
+    return replace(result, estimates=tuple(rows))

@@ -1,0 +1,147 @@
+"""Huggins's model with hidden classes of animals that differ in catchability (Pledger 2000)."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..assumptions import LASTING_RESPONSE
+from ..closed_population.assumption_tests import unexplained
+from ..data import Floats, Histories
+from ..results import HypothesisTest, deflated
+from .abundance import abundance_rows, horvitz_thompson
+from .closed_captures import Huggins
+from .design import Grid
+from .formula import Formula
+from .misfit import closure_tests
+from .model import Chances, Expected, Quantity, log_sum, ratio
+from .study import Study, along, factor
+
+LEAST_STARTS = 10
+# A class that is seen less often than this could be of any size.
+_UNSEEN = 1e-3
+# Where less of the least catchable class is seen, the error of the abundance says little.
+_BARELY_SEEN = 0.3
+_HIDDEN = (
+    "Most of the least catchable class was never seen, so the value rests on the number of classes that is assumed. "
+    "Add occasions, or compare it with loglinear."
+)
+
+
+class Mixture(Huggins):
+    """The second axis of `capture` and of `share` is the class."""
+
+    classes: ClassVar[int]
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study)
+        data, (length, kinds) = study.data, study.sampled.shape
+        so_far = data.caught.cumsum(axis=1)
+        marked = so_far > data.caught
+        gone = data.lost[:, None] & (so_far == so_far[:, -1:]) & ~data.caught
+        # Each history's cells in a table of misses and captures, before and after marking. A last cell adds nothing.
+        cells = np.ravel_multi_index(
+            (data.caught, marked, np.arange(length), study.kind[:, None]), (2, 2, length, kinds)
+        )
+        self.cells = np.where(gone, 4 * length * kinds, cells)
+
+    def grids(self) -> dict[str, Grid]:
+        study, capture = self.study, self.closed.grid()
+        labels = factor(1, [str(number + 1) for number in range(self.classes)])
+        # Equal classes are a stationary point, so they start apart.
+        apart = along(1, np.linspace(-2, 0, self.classes))
+        constant = {name: trait for name, trait in study.traits.items() if trait.values.shape[2] == 1}
+        return {
+            "capture": replace(capture, variables={**capture.variables, "class": labels}, start=apart),
+            "share": Grid({**constant, "class": labels}, study.real, choice=1, reference=labels.values == 0),
+        }
+
+    def _by_class(self, chances: Chances) -> tuple[Floats, Floats, Floats]:
+        """Capture, by marking, class, occasion and kind; and by class and kind, the shares and who is seen at all."""
+        capture = np.broadcast_to(chances["capture"], (2, self.classes, *self.study.sampled.shape))
+        shares = np.broadcast_to(chances["share"][0, :, 0], (self.classes, self.study.kinds))
+        return capture, shares, -np.expm1(np.log1p(-capture[0]).sum(axis=1))
+
+    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+        study, frequency = self.study, self.study.data.frequency
+        capture, shares, seen = self._by_class(chances)
+        table = np.stack([np.log1p(-capture), np.log(capture)]).transpose(2, 0, 1, 3, 4).reshape(self.classes, -1)
+        logs = np.column_stack([table, np.zeros(self.classes)])[:, self.cells].sum(axis=2)
+        logs += np.log(shares)[:, study.kind]
+        by_history = np.logaddexp.reduce(logs)
+        animals, detection = self.closed.animals[0, 0, 0], (shares * seen).sum(axis=0)
+        value = float(frequency @ by_history) - log_sum(animals, detection)
+
+        # Each history is split among the classes, and each animal seen stands for some that were not.
+        weights = np.nan_to_num(np.exp(logs - by_history)) * frequency
+        unseen = shares * (1 - seen) * ratio(animals, detection)
+        length = self.cells.shape[1]
+        counts = np.array(
+            [np.bincount(self.cells.ravel(), each.repeat(length), table.shape[1] + 1) for each in weights]
+        )
+        misses, hits = counts[:, :-1].reshape(self.classes, 2, 2, length, -1).transpose(1, 2, 0, 3, 4)
+        trials = hits + misses
+        trials[0] += unseen[:, None]
+        members = np.array([np.bincount(study.kind, each, study.kinds) for each in weights]) + unseen
+        return value, {"capture": (hits, trials), "share": (members[None, :, None], members.sum(axis=0))}
+
+    def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
+        study, animals, every = self.study, self.closed.animals, range(len(self.study.sampled))
+        _, shares, seen = self._by_class(reportable)
+        least = np.where(shares > _UNSEEN, seen, 1).min(axis=0)
+        detection = np.where(least < _UNSEEN, np.nan, (shares * seen).sum(axis=0))
+        size = horvitz_thompson(study, animals, detection[None, None, None])
+        doubts = {"doubtful": study.typical(least) < _BARELY_SEEN, "doubt": _HIDDEN}
+        rows = [abundance_rows(study, animals, size, occasions=(None,), **doubts)]
+        order = np.argsort(self._by_class(chances)[0][0].mean(axis=1), axis=0, kind="stable")
+        for number, classes in enumerate(order):
+            blocks = self._of_class("class_share", "share", reportable, classes, range(1), occasions=[None], **doubts)
+            blocks += self._of_class("capture_probability", "capture", reportable, classes, every, **doubts)
+            if "recapture" in study.names:
+                blocks += self._of_class(
+                    "recapture_probability", "capture", reportable, classes, every[1:], marked=True
+                )
+            for block in blocks:
+                rows.append(replace(block, category=", ".join(filter(None, [str(number + 1), block.category]))))
+        return rows
+
+    def _of_class(
+        self,
+        parameter: str,
+        formula: str,
+        chances: Chances,
+        classes: NDArray[np.intp],
+        at: range,
+        marked: bool = False,
+        **details: object,
+    ) -> list[Quantity]:
+        """`classes` gives the position of the class for each kind."""
+
+        def pick(cells: NDArray[np.intp]) -> NDArray[np.intp]:
+            every = np.broadcast_to(cells[-1 if marked else 0], (self.classes, cells.shape[2], len(classes)))
+            return np.take_along_axis(every, classes[None, None], axis=0)[None]
+
+        return self.probability(parameter, formula, chances[formula], at, pick=pick, **details)  # type: ignore[arg-type]
+
+    def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
+        return (term for term in super().richer_terms(formulas) if term[0] != "share")
+
+    def misfits(
+        self, tests: Sequence[HypothesisTest], chances: Chances, c_hat: float
+    ) -> tuple[list[HypothesisTest], list[HypothesisTest]]:
+        """Unequal catchability is what the classes allow for, and it can pass for other faults."""
+        general = list(closure_tests(self.study))
+        allowed = ["heterogeneity", *LASTING_RESPONSE * ("recapture" in self.study.names)]
+        causes = [
+            unexplained([deflated(test, c_hat) for test in general if test.subgroup == subgroup], allowed)
+            for subgroup in self.study.subgroups
+        ]
+        return general, [cause for cause in causes if cause]
+
+
+def mixture_formulas(data: Histories, capture: str | None, share: str | None) -> dict[str, str]:
+    """By default each subgroup has classes of its own."""
+    usual = "~class" if data.subgroup is None else "~subgroup*class"
+    return {"capture": usual if capture is None else capture, "share": usual if share is None else share}
