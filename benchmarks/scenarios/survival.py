@@ -80,7 +80,6 @@ SCENARIOS = [
         partial(ringed, marked=300, years=6, survival=0.7, capture=0.4, fidelity=0.85),
         {"live_dead": live_dead},
         parameters=["mean_survival", "fidelity", "apparent_survival", "reporting_probability"],
-        cost=2,
     ),
     scenario(
         "thin: 50 rings a year for 6 years, p = 0.4, F = 0.95",
@@ -153,13 +152,11 @@ SCENARIOS = [
         "400 animals, 6 occasions, Darroch's form",
         partial(weighted, population=400, effects=EFFECTS - 2, curve=lambda k: 0.4 * k**2 / 2),
         form("darroch"),
-        cost=2,
     ),
     scenario(
         "thin: 100 animals, 6 occasions, the gamma form",
-        partial(weighted, population=100, effects=EFFECTS - 3, curve=lambda k: -10 * np.log(3.5 / (3.5 + k)) * 0.9),
+        partial(weighted, population=100, effects=EFFECTS - 3, curve=lambda k: -9 * np.log(3.5 / (3.5 + k))),
         form("gamma"),
-        cost=2,
     ),
     scenario(
         "300 animals, 6 occasions, Chao's form",

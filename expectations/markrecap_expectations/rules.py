@@ -3,6 +3,7 @@
 from functools import cache
 from importlib.metadata import entry_points
 
+from .death_rules import DEATH_RULES
 from .patterns import MANGLED_TAG
 from .rule import AFTER_CELLS, DATES, RELEASES, REPEATS, Rule, RuleError, StudyFacts, expect
 from .warning_rules import WARNINGS
@@ -173,7 +174,7 @@ _TABLES = (
     ),
 )
 
-RULES = (*_RECORDS, *WARNINGS, *_TABLES)
+RULES = (*_RECORDS, *WARNINGS, *_TABLES, *DEATH_RULES)
 
 
 @cache

@@ -26,6 +26,25 @@ COLUMNS: Mapping[Level, tuple[str, ...]] = {
     "totals": ("season", "label", "expected", "actual"),
     "filtered": ("season", "near_keep", "untagged", "of_kept_animal", "after_kept"),
     "settings": ("season", "code", "cause", "matches"),
+    "ringing": (
+        *("season", "file", "line", "tag", "untagged", "animal", "event", "state", "occasion", "year", "date"),
+        *("date_text", "day_of_year", "marked_as", "age_class", "subgroup", "lost", "unreadable", "unfilterable"),
+        *("outside_years", "ringing_left_out", "ringing_read"),
+    ),
+    "telemetry": (
+        "season",
+        "file",
+        "line",
+        "tag",
+        "unnamed",
+        "animal",
+        "start",
+        "end",
+        "since",
+        "until",
+        "outcome",
+        "state",
+    ),
 }
 # Records may lack these columns of text, which are then empty.
 _OPTIONAL = ("site", "second_tag", "unreadable", "undated", "fate", "fate_says_lost", "remark_says_total")

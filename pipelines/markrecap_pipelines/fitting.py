@@ -5,8 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from markrecap_estimators.advice import Advice, advise
-from markrecap_estimators.data import Data, Histories
-from markrecap_estimators.registry import estimate, of_subgroup, subgroups
+from markrecap_estimators.registry import AnyData, estimate, of_subgroup, subgroups
 from markrecap_estimators.results import Result
 
 from .kinds.kind import Samples
@@ -16,7 +15,7 @@ _PARTS = ("estimates", "tests", "details")
 
 class Advised(NamedTuple):
     subgroup: str | None
-    data: Data
+    data: AnyData
     advice: Advice
 
 
@@ -32,8 +31,9 @@ def fit_samples(name: str, samples: Samples, options: Mapping[str, Any]) -> Resu
 
 def advise_subgroups(samples: Samples, results: Sequence[Result]) -> Iterator[Advised]:
     for label, sample in samples.items():
-        has_own = isinstance(sample, Histories) and sample.subgroup is not None
-        for own, data in subgroups(sample).items():
+        parts_of_sample = subgroups(sample)
+        has_own = None not in parts_of_sample
+        for own, data in parts_of_sample.items():
             subgroup = own or label
             # What a joint fit says of a whole site holds for each of its subgroups.
             parts = [_unlabelled(result, label) if has_own and label != own else result for result in results]

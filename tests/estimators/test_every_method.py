@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
+from benchmarks.scenarios._deaths import collared, ringed, watched
 from markrecap_estimators import (
     CatchSummary,
     Histories,
+    LiveDeadHistories,
     StratifiedTable,
+    Telemetry,
     estimate,
     methods,
     simulate_closed,
@@ -17,6 +20,7 @@ from markrecap_estimators.advice import headline
 
 TWO_SAMPLE = ("petersen", "chapman", "bailey")
 SLOW = ("cjs", "multistate", "popan", "huggins", "robust_design", "latent_class")
+SLOW += ("pradel", "dead_recovery", "live_dead", "known_fate", "loglinear")
 SCALES = [1, 1, 3, 30, 0.7]
 OPTIONS = {
     "bootstrap": [0, 0, 50],
@@ -29,6 +33,9 @@ OPTIONS = {
     "survival": ["~1", "~time"],
     "capture": ["~1", "~time"],
     "entry": ["~1", "~time"],
+    "heterogeneity": ["none", "chao", "poisson", "darroch", "gamma"],
+    "form": ["brownie", "seber"],
+    "growth": ["~1", "~time"],
 }
 
 
@@ -44,6 +51,23 @@ def awkward_histories(rng, method):
         lost=rng.random(len(caught)) < rng.choice([0, 0, 0.2, 1]),
         seasons=[str(at // 2) for at in range(length)] if method.uses_seasons else None,
     )
+
+
+def awkward_deaths(rng, method):
+    live = awkward_histories(rng, method)
+    caught, length = live.caught, len(live.occasions)
+    if method.name == "dead_recovery":
+        caught = caught & (caught.cumsum(axis=1) == 1)
+    last = length - 1 - caught[:, ::-1].argmax(axis=1)
+    died = last if method.name == "known_fate" else rng.integers(last, length)
+    is_dead = (rng.random(len(last)) < rng.choice([0, 0.3, 0.7, 1])) & ~live.lost
+    return LiveDeadHistories(live.replace(captures=caught), np.where(is_dead, died, -1))
+
+
+def awkward_spells(rng):
+    start = rng.integers(0, 800, rng.choice([0, 1, 3, 30]))
+    dead = rng.random(len(start)) < rng.choice([0, 0.5, 1])
+    return Telemetry(start, start + rng.integers(1, 600, len(start)), dead, dated=True, season_start="06-01")
 
 
 def awkward_table(rng):
@@ -62,6 +86,10 @@ def awkward_case(rng, method):
         options["bootstrap"] = 0
     if method.takes_models and rng.random() < 0.2:
         options |= {"models": "auto", "bootstrap": 0}
+    if LiveDeadHistories in method.accepts:
+        return awkward_deaths(rng, method), options
+    if Telemetry in method.accepts:
+        return awkward_spells(rng), options
     if StratifiedTable in method.accepts and (Histories not in method.accepts or rng.random() < 0.3):
         return awkward_table(rng), options
     data = awkward_histories(rng, method)
@@ -119,6 +147,11 @@ def good_data(name, seed):
     """A study of ordinary size under the method's own model."""
     if methods()[name].accepts == (StratifiedTable,):
         return simulate_stratified([[6000, 2000], [1500, 7000]], [0.08, 0.12], [0.1, 0.15], seed=seed).data
+    rng = np.random.default_rng(seed)
+    if name in ("dead_recovery", "live_dead"):
+        return ringed(rng, 500, 6, capture=0.4 * (name == "live_dead"), fidelity=0.8).data
+    if name in ("known_fate", "kaplan_meier"):
+        return (watched(rng, 100, 8) if name == "known_fate" else collared(rng, 150, 3)).data
     if name == "single_capture":
         draws = np.random.default_rng(seed).integers(0, 500, 250)
         return Histories(np.unique(draws)[:, None] == draws)

@@ -76,7 +76,7 @@ def loglinear(
     def resampled(frequencies: Floats) -> Floats:
         fits = [model_of(heterogeneity, each).fit() if each.any() else None for each in frequencies]
         unseen = [fit.unseen if fit and not _is_unbounded(fit) else np.nan for fit in fits]
-        return (frequencies.sum(axis=1) + unseen)[:, None]
+        return np.asarray(frequencies.sum(axis=1) + unseen)[:, None]
 
     with np.errstate(all="ignore"):
         models = {form: model_of(form) for form in get_args(Heterogeneity)}

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..data import UNSAMPLED, Floats, Histories
+from ..data import UNSAMPLED, Histories
 from ..faults import EITHER, LOW, Fault, by_parameter
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..registry import judged
@@ -103,7 +104,7 @@ class Burnham(DeathModel):
         like = np.resize(cohorts, min(40 * self.length * len(cohorts), _MADE_UP))
         grids = with_fixed(self.grids(), self.study.fixed)
 
-        def is_possible(name: str) -> Floats:
+        def is_possible(name: str) -> NDArray[np.bool_]:
             fixed = grids[name].fixed[0, 0, : self.length]
             return np.broadcast_to(fixed != 0, self.marked.never.shape).T[self.study.kind[like]]
 

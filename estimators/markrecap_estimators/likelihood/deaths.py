@@ -6,7 +6,7 @@ added for the deaths of the last interval.
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +42,7 @@ class DeathModel(Model):
     """`length` is the number of real occasions, and of intervals."""
 
     headlines = ("mean_survival",)
-    remedies: Mapping[str, tuple[str, str]] = {}  # type: ignore[misc]
+    remedies: ClassVar[Mapping[str, tuple[str, str]]] = {}
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)

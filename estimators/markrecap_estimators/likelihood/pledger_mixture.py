@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,7 +93,7 @@ class Mixture(Huggins):
         least = np.where(shares > _UNSEEN, seen, 1).min(axis=0)
         detection = np.where(least < _UNSEEN, np.nan, (shares * seen).sum(axis=0))
         size = horvitz_thompson(study, animals, detection[None, None, None])
-        doubts = {"doubtful": study.typical(least) < _BARELY_SEEN, "doubt": _HIDDEN}
+        doubts: dict[str, Any] = {"doubtful": study.typical(least) < _BARELY_SEEN, "doubt": _HIDDEN}
         rows = [abundance_rows(study, animals, size, occasions=(None,), **doubts)]
         order = np.argsort(self._by_class(chances)[0][0].mean(axis=1), axis=0, kind="stable")
         for number, classes in enumerate(order):
@@ -115,7 +115,7 @@ class Mixture(Huggins):
         classes: NDArray[np.intp],
         at: range,
         marked: bool = False,
-        **details: object,
+        **details: Any,
     ) -> list[Quantity]:
         """`classes` gives the position of the class for each kind."""
 
@@ -123,7 +123,7 @@ class Mixture(Huggins):
             every = np.broadcast_to(cells[-1 if marked else 0], (self.classes, cells.shape[2], len(classes)))
             return np.take_along_axis(every, classes[None, None], axis=0)[None]
 
-        return self.probability(parameter, formula, chances[formula], at, pick=pick, **details)  # type: ignore[arg-type]
+        return self.probability(parameter, formula, chances[formula], at, pick=pick, **details)
 
     def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
         return (term for term in super().richer_terms(formulas) if term[0] != "share")

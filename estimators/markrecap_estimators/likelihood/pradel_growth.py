@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -121,7 +121,7 @@ class Pradel(Cjs):
         study, data, intervals = self.study, self.study.data, range(len(self.lengths))
         growth, survival = self._growth(reportable)[0][None, None], reportable["survival"]
 
-        def rates(parameter: str, values: Floats, **details: object) -> list[Quantity]:
+        def rates(parameter: str, values: Floats, **details: Any) -> list[Quantity]:
             return self.probability(parameter, self.third, values, intervals, derived=True, rate=True, **details)
 
         if data.times is None:

@@ -1,6 +1,20 @@
 """Custom expectations for capture data. Importing them registers them with Great Expectations."""
 
-from . import animals, copies, dates, occasions, placeholders, settings, spellings, tables, tags, tallies, values
+from . import (
+    animals,
+    copies,
+    dates,
+    occasions,
+    placeholders,
+    rings,
+    settings,
+    spellings,
+    spells,
+    tables,
+    tags,
+    tallies,
+    values,
+)
 from .base import RowExpectation, faults
 
 __all__ = [
@@ -11,8 +25,10 @@ __all__ = [
     "faults",
     "occasions",
     "placeholders",
+    "rings",
     "settings",
     "spellings",
+    "spells",
     "tables",
     "tags",
     "tallies",

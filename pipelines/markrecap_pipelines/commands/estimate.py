@@ -15,7 +15,7 @@ from .estimate_output import Estimated, print_csv, print_json, print_table
 from .terminal import wrapped
 
 if TYPE_CHECKING:
-    from markrecap_estimators.data import Data
+    from markrecap_estimators.registry import AnyData
 
     from ..reading.settings import ReadSettings
 
@@ -25,7 +25,8 @@ def estimate(
     layout: Annotated[
         str | None,
         typer.Option(
-            help="What the file holds: histories, table, summary, trap or two_sample. Detected if unmistakable."
+            help="What the file holds: histories, table, summary, trap, two_sample, live_dead, recovery_matrix or "
+            "telemetry. Detected if unmistakable."
         ),
     ] = None,
     method: Annotated[
@@ -60,7 +61,7 @@ def estimate(
     everything = [data for samples in by_season.values() for data in samples.values()]
     chosen = names or kind.usual_methods(everything)
     options = _options_by_method(chosen, given)
-    for message in dict.fromkeys(text for data in everything for text in _assumptions(data, chosen, not names)):
+    for message in dict.fromkeys(text for data in everything for text in _assumptions(data, options, not names)):
         print(wrapped(message), file=sys.stderr)
     seasons = []
     for season, samples in by_season.items():
@@ -131,13 +132,13 @@ def _options_by_method(names: Sequence[str], given: dict[str, Any]) -> dict[str,
     return {name: checked_options(name, options) for name, options in routed.items()}
 
 
-def _assumptions(data: Data, names: Sequence[str], by_default: bool) -> Iterator[str]:
+def _assumptions(data: AnyData, names: dict[str, dict[str, Any]], by_default: bool) -> Iterator[str]:
     from markrecap_estimators import Histories
     from markrecap_estimators.registry import find_method
 
     if by_default:
         yield f"No --method was given, so using {' and '.join(names)}. Report only what fits your study."
         yield from (f"{name} assumes: {find_method(name).assumptions}" for name in names)
-    blind = [name for name in names if not find_method(name).uses_strata]
+    blind = [name for name in names if not find_method(name).reads_strata(names[name])]
     if isinstance(data, Histories) and len(data.strata) > 1 and blind:
         yield f"The histories hold the codes {', '.join(data.strata)}; each counts as a capture for {', '.join(blind)}."

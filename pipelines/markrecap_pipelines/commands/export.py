@@ -44,9 +44,10 @@ def export(
 def _export_histories(
     project: "Project", studies: list[str] | None, seasons: list[str] | None, format: str, output: Path
 ) -> None:
-    from markrecap_estimators import Histories, InputError
+    from markrecap_estimators import Histories, InputError, LiveDeadHistories, Telemetry
 
     from ..publishing.membership import project_warehouse
+    from ..reading.death_export import as_pairs
     from ..reading.export import write_ch, write_inp
     from ..reading.rmark_export import write_rmark
     from ..reports import safe_name
@@ -58,7 +59,12 @@ def _export_histories(
     with project_warehouse(project, store) as warehouse:
         versions = chosen_versions(warehouse.latest(), studies, seasons).values()
     for version in (version for version in versions if version.state == "published"):
-        samples = load_data(store, SeasonManifest.model_validate(store.json(version.manifest)).data or "")
+        manifest = SeasonManifest.model_validate(store.json(version.manifest))
+        samples = dict(load_data(store, manifest.data or ""))
+        for key, sample in samples.items():
+            if isinstance(sample, LiveDeadHistories | Telemetry):
+                period = manifest.study(store).options.get("known_fate", {}).get("period")
+                samples[key] = as_pairs(sample, period, ages_as_groups=format == "inp")
         histories = {key: data for key, data in samples.items() if isinstance(data, Histories) and data.frequency.any()}
         if not histories:
             tell(f"{version.study}, season {version.season}, has no capture histories.")

@@ -34,7 +34,7 @@ MAX_CODES = {
     "stratum": 100_000,
     "mark": 100_000,
 }
-_PLAIN_ROLES = ("tag", "second_tag", "id", "sex", "species")
+_PLAIN_ROLES = ("tag", "second_tag", "id", "sex", "species", "event", "marked_as")
 Columns = dict[str, pa.Array]
 
 
@@ -283,6 +283,6 @@ def _columns_of_codes(source: SourceSettings) -> list[tuple[str, str]]:
     """Each column that may have aliases, with its role or else its own name."""
     roles = {column: column.lower() for column in (*source.columns.covariates, *source.lost)}
     roles |= {column: column.lower() for column, rule in source.keep.items() if isinstance(rule, list)}
-    for role in ("sex", "species", *MAX_CODES):
+    for role in ("sex", "species", "event", "marked_as", *MAX_CODES):
         roles |= dict.fromkeys(source.columns_of(role), role)
     return [(role, column) for column, role in roles.items()]

@@ -9,11 +9,15 @@ from ..project.study import Study
 from .batch_marks import BatchMarks
 from .histories import HistoryFiles
 from .kind import Kind
+from .live_dead import LiveDeadFiles
+from .recovery_matrix import RecoveryMatrices
+from .ringing import RingingRecords
 from .stratified_records import StratifiedRecords
 from .stratified_table import StratifiedTables
 from .summary import Summaries
 from .tables import TableKind
 from .tagged_records import TaggedRecords
+from .telemetry import TelemetryFiles
 from .trap import TrapTables
 from .two_sample import TwoSampleTables
 
@@ -29,6 +33,10 @@ KINDS: tuple[Kind, ...] = (
     StratifiedTables(),
     TrapTables(),
     TwoSampleTables(),
+    LiveDeadFiles(),
+    RecoveryMatrices(),
+    TelemetryFiles(),
+    RingingRecords(),
 )
 
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from markrecap_estimators.data import Data, Histories
+from markrecap_estimators.data import Histories
+from markrecap_estimators.registry import AnyData, Design
 from markrecap_expectations import StudyFacts
 
 from ..project.sources import SourceSettings
@@ -32,16 +33,19 @@ class HistoryFiles(TableKind):
     layout = "histories"
     title = "capture histories"
     row = "animal"
-    designs = ("closed", "open")
-    data_type = Histories
-    keys = ("aliases", "occasions", "strata")
+    designs: ClassVar[tuple[Design, ...]] = ("closed", "open")
+    data_type: ClassVar[type] = Histories
+    keys: ClassVar[tuple[str, ...]] = ("aliases", "occasions", "strata")
     roles = ("history", "frequency", "lost", "tag", "covariates", *GROUP_ROLES)
     actions = ("change", "drop", "confirm")
     covariates_of_one_sample = ("season", "site")
 
     def likeness(self, file: TableFile) -> Likeness:
         from ..reading.history_tables import history_header, is_binary
+        from ..reading.mark_blocks import summary_kind
 
+        if summary_kind(file):
+            return Likeness.NONE
         if file.is_inp or history_header(file):
             return Likeness.SURE
         head = file.head
@@ -55,7 +59,7 @@ class HistoryFiles(TableKind):
     def is_insisted_on(self, settings: ReadSettings) -> bool:
         return bool(settings.occasion_columns)
 
-    def usual_methods(self, samples: Sequence[Data]) -> list[str]:
+    def usual_methods(self, samples: Sequence[AnyData]) -> list[str]:
         sets = [data for data in samples if isinstance(data, Histories)]
         if all(len(data.occasions) <= 2 for data in sets):
             return ["chapman"]
@@ -69,7 +73,7 @@ class HistoryFiles(TableKind):
         from ..reading.inp import read_inp
 
         rows = read_inp(file.path, file.name, file.settings) if file.is_inp else read_history_table(file)
-        if rows.occasions is None and not file.given.live_only:
+        if not file.given.live_only:
             refuse_dead_recoveries(rows)
         return rows
 
@@ -81,7 +85,7 @@ class HistoryFiles(TableKind):
         sites = frame.groupby("site", sort=False) if "site" in frame and len(frame) else [("", frame)]
         return {str(site) or None: self.sample(replace(rows, frame=part), settings, unit) for site, part in sites}
 
-    def sample(self, rows: TableRows, settings: ReadSettings, unit: str = "month") -> Data:
+    def sample(self, rows: TableRows, settings: ReadSettings, unit: str = "month") -> AnyData:
         from ..cells.label_times import uneven_times
         from ..reading.history_rows import to_histories
 
@@ -149,6 +153,11 @@ class HistoryFiles(TableKind):
         rows = TableRows(frame, ", ".join(used["file"].unique()), labels if used["length"].nunique() < 2 else None)
         samples = self.samples(rows, study.read, study.time_unit)
         expected = (used["frequency"] * used["ch"].str.count("[^0.]")).sum()
-        actual = sum((data.frequency @ data.caught).sum() for data in samples.values() if isinstance(data, Histories))
+        actual = sum(map(self.signs_in, samples.values()))
         totals = pd.DataFrame({"label": ["all captures"], "expected": [expected], "actual": [actual]})
         return Built(lambda: samples, {"totals": totals})
+
+    def signs_in(self, data: AnyData) -> float:
+        """The captures in a sample, which must be as many as in its rows."""
+        assert isinstance(data, Histories)
+        return float((data.frequency @ data.caught).sum())

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
-from markrecap_estimators.data import Data
-from markrecap_estimators.registry import Design
+from markrecap_estimators.registry import AnyData, Design
 from markrecap_estimators.results import Detail
 from markrecap_expectations import Level, StudyFacts
 
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
     from ..seasons.manifest import Occasion
 
 # A season's input for the estimators, by site or subgroup. Histories also name their own subgroups.
-Samples = Mapping[str | None, Data]
+Samples = Mapping[str | None, AnyData]
 
 
 @dataclass(frozen=True)
@@ -153,6 +152,10 @@ class Kind(ABC):
         """As `used_rows`, of mended rows that the rules have not seen."""
         return rows
 
+    def mended(self, season: Prepared, findings: pd.DataFrame) -> pd.DataFrame | None:
+        """The rows in use if the doubtful findings were faults and were mended, where the usual mends do not suit."""
+        return None
+
     def typed_columns(self, source: SourceSettings, rows: pd.DataFrame) -> dict[str, str]:
         """For each column of the stored rows that a correction can name, the name to use."""
         return {}
@@ -160,7 +163,7 @@ class Kind(ABC):
     @abstractmethod
     def build(self, captures: Captures) -> Built: ...
 
-    def details(self, data: Data, design: Design) -> Iterator[Detail]:
+    def details(self, data: AnyData, design: Design) -> Iterator[Detail]:
         """The tables that show the data in a report."""
         from ..seasons.data_tables import data_tables
 

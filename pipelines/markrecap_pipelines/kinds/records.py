@@ -32,9 +32,9 @@ class RecordKind(Kind):
         *("keep", "untagged", "lost", "aliases", "occasions", "strata", "calendar"),
         *("season_start", "occasion_by", "stratum_by", "day_starts"),
     )
-    roles = tuple(Columns.model_fields)
-    constants = CONSTANT_ROLES
-    actions = ("change", "drop", "add", "same_animal", "confirm")
+    roles: ClassVar[tuple[str, ...]] = tuple(Columns.model_fields)
+    constants: ClassVar[tuple[str, ...]] = CONSTANT_ROLES
+    actions: ClassVar[tuple[str, ...]] = ("change", "drop", "add", "same_animal", "confirm")
 
     def problems(self, study: Study) -> Iterator[str]:
         yield from record_problems(study)
@@ -98,7 +98,7 @@ class RecordKind(Kind):
                     f"is mapped to it, or group dates with `{role}_by`."
                 )
 
-    def sort_keys(self, study: Study, rows: pa.Table, texts: pa.Array) -> pa.Array:
+    def sort_keys(self, study: Study, rows: pa.Table, texts: pa.Array) -> pa.Array | None:
         """Only the order of an animal's repeats counts, where the first gives its stratum or covariates."""
         import pyarrow as pa
         import pyarrow.compute as pc

@@ -10,8 +10,8 @@ from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from markrecap_estimators.data import Data
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.registry import AnyData
 from markrecap_expectations import StudyFacts
 
 from ..project.sources import SourceSettings, column_names
@@ -70,11 +70,11 @@ class TableKind(Kind):
         """Raise `InputError`, with the line, for what cannot be read."""
 
     @abstractmethod
-    def sample(self, rows: TableRows, settings: ReadSettings) -> Data:
+    def sample(self, rows: TableRows, settings: ReadSettings) -> AnyData:
         """The estimators' input from the rows of one season, site and subgroup."""
 
     @abstractmethod
-    def usual_methods(self, samples: Sequence[Data]) -> list[str]:
+    def usual_methods(self, samples: Sequence[Any]) -> list[str]:
         """What `markrecap estimate` runs when no method is named."""
 
     def samples(self, rows: TableRows, settings: ReadSettings) -> Samples:

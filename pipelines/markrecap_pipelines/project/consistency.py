@@ -57,7 +57,7 @@ def _check_methods(study: Study, kind: Kind) -> None:
     for name in study.options:
         if find_method(name).name not in study.methods:
             raise InputError(f"There are options for {name}, which is not in `methods`. Add it there, or remove them.")
-    if any(find_method(name).uses_strata for name in study.methods):
+    if study.methods_need_strata:
         kind.require_strata(study)
 
 

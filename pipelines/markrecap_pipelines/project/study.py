@@ -208,7 +208,11 @@ class Study(Section):
 
     @property
     def uses_strata(self) -> bool:
-        return self.design == "stratified" or any(find_method(name).uses_strata for name in self.methods)
+        return self.design == "stratified" or self.methods_need_strata
+
+    @property
+    def methods_need_strata(self) -> bool:
+        return any(find_method(name).reads_strata(self.options.get(name, {})) for name in self.methods)
 
     @property
     def days_per_unit(self) -> float:

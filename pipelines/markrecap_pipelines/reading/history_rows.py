@@ -1,6 +1,6 @@
 """Capture histories as they were typed, and the checks that make them `Histories`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from markrecap_estimators.closed_population.closed_rows import FEW_RECAPTURES
 from markrecap_estimators.data import MAX_OCCASIONS, Floats, Histories
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.live_dead_data import PAIR_RULES
 
 from ..kinds.tables import TableRows
 from ..notices import notify, shown
@@ -21,7 +23,7 @@ OWN_COLUMNS = ("line", "ch", "frequency", "lost", "subgroup", "season", "site")
 # A covariate with the name of one of those columns is kept under this prefix.
 SHADOWED = "covariate:"
 _RESERVED = (*OWN_COLUMNS, "file", "source", "excluded", "confirmed", "sheet", "own_season", "length", "alphabet")
-# With fewer animals than this, live captures may have the pattern of live-dead pairs by chance.
+# With fewer animals than this, and too few recaptures for any `ok`, live captures may form pairs by chance.
 _TELLING_ANIMALS = 10
 
 
@@ -44,18 +46,30 @@ def history_frame(
     return frame.assign(**{SHADOWED * (name in _RESERVED) + name: values for name, values in covariates.items()})
 
 
+def are_named_as_pairs(columns: Sequence[str]) -> bool:
+    """Such as L1, D1, L2, D2."""
+    return "".join(name[:1].lower() for name in columns) == "ld" * (len(columns) // 2)
+
+
 def refuse_dead_recoveries(rows: TableRows) -> None:
     """MARK's live-dead pairs look like twice as many occasions; only their pattern gives them away."""
     present = rows.frame[rows.frame["frequency"] > 0]
     distinct = present["ch"].drop_duplicates()
-    are_pairs = distinct.str.fullmatch("(00)*(11|10([01]0)*([01]1)?)(00)*").all()
-    if not (are_pairs and distinct.str.match("(..)*.1").any() and distinct.str.len().min() >= 4):
+    are_pairs = all(distinct.str.fullmatch(pattern).all() for pattern, _ in PAIR_RULES)
+    if not (are_pairs and distinct.str.len().min() >= 4):
+        return
+    # Columns that have names are occasions, unless the names say otherwise.
+    if rows.occasions and not are_named_as_pairs(rows.occasions):
         return
     cause = f"{rows.name} has the pattern of MARK's live-dead (LDLD) format, in which every second sign is a death."
-    if present["frequency"].sum() < _TELLING_ANIMALS:
-        notify(f"{cause} It is read as live captures only.")
+    recaptures = present["frequency"] @ (present["ch"].str.count("1") - 1)
+    if present["frequency"].sum() < _TELLING_ANIMALS and recaptures < FEW_RECAPTURES:
+        notify(f"{cause} It is read as live captures only. For pairs, set the layout to live_dead.")
         return
-    raise InputError(f"{cause} Only live captures can be analysed. If that is what it holds, set `live_only = true`.")
+    raise InputError(
+        f"{cause} If so, set the layout to live_dead, as with --layout live_dead. If it holds only live captures, set "
+        "`live_only = true`."
+    )
 
 
 def to_histories(rows: TableRows) -> Histories:

@@ -21,17 +21,29 @@ from .text import text_blocks
 
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)|//[^\n]*", re.DOTALL)
 _OTHER_DATA = re.compile(r"\b(nest\s+survival|recovery\s+matrix|known\s+fate)\b", re.IGNORECASE)
+_REMEDIES = {
+    "nest survival": "No method here analyses nests.",
+    "recovery matrix": "Start the file with that heading, and set the layout to recovery_matrix.",
+    "known fate": "Start the file with that heading, and set the layout to live_dead.",
+}
 
 
 def looks_like_inp(start: str) -> bool:
-    return bool(re.match(r"\s*(/\*|[0-9A-Za-z.]+([ \t]+-?[0-9.]+)+[ \t]*;[ \t]*(\n|/\*))", start))
+    if re.match(r"(?i)\s*(recovery\s+matrix|known\s+fate)\s+group\s*=", start):
+        return True
+    return bool(
+        re.match(
+            r"\s*(/\*|[0-9A-Za-z.]+([ \t]+-?[0-9.]+)+[ \t]*;[ \t]*(\n|/\*))",
+            start,
+        )
+    )
 
 
 def read_inp(path: Path, name: str, settings: ReadSettings) -> TableRows:
-    text = _without_comments("".join(text_blocks(path, name, settings.encoding, limits.MAX_SAMPLE_BYTES)), name)
+    text = without_comments("".join(text_blocks(path, name, settings.encoding, limits.MAX_SAMPLE_BYTES)), name)
     if other := _OTHER_DATA.search(text):
         kind = " ".join(other[1].lower().split())
-        raise InputError(f"{name} holds MARK's {kind} data. Only histories of live captures can be analysed.")
+        raise InputError(f"{name} holds MARK's {kind} data. {_REMEDIES[kind]}")
     words, lines = _records(text, name)
     columns = len(words[0]) - 1
     limits.check_columns(name, columns)
@@ -52,7 +64,7 @@ def read_inp(path: Path, name: str, settings: ReadSettings) -> TableRows:
     return TableRows(frame, name)
 
 
-def _without_comments(text: str, name: str) -> str:
+def without_comments(text: str, name: str) -> str:
     def blank(comment: re.Match[str]) -> str:
         if comment[1] == "":
             line = text.count("\n", 0, comment.start()) + 1

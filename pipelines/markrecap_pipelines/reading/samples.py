@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from markrecap_estimators.data import Data
 from markrecap_estimators.errors import InputError, suggest
+from markrecap_estimators.registry import AnyData
 
 from ..kinds import table_kinds
 from ..kinds.kind import Samples
@@ -20,7 +20,7 @@ def read_sample(
     layout: str | None,
     settings: ReadSettings = _DETECTED,
     name: str | None = None,
-) -> Data:
+) -> AnyData:
     """The data in a file of this layout; with None, of the layout that is unmistakable.
 
     The file is one sample. Its columns `season` and `site`, if it holds histories, are covariates; `read_samples`
@@ -39,7 +39,7 @@ def read_sample(
 
 def read_samples(
     path: Path | str, layout: str | None = None, settings: ReadSettings = _DETECTED
-) -> Mapping[tuple[str | None, str | None], Data]:
+) -> Mapping[tuple[str | None, str | None], AnyData]:
     """The samples in a file that may hold several, by season and by site or subgroup; None stands for the only one.
 
     Histories come one set to a site, and name their own subgroups.
@@ -98,5 +98,6 @@ def _chosen_kind(file: TableFile, layout: str | None) -> TableKind:
                 f"{file.name} looks like {rivals[0].title}, not {kind.title}. Give --layout {rivals[0].layout}."
             )
     if file.is_inp and kind.likeness(file) == Likeness.NONE:
-        raise InputError(f"{file.name} is a MARK file, so its layout is 'histories', not '{layout}'.")
+        own = _likeliest(file) or kinds["histories"]
+        raise InputError(f"{file.name} is a MARK file, so its layout is '{own.layout}', not '{layout}'.")
     return kind

@@ -85,7 +85,7 @@ class Slot(NamedTuple):
 
 @dataclass
 class Series:
-    """Estimates with intervals, over seasons or occasions; or at the rising `values` of a covariate."""
+    """Estimates with intervals, over seasons or occasions; or at the rising `values` of a covariate or of time."""
 
     title: str
     x_label: str
@@ -93,10 +93,15 @@ class Series:
     slots: Sequence[Slot]
     source: str
     values: Sequence[float] = ()
+    in_steps: bool = False
 
     def __post_init__(self) -> None:
         self.rows = [slot.row for slot in self.slots if slot.row and slot.row.estimate is not None]
-        self.scale = Scale.fitting(self.rows, from_zero=True)
+        self.scale = Scale(0, 1, 0.2) if self.in_steps else Scale.fitting(self.rows, from_zero=True)
+        self.reference = self.rows[0].declared.reference if self.rows else None
+        if self.reference is not None and self.scale.high <= self.reference:
+            step = self.reference / 5
+            self.scale = Scale(min(self.scale.low, 0), self.reference + step, step)
         self.marks = [slot.row and self.scale.mark(slot.row) for slot in self.slots]
         self.width = 100 / len(self.slots)
 
@@ -110,6 +115,10 @@ class Series:
     def joins(self) -> list[tuple[float, float, float, float]]:
         """Along a covariate, the lines from each estimate to the next."""
         points = [(self.x(at), 100 - mark.at) for at, mark in enumerate(self.marks) if mark and mark.at is not None]
+        if self.in_steps and points:
+            corners = [(0.0, 100 - self.scale.place(1)), *points]
+            points = [corner for (_, y), (x, after) in itertools.pairwise(corners) for corner in ((x, y), (x, after))]
+            points.insert(0, corners[0])
         return [(*start, *end) for start, end in itertools.pairwise(points)] if self.values else []
 
     def labels(self) -> list[tuple[str, float, str]]:

@@ -12,6 +12,7 @@ from . import wording
 from .content import BETWEEN_SEASONS, Season, Study, grouped
 from .figures import HeatMap, Scale, Series, Slot
 from .numbers import EstimateRow
+from .survival_curves import CURVE, survival_curves
 
 _COMPARED = ("abundance", "mean_abundance", "mean_survival")
 # The supporting table that says what each predicted category stands for.
@@ -56,7 +57,11 @@ class Section:
     @cached_property
     def by_occasion(self) -> list[EstimateRow]:
         dated = (row for row in self["estimates"] if row.occasion is not None and not row.is_predicted)
-        return _of_first_method(row for row in dated if row.to_stratum is None)
+        return _of_first_method(row for row in dated if row.to_stratum is None and row.parameter != CURVE)
+
+    @property
+    def survival_curves(self) -> list[Series]:
+        return list(survival_curves(self["estimates"]))
 
     @property
     def predictions(self) -> list[Series]:
@@ -91,7 +96,7 @@ class Section:
 
     @property
     def occasion_series(self) -> list[Series]:
-        drawn = [row for row in self.by_occasion if row.parameter in ("abundance", "survival")]
+        drawn = [row for row in self.by_occasion if row.parameter in ("abundance", "population_growth", "survival")]
         series = []
         drawn.sort(key=lambda row: row.parameter)
         for rows in grouped(drawn, lambda row: (row.parameter, row.from_stratum, row.category)).values():

@@ -8,7 +8,7 @@ from string import ascii_lowercase
 from markrecap_estimators import Method, methods
 from markrecap_estimators.advice import TEST_MEANINGS, precision_grade
 from markrecap_estimators.assumptions import TEST_TITLES
-from markrecap_estimators.parameters import PARAMETERS, PREDICTED
+from markrecap_estimators.parameters import PREDICTED, summarised
 from markrecap_estimators.results import STATUSES
 
 from .content import BETWEEN_SEASONS, Row, Season, Study, grouped
@@ -26,6 +26,7 @@ STATES = {
 }
 DATA_TABLES = {
     "Recapture table": "Tags recovered, by tagging stratum (rows) and recovery stratum (columns).",
+    "Recovery matrix": "Animals marked in each year (rows), by the year in which they were reported dead (columns).",
     "m-array": "Animals released on each occasion (rows), by the occasion of their next capture (columns).",
 }
 # A finding's severity, its heading, and the download that lists all of them.
@@ -112,7 +113,13 @@ def parameter_title(rows: Sequence[EstimateRow]) -> str:
     declared = rows[0].declared
     if declared.per_time:
         unit = units.pop() if len(units) == 1 else " (the units of time differ)" if units else ""
-        stem = "Predicted survival" if name in PREDICTED else "Survival" if name in PARAMETERS else declared.label
+        stem = (
+            "Predicted survival"
+            if name in PREDICTED
+            else "Survival"
+            if summarised(name) == "survival"
+            else declared.label
+        )
         return f"{stem}{unit}" if unit else declared.label
     return declared.label
 

@@ -6,10 +6,16 @@ import numpy as np
 
 from markrecap_estimators.data import CatchSummary, Data, Histories, StratifiedTable
 from markrecap_estimators.likelihood.m_array import m_array
+from markrecap_estimators.registry import AnyData
 from markrecap_estimators.results import Detail
 
+from .deaths import death_tables
 
-def data_tables(data: Data, design: str) -> Iterator[Detail]:
+
+def data_tables(data: AnyData, design: str) -> Iterator[Detail]:
+    if not isinstance(data, Data):
+        yield from death_tables(data)
+        return
     if isinstance(data, StratifiedTable):
         counts = np.column_stack([data.recaptures, data.tags_released]).tolist()
         rows = [(label, *row) for label, row in zip(data.tagging_strata, counts, strict=True)]

@@ -52,6 +52,9 @@ def mended_readings(store: Store, season: Prepared, findings: pd.DataFrame, entr
 
 def _readings(season: Prepared, findings: pd.DataFrame, doubts: pd.DataFrame, entry: SeasonEntry) -> Iterator[Captures]:
     kind = kind_of(season.study)
+    if (own := kind.mended(season, findings)) is not None:
+        yield Captures(season.study, own, season.occasions, subgroups_of(season.kept))
+        return
     has_mend = (doubts["mend"] != "") | doubts["fix"].isin(["change", "drop"])
     unmended = doubts[(doubts["severity"] == "quarantined") & ~doubts["row"].isin(doubts["row"][has_mend])]
     unknown = unmended[unmended["column"].isin(_IDENTITY)]

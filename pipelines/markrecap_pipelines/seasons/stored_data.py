@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from markrecap_estimators.data import Histories
+from markrecap_estimators.live_dead_data import LiveDeadHistories
 
 from ..kinds import KINDS
 from ..kinds.kind import Samples
@@ -21,8 +22,10 @@ _FORMAT_1_NAMES = {"histories": "Histories", "summary": "CatchSummary", "table":
 def save_data(store: Store, data: Samples) -> str:
     tables, described = [pa.table({})], []
     for subgroup, sample in data.items():
-        fields = dict(vars(sample))
-        rows = pa.table(_history_columns(fields) if isinstance(sample, Histories) else {})
+        fields = (
+            {**vars(sample.live), "died": sample.died} if isinstance(sample, LiveDeadHistories) else dict(vars(sample))
+        )
+        rows = pa.table(_history_columns(fields) if "captures" in fields else {})
         tables.append(rows)
         shapes = {name: value.shape for name, value in fields.items() if isinstance(value, np.ndarray)}
         about = {"subgroup": subgroup, "kind": type(sample).__name__, "fields": fields, "shapes": shapes}
@@ -37,7 +40,9 @@ def save_data(store: Store, data: Samples) -> str:
 def _history_columns(fields: dict[str, Any]) -> dict[str, Any]:
     """Take the fields that have a value for each history out of `fields`."""
     columns = {f"occasion:{at}": column for at, column in enumerate(fields.pop("captures").T)}
-    columns |= {name: fields.pop(name) for name in ("frequency", "lost", "subgroup") if fields[name] is not None}
+    columns |= {
+        name: fields.pop(name) for name in ("frequency", "lost", "subgroup", "died") if fields.get(name) is not None
+    }
     for name, values in fields.pop("covariates").items():
         columns[(COVARIATE if values.dtype.kind in "biuf" else _CATEGORY) + name] = values
     return columns
@@ -54,10 +59,12 @@ def load_data(store: Store, name: str) -> Samples:
         if "shapes" not in sample and "tagging_strata" in fields:
             shapes = {"recaptures": (len(fields["tagging_strata"]), len(fields["recovery_strata"]))}
         fields |= {field: np.reshape(fields[field], shape) for field, shape in shapes.items()}
-        if data_type is Histories:
+        if data_type in (Histories, LiveDeadHistories):
             rows = table.slice(start, sample.get("rows")).select(sample.get("columns", table.column_names))
             start += len(rows)
             fields |= _history_fields(rows, len(fields["occasions"]))
+        if data_type is LiveDeadHistories:
+            fields = {"died": fields.pop("died"), "live": Histories(**fields)}
         data[sample["subgroup"]] = data_type(**fields)
     return data
 

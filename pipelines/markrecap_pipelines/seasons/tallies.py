@@ -9,7 +9,8 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from markrecap_estimators.data import CatchSummary, Data, Floats, StratifiedTable
+from markrecap_estimators.data import CatchSummary, Floats, StratifiedTable
+from markrecap_estimators.registry import AnyData
 
 from ..cells.blanks import is_unreadable, placeholders
 from ..cells.codes import is_among
@@ -124,7 +125,7 @@ def releases_frame(
     return pd.DataFrame({"label": named, "released": released, "recaptured": recaptured})
 
 
-def releases_of(subgroup: str | None, data: Data) -> pd.DataFrame | None:
+def releases_of(subgroup: str | None, data: AnyData) -> pd.DataFrame | None:
     if isinstance(data, StratifiedTable):
         return releases_frame(subgroup, data.tagging_strata, data.tags_released, data.recaptures.sum(axis=1))
     if isinstance(data, CatchSummary):
