@@ -26,7 +26,7 @@ _PAIRS = (
         stage=1,
         description="In live-dead pairs, the sign for a death is 0 or 1.",
         advice="Write 0 where no death was reported. Only the first sign of a pair may be a dot.",
-        expectation=_of_pairs("^(.[01])*$"),
+        expectation=_of_pairs("^(?:.[01])*$"),
     ),
     Rule(
         name="pair_before_marking",
@@ -35,7 +35,7 @@ _PAIRS = (
         stage=1,
         description="In live-dead pairs, no death comes before the marking.",
         advice="Correct the history. An animal that died in the interval after its marking has 11.",
-        expectation=_of_pairs("^([0.]0)*(1.*)?$"),
+        expectation=_of_pairs("^(?:[0.]0)*(?:1.*)?$"),
     ),
     Rule(
         name="pair_after_death",
@@ -44,7 +44,7 @@ _PAIRS = (
         stage=1,
         description="In live-dead pairs, no capture and no second death follows a death.",
         advice="Correct the history, and check that the mark was read rightly each time.",
-        expectation=_of_pairs("^(.0)*(.1([0.]0)*)?$"),
+        expectation=_of_pairs("^(?:.0)*(?:.1(?:[0.]0)*)?$"),
     ),
 )
 
@@ -127,7 +127,7 @@ _RINGING = (
         stage=5,
         once=True,
         description="Animals are ringed or seen alive in the first half of their year, from whose start survival runs.",
-        advice="Survival and recovery in such a year are biased. Set `season_start` to the start of the ringing season, "
+        advice="Survival and recovery in that year are biased. Set `season_start` to the start of the ringing season, "
         "or leave out the other seasons with `keep`.",
         expectation=lambda facts: expect("live_records_to_be_early") if facts.needs_date else None,
     ),

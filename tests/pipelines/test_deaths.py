@@ -1,6 +1,7 @@
 """Ringings, collars and MARK's files with deaths, from `markrecap estimate` and through a study."""
 
 import json
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -240,6 +241,18 @@ def test_faults_in_rings_and_collars_are_set_aside_with_their_lines(site):
     # Twenty empty years, and five more deaths among sixty deer, would each move survival.
     assert found(site, "ducks", "dead_recovery", "mean_survival", "adult")[0][2] == "suspect_data"
     assert found(site, "deer", "known_fate", "mean_survival")[0][2] == "suspect_data"
+
+
+def test_init_proposes_ringings_and_collars_that_can_be_read(site):
+    rng = np.random.default_rng(3)
+    ringings, reports = ring_files(ringed(rng, 40, 4, young=(0.4, 0.25)).data, rng)
+    site.write("ringed.csv", ringings).write("recoveries.csv", reports.drop(columns="how"))
+    understood = site.call("init", "ringed.csv", "recoveries.csv", "--project", "rings").stdout
+    assert f"320 animals, 0 recaptures, 4 occasions, {len(reports)} reported dead" in understood
+    (study,) = tomllib.loads((site.folder / "rings/markrecap.toml").read_text())["studies"].values()
+    assert (study["season_start"], study["source"][0]["columns"]["marked_as"]) == ("08-01", "age")
+    site.write("collars.csv", "animal,start,end,fate\na,2020-01-05,2020-06-01,censored\na,2020-09-01,2021-02-11,dead\n")
+    assert "1 animal, 1 death" in site.call("init", "collars.csv", "--project", "collars").stdout
 
 
 def headline(site, *arguments):

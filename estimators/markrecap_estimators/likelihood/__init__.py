@@ -163,6 +163,7 @@ METHODS = (
         title="Known-fate model",
         assumptions="Every death of a watched animal is known, collars do no harm, and fates are independent. Animals "
         "that are lost from watch survive as the others do, and animals differ only as the formula says.",
+        citation="Pollock, Winterstein, Bunck and Curtis (1989)",
         tests=_FIT,
     ),
 )

@@ -57,6 +57,8 @@ class TableKind(Kind):
     row: ClassVar[str]
     # The groups that `read_sample`, which gives one sample, leaves as covariates.
     covariates_of_one_sample: ClassVar[tuple[str, ...]] = ()
+    # Whether an animal may have several dated rows, as in raw records.
+    repeats_animals: ClassVar[bool] = False
 
     @abstractmethod
     def likeness(self, file: TableFile) -> Likeness: ...

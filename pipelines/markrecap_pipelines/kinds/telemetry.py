@@ -48,9 +48,17 @@ class TelemetryFiles(TableKind):
     roles = (*_NAMES, "covariates", *GROUP_ROLES)
     actions = ("change", "drop", "confirm")
     covariates_of_one_sample = ("season", "site")
+    repeats_animals = True
 
     def likeness(self, file: TableFile) -> Likeness:
-        return Likeness.SURE if _header(file) else Likeness.NONE
+        """Records of captures may have a start, an end and a status too."""
+        from ..reading.headers import column_words
+
+        header = _header(file)
+        words = {column_words(cell) for row in file.head for cell in row.cells} if header else set()
+        if header and (words & {"fate", "censored"} or file.given.mapped("fate")):
+            return Likeness.SURE
+        return Likeness.POSSIBLE if any(re.fullmatch(_DEATH_FLAG, word) for word in words) else Likeness.NONE
 
     def problems(self, study: Study) -> Iterator[str]:
         try:

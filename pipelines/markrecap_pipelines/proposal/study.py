@@ -17,6 +17,7 @@ from .draft import Draft
 from .field_tables import FieldTable, field_tables
 from .file_roles import FileRoles, file_roles, mark_columns, says_when
 from .records import find_tags_and_dates, propose_records
+from .ringing import are_ringings, propose_ringing, ringing_events
 from .table_layouts import likeliest_layouts, propose_tables
 from .tags import add_untagged
 from .trial import Trial, try_out
@@ -27,17 +28,23 @@ MOST_BYTES_TRIED = 256 * 2**20
 
 def propose(files: Sequence[Path], folder: Path, layout: str | None, settings: ReadSettings) -> Draft:
     """A study of these files, for a project in `folder`."""
-    if layout not in (None, "records", *table_kinds()):
-        raise InputError(f"There is no layout '{layout}'. {suggest(str(layout), ['records', *table_kinds()])}")
+    known = ["records", "ringing", *table_kinds()]
+    if layout not in (None, *known):
+        raise InputError(f"There is no layout '{layout}'. {suggest(str(layout), known)}")
     tables = field_tables(files, folder, settings)
     draft = Draft(study=_study_name(tables[0]))
     draft.add("on_loss", "stop", "A run that would lose published records waits for `--accept-loss`.")
     as_records = deepcopy(tables)
-    if layout in (None, "records"):
+    if layout in (None, "records", "ringing"):
         find_tags_and_dates(as_records)
+    events = ringing_events(as_records)
+    if layout == "ringing" or (layout is None and are_ringings(events)):
+        propose_ringing(draft, events)
+        _say_left_out(draft, {table: "it lacks rings or dates" for table in as_records if table not in events})
+        return draft
     roles = file_roles(as_records)
     layouts, likeness = likeliest_layouts(tables)
-    if layout == "records" or (layout is None and (not layouts or _are_records(roles, likeness))):
+    if layout == "records" or (layout is None and (not layouts or _are_records(roles, layouts[0], likeness))):
         if not roles.records:
             raise tables[0].fault or InputError(f"There are no records to read. {_left_out(roles.left_out)}")
         draft.study = _study_name(roles.records[0])
@@ -57,8 +64,10 @@ def _study_name(table: FieldTable) -> str:
     return next(iter(re.findall(r"[^\W_]+", table.file.name.partition(".")[0].lower())), "study")
 
 
-def _are_records(roles: FileRoles, likeness: Likeness) -> bool:
+def _are_records(roles: FileRoles, layout: str, likeness: Likeness) -> bool:
     """Whether files that look like a table are records after all, as are those with many columns of 0 and 1."""
+    if likeness == Likeness.SURE and table_kinds()[layout].repeats_animals:
+        return False
     if roles.samples or any(len(mark_columns(table)) > 2 for table in roles.records):
         return True
     tagged = [table for table in roles.records if table.tags is not None]
@@ -110,7 +119,7 @@ def _doubt_about_recaptures(trial: Trial) -> str | None:
     if not again:
         return "As proposed, no animal is ever recaptured. Check the tag and the occasion, and that no file is missing."
     if sum(data.frequency @ (data.lost & (data.caught.sum(axis=1) > 1)) for data in histories) > again / 2:
-        return "Most animals that are found again are dead. Recoveries of the dead need their own layout and methods."
+        return "Most animals that are found again are dead. For recoveries of the dead, use --layout ringing."
     if again >= 5 and not any(data.frequency @ ~data.caught[:, 0] for data in histories if data.occasions):
         return "After the first occasion there are only recaptures. Abundance needs the unmarked catch too."
     return None

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from markrecap_estimators.data import Data
 from markrecap_estimators.errors import InputError
-from markrecap_estimators.registry import find_method
+from markrecap_estimators.registry import AnyData, find_method
 
 from ..kinds import table_kinds
 from ..kinds.tables import GROUP_ROLES, Likeness, TableKind, TableRows
@@ -32,7 +31,7 @@ def propose_tables(draft: Draft, tables: Sequence[FieldTable], layouts: Sequence
     reason += "".join(f' It may also be {kinds[rival].title}, "{rival}".' for rival in rivals)
     draft.add("layout", layout, reason, edit=bool(rivals))
     draft.sources = [table.source for table in tables]
-    samples: list[Data] = []
+    samples: list[AnyData] = []
     for table in tables:
         if rows := _rows(table, layout):
             _propose_groups(table, kind, rows)
@@ -41,7 +40,12 @@ def propose_tables(draft: Draft, tables: Sequence[FieldTable], layouts: Sequence
                 samples += [data for season in seasons.values() for data in season.values()]
         if len(tables) > 1 and not (rows and "season" in rows.frame):
             _propose_season(table)
-    _propose_design(draft, kind, kind.usual_methods(samples) if samples else [])
+    try:
+        usual = kind.usual_methods(samples) if samples else []
+    except InputError:
+        # The data suit several methods that mean different things. The trial then asks which.
+        usual = []
+    _propose_design(draft, kind, usual)
 
 
 def _rows(table: FieldTable, layout: str) -> TableRows | None:

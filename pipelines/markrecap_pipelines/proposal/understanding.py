@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from markrecap_estimators.data import CatchSummary, Data, Histories, StratifiedTable
-from markrecap_estimators.registry import subgroups
+from markrecap_estimators.data import CatchSummary, Histories, StratifiedTable
+from markrecap_estimators.live_dead_data import LiveDeadHistories
+from markrecap_estimators.registry import AnyData, subgroups
+from markrecap_estimators.telemetry import Telemetry
 
 from ..commands.terminal import plural, table
 from ..ingest.season_index import UNASSIGNED
@@ -33,7 +35,7 @@ def understanding(trial: Trial) -> Iterator[str]:
         )
         for manifest, by_site in trial.seasons
         for site, whole in by_site.items()
-        for label, data in (subgroups(whole) if isinstance(whole, Histories) else {None: whole}).items()
+        for label, data in subgroups(whole).items()
     ]
     largest = sorted(range(len(samples)), key=lambda at: _animals(samples[at][2]))[-_MOST_SAMPLES:]
     shown = [samples[at] for at in sorted(largest)]
@@ -58,14 +60,18 @@ def _catch(data: Histories | CatchSummary) -> tuple[np.ndarray, np.ndarray]:
     return data.frequency @ data.caught, data.frequency @ (data.caught & (data.caught.cumsum(axis=1) > 1))
 
 
-def _animals(data: Data) -> float:
+def _animals(data: AnyData) -> float:
     if isinstance(data, Histories | CatchSummary):
         catch, recaptures = _catch(data)
         return float(catch.sum() - recaptures.sum())
     return float(data.tags_released.sum()) if isinstance(data, StratifiedTable) else 0
 
 
-def _counts(data: Data) -> str:
+def _counts(data: AnyData) -> str:
+    if isinstance(data, Telemetry):
+        return f"{plural(len(np.unique(data.animal)), 'animal')}, {plural(int(data.dead.sum()), 'death')}"
+    if isinstance(data, LiveDeadHistories):
+        return f"{_counts(data.live)}, {data.live.frequency @ (data.died >= 0):,.0f} reported dead"
     if isinstance(data, StratifiedTable):
         return (
             f"{data.tags_released.sum():,.0f} released, {data.recaptures.sum():,.0f} recaptured, "
@@ -88,7 +94,7 @@ def _date(day: float | None) -> str:
     return "" if day is None else str(datetime.date(1970, 1, 1) + datetime.timedelta(days=day // 1))
 
 
-def _by_occasion(data: Data, occasions: Sequence[Occasion], study: Study) -> list[str]:
+def _by_occasion(data: AnyData, occasions: Sequence[Occasion], study: Study) -> list[str]:
     """Data that have no catch by occasion are shown as their kind shows them in a report."""
     header: Sequence[str]
     rows: list[Sequence[object]]

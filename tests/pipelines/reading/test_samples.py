@@ -144,7 +144,7 @@ def test_inp_faults(saved, content, message):
 @pytest.mark.parametrize(
     ("content", "layout", "notice"),
     [
-        ("110000 2;\n100100 1;\n001001 2;\n101000 3;\n", None, "LDLD"),
+        ("110000 2;\n100100 1;\n001001 2;\n101000 1;\n", None, "LDLD"),
         ("101 1;\n011 1", None, "line 2: '011 1' has no semicolon"),
         ("a,b,never,total\n10,2,30,42\n0,14,50,64\n100,200,,\n", "table", "'total' is a total, and is left out"),
         ("ch,fish\n01,30\n10,20\n11,5\n", None, "'fish' is read as the number of animals"),
