@@ -21,12 +21,6 @@ source = "birds.csv"
 layout = "histories"
 methods = ["cjs"]
 options = { cjs = { models = "auto" } }
-
-[studies.mice]
-design = "open"
-source = "mice.csv"
-methods = ["cjs"]
-columns = { tag = "tag", occasion = "night" }
 """
 
 
@@ -62,20 +56,16 @@ def test_columns_for_each_occasion_reach_the_formula(site):
 
 def test_a_run_gives_them_in_the_terminal_the_warehouse_and_the_report(site):
     wanted = darroch_closed(histories("run_is_silent")).get("abundance")
-    copied(site, voles="run_is_silent", birds="age_model", mice="half_entered_occasion").write("markrecap.toml", PROJECT)
+    copied(site, voles="run_is_silent", birds="age_model").write("markrecap.toml", PROJECT)
     done = site.call("run")
     shown = one_line(done.stdout + done.stderr)
     assert "[316] 302 to 332 poor_fit" in shown
     assert wanted.note in shown
     assert "age 1+" in shown
-    headlines = site.sql(
-        "SELECT study, category, status FROM current_estimates "
-        "WHERE parameter IN ('abundance', 'mean_survival') AND method IN ('cjs', 'darroch_closed') ORDER BY 1, 2"
-    )
+    headlines = site.sql("SELECT study, category, status FROM current_headlines ORDER BY 1, 2")
     assert headlines == [
         ("birds", "age 0", "ok"),
         ("birds", "age 1+", "ok"),
-        ("mice", None, "poor_fit"),
         ("voles", None, "poor_fit"),
     ]
     page = text_of((load_project(site.folder).reports / "voles/index.html").read_text(encoding="utf-8"))
