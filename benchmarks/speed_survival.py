@@ -1,4 +1,4 @@
-"""Time the recovery and log-linear models on simulated data, with errors and tests: python -m benchmarks.speed_survival"""
+"""Time the recovery and log-linear models, with errors and tests: python -m benchmarks.speed_survival"""
 
 import time
 from functools import partial

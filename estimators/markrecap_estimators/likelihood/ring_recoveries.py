@@ -108,7 +108,7 @@ class _Recoveries(DeathModel):
         return [HypothesisTest(test="deviance", statistic=statistic, df=None, p_value=None)]
 
     def fault(self, test: HypothesisTest, remedy: str) -> Fault:
-        by_age = 'If some animals were marked young, give their marked_as. If marking harms, try "~min(age, 1)".'
+        by_age = "If some were marked young, give marked_as. If the first year differs, use min(age, 1)."
         return super().fault(test, f"{by_age} Otherwise: {remedy}")
 
 
@@ -252,16 +252,25 @@ def _doubting_one_age(
 ) -> Iterator[Estimate]:
     """With one age at marking, a model with age in only one of its formulas gives numbers, but no evidence."""
     live, ages = data.live, ages_at_marking(data)
-    is_young = np.ones(len(data.died), bool) if ages is None else ages == YOUNG
-    terms = _AGES - live.covariates.keys() if is_young.any() else set()
     candidates = listed(formulas, models)
-    aged = [{name for name, formula in each.items() if formula.names & terms} for each in candidates]
-    lopsided = [names for names in aged if len(names) == 1]
+
+    def only_in(formula: str, terms: set[str]) -> bool:
+        """Whether in some candidate this formula has one of the terms, and the other has no age at all."""
+        return any(
+            each[formula].names & terms and not any(each[name].names & _AGES for name in each if name != formula)
+            for each in candidates
+        )
+
+    # Every animal is of age 0 when it is marked, whatever else it is marked as.
+    by_age = only_in("survival", {"age", "Age"} - live.covariates.keys())
+    young_survival, young_recovery = (ages is not None and only_in(name, {YOUNG}) for name in formulas)
+    is_adult = np.zeros(len(data.died), bool) if ages is None else ages == ADULT
     apart = any("subgroup" in formula.names for each in candidates for formula in each.values())
-    with_adults = set() if live.subgroup is None else set(live.subgroup[~is_young].tolist())
+    with_adults = set() if live.subgroup is None else set(live.subgroup[is_adult].tolist())
     for row in rows:
-        has_adults = row.subgroup in with_adults if apart and row.subgroup is not None else not is_young.all()
-        # The decline of the later recoveries tells the adults' survival, whatever is assumed of the young.
-        stands = {"survival"} not in lopsided and row.category == ADULT and row.parameter.endswith("survival")
-        doubtful = lopsided and not has_adults and not stands and row.estimate is not None and row.interval != "fixed"
+        has_adults = row.subgroup in with_adults if apart and row.subgroup is not None else is_adult.any()
+        # The decline of the later recoveries tells the adults' survival, whatever the young's recovery rate.
+        is_told = row.category == ADULT and row.parameter.endswith("survival")
+        assumed = by_age or (not has_adults and (young_survival or (young_recovery and not is_told)))
+        doubtful = assumed and row.estimate is not None and row.interval != "fixed"
         yield noted(row, _ONE_AGE if doubtful else None, doubtful=True)

@@ -56,6 +56,12 @@ def test_with_young_alone_a_shared_reporting_rate_is_only_an_assumption():
     assert [free.get("mean_survival", category=age).status for age in ("young", "adult")] == ["not_identifiable", "ok"]
 
 
+def test_a_first_year_of_its_own_is_evidence_in_recovery_but_an_assumption_in_survival_alone():
+    data = ringed(np.random.default_rng(0), 1500, 6).data
+    assert {row.status for row in dead_recovery(data, recovery="~min(age, 1)").estimates} == {"ok"}
+    assert {row.status for row in dead_recovery(data, survival="~min(age, 1)").estimates} == {"unstable"}
+
+
 def test_ages_that_the_formulas_or_the_data_leave_out_are_a_poor_fit():
     data = ringed(np.random.default_rng(0), 1500, 6, young=(0.3, 0.3)).data
     assert dead_recovery(data).get("mean_survival").status == "ok"
