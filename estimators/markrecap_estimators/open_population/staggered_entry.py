@@ -60,6 +60,10 @@ class _RiskSets:
         lengths = np.diff(bounds)
         return bounds[:-1][lengths > 0], lengths[lengths > 0], np.append(self.at_risk, 0)[lengths > 0]
 
+    def is_thin(self, span: _Span) -> bool:
+        _, lengths, watched = self.stretches(span)
+        return bool(lengths[watched < _FEW_AT_RISK].sum() > _THIN_SHARE * lengths.sum())
+
 
 @judged
 def kaplan_meier(
@@ -93,7 +97,8 @@ def kaplan_meier(
     whole = [len(spans) - len(years) + place for place, year in enumerate(years) if not year.partial]
     whole = [place for place in whole if rows[place].estimate is not None]
     if whole:
-        rows.append(_mean([rows[place] for place in whole], len(years)))
+        thin = [spans[place].occasion for place in whole if risk.is_thin(spans[place])]
+        rows.append(_mean([rows[place] for place in whole], len(years), thin))
     animals, animal = np.unique(data.animal, return_inverse=True)
 
     def resampled(frequencies: Floats) -> Floats:
@@ -136,7 +141,7 @@ def _years(data: Telemetry, since: float) -> list[_Span]:
 
 def _row(data: Telemetry, risk: _RiskSets, span: _Span) -> Estimate:
     times, at_risk, deaths = risk.steps(span)
-    starts, lengths, watched = risk.stretches(span)
+    starts, _, watched = risk.stretches(span)
     blank = Estimate(parameter=span.parameter, occasion=span.occasion, status="not_estimable")
     later = "Start the curve later, with the option origin."
     first_gap = starts[watched == 0].min(initial=math.inf)
@@ -158,19 +163,19 @@ def _row(data: Telemetry, risk: _RiskSets, span: _Span) -> Estimate:
     elif at_risk.min() < _FEW_AT_RISK:
         time, fewest = data.label(times[at_risk.argmin()]), at_risk.min()
         doubt = f"At the death on {time}, only {fewest:g} animals were watched. Collar more, or set a later origin."
-    elif lengths[watched < _FEW_AT_RISK].sum() > _THIN_SHARE * lengths.sum():
+    elif risk.is_thin(span):
         doubt = f"Fewer than {_FEW_AT_RISK} animals were watched for much of this time. Collar more."
     survival = risk.survival(span)
     variance = survival**2 * float((deaths / (at_risk * (at_risk - deaths))).sum())
     return noted(probability_row(span.parameter, survival, variance, doubt=doubt, occasion=span.occasion), span.note)
 
 
-def _mean(years: Sequence[Estimate], out_of: int) -> Estimate:
+def _mean(years: Sequence[Estimate], out_of: int, thin: Sequence[str | None]) -> Estimate:
     """Each year's deaths are its own, so their errors are independent."""
     value = float(np.mean([year.estimate or 0 for year in years]))
     variance = sum((year.se or 0) ** 2 for year in years) / len(years) ** 2
-    doubt = next((f"In {year.occasion}: {year.note}" for year in years if year.status == "unstable"), None)
-    doubt = doubt or next((f"In {year.occasion}: {year.note}" for year in years if year.estimate == 0), None)
+    weak = [*thin, *(year.occasion for year in years if year.status == "unstable" or year.estimate == 0)]
+    doubt = f"In {weak[0]}, too few animals were watched. Collar more, or set a later origin." if weak else None
     row = probability_row("mean_survival", value, variance, doubt=doubt, time_unit="year")
     some = f"The mean of the {len(years)} of {out_of} years that were watched throughout."
     return noted(row, some if len(years) < out_of else None)

@@ -162,6 +162,13 @@ def test_a_year_that_the_study_holds_only_in_part_gives_no_annual_survival(start
     assert result.get("mean_survival").estimate == pytest.approx((5 / 6 + 0.6) / 2 if status == "ok" else 0.6)
 
 
+@pytest.mark.parametrize(("watched", "status"), [(9, "unstable"), (10, "ok")])
+def test_a_year_with_few_watched_and_no_death_makes_the_mean_unstable(watched, status):
+    spells = [("2019-12-31", "2021-12-31", False)] * watched + [("2020-12-31", "2021-06-01", True)] * 5
+    result = kaplan_meier(Telemetry(*zip(*spells, strict=True)), season_start="01-01")
+    assert (result.get("survival", occasion="2020").status, result.get("mean_survival").status) == ("boundary", status)
+
+
 def test_growth_below_survival_is_out_of_range_and_never_an_impossible_maximum():
     data = growing(np.random.default_rng(0), 3000, 0.3, occasions=5).data
     no_newcomers = data.take((data.caught.argmax(axis=1) != 2) | (np.arange(len(data.lost)) % 4 == 0))
