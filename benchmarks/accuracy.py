@@ -63,6 +63,7 @@ def key(row: Estimate) -> tuple[str | None, ...]:
 
 def line_name(row: Estimate) -> str:
     labels = ", ".join(label for label in LABELS if getattr(row, label) is not None)
+    labels = labels or "class" * (row.parameter == "abundance" and row.category is not None)
     return f"{row.parameter} by {labels}" if labels else row.parameter
 
 

@@ -27,6 +27,7 @@ from .closed_population import (
 )
 from .data import CatchSummary, Histories, StratifiedTable
 from .errors import InputError
+from .fisheries import composition, depletion, double_tags, removal, run_size, tag_loss, trap_table
 from .likelihood import cjs, dead_recovery, huggins, known_fate, live_dead, multistate, popan, pradel, robust_design
 from .live_dead_data import LiveDeadHistories
 from .open_population import darroch_death, darroch_immigration, darroch_open, jolly_seber, kaplan_meier
@@ -62,6 +63,7 @@ __all__ = [
     "chapman_junge",
     "chapman_multiple",
     "cjs",
+    "composition",
     "count_row",
     "darroch_closed",
     "darroch_death",
@@ -69,6 +71,8 @@ __all__ = [
     "darroch_open",
     "darroch_stratified",
     "dead_recovery",
+    "depletion",
+    "double_tags",
     "estimate",
     "huggins",
     "jackknife",
@@ -91,7 +95,9 @@ __all__ = [
     "popan",
     "pradel",
     "probability_row",
+    "removal",
     "robust_design",
+    "run_size",
     "schaefer",
     "schnabel",
     "schumacher_eschmeyer",
@@ -100,6 +106,8 @@ __all__ = [
     "simulate_stratified",
     "single_capture",
     "stratified_ml",
+    "tag_loss",
     "takahasi_classes",
     "takahasi_markov",
+    "trap_table",
 ]

@@ -10,6 +10,9 @@ from .assumptions import CLOSED, LASTING_RESPONSE, Situation, cite, is_rejected
 from .closed_population.assumption_tests import constant_capture_test, departures, failed, sampled_counts
 from .data import CatchSummary, Data, Histories, StratifiedTable
 from .diagnosis import strata_tests
+from .errors import InputError
+from .fisheries.advice import fisheries_finding
+from .fisheries.selectivity import MEANINGS as _SELECTIVITY_MEANINGS
 from .likelihood.goodness_of_fit import TESTS as _FIT_MEANINGS
 from .likelihood.goodness_of_fit import components, fit_tests, open_misfits
 from .open_population import METHODS as _OPEN_METHODS
@@ -33,6 +36,7 @@ _HEADLINES = (
 TEST_MEANINGS = {
     **MEANINGS,
     **_FIT_MEANINGS,
+    **_SELECTIVITY_MEANINGS,
     **{test: meaning for method in _OPEN_METHODS for test, meaning in method.tests.items()},
     "closure": "Tests that no animal joined or left. A small p-value points to an open population, though a trap "
     "response or unequal catchability can look the same.",
@@ -95,9 +99,13 @@ def headline(result: Result) -> tuple[Estimate, ...]:
     A model with age classes has a mean survival for each.
     """
     totals = [row for row in result.estimates if (row.occasion, row.from_stratum, row.to_stratum) == (None,) * 3]
+    totals = [row for row in totals if row.category is None or row.parameter != "abundance"]
+    # Subgroups may be species, whose sum is no headline.
+    subgroups: list[str | None] = list(dict.fromkeys(row.subgroup for row in totals if row.subgroup is not None))
+    declared = methods()[result.method].headline if result.method in methods() else None
     chosen: list[Estimate] = []
-    for subgroup in dict.fromkeys(row.subgroup for row in totals):
-        for names in _HEADLINES:
+    for subgroup in subgroups or [None]:
+        for names in ([declared], *_HEADLINES):
             if found := [row for name in names for row in totals if (row.subgroup, row.parameter) == (subgroup, name)]:
                 chosen += found
                 break
@@ -158,7 +166,11 @@ def _untried(data: AnyData, finding: _Finding, results: Sequence[Result]) -> Res
     name = next((name for name in finding.suited if name not in fitted), None)
     if name is None:
         return None
-    result = estimate(name, data, **finding.options)
+    try:
+        result = estimate(name, data, **finding.options)
+    except InputError:
+        # It needs a choice that only the user can make. The finding's text still names it.
+        return None
     return None if _fault(result) else result
 
 
@@ -206,6 +218,8 @@ def _of_deaths(data: AnyData, results: Sequence[Result]) -> _Finding:
 
 
 def _examine(data: Data, results: Sequence[Result]) -> _Finding:
+    if found := fisheries_finding(data, results):
+        return _Finding(*found)
     if isinstance(data, StratifiedTable):
         return _pooled_or_stratified(data)
     method = methods().get(results[0].method) if results else None

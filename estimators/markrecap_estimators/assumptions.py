@@ -67,6 +67,14 @@ TEST_TITLES = {
     "equal_movement": "test of equal movement",
     "movement_independence": "test of independent movement",
     "random_mixing": "test of random mixing",
+    "first_sample_selectivity": "test of size selection in the first sample",
+    "second_sample_selectivity": "test of size selection in the second sample",
+    "first_sample_selectivity_by_sex": "test of selection by sex in the first sample",
+    "second_sample_selectivity_by_sex": "test of selection by sex in the second sample",
+    "equal_capture_by_pass": "test of equal capture on each pass",
+    "odd_trial": "test for an odd trial",
+    "equal_retention": "test of equal tag retention",
+    "no_tag_loss": "count of lost tags",
     "minus_2_log_likelihood": "−2 log likelihood",
 }
 # Together, a design's tests fault about one sound study in fifteen. Faults that are hard to see get most of that.
@@ -83,6 +91,13 @@ _LEVELS = {
     # These two clear a pooled estimate unless both fail.
     "equal_recovery": 0.05,
     "equal_marked_fraction": 0.05,
+    # So do the two tests of selection by size, and the two by sex.
+    "first_sample_selectivity": 0.05,
+    "second_sample_selectivity": 0.05,
+    "first_sample_selectivity_by_sex": 0.05,
+    "second_sample_selectivity_by_sex": 0.05,
+    # It faults only a total that hinges on the trial.
+    "odd_trial": 0.05,
 }
 LEVEL = 0.01
 # One fault fails several tests. One departure is preferred to another if it lowers Akaike's criterion by this more.

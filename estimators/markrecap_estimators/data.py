@@ -185,7 +185,10 @@ def _capture_matrix(captures: ArrayLike) -> NDArray[np.int16]:
 
 @dataclass(init=False, eq=False)
 class CatchSummary:
-    """Counts for each occasion, as batch marking yields: all caught, those already marked, and those not released."""
+    """Counts for each occasion, as batch marking yields: all caught, those already marked, and those not released.
+
+    Without `recaptures` they are the catches of a removal study, in which no animal is released.
+    """
 
     catch: Floats
     recaptures: Floats
@@ -196,7 +199,7 @@ class CatchSummary:
     def __init__(
         self,
         catch: ArrayLike,
-        recaptures: ArrayLike,
+        recaptures: ArrayLike | None = None,
         *,
         losses: ArrayLike | None = None,
         occasions: Iterable[object] | None = None,
@@ -204,6 +207,8 @@ class CatchSummary:
     ) -> None:
         self.catch = as_counts("catch", catch, (None,))
         length = len(self.catch)
+        if recaptures is None:
+            recaptures, losses = np.zeros(length), self.catch if losses is None else losses
         self.recaptures = as_counts("recaptures", recaptures, (length,))
         self.losses = np.zeros(length) if losses is None else as_counts("losses", losses, (length,))
         self.occasions = _labels("occasions", occasions, length, MAX_OCCASIONS)
@@ -230,6 +235,10 @@ class StratifiedTable:
 
     `unmarked_catch` leaves the recaptures out. The counts go by keyword, since giving the whole catch in its place
     would raise the estimate with no sign of trouble.
+
+    Where the strata are spans of time, `periods` lists them all in order, with any that have no row or column. For
+    each period, `sampled` is the share of it that was fished, `uncounted` says whether its unmarked catch is unknown,
+    and `covariates` have a value. `trap_table` builds such a table from a trap's counts.
     """
 
     recaptures: Floats
@@ -237,6 +246,10 @@ class StratifiedTable:
     unmarked_catch: Floats
     tagging_strata: tuple[str, ...]
     recovery_strata: tuple[str, ...]
+    periods: tuple[str, ...] = field(repr=False)
+    sampled: Floats = field(repr=False)
+    uncounted: NDArray[np.bool_] = field(repr=False)
+    covariates: Mapping[str, NDArray[Any]] = field(repr=False)
 
     def __init__(
         self,
@@ -246,6 +259,10 @@ class StratifiedTable:
         unmarked_catch: ArrayLike,
         tagging_strata: Iterable[object] | None = None,
         recovery_strata: Iterable[object] | None = None,
+        periods: Sequence[object] = (),
+        sampled: ArrayLike | None = None,
+        uncounted: ArrayLike | None = None,
+        covariates: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.recaptures = as_counts("recaptures", recaptures, (None, None))
         rows, columns = self.recaptures.shape
@@ -253,6 +270,15 @@ class StratifiedTable:
         self.unmarked_catch = as_counts("unmarked_catch", unmarked_catch, (columns,))
         self.tagging_strata = _labels("tagging strata", tagging_strata, rows, MAX_STRATA)
         self.recovery_strata = _labels("recovery strata", recovery_strata, columns, MAX_STRATA)
+        length = len(periods)
+        self.periods = _labels("periods", periods, length, MAX_OCCASIONS)
+        self.sampled = np.ones(length) if sampled is None else as_counts("sampled", sampled, (length,))
+        self.uncounted = np.zeros(length, bool) if uncounted is None else _sized("uncounted", uncounted, length, bool)
+        self.covariates = {name: _sized(name, values, length) for name, values in (covariates or {}).items()}
+        if (self.sampled > 1).any():
+            raise InputError(f"sampled holds {self.sampled.max():g}; it is the share of a period fished, from 0 to 1.")
+        if length and (strays := sorted({*self.tagging_strata, *self.recovery_strata} - {*self.periods})):
+            raise InputError(f"The stratum {strays[0]} is not among the periods. List every stratum there.")
         recovered = self.recaptures.sum(axis=1)
         for at in np.flatnonzero(recovered > self.tags_released * (1 + 1e-12)):
             raise InputError(

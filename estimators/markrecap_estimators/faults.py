@@ -22,7 +22,7 @@ Bias: TypeAlias = Callable[[Estimate], str | None]
 
 @dataclass(frozen=True)
 class Fault:
-    """The data reject the `assumption`. With no `subgroup`, it touches them all."""
+    """The data reject the `assumption`. With no `subgroup`, it touches them all. It always touches their total."""
 
     assumption: str
     tests: tuple[HypothesisTest, ...]
@@ -31,7 +31,7 @@ class Fault:
     subgroup: str | None = None
 
     def bias_of(self, row: Estimate) -> str | None:
-        return self.bias(row) if self.subgroup in (None, row.subgroup) else None
+        return self.bias(row) if row.subgroup is None or self.subgroup in (None, row.subgroup) else None
 
 
 def explanation(faults: Sequence[Fault], biases: Sequence[str | None]) -> str | None:

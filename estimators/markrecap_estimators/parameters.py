@@ -40,6 +40,7 @@ _BUILT_IN = (
     Parameter("unmarked_abundance", "Unmarked abundance", "abundance", "count", "animals"),
     Parameter("class_abundance", "Class abundance", "abundance", "count", "animals"),
     Parameter("superpopulation", "Superpopulation", "abundance", "count", "animals"),
+    Parameter("gross_superpopulation", "Gross superpopulation", "abundance", "count", "animals"),
     Parameter("recruitment", "Recruitment", "abundance", "count", "animals"),
     Parameter("inverse_abundance", "Inverse abundance"),
     Parameter("bias", "Bias", unit="animals"),
@@ -80,6 +81,7 @@ PARAMETERS |= {
 }
 _SUMMARIES = {"mean_abundance": "abundance", "mean_survival": "survival", "unit_survival": "survival"}
 _SUMMARIES |= {"mean_growth": "population_growth", "unit_growth": "population_growth"}
+_SUMMARIES["gross_superpopulation"] = "superpopulation"
 
 
 def summarised(name: str) -> str:

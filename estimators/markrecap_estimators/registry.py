@@ -46,6 +46,9 @@ class Method:
     `assumes` lists the assumptions that the data can test. `suits` lists the findings for which the advice may support
     it, and a `first_choice` is recommended before others. Without `needs_order`, the order of the occasions does not
     change its estimates. One that `takes_models` has the option `models = "auto"`.
+
+    One that `uses_periods` takes the strata of a table as spans of time, one that `uses_removals` needs no marks, and
+    one that `allows_tag_loss` measures it. `headline` names the parameter to report first, if not the usual one.
     """
 
     name: str
@@ -67,6 +70,10 @@ class Method:
     first_choice: bool = False
     needs_order: bool = True
     takes_models: bool = False
+    uses_periods: bool = False
+    uses_removals: bool = False
+    allows_tag_loss: bool = False
+    headline: str | None = None
 
     def reads_strata(self, options: Mapping[str, Any]) -> bool:
         return self.uses_strata or any(options.get(name) == value for name, value in self.uses_strata_with.items())
@@ -123,7 +130,7 @@ def judged(function: Function) -> Function:
 
 def _check_data(method: Method, data: AnyData) -> None:
     if not isinstance(data, method.accepts):
-        needs = " or ".join(_DATA_NAMES[kind] for kind in method.accepts)
+        needs = " or ".join(_DATA_NAMES[kind] for kind in method.accepts if kind in _DATA_NAMES)
         suited = [other.name for other in methods().values() if isinstance(data, other.accepts)]
         raise InputError(f"{method.name} needs {needs}. For these data, choose from: {', '.join(suited)}.")
 
@@ -138,9 +145,13 @@ def _run(method: Method, data: AnyData, options: Mapping[str, Any]) -> Result:
     """The fit, and then the verdict on it. A method that takes models has tested its own formulas."""
     # The tests are built from the methods' own modules, which import this one.
     from .diagnosis import diagnose
+    from .fisheries.checks import with_field_checks
 
     result = _UNJUDGED.get(method.function, method.function)(data, **options)
-    if method.takes_models or not method.assumes or not isinstance(data, Data):
+    if not isinstance(data, Data):
+        return result
+    result = with_field_checks(method, data, options, result)
+    if method.takes_models or not method.assumes:
         return result
     return with_faults(result, diagnose(method.assumes, data, options, result))
 
@@ -172,4 +183,9 @@ def of_subgroup(result: Result, subgroup: str | None) -> Result:
         part: tuple(replace(row, subgroup=None) for row in getattr(result, part) if row.subgroup in (subgroup, None))
         for part in ("estimates", "tests", "details")
     }
+    # A total over the subgroups comes after their own, and is not one of them.
+    firsts: dict[object, Any] = {}
+    for row in parts["estimates"]:
+        firsts.setdefault(row.key, row)
+    parts["estimates"] = tuple(firsts.values())
     return replace(result, **parts)

@@ -6,6 +6,7 @@ from importlib.metadata import entry_points
 from .death_rules import DEATH_RULES
 from .patterns import MANGLED_TAG
 from .rule import AFTER_CELLS, DATES, RELEASES, REPEATS, Rule, RuleError, StudyFacts, expect
+from .trap_rules import TRAP_RULES
 from .warning_rules import WARNINGS
 
 
@@ -174,7 +175,7 @@ _TABLES = (
     ),
 )
 
-RULES = (*_RECORDS, *WARNINGS, *_TABLES, *DEATH_RULES)
+RULES = (*_RECORDS, *WARNINGS, *TRAP_RULES, *_TABLES, *DEATH_RULES)
 
 
 @cache

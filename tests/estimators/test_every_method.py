@@ -18,6 +18,9 @@ from markrecap_estimators import (
 )
 from markrecap_estimators.advice import headline
 
+# These need data of their own, and keep the same rules in fisheries/.
+OWN_DATA = ("run_size", "tag_loss", "composition", "removal", "depletion")
+GENERAL = [name for name in methods() if name not in OWN_DATA]
 TWO_SAMPLE = ("petersen", "chapman", "bailey")
 SLOW = ("cjs", "multistate", "popan", "huggins", "robust_design", "latent_class")
 SLOW += ("pradel", "dead_recovery", "live_dead", "known_fate", "loglinear")
@@ -132,7 +135,7 @@ def check(data, row):
         assert row.ci_upper <= 1, row
 
 
-@pytest.mark.parametrize("name", methods())
+@pytest.mark.parametrize("name", GENERAL)
 def test_sparse_and_degenerate_data_keep_the_status_rules(name):
     """Warnings are errors in this suite."""
     for seed in range(10 if name in SLOW else 70):
@@ -168,7 +171,7 @@ def good_data(name, seed):
     return simulate_closed(500, [0.3] * (2 if name in TWO_SAMPLE else 6), seed=seed).data
 
 
-@pytest.mark.parametrize("name", methods())
+@pytest.mark.parametrize("name", GENERAL)
 def test_good_data_of_ordinary_size_are_not_flagged(name):
     for seed in range(3):
         data = good_data(name, seed)

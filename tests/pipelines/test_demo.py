@@ -39,14 +39,16 @@ def test_the_smolt_trap_runs_from_its_three_files_to_the_report(demo):
     truth = pd.read_csv(demo.folder / "simulated/true_values.csv", dtype={"season": str})
     truth = truth.query("study == 'smolts' and parameter == 'abundance'")
     totals = demo.sql(
-        "SELECT season, estimate, se FROM current_estimates WHERE study = 'smolts' AND method = 'chapman_junge' "
+        "SELECT season, estimate, se FROM current_estimates WHERE study = 'smolts' AND method = 'run_size' "
         "AND parameter = 'abundance' AND from_stratum IS NULL AND to_stratum IS NULL ORDER BY season"
     )
     assert [season for season, _, _ in totals] == list(truth["season"])
     for (_, estimate, error), true_value in zip(totals, truth["true_value"], strict=True):
         assert abs(estimate - true_value) < 3 * error < 0.25 * true_value
-    assert demo.sql("SELECT count(DISTINCT file) FROM sources WHERE study = 'smolts'") == [(3,)]
-    assert "2025-W14" in (demo.folder / "reports/smolts/seasons/2025.html").read_text(encoding="utf-8")
+    assert demo.sql("SELECT count(DISTINCT file) FROM sources WHERE study = 'smolts'") == [(4,)]
+    page = (demo.folder / "reports/smolts/seasons/2025.html").read_text(encoding="utf-8")
+    assert "2025-W20: 0% counted" in page
+    assert "Trap efficiency against flow" in page
 
 
 def test_the_planted_faults_and_no_others_are_quarantined(demo):

@@ -70,7 +70,7 @@ METHODS = (
     Method(
         name="petersen",
         function=petersen,
-        version=2,
+        version=3,
         assumes=("even_strata",),
         suits=("even_strata",),
         needs_order=False,
@@ -84,7 +84,7 @@ METHODS = (
     Method(
         name="chapman",
         function=chapman,
-        version=2,
+        version=3,
         assumes=("even_strata",),
         suits=("even_strata",),
         first_choice=True,
@@ -99,7 +99,7 @@ METHODS = (
     Method(
         name="bailey",
         function=bailey,
-        version=2,
+        version=3,
         assumes=("even_strata",),
         suits=("even_strata",),
         designs=("closed", "stratified"),
@@ -112,7 +112,7 @@ METHODS = (
     Method(
         name="darroch_closed",
         function=darroch_closed,
-        version=2,
+        version=3,
         assumes=CLOSED_AND_ALIKE,
         suits=("closed",),
         first_choice=True,

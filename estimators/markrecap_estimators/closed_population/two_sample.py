@@ -1,6 +1,6 @@
 """Estimates from one marking sample and one recapture sample."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..rows import count_row, noted
 from .closed_rows import few, finish_counts, no_estimate, obstacle
 from .equal_catchability import EXACT_BELOW, Interval, with_interval, with_limits
 from .option_checks import check_choice
+from .outside_corrections import Factor, corrected, stated_factors
 from .tally import Tally, tally_of
 
 # From the marked animals at large, the catch and its recaptures, to the animals at large and their variance.
@@ -43,6 +44,7 @@ def _two_sample(
     dependent_catching: float,
     bootstrap: int,
     seed: int,
+    factors: Mapping[str, Sequence[float]],
 ) -> Result:
     if isinstance(dependent_catching, bool) or not (
         isinstance(dependent_catching, int | float) and 0 < dependent_catching < np.inf
@@ -71,7 +73,8 @@ def _two_sample(
         row = limits(
             count_row("abundance", value, variance, seen=float(tally.seen), doubt=few(tally.recaptures[1])), tally
         )
-    return Result(name, finish_counts([row], tally, lambda counts: fit(counts)[0], bootstrap, seed))
+    (row,) = finish_counts([row], tally, lambda counts: fit(counts)[0], bootstrap, seed)
+    return Result(name, (corrected(row, factors, float(tally.catch[1:].sum())),))
 
 
 def _caught_in_groups(value: float, variance: float, tally: Tally, factor: float) -> Estimate:
@@ -96,39 +99,78 @@ def _limits(interval: Interval, dependent_catching: float) -> Callable[[Estimate
 
 @judged
 def petersen(
-    data: Data, *, interval: Interval = "auto", dependent_catching: float = 1, bootstrap: int = 0, seed: int = 0
+    data: Data,
+    *,
+    interval: Interval = "auto",
+    dependent_catching: float = 1,
+    bootstrap: int = 0,
+    seed: int = 0,
+    retention: Factor = None,
+    reporting: Factor = None,
+    handling_survival: Factor = None,
 ) -> Result:
     """Marked animals × catch / recaptures (Petersen 1896; Lincoln 1930). A stratified table is pooled.
 
     The interval is by default exact (hypergeometric) below 50 recaptures, and otherwise Darroch's inversion. Where
     marked animals are caught in groups, `dependent_catching` is the factor by which that multiplies the variance of
     the recaptures; the interval is then log-normal.
+
+    `retention`, `reporting` and `handling_survival` each take [estimate, error] from another study: the share of tags
+    kept, of recaptured tags reported, and of marked animals that survived their handling. Each multiplies the
+    abundance, and the interval is then log-normal. The catch must include the animals whose tags went unreported.
     """
+    factors = stated_factors(retention=retention, reporting=reporting, handling_survival=handling_survival)
     return _two_sample(
-        "petersen", data, _petersen, _limits(interval, dependent_catching), dependent_catching, bootstrap, seed
+        "petersen", data, _petersen, _limits(interval, dependent_catching), dependent_catching, bootstrap, seed, factors
     )
 
 
 @judged
 def chapman(
-    data: Data, *, interval: Interval = "auto", dependent_catching: float = 1, bootstrap: int = 0, seed: int = 0
+    data: Data,
+    *,
+    interval: Interval = "auto",
+    dependent_catching: float = 1,
+    bootstrap: int = 0,
+    seed: int = 0,
+    retention: Factor = None,
+    reporting: Factor = None,
+    handling_survival: Factor = None,
 ) -> Result:
     """(Marked + 1)(catch + 1)/(recaptures + 1) − 1, the nearly unbiased form of `petersen` (Chapman 1951).
 
     With 200 marked, and 20 of them in a catch of 100, there are about 966 animals. Options are as for `petersen`.
     """
+    factors = stated_factors(retention=retention, reporting=reporting, handling_survival=handling_survival)
     return _two_sample(
-        "chapman", data, chapman_formula, _limits(interval, dependent_catching), dependent_catching, bootstrap, seed
+        "chapman",
+        data,
+        chapman_formula,
+        _limits(interval, dependent_catching),
+        dependent_catching,
+        bootstrap,
+        seed,
+        factors,
     )
 
 
 @judged
-def bailey(data: Data, *, dependent_catching: float = 1, bootstrap: int = 0, seed: int = 0) -> Result:
+def bailey(
+    data: Data,
+    *,
+    dependent_catching: float = 1,
+    bootstrap: int = 0,
+    seed: int = 0,
+    retention: Factor = None,
+    reporting: Factor = None,
+    handling_survival: Factor = None,
+) -> Result:
     """Marked × (catch + 1)/(recaptures + 1), for a second sample taken with replacement (Bailey 1951).
 
     The interval is exact (binomial) below 50 recaptures, and otherwise log-normal.
     """
-    return _two_sample("bailey", data, _bailey, _with_binomial_interval, dependent_catching, bootstrap, seed)
+    factors = stated_factors(retention=retention, reporting=reporting, handling_survival=handling_survival)
+    return _two_sample("bailey", data, _bailey, _with_binomial_interval, dependent_catching, bootstrap, seed, factors)
 
 
 def _with_binomial_interval(row: Estimate, tally: Tally) -> Estimate:

@@ -70,7 +70,7 @@ METHODS = (
     Method(
         name="popan",
         function=popan,
-        version=2,
+        version=3,
         assumes=("animals_alike",),
         suits=("open", "deaths", "entries"),
         takes_models=True,
@@ -85,7 +85,7 @@ METHODS = (
     Method(
         name="huggins",
         function=huggins,
-        version=2,
+        version=3,
         assumes=CLOSED_AND_ALIKE,
         suits=("lasting_response_by_occasion",),
         takes_models=True,

@@ -1,12 +1,13 @@
 """Numbers of animals as the catch over its probability."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..data import Floats
 from .model import Quantity, ratio
-from .study import Study
+from .study import CLASS, Study
 
 PARTIAL = "Some animals were not looked for on this occasion, and it counts only those that were."
 
@@ -37,3 +38,26 @@ def abundance_rows(study: Study, catch: Floats, counts: Counts, **details: Any) 
     return Quantity(
         parameter="abundance", values=value, seen=catch @ study.member, noise=noise, residual=residual, **details
     )
+
+
+def total_rows(study: Study, catch: Floats, detection: Floats) -> Iterator[Quantity]:
+    """A closed population's abundance over all subgroups, and that of each class, whose category is its position.
+
+    Each is a quantity of its own, since classes and subgroups share coefficients, and their variances do not add.
+    """
+    catches: dict[str | None, Floats] = {None: catch}
+    if (classes := study.data.covariates.get(CLASS)) is not None:
+        for position in range(classes.max() + 1):
+            by_kind = np.bincount(study.kind, study.data.frequency * (classes == position), study.kinds)
+            catches[str(position)] = by_kind.reshape(catch.shape).astype(float)
+    for category, animals in catches.items():
+        counts = horvitz_thompson(study, animals, detection)
+        own = abundance_rows(study, animals, counts, occasions=(None,), doubtful=False, category=category)
+        if category is not None:
+            yield own
+        if len(study.subgroups) > 1:
+            totals = (np.sum(each, axis=-1, keepdims=True) for each in (own.values, own.seen, own.noise))
+            values, seen, noise = totals
+            yield Quantity(
+                parameter="abundance", values=values, seen=seen, noise=noise, category=category, overall=True
+            )

@@ -63,7 +63,10 @@ class Summary:
             *(stacked(problem, blocks, name).tolist() for name in ("seen", "absent", "doubtful")), strict=True
         )
         for block in blocks:
-            axes = (enumerate(self.model.study.subgroups), block.occasions, block.origins, block.destinations)
+            # A total is judged as the subgroup with the fewest recaptures is.
+            everyone = [(int(self.model.recaptures.argmin()), None)]
+            groups = everyone if block.overall else list(enumerate(self.model.study.subgroups))
+            axes = (groups, block.occasions, block.origins, block.destinations)
             for (group, subgroup), occasion, origin, destination in itertools.product(*axes):
                 labels = Labels(
                     subgroup=subgroup,

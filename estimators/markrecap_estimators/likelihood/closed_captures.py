@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..animal_classes import By, classes_of
 from ..assumptions import LASTING_RESPONSE
 from ..closed_population.lasting_response import shuns_traps
 from ..closed_population.option_checks import check_range
@@ -14,7 +15,7 @@ from ..errors import InputError
 from ..faults import Fault, closed_fault
 from ..registry import judged
 from ..results import HypothesisTest, Result, deflated
-from .abundance import abundance_rows, horvitz_thompson
+from .abundance import abundance_rows, horvitz_thompson, total_rows
 from .candidates import Models
 from .categories import Predict
 from .covariates import Missing
@@ -24,7 +25,7 @@ from .fixed import Fixed
 from .formula import Formula, Variable
 from .misfit import catchability_tests, closed_misfits, closure_tests
 from .model import Chances, Expected, Model, Quantity, log_sum, ratio
-from .study import Study, along, without_strata
+from .study import CLASS, Study, along, without_strata
 
 
 class ClosedCaptures:
@@ -103,7 +104,7 @@ class Huggins(Model):
             rows += self.probability(
                 "recapture_probability", "capture", capture, every[1:], pick=lambda cells: cells[-1:]
             )
-        return rows
+        return [*rows, *total_rows(study, animals, self.closed.detection(capture))]
 
     def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
         yield from super().richer_terms(formulas)
@@ -132,6 +133,7 @@ def huggins(
     capture: str | None = None,
     classes: int = 1,
     share: str | None = None,
+    by: By | None = None,
     models: Models = (),
     fixed: Fixed = (),
     effort: Sequence[float] | bool = False,
@@ -152,6 +154,9 @@ def huggins(
 
     With 2 or more hidden `classes` of animals (Pledger 2000), `capture` may use the factor `class`, and does by
     default. The formula `share` gives the classes' shares of the population. They are numbered by rising catchability.
+
+    With subgroups, the row with none is their total. `by` adds the abundance of each class, as its `category`: it names
+    a factor, such as "sex", or gives a covariate its breaks, such as {"length": [20, 25, 30]}.
     """
     # That model extends this one.
     from .pledger_mixture import LEAST_STARTS, Mixture, mixture_formulas
@@ -165,7 +170,13 @@ def huggins(
         starts = max(starts, LEAST_STARTS)
     if not isinstance(c_hat, int | float):
         raise InputError(f"c_hat must be a number for huggins, which has no test to estimate it from, not {c_hat!r}.")
-    return analyse(
+    labels: tuple[str, ...] = ()
+    if by is not None and classes > 1:
+        raise InputError("by cannot be used with hidden classes, which have the categories. Leave out one of them.")
+    if by is not None:
+        _, labels, positions = classes_of(data, by)
+        data = data.replace(covariates={**data.covariates, CLASS: np.where(positions < 0, len(labels), positions)})
+    result = analyse(
         kind,
         without_strata(data),
         formulas,
@@ -183,3 +194,11 @@ def huggins(
             seed=seed,
         ),
     )
+    if by is None:
+        return result
+    names = {str(position): label for position, label in enumerate([*labels, "not recorded"])}
+    rows = [
+        replace(row, category=names[row.category]) if row.parameter == "abundance" and row.category else row
+        for row in result.estimates
+    ]
+    return replace(result, estimates=tuple(rows))

@@ -37,7 +37,8 @@ class Quantity:
     parameter on the boundary adds nothing to a row's variance.
 
     A probability that is simply one of its formula's has the flat positions of those `cells`, and can be profiled. A
-    survival over `intervals` of given lengths may be taken `per_unit` of time.
+    survival over `intervals` of given lengths may be taken `per_unit` of time. One that is `overall` has a single
+    value for all the subgroups together.
     """
 
     parameter: str
@@ -63,9 +64,11 @@ class Quantity:
     cells: NDArray[np.intp] | None = None
     intervals: Floats | None = None
     per_unit: bool = False
+    overall: bool = False
 
     def flat(self, cells: Any, subgroups: int) -> NDArray[Any]:
         """In the order of the rows: by subgroup, occasion, stratum and destination."""
+        subgroups = 1 if self.overall else subgroups
         full = np.empty(
             (len(self.origins), len(self.destinations), len(self.occasions), subgroups), np.result_type(cells)
         )

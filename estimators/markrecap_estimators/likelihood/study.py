@@ -18,6 +18,9 @@ from .design import Grid
 from .fixed import Fixed
 from .formula import Atom, Variable
 
+# The covariate that gives each history's class, for totals by class. No formula names it.
+CLASS = "class of by"
+
 
 def along(axis: int, values: Any) -> NDArray[Any]:
     """`values` laid along one of the four axes of the cells."""
@@ -165,7 +168,7 @@ def prepare(
     remarks = list(namesakes(data, names, varying))
     # Those that no formula names stay as placeholders, so that a misspelling can be pointed to them.
     placeholders = dict.fromkeys(data.covariates, Variable(np.zeros((1, 1, 1, 1))))
-    wanted = {*names, *itertools.chain(*varying.values())}
+    wanted = {*names, CLASS, *itertools.chain(*varying.values())}
     data = data.replace(
         covariates={name: data.covariates[name] for name in sorted(placeholders) if name in wanted}
     ).distinct()

@@ -20,6 +20,9 @@ from .formula import Variable
 from .model import Chances, Expected, Quantity, log_sum, ratio
 from .study import Study, along, with_intervals, without_strata
 
+_NET = "It omits animals that came and went between two occasions. For an escapement, use gross_superpopulation."
+_GROSS = "It takes animals to arrive evenly through each interval, and to leave at a steady rate."
+
 
 class _Unmarked(NamedTuple):
     """By occasion and kind, for an animal of the superpopulation that has not yet been caught.
@@ -114,6 +117,11 @@ class Popan(Cjs):
             square = (alive * weights * (2 * _backward(weights, survival) - weights)).sum(axis=0)
             return float(noise((weights * alive).sum(axis=0), (weights * alive_and_seen).sum(axis=0), square).sum())
 
+        # Each recruit stands for those too that came in its interval and were gone by the end of it.
+        arrivals = np.vstack([np.ones_like(size), _arrivals_per_recruit(survival)])
+        gross = entry * arrivals
+        gross_square = (gross * arrivals + gross * (arrivals - 1)).sum(axis=0)
+
         entries = range(1, len(occasions))
         return [
             *self.survival_rows(study, reportable["survival"]),
@@ -124,6 +132,7 @@ class Popan(Cjs):
                 values=size @ member,
                 seen=self.animals @ member,
                 noise=ratio(size * (1 - seen), seen) @ member,
+                note=_NET,
             ),
             Quantity(
                 parameter="abundance",
@@ -142,12 +151,26 @@ class Popan(Cjs):
                 residual=(entry * (size - evidence))[1:] @ member,
                 occasions=occasions[:-1],
             ),
+            Quantity(
+                parameter="gross_superpopulation",
+                values=(size * gross.sum(axis=0)) @ member,
+                seen=self.animals @ member,
+                noise=noise(gross.sum(axis=0), (gross * (1 - never)).sum(axis=0), gross_square),
+                residual=(gross * (size - evidence)).sum(axis=0) @ member,
+                note=_GROSS,
+            ),
         ]
 
     def fault(self, test: HypothesisTest, remedy: str) -> Fault:
         if test.test == "transience":
             remedy = 'For the survival of residents, set methods = ["cjs"], with survival = "~min(age, 1)".'
         return super().fault(test, remedy)
+
+
+def _arrivals_per_recruit(survival: Floats) -> Floats:
+    """log φ/(φ − 1), if animals arrive evenly through an interval in which a share φ survives."""
+    loss = np.clip(1 - survival, 1e-12, 1 - 1e-12)
+    return np.asarray(-np.log1p(-loss) / loss)
 
 
 def _forward(arrivals: Floats, carried: Floats) -> Floats:
@@ -186,6 +209,7 @@ def popan(
 
     The `superpopulation` is every animal that was present on at least one occasion. `entry` models the share of it
     that joins in each interval, against the share that was there at the start.
+    `gross_superpopulation` adds the animals that came and went between two occasions, as carcasses do.
     """
     return analyse(
         Popan,

@@ -3,6 +3,7 @@
 from functools import partial
 
 from ..data import StratifiedTable
+from ..fisheries import METHODS as _FISHERIES
 from ..registry import Method
 from .chapman_junge import chapman_junge
 from .darroch import darroch_stratified
@@ -80,4 +81,6 @@ METHODS = (
         "U.S. Fish and Wildlife Service Fisheries Bulletin 69, 191–203.",
         tests=MEANINGS,
     ),
+    # The methods of fisheries work share this entry point.
+    *_FISHERIES,
 )

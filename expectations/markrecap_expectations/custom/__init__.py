@@ -13,6 +13,7 @@ from . import (
     tables,
     tags,
     tallies,
+    traps,
     values,
 )
 from .base import RowExpectation, faults
@@ -32,5 +33,6 @@ __all__ = [
     "tables",
     "tags",
     "tallies",
+    "traps",
     "values",
 ]

@@ -25,8 +25,8 @@ def estimate(
     layout: Annotated[
         str | None,
         typer.Option(
-            help="What the file holds: histories, table, summary, trap, two_sample, live_dead, recovery_matrix or "
-            "telemetry. Detected if unmistakable."
+            help="What the file holds: histories, table, summary, trap, two_sample, double_tags, passes, live_dead, "
+            "recovery_matrix or telemetry. Detected if unmistakable."
         ),
     ] = None,
     method: Annotated[

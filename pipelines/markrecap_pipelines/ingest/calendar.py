@@ -143,6 +143,8 @@ def _survey(listed: pd.DataFrame, calendar: Calendar, name: str) -> Survey:
                 f"{name}: occasion {first['occasion']} has more than one value of {covariate}. Give it one."
             )
     dated = None if "day" not in listed else listed if made.empty else made
+    # A river has a flow on the days when its trap is shut, too.
+    known = listed if made.empty else made
     return Survey(
         season=first["season"] or None,
         site=first["site"] or None,
@@ -152,7 +154,7 @@ def _survey(listed: pd.DataFrame, calendar: Calendar, name: str) -> Survey:
         day=None if dated is None else dated["day"].min(),
         last_day=None if dated is None else dated["last_day"].max(),
         timed=dated is not None and bool(dated["timed"].all()),
-        covariates={covariate: "".join(made[COVARIATE + covariate][:1]) for covariate in calendar.columns.covariates},
+        covariates={covariate: "".join(known[COVARIATE + covariate][:1]) for covariate in calendar.columns.covariates},
     )
 
 

@@ -15,7 +15,7 @@ from ..cells.codes import folded
 from ..kinds import kind_of
 from ..notices import notify
 from ..project.loading import PROJECT_FILE
-from ..project.sources import needs_date, sources_of
+from ..project.sources import has_trap_log, is_removal, needs_date, sources_of
 from ..project.study import Study
 from ..store import Store, fingerprint
 from .calendar import read_calendar
@@ -34,6 +34,7 @@ _DATA_KEYS = {
     "case_sensitive_tags",
     "occasion_by",
     "day_starts",
+    "one_trap",
 }
 _MAX_LINE_RANGES = 200
 
@@ -81,6 +82,7 @@ def _data_fingerprint(study: Study, *content: object) -> str:
     # The name of the occasions' column may give their unit of time.
     occasion_columns = sorted({name.lower() for source in sources for name in source.columns_of("occasion")})
     facts = [study.model_dump(include=_DATA_KEYS), study.uses_strata, dated, bool(study.calendar), occasion_columns]
+    facts += [is_removal(study), has_trap_log(study) and [study.stratum_by, study.model_dump(mode="json")["calendar"]]]
     return fingerprint(*content, facts, study.read.decimal, study.read.date_order, validation_versions())
 
 

@@ -18,7 +18,7 @@ from ..reading.settings import READING_VERSION
 from ..store import file_hash, fingerprint
 
 # Raise this when mapping, validation or the building of histories gives other results.
-PIPELINE_VERSION = 2
+PIPELINE_VERSION = 3
 AUTOMATION_KEYS = {"schedule", "timezone", "watch", "settle_seconds", "on_loss"}
 
 

@@ -10,7 +10,7 @@ from ..cells.codes import by_distinct
 from ..project.study import Period, Study
 
 # These labels sort in time order.
-_FORMATS: dict[Period, str] = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}
+FORMATS: dict[Period, str] = {"day": "%Y-%m-%d", "week": "%G-W%V", "month": "%Y-%m", "year": "%Y"}
 
 
 def sampling_days(moments: pa.Array, timed: pa.Array, study: Study) -> pa.Array:
@@ -29,7 +29,7 @@ def label_days(dates: pa.Array, label: Callable[[datetime.date], str]) -> pa.Arr
 
 
 def period_labels(dates: pa.Array, period: Period) -> pa.Array:
-    return label_days(dates, lambda day: day.strftime(_FORMATS[period]))
+    return label_days(dates, lambda day: day.strftime(FORMATS[period]))
 
 
 def season_labels(dates: pa.Array, start: str) -> pa.Array:

@@ -224,6 +224,7 @@ class RecordMapper:
         return {
             "tag": pc.if_else(only_second, second, tag),
             "second_tag": pc.if_else(pc.or_(no_second, only_second), "", second),
+            "only_second_tag": only_second,
             "untagged": pc.and_(untagged, no_second),
             "unreadable": unreadable,
         }

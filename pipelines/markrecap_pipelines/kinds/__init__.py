@@ -7,10 +7,14 @@ from markrecap_estimators.errors import InputError, suggest
 
 from ..project.study import Study
 from .batch_marks import BatchMarks
+from .double_tags import DoubleTagTables
 from .histories import HistoryFiles
 from .kind import Kind
 from .live_dead import LiveDeadFiles
+from .one_trap import OneTrapRecords
+from .passes import PassTables
 from .recovery_matrix import RecoveryMatrices
+from .removal_records import RemovalRecords
 from .ringing import RingingRecords
 from .stratified_records import StratifiedRecords
 from .stratified_table import StratifiedTables
@@ -20,19 +24,25 @@ from .tagged_records import TaggedRecords
 from .telemetry import TelemetryFiles
 from .trap import TrapTables
 from .two_sample import TwoSampleTables
+from .two_sample_records import TwoSampleRecords
 
 __all__ = ["KINDS", "Kind", "TableKind", "kind_of", "table_kinds"]
 
 # A study is of the first kind that takes it.
 KINDS: tuple[Kind, ...] = (
+    OneTrapRecords(),
     StratifiedRecords(),
+    RemovalRecords(),
     BatchMarks(),
+    TwoSampleRecords(),
     TaggedRecords(),
     HistoryFiles(),
     Summaries(),
     StratifiedTables(),
     TrapTables(),
     TwoSampleTables(),
+    DoubleTagTables(),
+    PassTables(),
     LiveDeadFiles(),
     RecoveryMatrices(),
     TelemetryFiles(),

@@ -74,6 +74,7 @@ class Captures:
     used: pd.DataFrame
     occasions: Sequence[Occasion]
     subgroups: Sequence[str]
+    calendar: Sequence[Survey] = ()
 
 
 @dataclass(frozen=True)

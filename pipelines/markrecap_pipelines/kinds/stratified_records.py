@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from markrecap_estimators.data import Floats, StratifiedTable
 from markrecap_estimators.errors import InputError
 
-from ..project.sources import has_role, sources_of
+from ..project.sources import has_role, has_trap_log, sources_of
 from ..project.study import Study
-from .kind import Built, Captures, Prepared
+from .kind import Built, Captures, Prepared, Samples
 from .records import RecordKind
 
 if TYPE_CHECKING:
@@ -56,9 +56,25 @@ class StratifiedRecords(RecordKind):
                 )
 
     def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
+        if has_trap_log(study):
+            return self._with_shut_strata(rows, study, entry)
         season = super().prepare(rows, study, entry)
         kept = season.kept if "stratum" in rows else season.kept.assign(stratum=ONE_STRATUM)
         return replace(season, kept=_with_tagging_strata(kept) if has_role(study, "mark") else kept)
+
+    def _with_shut_strata(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
+        """A trap's calendar says nothing of the two occasions, only in which strata a catch was possible."""
+        from ..seasons.trap_periods import TrapLog
+
+        plain = study.model_copy(update={"calendar": None})
+        season = StratifiedRecords.prepare(self, rows, plain, entry.model_copy(update={"calendar": []}))
+        kept = season.kept.assign(shut=False)
+        for site, strata in season.kept["stratum"].groupby(season.kept["site"]):
+            log = TrapLog(study, entry.calendar, str(site))
+            shut = [label for label in strata.unique() if label and log.tells_fishing and not log.was_fished(label)]
+            kept.loc[strata.index, "shut"] = strata.isin(shut)
+        facts = replace(season.facts, mapped=season.facts.mapped | {"trap_log"})
+        return replace(season, study=study, kept=kept, facts=facts)
 
     def unusable(self, season: Prepared) -> Iterator[tuple[pd.Series[bool], str, str]]:
         kept = season.kept
@@ -92,10 +108,24 @@ class StratifiedRecords(RecordKind):
             releases.append(releases_frame(subgroup, table.tagging_strata, table.tags_released, recaptured))
             animals = np.array([table.tags_released.sum(), recaptured.sum() + table.unmarked_catch.sum()])
             totals.append(totals_frame(parts[subgroup], animals, ["tagging", "recovery"]))
-        return Built(
-            lambda: {subgroup: StratifiedTable(**table._asdict()) for subgroup, table in tables.items()},
-            {"table": pd.concat(releases), "totals": pd.concat(totals)},
-        )
+
+        def samples() -> Samples:
+            return {
+                subgroup: StratifiedTable(**table._asdict(), **_in_time(captures, parts[subgroup], table))
+                for subgroup, table in tables.items()
+            }
+
+        return Built(samples, {"table": pd.concat(releases), "totals": pd.concat(totals)})
+
+
+def _in_time(season: Captures, subgroup: Captures, table: _Counts) -> dict[str, Any]:
+    """A trap that has a record of any subgroup was fishing for them all."""
+    from ..seasons.trap_periods import trap_periods
+
+    site, used = next((occasion.site for occasion in subgroup.occasions), ""), season.used
+    checked = set(used["stratum"][(used["occasion_order"] == 1) & (used["site"] == site)].unique())
+    strata = {*table.tagging_strata, *table.recovery_strata, *checked}
+    return trap_periods(season.study, season.calendar, site, strata, checked)
 
 
 def _with_tagging_strata(rows: pd.DataFrame) -> pd.DataFrame:

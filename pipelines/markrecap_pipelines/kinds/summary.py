@@ -10,9 +10,12 @@ import numpy as np
 
 from markrecap_estimators.data import CatchSummary, Data, Floats
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.fisheries.removal_passes import are_equal_passes
 
 from ..notices import listed, notify
 from ..reading.settings import ReadSettings
+from .kind import Samples
+from .pass_gaps import PASS_NAME, is_pass_column, with_empty_passes
 from .records import COVARIATE
 from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, in_time_order, require_rows
 
@@ -53,6 +56,8 @@ class Summaries(TableKind):
         header = _header(file)
         if header is None:
             return Likeness.NONE
+        if "recaptures" not in header.roles:
+            return Likeness.LIKELY if header.has_column(PASS_NAME, "effort") else Likeness.POSSIBLE
         first = header.cells("recaptures")[:1]
         if first and is_figure(first[0]) and first[0].strip("0.,"):
             # No animal can be a recapture on the first occasion, though the rows may be out of order.
@@ -60,6 +65,12 @@ class Summaries(TableKind):
         return Likeness.SURE if "catch" in header.roles and header.has_column(*OCCASION_NAMES[:-1]) else Likeness.LIKELY
 
     def usual_methods(self, samples: Sequence[Data]) -> list[str]:
+        counts = [data for data in samples if isinstance(data, CatchSummary)]
+        if all((data.losses == data.catch).all() for data in counts):
+            efforts = [data.occasion_covariates.get("effort") for data in counts]
+            if any(effort is None or effort.dtype.kind != "f" or len(effort) < 3 for effort in efforts):
+                return ["removal"]
+            return ["removal", "depletion"] if all(map(are_equal_passes, counts)) else ["depletion"]
         longest = max(len(data.occasions) for data in samples if isinstance(data, CatchSummary))
         return ["chapman"] if longest <= 2 else ["darroch_closed", "schnabel"]
 
@@ -68,16 +79,26 @@ class Summaries(TableKind):
 
         header = _header(file)
         table = NamedColumns(file, header.row.line if header else file.given.header_row)
-        occasion = table.take("occasion", *OCCASION_NAMES)
+        is_removal = header is not None and "recaptures" not in header.roles
+        occasion = table.take("occasion", *[PASS_NAME] * is_removal, *OCCASION_NAMES)
         columns = _count_columns(table)
         of_marks = table.claim([column for column in table.matching(_OF_MARKS) if column not in table.covariates])
         table.leave_out_totals([*columns["catch"], *columns["unmarked"], *columns["recaptures"]], occasion)
         frame = table.group_frame(_groups(table, occasion, columns["recaptures"]))
         frame["occasion"] = table.codes(occasion, "occasion") if occasion else ""
         _add_counts(frame, table, columns)
+        if not columns["recaptures"]:
+            notify(f"{file.name} has no column of recaptures, so the catches are taken as removed.")
+            frame["losses"], frame["numbered"] = frame["catch"], bool(occasion) and is_pass_column(occasion[0])
         for column in of_marks:
             _check_marks(frame, table, column)
         return TableRows(_one_row_each(frame, table, bool(occasion)), file.name)
+
+    def samples(self, rows: TableRows, settings: ReadSettings) -> Samples:
+        is_removal = "numbered" in rows.frame and rows.frame["numbered"].notna().all()
+        return super().samples(
+            TableRows(with_empty_passes(rows.frame, rows.name), rows.name) if is_removal else rows, settings
+        )
 
     def sample(self, rows: TableRows, settings: ReadSettings) -> Data:
         from ..seasons.tallies import stored_covariates
@@ -103,7 +124,8 @@ class Summaries(TableKind):
 
 def _header(file: TableFile) -> Header | None:
     names = {"catch": CATCH_NAMES, "unmarked": _NEW_NAMES, "recaptures": (RECAPTURE_NAME, _BY_COLOUR, _OF_MARKS)}
-    return file.header_of_counts(names, lambda roles: "recaptures" in roles and len(roles) > 1)
+    marked = file.header_of_counts(names, lambda roles: "recaptures" in roles and len(roles) > 1)
+    return marked or file.header_of_counts({"catch": CATCH_NAMES[:1]}, bool)
 
 
 def _count_columns(table: NamedColumns) -> dict[str, list[str]]:
@@ -124,9 +146,9 @@ def _count_columns(table: NamedColumns) -> dict[str, list[str]]:
     if not columns["recaptures"]:
         # Recaptures start at 0, and are never more than the marks at large.
         possible = [column for column in first if first[column] == 0] or list(first)[:1]
-        if not possible:
+        if not possible and (columns["unmarked"] or columns["released"] or columns["marked"] or columns["losses"]):
             raise table.lacking("recaptures")
-        columns["recaptures"] = table.claim([min(possible, key=lambda column: np.nansum(table.figures(column)))])
+        columns["recaptures"] = table.claim(sorted(possible, key=lambda column: np.nansum(table.figures(column)))[:1])
     if "R" in table.free and first["R"] and table.settings.mapped("released") is None and not columns["released"]:
         # The n, m and R of the textbooks, whose r and z are about later recaptures.
         columns["released"] = table.claim(["R"])
@@ -164,7 +186,7 @@ def _groups(table: NamedColumns, occasion: list[str], recaptures: list[str]) -> 
     if repeats or not groups or any(table.settings.mapped(role) for role in groups):
         return groups
     labels = list(zip(*(table[column].to_pylist() for columns in groups.values() for column in columns), strict=True))
-    marked = np.nan_to_num(table.figures(recaptures[0])) > 0
+    marked = np.nan_to_num(table.figures(recaptures[0])) > 0 if recaptures else np.zeros(len(table), bool)
     return groups if all(labels.count(label) > 1 and not marked[labels.index(label)] for label in labels) else {}
 
 

@@ -123,7 +123,7 @@ class TableKind(Kind):
         from ..seasons.tallies import group_labels
 
         kept = rows[rows["excluded"] == ""].drop(columns="excluded")
-        kept = kept.assign(subgroup=group_labels(kept), own_season=entry.season).drop(columns="site", errors="ignore")
+        kept = kept.assign(subgroup=group_labels(kept), own_season=entry.season).rename(columns={"site": "own_site"})
         return Prepared(study, rows, kept, None, StudyFacts(study.design))
 
     def build(self, captures: Captures) -> Built:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from markrecap_estimators.data import MAX_STRATA, Data, StratifiedTable
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.fisheries.run_rows import FEW_TRIALS
 
 from ..notices import notify
 from ..reading.settings import ReadSettings
@@ -53,7 +54,9 @@ class TrapTables(TableKind):
         return Likeness.LIKELY if header.has_column(*_PERIOD_NAMES) else Likeness.POSSIBLE
 
     def usual_methods(self, samples: Sequence[Data]) -> list[str]:
-        return ["chapman_junge", "chapman"]
+        """A season of trials, as against a few, is for the spline."""
+        trials = [np.count_nonzero(data.tags_released) for data in samples if isinstance(data, StratifiedTable)]
+        return ["run_size", "chapman"] if min(trials) >= FEW_TRIALS else ["chapman_junge", "chapman"]
 
     def read_rows(self, file: TableFile) -> TableRows:
         from ..reading.named_columns import NamedColumns
@@ -76,7 +79,10 @@ class TrapTables(TableKind):
         for lag, column in recaptured.items():
             unseen = (frame["released"] == 0) | (frame["sampled"] == 0) | (len(recaptured) > 1)
             frame[f"{_LAG}{lag}"] = table.counts([column], may_be_blank=unseen.to_numpy())
-        frame["unmarked"] = table.counts(unmarked, may_be_blank=(frame["sampled"] == 0).to_numpy())
+        frame["unmarked"] = table.counts(unmarked, may_be_blank=True)
+        frame["uncounted"] = np.all([table.blank(column) for column in unmarked], axis=0) & (frame["sampled"] > 0)
+        for line in frame["line"][frame["uncounted"]][:5]:
+            notify(f"{file.name}, line {line}: the unmarked catch is blank, and is taken as unknown. If none, enter 0.")
         for column in table.matching(_OF_FISH):
             if table.may_count_animals(column) and not _is_a_sum(frame, table, column):
                 raise table.question(column, ["unmarked", "recaptured", "released"])
@@ -111,7 +117,26 @@ class TrapTables(TableKind):
             unmarked_catch=frame["unmarked"],
             tagging_strata=labels,
             recovery_strata=labels,
+            **_in_time(rows, labels or [str(number + 1) for number in range(weeks)], settings),
         )
+
+
+def _in_time(rows: TableRows, labels: list[str], settings: ReadSettings) -> dict[str, Any]:
+    """A week that has no row was not fished."""
+    from ..cells.period_gaps import with_gaps_named
+    from ..seasons.tallies import stored_covariates
+
+    periods = with_gaps_named(labels, settings, rows.name)
+    if periods is None:
+        notify(f"{rows.name}: the strata differ in length, and run_size takes them as equal. Regroup them for it.")
+    frame = rows.frame.set_axis(labels).reindex(periods or labels)
+    texts = [column for column in frame.columns if column.startswith(COVARIATE) and frame[column].dtype.kind != "f"]
+    return {
+        "periods": list(frame.index),
+        "sampled": frame["sampled"].fillna(0),
+        "uncounted": frame["uncounted"].eq(True) if "uncounted" in frame else None,
+        "covariates": stored_covariates(frame.fillna(dict.fromkeys(texts, ""))),
+    }
 
 
 def _header(file: TableFile) -> Header | None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from markrecap_estimators.errors import suggest
 
-from .sources import SourceSettings, has_calendar_seasons, has_role, has_windows, needs_date, sources_of
+from .sources import SourceSettings, has_calendar_seasons, has_role, has_trap_log, has_windows, needs_date, sources_of
 from .study import Range, Study
 
 CONSTANT_ROLES = (
@@ -29,7 +29,7 @@ def record_problems(study: Study) -> Iterator[str]:
     if has_role(study, "tag") == has_role(study, "mark"):
         yield (
             "Under `columns`, set either `tag` or, for batch marks, `mark`. "
-            "For a file that is not raw records, set `layout`."
+            'For a removal study, set methods = ["removal"]. For a file that is not raw records, set `layout`.'
         )
     if study.season_start and not _is_moment(f"2001-{study.season_start}", "%Y-%m-%d"):
         yield f"`season_start` is '{study.season_start}'. Give the month and then the day, such as \"10-01\"."
@@ -95,7 +95,17 @@ def _calendar_problems(study: Study, source: SourceSettings) -> Iterator[str]:
         yield "The records' occasions come from dates, so the calendar needs a `date` column."
     if source.has("season") and not (listed.season or study.calendar.every_season):
         yield "The calendar needs a `season` column or, if all seasons share its surveys, `every_season = true`."
-    if source.has("occasion") and not listed.occasion:
+    if has_trap_log(study):
+        if not listed.date:
+            yield "The calendar of a trap needs a `date` column."
+        if bool(listed.effort) != bool(study.calendar.full_effort):
+            yield (
+                "A trap's calendar needs both `effort` under `columns` and `full_effort`, or neither. The latter is "
+                f"the effort of a {study.stratum_by} that is fished throughout, such as 168 hours in a week."
+            )
+    elif study.calendar.full_effort:
+        yield "`full_effort` is for the calendar of a trap: a stratified study with `stratum_by`. Remove it."
+    elif source.has("occasion") and not listed.occasion:
         yield "The calendar needs an `occasion` column, with the codes that the records use."
     if listed.site and not source.has("site"):
         yield f"The calendar has sites, so {source.name} needs `site` under `columns` or `constants`."

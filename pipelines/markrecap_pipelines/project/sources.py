@@ -3,11 +3,15 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from markrecap_estimators.registry import find_method
+
 from ..reading.settings import ReadSettings
 from .study import Columns, DateParts, Keep, Placement, Source, Study
 
 # The key of `count` whose column holds the animals with no batch mark.
 UNMARKED_KEYS = ("unmarked", "")
+# At one trap every record is of the catch, until a tag's first is known to be its release.
+ONE_TRAP_OCCASIONS = ("mark", "recover")
 
 
 @dataclass(frozen=True)
@@ -53,8 +57,29 @@ def mapped_columns(columns: Placement) -> list[str]:
 
 def sources_of(study: Study) -> list[SourceSettings]:
     """In the study's order. A table with a column of counts for each batch mark is a source for each mark."""
+    implied = {"occasion": ONE_TRAP_OCCASIONS[1]} if study.one_trap else {"mark": ""} if is_removal(study) else {}
+    sources = _stated_sources(study)
+    return [replace(source, constants={**implied, **source.constants}) for source in sources] if implied else sources
+
+
+def _stated_sources(study: Study) -> list[SourceSettings]:
     tables = [Source(path=[source]) if isinstance(source, str) else source for source in study.source]
     return [part for source in tables for part in _by_mark(_combined(study, source))]
+
+
+def is_removal(study: Study) -> bool:
+    """Whether these are records of animals that were never marked, for methods that need no marks."""
+    if study.layout != "records" or not study.methods:
+        return False
+    is_marked = any(source.has("tag") or source.has("mark") for source in _stated_sources(study))
+    return not is_marked and all(find_method(name).uses_removals for name in study.methods)
+
+
+def has_trap_log(study: Study) -> bool:
+    """Whether the calendar tells of a trap's strata, by date, and not of the two occasions."""
+    if not (study.calendar and study.design == "stratified" and study.stratum_by) or study.calendar.columns.occasion:
+        return False
+    return all(source.has("occasion") for source in sources_of(study))
 
 
 def has_role(study: Study, role: str) -> bool:

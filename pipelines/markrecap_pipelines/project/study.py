@@ -109,6 +109,11 @@ class Calendar(Section):
     every_season: bool = Field(
         default=False, description="Whether it holds for each season, in place of a `season` column."
     )
+    full_effort: float | None = Field(
+        default=None,
+        gt=0,
+        description="For a trap: the effort of a stratum fished throughout, such as 168 hours a week.",
+    )
     keep: Keep = Field(
         default={}, description="As a study's `keep`, whose rules on season and occasion also apply here."
     )
@@ -181,6 +186,9 @@ class Study(Section):
     )
     day_starts: Code | None = Field(
         default=None, description='The time at which a day of sampling starts: "12:00" makes a night one day.'
+    )
+    one_trap: bool = Field(
+        default=False, description="Whether fish are tagged from the catch of the trap that recaptures them."
     )
     time_unit: Period = Field(default="month", description="The unit of time for survival, where there are dates.")
     provisional: Codes = Field(default=[], description="Seasons still in progress, marked so wherever they are shown.")

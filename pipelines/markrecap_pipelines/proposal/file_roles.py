@@ -87,13 +87,20 @@ def mark_columns(table: FieldTable) -> dict[str, str]:
     }
 
 
+def is_trap_log(table: FieldTable) -> bool:
+    """Days with their hours or flow, and no animals."""
+    has_conditions = any(says(r"hours?\b|hrs\b|effort|flow|discharge|cfs", column) for column in table.columns)
+    has_animals = table.tags is not None or count_columns(table) or table.named("species") or table.named("mark")
+    return table.moments is not None and has_conditions and not has_animals and not says("catch", table.label)
+
+
 def says_when(table: FieldTable) -> bool:
     return table.moments is not None or bool(table.column("occasion")) or any(map(table.named, _WHEN))
 
 
 def _two_samples(tables: Sequence[FieldTable]) -> dict[FieldTable, str]:
     """Tagged animals that are released and recaptured are such a study only beside a tally of the unmarked catch."""
-    samples = {table: role for table in tables if (role := sample_of(table))}
+    samples = {table: role for table in tables if (role := sample_of(table)) and not is_trap_log(table)}
     samples = {
         t: role
         for t, role in samples.items()

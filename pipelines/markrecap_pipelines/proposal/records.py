@@ -14,7 +14,8 @@ from .dates import find_date, propose_date_order, propose_fill_down, propose_tim
 from .design import propose_design, propose_strata
 from .draft import Draft
 from .field_tables import FieldTable
-from .file_roles import RECAPTURES, FileRoles, mark_columns, sample_of
+from .file_roles import RECAPTURES, FileRoles, is_trap_log, mark_columns, sample_of
+from .fisheries import propose_measurements, propose_one_trap, propose_trap_log
 from .groups import propose_sites, propose_species
 from .losses import propose_losses
 from .occasions import propose_occasions
@@ -30,7 +31,7 @@ def find_tags_and_dates(tables: Sequence[FieldTable]) -> None:
             find_tag(table)
         find_date(table)
     for table in readable:
-        if table.tags is None and not table.named("mark") and not mark_columns(table):
+        if table.tags is None and not table.named("mark") and not mark_columns(table) and not is_trap_log(table):
             find_tag_by_values(table, readable)
 
 
@@ -50,8 +51,13 @@ def propose_records(draft: Draft, roles: FileRoles) -> None:
     if roles.samples:
         propose_two_samples(draft, captures, roles.samples)
         propose_sites(draft, captures)
+        propose_trap_log(draft, roles)
+    elif propose_one_trap(draft, captures):
+        propose_sites(draft, captures)
+        propose_trap_log(draft, roles)
     else:
         _propose_sampling(draft, captures, roles)
+    propose_measurements(draft, captures)
     propose_species(draft, captures)
     propose_losses(draft, captures)
     _rows_outside_the_protocol(captures)

@@ -16,6 +16,7 @@ from .design import offer_methods
 from .draft import Draft
 from .field_tables import FieldTable, field_tables
 from .file_roles import FileRoles, file_roles, mark_columns, says_when
+from .fisheries import propose_fisheries_methods
 from .records import find_tags_and_dates, propose_records
 from .ringing import are_ringings, propose_ringing, ringing_events
 from .table_layouts import likeliest_layouts, propose_tables
@@ -100,7 +101,8 @@ def improve_by_trial(draft: Draft, folder: Path) -> Trial:
         trial = try_out(draft, folder)
     if numbers := [tag for tag in stand_ins if tag not in words]:
         draft.ask("untagged", f"Several animals seem to bear {listed(numbers)}. List in `untagged` any that is no tag.")
-    if trial.study:
+    samples = [data for _, by_site in trial.seasons for data in by_site.values()]
+    if trial.study and not propose_fisheries_methods(draft, samples):
         offer_methods(draft, trial.study)
     if trial.error and not any(entry.value == "" for entry in draft.edits):
         draft.ask("read", f"As proposed, the files cannot be read. {trial.error}")

@@ -33,6 +33,11 @@ class Scale:
         values = [value for row in rows for value in (row.estimate, row.ci_lower, row.ci_upper) if value is not None]
         values = [min(max(value, -reach / 4), reach) for value in values if math.isfinite(value)] or [0, 1]
         low, high = min([*values, 0] if from_zero else values), max(values)
+        return cls.spanning(low, high)
+
+    @classmethod
+    def spanning(cls, low: float, high: float) -> "Scale":
+        """With round ends, and at most seven steps."""
         if high - low <= 1e-6 * abs(high):
             low, high = low - abs(low) / 10, high + (abs(high) / 10 or 1)
         power = 10 ** math.floor(math.log10((high - low) / 6))

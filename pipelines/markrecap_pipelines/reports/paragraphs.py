@@ -76,7 +76,8 @@ def _method_sentences(season: Season) -> Iterator[str]:
     if others:
         yield f"For comparison, we also used {listed([_with_options(fit) for fit in others])}."
     if kinds := sorted({row.interval for row in season.headlines if row.interval}):
-        yield f"Intervals are 95% confidence intervals ({'; '.join(kinds)})."
+        sort = "credible" if kinds == ["posterior"] else "confidence"
+        yield f"Intervals are 95% {sort} intervals ({'; '.join(kinds)})."
     if season.version.provisional:
         yield "The season is still in progress, so the estimates are provisional."
     yield (

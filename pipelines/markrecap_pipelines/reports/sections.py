@@ -11,10 +11,13 @@ from markrecap_estimators.parameters import summarised
 from . import wording
 from .content import BETWEEN_SEASONS, Season, Study, grouped
 from .figures import HeatMap, Scale, Series, Slot
+from .fisheries_plots import fisheries_plots
 from .numbers import EstimateRow
+from .plots import Plot
 from .survival_curves import CURVE, survival_curves
 
-_COMPARED = ("abundance", "mean_abundance", "mean_survival")
+_COMPARED = ("abundance", "gross_superpopulation", "mean_abundance", "mean_survival")
+_BY_CATEGORY = {"Class": ("abundance", "share"), "Share of the run": ("run_timing",), "Tag": ("tag_retention",)}
 # The supporting table that says what each predicted category stands for.
 PREDICTIONS = "Predictions"
 
@@ -41,8 +44,31 @@ class Section:
     def comparisons(self) -> list[tuple[list[EstimateRow], Scale]]:
         """For each overall figure, every method's estimate of it."""
         totals = [row for row in self["estimates"] if row.is_total and (row.headline or row.parameter in _COMPARED)]
+        totals = [row for row in totals if row.category is None or row.parameter != "abundance"]
         groups = grouped(totals, lambda row: (row.parameter, row.category)).values()
         return [(rows, Scale.fitting(rows, from_zero=False)) for rows in groups]
+
+    @property
+    def plots(self) -> list[Plot]:
+        return list(fisheries_plots(self["details"], self["estimates"], so_far=self.season.version.provisional))
+
+    @property
+    def category_tables(self) -> list["Table"]:
+        """Each method's numbers by class, run timing, and retention of tags."""
+        tables = []
+        for method, rows in self.by_method.items():
+            for heading, parameters in _BY_CATEGORY.items():
+                own = [row for row in rows if row.is_total and row.parameter in parameters]
+                own = [row for row in own if row.category is not None or row.parameter != "abundance"]
+                columns = grouped(own, lambda row: row.parameter).values()
+                body = grouped(own, lambda row: row.category or "all")
+                cells: dict[str, list[EstimateRow | None]] = {
+                    label: [next((row for row in found if row.parameter == c[0].parameter), None) for c in columns]
+                    for label, found in body.items()
+                }
+                headings = [heading, *(f"#{wording.parameter_title(column)}" for column in columns)]
+                tables += [Table(wording.method_title(method), headings, cells, own)] if own else []
+        return tables
 
     @cached_property
     def heat_maps(self) -> list[HeatMap]:

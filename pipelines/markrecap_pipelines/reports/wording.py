@@ -27,6 +27,7 @@ STATES = {
 DATA_TABLES = {
     "Recapture table": "Tags recovered, by tagging stratum (rows) and recovery stratum (columns).",
     "Recovery matrix": "Animals marked in each year (rows), by the year in which they were reported dead (columns).",
+    "Lengths": "The animals of each length class that were marked, caught in the second sample, and recaptured.",
     "m-array": "Animals released on each occasion (rows), by the occasion of their next capture (columns).",
 }
 # A finding's severity, its heading, and the download that lists all of them.
@@ -142,9 +143,11 @@ def axis_label(rows: Sequence[EstimateRow]) -> str:
     return {"count": "Animals", "probability": "Probability", "other": "Estimate"}[rows[0].declared.scale]
 
 
-def headline(row: EstimateRow) -> tuple[str, str, str]:
+def headline(row: EstimateRow, provisional: bool = False) -> tuple[str, str, str]:
     """A plain sentence, in three parts: before the number, the number, and after it."""
     subject = _SUBJECTS.get(row.parameter) or row.declared.label
+    if (method := installed(row.method)) and method.uses_periods:
+        subject = "The unmarked run so far" if provisional else "The unmarked run"
     if row.category is not None:
         subject += f" ({row.category})"
     if row.estimate is None:

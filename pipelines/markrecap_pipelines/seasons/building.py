@@ -43,7 +43,8 @@ def _build(store: Store, manifest: SeasonManifest) -> tuple[Built, StudyFacts] |
     if manifest.captures is None:
         return None
     study = manifest.study(store)
-    captures = Captures(study, store.table(manifest.captures).to_pandas(), manifest.occasions, manifest.subgroups)
+    used = store.table(manifest.captures).to_pandas()
+    captures = Captures(study, used, manifest.occasions, manifest.subgroups, manifest.entry.calendar)
     return kind_of(study).build(captures), StudyFacts(study.design)
 
 

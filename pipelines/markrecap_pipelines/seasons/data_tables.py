@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from markrecap_estimators.data import CatchSummary, Data, Histories, StratifiedTable
+from markrecap_estimators.fisheries.selectivity import length_table
 from markrecap_estimators.likelihood.m_array import m_array
 from markrecap_estimators.registry import AnyData
 from markrecap_estimators.results import Detail
@@ -33,6 +34,8 @@ def data_tables(data: AnyData, design: str) -> Iterator[Detail]:
     )
     if isinstance(data, Histories) and design == "open":
         yield m_array(data)
+    if isinstance(data, Histories):
+        yield from length_table(data)
 
 
 def _catches(histories: Histories) -> tuple[np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ from markrecap_estimators.data import Histories
 from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import find_method
 from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Result
+from markrecap_estimators.rows import noted
 from markrecap_estimators.verdict import Doubt, with_doubts
 
 from ..fitting import advise_subgroups, fit_samples
@@ -111,7 +112,7 @@ def _estimate(store: Store, manifest: SeasonManifest, earlier: SeasonManifest | 
         )
         fits.append(_Fit(key, about, result))
 
-    tables = _result_rows(fits)
+    tables = _result_rows([_so_far(fit) for fit in fits] if manifest.is_provisional(store) else fits)
     shown = samples(manifest.data, every_occasion=False)
     for subgroup, data, advice in advise_subgroups(shown, [fit.result for fit in fits]):
         own = {"subgroup": subgroup, "run_id": manifest.run_id}
@@ -121,6 +122,15 @@ def _estimate(store: Store, manifest: SeasonManifest, earlier: SeasonManifest | 
         tables["details"] += [_detail_row(replace(detail, subgroup=subgroup), None) for detail in details]
     tables["occasions"] = [_occasion_row(occasion) for occasion in manifest.occasions]
     return manifest.extended(store, tables, fits=store.add_json("fits", [fit.as_stored() for fit in fits]))
+
+
+def _so_far(fit: _Fit) -> _Fit:
+    """A run that is still passing has no total yet, and its timing is not that of the season."""
+    if not find_method(fit.result.method).uses_periods:
+        return fit
+    note = "This is of the run so far: the season is still in progress."
+    rows = tuple(noted(row, note if row.to_stratum is None else None) for row in fit.result.estimates)
+    return replace(fit, result=replace(fit.result, estimates=rows))
 
 
 def _with_findings(

@@ -78,7 +78,7 @@ def _readings(season: Prepared, findings: pd.DataFrame, doubts: pd.DataFrame, en
         for unusable, _, _ in kind.unusable(replace(season, kept=rows)):
             usable &= ~unusable
         used = kind.unchecked_rows_in_use(rows if usable.all() else rows[usable])
-        yield Captures(season.study, used, season.occasions, subgroups)
+        yield Captures(season.study, used, season.occasions, subgroups, entry.calendar)
 
 
 def _with_mends(rows: pd.DataFrame, findings: pd.DataFrame) -> pd.DataFrame:

@@ -135,7 +135,7 @@ def test_a_column_that_could_mean_two_things_is_asked_about(saved, content, told
         ("histories", "Ringnummer,t1,t2\n" + "".join(f"A{n % 11},1,0\n" for n in range(12)), "columns.tag"),
         ("histories", "tag,maj,czerwiec,lipiec,samiec\nA,1,0,1,1\nB,0,1,1,0\n", "'samiec' may be an occasion"),
         ("trap", "week,n1,m2,u2\n1,20,21,500\n", "line 2: more recaptures than releases"),
-        ("trap", "week,n1,m2,u2\n1,20,2,\n", "line 2: u2 is ''"),
+        ("trap", "week,n1,m2,u2\n1,20,2,?\n", r"line 2: u2 is '\?'"),
         ("trap", "week,n1,m2,u2,sampled\n1,20,2,0,0\n", "line 2: a recapture when the trap was shut"),
         (
             "trap",

@@ -1,0 +1,192 @@
+"""`run_size`: the number of fish that pass a trap, week by week or day by day."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..closed_population.option_checks import check_choice
+from ..data import Floats, StratifiedTable
+from ..errors import InputError
+from ..likelihood.formula import Formula
+from ..registry import judged
+from ..results import Estimate, Result
+from .run_design import covariate_columns, run_spline
+from .run_model import RunData, RunModel
+from .run_posterior import posterior_draws
+from .run_rows import counted_span, run_result
+from .trap import Strata, Trap, named
+
+Marks = Literal["from_catch", "separate"]
+FractionAppliesTo = Literal["unmarked", "all"]
+# Above this share of the recaptures, moving the late ones to an earlier stratum may misplace the trap's efficiency.
+_MANY_LATE = 0.05
+FLOW = re.compile("flow|discharge|cfs", re.IGNORECASE)
+
+
+@judged
+def run_size(
+    data: StratifiedTable,
+    *,
+    capture: str = "~1",
+    run: str | None = None,
+    jump_after: Strata = (),
+    ignore_releases: Strata = (),
+    ignore_catch: Strata = (),
+    fraction_applies_to: FractionAppliesTo | None = None,
+    available: Sequence[int] | None = None,
+    marks: Marks = "from_catch",
+    quantiles: Sequence[float] = (0.1, 0.25, 0.5, 0.75, 0.9),
+    max_lag: int = 14,
+    seed: int = 0,
+) -> Result:
+    """The run past a trap, by the hierarchical spline model of Bonner and Schwarz (2011).
+
+    Strata share what they tell of the trap's efficiency and of the shape of the run, so some may lack releases,
+    recaptures or trapping. The rows are posterior medians: `unmarked_abundance`, in all and by `to_stratum`;
+    `capture_probability`; and `run_timing`, the time by which each share in `quantiles` had passed.
+
+    `capture` is a formula in the strata's covariates for the trap's efficiency, such as "~log(flow)". `run` is one for
+    the run, and by default the same, since what lowers the efficiency may also move the fish.
+
+    `jump_after` lists the strata after which the run jumps, as at a hatchery release. `ignore_releases` lists spoiled
+    trials, and `ignore_catch` spoiled catches. Each may instead name a covariate that is 1 in those strata.
+
+    Where a stratum was only partly fished, `fraction_applies_to` must say whether the `"unmarked"` fish alone passed
+    while the trap was out, because the trials were run while it fished, or `"all"` fish did.
+
+    `available = [y, n]` allows for marked fish that fall back: y of n tracked fish reached the trap. With
+    `marks = "separate"` the marked fish were not taken from this trap's catch, and `abundance` adds them to the run.
+    A recapture more than `max_lag` strata after release counts as made at that lag.
+
+    >>> from markrecap_estimators import trap_table
+    >>> weeks = trap_table(
+    ...     released=[300, 300, 0, 300, 300, 300],
+    ...     recaptured=[31, 27, 0, 33, 29, 30],
+    ...     unmarked=[210, 640, 1150, 980, 430, 120],
+    ... )
+    >>> round(run_size(weeks).get("unmarked_abundance").estimate, -4)
+    40000.0
+
+    A tenth of the marks were caught, so the 3,530 unmarked fish stand for about ten times as many.
+    """
+    _check_options(marks, quantiles, max_lag, seed)
+    tracked, trap = _tracked(available), Trap.of(data)
+    formulas = Formula.parse("capture", capture), Formula.parse("run", capture if run is None else run)
+    jumps, spoiled = trap.chosen("jump_after", jump_after), trap.chosen("ignore_releases", ignore_releases)
+    uncounted = trap.chosen("ignore_catch", ignore_catch) | trap.uncounted
+    watched, fished = _watched(trap, fraction_applies_to), np.where(uncounted, 0, trap.sampled)
+    unmarked = np.where(uncounted, 0, trap.unmarked)
+    starts = np.flatnonzero((trap.released > 0) & ~spoiled)
+    recaptured, late = _by_lag(trap, starts, max_lag)
+    if not recaptured.any():
+        return _no_estimate("No marked fish was recaptured, so the trap's efficiency is unknown. Release more marks.")
+    if not unmarked.any():
+        return _no_estimate("No unmarked fish was counted, so there is no run to estimate.")
+
+    needed = counted_span(fished) | (watched > 0)
+    capture_covariates, run_covariates = (covariate_columns(formula, trap, needed) for formula in formulas)
+    spline, roughness = run_spline(jumps)
+    model = RunModel(
+        RunData(
+            starts=starts,
+            released=trap.released[starts],
+            recaptured=recaptured,
+            unmarked=unmarked,
+            fished=fished,
+            watched=watched,
+            tracked=tracked,
+            spline=spline,
+            roughness=roughness,
+            run_covariates=run_covariates,
+            capture_covariates=capture_covariates,
+        )
+    )
+    rng = np.random.default_rng(seed)
+    try:
+        draws = posterior_draws(model, rng)
+    except np.linalg.LinAlgError:
+        return _no_estimate("The model has no best fit to these counts. Use longer strata, or fewer covariates.")
+
+    notes = list(_notes(trap, data, spoiled, uncounted))
+    doubt = None
+    if late:
+        notes.append(f"{late:g} recaptures made more than {max_lag} strata after release count as made by then.")
+        doubt = "Many recaptures came later than max_lag. Raise it." if late > _MANY_LATE * recaptured.sum() else None
+    marked = rng.binomial(round(trap.released.sum()), draws.availability) if marks == "separate" else None
+    # The report draws the efficiency against these, so a flow is shown even where no formula has it.
+    shown = [name for name in trap.covariates if name in formulas[0].names]
+    shown = shown or [name for name in trap.covariates if FLOW.search(name)][:1]
+    return run_result(trap, model.data, draws, marked, quantiles, shown, notes, doubt)
+
+
+def _check_options(marks: Marks, quantiles: Sequence[float], max_lag: int, seed: int) -> None:
+    check_choice("marks", marks, Marks)
+    if not all(isinstance(share, float) and 0 < share < 1 for share in quantiles) or len({*quantiles}) < len(quantiles):
+        raise InputError(f"quantiles must be different shares between 0 and 1, such as [0.1, 0.5], not {quantiles!r}.")
+    for name, value in ("max_lag", max_lag), ("seed", seed):
+        if not isinstance(value, int | np.integer) or value < 0:
+            raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}.")
+
+
+def _tracked(available: Sequence[int] | None) -> tuple[float, float] | None:
+    """The tracked fish that reached the trap and those that did not, unless all did."""
+    if available is None:
+        return None
+    if np.shape(available) != (2,) or not 1 <= available[0] <= available[1]:
+        raise InputError(
+            f"available must be [tracked fish that reached the trap, all tracked fish], such as [40, 66], with at "
+            f"least one that did; not {available!r}."
+        )
+    arrived, tracked = available
+    return (arrived, tracked - arrived) if arrived < tracked else None
+
+
+def _watched(trap: Trap, fraction_applies_to: FractionAppliesTo | None) -> Floats:
+    """The share of each stratum in which a passing mark could be caught."""
+    partly = (trap.sampled > 0) & (trap.sampled < 1)
+    if fraction_applies_to is not None:
+        check_choice("fraction_applies_to", fraction_applies_to, FractionAppliesTo)
+    elif partly.any():
+        raise InputError(
+            f"The trap fished only part of {named(trap.strata, partly)}, so run_size needs `fraction_applies_to`. Set "
+            'it to "unmarked" if the trials were run while the trap fished, or to "all" if marked fish also passed '
+            "while it was out."
+        )
+    return trap.sampled if fraction_applies_to == "all" else (trap.sampled > 0).astype(float)
+
+
+def _by_lag(trap: Trap, starts: NDArray[np.intp], max_lag: int) -> tuple[Floats, float]:
+    """Each trial's recaptures by lag, and how many were later than `max_lag`. Each lag costs time."""
+    trials, caught_in = np.nonzero(trap.recaptured[starts])
+    counts, lags = trap.recaptured[starts[trials], caught_in], caught_in - starts[trials]
+    late = lags > max_lag
+    for at in np.flatnonzero(late):
+        start = starts[trials[at]]
+        open_lags = np.flatnonzero(trap.sampled[start : start + max_lag + 1])
+        if not len(open_lags):
+            raise InputError(
+                f"The trap was shut for more than max_lag = {max_lag} strata after the release in stratum "
+                f"{trap.strata[start]}, which was recaptured later. Raise max_lag, or list it in ignore_releases."
+            )
+        lags[at] = open_lags[-1]
+    recaptured = np.zeros((len(starts), lags.max(initial=0) + 1))
+    np.add.at(recaptured, (trials, lags), counts)
+    return recaptured, float(counts[late].sum())
+
+
+def _notes(
+    trap: Trap, table: StratifiedTable, spoiled: NDArray[np.bool_], uncounted: NDArray[np.bool_]
+) -> Iterator[str]:
+    if not table.periods:
+        yield "The recovery strata are taken as consecutive and equally long."
+    if spoiled.any():
+        yield f"The releases of {named(trap.strata, spoiled)} are set aside."
+    if uncounted.any():
+        yield f"The catch of {named(trap.strata, uncounted)} is blank or set aside."
+
+
+def _no_estimate(reason: str) -> Result:
+    return Result("run_size", (Estimate(parameter="unmarked_abundance", status="not_estimable", note=reason),))

@@ -1,0 +1,79 @@
+"""The fates of tagged animals in two samples: a row for each set of tags released, and the state it was seen in."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from markrecap_estimators.data import Data, Histories
+from markrecap_estimators.errors import InputError
+from markrecap_estimators.fisheries.tag_fates import RELEASED_WITH, SEEN_WITH, UNMARKED, double_tags, fate_problem
+
+from ..project.study import Study
+from ..reading.settings import ReadSettings
+from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, require_rows
+
+if TYPE_CHECKING:
+    from ..reading.headers import Row
+    from ..reading.table_file import TableFile
+
+_NAMES = {RELEASED_WITH: "released with", SEEN_WITH: "seen with", "count": "count|frequency|freq|n|number|fish|animals"}
+
+
+class DoubleTagTables(TableKind):
+    layout = "double_tags"
+    title = "the fates of double-tagged animals"
+    row = "fate of tagged animals"
+    designs = ("closed",)
+    data_type = Histories
+    roles = (*_NAMES, "covariates", *GROUP_ROLES)
+
+    def likeness(self, file: TableFile) -> Likeness:
+        return Likeness.SURE if _header(file) else Likeness.NONE
+
+    def usual_methods(self, samples: Sequence[Data]) -> list[str]:
+        return ["tag_loss"]
+
+    def default_methods(self, study: Study) -> list[str]:
+        return ["tag_loss"]
+
+    def read_rows(self, file: TableFile) -> TableRows:
+        from ..reading.named_columns import NamedColumns
+
+        header = _header(file)
+        table = NamedColumns(file, header.line if header else file.given.header_row)
+        columns = {role: table.take(role, name) for role, name in _NAMES.items()}
+        for role in _NAMES:
+            if not columns[role]:
+                raise table.lacking(role)
+        table.leave_out_totals(columns["count"], columns[RELEASED_WITH])
+        frame = table.group_frame(table.group_columns(rows_repeat=True))
+        for role in (RELEASED_WITH, SEEN_WITH):
+            frame[role] = np.strings.lower(np.array(table[columns[role][0]].to_pylist(), str))
+        frame["count"] = table.counts(columns["count"])
+        for line, *fate in frame[["line", RELEASED_WITH, SEEN_WITH]].itertuples(index=False):
+            if problem := fate_problem(*fate):
+                raise InputError(f"{file.name}, line {line}: {problem}")
+        return TableRows(frame, file.name)
+
+    def sample(self, rows: TableRows, settings: ReadSettings) -> Data:
+        frame = rows.frame
+        released, seen = frame[RELEASED_WITH], frame[SEEN_WITH]
+        twice = "this fate is there twice. Add the counts, or map the column of the `season`, `site` or `subgroup`."
+        require_rows(rows, ~frame.duplicated([RELEASED_WITH, SEEN_WITH]), twice)
+        accounted = released.isin([UNMARKED[0], *released[seen == "never"]])
+        require_rows(
+            rows, accounted, "no row counts those of this release that were `never` seen again. Add it, even if 0."
+        )
+        no_unmarked = "no row of this study counts the animals that showed no tag. Add: unknown, none, count."
+        require_rows(rows, [UNMARKED[0] in set(released)] * len(frame), no_unmarked)
+        return double_tags(zip(released, seen, frame["count"], strict=True))
+
+
+def _header(file: TableFile) -> Row | None:
+    from ..reading.headers import column_words
+
+    wanted = {column_words((file.given.mapped(role) or (_NAMES[role],))[0]) for role in (RELEASED_WITH, SEEN_WITH)}
+    return next((row for row in file.head if wanted <= set(map(column_words, row.cells))), None)

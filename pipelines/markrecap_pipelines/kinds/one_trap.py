@@ -1,0 +1,65 @@
+"""One trap with individual tags: a fish is part of the catch, is tagged and taken upstream, and may be caught again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from markrecap_estimators.registry import find_method
+
+from ..project.sources import ONE_TRAP_OCCASIONS, has_role, sources_of
+from ..project.study import Study
+from .kind import Built, Captures, Prepared
+from .stratified_records import StratifiedRecords
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..ingest.season_index import SeasonEntry
+
+
+class OneTrapRecords(StratifiedRecords):
+    title = "records of one trap"
+    keys = (*(key for key in StratifiedRecords.keys if key not in ("occasions", "occasion_by")), "one_trap")
+
+    def takes(self, study: Study) -> bool:
+        return study.layout == self.layout and study.one_trap
+
+    def default_methods(self, study: Study) -> list[str]:
+        return ["run_size"]
+
+    def problems(self, study: Study) -> Iterator[str]:
+        if not (has_role(study, "tag") and study.stratum_by):
+            yield "`one_trap` needs `tag` under `columns`, and `stratum_by`. Batch marks need no `one_trap`."
+        if study.columns.occasion or any(
+            source.constants["occasion"] != ONE_TRAP_OCCASIONS[1] for source in sources_of(study)
+        ):
+            yield "With `one_trap`, a tag's first record is its release, and the next its recapture. Remove `occasion`."
+        for name in study.methods:
+            if not find_method(name).uses_periods:
+                yield f"{name} would count each tagged fish of `one_trap` twice, as catch and as release. Use run_size."
+            if study.options.get(name, {}).get("marks") == "separate":
+                yield 'With `one_trap` the tagged fish are in the catch already. Remove marks = "separate".'
+        yield from super().problems(study)
+
+    def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
+        season = super().prepare(rows, study.model_copy(update={"occasions": list(ONE_TRAP_OCCASIONS)}), entry)
+        kept = season.kept.copy()
+        # A second record with the same date and time is a repeat, and no recapture.
+        is_first = (kept["animal"] >= 0) & (kept["date"] == kept.groupby("animal")["date"].transform("min"))
+        died = is_first & kept["lost"].groupby([kept["animal"], is_first]).transform("any")
+        only_caught = died & ~kept["animal"].where(died).duplicated()
+        kept.loc[is_first & ~only_caught & (kept["occasion_order"] >= 0), ["occasion", "occasion_order"]] = (
+            ONE_TRAP_OCCASIONS[0],
+            0,
+        )
+        kept.loc[only_caught, ["animal", "untagged", "count"]] = -1, True, 1.0
+        return replace(season, study=study, kept=kept)
+
+    def build(self, captures: Captures) -> Built:
+        import pandas as pd
+
+        used = captures.used
+        as_catch = used[used["occasion_order"] == 0].assign(occasion_order=1, animal=-1, count=1.0)
+        return super().build(replace(captures, used=pd.concat([used, as_catch], ignore_index=True)))

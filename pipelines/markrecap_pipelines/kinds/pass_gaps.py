@@ -1,0 +1,67 @@
+"""The passes of a removal study that have no row, because they caught nothing."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from ..notices import listed, notify
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PASS_NAME = r"(pass|run|sweep|haul|shock)( (no|nr|num|number|id))?"
+MAX_PASSES = 50
+
+
+def is_pass_column(column: str) -> bool:
+    from ..reading.headers import column_words
+
+    return bool(re.fullmatch(PASS_NAME, column_words(column)))
+
+
+def every_pass(labels: Sequence[str]) -> list[str]:
+    """From 1 to the last, where passes are numbered."""
+    if not labels or not all(label.isdecimal() and 0 < int(label) <= MAX_PASSES for label in labels):
+        return list(labels)
+    typed = {int(label): label for label in labels}
+    return [typed.get(number, str(number)) for number in range(1, max(typed) + 1)]
+
+
+def notify_of_short_sites(place: str, passes: Mapping[str, int]) -> None:
+    most = max(passes.values(), default=0)
+    if short := [site for site, count in passes.items() if count < most]:
+        notify(
+            f"{place}: the last pass with a row at {listed(short)} is before pass {most}, and is taken as the last "
+            "made. If a later one caught nothing, give it a row with a count of 0, or set the option `passes`."
+        )
+
+
+def sites_of(frame: pd.DataFrame) -> pd.Series[str]:
+    """In a study's rows the site has become part of the subgroup, and is kept as `own_site`."""
+    nameless = frame["line"].map(lambda _: "")
+    return next((frame[name] for name in ("site", "own_site") if name in frame), nameless)
+
+
+def with_empty_passes(frame: pd.DataFrame, place: str) -> pd.DataFrame:
+    """Counts by occasion, with a catch of 0 for each subgroup on the `numbered` passes of its site that it lacks.
+
+    Where occasions are not numbered passes, a missing row may as well be a day that was not fished.
+    """
+    import pandas as pd
+
+    if not frame["numbered"].all():
+        return frame
+    blank, parts, passes = pd.Series("", frame.index), [], {}
+    for site, rows in frame.groupby(sites_of(frame), sort=False):
+        labels = every_pass(list(rows["occasion"].unique()))
+        passes[str(site)] = len(labels)
+        # A pass's effort is the same for every species, so another's row can stand in.
+        empty = rows.drop_duplicates("occasion").set_index("occasion").reindex(labels)
+        for _, own in rows.groupby(rows.get("subgroup", blank), sort=False):
+            shared = {role: own[role].iloc[0] for role in ("line", "season", "site", "subgroup") if role in own}
+            lacking = empty.drop(own["occasion"]).assign(catch=0.0, recaptures=0.0, losses=0.0, **shared)
+            parts.append(pd.concat([own.set_index("occasion"), lacking]).loc[labels].reset_index())
+    notify_of_short_sites(place, passes)
+    return pd.concat(parts, ignore_index=True)

@@ -1,0 +1,58 @@
+"""Records of a removal study: a row for each unmarked fish, or a tally of them, with its pass."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from markrecap_estimators.data import CatchSummary
+
+from ..project.sources import is_removal, sources_of
+from ..project.study import Study
+from .batch_marks import BatchMarks
+from .kind import Built, Captures, Samples
+from .pass_gaps import every_pass, is_pass_column, notify_of_short_sites
+
+
+class RemovalRecords(BatchMarks):
+    title = "records of a removal study"
+
+    def takes(self, study: Study) -> bool:
+        return is_removal(study)
+
+    def problems(self, study: Study) -> Iterator[str]:
+        if study.design != "closed":
+            yield 'A removal study has design = "closed".'
+        yield from super().problems(study)
+        has_effort = study.calendar and study.calendar.columns.effort
+        if "depletion" in study.methods and not (has_effort or "effort" in study.options.get("depletion", {})):
+            yield "depletion needs the effort of each occasion. Add a calendar with an `effort` column."
+
+    def build(self, captures: Captures) -> Built:
+        study = captures.study
+        built = super().build(replace(captures, used=captures.used.assign(lost=True)))
+        if study.calendar or not all(
+            map(is_pass_column, (c for s in sources_of(study) for c in s.columns_of("occasion")))
+        ):
+            return built
+        sites = {
+            occasion.site: [o.label for o in captures.occasions if o.site == occasion.site]
+            for occasion in captures.occasions
+        }
+        notify_of_short_sites("The records", {site: len(every_pass(labels)) for site, labels in sites.items()})
+
+        def samples() -> Samples:
+            return {
+                label: _with_every_pass(data)
+                for label, data in built.samples().items()
+                if isinstance(data, CatchSummary)
+            }
+
+        return replace(built, samples=samples)
+
+
+def _with_every_pass(data: CatchSummary) -> CatchSummary:
+    caught, labels = dict(zip(data.occasions, data.catch, strict=True)), every_pass(data.occasions)
+    return CatchSummary(np.array([caught.get(label, 0) for label in labels]), occasions=labels)

@@ -1,0 +1,61 @@
+"""Records of a closed study with second tags or lengths. In two samples, these tell of tag loss and of selection."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from markrecap_estimators.fisheries.selectivity import AT_MARKING, AT_RECAPTURE, is_length
+from markrecap_estimators.fisheries.tag_fates import RELEASED_WITH, SEEN_WITH
+
+from ..project.sources import has_role, sources_of
+from ..project.study import Study
+from .records import COVARIATE
+from .tagged_records import TaggedRecords
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class TwoSampleRecords(TaggedRecords):
+    def takes(self, study: Study) -> bool:
+        has_length = any(is_length(name) for source in sources_of(study) for name in source.columns.covariates)
+        return super().takes(study) and study.design == "closed" and (has_length or has_role(study, "second_tag"))
+
+    def used_rows(self, used: pd.DataFrame, repeats: pd.DataFrame) -> pd.DataFrame:
+        """What each sample saw of an animal becomes a covariate of its own."""
+        if not used["of_two_samples"].any():
+            return super().used_rows(used, repeats)
+        first, second = (used["of_two_samples"] & (used["occasion_order"] == order) for order in (0, 1))
+        added = {}
+        for column in used.columns:
+            if column.startswith(COVARIATE) and is_length(column.removeprefix(COVARIATE)):
+                added[column + AT_MARKING] = used[column].where(first, "")
+                added[column + AT_RECAPTURE] = used[column].where(second, "")
+        if "only_second_tag" in used:
+            released_with, seen_with = _tag_states(used, first)
+            added[COVARIATE + RELEASED_WITH] = released_with.where(first, "")
+            added[COVARIATE + SEEN_WITH] = seen_with.where(second, "")
+        return super().used_rows(used.assign(**added), repeats)
+
+
+def _tag_states(used: pd.DataFrame, first: pd.Series[bool]) -> tuple[pd.Series[str], pd.Series[str]]:
+    """For each record, the tags that its animal was released with, and those that it shows in either column."""
+    import pandas as pd
+
+    from ..cells.tags import plain_tags
+
+    tag, other = (np.asarray(plain_tags(pd.Index(used[role]), case_sensitive=False)) for role in ("tag", "second_tag"))
+    alone = used["only_second_tag"].to_numpy(bool)
+    given = pd.DataFrame({"a": np.where(alone, "", tag), "b": np.where(alone, tag, other)}, used["animal"])
+    given = given[(first & (used["animal"] >= 0)).to_numpy()]
+    at_release = given[~given.index.duplicated()].reindex(used["animal"], fill_value="")
+    released, seen = (pd.Series("", used.index, dtype="str") for _ in range(2))
+    for name in ("a", "b"):
+        own = at_release[name].to_numpy()
+        released += np.where(own != "", name, "")
+        seen += np.where((own != "") & ((own == tag) | (own == other)), name, "")
+    # In a mended reading an animal may be known by no tag of its own, which tells of no loss.
+    released = released.mask(released == "", "a")
+    return released, seen.mask(seen == "", released)
