@@ -19,6 +19,7 @@ from .commands.export import export
 from .commands.init import init
 from .commands.lineage import lineage
 from .commands.plan import plan
+from .commands.progress_bars import with_progress
 from .commands.release import release, reproduce
 from .commands.run import run
 from .commands.status import status
@@ -37,7 +38,9 @@ class _Commands(TyperGroup):
             return super().make_context(*arguments, **options)
 
     def invoke(self, ctx: Any) -> Any:
-        with _hiding_passwords():
+        from markrecap_estimators.progress import watched_by
+
+        with _hiding_passwords(), watched_by(with_progress):
             return super().invoke(ctx)
 
 

@@ -7,11 +7,25 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..data import Floats
+from ..errors import InputError
 from .roots import root_above
 from .tally import Tally
 
 _NEGLIGIBLE = 1e-26
 _ROWS_AT_ONCE = 64
+_MOST_WORK, _MOST_WORK_IN_ALL = 50_000_000, 1_000_000_000
+_MOST_REPEATS = 1_000_000_000
+
+
+def refuse_too_much(tally: Tally, population: float, replicates: int = 0) -> None:
+    """Each sample costs in proportion to the variance of the animals seen, which neither of these counts exceeds."""
+    work = np.count_nonzero(tally.catch) * min(tally.recaptures.sum(), population - tally.seen)
+    if work > _MOST_WORK or work * replicates > _MOST_WORK_IN_ALL:
+        raise InputError(
+            f"These counts are too large for exact arithmetic. Samples times recaptures may be {_MOST_WORK:,}, and "
+            f"times bootstrap replicates {_MOST_WORK_IN_ALL:,}. At this size, darroch_closed with its usual interval "
+            "gives the same."
+        )
 
 
 def distinct_distribution(tally: Tally, population: int) -> tuple[Floats, Floats]:
@@ -19,6 +33,7 @@ def distinct_distribution(tally: Tally, population: int) -> tuple[Floats, Floats
 
     It is built sample by sample from positive terms only, so nothing cancels.
     """
+    refuse_too_much(tally, population)
     fewest, chances = 0, np.ones(1)
     for catch, gone in zip(tally.catch, tally.gone, strict=True):
         if catch:
@@ -106,6 +121,8 @@ def stirling_ratios(captures: int, distinct: int) -> Floats:
     steps, repeats = np.arange(-2, 3), captures - distinct
     if captures > 100 * distinct:
         return np.asarray(float(distinct) ** steps)
+    if repeats > _MOST_REPEATS:
+        raise InputError(f"The unbiased estimate takes {_MOST_REPEATS:,} recaptures at most. Use darroch_closed.")
     mean = np.asarray(1 + max(repeats, 1) / distinct)
     rate = float(root_above(mean - 1, lambda rate: mean + rate / np.expm1(-rate)))
     size = 1 << int(30 * math.sqrt(repeats) + 64).bit_length()

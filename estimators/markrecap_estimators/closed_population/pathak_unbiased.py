@@ -8,12 +8,13 @@ import numpy as np
 import scipy
 
 from ..data import CatchSummary, Floats, Histories
+from ..progress import counted
 from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row
 from .closed_rows import TOLERATED_BIAS, bias_rows, few, finish_counts, no_estimate, obstacle
 from .equal_catchability import Interval, bias_at, likeliest, with_interval, with_limits
-from .occupancy import distinct_distribution, stirling_ratios
+from .occupancy import distinct_distribution, refuse_too_much, stirling_ratios
 from .option_checks import check_choice
 from .tally import Tally, before, tally_of
 
@@ -50,11 +51,14 @@ def pathak(
     def values(counts: Tally) -> Floats:
         replicates = zip(counts.new, counts.recaptures, counts.losses, strict=True)
         each = [replace(counts, new=new, recaptures=again, losses=lost) for new, again, lost in replicates]
-        return np.array([(np.nan, np.nan) if obstacle(one) else solve(one)[::2] for one in each])
+        shown = counted(each, len(each), "bootstrap replicates")
+        return np.array([(np.nan, np.nan) if obstacle(one) else solve(one)[::2] for one in shown])
 
     if reason := obstacle(tally) or _unsuited(tally, approximation):
         rows = [no_estimate(reason), no_estimate(reason, "inverse_abundance")]
         return Result("pathak", finish_counts(rows, tally, values, bootstrap, seed))
+    if approximation == "none" and tally.recaptures.any():
+        refuse_too_much(tally, float(likeliest(tally)), bootstrap)
     fit, doubt = solve(tally), few(tally.recaptures.sum())
     if approximation != "none" and not doubt:
         n = likeliest(tally)

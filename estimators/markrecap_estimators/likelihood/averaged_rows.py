@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..bootstrap import with_bootstrap
 from ..data import Floats
 from ..parameters import find_parameter
+from ..progress import counted
 from ..results import Estimate, Labels
 from ..rows import count_row, noted, probability_row
 from .intervals import Intervals
@@ -159,7 +160,7 @@ class Summary:
         applied to the real catch instead, and the part of the noise that they leave unexplained is drawn afresh.
         """
         draws = []
-        for frequency in frequencies:
+        for frequency in counted(frequencies, len(frequencies), "bootstrap replicates"):
             values, deviances = [], []
             for fit, each in zip(self.ranking.fits, self.reported, strict=True):
                 point, deviance = fit.refit(frequency)

@@ -11,6 +11,7 @@ from ..closed_population.option_checks import check_choice
 from ..data import Histories
 from ..errors import InputError
 from ..faults import Fault
+from ..progress import counted
 from ..results import Detail, Estimate, HypothesisTest, Result
 from ..verdict import with_faults
 from .averaged_rows import Summary
@@ -123,7 +124,7 @@ class _Analysis:
         same_kinds = np.array_equal(earlier.study.cohort, self.model.study.cohort)
         kept = {key: replace(fit, problem=replace(fit.problem, model=self.model)) for key, fit in self.fits.items()}
         self.fits, fitted = kept if same_kinds else {}, []
-        for candidate in candidates:
+        for candidate in counted(candidates, len(candidates), "models"):
             try:
                 if key_of(candidate) not in self.fits:
                     problem = build(self.model, candidate, options.fixed)

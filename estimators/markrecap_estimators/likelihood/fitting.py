@@ -105,7 +105,10 @@ def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = No
     rng = np.random.default_rng(seed)
     origin = problem.start
     if not math.isfinite(problem(origin)[0]):
-        raise InputError("The data are impossible with the parameters as fixed. Check the option 'fixed'.")
+        raise InputError(
+            "The data are impossible with the parameters as fixed, or over intervals as long as these. "
+            "Check the option 'fixed', and the dates and their `time_unit`."
+        )
     first = origin if guess is None else guess
     inverse = inverse_curvature(problem, first)
     climbs = [_climb(problem, _possible_near(problem, first, trial > 0, rng), inverse) for trial in range(starts)]

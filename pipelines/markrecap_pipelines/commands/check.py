@@ -24,17 +24,21 @@ def check(
 
     Exit status: 0 every season can be estimated; 1 a season would be blocked or fail; 2 unreadable input.
     """
+    from ..project.loading import load_project
+
+    loaded = load_project(project)
+    studies = loaded.select(study or ())
+    tell(f"Reading {', '.join(studies)}")
+
     from ..audit.rehearsal import rehearse, scratch_store
     from ..ingest.fingerprints import index_seasons
     from ..ingest.raw import snapshot
     from ..ingest.season_index import chosen_seasons
-    from ..project.loading import load_project
 
-    loaded = load_project(project)
     seasons: list[dict[str, Any]] = []
     findings: list[dict[str, Any]] = []
     with scratch_store() as store:
-        indexes = {name: index_seasons(store, snapshot(loaded, name, store)) for name in loaded.select(study or ())}
+        indexes = {name: index_seasons(store, snapshot(loaded, name, store)) for name in studies}
         for name, entries in chosen_seasons(indexes, season or ()).items():
             tell(f"Checking {name}")
             for manifest in rehearse(store, entries, estimate=False):

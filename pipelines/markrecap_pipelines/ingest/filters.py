@@ -4,6 +4,7 @@ import difflib
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -110,7 +111,7 @@ def _named_cells(rows: pa.Table, column: str, rule: Range | list[str] | None = N
 def _code_meant(cell: str, codes: Sequence[str]) -> str | None:
     """Short codes differ by a letter on purpose, and numbered ones by a digit."""
     for code in codes:
-        typed, listed = (re.sub(r"[\W_]", "", text.lower()) for text in (cell, code))
+        typed, listed = (re.sub(r"[\W_]", "", normalize("NFKC", text).lower()) for text in (cell, code))
         same_digits = re.sub(r"\D", "", typed) == re.sub(r"\D", "", listed)
         alike = min(len(typed), len(listed)) >= 5 and difflib.SequenceMatcher(None, typed, listed).ratio() >= 0.88
         sexes = {typed, listed} in ({"f", "female"}, {"m", "male"})

@@ -4,6 +4,7 @@ The processes are copies of one that imports Great Expectations and the estimato
 still reading the files. They only add files to the store: the command decides which of them count.
 """
 
+import math
 import multiprocessing
 import os
 import sys
@@ -15,12 +16,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.progress import counted
 
 from ..seasons.manifest import SeasonManifest
 from ..store import Store
 
 SeasonStep = Callable[[Store, list[SeasonManifest]], list[SeasonManifest]]
 _MOST_PROCESSES = 4
+# Seasons. The rules cost much the same for one as for many, but progress shows only as each share ends.
+_LARGEST_SHARE = 50
 
 
 class Processes:
@@ -33,11 +37,13 @@ class Processes:
         if self._pool is None:
             return step(Store(store_url), manifests)
         # Dealt out in turn, since neighbouring seasons are of much the same size.
-        shares = [slice(first, None, self._count) for first in range(min(self._count, len(manifests)))]
+        rounds = math.ceil(len(manifests) / (self._count * _LARGEST_SHARE))
+        parts = min(rounds * self._count, len(manifests))
+        shares = [slice(first, None, parts) for first in range(parts)]
         done = list(manifests)
         try:
             under_way = [self._pool.submit(_take, step, store_url, manifests[share]) for share in shares]
-            for share, future in zip(shares, under_way, strict=True):
+            for share, future in counted(zip(shares, under_way, strict=True), parts, "batches of seasons"):
                 done[share] = future.result()
         except BrokenProcessPool:
             raise InputError(

@@ -8,6 +8,7 @@ from typing import Any
 
 import jinja2
 
+from markrecap_estimators.progress import counted
 from markrecap_warehouse import Warehouse
 
 from . import names, paragraphs, wording
@@ -43,7 +44,7 @@ def _draw_study(warehouse: Warehouse, study: Study, folder: ReportFolder) -> Non
     previous = {s.name: Season(s.last_published) for s in stale if s.published and s.last_published}
     read_rows(warehouse, list(previous.values()))
     alerts = folder.alerts.get(study.name, ())
-    for season, findings in with_findings(warehouse, stale):
+    for season, findings in counted(with_findings(warehouse, stale), len(stale), "pages"):
         changes = Changes(previous[season.name], season) if season.name in previous else None
         folder.write(names.season_page(study.name, season.name), _season_page(season, findings, changes, alerts))
     if not folder.stale.isdisjoint(names.study_files(study.name)):
