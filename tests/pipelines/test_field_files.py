@@ -33,3 +33,21 @@ def test_marks_returned_or_newly_given_in_counts_by_occasion(tmp_path, column, c
     ]
     (tmp_path / "pond.csv").write_text(f"t,caught,recaps,{column}\n" + "".join(rows))
     assert read_sample(tmp_path / "pond.csv", None).losses.tolist() == losses
+
+
+@pytest.mark.parametrize(("copies", "is_flagged"), [((1, 4, 1), False), ((4, 4, 1), True), ((1, 9, 1), True)])
+def test_a_record_copied_on_one_occasion_is_no_placeholder(tmp_path, copies, is_flagged):
+    rows = [f"{200 + animal},{night}\n" for night in (1, 2, 3) for animal in range(night, night + 12)]
+    rows += [f"231,{night}\n" for night, times in enumerate(copies, 1) for _ in range(times)]
+    site = Site(tmp_path).write("fish.csv", "tag,night\n" + "".join(rows))
+    site.write(
+        "markrecap.toml",
+        """
+        [studies.fish]
+        design = "closed"
+        source = "fish.csv"
+        columns = { tag = "tag", occasion = "night" }
+        """,
+    )
+    findings = json.loads(site.call("check", "--format", "json").stdout)["findings"]
+    assert any(finding["rule"] == "placeholder_tag" for finding in findings) == is_flagged

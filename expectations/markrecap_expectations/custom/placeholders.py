@@ -10,6 +10,7 @@ from .base import RowExpectation, faults, group_numbers, select
 
 _MANY_TAGS = 4
 _MANY_NAMES = 4
+_FEW_COPIES = 5
 
 
 class ExpectTagsToNotMeanUntagged(RowExpectation):
@@ -47,7 +48,9 @@ def _stand_ins(records: pd.DataFrame, column: str, doubled: pd.DataFrame) -> pd.
     _, first, tag, times = np.unique(tag, return_index=True, return_inverse=True, return_counts=True)
     tags = pd.DataFrame({"place": place[first], "text": records[column].array.take(first), "records": times})
     visit = group_numbers(records[["occasion", "date"]].assign(tag=tag), "tag", "occasion", "date")
-    tags["repeats"] = times - np.bincount(tag[np.unique(visit, return_index=True)[1]], minlength=len(tags))
+    _, first_of_visit, in_visit = np.unique(visit, return_index=True, return_counts=True)
+    tags["repeats"] = times - np.bincount(tag[first_of_visit], minlength=len(tags))
+    tags["repeated_visits"] = np.bincount(tag[first_of_visit], in_visit > 1, len(tags))
     tags["partners"] = 0
     if len(doubled):
         other = "second_tag" if column == "tag" else "tag"
@@ -89,6 +92,9 @@ def _causes(tags: pd.DataFrame) -> "pd.Series[str]":
         tags["repeats"].mask(tags["repeats"].groupby(by_place).rank(method="first", ascending=False) <= 3, 0), "max"
     )
     is_frequent = rarely_repeated & (suspects["repeats"] >= 4 * others_most + 3) & (of_place(by_place, "size") >= 8)
+    # An ordinary tag that is single on its other visits is one animal's, whose record was copied a few times.
+    copied_once = (suspects["repeated_visits"] == 1) & (suspects["records"] > suspects["repeats"] + 1)
+    is_frequent &= ~(copied_once & (suspects["repeats"] <= _FEW_COPIES) & usual_length & numbered[suspects.index])
     cause = pd.Series("", suspects.index, dtype="str")
     cause = cause.mask(is_word | lone_nines, "It recurs, and is unlike the season's other tags.")
     partly_read = queried[suspects.index] & (text.str.replace("?", "").str.len() < of_place(lengths, "median"))
