@@ -2,9 +2,11 @@
 
 import json
 
+import pandas as pd
 import pytest
 
 from markrecap_pipelines import read_sample
+from markrecap_pipelines.cells.tags import plain_tags
 from tests.pipelines.projects import Site
 
 
@@ -51,3 +53,8 @@ def test_a_record_copied_on_one_occasion_is_no_placeholder(tmp_path, copies, is_
     )
     findings = json.loads(site.call("check", "--format", "json").stdout)["findings"]
     assert any(finding["rule"] == "placeholder_tag" for finding in findings) == is_flagged
+
+
+def test_a_pit_tag_is_one_however_its_digits_are_grouped():
+    typed = pd.Index(["9000 43000 162152", "9000 43000162152", "900043000162152", "1 23", "12 3"])
+    assert list(plain_tags(typed, case_sensitive=False)) == [*["900043000162152"] * 3, "1 23", "12 3"]

@@ -17,6 +17,9 @@ def plain_tags(typed: pd.Index, *, case_sensitive: bool) -> pd.Index:
     if tags.str.contains(" ", regex=False).any():
         # A space between two numbers may tell one toe clip from another.
         tags = tags.str.replace(r"^([A-Za-z]+) +(\d+)$", r"\1\2", regex=True)
+        # The 15 digits of a PIT tag are written in groups of any length.
+        unspaced = tags.str.replace(" ", "", regex=False)
+        tags = tags.where(~unspaced.str.fullmatch(r"\d{15}"), unspaced)
     lengths = tags.str.len()
     if ((lengths == 15) | (lengths == 16)).any() and lengths.nunique() > 1:
         tags = pd.Index([pit_number(tag) or tag for tag in tags.tolist()], dtype="str")
