@@ -40,4 +40,4 @@ class Proposal:
     @property
     def catch(self):
         """The catch and the recaptures on each occasion, as printed."""
-        return [tuple(map(int, found)) for found in re.findall(r"(?m)  (\d+) +(\d+)$", self.said)]
+        return [tuple(map(int, found)) for found in re.findall(r"(?m)  (\d+) +(\d+)$", self.said.replace(",", ""))]

@@ -250,3 +250,29 @@ def test_species_in_a_table_of_histories_are_not_pooled(init):
 def test_histories_with_strata_get_the_method_for_them(init):
     proposal = init(geese="ch,freq\nAAB,5\nA0B,7\nBB0,6\n0AA,4\n")
     assert (proposal.study.methods, proposal.study.options) == (["multistate"], {"multistate": {"models": "auto"}})
+
+
+def test_grids_whose_tags_start_from_one_again(init):
+    grids = [simulated(seed).assign(grid=seed) for seed in (1, 2)]
+    nights = pd.concat([grid.assign(night=grid["date"].str[-2:]).drop(columns="date") for grid in grids])
+    assert init(voles=nights).columns["site"] == "grid"
+
+
+def test_releases_and_a_catch_with_its_recaptures_beside_it(init):
+    proposal = init(releases="week,released\n1,400\n2,500\n", trap="week,unmarked,recaptured\n1,1000,40\n2,1500,25\n")
+    assert proposal.catch == [(900, 0), (2565, 65)]
+
+
+def test_releases_by_colour_and_a_catch_with_a_column_for_each(init):
+    proposal = init(
+        releases="week,dye,released\n1,red,400\n2,blue,500\n",
+        catch="week,unmarked,red,blue\n1,1000,40,0\n2,1500,3,25\n",
+    )
+    assert "900 released, 68 recaptured, 2,500 unmarked, in 2 by 2 strata" in proposal.said
+
+
+def test_a_recapture_date_beside_the_date_of_tagging_is_not_passed_over(init):
+    recaptures = RECORDS[AGAIN].drop_duplicates("tag").rename(columns={"date": "recapture_date"})
+    proposal = init(fish=RECORDS[~AGAIN].merge(recaptures, how="left"))
+    assert "'recapture_date' are not read" in proposal.edits["date"]
+    assert "no animal is ever recaptured" in proposal.edits["source"]

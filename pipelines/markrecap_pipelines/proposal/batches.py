@@ -1,6 +1,6 @@
 """Proposes the marks and counts of animals that have no tags of their own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -81,6 +81,8 @@ def _propose_batches(draft: Draft, samples: Mapping[FieldTable, str]) -> bool:
     releases = [table for table, role in samples.items() if role == RELEASES]
     later = [table for table, role in samples.items() if role == RECAPTURES]
     catches = [table for table, role in samples.items() if role == CATCH]
+    if not later and catches and all(map(_counts_by_mark, catches)):
+        return _propose_counts_by_mark(releases, catches)
     links = [(release, table, _link(release, table)) for release in releases for table in later or catches]
     if not all(link for _, _, link in links):
         for table in (*releases, *later):
@@ -102,6 +104,30 @@ def _propose_batches(draft: Draft, samples: Mapping[FieldTable, str]) -> bool:
         if never_released := commonest_first(cells[~table.codes(str(cells.name)).isin(released)]):
             add_untagged(draft, never_released[:1], edit=True)
     return True
+
+
+def _counts_by_mark(table: FieldTable) -> dict[str, str]:
+    """A catch that has its recaptures beside it, in a column for each mark or in one for all."""
+    count = table.column("count")
+    columns = [*filter(None, [count]), *count_columns(table)]
+    recaptures = [column for column in columns if says("recap|recov", column)]
+    unmarked = [column for column in columns if says("un(marked|tagged)", column)]
+    plain = {"unmarked": unmarked[0], "marked": recaptures[0]} if len(recaptures) == len(unmarked) == 1 else {}
+    return plain or mark_columns(table)
+
+
+def _propose_counts_by_mark(releases: Sequence[FieldTable], catches: Sequence[FieldTable]) -> bool:
+    marks = {mark.lower() for table in catches for mark in _counts_by_mark(table)}
+    for table in catches:
+        table.describe("The catch, marked and unmarked.")
+        table.source.add("count", _counts_by_mark(table), "A column of counts for each mark.", "columns", edit=True)
+    for table in releases:
+        columns = [column for column in table.free if table.codes(column).str.lower().isin(marks).all()]
+        if columns:
+            table.source.add("mark", columns[0], "It has the marks that the catch counts.", "columns")
+        else:
+            table.source.add("mark", "marked", "No column names each recapture's release.", "constants", edit=True)
+    return all(table.column("mark") for table in releases)
 
 
 def _link(releases: FieldTable, recaptures: FieldTable) -> tuple[str, str] | None:

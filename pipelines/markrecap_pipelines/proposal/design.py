@@ -49,7 +49,7 @@ def propose_design(draft: Draft, captures: Captures) -> None:
     column = captures.tables[0].column("occasion") or ""
     if occasions <= 2:
         add_design(draft, "closed", "two samples allow no open model", edit=days is not None and days > _SURELY_OPEN)
-    elif not captures.has_tags:
+    elif not captures.has_tags and captures.tables[0].source.names("mark", "count"):
         add_design(draft, "closed", "batch marks allow no open model", edit=days is not None and days > _LIKELY_CLOSED)
     elif days is not None:
         design = "closed" if days <= _LIKELY_CLOSED else "open"

@@ -50,6 +50,9 @@ class Settings:
     def value(self, key: str, table: str = "") -> Any:
         return next((e.value for e in self.entries if (e.key, e.table) == (key, table) and e.active), None)
 
+    def names(self, *keys: str) -> bool:
+        return any(entry.key in keys and entry.active for entry in self.entries)
+
     def _put(self, entry: Entry) -> None:
         """TOML takes a key once, so a later decision replaces an earlier one."""
         place = (entry.key, entry.table)

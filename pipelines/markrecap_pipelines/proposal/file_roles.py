@@ -74,7 +74,7 @@ def count_columns(table: FieldTable) -> list[str]:
 
 def mark_columns(table: FieldTable) -> dict[str, str]:
     """In a table with a column of counts for each batch mark, the columns by mark."""
-    counts = [c for c in table.free if are_counts(table.codes(c)) and not says("total|sum|all|weigh|mass", c)]
+    counts = [c for c in table.columns if are_counts(table.codes(c)) and not says("total|sum|all|weigh|mass", c)]
     unmarked = [c for c in counts if says(r"un(marked|banded|tagged|clipped|dyed)|new\b|no mark\b", c)]
     colours = "red|blue|green|yellow|orange|pink|white|black|purple|brown"
     marked = [c for c in counts if c not in unmarked and says(rf"recap\w* [^\W\d]|.* recap|({colours})\b", c)]
@@ -173,6 +173,7 @@ def _lists_surveys(table: FieldTable, records: Sequence[FieldTable]) -> bool:
     dated = [other.moments.dropna().dt.normalize() for other in records if other.moments is not None]
     if table.moments is not None and dated:
         surveys = table.moments.dt.normalize()
+        surveys = surveys[surveys.between(min(days.min() for days in dated), max(days.max() for days in dated))]
         is_listed = sum(days.isin(surveys).sum() for days in dated) >= 0.8 * sum(map(len, dated))
         # A diary of the weather has every day, and most of them saw no survey.
         days_worked = len(set().union(*(set(days) for days in dated)))

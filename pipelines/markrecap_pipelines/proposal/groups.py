@@ -17,7 +17,8 @@ _FEW = 0.05
 # Where more move than this, the places are of one population.
 _RESIDENT = 0.15
 _MOST_SITES = 200
-_OTHER_ROLES = "species", "sex", "occasion", "primary", "season", "year", "month", "day", "week", "mark", "place"
+_WHEN = "occasion", "primary", "season", "year", "month", "day", "week"
+_OTHER_ROLES = *_WHEN, "species", "sex", "mark", "place"
 
 
 def propose_sites(draft: Draft, captures: Captures) -> None:
@@ -48,7 +49,8 @@ def _keeps_its_animals(captures: Captures, column: Column) -> bool:
         return are_days_apart(captures, column)
     moved = captures.share_changing(column.codes) or 0
     # Tags that start from 1 at each site look like animals in two places at once.
-    at_once = column.codes.groupby([captures.tags, captures.days]).nunique() > 1
+    when = [captures.days] if captures.is_dated else [c.codes for role in _WHEN for c in captures.named(role)]
+    at_once = column.codes.groupby([captures.tags, *when]).nunique() > 1 if when else pd.Series()
     return moved <= _RESIDENT or bool(len(at_once) and at_once.mean() > 4 * _FEW)
 
 

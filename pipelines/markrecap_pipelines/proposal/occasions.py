@@ -241,5 +241,7 @@ def _season_start(days: pd.Series) -> str:
     quiet = [month for month in range(1, 13) if shares[month] < 0.005]
     if not quiet or 1 in quiet or 12 in quiet:
         return "01-01"
-    nearby = {month: shares[[month - 1, month]].sum() + shares.reindex([month - 2, month + 1]).sum() / 4 for month in quiet}
+    nearby = {
+        month: shares[[month - 1, month]].sum() + shares.reindex([month - 2, month + 1]).sum() / 4 for month in quiet
+    }
     return f"{min(quiet, key=nearby.__getitem__):02}-01"

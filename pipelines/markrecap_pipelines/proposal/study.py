@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
 
-from markrecap_estimators.data import Histories
+from markrecap_estimators.data import CatchSummary, Histories, StratifiedTable
 from markrecap_estimators.errors import InputError, suggest
 
 from ..kinds import table_kinds
@@ -114,11 +114,11 @@ def improve_by_trial(draft: Draft, folder: Path) -> Trial:
 
 
 def _doubt_about_recaptures(trial: Trial) -> str | None:
-    histories = [data for _, by_site in trial.seasons for data in by_site.values() if isinstance(data, Histories)]
-    if not histories:
-        return None
+    samples = [data for _, by_site in trial.seasons for data in by_site.values()]
+    histories = [data for data in samples if isinstance(data, Histories)]
+    tallies = [data for data in samples if isinstance(data, CatchSummary | StratifiedTable)]
     again = sum(data.frequency @ (data.caught.sum(axis=1) > 1) for data in histories)
-    if not again:
+    if samples and not again and not any(data.recaptures.any() for data in tallies):
         return "As proposed, no animal is ever recaptured. Check the tag and the occasion, and that no file is missing."
     if sum(data.frequency @ (data.lost & (data.caught.sum(axis=1) > 1)) for data in histories) > again / 2:
         return "Most animals that are found again are dead. For recoveries of the dead, use --layout ringing."

@@ -59,7 +59,7 @@ def find_tag_by_values(table: FieldTable, others: Sequence[FieldTable]) -> None:
             fits = 2 * len(distinct & known) > min(len(distinct), len(known)) and not _is_numbering(tags)
         else:
             twice = 1 if when is None else pd.DataFrame({"tag": tags, "when": when})[tags != ""].duplicated().mean()
-            fits = twice < 0.1 and _repeats(tags) and len(distinct) >= 0.1 * len(tags)
+            fits = twice < 0.1 and _repeats(tags) and len(distinct) >= min(30, 0.1 * len(tags))
         if fits:
             merits[column] = (not are_counts(tags), len(distinct))
     if merits:
