@@ -22,6 +22,7 @@ from .closed_population.option_checks import effort_of
 from .closed_population.tally import tally_of
 from .data import UNSAMPLED, CatchSummary, Data, Histories, StratifiedTable
 from .faults import EITHER, HIGH, LOW, NARROW, Bias, Fault, closed_fault, counting, open_fault
+from .fisheries.run_rows import FEW_TRIALS
 from .likelihood.goodness_of_fit import components, fit_tests, open_misfits
 from .open_population.likelihood_ratio import change_tests, enough_recaptures
 from .results import Estimate, HypothesisTest, Result, deflated
@@ -87,6 +88,8 @@ def _of_table(
         stratified = fit_sampled(fit_likelihood, table).total
         direction = EITHER if stratified is None else LOW if likeliest(tally_of(table)) < stratified else HIGH
         remedy = 'Set methods = ["stratified_ml"], with pool = "auto".'
+        if table.periods and np.count_nonzero(table.tags_released) >= FEW_TRIALS:
+            remedy = 'Set methods = ["run_size"].'
         yield Fault("the strata were tagged at one rate, or sampled at one", tuple(made), counting(direction), remedy)
 
 

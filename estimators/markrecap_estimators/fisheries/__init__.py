@@ -26,7 +26,7 @@ METHODS = (
         uses_strata=True,
         uses_periods=True,
         headline="unmarked_abundance",
-        title="Run size by Bonner and Schwarz's spline model",
+        title="Spline model of run size",
         assumptions="The strata are consecutive and equally long. Marks are neither lost nor overlooked; marked fish "
         "pass the trap, unless fall-back is allowed for, and are then caught as unmarked fish are. The logarithm of "
         "the run varies about a smooth curve, and the logit of the trap's efficiency about a mean or a regression on "

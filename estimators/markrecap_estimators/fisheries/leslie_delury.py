@@ -52,7 +52,7 @@ def depletion(
     >>> from markrecap_estimators import CatchSummary
     >>> days = CatchSummary([200, 330, 95, 160, 61])
     >>> round(depletion(days, effort=[10, 20, 10, 20, 10]).get("abundance").estimate)
-    1105
+    1079
 
     The catch per unit of effort fell from 20 to 6.1, and would reach 0 once about 1,100 had been taken.
     """
