@@ -49,8 +49,9 @@ def test_the_views_that_outside_programs_rely_on():
 
 def test_a_released_migration_is_never_edited():
     """To change the schema, add a migration and its hash."""
-    hashes = [hashlib.sha256(path.read_text("utf-8").encode()).hexdigest()[:12] for path in migrate.MIGRATIONS]
-    assert hashes[:1] == ["3bcd9ac5dccb"]
+    files = sorted(migrate.MIGRATIONS[0].parent.glob("*.sql"))
+    hashes = [hashlib.sha256(path.read_text("utf-8").encode()).hexdigest()[:12] for path in files]
+    assert hashes == ["3bcd9ac5dccb", "f393cd09a81f", "935f9553ba59", "d0d45cb5708c"]
 
 
 def test_schema_1_gives_its_units_of_time_before_and_after_migration(url):

@@ -41,8 +41,8 @@ class ExpectTagsToHaveOneSpelling(RowExpectation):
         usual = _usual_spellings(tags)
         visits = pd.DataFrame({"spelling": spelling, "occasion": records["occasion_order"]})
         usual = pd.concat([usual, _with_the_same_number(tags.drop(usual.index), visits)])
-        usual = tags.loc[usual, ["text", "row", "animal"]].set_axis(usual.index)
-        other = usual.reindex(spelling).set_axis(records.index).dropna()
+        first_records = tags.loc[usual, ["text", "row", "animal"]].set_axis(usual.index)
+        other = first_records.reindex(spelling).set_axis(records.index).dropna()
         records = records.loc[other.index]
         has_own_rule = records["text"].str.isdigit() & other["text"].str.isdigit()
         found = [faults(rows[:0], "tag")]

@@ -1,7 +1,7 @@
 """What a study would lose, if its records as last read took the place of those that are published."""
 
 import hashlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 
 from markrecap_warehouse import SeasonVersion, Warehouse
@@ -29,7 +29,7 @@ def find_losses(
         if not seasons or version.season in seasons
     ]
     losses = [f"{seasons_named(vanishing)} no longer in the source."] if vanishing else []
-    losses += _lost_rows(warehouse, changing, entries)
+    losses += _lost_rows(store, warehouse, changing, entries)
     return losses + _lost_corrections(store, warehouse, changing)
 
 
@@ -38,20 +38,37 @@ def seasons_named(seasons: Sequence[str]) -> str:
     return f"Season {seasons[0]} is" if len(seasons) == 1 else f"Seasons {', '.join(seasons)} are"
 
 
-def _lost_rows(warehouse: Warehouse, changing: list[SeasonVersion], entries: dict[str, SeasonEntry]) -> list[str]:
-    before: Counter[str] = Counter()
+def _lost_rows(
+    store: Store, warehouse: Warehouse, changing: list[SeasonVersion], entries: dict[str, SeasonEntry]
+) -> list[str]:
+    before: dict[str, Counter[str]] = defaultdict(Counter)
     # The rows between seasons are those of the seasons themselves.
     for source in warehouse.rows("sources", [version for version in changing if version.season != BETWEEN]):
-        before[source["season"]] += source["rows"] or 0
+        before[source["season"]][source["file"]] += source["rows"] or 0
     losses = []
-    for season, published_rows in before.items():
-        rows = sum(source["rows"] or 0 for source in entries[season].sources)
-        if (published_rows - rows) / max(published_rows, 1) > _TOLERATED_SHARE:
-            losses.append(
-                f"Season {season} has lost {published_rows - rows:,} of its {published_rows:,} rows "
-                f"({1 - rows / published_rows:.0%})."
-            )
+    for season, published in before.items():
+        now: Counter[str] = Counter()
+        for lines in entries[season].sources:
+            now[lines["file"]] += lines["rows"] or 0
+        parts = {"its": (published.total(), now.total())}
+        # A table of recaptures may be a small part of a season's rows, and still all of its evidence.
+        for files in _files_by_source(Inputs.model_validate(store.json(entries[season].inputs))):
+            parts[f"{files[0]}'s"] = sum(published[file] for file in files), sum(now[file] for file in files)
+        for whose, (had, has) in parts.items():
+            if (had - has) / max(had, 1) > _TOLERATED_SHARE:
+                losses.append(f"Season {season} has lost {had - has:,} of {whose} {had:,} rows ({1 - has / had:.0%}).")
+                break
     return losses
+
+
+def _files_by_source(inputs: Inputs) -> list[list[str]]:
+    """Only where the sources have settings of their own. Between files that are read alike, rows may move."""
+    if all(isinstance(source, str) for source in inputs.study.source):
+        return []
+    files = defaultdict(list)
+    for file in inputs.sources:
+        files[file.read_by[0]].append(file.name)
+    return list(files.values())
 
 
 def _lost_corrections(store: Store, warehouse: Warehouse, changing: list[SeasonVersion]) -> list[str]:

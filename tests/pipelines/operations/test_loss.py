@@ -157,3 +157,12 @@ def test_a_glob_matches_nothing_that_markrecap_writes(finished):
     edit_settings(finished, '"pond.csv"', '"**/*"').call("run")
     assert finished.sql("SELECT DISTINCT file FROM sources") == [("pond.csv",)]
     assert "never matches" in edit_settings(finished, "**/*", "exports/*/*.csv").call("run", status=2).stderr
+
+
+def test_a_small_source_that_loses_rows_is_a_loss(site):
+    records = pond_records(years=[2021])
+    site.pond(records[:-4], settings=STOP).write("late.csv", records[-4:])
+    edit_settings(site, '"pond.csv"', '["pond.csv", { path = "late.csv" }]')
+    site.call("run")
+    site.write("late.csv", records[-4:-2])
+    assert "lost 2 of late.csv's 4 rows" in site.call("run", status=1).stderr
