@@ -177,6 +177,7 @@ def test_reports_draw_the_curve_and_growth_against_one(project):
         return "".join(path.read_text("utf-8") for path in (project.folder / "reports" / study).rglob("*.html"))
 
     assert "Survival curve" in page("deer")
+    assert "units of time differ" not in page("deer")
     assert "Pollock, Winterstein, Bunck and Curtis 1989" in page("deer")
     assert 'class="join reference"' in page("voles")
     assert 'class="join reference"' not in page("seals")

@@ -119,9 +119,11 @@ class Brownie(_Recoveries):
     def both_grids(self, survival: Grid, share: float) -> dict[str, Grid]:
         # Whether an animal survives the last interval leaves no trace.
         before_last = along(2, np.arange(self.length) < self.length - 1)
+        # The start must be possible even where fixed values or short intervals keep nearly all animals alive.
+        years = max(self.length, 4) if self.study.fixed or survival.intervals is not None else 4
         return {
             "survival": replace(survival, used=survival.used & before_last),
-            "recovery": Grid(survival.variables, survival.used, start=math.log(share / 4)),
+            "recovery": Grid(survival.variables, survival.used, start=math.log(share / years)),
         }
 
     def likelihood(self, chances: Chances) -> tuple[float, Expected]:

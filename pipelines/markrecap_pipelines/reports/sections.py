@@ -45,7 +45,7 @@ class Section:
         """For each overall figure, every method's estimate of it."""
         totals = [row for row in self["estimates"] if row.is_total and (row.headline or row.parameter in _COMPARED)]
         totals = [row for row in totals if row.category is None or row.parameter != "abundance"]
-        groups = grouped(totals, lambda row: (row.parameter, row.category)).values()
+        groups = grouped(totals, lambda row: (row.parameter, row.category, row.time_unit)).values()
         return [(rows, Scale.fitting(rows, from_zero=False)) for rows in groups]
 
     @property

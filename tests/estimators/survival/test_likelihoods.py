@@ -97,6 +97,13 @@ def test_recoveries_by_year_have_the_closed_form_when_marking_ends_early():
     assert (result.tests[-1].df, result.get("survival", occasion="3").status) == (7, "not_identifiable")
 
 
+def test_a_long_study_can_be_fitted_with_a_high_survival_fixed():
+    matrix = np.triu(450 * 0.95 ** (np.arange(40) - np.arange(5)[:, None]))
+    data = LiveDeadHistories.from_recovery_matrix(matrix, [10_000] * 5)
+    result = dead_recovery(data, fixed=[{"parameter": "survival", "value": 0.95}], fit_tests=False)
+    assert result.get("recovery_rate", occasion="1").estimate == pytest.approx(0.045)
+
+
 def test_pradel_by_time_is_popan_by_time_and_its_mean_is_geometric():
     data = growing(np.random.default_rng(0), 300, 0.5).data
     result = pradel(data, growth="~time", fit_tests=False)
