@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from .model import Chances, Expected, Quantity, log_sum
 from .study import Study
 
 _MADE_UP = 6_000
+# With fewer, even the profile interval misses too often.
+_FEW_DEATHS = 3
+_FEW = "Too few watched animals died to trust it. Collar more animals, or watch them for longer."
 _BY_AGE = ("age", "Age", "cohort", "Cohort")
 
 
@@ -54,6 +58,11 @@ class KnownFate(DeathModel):
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         study, survival = self.study, reportable["survival"]
+        deaths = self.deaths.sum(axis=(0, 1, 2)) @ study.member
+        by_subgroup = any(atom.name == "subgroup" for atom in study.atoms["survival"])
+        counted = deaths if by_subgroup else deaths.sum()
+        # With no death at all, survival is on the boundary, and keeps its profile interval.
+        few: dict[str, Any] = {"doubtful": (counted > 0) & (counted < _FEW_DEATHS), "doubt": _FEW}
         # The curve follows one animal of the earliest cohort through its ages.
         own = [atom for atom in study.atoms["survival"] if atom.name not in _BY_AGE or atom.name in study.notes]
         curve = self.probability(
@@ -64,8 +73,9 @@ class KnownFate(DeathModel):
             study=replace(study, atoms={"survival": own}),
             derived=True,
             widened_by_edges=False,
+            **few,
         )
-        return [*self.survival_rows(study, survival), *curve]
+        return [*self.survival_rows(study, survival, **few), *curve]
 
     def made_up(self, rng: np.random.Generator) -> Study:
         """Every kind of animal watched until each interval, whether or not any was."""

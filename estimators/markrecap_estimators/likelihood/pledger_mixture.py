@@ -11,7 +11,7 @@ from ..assumptions import LASTING_RESPONSE
 from ..closed_population.assumption_tests import unexplained
 from ..data import Floats, Histories
 from ..results import HypothesisTest, deflated
-from .abundance import abundance_rows, horvitz_thompson
+from .abundance import abundance_rows, horvitz_thompson, total_rows
 from .closed_captures import Huggins
 from .design import Grid
 from .formula import Formula
@@ -95,6 +95,8 @@ class Mixture(Huggins):
         size = horvitz_thompson(study, animals, detection[None, None, None])
         doubts: dict[str, Any] = {"doubtful": study.typical(least) < _BARELY_SEEN, "doubt": _HIDDEN}
         rows = [abundance_rows(study, animals, size, occasions=(None,), **doubts)]
+        for total in total_rows(study, animals, detection[None, None, None]):
+            rows.append(replace(total, doubtful=bool(doubts["doubtful"].any()), doubt=_HIDDEN))
         order = np.argsort(self._by_class(chances)[0][0].mean(axis=1), axis=0, kind="stable")
         for number, classes in enumerate(order):
             blocks = self._of_class("class_share", "share", reportable, classes, range(1), occasions=[None], **doubts)

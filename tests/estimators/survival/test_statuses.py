@@ -104,6 +104,13 @@ def test_known_fates_by_interval_with_no_death_and_with_nobody_watched():
     assert [row.se for row in rows["cumulative_survival"][:2]] == pytest.approx([0.03, 0.03], rel=1e-3)
 
 
+@pytest.mark.parametrize(("deaths", "status"), [(0, "boundary"), (2, "unstable"), (3, "ok")])
+def test_known_fates_need_some_deaths(deaths, status):
+    row = known_fate(from_pairs(["1010", "1011"], [40, deaths])).get("mean_survival")
+    assert (row.estimate, row.status) == (pytest.approx(1 - deaths / (80 + 2 * deaths)), status)
+    assert row.interval == "profile likelihood"
+
+
 def test_spells_become_the_months_that_were_watched():
     spells = [
         ("2021-01-01", "2021-03-31", False),
@@ -191,6 +198,22 @@ def mixed(low, high, occasions=6, share=0.5, population=20_000):
 def test_a_class_that_is_barely_seen_makes_the_abundance_unstable(seen, status):
     row = huggins(mixed(1 - (1 - seen) ** (1 / 6), 0.5), classes=2).get("abundance")
     assert (row.estimate, row.status) == (pytest.approx(20_000, rel=1e-3), status)
+
+
+def test_the_total_of_subgroups_with_hidden_classes_has_the_doubts_of_each():
+    sure, barely = mixed(0.2, 0.5), mixed(0.05, 0.5)
+    both = Histories(
+        np.vstack([sure.captures, barely.captures]),
+        [*sure.frequency, *barely.frequency],
+        subgroup=np.repeat(["a", "b"], 63),
+    )
+    result = huggins(both, classes=2)
+    assert [result.get("abundance", subgroup=each).status for each in ("a", "b", None)] == [
+        "ok",
+        "unstable",
+        "unstable",
+    ]
+    assert result.get("abundance").estimate == pytest.approx(40_000, rel=1e-3)
 
 
 def test_mixtures_that_merge_run_away_or_lack_occasions():
