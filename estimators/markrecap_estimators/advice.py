@@ -125,6 +125,12 @@ def advise(data: AnyData, results: Sequence[Result]) -> Advice:
 
     If the tests support a method that is not among the results, it is run, to be graded. One whose headline is
     `poor_fit` is never supported.
+
+    >>> from markrecap_estimators import Histories, darroch_closed
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> voles = Histories.from_strings(seen, [58, 60, 57, 26, 25, 27, 11])
+    >>> advise(voles, [darroch_closed(voles)]).supported_method
+    'darroch_closed'
     """
     finding = _examine(data, results) if isinstance(data, Data) else _of_deaths(data, results)
     sentences = [finding.text]

@@ -77,7 +77,11 @@ def cv_for_precision(precision: float) -> float:
 def plan_two_sample(
     population: int, *, cv: float | None = None, tags: int | None = None, catch: int | None = None
 ) -> Plan:
-    """Given `cv`, the `tags` or `catch` that is not given; equal numbers if neither is. Without it, their precision."""
+    """Given `cv`, the `tags` or `catch` that is not given; equal numbers if neither is. Without it, their precision.
+
+    >>> plan_two_sample(10_000, tags=500, cv=0.1).catch
+    1597
+    """
     _check_design(population, 2, 2, cv, tags=tags, catch=catch)
 
     def design(size: int) -> Plan:
@@ -99,6 +103,12 @@ def plan_stratified(pilot: StratifiedTable, *, cv: float) -> Plan:
     """The tags and catch needed for the total, if a `pilot` study is scaled up or down alike in every stratum.
 
     A pilot too thin for an estimate is first pooled automatically, and the plan is for those pools.
+
+    >>> from markrecap_estimators import StratifiedTable
+    >>> counts = {"tags_released": [500, 600], "unmarked_catch": [900, 1100]}
+    >>> run = StratifiedTable(recaptures=[[60, 15], [10, 80]], **counts)
+    >>> plan_stratified(run, cv=0.05).catch
+    2870
     """
     _check_cv(cv)
     pooling = None
@@ -152,6 +162,9 @@ def plan_closed(
     """The `catch` on each occasion that gives `cv`, or the reverse; with `catchability`, also the effort it takes.
 
     With equal catches, knowing the effort adds nothing to the precision of a closed population's size.
+
+    >>> plan_closed(500, 5, cv=0.1).catch
+    59
     """
     _check_design(population, occasions, 2, cv, catch=catch)
 
@@ -188,7 +201,11 @@ def plan_open(
     catch: int | None = None,
     catchability: float | None = None,
 ) -> Plan:
-    """As `plan_closed`, for the population of `expected_open`. A parameter by occasion is planned for its worst one."""
+    """As `plan_closed`, for the population of `expected_open`. A parameter by occasion is planned for its worst one.
+
+    >>> plan_open(500, 6, survival=0.8, cv=0.1).catch
+    117
+    """
     _check_design(population, occasions, 3, cv, catch=catch)
     if parameter not in get_args(Target):
         raise InputError(f"There is no plan for '{parameter}'. {suggest(parameter, get_args(Target))}")

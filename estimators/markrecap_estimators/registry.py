@@ -86,7 +86,12 @@ class Method:
 
 @cache
 def methods() -> Mapping[str, Method]:
-    """Every installed method, by name. An entry point names a sequence of `Method`."""
+    """Every installed method, by name. An entry point names a sequence of `Method`.
+
+    >>> from markrecap_estimators import schnabel
+    >>> methods()["schnabel"].function is schnabel
+    True
+    """
     found: dict[str, Method] = {}
     for method, module in load_plugins("markrecap.methods", Method).provided:
         if found.setdefault(method.name, method) is not method:
@@ -102,7 +107,13 @@ def find_method(name: str) -> Method:
 
 
 def estimate(name: str, data: AnyData, /, **options: Any) -> Result:
-    """Run a method by name, on each subgroup of the data unless it fits them together."""
+    """Run a method by name, on each subgroup of the data unless it fits them together.
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> pond = CatchSummary(catch=[60, 70, 65, 80], recaptures=[0, 12, 20, 33])
+    >>> round(estimate("schnabel", pond, add_one=False).get("abundance").estimate)
+    383
+    """
     method = find_method(name)
     _check_options(method, options)
     _check_data(method, data)

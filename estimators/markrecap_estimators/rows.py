@@ -103,6 +103,10 @@ def count_row(
     """A number of animals (or another positive quantity), with a log-normal interval on its excess over `seen`.
 
     `doubt` is the reason not to trust it, with what to try; it makes the row unstable.
+
+    >>> row = count_row("abundance", 500, 50**2, seen=200)
+    >>> round(row.ci_lower), round(row.ci_upper), row.status
+    (417, 615, 'ok')
     """
     low = f"below the {seen:,.0f} animals seen" if seen else "negative"
     note = f"The value is {low}, through chance in a small sample or a failed assumption."
@@ -112,7 +116,12 @@ def count_row(
 def probability_row(
     parameter: str, value: float, variance: float | None, *, doubt: str | None = None, **labels: Unpack[Labels]
 ) -> Estimate:
-    """A probability, with an interval on the logit scale. `doubt` is as for `count_row`."""
+    """A probability, with an interval on the logit scale. `doubt` is as for `count_row`.
+
+    >>> row = probability_row("survival", 0.8, 0.04**2)
+    >>> round(row.ci_lower, 2), round(row.ci_upper, 2), row.status
+    (0.71, 0.87, 'ok')
+    """
     side = "above 1" if value > 1 else "negative"
     note = f"The value is {side}, through chance in a small sample or a failed assumption."
     return _row(parameter, float(value), variance, 0, 1, note, doubt, labels)

@@ -53,6 +53,10 @@ def simulate_closed(
 
     For hidden classes, give `population` a size and `capture` a row for each. `recapture` replaces `capture` for
     animals caught on any earlier occasion (`response="lasting"`) or on the one before (`"markov"`).
+
+    >>> study = simulate_closed(400, [0.3, 0.2, 0.3], seed=1)
+    >>> study.truth.get("abundance").estimate, study.data.occasions
+    (400.0, ('1', '2', '3'))
     """
     if response not in ("lasting", "markov"):
         raise InputError(f"response must be 'lasting' or 'markov', not '{response}'.")
@@ -95,6 +99,10 @@ def simulate_open(
     are alive on the next occasion) have one value, or one for each interval. With strata, `population` has a size
     for each, `movement` is the matrix of chances that a survivor goes from one (row) to another (column), and the
     other arguments may have a row for each stratum.
+
+    >>> study = simulate_open(400, [0.4] * 4, survival=0.8, recruitment=80, seed=1)
+    >>> study.truth.get("survival", occasion="1").estimate
+    0.8
     """
     if not np.ndim(capture) or not np.shape(capture)[-1]:
         raise InputError("capture must have a probability for each occasion, such as [0.2, 0.2, 0.3].")
@@ -157,6 +165,10 @@ def simulate_stratified(
 
     `tagging` and `survival` are probabilities by tagging stratum, and `recovery` by recovery stratum. The true total
     `abundance` is that at tagging time; the true `migration` and the recovery strata count survivors only.
+
+    >>> study = simulate_stratified([[800, 200], [100, 900]], tagging=[0.2, 0.3], recovery=[0.4, 0.3])
+    >>> study.truth.get("abundance").estimate
+    2000.0
     """
     bound = _animals("migration", migration, (None, None))
     rows, columns = bound.shape

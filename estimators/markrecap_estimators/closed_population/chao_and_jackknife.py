@@ -38,6 +38,12 @@ def chao(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """A lower bound on abundance, however animals differ (Chao 1987, 1989): seen + (T − 1)/T × f₁²/(2 f₂).
 
     f₁ and f₂ animals were caught once and twice in T occasions. The interval is for the bound.
+
+    >>> from markrecap_estimators import Histories
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> voles = Histories.from_strings(seen, [58, 60, 57, 26, 25, 27, 11])
+    >>> round(chao(voles).get("abundance").estimate)
+    395
     """
     tally = tally_of(data)
     frequencies, aside = _capture_frequencies(data, tally)
@@ -71,6 +77,12 @@ def jackknife(data: Histories, *, order: int | None = None, bootstrap: int = 0, 
     Without an `order` from 1 to 5, it takes the lowest that the next does not change significantly, and the
     bootstrap repeats that choice. The jackknife can overshoot by many standard errors, so its interval reaches
     down to the lower limit of `chao`.
+
+    >>> from markrecap_estimators import Histories
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> voles = Histories.from_strings(seen, [58, 60, 57, 26, 25, 27, 11])
+    >>> round(jackknife(voles).get("abundance").estimate)
+    426
     """
     if order is not None:
         check_range("order", order, 1, _HIGHEST_ORDER)

@@ -29,6 +29,11 @@ def darroch_closed(
     Gives the abundance, each capture probability and the asymptotic `bias`, which is not subtracted. With `effort`,
     one `catchability` takes the place of the capture probabilities. The interval is by default exact below 50
     recaptures and otherwise the paper's inversion; with effort it is log-normal.
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> pond = CatchSummary(catch=[60, 70, 65, 80], recaptures=[0, 12, 20, 33])
+    >>> round(darroch_closed(pond).get("abundance").estimate)
+    386
     """
     check_choice("interval", interval, Interval)
     tally = tally_of(data)

@@ -31,6 +31,11 @@ def latent_class(
     Gives the abundance with a profile likelihood interval, and each class's size and capture probabilities, least
     catchable first. `time_varying=False` gives a class one probability for all occasions: the finite mixture Mh of
     Pledger (2000). `seed` also draws the `starts` of the search.
+
+    >>> from markrecap_estimators import simulate_closed
+    >>> study = simulate_closed([3000, 3000], [[0.15] * 5, [0.6] * 5], seed=1)
+    >>> round(latent_class(study.data).get("abundance").estimate, -3)
+    6000.0
     """
     check_range("classes", classes, 1, MAX_CLASSES)
     check_range("starts", starts, 1, 1000)

@@ -56,6 +56,7 @@ def loglinear(
     all five. `interactions` are sets of occasions or lists that depend on each other, by label or by position from 1,
     such as [[1, 2]]. Without `time_varying`, all occasions share one coefficient.
 
+    >>> from markrecap_estimators import Histories
     >>> lists = Histories.from_strings(["10", "01", "11"], [90, 120, 30])
     >>> round(loglinear(lists).get("abundance").estimate)  # 120 × 150 / 30
     600

@@ -20,6 +20,11 @@ def m0(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> 
     """One capture probability for all animals and occasions, by the likelihood conditional on capture.
 
     This is model M0 of Otis and others (1978). The interval is by profile likelihood.
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> pond = CatchSummary(catch=[60, 70, 65, 80], recaptures=[0, 12, 20, 33])
+    >>> round(m0(pond).get("abundance").estimate)
+    387
     """
     tally = tally_of(data)
     reason = obstacle(tally)
@@ -33,6 +38,12 @@ def mb(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> 
 
     This is model Mb of Otis and others (1978). Only the fall in first captures tells the abundance, so it also
     serves a removal study. The interval is by profile likelihood.
+
+    >>> from markrecap_estimators import Histories
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> voles = Histories.from_strings(seen, [58, 60, 57, 26, 25, 27, 11])
+    >>> round(mb(voles).get("abundance").estimate)
+    396
     """
     tally = tally_of(data)
 

@@ -42,6 +42,11 @@ def pathak(
     They are exact at any size, unless `approximation` names the paper's Poisson or with-replacement form. The
     abundance is unbiased only if the catches add up to N or more; `bias` gives the shortfall otherwise. Intervals
     are those of `darroch_closed`, and by default log-normal for an approximation.
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> pond = CatchSummary(catch=[60, 70, 65, 80], recaptures=[0, 12, 20, 33])
+    >>> round(pathak(pond).get("abundance").estimate)
+    383
     """
     check_choice("approximation", approximation, Approximation)
     check_choice("interval", interval, Interval)

@@ -20,13 +20,24 @@ def schnabel(data: Histories | CatchSummary, *, add_one: bool = True, bootstrap:
     """Σ catch × marked / (Σ recaptures + 1) (Schnabel 1938). `add_one=False` leaves out Chapman's 1.
 
     The interval is exact below 50 recaptures, and otherwise log-normal.
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> pond = CatchSummary(catch=[60, 70, 65, 80], recaptures=[0, 12, 20, 33])
+    >>> round(schnabel(pond).get("abundance").estimate)
+    377
     """
     return _ratio("schnabel", tally_of(data), lambda counts: np.ones_like(counts.new), add_one, bootstrap, seed)
 
 
 @judged
 def schumacher_eschmeyer(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> Result:
-    """Σ catch × marked² / Σ recaptures × marked (Schumacher and Eschmeyer 1943). Intervals are as for `schnabel`."""
+    """Σ catch × marked² / Σ recaptures × marked (Schumacher and Eschmeyer 1943). Intervals are as for `schnabel`.
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> pond = CatchSummary(catch=[60, 70, 65, 80], recaptures=[0, 12, 20, 33])
+    >>> round(schumacher_eschmeyer(pond).get("abundance").estimate)
+    388
+    """
     return _ratio("schumacher_eschmeyer", tally_of(data), lambda counts: counts.marked, False, bootstrap, seed)
 
 
@@ -68,6 +79,11 @@ def chapman_multiple(data: Histories | CatchSummary, *, bootstrap: int = 0, seed
 
     The mean is weighted by inverse variance. All variances are taken at the N of `darroch_closed`, so that a
     sample does not gain weight by giving a low estimate.
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> pond = CatchSummary(catch=[60, 70, 65, 80], recaptures=[0, 12, 20, 33])
+    >>> round(chapman_multiple(pond).get("abundance").estimate)
+    378
     """
     tally = tally_of(data)
     if reason := obstacle(tally):

@@ -27,6 +27,11 @@ def single_capture(
 
     `stopping` says what was fixed beforehand: the captures or the effort ("direct"), the distinct animals
     ("inverse"), or the recaptures ("sequential", which gives Goodman's unbiased estimate).
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> one_by_one = CatchSummary(catch=[1] * 60, recaptures=[0, 0, 0, 1] * 15)
+    >>> round(single_capture(one_by_one).get("abundance").estimate)
+    98
     """
     check_choice("stopping", stopping, Stopping)
     tally = tally_of(data)

@@ -53,6 +53,11 @@ def takahasi_classes(
     `rows` and `columns` are disjoint sets of occasions, with one in each for every class. Given only `classes`
     (by default 2), it chooses those with the least estimated variance, and the bootstrap repeats the choice. The test
     `rank` asks if the data show that many classes; after a search, `rank_one_more` asks if they show another.
+
+    >>> from markrecap_estimators import simulate_closed
+    >>> study = simulate_closed([30_000, 30_000], [[0.1, 0.2, 0.1, 0.2], [0.7, 0.5, 0.8, 0.4]], seed=1)
+    >>> round(takahasi_classes(study.data).get("abundance").estimate, -4)
+    60000.0
     """
     given = _given_split(data, classes, rows, columns)
     size = (classes or 2) if given is None else given.shape[-1]

@@ -30,6 +30,12 @@ def takahasi_markov(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Re
 
     On each occasion, `capture_probability` is for animals not caught on the one before, and `recapture_probability`
     for those that were. The test `trap_response` compares the model with that of `darroch_closed`.
+
+    >>> from markrecap_estimators import Histories
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> voles = Histories.from_strings(seen, [58, 60, 57, 26, 25, 27, 11])
+    >>> round(takahasi_markov(voles).get("abundance").estimate)
+    396
     """
     data = data.distinct() if bootstrap else data
     tally, repeats = tally_of(data), _repeats(data)

@@ -118,6 +118,11 @@ def petersen(
     `retention`, `reporting` and `handling_survival` each take [estimate, error] from another study: the share of tags
     kept, of recaptured tags reported, and of marked animals that survived their handling. Each multiplies the
     abundance, and the interval is then log-normal. The catch must include the animals whose tags went unreported.
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> lake = CatchSummary(catch=[200, 100], recaptures=[0, 20])
+    >>> round(petersen(lake).get("abundance").estimate)
+    1000
     """
     factors = stated_factors(retention=retention, reporting=reporting, handling_survival=handling_survival)
     return _two_sample(
@@ -140,6 +145,11 @@ def chapman(
     """(Marked + 1)(catch + 1)/(recaptures + 1) − 1, the nearly unbiased form of `petersen` (Chapman 1951).
 
     With 200 marked, and 20 of them in a catch of 100, there are about 966 animals. Options are as for `petersen`.
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> lake = CatchSummary(catch=[200, 100], recaptures=[0, 20])
+    >>> round(chapman(lake).get("abundance").estimate)
+    966
     """
     factors = stated_factors(retention=retention, reporting=reporting, handling_survival=handling_survival)
     return _two_sample(
@@ -168,6 +178,11 @@ def bailey(
     """Marked × (catch + 1)/(recaptures + 1), for a second sample taken with replacement (Bailey 1951).
 
     The interval is exact (binomial) below 50 recaptures, and otherwise log-normal.
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> lake = CatchSummary(catch=[200, 100], recaptures=[0, 20])
+    >>> round(bailey(lake).get("abundance").estimate)
+    962
     """
     factors = stated_factors(retention=retention, reporting=reporting, handling_survival=handling_survival)
     return _two_sample("bailey", data, _bailey, _with_binomial_interval, dependent_catching, bootstrap, seed, factors)

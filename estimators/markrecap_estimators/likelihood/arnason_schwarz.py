@@ -176,6 +176,12 @@ def multistate(
 
     An animal survives in its stratum, then moves, then may be caught. `abundance` is the catch over the capture
     probability, and `migration` the animals in one stratum on an occasion that are alive in another on the next.
+
+    >>> from markrecap_estimators import simulate_open
+    >>> moves = [[0.8, 0.2], [0.1, 0.9]]
+    >>> study = simulate_open([2000, 2000], [0.6] * 5, survival=0.8, movement=moves, seed=1)
+    >>> round(multistate(study.data).get("mean_survival").estimate, 1)
+    0.8
     """
     return analyse(
         Multistate,

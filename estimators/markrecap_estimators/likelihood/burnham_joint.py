@@ -169,6 +169,7 @@ def live_dead(
     that a dead animal is found and reported. Each formula is by default one constant for each subgroup; with
     `marked_as`, survival and reporting also have one for the young. The other options are those of `cjs`.
 
+    >>> from markrecap_estimators import LiveDeadHistories
     >>> ducks = LiveDeadHistories.from_strings(["1000", "1100", "1010", "1011", "1001"], [640, 80, 221, 19, 29])
     >>> [row.occasion for row in live_dead(ducks).estimates if row.parameter == "survival"]
     ['1', '2']

@@ -157,6 +157,12 @@ def huggins(
 
     With subgroups, the row with none is their total. `by` adds the abundance of each class, as its `category`: it names
     a factor, such as "sex", or gives a covariate its breaks, such as {"length": [20, 25, 30]}.
+
+    >>> from markrecap_estimators import Histories
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> voles = Histories.from_strings(seen, [58, 60, 57, 26, 25, 27, 11])
+    >>> round(huggins(voles, capture="~time").get("abundance").estimate)
+    397
     """
     # That model extends this one.
     from .pledger_mixture import LEAST_STARTS, Mixture, mixture_formulas

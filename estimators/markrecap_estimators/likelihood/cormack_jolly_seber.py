@@ -101,6 +101,12 @@ def cjs(
 
     With `tags=2`, a capture is 1 (both tags), 2 (only the first) or 3 (only the second), and survival is corrected for
     animals that lose both. The formula `tag_loss` may then use the factor `tag`.
+
+    >>> from markrecap_estimators import Histories
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> birds = Histories.from_strings(seen, [130, 120, 110, 56, 24, 70, 34])
+    >>> round(cjs(birds).get("mean_survival").estimate, 2)
+    0.64
     """
     # That model extends this one.
     from .two_tags import TwoTags, with_tag_states

@@ -110,6 +110,7 @@ def known_fate(
     00 one in which it was not watched. `Telemetry` is first cut into intervals of one `period`: "week", "month" (the
     default), "year" or a number. `cumulative_survival` at an occasion is survival to the end of its interval.
 
+    >>> from markrecap_estimators import LiveDeadHistories
     >>> ducks = LiveDeadHistories.from_strings(["1010", "1011", "1100", "1000"], [30, 4, 6, 10])
     >>> round(known_fate(ducks).get("mean_survival").estimate, 3)  # 10 deaths in 84 intervals
     0.881

@@ -222,6 +222,11 @@ def robust_design(
 
     `movement` models the chance of being away next season: by default whether or not the animal is away now, and
     with `"~away"` depending on it. `abundance` counts the animals that are not away. Rows are labelled by season.
+
+    >>> from markrecap_estimators import simulate_open
+    >>> study = simulate_open(2000, [0.4] * 9, survival=[1, 1, 0.7, 1, 1, 0.7, 1, 1], seed=1)
+    >>> round(robust_design(study.data, season_lengths=[3, 3, 3]).get("mean_survival").estimate, 1)
+    0.7
     """
     return analyse(
         RobustDesign,

@@ -201,6 +201,7 @@ def dead_recovery(
     its error `reporting_rate_se` turn the recovery rate into a `harvest_rate`. Data with live recaptures are refused
     unless `ignore_recaptures`. The other options are those of `cjs`.
 
+    >>> from markrecap_estimators import LiveDeadHistories
     >>> ducks = LiveDeadHistories.from_recovery_matrix([[100, 60, 36], [0, 100, 60], [0, 0, 100]], [1000] * 3)
     >>> round(dead_recovery(ducks).get("mean_survival").estimate, 3)
     0.6

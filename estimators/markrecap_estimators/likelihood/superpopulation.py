@@ -210,6 +210,12 @@ def popan(
     The `superpopulation` is every animal that was present on at least one occasion. `entry` models the share of it
     that joins in each interval, against the share that was there at the start.
     `gross_superpopulation` adds the animals that came and went between two occasions, as carcasses do.
+
+    >>> from markrecap_estimators import Histories
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> birds = Histories.from_strings(seen, [130, 120, 110, 56, 24, 70, 34])
+    >>> round(popan(birds).get("superpopulation").estimate)
+    774
     """
     return analyse(
         Popan,

@@ -24,6 +24,11 @@ def darroch_immigration(
     Each occasion after the first gets Chapman's estimate, with all the marks at large as its first sample, so batch
     marks suffice. `effort` (a value for each occasion, or true for the data's own) assumes constant catchability: it
     sharpens every estimate, and gives one for the first occasion too.
+
+    >>> from markrecap_estimators import CatchSummary
+    >>> pond = CatchSummary(catch=[60, 70, 65, 80], recaptures=[0, 12, 20, 33])
+    >>> round(darroch_immigration(pond).get("abundance", occasion="4").estimate)
+    390
     """
     return _fit("darroch_immigration", data, models.IMMIGRATION, effort, bootstrap, seed)
 
@@ -36,6 +41,12 @@ def darroch_death(
 
     It is `darroch_immigration` with time reversed, `effort` included. As in the paper, the error of an abundance
     includes the chance in the deaths since the first occasion.
+
+    >>> from markrecap_estimators import Histories
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> birds = Histories.from_strings(seen, [130, 120, 110, 56, 24, 70, 34])
+    >>> round(darroch_death(birds).get("abundance", occasion="1").estimate)
+    883
     """
     return _fit("darroch_death", data, models.DEATH, effort, bootstrap, seed)
 
@@ -48,6 +59,12 @@ def darroch_open(
 
     The errors are Jolly's (1965). With `effort`, as in `darroch_immigration`, the first and last occasions have
     estimates too. Without it, `jolly_seber` is less biased in small samples.
+
+    >>> from markrecap_estimators import Histories
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> birds = Histories.from_strings(seen, [130, 120, 110, 56, 24, 70, 34])
+    >>> round(darroch_open(birds).get("abundance", occasion="2").estimate)
+    481
     """
     return _fit("darroch_open", data, models.BOTH, effort, bootstrap, seed)
 
@@ -57,6 +74,12 @@ def jolly_seber(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Result
     """The small-sample form of `darroch_open` (Jolly 1965; Seber 1965, 1982).
 
     `mean_abundance` and `mean_survival` sum up the study; their notes say over which occasions.
+
+    >>> from markrecap_estimators import Histories
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> birds = Histories.from_strings(seen, [130, 120, 110, 56, 24, 70, 34])
+    >>> round(jolly_seber(birds).get("abundance", occasion="2").estimate)
+    476
     """
     return _fit("jolly_seber", data, models.BOTH_SMALL_SAMPLE, False, bootstrap, seed)
 

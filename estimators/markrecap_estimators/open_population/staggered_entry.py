@@ -81,6 +81,7 @@ def kaplan_meier(
     with the first spell, or at `origin`. `overall_survival` is its last value. With `season_start`, such as "06-01",
     each year also gets its own `survival`, and the whole years their `mean_survival`.
 
+    >>> from markrecap_estimators import Telemetry
     >>> deer = Telemetry([0, 0, 0, 2], [1, 3, 4, 4], [True, True, False, False])
     >>> round(kaplan_meier(deer).get("cumulative_survival", occasion="3").estimate, 3)  # 2/3 × 2/3
     0.444

@@ -40,6 +40,12 @@ def chapman_junge(
     With unequal numbers of strata, the total and the side with fewer come from `stratified_ml`, and the rest is not
     identifiable. `replicate_groups` takes the total's error from groups within each release: a number of groups to
     deal at random, or the group of each row where batches were released apart and `pool_tagging` joins them.
+
+    >>> from markrecap_estimators import StratifiedTable
+    >>> counts = {"tags_released": [500, 600], "unmarked_catch": [900, 1100]}
+    >>> run = StratifiedTable(recaptures=[[60, 15], [10, 80]], **counts)
+    >>> round(chapman_junge(run).get("abundance").estimate)
+    14433
     """
     if bootstrap and replicate_groups is not None:
         raise InputError("bootstrap and replicate_groups each replace the total's error. Use one or the other.")

@@ -60,6 +60,12 @@ def darroch_stratified(
     pairs of tagging strata (as pooled) that survive alike; a square table needs none. `dependent_movement` (for each
     tagging stratum) and `dependent_catching` (for each cell) are the factors by which animals that move or are caught
     together multiply those variances. They act through `mean_survival`, by default the highest that the data allow.
+
+    >>> from markrecap_estimators import StratifiedTable
+    >>> counts = {"tags_released": [500, 600], "unmarked_catch": [900, 1100]}
+    >>> run = StratifiedTable(recaptures=[[60, 15], [10, 80]], **counts)
+    >>> round(darroch_stratified(run).get("abundance").estimate)
+    14433
     """
     by_stratum = equal_survival is not None or not all(map(np.isscalar, (dependent_movement, dependent_catching)))
     if pool and by_stratum:

@@ -61,6 +61,12 @@ def stratified_ml(
     One `side` has a capture probability for each stratum: by default the side with fewer strata, and in a tie the
     tagging side. `share_tagging` or `share_recovery` labels the strata (as pooled) that share one probability. Their
     counts are not added up, so the AICs of different sharings can be compared.
+
+    >>> from markrecap_estimators import StratifiedTable
+    >>> counts = {"tags_released": [500, 600], "unmarked_catch": [900, 1100]}
+    >>> run = StratifiedTable(recaptures=[[60, 15], [10, 80]], **counts)
+    >>> round(stratified_ml(run).get("abundance").estimate)
+    14433
     """
     shares: dict[Side, Pools | None] = {"tagging": share_tagging, "recovery": share_recovery}
     if side not in (None, *shares):

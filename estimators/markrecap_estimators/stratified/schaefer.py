@@ -33,7 +33,14 @@ def schaefer(
     bootstrap: int = 0,
     seed: int = 0,
 ) -> Result:
-    """Total abundance after Schaefer (1951), which Chapman and Junge (1956) show is not consistent in general."""
+    """Total abundance after Schaefer (1951), which Chapman and Junge (1956) show is not consistent in general.
+
+    >>> from markrecap_estimators import StratifiedTable
+    >>> counts = {"tags_released": [500, 600], "unmarked_catch": [900, 1100]}
+    >>> run = StratifiedTable(recaptures=[[60, 15], [10, 80]], **counts)
+    >>> round(schaefer(run).get("abundance").estimate)
+    14433
+    """
     pooling = Pooling(
         pool_tagging, pool_recovery, pool, min_releases, min_recaptures, adjacent_tagging, adjacent_recovery
     )

@@ -25,6 +25,13 @@ def write_inp(histories: Histories, path: Path) -> None:
     """Write a MARK file, whose opening comment names the occasions, strata, groups and covariates.
 
     MARK takes only numbers as covariates, and no missing ones; the comment lists those left out.
+
+    >>> from pathlib import Path
+    >>> from markrecap_estimators import Histories
+    >>> voles = Histories.from_strings(["110", "011"], [26, 27])
+    >>> write_inp(voles, Path("voles.inp"))
+    >>> Path("voles.inp").read_text().splitlines()[-1]
+    '110 26;'
     """
     numeric = {
         name: values
@@ -50,7 +57,15 @@ def write_inp(histories: Histories, path: Path) -> None:
 
 
 def write_ch(histories: Histories, path: Path) -> None:
-    """Write a CSV file of `ch`, `freq` (negative for losses on capture), `subgroup` and the covariates."""
+    """Write a CSV file of `ch`, `freq` (negative for losses on capture), `subgroup` and the covariates.
+
+    >>> from pathlib import Path
+    >>> from markrecap_estimators import Histories
+    >>> voles = Histories.from_strings(["110", "011"], [26, 27])
+    >>> write_ch(voles, Path("voles.csv"))
+    >>> Path("voles.csv").read_text().splitlines()[-1]
+    '110,26'
+    """
     strings, columns = history_columns(histories)
     cells = [column if is_number else list(map(spreadsheet_text, column)) for column, is_number in columns.values()]
     with path.open("w", encoding="utf-8", newline="") as file:

@@ -21,10 +21,15 @@ def read_sample(
     settings: ReadSettings = _DETECTED,
     name: str | None = None,
 ) -> AnyData:
-    """The data in a file of this layout; with None, of the layout that is unmistakable.
+    r"""The data in a file of this layout; with None, of the layout that is unmistakable.
 
     The file is one sample. Its columns `season` and `site`, if it holds histories, are covariates; `read_samples`
     reads each season and site apart.
+
+    >>> from pathlib import Path
+    >>> _ = Path("lake.csv").write_text("day,catch,recaptures\n1,200,0\n2,100,20")
+    >>> read_sample("lake.csv", "summary").catch.tolist()
+    [200.0, 100.0]
     """
     name = name or Path(path).name
     with open_table(Path(path), name, settings) as file:
@@ -40,9 +45,14 @@ def read_sample(
 def read_samples(
     path: Path | str, layout: str | None = None, settings: ReadSettings = _DETECTED
 ) -> Mapping[tuple[str | None, str | None], AnyData]:
-    """The samples in a file that may hold several, by season and by site or subgroup; None stands for the only one.
+    r"""The samples in a file that may hold several, by season and by site or subgroup; None stands for the only one.
 
     Histories come one set to a site, and name their own subgroups.
+
+    >>> from pathlib import Path
+    >>> _ = Path("lakes.csv").write_text("site,marked,caught,recaptured\nA,80,60,20\nB,90,70,15")
+    >>> list(read_samples("lakes.csv"))
+    [(None, 'A'), (None, 'B')]
     """
     kind, rows = read_table(Path(path), Path(path).name, layout, settings)
     seasons = samples_by_season(kind, rows, settings)
