@@ -70,7 +70,9 @@ class Summaries(TableKind):
             efforts = [data.occasion_covariates.get("effort") for data in counts]
             if any(effort is None or effort.dtype.kind != "f" or len(effort) < 3 for effort in efforts):
                 return ["removal"]
-            return ["removal", "depletion"] if all(map(are_equal_passes, counts)) else ["depletion"]
+            # A line through three or four points says little, and removal's even share seldom holds for longer.
+            are_passes = all(are_equal_passes(data) and len(data.catch) <= 4 for data in counts)
+            return ["removal", "depletion"] if are_passes else ["depletion"]
         longest = max(len(data.occasions) for data in samples if isinstance(data, CatchSummary))
         return ["chapman"] if longest <= 2 else ["darroch_closed", "schnabel"]
 
