@@ -220,7 +220,9 @@ def second_tag_records():
 
 
 def test_records_with_a_second_tag_give_the_fates(site):
-    site.write("fish.csv", second_tag_records())
+    # One unreadable tag is quarantined, and the fits to its mended readings must leave the result sound.
+    mangled = pd.DataFrame({"event": ["recover"], "tag": "4.10E+12", "tag2": "", "n": 1})
+    site.write("fish.csv", pd.concat([second_tag_records(), mangled]))
     settings = """methods = ["tag_loss", "chapman"]
 options.tag_loss.retention_model = "separate"
 columns = { occasion = "event", tag = "tag", second_tag = "tag2", count = "n" }"""
@@ -230,6 +232,7 @@ columns = { occasion = "event", tag = "tag", second_tag = "tag2", count = "n" }"
     )
     expected = tag_loss(double_tags(FATES), retention_model="separate").estimates
     assert np.allclose(found, [(row.estimate, row.se) for row in expected])
+    assert headlines(site)[0][2] == "ok"
     assert site.sql("SELECT status FROM current_estimates WHERE method = 'chapman'") == [("poor_fit",)]
 
 

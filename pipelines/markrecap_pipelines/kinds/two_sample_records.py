@@ -24,20 +24,27 @@ class TwoSampleRecords(TaggedRecords):
         return super().takes(study) and study.design == "closed" and (has_length or has_role(study, "second_tag"))
 
     def used_rows(self, used: pd.DataFrame, repeats: pd.DataFrame) -> pd.DataFrame:
-        """What each sample saw of an animal becomes a covariate of its own."""
-        if not used["of_two_samples"].any():
-            return super().used_rows(used, repeats)
-        first, second = (used["of_two_samples"] & (used["occasion_order"] == order) for order in (0, 1))
-        added = {}
-        for column in used.columns:
-            if column.startswith(COVARIATE) and is_length(column.removeprefix(COVARIATE)):
-                added[column + AT_MARKING] = used[column].where(first, "")
-                added[column + AT_RECAPTURE] = used[column].where(second, "")
-        if "only_second_tag" in used:
-            released_with, seen_with = _tag_states(used, first)
-            added[COVARIATE + RELEASED_WITH] = released_with.where(first, "")
-            added[COVARIATE + SEEN_WITH] = seen_with.where(second, "")
-        return super().used_rows(used.assign(**added), repeats)
+        return super().used_rows(_with_both_samples(used), repeats)
+
+    def unchecked_rows_in_use(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return super().unchecked_rows_in_use(_with_both_samples(rows))
+
+
+def _with_both_samples(rows: pd.DataFrame) -> pd.DataFrame:
+    """What each sample saw of an animal becomes a covariate of its own. Rows cut down to build have it already."""
+    if "of_two_samples" not in rows or not rows["of_two_samples"].any():
+        return rows
+    first, second = (rows["of_two_samples"] & (rows["occasion_order"] == order) for order in (0, 1))
+    added = {}
+    for column in rows.columns:
+        if column.startswith(COVARIATE) and is_length(column.removeprefix(COVARIATE)):
+            added[column + AT_MARKING] = rows[column].where(first, "")
+            added[column + AT_RECAPTURE] = rows[column].where(second, "")
+    if "only_second_tag" in rows:
+        released_with, seen_with = _tag_states(rows, first)
+        added[COVARIATE + RELEASED_WITH] = released_with.where(first, "")
+        added[COVARIATE + SEEN_WITH] = seen_with.where(second, "")
+    return rows.assign(**added)
 
 
 def _tag_states(used: pd.DataFrame, first: pd.Series[bool]) -> tuple[pd.Series[str], pd.Series[str]]:
