@@ -13,6 +13,7 @@ _OF_ANIMALS = (
     ),
     Rule(
         name="subtotal_row",
+        version=2,
         casts_doubt=True,
         severity="warning",
         description="No row is a total of other rows.",
@@ -49,6 +50,7 @@ _OF_ANIMALS = (
     ),
     Rule(
         name="no_tag_as_tag",
+        version=2,
         casts_doubt=True,
         severity="warning",
         description="No tag or batch mark is a word for having none, such as 'no tag' or 'N/A'.",
@@ -66,6 +68,7 @@ _OF_ANIMALS = (
     ),
     Rule(
         name="letter_o_for_zero",
+        version=2,
         casts_doubt=True,
         severity="warning",
         stage=AFTER_CELLS,
@@ -92,6 +95,7 @@ _OF_ANIMALS = (
     ),
     Rule(
         name="species_changed",
+        version=2,
         casts_doubt=True,
         severity="warning",
         stage=AFTER_CELLS,
@@ -103,6 +107,7 @@ _OF_ANIMALS = (
     ),
     Rule(
         name="sex_changed",
+        version=2,
         severity="warning",
         stage=REPEATS,
         description="Within a season, an animal keeps its sex.",

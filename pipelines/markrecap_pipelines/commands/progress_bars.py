@@ -16,7 +16,8 @@ def with_progress(items: Iterable[Any], total: int, what: str) -> Iterable[Any]:
     from tqdm import tqdm
 
     form = "{n_fmt} of {total_fmt} {desc} {bar} {remaining} left"
-    return tqdm(items, what, total, leave=False, delay=SECONDS_BEFORE_A_BAR, bar_format=form)
+    with_bar: Iterable[Any] = tqdm(items, what, total, leave=False, delay=SECONDS_BEFORE_A_BAR, bar_format=form)
+    return with_bar
 
 
 def _with_lines(items: Iterable[Any], total: int, what: str) -> Iterator[Any]:

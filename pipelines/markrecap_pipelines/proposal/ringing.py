@@ -33,11 +33,10 @@ def ringing_events(tables: Sequence[FieldTable]) -> dict[FieldTable, str]:
 def are_ringings(events: dict[FieldTable, str]) -> bool:
     """Whether rings were put on once and recovered once, often years later."""
     ringed, recovered = (_dates(events, event) for event in ("marked", "dead"))
-    if (
-        ringed.empty
-        or recovered.empty
-        or max(ringed.index.duplicated().mean(), recovered.index.duplicated().mean()) > 0.05
-    ):
+    if ringed.empty or recovered.empty:
+        return False
+    # A scheme's file of recoveries often holds a few live reports too.
+    if ringed.index.duplicated().mean() > 0.05 or recovered.index.duplicated().mean() > 0.15:
         return False
     delays = recovered - ringed[~ringed.index.duplicated()].reindex(recovered.index)
     return bool((delays > pd.Timedelta(days=365)).mean() >= _LATER_SHARE)
