@@ -238,6 +238,7 @@ SCENARIOS = [
         "carcasses: 3,000 deaths, half vanish between surveys",
         carcasses,
         {"popan": partial(popan, entry="~time")},
+        ("superpopulation", "gross_superpopulation"),
         cost=SLOW,
     ),
 ]

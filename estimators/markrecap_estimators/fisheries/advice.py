@@ -105,6 +105,8 @@ def _selection_sentence(selection: Selection) -> str:
         if is_rejected(test):
             return (
                 f"Only the {which} sample seems to have selected {evidence}, so a pooled estimate holds. Take the "
-                f"composition from the {other} sample."
+                f"classes' shares from the {other} sample."
             )
-    return f"Neither sample was found to select {evidence}, so a pooled estimate holds, with the composition of both."
+    return (
+        f"Neither sample was found to select {evidence}, so a pooled estimate holds, and both give the classes' shares."
+    )

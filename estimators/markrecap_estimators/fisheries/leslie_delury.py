@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..registry import judged
 from ..results import Detail, Estimate, Result, Status
 from ..rows import noted, possible_part
+from ..verdict import TELLING_SHIFT
 from .catch_line import catch_line, first_captures
 
 Estimator = Literal["leslie", "delury"]
@@ -76,7 +77,19 @@ def depletion(
     if line.fall <= 0:
         return _no_estimate("The catch per unit of effort does not fall, so it sets no limit to the population.", table)
     rows = _rows(line, x, estimator, float(catch.sum()))
+    if estimator == "delury" and not ricker:
+        rows[0] = _with_midpoint_check(rows[0], _Line.through(x + spent / 2, y))
     return Result("depletion", tuple(noted(row, note) for row in rows), details=(table,))
+
+
+def _with_midpoint_check(abundance: Estimate, at_midpoints: _Line) -> Estimate:
+    """DeLury's line ignores the fall within each period, so it runs low by about half the share that a period takes."""
+    if abundance.status != "ok" or at_midpoints.fall <= 0:
+        return abundance
+    size = math.exp(at_midpoints.intercept) / at_midpoints.fall
+    is_biased = abs(size - (abundance.estimate or 0)) >= TELLING_SHIFT * (abundance.se or 0)
+    note = f"Each period takes enough of the animals to bias this. Set ricker = true, which gives {size:,.6g}."
+    return noted(abundance, note if is_biased else None, doubtful=True)
 
 
 def _efforts(data: CatchSummary | Histories, given: Sequence[float] | None, catch: Floats) -> Floats:

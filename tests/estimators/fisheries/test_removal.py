@@ -101,3 +101,10 @@ def test_depletion_needs_an_effort_for_every_catch():
         abundance([5, 3, 1], depletion)
     with pytest.raises(InputError, match="Occasion 2 has a catch"):
         abundance([5, 3, 1], depletion, effort=[1, 0, 1])
+
+
+@pytest.mark.parametrize(("scatter", "status"), [(1.2, "ok"), (1.1, "unstable")])
+def test_delury_s_line_is_doubted_where_the_fall_within_a_period_matters(scatter, status):
+    catch = 100 * 0.92 ** np.arange(10) * np.tile([scatter, 1 / scatter], 5)
+    assert abundance(catch, depletion, effort=[1] * 10, estimator="delury").status == status
+    assert abundance(catch, depletion, effort=[1] * 10, estimator="delury", ricker=True).status == "ok"
