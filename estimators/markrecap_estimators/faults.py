@@ -12,6 +12,9 @@ LOW = "The value is likely too low."
 HIGH = "The value is likely too high."
 EITHER = "The value may be too low or too high."
 NARROW = "The value may be biased either way, and its interval is too narrow."
+_HIGH_UNLESS = (
+    f"{HIGH} But unequal catchability can pass for transients, and then it is too low, with or without a term for them."
+)
 
 # A fault that can fail another test more clearly than its own, though the two bias a number in opposite directions.
 _PASSES_FOR = {"unequal_catchability": ("transience",), "lasting_trap_response": ("no_immigration",)}
@@ -102,7 +105,7 @@ def open_fault(test: HypothesisTest, remedy: str) -> Fault:
     assumption, bias = {
         "transience": (
             "newly marked animals stay as others do, and none only passes through",
-            counting(HIGH, survival=LOW),
+            counting(HIGH, survival=LOW, abundance=_HIGH_UNLESS, superpopulation=_HIGH_UNLESS),
         ),
         "trap_dependence": (
             "a capture does not change the next chance of capture",

@@ -59,12 +59,19 @@ class LiveDeadHistories:
 
     @classmethod
     def from_strings(
-        cls, histories: Iterable[str], frequency: ArrayLike | None = None, **details: Any
+        cls,
+        histories: Iterable[str],
+        frequency: ArrayLike | None = None,
+        *,
+        marked_as: ArrayLike | None = None,
+        **details: Any,
     ) -> LiveDeadHistories:
         """Read MARK's pairs, such as "100001": seen alive on an occasion, then reported dead before the next.
 
-        `details` are the keyword arguments of `Histories`.
+        `marked_as` is "young" or "adult" for each. `details` are the keyword arguments of `Histories`.
         """
+        if marked_as is not None:
+            details["covariates"] = {**details.get("covariates", {}), "marked_as": marked_as}
         text = np.asarray(histories if isinstance(histories, np.ndarray) else list(histories), dtype=str)
         for history in np.unique(text).tolist():
             for pattern, cause in PAIR_RULES:

@@ -171,6 +171,16 @@ class Telemetry:
         )
         return LiveDeadHistories(live, interval_of_death((died & watched)[spells, span]))
 
+    def time_credited(self, period: Period) -> float:
+        """The periods that `known_fates` counts for censored spells beyond those watched, less those it leaves out."""
+        bounds, _ = self.periods(period)
+        slack = 1 if isinstance(period, str) else 1e-9 * period
+        last = np.clip(np.searchsorted(bounds, self.end) - 1, 0, len(bounds) - 2)
+        opens, closes = bounds[last], bounds[last + 1]
+        counted = ~self.dead & (self.start <= opens + slack) & (closes <= self.end.max() + slack)
+        share = ((self.end - opens) / (closes - opens))[counted]
+        return float(((share >= 0.5) - share).sum())
+
 
 def first_day(season_start: str) -> tuple[int, int]:
     """The month and the day."""

@@ -111,6 +111,17 @@ _RINGING = (
         expectation=lambda facts: expect("one_live_record_per_year"),
     ),
     Rule(
+        name="partial_year",
+        casts_doubt=True,
+        once=True,
+        level="ringing",
+        severity="warning",
+        stage=5,
+        description="The last year's recoveries run as far into the year as those of the others.",
+        advice="A year still coming in looks like one of few deaths. List the finished years in `occasions`.",
+        expectation=lambda facts: expect("last_year_to_be_whole"),
+    ),
+    Rule(
         name="stray_year",
         casts_doubt=True,
         level="ringing",
@@ -139,7 +150,7 @@ _TELEMETRY = (
         casts_doubt=True,
         level="telemetry",
         description="A spell has an animal, a readable start and end, and a fate that is dead or censored.",
-        advice="Correct it. An animal still watched is censored on its last day known alive.",
+        advice="Correct it, or list a word under `aliases.fate`. An animal still watched is censored on its last day.",
         expectation=lambda facts: expect("spell_cells_to_be_readable"),
     ),
     Rule(

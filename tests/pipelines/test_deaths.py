@@ -12,6 +12,7 @@ from markrecap_estimators import InputError, dead_recovery, known_fate
 from markrecap_pipelines.reading.samples import read_sample
 from markrecap_pipelines.reading.settings import ReadSettings
 from tests.pipelines.projects import Site
+from tests.pipelines.rehearsed import only_season
 
 RINGS = """
 [studies.ducks]
@@ -321,3 +322,26 @@ def test_pairs_are_live_captures_only_on_request(site, text):
         read_sample(path, "histories", ReadSettings(occasion_columns=columns))
     live = read_sample(path, "histories", ReadSettings(live_only=True, occasion_columns=columns))
     assert len(live.occasions) == 2 * len(read_sample(path, "live_dead").live.occasions)
+
+
+def test_a_slip_does_not_make_pairs_live_captures(site):
+    site.write("pairs.csv", PAIRS + "010001,1\n")
+    assert "live_dead" in site.call("estimate", "pairs.csv", "--set", 'methods=["cjs"]', status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("until", "status", "rules"), [("2017", "ok", []), ("2015-10", "suspect_data", ["partial_year"])]
+)
+def test_a_year_whose_recoveries_are_still_coming_in(site, until, status, rules):
+    rng = np.random.default_rng(5)
+    ringings, reports = ring_files(ringed(rng, 1500, 6, young=(0.4, 0.25)).data, rng)
+    site.write("ringed.csv", ringings).write("reported.csv", reports[reports["date"] < until])
+    season = only_season(site.write("markrecap.toml", RINGS.format(settings='methods = ["dead_recovery"]')))
+    assert (season.headlines[0]["status"], list(season.rules)) == (status, rules)
+
+
+def test_fates_in_a_field_crews_words(site):
+    fates = ["predation", "Dead - vehicle", "collar failure", "dropped collar"]
+    rows = [f"F{at},2021-01-05,2021-0{at + 2}-10,{fate}" for at, fate in enumerate(fates)]
+    site.write("deer.csv", "\n".join(["Animal ID,Deploy date,End date,Fate", *rows]))
+    assert read_sample(site.folder / "deer.csv", "telemetry").dead.tolist() == [True, True, False, False]

@@ -25,9 +25,11 @@ from .tally import Tally, tally_of
 TESTS = {
     "goodness_of_fit": "The deviance: do the counts of the histories follow the model? It has no p-value where many "
     "histories are rare.",
+    "further_interactions": "Where the deviance has no p-value: do any other pairs of lists depend on each other?",
     "minus_2_log_likelihood": "Not a test: the fit of the model, with its number of parameters.",
 }
 _MOST_OCCASIONS = 100
+_MOST_PAIRED = 10
 # Above this coefficient of variation, the data say too little about the animals never seen.
 _WIDE = 0.5
 # The deviance is taken as chi-square only if at most a fifth of the histories are expected less often than this.
@@ -35,6 +37,8 @@ _THIN = 5
 # A model within this many units of AIC fits about as well.
 _RIVAL = 2
 _SIMPLER = "Try fewer interactions, or another form of heterogeneity."
+_UNORDERED = "With interactions the occasions are taken as lists, so closure and trap response are not tested."
+_UNTESTED = "The fit of these interactions could not be tested."
 
 Fits = Mapping[Heterogeneity, tuple[LoglinearModel, LoglinearFit]]
 
@@ -86,10 +90,14 @@ def loglinear(
         fits: Fits = {form: (model, model.fit()) for form, model in models.items() if not _untold(model)}
         model, fit = fits[heterogeneity]
         row = _beside_rivals(_abundance(model, fit, tally), fits, heterogeneity)
-        tests = (_deviance_test(model, fit), _likelihood(fit))
+        tests = [_deviance_test(model, fit), _likelihood(fit)]
+        if terms and tests[0].p_value is None:
+            tests.insert(1, _all_pairs_test(model, fit, terms, heterogeneity, time_varying))
+            row = noted(row, _UNORDERED)
+            row = noted(row, _UNTESTED if tests[1].p_value is None else None)
     labels = [data.occasions[at] for at in used]
     rows = finish([row], tally, resampled, histories.frequency, bootstrap, seed)
-    result = Result("loglinear", rows, tests, (_side_by_side(fits), _coefficients(model, fit, labels)))
+    result = Result("loglinear", rows, tuple(tests), (_side_by_side(fits), _coefficients(model, fit, labels)))
     return with_faults(result, _faults(data, result, heterogeneity, time_varying, bool(terms)))
 
 
@@ -185,6 +193,21 @@ def _deviance_test(model: LoglinearModel, fit: LoglinearFit) -> HypothesisTest:
     return HypothesisTest(test="goodness_of_fit", statistic=deviance, df=max(df, 0), p_value=None)
 
 
+def _all_pairs_test(
+    model: LoglinearModel, fit: LoglinearFit, terms: Sequence[Term], form: Heterogeneity, time_varying: bool
+) -> HypothesisTest:
+    """Pairs of lists are well filled where whole histories are not. Unequal catchability links them all."""
+    lists = model.caught.shape[1]
+    if lists > _MOST_PAIRED:
+        return chi_square_test("further_interactions", math.nan, 0)
+    pairs = sorted({*terms, *itertools.combinations(range(lists), 2)}, key=lambda term: (len(term), term))
+    # With every pair free, a form that is quadratic in the captures adds nothing.
+    richer = LoglinearModel(model.caught, model.frequency, pairs, "none" if form == "darroch" else form, time_varying)
+    larger = richer.fit()
+    rise = 2 * (larger.maximum.log_likelihood - fit.maximum.log_likelihood)
+    return chi_square_test("further_interactions", max(rise, 0), larger.parameters - fit.parameters)
+
+
 def _side_by_side(fits: Fits) -> Detail:
     best, rows = min(_aic(fit) for _, fit in fits.values()), []
     for form, (model, fit) in sorted(fits.items(), key=lambda item: _aic(item[1][1])):
@@ -222,7 +245,7 @@ def _faults(data: Histories, result: Result, form: Heterogeneity, time_varying: 
         if not time_varying:
             assumes.append("constant_capture")
     faults = [] if of_lists else diagnose(assumes, data, {}, result)
-    if is_rejected(result.tests[0]):
+    for test in filter(is_rejected, result.tests):
         remedy = "Add the interactions of lists that depend on each other, or set heterogeneity."
-        faults.append(Fault("the model's terms explain the histories", result.tests[:1], lambda row: NARROW, remedy))
+        faults.append(Fault("the model's terms explain the histories", (test,), lambda row: NARROW, remedy))
     return faults

@@ -9,6 +9,7 @@ from .burnham_joint import live_dead
 from .closed_captures import huggins
 from .cormack_jolly_seber import cjs
 from .goodness_of_fit import TESTS
+from .known_fates import TESTS as KNOWN_FATE_TESTS
 from .known_fates import known_fate
 from .multistate_fit import TESTS as MULTISTATE_TESTS
 from .pollock_robust_design import robust_design
@@ -164,6 +165,6 @@ METHODS = (
         assumptions="Every death of a watched animal is known, collars do no harm, and fates are independent. Animals "
         "that are lost from watch survive as the others do, and animals differ only as the formula says.",
         citation="Pollock, Winterstein, Bunck and Curtis (1989)",
-        tests=_FIT,
+        tests=KNOWN_FATE_TESTS | _FIT,
     ),
 )

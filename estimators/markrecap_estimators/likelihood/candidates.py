@@ -33,12 +33,12 @@ def key_of(candidate: Candidate) -> object:
 
 
 def with_and_without(
-    candidates: Sequence[Candidate], terms: Iterable[tuple[str, str]], subgroups: int
+    candidates: Sequence[Candidate], terms: Iterable[tuple[str, str]], subgroups: int, *, crossed: bool = False
 ) -> list[Candidate]:
     """Every candidate with every mix of these terms, each of which names its parameter."""
     found = list(candidates)
     for parameter, term in terms:
-        found += [{**each, parameter: extended(each[parameter], term, subgroups)} for each in found]
+        found += [{**each, parameter: extended(each[parameter], term, subgroups, crossed=crossed)} for each in found]
     return list({key_of(each): each for each in reversed(found)}.values())[::-1]
 
 

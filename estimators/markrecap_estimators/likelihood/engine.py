@@ -176,7 +176,9 @@ class _Analysis:
                     larger = with_and_without(candidates, [(remedy.parameter, remedy.term)], subgroups)
                     larger += [remedy.formulas] * (key_of(remedy.formulas) not in map(key_of, larger))
             else:
-                larger = with_and_without(candidates, [remedy], subgroups)
+                # The fault may lie in all subgroups alike, or in one alone.
+                alike, apart = (with_and_without(candidates, [remedy], subgroups, crossed=c) for c in (False, True))
+                larger = list({key_of(each): each for each in (*apart, *alike)}.values())
             if len(larger) == len(candidates):
                 return
             self.fit(larger)
@@ -197,7 +199,9 @@ class _Analysis:
         remedy = ""
         if test.test in self.model.remedies:
             parameter, term = self.model.remedies[test.test]
-            formula = extended(self.ranking.best_formulas[parameter], term, len(self.model.study.subgroups))
+            formula = extended(
+                self.ranking.best_formulas[parameter], term, len(self.model.study.subgroups), crossed=True
+            )
             remedy = f"{setting(formula, self.ranking)}."
         elif test.test == "goodness_of_fit":
             remedy = 'Set c_hat = "estimate".' if self.options.c_hat != "estimate" else "Set a larger c_hat."

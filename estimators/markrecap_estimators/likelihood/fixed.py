@@ -56,6 +56,8 @@ def with_fixed(designed: Mapping[str, Grid], fixed: Fixed) -> dict[str, Grid]:
                 f"{place} names a stratum that is left out, since none was caught there. If none can be, fix its "
                 "capture at 0."
             )
+        if name == "capture" and str(entry.get("age")).removeprefix("age ") == "0" and not (cells & grid.used).any():
+            raise InputError(f"{place} names the age 0, at which no animal is recaptured. The first chance is at 1.")
         if not cells.any():
             raise InputError(f"{place} names the share that is left over by the others. Fix those instead.")
         grid = grids[name] = replace(grid, fixed=np.where(cells & np.isnan(grid.fixed), value, grid.fixed))

@@ -1,17 +1,21 @@
 """Survival of animals whose fate is known in every interval in which they are watched."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ..assumptions import is_rejected
+from ..contingency import corner_excess, standardised
 from ..errors import InputError
+from ..faults import LOW, Fault
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..registry import judged
-from ..results import Result
+from ..results import HypothesisTest, Result, deflated, normal_test
 from ..rows import noted
 from ..telemetry import Period, Telemetry
+from ..verdict import TELLING_SHIFT
 from .candidates import Models
 from .categories import Predict
 from .covariates import Missing
@@ -22,6 +26,10 @@ from .fixed import Fixed
 from .model import Chances, Expected, Quantity, log_sum
 from .study import Study
 
+TESTS = {
+    "early_deaths": "Do more animals die in their first interval than others do then? A small p-value calls for "
+    "min(age, 1) in the formula.",
+}
 _MADE_UP = 6_000
 # With fewer, even the profile interval misses too often.
 _FEW_DEATHS = 3
@@ -33,6 +41,7 @@ class KnownFate(DeathModel):
     name = "known_fate"
     evidence = "watched intervals"
     usual_terms = (("survival", "time"),)
+    remedies: ClassVar[Mapping[str, tuple[str, str]]] = {"early_deaths": ("survival", "min(age, 1)")}
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
@@ -76,6 +85,29 @@ class KnownFate(DeathModel):
             **few,
         )
         return [*self.survival_rows(study, survival, **few), *curve]
+
+    def fit_tests(self) -> list[HypothesisTest]:
+        """The newly collared against the others that were watched in the same interval."""
+        study, ends = self.study, self.ends
+        if any(atom.name in _BY_AGE and atom.name not in study.notes for atom in study.atoms["survival"]):
+            return []
+        rows, died_at_once = np.arange(len(ends.first)), ends.died == ends.first
+        new, new_deaths = (study.count(each, ends.first[each])[:-1] for each in (rows, rows[died_at_once]))
+        old, old_deaths = self.watched[0, 0] - new, self.deaths[0, 0] - new_deaths
+        tables = np.stack([new_deaths, new - new_deaths, old_deaths, old - old_deaths], axis=-1)
+        return [
+            replace(normal_test("early_deaths", standardised(*corner_excess(tables[:, kinds > 0]))), subgroup=subgroup)
+            for subgroup, kinds in zip(study.subgroups, study.member.T, strict=True)
+        ]
+
+    def misfits(
+        self, tests: Sequence[HypothesisTest], chances: Chances, c_hat: float
+    ) -> tuple[list[HypothesisTest], list[HypothesisTest]]:
+        return [], [test for test in (deflated(test, c_hat) for test in tests) if is_rejected(test)]
+
+    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+        assumption = "animals survive the interval after collaring as well as later ones"
+        return Fault(assumption, (test,), lambda row: LOW, remedy, test.subgroup)
 
     def made_up(self, rng: np.random.Generator) -> Study:
         """Every kind of animal watched until each interval, whether or not any was."""
@@ -156,8 +188,17 @@ def _of_spells(result: Result, spells: Telemetry, histories: LiveDeadHistories, 
     left_out = int(spells.dead.sum() - histories.live.frequency @ (histories.died != NOT_REPORTED))
     note = f"Deaths that are not counted, since their interval was watched only in part: {left_out}."
     unit = period if isinstance(period, str) else f"{period:g} {'days' if spells.dated else 'units of time'}"
-    rows = (
+    rows = [
         replace(noted(row, note if left_out else None), time_unit=unit) if row.time_unit == "interval" else row
         for row in result.estimates
-    )
+    ]
+    deaths = spells.dead.sum() - left_out
+    watched = histories.live.frequency @ histories.live.caught.sum(axis=1)
+    # The rate of death has a relative error of about one over the root of the deaths.
+    if watched and abs(surplus := spells.time_credited(period)) / watched * np.sqrt(deaths) >= TELLING_SHIFT:
+        note = (
+            f"Many spells end partway through an interval, which makes this too {'high' if surplus > 0 else 'low'}. "
+            "Set a shorter period, or use kaplan_meier."
+        )
+        rows = [noted(row, note, doubtful=True) for row in rows]
     return replace(result, estimates=tuple(rows))

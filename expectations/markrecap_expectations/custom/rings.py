@@ -13,6 +13,7 @@ from .base import RowExpectation, faults, place
 _EMPTY_YEARS = 3
 _STRAY_SHARE = 0.01
 _HALF_A_YEAR = 183
+_TELLING_DEATHS, _BY_CHANCE = 6, 0.005
 
 
 def _in_order(rows: pd.DataFrame) -> pd.DataFrame:
@@ -142,6 +143,23 @@ class ExpectYearsToAdjoin(RowExpectation):
             is_stray |= (rows["year"] > years[gap]).to_numpy() & (1 - shares[gap] <= _STRAY_SHARE)
         stray = rows[is_stray & ~rows["outside_years"]]
         return faults(stray, _when(rows), f"Over {_EMPTY_YEARS - 1} years with no record lie between it and the rest.")
+
+
+class ExpectLastYearToBeWhole(RowExpectation):
+    """Expect the last year's records not to end, beyond chance, before a quarter of other years' deaths are in."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        dated = rows[~rows["outside_years"] & rows["day_of_year"].notna()]
+        last = dated[dated["year"] == dated["year"].max()]
+        earlier = dated[(dated["state"] == "dead") & ~dated.index.isin(last.index)]
+        if earlier.empty:
+            return faults(rows[:0], "date_text")
+        days, deaths = last["day_of_year"].max(), (last["state"] == "dead").sum()
+        share_in = ((earlier["day_of_year"] <= days).sum() + 1) / (len(earlier) + 1)
+        none_yet = not deaths and len(earlier) >= _TELLING_DEATHS * (dated["year"].nunique() - 1)
+        is_partial = share_in <= 0.75 and (none_yet or share_in**deaths < _BY_CHANCE)
+        cause = f"The records end {days:.0f} days into this year, when others have {share_in:.0%} of their recoveries."
+        return faults(last if is_partial else last[:0], "date_text", cause).assign(fix="confirm")
 
 
 class ExpectLiveRecordsToBeEarly(RowExpectation):

@@ -1,5 +1,6 @@
 """The words for what happened to an animal, and for its age. No word here could mean two things."""
 
+import re
 from collections.abc import Mapping
 
 import pyarrow as pa
@@ -14,7 +15,11 @@ EVENTS: Words = {
     "alive": ("alive", "live", "recaptured", "recapture", "resighted", "resighting", "retrap", "retrapped"),
     "dead": _DEAD,
 }
-FATES: Words = {"dead": _DEAD, "censored": ("censored", "censor", "alive", "survived")}
+_COLLAR_ENDED = ("collar failure", "collar failed", "dropped collar", "collar dropped", "slipped collar", "shed collar")
+FATES: Words = {
+    "dead": (*_DEAD, "predation", "predated", "depredated", "harvest", "roadkill", "poached", "starvation"),
+    "censored": ("censored", "censor", "alive", "survived", *_COLLAR_ENDED),
+}
 AGES: Words = {
     "young": ("young", "juvenile", "juv", "hy", "hatch year", "chick", "pullus"),
     "adult": ("adult", "ad", "ahy", "after hatch year"),
@@ -24,6 +29,9 @@ AGES: Words = {
 def meanings(cells: pa.Array | pa.ChunkedArray, words: Words) -> pa.Array:
     """What each cell stands for, or "" if it is none of these words."""
     known = {word: meaning for meaning, spellings in words.items() for word in spellings}
-    return by_distinct(
-        cells, lambda codes: pa.array([known.get(folded(code), "") for code in codes.to_pylist()], pa.string())
-    )
+
+    def meaning(code: str) -> str:
+        # A cause may follow, as in "Dead - vehicle".
+        return known.get(folded(code)) or known.get(re.sub(r"^(dead|died) ?[-:(,] ?\w[^?]*$", r"\1", folded(code)), "")
+
+    return by_distinct(cells, lambda codes: pa.array(list(map(meaning, codes.to_pylist())), pa.string()))

@@ -51,8 +51,11 @@ def estimate(
     from ..kinds.tables import with_formula_names
     from ..reading.samples import read_table, samples_by_season
 
-    names = [find_method(name).name for name in dict.fromkeys(method or ())]
     settings, given = split_settings(assignments or ())
+    # Notes give their advice as the project file's `methods`, which can then be pasted here too.
+    advised = given.pop("methods", method or [])
+    names = [find_method(str(name)).name for name in (advised if isinstance(advised, list) else [advised])]
+    names = list(dict.fromkeys(names))
     if names:
         # A misspelt option is found before the file is read, as it may be the very setting that the file needs.
         _options_by_method(names, given)

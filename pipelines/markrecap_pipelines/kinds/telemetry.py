@@ -28,9 +28,10 @@ if TYPE_CHECKING:
     from ..reading.table_file import TableFile
 
 _DEATH_FLAG = r"dead|died|death|mortality"
+_COLLARING = r"collar(ed|ing)|deploy(ed|ment)?|released?|entry|entered|captured?"
 _NAMES = {
     "animal": (r"(animal|individual|bird|fish)( ?(id|name|no|number))?", "id", r"(tag|collar)( ?(id|no|number))?"),
-    "start": (r"start( date| time)?", r"(date )?(collared|deployed|deployment|entry|entered|captured?)( date| on)?"),
+    "start": (r"start( date| time)?", rf"(date )?({_COLLARING})( date| on)?"),
     "end": (r"end( date| time)?", r"(date )?(stop|exit|ended|fate)( date| time| on)", r"stop|exit|last (seen|heard)"),
     "fate": ("fate", "outcome|status", _DEATH_FLAG),
 }

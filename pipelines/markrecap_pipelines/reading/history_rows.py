@@ -25,6 +25,7 @@ SHADOWED = "covariate:"
 _RESERVED = (*OWN_COLUMNS, "file", "source", "excluded", "confirmed", "sheet", "own_season", "length", "alphabet")
 # With fewer animals than this, and too few recaptures for any `ok`, live captures may form pairs by chance.
 _TELLING_ANIMALS = 10
+_SLIPS_FOR_EACH_DEATH = 0.05
 
 
 def history_frame(
@@ -54,9 +55,7 @@ def are_named_as_pairs(columns: Sequence[str]) -> bool:
 def refuse_dead_recoveries(rows: TableRows) -> None:
     """MARK's live-dead pairs look like twice as many occasions; only their pattern gives them away."""
     present = rows.frame[rows.frame["frequency"] > 0]
-    distinct = present["ch"].drop_duplicates()
-    are_pairs = all(distinct.str.fullmatch(pattern).all() for pattern, _ in PAIR_RULES)
-    if not (are_pairs and distinct.str.len().min() >= 4):
+    if not _are_pairs(present.groupby("ch")["frequency"].sum()):
         return
     # Columns that have names are occasions, unless the names say otherwise.
     if rows.occasions and not are_named_as_pairs(rows.occasions):
@@ -70,6 +69,16 @@ def refuse_dead_recoveries(rows: TableRows) -> None:
         f"{cause} If so, set the layout to live_dead, as with --layout live_dead. If it holds only live captures, set "
         "`live_only = true`."
     )
+
+
+def _are_pairs(animals: "pd.Series[float]") -> bool:
+    """By history. A few slips are allowed, but far fewer than live animals would be seen again after a "death"."""
+    histories = animals.index.astype("str")
+    is_valid = np.logical_and.reduce([histories.str.fullmatch(pattern) for pattern, _ in PAIR_RULES])
+    if not is_valid.any() or histories[is_valid].str.len().min() < 4:
+        return False
+    early_deaths = animals[is_valid & histories.str.match(r"(?:..)*.1..")].sum()
+    return bool(animals[~is_valid].sum() <= _SLIPS_FOR_EACH_DEATH * early_deaths)
 
 
 def to_histories(rows: TableRows) -> Histories:

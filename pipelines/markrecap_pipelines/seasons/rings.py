@@ -146,8 +146,9 @@ def _texts(cells: "pd.Series[str]") -> np.typing.NDArray[np.str_]:
 
 
 def mended_rings(kept: pd.DataFrame, findings: pd.DataFrame) -> pd.DataFrame:
-    """The records if each doubtful one were of a misread ring, and those of stray years were left out."""
-    aside = findings["row"][findings["severity"].isin(["quarantined", "repeat"]) | (findings["rule"] == "stray_year")]
+    """The records if each doubtful one were of a misread ring, and those of stray or partial years were left out."""
+    of_odd_years = findings["rule"].isin(["stray_year", "partial_year"])
+    aside = findings["row"][findings["severity"].isin(["quarantined", "repeat"]) | of_odd_years]
     in_scope = kept[~kept["outside_years"] & ~kept["ringing_left_out"]]
     used = in_scope[~in_scope.index.isin(aside)]
     used = used[used["animal"].isin(used["animal"][used["state"] == "marked"])]

@@ -17,6 +17,7 @@ from markrecap_estimators import (
     live_dead,
     loglinear,
     pradel,
+    simulate_closed,
 )
 
 from_matrix, from_pairs = LiveDeadHistories.from_recovery_matrix, LiveDeadHistories.from_strings
@@ -290,3 +291,31 @@ RINGS, LIVE = (
 def test_what_a_method_cannot_mean_is_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(("first_month", "status"), [(0.98, "ok"), (0.75, "poor_fit")])
+def test_deaths_soon_after_collaring(first_month, status):
+    rng = np.random.default_rng(2)
+    start = rng.integers(0, 10, 300)
+    lived = np.where(rng.random(300) > first_month, 1, 1 + rng.geometric(0.02, 300))
+    spells = Telemetry(start, np.minimum(start + lived, 20), start + lived <= 20)
+    assert known_fate(spells, period=1).get("mean_survival").status == status
+    later = known_fate(spells, period=1, survival="~min(age, 1)").get("mean_survival", category="age 1+")
+    assert (later.status, later.estimate) == ("ok", pytest.approx(0.98, abs=0.006))
+
+
+@pytest.mark.parametrize(("lasts", "status"), [(0.55, "unstable"), (0.99, "ok")])
+def test_collars_that_all_fall_off_partway_through_an_interval(lasts, status):
+    lived = np.random.default_rng(3).exponential(3, 300)
+    spells = Telemetry([0] * 301, [*np.minimum(lived, lasts), 1], [*(lived < lasts), False])
+    assert known_fate(spells, period=1).get("mean_survival").status == status
+
+
+@pytest.mark.parametrize(("chances", "status"), [((0.3, 0.3), "ok"), ((0.1, 0.5), "poor_fit")])
+def test_interactions_are_tested_where_histories_are_thin(chances, status):
+    data = simulate_closed([200, 200], [[chance] * 6 for chance in chances], seed=1).data
+    assert loglinear(data, interactions=[[1, 2]]).get("abundance").status == status
+
+
+def test_ages_go_with_pairs():
+    assert from_pairs(["1001", "1100"], marked_as=["young", "adult"]).live.covariates["marked_as"][0] == "young"
