@@ -11,9 +11,9 @@ import numpy as np
 from ..assumptions import CLOSED, NO_RESPONSE, Assumption, is_rejected
 from ..data import Floats, Histories
 from ..errors import InputError
-from ..faults import NARROW, Fault
+from ..faults import NARROW, Fault, closed_fault
 from ..registry import judged
-from ..results import Detail, Estimate, HypothesisTest, Result, chi_square_test
+from ..results import Detail, Estimate, HypothesisTest, Result, chi_square_test, normal_test
 from ..rows import count_row, noted
 from ..verdict import with_faults
 from .closed_rows import few, finish, no_estimate, obstacle
@@ -25,6 +25,7 @@ from .tally import Tally, tally_of
 TESTS = {
     "goodness_of_fit": "The deviance: do the counts of the histories follow the model? It has no p-value where many "
     "histories are rare.",
+    "heterogeneity": "Beyond the interactions, are some animals on more lists than others?",
     "further_interactions": "Where the deviance has no p-value: do any other pairs of lists depend on each other?",
     "minus_2_log_likelihood": "Not a test: the fit of the model, with its number of parameters.",
 }
@@ -95,6 +96,8 @@ def loglinear(
             tests.insert(1, _all_pairs_test(model, fit, terms, heterogeneity, time_varying))
             row = noted(row, _UNORDERED)
             row = noted(row, _UNTESTED if tests[1].p_value is None else None)
+        if terms and heterogeneity == "none" and "darroch" in fits:
+            tests.insert(1, _heterogeneity_test(fit, fits["darroch"][1]))
     labels = [data.occasions[at] for at in used]
     rows = finish([row], tally, resampled, histories.frequency, bootstrap, seed)
     result = Result("loglinear", rows, tuple(tests), (_side_by_side(fits), _coefficients(model, fit, labels)))
@@ -193,6 +196,12 @@ def _deviance_test(model: LoglinearModel, fit: LoglinearFit) -> HypothesisTest:
     return HypothesisTest(test="goodness_of_fit", statistic=deviance, df=max(df, 0), p_value=None)
 
 
+def _heterogeneity_test(alike: LoglinearFit, unequal: LoglinearFit) -> HypothesisTest:
+    """The signed root of the likelihood ratio, since animals that differ can only hide more."""
+    rise = 2 * (unequal.maximum.log_likelihood - alike.maximum.log_likelihood)
+    return normal_test("heterogeneity", math.copysign(math.sqrt(max(rise, 0)), unequal.unseen - alike.unseen))
+
+
 def _all_pairs_test(
     model: LoglinearModel, fit: LoglinearFit, terms: Sequence[Term], form: Heterogeneity, time_varying: bool
 ) -> HypothesisTest:
@@ -246,6 +255,9 @@ def _faults(data: Histories, result: Result, form: Heterogeneity, time_varying: 
             assumes.append("constant_capture")
     faults = [] if of_lists else diagnose(assumes, data, {}, result)
     for test in filter(is_rejected, result.tests):
+        if test.test == "heterogeneity":
+            faults.append(closed_fault(test, 'Set heterogeneity = "chao", or add the lists that depend on each other.'))
+            continue
         remedy = "Add the interactions of lists that depend on each other, or set heterogeneity."
         faults.append(Fault("the model's terms explain the histories", (test,), lambda row: NARROW, remedy))
     return faults
