@@ -154,7 +154,12 @@ SCENARIOS = [
         form("darroch"),
     ),
     scenario(
-        "thin: 100 animals, 6 occasions, the gamma form",
+        "thin: 100 animals, 6 occasions, the gamma form with τ = 4",
+        partial(weighted, population=100, effects=EFFECTS - 0.5, curve=lambda k: 4 * np.log(3.5 / (3.5 + k))),
+        form("gamma"),
+    ),
+    scenario(
+        "thin: 100 animals, 6 occasions, the gamma form with τ = −9, so more even than chance",
         partial(weighted, population=100, effects=EFFECTS - 3, curve=lambda k: -9 * np.log(3.5 / (3.5 + k))),
         form("gamma"),
     ),

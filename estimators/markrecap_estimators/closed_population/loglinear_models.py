@@ -37,6 +37,10 @@ _WIDE = 0.5
 _THIN = 5
 # A model within this many units of AIC fits about as well.
 _RIVAL = 2
+_TOO_EVEN = (
+    "The whole interval is below the estimate for animals that are alike, which unequal catchability cannot cause. "
+    "Look for animals that shun the traps, or lists that exclude each other."
+)
 _SIMPLER = "Try fewer interactions, or another form of heterogeneity."
 _UNORDERED = "With interactions the occasions are taken as lists, so closure and trap response are not tested."
 _UNTESTED = "The fit of these interactions could not be tested."
@@ -170,6 +174,8 @@ def _beside_rivals(row: Estimate, fits: Fits, chosen: Heterogeneity) -> Estimate
     """No data can tell the form of heterogeneity among the animals never seen (Link 2003)."""
     if chosen == "none" or row.estimate is None:
         return row
+    if "none" in fits and row.ci_upper is not None and row.ci_upper < fits["none"][0].seen + fits["none"][1].unseen:
+        row = noted(row, _TOO_EVEN, doubtful=True)
     limit = _aic(fits[chosen][1]) + _RIVAL
     sizes = [model.seen + fit.unseen for model, fit in fits.values() if _aic(fit) <= limit and not _is_unbounded(fit)]
     row = noted(row, "This is a lower bound." if chosen == "chao" else None)

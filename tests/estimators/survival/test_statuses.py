@@ -238,6 +238,13 @@ def test_unequal_catchability_points_to_the_models_that_allow_for_it():
     assert (allowed.get("abundance").status, len(allowed.details[0].rows)) == ("ok", 5)
 
 
+@pytest.mark.parametrize(("bend", "status"), [(-0.3, "ok"), (-0.4, "unstable")])
+def test_captures_more_even_than_chance_are_no_heterogeneity(bend, status):
+    alike = mixed(0.25, 0.25, population=400)
+    even = alike.replace(frequency=alike.frequency * np.exp(bend * (alike.caught.sum(axis=1) - 2) ** 2 / 2))
+    assert loglinear(even, heterogeneity="darroch").get("abundance").status == status
+
+
 def test_loglinear_models_that_cannot_tell_the_unseen():
     def status(counts, **options):
         return loglinear(Histories.from_strings(list(counts), list(counts.values())), **options).get("abundance").status
