@@ -1,6 +1,7 @@
 """Recoveries, telemetry, growth, heterogeneity and tag loss under their own models, with ample and with thin data."""
 
 import itertools
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -47,20 +48,19 @@ def form(heterogeneity):
 scenario = partial(Scenario, truth=true_value)
 EFFECTS = np.array([-0.2, 0.2, 0, 0.3, -0.3, 0])
 BY_TIME = {"dead_recovery ~time": partial(dead_recovery, survival="~time", recovery="~time")}
-SCENARIOS = [
+_STUDIES = [
     scenario(
         "800 rings a year for 8 years, S = 0.6, r = 0.2",
         partial(ringed, marked=800, years=8),
         {"dead_recovery": dead_recovery, "dead_recovery seber": partial(dead_recovery, form="seber")},
         parameters=["mean_survival", "recovery_rate", "reporting_probability"],
     ),
-    scenario("the same, S by year", partial(ringed, marked=800, years=8, survival=YEARS), BY_TIME, cost=2),
+    scenario("the same, S by year", partial(ringed, marked=800, years=8, survival=YEARS), BY_TIME),
     scenario(
         "the same, S by year, models chosen",
         partial(ringed, marked=800, years=8, survival=YEARS),
         {"dead_recovery seber auto": partial(dead_recovery, form="seber", models="auto")},
         parameters=["survival"],
-        cost=4,
     ),
     scenario(
         "400 adults and 400 young a year for 8 years",
@@ -74,7 +74,7 @@ SCENARIOS = [
         {"dead_recovery": dead_recovery},
         parameters=["mean_survival", "recovery_rate"],
     ),
-    scenario("thin: 120 rings a year for 6 years", partial(ringed, marked=120, years=6), BY_TIME, ["survival"], cost=4),
+    scenario("thin: 120 rings a year for 6 years", partial(ringed, marked=120, years=6), BY_TIME, ["survival"]),
     scenario(
         "300 rings a year for 6 years, p = 0.4, F = 0.85",
         partial(ringed, marked=300, years=6, survival=0.7, capture=0.4, fidelity=0.85),
@@ -86,7 +86,6 @@ SCENARIOS = [
         partial(ringed, marked=50, years=6, survival=0.7, capture=0.4, fidelity=0.95),
         {"live_dead": live_dead},
         parameters=["mean_survival", "fidelity", "apparent_survival"],
-        cost=2,
     ),
     scenario(
         "120 collars, 10 intervals, S = 0.93",
@@ -114,7 +113,6 @@ SCENARIOS = [
             partial(growing, population=population, capture=capture),
             {"pradel": pradel},
             parameters=["mean_growth", "recruitment_rate", "seniority"],
-            cost=2,
         )
         for name, population, capture in [("300", 300, 0.4), ("thin: 40", 40, 0.3)]
     ),
@@ -123,7 +121,6 @@ SCENARIOS = [
         partial(growing, population=300, capture=0.4),
         {"pradel ~time": partial(pradel, growth="~time")},
         parameters=["mean_growth", "population_growth", "recruitment_rate"],
-        cost=4,
     ),
     *(
         scenario(
@@ -131,7 +128,6 @@ SCENARIOS = [
             partial(two_classes, population=population, occasions=occasions, capture=capture),
             {"huggins, 2 classes": partial(huggins, classes=2)},
             parameters=["abundance", "class_share", "capture_probability"],
-            cost=4,
         )
         for name, population, occasions, capture in [
             ("400", 400, 8, (0.15, 0.5)),
@@ -139,14 +135,11 @@ SCENARIOS = [
             ("thin: 100", 100, 5, (0.2, 0.4)),
         ]
     ),
-    scenario(
-        "300 animals alike, 6 occasions", partial(weighted, population=300, effects=EFFECTS - 1.2), form("none"), cost=2
-    ),
+    scenario("300 animals alike, 6 occasions", partial(weighted, population=300, effects=EFFECTS - 1.2), form("none")),
     scenario(
         "thin: 60 animals alike, 6 occasions",
         partial(weighted, population=60, effects=EFFECTS - 2),
         form("none"),
-        cost=2,
     ),
     scenario(
         "400 animals, 6 occasions, Darroch's form",
@@ -167,13 +160,11 @@ SCENARIOS = [
         "300 animals, 6 occasions, Chao's form",
         partial(weighted, population=300, effects=EFFECTS - 1.6, curve=lambda k: 0.6 * np.maximum(k - 2, 0)),
         form("chao"),
-        cost=2,
     ),
     scenario(
         "2,000 people, 4 lists, two dependent",
         partial(weighted, population=2000, effects=EFFECTS[:4] - 2, pair=1.0),
         {"loglinear 1 × 2": partial(loglinear, interactions=[[1, 2]])},
-        cost=2,
     ),
     *(
         scenario(
@@ -181,8 +172,22 @@ SCENARIOS = [
             partial(twice_tagged, marked=marked, occasions=6),
             {"cjs, 2 tags": partial(cjs, tags=2, tag_loss="~tag")},
             parameters=["mean_survival", "tag_loss"],
-            cost=2,
         )
         for name, marked in [("150", 150), ("thin: 15", 15)]
     ),
 ]
+# By words in a scenario's name, the first that fits: it is simulated one time in so many. The slow ones get fewer.
+_COSTS = {
+    "thin: 40 rings": 1,
+    "collars over": 1,
+    "thin: 120 rings": 36,
+    "120 collars": 9,
+    "models chosen": 12,
+    "λ by occasion": 12,
+    "400 animals in two": 6,
+    "in two classes": 12,
+    **dict.fromkeys(["S by year", "thin: 50 rings", "thin: 40 animals", "thin: 15 with"], 6),
+    **dict.fromkeys(["animals alike", "Chao's form", "4 lists", "two tags"], 18),
+    "": 3,
+}
+SCENARIOS = [replace(each, cost=next(_COSTS[words] for words in _COSTS if words in each.name)) for each in _STUDIES]

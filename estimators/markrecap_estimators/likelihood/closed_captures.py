@@ -165,7 +165,7 @@ def huggins(
     397
     """
     # That model extends this one.
-    from .pledger_mixture import LEAST_STARTS, Mixture, mixture_formulas
+    from .pledger_mixture import LEAST_STARTS, Mixture, doubting_unbounded, mixture_formulas
 
     check_range("classes", classes, 1, 5)
     if classes == 1 and share is not None:
@@ -201,7 +201,7 @@ def huggins(
         ),
     )
     if by is None:
-        return result
+        return doubting_unbounded(result) if classes > 1 else result
     names = {str(position): label for position, label in enumerate([*labels, "not recorded"])}
     rows = [
         replace(row, category=names[row.category]) if row.parameter == "abundance" and row.category else row

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from ..assumptions import LASTING_RESPONSE
 from ..closed_population.assumption_tests import unexplained
 from ..data import Floats, Histories
-from ..results import HypothesisTest, deflated
+from ..results import HypothesisTest, Result, deflated
+from ..rows import noted
 from .abundance import abundance_rows, horvitz_thompson, total_rows
 from .closed_captures import Huggins
 from .design import Grid
@@ -24,6 +25,10 @@ LEAST_STARTS = 10
 _UNSEEN = 1e-3
 # Where less of the least catchable class is seen, the error of the abundance says little.
 _BARELY_SEEN = 0.3
+_UNBOUNDED = (
+    "The data cannot rule out a class that is never caught, so the population may be far larger than the interval. "
+    "Add occasions, or use chao for a lower bound."
+)
 _HIDDEN = (
     "Most of the least catchable class was never seen, so the value rests on the number of classes that is assumed. "
     "Add occasions, or compare it with loglinear."
@@ -141,6 +146,24 @@ class Mixture(Huggins):
             for subgroup in self.study.subgroups
         ]
         return general, [cause for cause in causes if cause]
+
+
+def doubting_unbounded(result: Result) -> Result:
+    """The usual error of the abundance misses a likelihood that stays level as a class's capture falls to 0."""
+    lowest: dict[tuple[str | None, str | None], float] = {}
+    for row in result.estimates:
+        if row.parameter == "capture_probability" and row.ci_lower is not None:
+            lowest[row.subgroup, row.category] = max(lowest.get((row.subgroup, row.category), 0), row.ci_lower)
+    unbounded = {subgroup for (subgroup, _), limit in lowest.items() if limit < _UNSEEN}
+    # The total of the subgroups has none of its own.
+    doubted = unbounded | {None} if unbounded else unbounded
+    rows = (
+        noted(row, _UNBOUNDED, doubtful=True)
+        if row.parameter == "abundance" and row.status == "ok" and row.subgroup in doubted
+        else row
+        for row in result.estimates
+    )
+    return replace(result, estimates=tuple(rows))
 
 
 def mixture_formulas(data: Histories, capture: str | None, share: str | None) -> dict[str, str]:

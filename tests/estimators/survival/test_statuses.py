@@ -201,6 +201,12 @@ def test_a_class_that_is_barely_seen_makes_the_abundance_unstable(seen, status):
     assert (row.estimate, row.status) == (pytest.approx(20_000, rel=1e-3), status)
 
 
+@pytest.mark.parametrize(("population", "status"), [(150, "unstable"), (1500, "ok")])
+def test_a_class_whose_capture_may_be_zero_makes_the_abundance_unstable(population, status):
+    row = huggins(mixed(0.15, 0.5, population=population), classes=2).get("abundance")
+    assert (row.status, "never caught" in (row.note or "")) == (status, status == "unstable")
+
+
 def test_the_total_of_subgroups_with_hidden_classes_has_the_doubts_of_each():
     sure, barely = mixed(0.2, 0.5), mixed(0.05, 0.5)
     both = Histories(
