@@ -276,3 +276,136 @@ def test_a_recapture_date_beside_the_date_of_tagging_is_not_passed_over(init):
     proposal = init(fish=RECORDS[~AGAIN].merge(recaptures, how="left"))
     assert "'recapture_date' are not read" in proposal.edits["date"]
     assert "no animal is ever recaptured" in proposal.edits["source"]
+
+
+def lake(first="Mark", second="Recapture", newcomer=""):
+    """60 fish are tagged over two days. Of 50 caught over two later days, 20 have a tag."""
+    tags = [f"Y{n}" for n in (*range(60), *range(0, 60, 3))] + [newcomer and f"{newcomer}{n}" for n in range(30)]
+    dates = ["2024-05-01", "2024-05-02"] * 30 + ["2024-05-05", "2024-05-06"] * 25
+    return pd.DataFrame({"date": dates, "run": [first] * 60 + [second] * 50, "floy": tags})
+
+
+@pytest.mark.parametrize(
+    ("fish", "is_asked"),
+    [
+        (lake(), False),
+        (lake("M", "R"), False),
+        (lake().drop(columns="date")[::-1], False),
+        (lake("fyke", "boat"), True),
+        (lake(newcomer="Z"), True),
+    ],
+)
+def test_two_samples_of_several_days_under_any_name(init, fish, is_asked):
+    proposal = init(lake=fish)
+    assert (proposal.columns["occasion"], proposal.catch) == ("run", [(60, 0), (50, 20)])
+    assert list(proposal.edits) == ["occasion"] * is_asked
+
+
+def test_two_samples_in_each_year(init):
+    later = lake().assign(date=lake()["date"].str.replace("2024", "2025"))
+    proposal = init(lake=pd.concat([lake(), later]))
+    assert proposal.said.count("90 animals, 20 recaptures, 2 occasions") == 2
+
+
+def test_a_change_of_crew_makes_no_two_samples(init):
+    assert init(mice=RECORDS.assign(crew=np.where(NIGHT <= 2, "Ann", "Bo"))).catch == CATCH
+
+
+@pytest.mark.parametrize(("untagged", "is_asked"), [(2, False), (30, True)])
+def test_many_untagged_rows_are_not_left_out_without_a_word(init, untagged, is_asked):
+    proposal = init(mice=pd.concat([RECORDS, RECORDS[-untagged:].assign(tag="")]))
+    assert ("untagged" in proposal.edits, "untagged rows are left out" in proposal.said) == (is_asked, is_asked)
+
+
+@pytest.mark.parametrize(
+    ("own", "other"), [("Mark Group", "Mark Group"), ("Tag code", "Tag code"), ("Los", "Herkunft")]
+)
+def test_the_codes_of_counted_releases_are_marks_under_any_name(init, own, other):
+    mondays = pd.date_range("2024-04-01", periods=6, freq="7D")
+    batches = [f"B{n}" for n in range(6)]
+    tuesdays = (mondays + pd.Timedelta(days=1)).strftime("%Y-%m-%d")
+    proposal = init(
+        releases=pd.DataFrame({"date": mondays.strftime("%Y-%m-%d"), own: batches, "count": 400}),
+        recaptures=pd.DataFrame({"date": tuesdays, other: batches, "count": 30}),
+        catch=pd.DataFrame({"date": tuesdays, "unmarked": 500}),
+    )
+    assert "2,400 released, 180 recaptured, 3,000 unmarked, in 6 by 6 strata" in proposal.said
+
+
+@pytest.mark.parametrize(("count", "is_asked"), [(1, False), (25, True)])
+def test_counts_beside_tags_are_not_dropped_without_a_word(init, count, is_asked):
+    assert ("count" in init(fish=RECORDS.assign(count=count)).edits) == is_asked
+
+
+@pytest.mark.parametrize(("column", "code"), [("Fate", "DIT"), ("Fate", "K"), ("Disposition", "3"), ("x", "DIT")])
+def test_a_few_deaths_under_a_short_code(init, column, code):
+    died = RECORDS.index.isin(RECORDS.index[IS_LAST & (NIGHT == 2)][:4])
+    proposal = init(voles=RECORDS.assign(**{column: np.where(died, code, "REL")}))
+    assert (proposal.study.lost, "lost" in proposal.edits) == ({column: [code]}, True)
+
+
+def test_a_fate_after_which_animals_return_is_no_loss(init):
+    assert init(voles=RECORDS.assign(fate=np.where(RECORDS.index % 5, "REL", "ESC"))).study.lost == {}
+
+
+@pytest.mark.parametrize(("column", "new", "again"), [("Recap", "N", "Y"), ("Status", "N", "R"), ("q", "1", "2")])
+def test_a_code_for_recaptures_is_no_loss(init, column, new, again):
+    records = simulated(occasions=8).groupby("tag").head(2)
+    proposal = init(smolts=records.assign(**{column: np.where(records.duplicated("tag"), again, new)}))
+    assert "lost" not in proposal.edits
+
+
+@pytest.mark.parametrize("name", ["Summary", "Sheet1"])
+def test_counts_by_night_beside_the_nights_own_sheets(init, name):
+    sheets = {f"Night {night}": sheet(rows[["tag"]]) for night, rows in RECORDS.groupby(NIGHT)}
+    counts = [["Night", "Caught", "Recaptures"], *([night + 1, *pair] for night, pair in enumerate(CATCH))]
+    proposal = init(voles=xlsx(**{name: counts}, **sheets))
+    assert (proposal.columns["occasion"], name in proposal.edits["source"], proposal.catch) == ("_sheet", True, CATCH)
+
+
+def collars(headings, fates=("dead", "alive", "alive")):
+    rows = [(f"D{n}", f"2020-01-{n + 1:02}", f"2021-03-{n + 1:02}", fates[n % 3]) for n in range(24)]
+    return pd.DataFrame(rows, columns=headings.split(","))
+
+
+@pytest.mark.parametrize("headings", ["Animal ID,Deploy date,End date,Fate", "Tag,Fitted,Last fix,Result"])
+def test_two_dates_and_a_fate_are_a_collars_spell(init, headings):
+    proposal = init(deer=collars(headings))
+    assert (proposal.study.layout, "aliases" in proposal.edits) == ("telemetry", False)
+    assert "24 animals, 8 deaths" in proposal.said
+
+
+@pytest.mark.parametrize("headings", ["animal,start,end,fate", "Tag,Fitted,Last fix,Fate"])
+def test_fates_that_are_not_known_are_listed(init, headings):
+    question = init(deer=collars(headings, ("dead", "lynx", "off air"))).edits["aliases"]
+    assert ("'lynx', 'off air'" in question, "`aliases.fate`" in question) == (True, True)
+
+
+def test_animals_held_overnight_wear_no_collars(init):
+    let_go = (pd.to_datetime(RECORDS["date"]) + pd.Timedelta(days=1)).dt.strftime("%Y-%m-%d")
+    assert init(mice=RECORDS.assign(let_go=let_go, fate="alive")[NIGHT <= 2]).study.layout == "records"
+
+
+@pytest.mark.parametrize(
+    ("histories", "method", "is_asked"),
+    [
+        ("110000,30\n100100,20\n100000,400\n001001,25\n001000,400\n", "dead_recovery", False),
+        ("110000,30\n101001,20\n100000,400\n001010,25\n001000,400\n", "live_dead", False),
+        ("110000,30\n101100,20\n101010,400\n", "known_fate", True),
+    ],
+)
+def test_histories_in_pairs_are_live_and_dead(init, histories, method, is_asked):
+    proposal = init(ducks="ch,freq\n" + histories)
+    assert (proposal.study.layout, proposal.study.methods) == ("live_dead", [method])
+    assert set(proposal.edits) == {"layout", *["methods"] * is_asked}
+    assert "reported dead" in proposal.said
+
+
+def test_pairs_that_are_said_to_be_live_captures(init):
+    assert init("--set", "live_only=true", ducks="ch,freq\n110000,30\n101010,400\n").study.layout == "histories"
+
+
+def test_ringings_are_asked_for_their_finished_years(init):
+    ringed = pd.DataFrame({"ring": [f"R{n}" for n in range(40)], "date": ["2020-06-15", "2021-06-15"] * 20})
+    proposal = init(ringed=ringed, recovered=ringed[:10].assign(date="2022-11-20"))
+    assert "finished years in `occasions`" in proposal.edits["season_start"]

@@ -1,11 +1,14 @@
 """Proposes the marks and counts of animals that have no tags of their own."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from ..cells.codes import NO
-from ..reading.headers import column_key
+from ..ingest.tally_columns import COUNT_NAME
+from ..reading.headers import column_key, column_words
+from .batch_codes import counts_several
 from .captures import Captures
 from .column_names import named, says
 from .design import add_design
@@ -42,6 +45,12 @@ def propose_count(table: FieldTable) -> None:
     if not columns or table.source.value("count", "columns") is not None:
         return
     if table.tags is not None and not (table.tags == "").any():
+        if re.fullmatch(COUNT_NAME, column_words(columns[0])) and counts_several(table, columns[0]):
+            question = (
+                f"{columns[0]} is not read, as each row has a tag and so is one animal. If it counts animals, map it "
+                f"as `count`, and {table.column('tag')} as `mark` in place of `tag`."
+            )
+            table.source.ask("count", question, "columns")
         return
     reason = "Guessed to be the number of animals in a row."
     others = f" So might {', '.join(columns[1:])} be." * (len(columns) > 1)
@@ -146,4 +155,4 @@ def _link(releases: FieldTable, recaptures: FieldTable) -> tuple[str, str] | Non
 def _batch_columns(table: FieldTable) -> list[str]:
     words = "batch|mark|clip|dye|colou?r|releas|trial|group|lot|code"
     columns = [c for c in table.columns if c in table.free or c == table.column("mark")]
-    return [c for c in columns if says(words, c) and not says("site|loc|run|origin|stage", c)]
+    return [c for c in columns if c == table.batch or (says(words, c) and not says("site|loc|run|origin|stage", c))]

@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from ..ingest.tally_columns import COUNT_NAME
 from ..reading.headers import column_words
 
+MEASURE = "weight|wg?t|mass|len|svl|wing|tarsus|size|age|temp|depth|lat|lon|dist|note|comment|remark|time|date|day"
+RECAPTURE_CODE = r"r|re(cap|trap|cov|sight)\w*|control|old"
+
 _CODE = "( ?(id|code|no|nr|num|number|name))?"
 _TAG = "(pit ?tag|tag|pit|ring|band|transponder|chip|microchip|rfid|floy|anillo|anilla|bague|marke|toe ?clip)"
 _ANIMAL = "(animal|individual|individu|individuo|indiv|ind|specimen)"

@@ -55,8 +55,12 @@ def _heads_blocks(cells: pd.Series) -> bool:
     return bool(len(filled) > 1 and (filled != filled.shift()).mean() >= 0.9)
 
 
+def date_columns(table: FieldTable) -> dict[str, pd.Series]:
+    return {column: days for column in table.columns if (days := _dates_in(table, column)) is not None}
+
+
 def find_date(table: FieldTable) -> None:
-    found = {column: days for column in table.columns if (days := _dates_in(table, column)) is not None}
+    found = date_columns(table)
     if given := table.column("date"):
         table.moments = found.get(given)
         return

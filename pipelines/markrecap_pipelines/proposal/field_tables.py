@@ -44,6 +44,8 @@ class FieldTable:
     # Filled in as the columns are found: "" for no tag, and NaT for no date.
     tags: pd.Series | None = None
     moments: pd.Series | None = None
+    # The column that names a batch of released animals, by its values.
+    batch: str | None = None
 
     @property
     def name(self) -> str:

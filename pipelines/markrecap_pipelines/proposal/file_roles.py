@@ -104,7 +104,7 @@ def _two_samples(tables: Sequence[FieldTable]) -> dict[FieldTable, str]:
     samples = {
         t: role
         for t, role in samples.items()
-        if t.tags is not None or count_columns(t) or t.named("mark") or role == CATCH
+        if t.tags is not None or count_columns(t) or t.batch or t.named("mark") or role == CATCH
     }
     tallies = [table for table, role in samples.items() if role == CATCH and table.tags is None]
     if RELEASES in samples.values() and tallies:

@@ -10,24 +10,28 @@ from markrecap_expectations.patterns import DEATH
 from ..cells.codes import NO, YES
 from ..cells.labels import natural_key
 from .captures import Captures, Column
-from .column_names import says
+from .column_names import RECAPTURE_CODE, says
 from .draft import Draft
 from .field_tables import commonest_first
 
 _OF_DEATH = r"mort|dead|died|death|removed|killed|euthan|sacrific|harvest|lost$|loss(es)?$"
 _OF_LIFE = r"alive$|released$|survived$"
 _OF_FATE = "note|fate|status|state|condition|disposition|outcome"
+_OF_FATE_ALONE = "fate|disposition|outcome"
+# Dead in trap, dead on road, trap death, and euthanised.
+_SHORT_FOR_DEATH = "DIT", "DOR", "TD", "EUTH"
 _NOT_A_DEATH = (
     r"(?i)\b(not|no|nearly|almost|tags?|rings?|bands?|collars?|ticks?|pit|skin|tail|toes?|tree|leaf|leaves)\b"
 )
 _MOST_CODES = 12
-# How unlikely it must be that none of a code's animals was seen again, if they were as the others.
-_BY_CHANCE = 1e-4
+# How unlikely it must be that none of a code's animals was seen again, if they were as the others. A column's
+# codes share this chance. Less is asked of a column that is named as fates are.
+_BY_CHANCE, _BY_CHANCE_IN_FATES = 0.01, 0.2
 
 
 def propose_losses(draft: Draft, captures: Captures) -> None:
     """Words for death are used at once. Letters, and codes after which no animal is seen again, are only offered."""
-    seen_again = _seen_again(captures)
+    seen_before, seen_again = _seen_before(captures), _seen_again(captures)
     plain: dict[str, list[str]] = {}
     possible: dict[str, list[str]] = {}
     is_lost = pd.Series(False, captures.tags.index)
@@ -39,7 +43,10 @@ def propose_losses(draft: Draft, captures: Captures) -> None:
         lettered = [code for code in codes if says(_OF_FATE, column.name) and code.upper() in ("D", "R")]
         # R alone is as likely to mean released or recaptured.
         lettered = lettered if "D" in map(str.upper, lettered) else []
-        for found, candidates in (plain, worded), (possible, [*lettered, *_last_codes(captures, column, seen_again)]):
+        lettered += [code for code in codes if code.upper() in _SHORT_FOR_DEATH and column.distinct <= _MOST_CODES]
+        doubtful = [*lettered, *_last_codes(captures, column, seen_again)]
+        doubtful = [code for code in doubtful if not _marks_recaptures(column, code, seen_before)]
+        for found, candidates in (plain, worded), (possible, doubtful):
             final = [code for code in dict.fromkeys(candidates) if not seen_again[column.codes == code].mean() > 0.25]
             if final := [code for code in final if code not in plain.get(column.name, ())]:
                 found[column.name] = sorted(final)
@@ -60,15 +67,36 @@ def _says_lost(column: str, code: str) -> bool:
     return len(code.split()) <= 8 and bool(re.search(DEATH, code)) and not re.search(_NOT_A_DEATH, code)
 
 
+def _marks_recaptures(column: Column, code: str, seen_before: pd.Series) -> bool:
+    """Where few animals are caught a third time, as at a migrant trap, a recapture is nearly always the last record."""
+    if says("recap|retrap|resight", column.name) and code.lower() in (*YES, "x"):
+        return True
+    is_worded = bool(re.fullmatch(RECAPTURE_CODE, code, re.IGNORECASE))
+    if says(_OF_FATE_ALONE, column.name) and not is_worded:
+        return False
+    has_code = column.codes == code
+    return bool(seen_before[has_code].mean() >= 0.8 and (is_worded or has_code[seen_before].mean() >= 0.5))
+
+
+def _seen_before(captures: Captures) -> pd.Series:
+    """True for each row of a tagged animal but its first."""
+    in_order = _when(captures).sort_values(kind="stable").index
+    animals = pd.DataFrame({"site": captures.sites, "tag": captures.tags}).loc[in_order]
+    return animals.duplicated().sort_index() & captures.tags.notna()
+
+
 def _seen_again(captures: Captures) -> pd.Series:
     """1 for each tagged row whose animal has a later one, and 0 if not. NaN where no later occasion could show it."""
-    when = captures.days if captures.is_dated else _rank_of_occasions(captures)
+    when = _when(captures)
     animal = [captures.sites, captures.tags]
     could_be = captures.tags.notna() & (when < when.groupby(captures.sites).transform("max"))
     return (when < when.groupby(animal).transform("max")).astype(float).where(could_be)
 
 
-def _rank_of_occasions(captures: Captures) -> pd.Series:
+def _when(captures: Captures) -> pd.Series:
+    """Each row's day, or else the rank of its occasion."""
+    if captures.is_dated:
+        return captures.days
     labels = captures.seasons.astype("str") + " " + captures.occasions.astype("str")
     return labels.map({label: at for at, label in enumerate(sorted(labels.unique(), key=natural_key))})
 
@@ -79,10 +107,16 @@ def _last_codes(captures: Captures, column: Column, seen_again: pd.Series) -> li
         return []
     # Animals are compared with those of the same occasion, as late ones have less chance to be seen again.
     usual = seen_again.groupby([captures.sites, captures.seasons, captures.occasions]).transform("mean")
+    most_chance = (_BY_CHANCE_IN_FATES if says(_OF_FATE, column.name) else _BY_CHANCE) / column.distinct
     found = []
     for code in commonest_first(column.codes):
         has_code = column.codes == code
+        if seen_again[has_code].sum() or not seen_again[has_code].count():
+            continue
         is_acquired = captures.tags[has_code].dropna().isin(captures.tags[~has_code]).sum() >= 2
-        if is_acquired and not seen_again[has_code].sum() and np.nanprod(1 - usual[has_code]) < _BY_CHANCE:
+        is_telling = is_acquired and np.nanprod(1 - usual[has_code]) < most_chance
+        # Deaths are few, so in a column of fates any rare code may be one.
+        is_rare_fate = says(_OF_FATE_ALONE, column.name) and has_code.mean() < 0.5 and seen_again[~has_code].sum() > 0
+        if is_telling or is_rare_fate:
             found.append(code)
     return found

@@ -8,13 +8,13 @@ import pandas as pd
 from ..cells.label_order import order_from_names
 from ..reading.headers import FILE, SHEET
 from .captures import Captures, Column
-from .column_names import says
+from .column_names import RECAPTURE_CODE, says
 from .draft import Draft
 from .field_tables import FieldTable, commonest_first
+from .two_samples import TwoSamples, find_two_samples
 
 KNOWN_RELEASE = "release"
 _MOST_OCCASIONS = 45
-_SAYS_RECAPTURE = r"(?i)r|re(cap|trap|cov|sight)\w*|control|old"
 _YEAR = r"(?:^|\D)(?:19|20)\d\d(?:\D|$)"
 
 
@@ -37,6 +37,9 @@ def propose_occasions(draft: Draft, captures: Captures, known_releases: Sequence
 
 def _occasions_of(draft: Draft, captures: Captures, *, one_season: bool) -> None:
     column = captures.given("occasion") or _named_occasions(draft, captures)
+    if column is None and not one_season and (samples := find_two_samples(captures)):
+        _from_two_samples(draft, captures, samples)
+        return
     if column is None and captures.is_dated:
         _from_dates(draft, captures, one_season=one_season)
         return
@@ -53,6 +56,19 @@ def _occasions_of(draft: Draft, captures: Captures, *, one_season: bool) -> None
     if not one_season:
         _seasons_around(draft, captures)
     _order(draft, captures)
+
+
+def _from_two_samples(draft: Draft, captures: Captures, samples: TwoSamples) -> None:
+    reason = (
+        f"{samples.marking} is taken as the marking sample, and {samples.recovery}, which has unmarked animals too, "
+    )
+    reason += "as the recovery sample."
+    if captures.is_dated and not samples.is_settled:
+        reason += ' To make each day an occasion, use `occasion_by = "day"` in place of this and `occasions`.'
+    captures.map("occasion", samples.column, reason, edit=not samples.is_settled)
+    captures.occasions = samples.column.codes
+    _seasons_around(draft, captures)
+    draft.add("occasions", [samples.marking, samples.recovery], "In order of time.")
 
 
 def _named_occasions(draft: Draft, captures: Captures) -> Column | None:
@@ -73,7 +89,7 @@ def _tells_new_from_recaptured(captures: Captures, column: Column) -> bool:
     """A second sample holds new animals too. Rows labelled as recaptures do not."""
     if column.distinct > 6 or not captures.has_tags:
         return False
-    again = column.codes.str.fullmatch(_SAYS_RECAPTURE)
+    again = column.codes.str.fullmatch(RECAPTURE_CODE, case=False)
     if not again.any():
         rare_first = commonest_first(column.codes)[::-1]
         if len(rare_first) > 2 or not captures.is_dated or not _overlap(captures, column.codes):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from markrecap_expectations.patterns import MANGLED_TAG
 
+from .batch_codes import find_batch_codes
 from .batches import propose_count, propose_marks, propose_two_samples
 from .calendar import propose_calendar, suits_the_sites
 from .captures import Captures
@@ -20,6 +21,7 @@ from .groups import propose_sites, propose_species
 from .losses import propose_losses
 from .occasions import propose_occasions
 from .tags import find_tag, find_tag_by_values, propose_second_tag, propose_untagged
+from .two_samples import find_two_samples
 
 
 def find_tags_and_dates(tables: Sequence[FieldTable]) -> None:
@@ -27,11 +29,14 @@ def find_tags_and_dates(tables: Sequence[FieldTable]) -> None:
     readable = [table for table in tables if not table.fault]
     for table in readable:
         propose_fill_down(table)
-        if len(mark_columns(table)) <= 2:
+    find_batch_codes(readable)
+    for table in readable:
+        if len(mark_columns(table)) <= 2 and not table.batch:
             find_tag(table)
         find_date(table)
     for table in readable:
-        if table.tags is None and not table.named("mark") and not mark_columns(table) and not is_trap_log(table):
+        has_marks = table.batch or table.named("mark") or mark_columns(table)
+        if table.tags is None and not has_marks and not is_trap_log(table):
             find_tag_by_values(table, readable)
 
 
@@ -68,7 +73,8 @@ def propose_records(draft: Draft, roles: FileRoles) -> None:
 
 def _propose_sampling(draft: Draft, captures: Captures, roles: FileRoles) -> None:
     """Sites come first, as each has its own occasions. In a study of two samples, the places may be strata instead."""
-    has_two_samples = any(column.distinct == 2 for column in captures.named("occasion")[:1])
+    named = captures.named("occasion")
+    has_two_samples = named[0].distinct == 2 if named else find_two_samples(captures) is not None
     if not has_two_samples:
         propose_sites(draft, captures)
     if roles.calendar and suits_the_sites(captures, roles.calendar):

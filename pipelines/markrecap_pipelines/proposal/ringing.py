@@ -72,7 +72,8 @@ def propose_ringing(draft: Draft, events: dict[FieldTable, str]) -> None:
             _propose_classes(table)
     ringed = _dates(events, "marked") if "marked" in events.values() else _dates(events, next(iter(events.values())))
     reason = (
-        "Guessed from the dates of ringing. Each year of survival starts on this day, which opens the ringing season."
+        "Guessed from the dates of ringing. Each year of survival starts on this day, which opens the ringing season. "
+        "If the last year's recoveries are still coming in, list the finished years in `occasions`."
     )
     draft.add("season_start", f"{_first_month(ringed):02}-01", reason, edit=True)
     draft.add("methods", ["live_dead" if has_live_records else "dead_recovery"], "Usual for such data.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import AnyData, find_method
@@ -9,9 +10,11 @@ from markrecap_estimators.registry import AnyData, find_method
 from ..kinds import table_kinds
 from ..kinds.tables import GROUP_ROLES, Likeness, TableKind, TableRows
 from ..reading.samples import read_table, samples_by_season
+from .collars import ask_about_fates
 from .design import add_design
 from .draft import Draft
 from .field_tables import FieldTable, commonest_first
+from .live_dead import form_pairs, propose_method_for_pairs
 
 
 def likeliest_layouts(tables: Sequence[FieldTable]) -> tuple[list[str], Likeness]:
@@ -21,19 +24,32 @@ def likeliest_layouts(tables: Sequence[FieldTable]) -> tuple[list[str], Likeness
     return (sorted(dict.fromkeys(fits), key=fits.count, reverse=True) if best else []), best
 
 
-def propose_tables(draft: Draft, tables: Sequence[FieldTable], layouts: Sequence[str]) -> None:
-    """`layouts` fit equally well by their looks. The first that can read the files is taken."""
+def are_pairs(tables: Sequence[FieldTable]) -> bool:
+    """Whether all that look like capture histories are live and dead pairs."""
+    for table in tables:
+        if table.likeness.get("histories"):
+            as_live = replace(table, read=table.read.model_copy(update={"live_only": True}))
+            rows = _rows(as_live, "histories")
+            if table.read.live_only or rows is None or not form_pairs(rows):
+                return False
+    return True
+
+
+def propose_tables(draft: Draft, tables: Sequence[FieldTable], layouts: Sequence[str], doubt: str = "") -> None:
+    """`layouts` fit equally well by their looks. The first that can read the files is taken, with any `doubt`."""
     kinds = table_kinds()
     readable = [layout for layout in layouts if len(layouts) > 1 and _rows(tables[0], layout)]
     layout, *rivals = readable or layouts
     kind = kinds[layout]
     reason = f"Read as {kind.title}, with a row for each {kind.row}."
     reason += "".join(f' It may also be {kinds[rival].title}, "{rival}".' for rival in rivals)
-    draft.add("layout", layout, reason, edit=bool(rivals))
+    draft.add("layout", layout, f"{reason} {doubt}".strip(), edit=bool(rivals or doubt))
     draft.sources = [table.source for table in tables]
     samples: list[AnyData] = []
+    read: list[TableRows] = []
     for table in tables:
         if rows := _rows(table, layout):
+            read.append(rows)
             _propose_groups(table, kind, rows)
             with suppress(InputError):
                 seasons = samples_by_season(kind, rows, table.read)
@@ -43,9 +59,13 @@ def propose_tables(draft: Draft, tables: Sequence[FieldTable], layouts: Sequence
     try:
         usual = kind.usual_methods(samples) if samples else []
     except InputError:
-        # The data suit several methods that mean different things. The trial then asks which.
+        # The data suit several methods that mean different things.
         usual = []
     _propose_design(draft, kind, usual)
+    if layout == "live_dead":
+        propose_method_for_pairs(draft, samples, usual)
+    if layout == "telemetry" and read:
+        ask_about_fates(draft, read)
 
 
 def _rows(table: FieldTable, layout: str) -> TableRows | None:

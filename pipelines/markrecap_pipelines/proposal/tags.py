@@ -11,11 +11,10 @@ from ..cells.codes import NO, YES
 from ..cells.tags import plain_tags
 from ..notices import listed
 from ..reading.headers import find_column
-from .column_names import named, says
+from .column_names import MEASURE, named, says
 from .draft import Draft
 from .field_tables import FieldTable, are_counts, commonest_first
 
-_MEASURE = "weight|wg?t|mass|len|svl|wing|tarsus|size|age|temp|depth|lat|lon|dist|note|comment|remark|time|date|day"
 _NO_ANIMAL = "place", "species", "occasion", "primary", "year", "month", "week", "count", "effort", "id"
 _FEW_BATCHES = 12
 
@@ -53,7 +52,7 @@ def find_tag_by_values(table: FieldTable, others: Sequence[FieldTable]) -> None:
     for column in table.free:
         tags = real_tags(table.rows[column])
         distinct = set(tags.unique()) - {""}
-        if column in taken or says(_MEASURE, column) or len(distinct) < 5 or not _can_be_tags(table, column, tags):
+        if column in taken or says(MEASURE, column) or len(distinct) < 5 or not _can_be_tags(table, column, tags):
             continue
         if known:
             fits = 2 * len(distinct & known) > min(len(distinct), len(known)) and not _is_numbering(tags)

@@ -19,6 +19,8 @@ from .draft import Draft
 
 # The latest seasons are tried, up to so many rows.
 _ROWS_TRIED = 30_000
+# The share of rows that escapes and oversights can account for.
+_FEW_UNTAGGED = 0.05
 
 
 @dataclass
@@ -37,6 +39,10 @@ class Trial:
     @property
     def stopped(self) -> list[SeasonManifest]:
         return [manifest for manifest, _ in self.seasons if manifest.state in ("blocked", "failed")]
+
+    @property
+    def drops_many_untagged(self) -> bool:
+        return self.rows["untagged"] > _FEW_UNTAGGED * self.rows.total()
 
 
 def try_out(draft: Draft, folder: Path) -> Trial:

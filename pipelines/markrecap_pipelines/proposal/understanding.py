@@ -118,6 +118,8 @@ def _accounts(trial: Trial) -> Iterator[str]:
     if trial.rows:
         outcomes = [f"{rows:,} {outcome.replace('_', ' ')}" for outcome, rows in trial.rows.most_common()]
         yield f"  Rows: {', '.join(outcomes)}."
+    if trial.drops_many_untagged:
+        yield f"  The {trial.rows['untagged']:,} untagged rows are left out, and are in none of the counts above."
     if trial.findings:
         found = [f"{len(values):,} {rule}" for rule, values in trial.findings.items()]
         yield f"  Findings, which `markrecap check` lists: {', '.join(found)}."
