@@ -171,6 +171,13 @@ class Store:
             unfinished={name: size for name, size in sizes.items() if re.search(r"\.\w{8}\.partial$", name)},
         )
 
+    def notes(self, kind: str) -> list[tuple[list[str], Any]]:
+        """The key and value of each note whose key starts with `kind`."""
+        with _reaching():
+            self._files.invalidate_cache()
+            listed = [path.rpartition("/")[2] for path in self._files.find(f"{self._root}/notes/{kind}")]
+        return [self.read_note(f"notes/{kind}/{name}") for name in listed if re.fullmatch(r"\w{32}\.json", name)]
+
     def read_note(self, name: str) -> tuple[list[str], Any]:
         """The key and value of one of the notes that `contents` lists."""
         content = self._read(name) or b""

@@ -23,7 +23,18 @@ def copy_warehouse(source_url: str, target_url: str) -> dict[str, int]:
             migrate(target)
             with target.transaction():
                 _refuse_unless_empty(target)
-                return {table: _copy_table(source, readable_as(table, version), target, table) for table in TABLES}
+                copied = {table: _copy_table(source, readable_as(table, version), target, table) for table in TABLES}
+                _anchor_folders(source, target)
+                return copied
+
+
+def _anchor_folders(source: Database, target: Database) -> None:
+    """In full, they hold whether the copy is used where it is, or is a backup that is put back."""
+    if source.folder is None or source.folder == target.folder:
+        return
+    for row in target.execute("SELECT project, folder FROM project_folders"):
+        place = (source.folder / row["folder"]).resolve().as_posix()
+        target.execute("UPDATE project_folders SET folder = $2 WHERE project = $1", row["project"], place)
 
 
 def _refuse_unless_empty(target: Database) -> None:

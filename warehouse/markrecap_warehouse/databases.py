@@ -30,6 +30,8 @@ class Database(ABC):
 
     name: str
     dialect: str
+    # The folder of a DuckDB file, to which its projects' folders are relative.
+    folder: Path | None = None
     _connection: Any
     _driver_error: type[Exception]
 
@@ -91,6 +93,7 @@ class DuckDB(Database):
         import duckdb
 
         self.name, self._driver_error = f"the warehouse {path}", duckdb.Error
+        self.folder = path.resolve().parent
         if "?" in str(path):
             raise WarehouseError(
                 f"DuckDB cannot write to {path}, which has a '?'. Rename the folder, or set [warehouse] url."

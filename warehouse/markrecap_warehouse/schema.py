@@ -65,7 +65,7 @@ COLUMNS = {
     "failing": Column("How many records, histories or cells broke the rule.", "integer"),
     "file": Column("The source file. In `release_files`, a file of the release's reports."),
     "fingerprint": Column("A hash of the season's mapped values, the study's settings and the methods' versions."),
-    "folder": Column("The project's folder, relative to a DuckDB file's."),
+    "folder": Column("The project's folder, in full or relative to a DuckDB file's."),
     "from_stratum": Column("The stratum at tagging, or of origin."),
     "grade": Column("What the headline's precision is good enough for."),
     "headline": Column("Whether this is one of the season's headline estimates.", "boolean"),

@@ -7,7 +7,8 @@ _CONNECTION_STRINGS = (
     rf"(^|[\s;?&])({_KEYWORDS})\s*=",
     # One letter before the colon is a drive.
     r"^\s*[a-z][\w+.-]+:",
-    r"^\s*[^/\\]{2,}:[^\\]*@",
+    r"^\s*(?![a-z]:[/\\])(//)?[^/\\]*:.*@",
+    r"(^\s*|@)[\w.-]{2,}:\d+(/|$)",
     r"^\s*postgres(ql)?//",
 )
 
@@ -20,6 +21,6 @@ def is_connection_string(text: str) -> bool:
 def without_passwords(text: str) -> str:
     """The text, with *** for the password of each URL or connection string, also one that became a path."""
     text = re.sub(r"(\w\w:[/\\]{1,2}[^\s:/\\]*:)[^\n]*@", r"\1***@", text)
-    text = re.sub(r"(?<![\w.%+-])([\w.%+-]{2,}:)(?![/\\*])[^\s@]+@(\S*@)?(?=[\w.-]+[:/])", r"\1***@", text)
+    text = re.sub(r"(?<![\w.%+-])([\w.%+-]*:)(?![/\\*])[^\s@]+@(\S*@)?(?=[\w.-]+[:/])", r"\1***@", text)
     value = r"""\\?'[^']*'|\\?"[^"]*"|\{[^}]*\}|[^\s;&]*[^\s;&'".,]"""
     return re.sub(rf"(?i)((?:password|pwd|secret|token)\s*=\s*)({value})", r"\1***", text)

@@ -218,6 +218,16 @@ class Warehouse:
         rows = self._select(f"SELECT * FROM {self._table('project_folders')} t ORDER BY project")
         return {row["project"]: row["folder"] for row in rows}
 
+    def record_folder(self) -> None:
+        """Note where the project now is."""
+        member = self.member
+        if member and self.project_folders().get(member.project) != member.folder:
+            self._database.execute(
+                "INSERT INTO project_folders VALUES ($1, $2) ON CONFLICT (project) DO UPDATE SET folder = $2",
+                member.project,
+                member.folder,
+            )
+
     def _record_ownership(self, studies: Iterable[str], publication: int) -> None:
         if not (member := self.member):
             return
@@ -228,12 +238,7 @@ class Warehouse:
         starts = dict.fromkeys(older, 0) | dict.fromkeys(taken, publication)
         rows: list[Row] = [{"study": s, "publication": start, "project": member.project} for s, start in starts.items()]
         self._load({"study_owners": rows})
-        if self.project_folders().get(member.project) != member.folder:
-            self._database.execute(
-                "INSERT INTO project_folders VALUES ($1, $2) ON CONFLICT (project) DO UPDATE SET folder = $2",
-                member.project,
-                member.folder,
-            )
+        self.record_folder()
 
     def _owned(self, versions: list[SeasonVersion], publication: int | None = None) -> list[SeasonVersion]:
         if not self.member:

@@ -54,6 +54,7 @@ class SeasonDifference:
     records: list[RowChange]
     calendar: list[RowChange]
     estimates: list[RowChange]
+    headlines: list[RowChange]
 
 
 def state_at(warehouse: Warehouse, point: str | None) -> Latest:
@@ -136,8 +137,11 @@ class _Side:
         assert self.version
         return CodeUsed.of(self._warehouse, self.version)
 
+    def headlines(self) -> list[dict[str, Any]]:
+        return [row for row in self.rows("estimates") if row["headline"]]
+
     def headline_methods(self) -> list[str]:
-        return list(dict.fromkeys(row["method"] for row in self.rows("estimates") if row["headline"]))
+        return list(dict.fromkeys(row["method"] for row in self.headlines()))
 
 
 def _difference(study: str, season: str, old: _Side, new: _Side) -> SeasonDifference:
@@ -147,6 +151,9 @@ def _difference(study: str, season: str, old: _Side, new: _Side) -> SeasonDiffer
     settings = changes(old.settings(), new.settings()) if old.version and new.version else []
     corrections = _correction_changes(old, new)
     estimates = row_changes(old.rows("estimates"), new.rows("estimates"), ESTIMATE_KEYS, ESTIMATE_VALUES)
+    # A headline can move though no estimate does, if another method comes to give it.
+    labels = [key for key in ESTIMATE_KEYS if key != "method"]
+    headlines = row_changes(old.headlines(), new.headlines(), labels, ["method", *ESTIMATE_VALUES])
     if old.standing and new.standing:
         code = CodeChanges.between(old.code(), new.code())
         causes = [
@@ -173,7 +180,8 @@ def _difference(study: str, season: str, old: _Side, new: _Side) -> SeasonDiffer
         records_compared=is_compared,
         records=records,
         calendar=calendar,
-        estimates=[{**change, "shift_in_se": _shift(change["before"], change["after"])} for change in estimates],
+        estimates=_with_shifts(estimates),
+        headlines=_with_shifts(headlines),
     )
 
 
@@ -218,6 +226,10 @@ def _correction_changes(old: _Side, new: _Side) -> list[RowChange]:
         {"change": "withdrawn" if change["after"] is None else "applied", **{name: change[name] for name in fields}}
         for change in row_changes(old.rows("corrections"), new.rows("corrections"), fields, [])
     ]
+
+
+def _with_shifts(found: Sequence[RowChange]) -> list[RowChange]:
+    return [{**change, "shift_in_se": _shift(change["before"], change["after"])} for change in found]
 
 
 def _shift(before: Row | None, after: Row | None) -> float | None:

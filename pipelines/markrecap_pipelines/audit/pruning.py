@@ -6,30 +6,32 @@ from dataclasses import dataclass
 from typing import get_args
 
 from markrecap_estimators.errors import InputError
-from markrecap_warehouse import Warehouse
+from markrecap_warehouse import SeasonVersion, Warehouse
 
 from ..project.loading import Project
 from ..publishing.review import Reviewer
+from ..publishing.season_versions import short_name
 from ..seasons.manifest import SeasonManifest, Stage
 from ..store import Store, StoreContents, StoreError
-from .references import PRUNED, References, needed_versions, with_records
+from .references import References, needed_versions, with_records
 
 _STUDY_NOTES = ("inputs", "plans", *get_args(Stage))
+_PRUNED = "pruned"
 
 
 @dataclass(frozen=True)
 class Surplus:
-    """What can go, as sizes in bytes by name; the bytes that stay; and the last publication that was considered."""
+    """What can go, as sizes in bytes by name; the bytes that stay; and the short names of the versions that go."""
 
     notes: dict[str, int]
     files: dict[str, int]
     kept_bytes: int
-    publication: int
+    versions: set[str]
 
 
 def find_surplus(project: Project, store: Store, warehouse: Warehouse) -> Surplus:
     reviewer, contents = Reviewer(project, store, warehouse), store.contents()
-    _refuse_if_history_is_lost(project, reviewer)
+    _refuse_if_history_is_lost(reviewer)
     references, missing = References(store, contents), set()
     surplus_notes, strangers = {}, set()
     for name, size in contents.notes.items():
@@ -37,7 +39,7 @@ def find_surplus(project: Project, store: Store, warehouse: Warehouse) -> Surplu
         if _is_obsolete(project, reviewer, key):
             surplus_notes[name] = size
             continue
-        missing |= references.follow(value)
+        missing |= references.follow_note(key, value)
         if key[0] in _STUDY_NOTES and key[1] not in project.studies and not reviewer.history(key[1]):
             strangers.add(key[1])
     for version in needed_versions(warehouse):
@@ -51,22 +53,32 @@ def find_surplus(project: Project, store: Store, warehouse: Warehouse) -> Surplu
     references.follow(_of_other_projects(store, warehouse, contents, strangers))
     files = {name: size for name, size in contents.files.items() if name not in references.reached}
     kept_bytes = sum(size for name, size in contents.files.items() if name not in files)
-    publication = max((version.publication for version in warehouse.own_versions()), default=0)
-    return Surplus(surplus_notes, files | contents.unfinished, kept_bytes, publication)
+    versions = {short_name(v) for v in with_records(warehouse.own_versions()) if v.manifest in files}
+    return Surplus(surplus_notes, files | contents.unfinished, kept_bytes, versions)
 
 
 def delete_surplus(store: Store, surplus: Surplus) -> None:
     """In an order that a kill may cut short anywhere: nothing that is left points at what is gone."""
-    if surplus.files and surplus.publication != store.current(PRUNED):
-        store.set_current(PRUNED, value=surplus.publication)
+    if surplus.versions:
+        earlier = store.current(_PRUNED, "versions") or []
+        store.set_current(_PRUNED, "versions", value=sorted(surplus.versions.union(earlier)))
     for name in [*surplus.notes, *surplus.files]:
         store.delete(name)
 
 
-def _refuse_if_history_is_lost(project: Project, reviewer: Reviewer) -> None:
+def unpruned_versions(store: Store, warehouse: Warehouse) -> list[SeasonVersion]:
+    """All that this project published, but for those that `prune` let go."""
+    let_go = set(store.current(_PRUNED, "versions") or [])
+    # An older store notes only the last publication before a `prune`, which kept what was current then.
+    through = store.current(_PRUNED) or 0
+    current_then = set(warehouse.latest_at(through).values())
+    kept = [v for v in warehouse.own_versions() if v.publication > through or v in current_then]
+    return [version for version in with_records(kept) if short_name(version) not in let_go]
+
+
+def _refuse_if_history_is_lost(reviewer: Reviewer) -> None:
     """A warehouse that lacks a release would have us delete what that release needs."""
-    lost = [f"{study}: {text}" for study in project.studies if (text := reviewer.lost_by_warehouse(study))]
-    if lost := lost + reviewer.lost_releases():
+    if lost := reviewer.lost_history():
         raise InputError(f"Nothing was pruned, as the warehouse does not say all that is needed. {lost[0]}")
 
 

@@ -6,10 +6,9 @@ from collections.abc import Iterable
 
 from markrecap_warehouse import SeasonVersion, Warehouse
 
+from ..publishing.ledger import LEDGER
 from ..store import Store, StoreContents, StoreError
 
-# The key under which `prune` notes the last publication whose superseded versions it may have deleted.
-PRUNED = "pruned"
 _KINDS = {"snapshots", "raw", "inputs", "plans", "records", "manifests", "results", "captures", "histories", "fits"}
 _NAME = re.compile(r'"((\w+)/[0-9a-f]{64}(?:\.json|\.parquet)?)"')
 # A snapshot is named by its hash alone.
@@ -38,6 +37,10 @@ class References:
             elif name.endswith(".json"):
                 waiting |= self._named_by(name)
         return missing
+
+    def follow_note(self, key: list[str], value: object) -> set[str]:
+        """As `follow`. The ledger only records what was published, some of it perhaps from another project's store."""
+        return set() if key[0] == LEDGER else self.follow(value)
 
     def _named_by(self, document: str) -> set[str]:
         try:

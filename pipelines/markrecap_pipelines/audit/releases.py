@@ -9,6 +9,7 @@ from markrecap_estimators.errors import InputError
 from ..orchestration.locking import project_lock
 from ..project.loading import Project
 from ..publishing.membership import project_warehouse
+from ..publishing.review import Reviewer, copy_clash
 from ..publishing.versions import draw_reports
 from ..reports import safe_name
 from ..store import Store, file_hash
@@ -22,6 +23,8 @@ def create_release(project: Project, name: str, confirm: Callable[[list[str]], N
     store, folder = Store(project.store_url), project.releases / safe_name(name)
     with project_lock(project):
         with project_warehouse(project, store) as warehouse:
+            if original := Reviewer(project, store, warehouse).original:
+                raise InputError(f"Nothing was released. {copy_clash(original)}")
             if name in (release.name for release in warehouse.releases()):
                 raise InputError(f"The release '{name}' already exists, and never changes. Choose another name.")
             if not warehouse.latest():

@@ -49,9 +49,9 @@ def project_status(project: Project, store: Store, warehouse: Warehouse) -> Stat
         status.out_of_date += [f"{study}: {text}" for text in lags if text]
         if review.held_back:
             status.held_back += [f"{study}: {text}" for text in review.messages]
-        lost = [reviewer.lost_by_warehouse(study), reviewer.lost_by_store(study) if reviewer.owns(study) else None]
-        status.lost_history += [f"{study}: {text}" for text in lost if text]
-    status.lost_history += reviewer.lost_releases()
+        if reviewer.owns(study) and (lost := reviewer.lost_by_store(study)):
+            status.lost_history.append(f"{study}: {lost}")
+    status.lost_history += reviewer.lost_history()
     latest = warehouse.latest().values()
     status.stopped_seasons = [
         f"{version.study}: Season {version.season} is {version.state}. {version.reason}"

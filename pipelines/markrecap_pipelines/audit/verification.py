@@ -20,7 +20,8 @@ from ..publishing.review import Reviewer
 from ..reports import names, safe_name
 from ..seasons.manifest import SeasonManifest
 from ..store import DamagedNote, Store, StoreContents, StoreError, file_hash
-from .references import PRUNED, References, needed_versions, with_records
+from .pruning import unpruned_versions
+from .references import References, needed_versions
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,9 @@ def _verify(project: Project, store: Store, warehouse: Warehouse) -> Verificatio
         damage += note_faults
     else:
         for note in contents.notes:
-            missing = sorted(references.follow(store.read_note(note)[1]))
+            missing = sorted(references.follow_note(*store.read_note(note)))
             damage += [f"The stored file {name} is missing. The next run may need it." for name in missing]
-        damage += _lost_by_warehouse(project, store, warehouse)
+        damage += Reviewer(project, store, warehouse).lost_history()
     releases = warehouse.releases()
     for release in releases:
         damage += _report_faults(project, warehouse, release)
@@ -84,13 +85,10 @@ def _note_faults(store: Store, contents: StoreContents) -> Iterator[str]:
 
 
 def _versions_in_store(store: Store, warehouse: Warehouse, *, notes_are_whole: bool) -> list[SeasonVersion]:
-    """All that this project published, but for those that `prune` let go."""
     needed = needed_versions(warehouse)
     if not notes_are_whole:
         return needed
-    pruned_through = store.current(PRUNED) or 0
-    later = with_records(version for version in warehouse.own_versions() if version.publication > pruned_through)
-    return list(dict.fromkeys([*needed, *later]))
+    return list(dict.fromkeys([*needed, *unpruned_versions(store, warehouse)]))
 
 
 def _disagreements(store: Store, warehouse: Warehouse, version: SeasonVersion) -> list[str]:
@@ -106,13 +104,6 @@ def _disagreements(store: Store, warehouse: Warehouse, version: SeasonVersion) -
     if not differing:
         return []
     return [f"{_label(version)} differs between the store and the warehouse, in: {', '.join(differing)}."]
-
-
-def _lost_by_warehouse(project: Project, store: Store, warehouse: Warehouse) -> list[str]:
-    reviewer = Reviewer(project, store, warehouse)
-    studies = dict.fromkeys([*project.studies, *filter(reviewer.owns, reviewer.studies())])
-    lost = [f"{study}: {text}" for study in studies if (text := reviewer.lost_by_warehouse(study))]
-    return lost + reviewer.lost_releases()
 
 
 def _report_faults(project: Project, warehouse: Warehouse, release: Release) -> list[str]:

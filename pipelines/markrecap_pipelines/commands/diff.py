@@ -34,7 +34,7 @@ def diff(
     from ..publishing.membership import project_warehouse
     from ..store import Store
 
-    loaded = load_project(project, methods_needed=False)
+    loaded = load_project(project)
     store = Store(loaded.store_url)
     with project_warehouse(loaded, store) as warehouse:
         new = state_at(warehouse, after)
@@ -76,8 +76,16 @@ def _show_season(difference: "SeasonDifference") -> None:
         _show_records(difference.records)
     else:
         show("\n  Records: not compared. One version's were pruned, or are in another project's store.")
+    if difference.headlines:
+        show("\n  Headline:")
+        show_estimate_changes([{**change, "method": _methods(change)} for change in difference.headlines])
     show(f"\n  Estimates: {len(difference.estimates):,} differ")
     show_estimate_changes(difference.estimates)
+
+
+def _methods(headline: Mapping[str, Any]) -> str:
+    sides = [side for side in (headline["before"], headline["after"]) if side]
+    return " -> ".join(dict.fromkeys(side["method"] for side in sides))
 
 
 def _show_records(records: Sequence[Mapping[str, Any]]) -> None:

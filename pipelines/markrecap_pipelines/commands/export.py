@@ -1,5 +1,6 @@
 """`markrecap export`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -8,6 +9,8 @@ import typer
 from .terminal import ProjectFolder, Seasons, Studies, chosen_versions, show, tell
 
 if TYPE_CHECKING:
+    from markrecap_warehouse import SeasonVersion
+
     from ..project.loading import Project
 
 _SUFFIXES = {"inp": ".inp", "ch": ".csv", "rmark": ".txt"}
@@ -31,7 +34,7 @@ def export(
     """Write the capture histories behind the published estimates, or a study's Great Expectations suites."""
     from ..project.loading import load_project
 
-    loaded = load_project(project, methods_needed=format == "gx")
+    loaded = load_project(project)
     if format == "gx":
         from ..audit.suites import export_suites
 
@@ -55,7 +58,8 @@ def _export_histories(
     from ..seasons.stored_data import load_data
     from ..store import Store
 
-    store, written = Store(project.store_url), 0
+    store = Store(project.store_url)
+    written: set[Path] = set()
     with project_warehouse(project, store) as warehouse:
         versions = chosen_versions(warehouse.latest(), studies, seasons).values()
     for version in (version for version in versions if version.state == "published"):
@@ -79,6 +83,25 @@ def _export_histories(
             else:
                 (write_inp if format == "inp" else write_ch)(data, path)
             show(str(path))
-            written += 1
+            written.add(path)
+    for path in _earlier_exports(output, versions, _SUFFIXES[format], whole_studies=not seasons):
+        if path not in written:
+            tell(f"Warning: {path} is left from an earlier export, and is not what is published now. Delete it.")
     if not written:
         raise InputError("There is nothing to export. Choose a published season of tagged animals, closed or open.")
+
+
+def _earlier_exports(
+    output: Path, versions: Iterable["SeasonVersion"], suffix: str, *, whole_studies: bool
+) -> list[Path]:
+    """The files that are named for these seasons, or for their sites. Any other may be the user's own."""
+    from ..reports import safe_name
+
+    found: set[Path] = set()
+    for version in versions:
+        folder, name = output / safe_name(version.study), safe_name(version.season)
+        found.update(folder.glob(name + suffix))
+        # A site's file has the season's name, the site's and a hash. So may that of a season with a longer name.
+        if whole_studies or version.state != "published":
+            found.update(folder.glob(f"{name.partition('--')[0]}-*--*{suffix}"))
+    return sorted(found)

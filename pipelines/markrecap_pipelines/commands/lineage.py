@@ -31,7 +31,7 @@ def lineage(
     from ..publishing.membership import project_warehouse
     from ..store import Store
 
-    loaded = load_project(project, methods_needed=False)
+    loaded = load_project(project)
     with project_warehouse(loaded, Store(loaded.store_url)) as warehouse:
         versions = list(chosen_versions(state_at(warehouse, at), study, season).values())
         traced = _traced(warehouse, versions, {"method": method, "parameter": parameter})

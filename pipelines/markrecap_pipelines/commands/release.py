@@ -34,7 +34,7 @@ def release(
             tell("Nothing was released. Use `markrecap run` first.")
             raise typer.Exit(1)
 
-    folder = create_release(load_project(project, methods_needed=False), name, confirm)
+    folder = create_release(load_project(project), name, confirm)
     show(f"Released '{name}'. Its report stays as it is at {folder / 'index.html'}")
 
 
@@ -48,7 +48,7 @@ def reproduce(name: Name, project: ProjectFolder = Path()) -> None:
     from ..publishing.membership import project_warehouse
     from ..store import Store
 
-    loaded = load_project(project, methods_needed=False)
+    loaded = load_project(project)
     store = Store(loaded.store_url)
     tell(f"Computing '{name}' again from the snapshots")
     with project_warehouse(loaded, store) as warehouse:

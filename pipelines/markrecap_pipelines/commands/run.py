@@ -23,6 +23,10 @@ def run(
     accept_loss: Annotated[
         bool, typer.Option("--accept-loss", help='Publish what `on_loss = "stop"` held back.')
     ] = False,
+    accept_lost_history: Annotated[
+        bool,
+        typer.Option("--accept-lost-history", help="Go on without the earlier versions that the warehouse has lost."),
+    ] = False,
 ) -> None:
     """Validate, estimate and publish whatever changed.
 
@@ -30,15 +34,21 @@ def run(
     rest was published; 2 a study's input is wrong, or nothing could be done.
     """
     from ..ingest.season_index import UNASSIGNED
+    from ..orchestration.locking import project_lock
     from ..orchestration.request import Request
     from ..orchestration.runner import run_project
     from ..project.loading import load_project
+    from ..publishing import versions
     from ..store import Store
 
     loaded = load_project(project)
     request = Request(tuple(study or ()), tuple(season or ()), force, accept_loss)
-    summary = run_project(loaded, request, tell)
     store = Store(loaded.store_url)
+    if accept_lost_history:
+        loaded.select(request.studies)
+        with project_lock(loaded):
+            versions.accept_lost_history(loaded, store, request.studies)
+    summary = run_project(loaded, request, tell)
     header = ["study", "season", "subgroup", "method", "parameter", "category", "estimate", "95% interval", "status"]
     notes: list[str] = []
     show_table([*header, "note"], list(_headlines(store, summary, notes)), figures=["estimate"])

@@ -22,7 +22,7 @@ def verify(project: ProjectFolder = Path()) -> None:
     from ..audit.verification import verify_folder
     from ..project.loading import load_project
 
-    found = verify_folder(load_project(project, methods_needed=False), tell)
+    found = verify_folder(load_project(project), tell)
     for fault in found.damage:
         show(fault)
     for name in found.unhashed:
@@ -52,7 +52,7 @@ def prune(
     from ..publishing.membership import project_warehouse
     from ..store import Store
 
-    loaded = load_project(project, methods_needed=False)
+    loaded = load_project(project)
     with ExitStack() as locks:
         if yes:
             locks.enter_context(project_lock(loaded, lambda: tell(WAITING)))
@@ -99,7 +99,7 @@ def copy_warehouse(
 
     from ..project.loading import PROJECT_FILE, load_project
 
-    loaded = load_project(project, methods_needed=False)
+    loaded = load_project(project)
     target = url
     if is_file(url):
         target = str(Path(url).expanduser().absolute())

@@ -25,6 +25,9 @@ def worker(
     loaded = load_project(project)
     if not loaded.settings.cluster:
         raise InputError(f"{PROJECT_FILE} has no [cluster], so `markrecap run` needs no worker.")
+    # A worker may be sent any study's seasons, and must not fail those that another could compute.
+    for study in loaded.studies:
+        loaded.require_methods(study)
     app = celery_app(loaded)
     # The worker's processes are forked from this one, so each is spared the slow import.
     import_module("markrecap_expectations.validation")

@@ -18,6 +18,7 @@ from ..project.sources import has_role
 from ..reading.headers import FILE, LINE, SHEET
 from ..reading.records import read_records
 from ..reading.settings import ReadSettings
+from .damage import REQUIRED_COLUMNS, lines_of
 
 HEADER = ["study", "action", "match", "column", "old", "new", "reason", "author", "date"]
 _NEEDS = {
@@ -87,9 +88,9 @@ def read_corrections(path: Path, inputs: Inputs) -> list[Correction]:
 
 def _rows(path: Path, name: str) -> Iterator[tuple[int, dict[str, str]]]:
     # A file that is waiting for its first correction is no fault.
-    if len(path.read_bytes().strip(b" \t\r\n\0").splitlines()) < 2:
+    if len(lines_of(path)) < 2:
         return
-    for batch in read_records(path, name, ReadSettings(), ["action", "reason", "author", "date"]):
+    for batch in read_records(path, name, ReadSettings(), REQUIRED_COLUMNS):
         known = {folded(column): column for column in batch.column_names}
         lacking = [column for column in HEADER if column not in known]
         for column in known.keys() - HEADER:

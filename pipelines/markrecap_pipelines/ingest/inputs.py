@@ -68,6 +68,7 @@ def validation_versions() -> list[object]:
 
 def find_inputs(project: Project, name: str, digest: Callable[[Path], str] = file_hash) -> Inputs:
     """The study's files as they are now, each with its `digest`."""
+    project.require_methods(name)
     study = project.studies[name]
     place = f"{PROJECT_FILE}, [studies.{name}]"
 

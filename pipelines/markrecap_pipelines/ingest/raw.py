@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from markrecap_estimators.errors import InputError, suggest
 
 from ..cells.codes import folded
+from ..corrections.damage import refuse_if_damaged
 from ..kinds import kind_of
 from ..kinds.kind import ReadRequest
 from ..notices import notify
@@ -70,7 +71,12 @@ def snapshot(project: Project, name: str, store: Store) -> Inputs:
             raise InputError(f"{path.name} changed while it was being read. Run again once it is written.")
         return digest
 
-    return find_inputs(project, name, stored)
+    inputs = find_inputs(project, name, stored)
+    if inputs.corrections:
+        # Here, and not where it is read, so that a release made from such a file still reproduces.
+        with store.fetch(inputs.corrections.snapshot) as copy:
+            refuse_if_damaged(copy, inputs.corrections.name)
+    return inputs
 
 
 def check_headers(project: Project, inputs: Inputs) -> None:

@@ -21,10 +21,14 @@ def build_definitions(project: str | os.PathLike[str], *, prefix: str | None = N
     projects in one deployment, give each a `prefix`: it leads their asset keys and their other names.
     """
     loaded, naming = load_project(project), Naming(prefix)
-    ingest = [asset for study in loaded.studies for asset in ingest_assets(loaded, naming, study)]
+    # A study that needs a broken plugin keeps only its job, which fails and says why.
+    usable = {name: study for name, study in loaded.studies.items() if name not in loaded.unusable}
+    if not usable:
+        loaded.require_methods(next(iter(loaded.studies)))
+    ingest = [asset for study in usable for asset in ingest_assets(loaded, naming, study)]
     seasonal = {
         name: season_assets(naming, name, loaded.store_url, StepVersions.of(study), loaded)
-        for name, study in loaded.studies.items()
+        for name, study in usable.items()
     }
     publication = publication_assets(loaded, naming)
     updates = {study: update_job(loaded, naming, study) for study in loaded.studies}

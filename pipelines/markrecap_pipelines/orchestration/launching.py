@@ -116,10 +116,9 @@ class Launcher:
         if errors:
             raise errors[0]
 
-    def publish(self, studies: Sequence[str]) -> None:
+    def publish(self, unread: Sequence[str]) -> None:
         assets = publication_assets(self._project, self._naming)
-        is_all = len(studies) == len(self._project.studies)
-        request = replace(self._request, studies=() if is_all else tuple(studies))
+        request = replace(self._request, unread=tuple(unread))
         self._run(resolved(publish_job(self._naming, assets), assets), request.tags() | self._project_tag)
 
     def _run(

@@ -42,14 +42,21 @@ def publication_assets(project: Project, naming: Naming) -> list[dg.AssetsDefini
         with project_lock(project):
             # A study that was added or removed since the definitions were loaded must not be taken for the opposite.
             now = project if is_part_of_request(context.run) else load_project(project.folder)
-            studies = now.select(request.studies)
+            studies = [study for study in now.select(request.studies) if study not in request.unread]
             # `markrecap run` has just read the sources and estimated the seasons. A backfill need have done neither.
             unchecked = [] if is_part_of_request(context.run) else studies
             indexes = {study: index for study in unchecked if (index := load_index(store, study))}
             outdated = _outdated(now, store, indexes)
             pending = {study: not_yet_estimated(store, study, index) for study, index in indexes.items()}
             publication = publish(
-                now, store, studies, request.run_id, request.seasons, accept_loss=request.accept_loss, cautions=outdated
+                now,
+                store,
+                studies,
+                request.run_id,
+                request.seasons,
+                accept_loss=request.accept_loss,
+                retire=request.retires,
+                cautions=outdated,
             )
         checks = [_held_back_check(publication, studies), _sources_check(outdated, pending)]
         for check in checks:

@@ -20,7 +20,14 @@ class Request:
     seasons: tuple[str, ...] = ()
     force: bool = False
     accept_loss: bool = False
+    # Of the studies asked for, those whose files could not be read.
+    unread: tuple[str, ...] = ()
     run_id: str = field(default_factory=lambda: str(uuid.uuid4()))
+
+    @property
+    def retires(self) -> bool:
+        """Only a run of the whole project retires a study that has left the project file."""
+        return not self.studies and not self.seasons
 
     def tags(self) -> dict[str, str]:
         choices = {name: value for name, value in vars(self).items() if value and name != "run_id"}

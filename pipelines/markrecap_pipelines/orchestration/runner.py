@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.plugins import BrokenPluginError
 from markrecap_warehouse import WarehouseError
 from markrecap_warehouse.databases import connect
 from markrecap_warehouse.migrate import schema_version
@@ -14,9 +15,9 @@ from markrecap_warehouse.migrate import schema_version
 from ..ingest.inputs import Inputs, find_inputs
 from ..ingest.season_index import UNASSIGNED, SeasonEntry, chosen_seasons
 from ..project.loading import Project
-from ..publishing.membership import project_warehouse
+from ..publishing.membership import project_warehouse, record_move
 from ..publishing.review import Indexes, Reviewer, StudyReview
-from ..publishing.versions import alerts, is_behind, update_ledgers
+from ..publishing.versions import alerts, is_behind, update_ledgers, update_version_lists
 from ..reports import reports_are_current
 from ..seasons.manifest import SeasonManifest, current_manifest
 from ..store import Store, StoreError
@@ -164,15 +165,23 @@ class _Run:
         project, store, request = self._project, self._store, self._request
         with project_warehouse(project, store) as warehouse:
             reviewer = Reviewer(project, store, warehouse, self._indexes)
-            reviews = reviewer.review(self._studies, request.seasons, accept_loss=request.accept_loss)
+            reviews = reviewer.review(
+                self._studies, request.seasons, accept_loss=request.accept_loss, retire=request.retires
+            )
             going = [review.study for review in reviews if not review.held_back]
+            # Before any season is computed, as an older store knows what was published only by its last estimates.
+            update_version_lists(project, store, reviewer)
+            others = [study for study in reviewer.own_studies if study not in going]
             # A forced run reads no earlier result, which may be the damage that it is to mend.
             is_published = (
                 not request.force
+                and not (reviewer.original and request.accept_loss)
+                and not any(reviewer.compared(study).to_restore for study in others)
                 and not any(is_behind(project, store, reviewer, study, request.seasons) for study in going)
                 and reports_are_current(warehouse, project.reports, alerts(project, store, reviewer))
             )
-            warnings = [*reviewer.lost_releases(), *reviewer.unknown_neighbours()]
+            warnings = [f"{study}: {text}" for study in others if (text := reviewer.lost_by_warehouse(study))]
+            warnings += [*reviewer.lost_releases(), *reviewer.unknown_neighbours()]
         return _Comparison(reviewer, reviews, warnings, is_published)
 
     def choose_seasons(self, held_back: set[str]) -> dict[str, list[SeasonEntry]]:
@@ -199,9 +208,11 @@ class _Run:
     def publish(self, comparison: _Comparison, has_new_results: bool) -> bool:
         if comparison.is_published and not has_new_results:
             update_ledgers(self._project, self._store, comparison.reviewer, comparison.reviews)
+            if comparison.reviewer.has_moved:
+                record_move(self._project, self._store)
             return False
         self._progress("Publishing")
-        self._launcher.publish(list(self._studies))
+        self._launcher.publish(list(self._unread))
         return True
 
     def summary(
@@ -235,7 +246,7 @@ class _Run:
                 wait_until_written(self._project, study, self._progress)
             inputs = find_inputs(self._project, study)
         except InputError as error:
-            self._give_up(study, Unread(str(error), is_missing=True))
+            self._give_up(study, Unread(str(error), is_missing=not isinstance(error, BrokenPluginError)))
             return
         index = None if force else self._indexes[study]
         self._studies[study] = index is None or index.inputs_fingerprint != inputs.fingerprint()

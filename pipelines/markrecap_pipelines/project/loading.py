@@ -6,7 +6,7 @@ import tomllib
 import unicodedata
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
 
@@ -61,6 +61,8 @@ class Project:
     folder: Path
     settings: ProjectFile
     studies: dict[str, Study]
+    # Why each study that needs a plugin that cannot be imported cannot be computed. What it has published stands.
+    unusable: dict[str, str] = field(default_factory=dict)
 
     @property
     def warehouse_url(self) -> str:
@@ -118,6 +120,10 @@ class Project:
                 raise InputError(f"{PROJECT_FILE} has no study '{name}'. {suggest(name, self.studies)}")
         return [name for name in self.studies if not names or name in names]
 
+    def require_methods(self, study: str) -> None:
+        if study in self.unusable:
+            raise BrokenPluginError(self.unusable[study])
+
     def _in_folder(self, path: str) -> str:
         return str(self.folder / Path(path).expanduser())
 
@@ -140,8 +146,7 @@ def identifier(study: str) -> str:
     return plain if is_latin else f"{plain}{zlib.crc32(study.encode()):08x}"
 
 
-def load_project(location: str | os.PathLike[str], *, methods_needed: bool = True) -> Project:
-    """Unless `methods_needed`, a study may name a method of a plugin that cannot be imported."""
+def load_project(location: str | os.PathLike[str]) -> Project:
     path = Path(location).absolute()
     folder = (path.parent if path.name == PROJECT_FILE else path).resolve()
     try:
@@ -163,6 +168,7 @@ def load_project(location: str | os.PathLike[str], *, methods_needed: bool = Tru
         # A URL under the wrong key is quoted back.
         raise InputError(without_passwords("\n".join(_explain(error.errors())))) from None
     studies: dict[str, Study] = {}
+    unusable: dict[str, str] = {}
     taken: dict[str, str] = {}
     for name, study in settings.studies.items():
         try:
@@ -170,10 +176,11 @@ def load_project(location: str | os.PathLike[str], *, methods_needed: bool = Tru
                 raise InputError("Its name is empty, or differs from another's only in signs or accents. Rename it.")
             studies[name] = completed(name, study)
         except InputError as error:
-            if methods_needed or not isinstance(error, BrokenPluginError):
-                raise InputError(f"{PROJECT_FILE}, [studies.{name}]: {error}") from None
-            studies[name] = study
-    return Project(folder, settings, studies)
+            message = f"{PROJECT_FILE}, [studies.{name}]: {error}"
+            if not isinstance(error, BrokenPluginError):
+                raise InputError(message) from None
+            studies[name], unusable[name] = study, message
+    return Project(folder, settings, studies, unusable)
 
 
 def _explain(errors: Sequence[ErrorDetails]) -> Iterator[str]:

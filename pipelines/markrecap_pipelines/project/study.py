@@ -197,7 +197,10 @@ class Study(Section):
     timezone: str = Field(default="UTC", description="The schedule's time zone, such as `America/Vancouver`.")
     watch: bool = Field(default=True, description="Whether the sensor runs the study when its files change.")
     settle_seconds: int = Field(
-        default=30, ge=1, description="How long files must rest before an automatic run reads them."
+        default=30,
+        ge=1,
+        description="How long files must rest before Dagster's sensor or schedule reads them. `markrecap run`, "
+        "from cron too, waits only if it finds a loss.",
     )
     on_loss: Literal["warn", "stop"] = Field(
         default="warn",

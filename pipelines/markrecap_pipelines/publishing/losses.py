@@ -1,26 +1,27 @@
 """What a study would lose, if its records as last read took the place of those that are published."""
 
-import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
+from typing import Any
 
-from markrecap_warehouse import SeasonVersion, Warehouse
+from markrecap_warehouse import Warehouse
 
+from ..corrections.damage import lines_of
 from ..ingest.inputs import Inputs
 from ..ingest.season_index import BETWEEN, UNASSIGNED, SeasonEntry, SeasonIndex
 from ..store import Store
+from .history import StudyHistory
 
 # A season may lose this share of its rows unremarked, as it does when duplicates are removed.
 _TOLERATED_SHARE = 0.1
-_EMPTY_FILE = hashlib.sha256(b"").hexdigest()
 
 
 def find_losses(
-    store: Store, warehouse: Warehouse, published: Sequence[SeasonVersion], index: SeasonIndex, seasons: Collection[str]
+    store: Store, warehouse: Warehouse, history: StudyHistory, index: SeasonIndex, seasons: Collection[str]
 ) -> list[str]:
     """One sentence for each loss. If `seasons` are named, only these change, and none vanishes."""
     entries = {entry.season: entry for entry in index.seasons}
-    standing = [v for v in published if v.state != "vanished" and v.season != UNASSIGNED]
+    standing = [v for v in history.published.values() if v.state != "vanished" and v.season != UNASSIGNED]
     vanishing = [] if seasons else [v.season for v in standing if v.season not in entries]
     changing = [
         version
@@ -29,8 +30,12 @@ def find_losses(
         if not seasons or version.season in seasons
     ]
     losses = [f"{seasons_named(vanishing)} no longer in the source."] if vanishing else []
-    losses += _lost_rows(store, warehouse, changing, entries)
-    return losses + _lost_corrections(store, warehouse, changing)
+    # The rows between seasons are those of the seasons themselves.
+    sources = history.rows(warehouse, "sources", [version for version in changing if version.season != BETWEEN])
+    losses += _lost_rows(store, sources, entries)
+    if corrections := history.rows(warehouse, "corrections", changing):
+        losses += _lost_corrections(store, changing[0].study, corrections)
+    return losses
 
 
 def seasons_named(seasons: Sequence[str]) -> str:
@@ -38,12 +43,9 @@ def seasons_named(seasons: Sequence[str]) -> str:
     return f"Season {seasons[0]} is" if len(seasons) == 1 else f"Seasons {', '.join(seasons)} are"
 
 
-def _lost_rows(
-    store: Store, warehouse: Warehouse, changing: list[SeasonVersion], entries: dict[str, SeasonEntry]
-) -> list[str]:
+def _lost_rows(store: Store, sources: list[dict[str, Any]], entries: dict[str, SeasonEntry]) -> list[str]:
     before: dict[str, Counter[str]] = defaultdict(Counter)
-    # The rows between seasons are those of the seasons themselves.
-    for source in warehouse.rows("sources", [version for version in changing if version.season != BETWEEN]):
+    for source in sources:
         before[source["season"]][source["file"]] += source["rows"] or 0
     losses = []
     for season, published in before.items():
@@ -71,13 +73,14 @@ def _files_by_source(inputs: Inputs) -> list[list[str]]:
     return list(files.values())
 
 
-def _lost_corrections(store: Store, warehouse: Warehouse, changing: list[SeasonVersion]) -> list[str]:
+def _lost_corrections(store: Store, study: str, published: list[dict[str, Any]]) -> list[str]:
     """Taking a line out of the file withdraws a correction, and is no loss."""
-    corrected = list(dict.fromkeys(row["season"] for row in warehouse.rows("corrections", changing)))
-    inputs = store.current("inputs", changing[0].study) if corrected else None
+    inputs = store.current("inputs", study)
     if inputs is None:
         return []
-    file = Inputs.model_validate(inputs).corrections
-    if file and file.sha256 != _EMPTY_FILE:
-        return []
+    if file := Inputs.model_validate(inputs).corrections:
+        with store.fetch(file.snapshot) as path:
+            if lines_of(path):
+                return []
+    corrected = list(dict.fromkeys(row["season"] for row in published))
     return [f"The file of corrections is gone or empty. {seasons_named(corrected)} no longer corrected."]

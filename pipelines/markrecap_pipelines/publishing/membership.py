@@ -4,23 +4,28 @@ import os
 import secrets
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from markrecap_warehouse import Member, SeasonVersion, Warehouse, open_warehouse
+from markrecap_estimators.errors import InputError
+from markrecap_warehouse import Member, Warehouse, WarehouseError, open_warehouse
 
-from ..project.loading import PROJECT_FILE, Project, identifier
+from ..project.loading import PROJECT_FILE, Project, identifier, load_project
 from ..reports import safe_name
 from ..store import Store
-
-VANISHED_AFTER = "vanished after "
+from .season_versions import stored_manifest
 
 
 @contextmanager
-def project_warehouse(project: Project, store: Store, *, write: bool = False) -> Iterator[Warehouse]:
-    """The warehouse, with only this project's studies, runs and releases."""
+def project_warehouse(
+    project: Project, store: Store, *, write: bool = False, take_over: bool = False
+) -> Iterator[Warehouse]:
+    """The warehouse, with only this project's studies, runs and releases.
+
+    A copy of a project leaves the original's folder on record, unless it is to `take_over`.
+    """
     with open_warehouse(project.warehouse_url, write=write) as warehouse:
-        member = _member(project, store, warehouse)
+        member = _member(project, store, warehouse, take_over)
         if write and not project.settings.warehouse.project and store.current("project") != member.project:
             store.set_current("project", value=member.project)
         yield warehouse.seen_by(member)
@@ -28,28 +33,65 @@ def project_warehouse(project: Project, store: Store, *, write: bool = False) ->
 
 def studies_named_at(project: Project, folder: str) -> set[str] | None:
     """The studies in the project file of another folder that publishes here. None if it is out of reach."""
-    if project.warehouse_file:
-        place = project.warehouse_file.parent / folder
-    elif Path(folder).is_absolute():
-        place = Path(folder)
-    else:
+    place = _place(project, folder)
+    if place is None:
         return None
+    if _is_here(project, place):
+        return set()
     try:
-        if place.resolve() == project.folder:
-            return set()
         return set(tomllib.loads((place / PROJECT_FILE).read_text(encoding="utf-8-sig"))["studies"])
     except (OSError, ValueError, KeyError):
         return None
 
 
-def stored_manifest(version: SeasonVersion) -> str:
-    """The name in the store of the version's manifest, or of the last one before the season vanished."""
-    return version.manifest.removeprefix(VANISHED_AFTER)
+def original_of(project: Project, name: str, folders: dict[str, str]) -> Path | None:
+    """The folder that last published under this project's name, if it is another one that could do so again."""
+    place = _place(project, folders[name]) if name in folders else None
+    if place is None or _is_here(project, place) or not os.path.isfile(place / PROJECT_FILE):  # noqa: PTH113
+        return None
+    try:
+        other = load_project(place)
+        if _warehouse_address(other) != _warehouse_address(project):
+            return None
+    except (InputError, OSError):
+        # A slip in its project file must not hand its studies to a copy.
+        return place
+    if other.settings.warehouse.project:
+        return place if other.settings.warehouse.project == name else None
+    return place if other.studies.keys() & project.studies.keys() else None
 
 
-def _member(project: Project, store: Store, warehouse: Warehouse) -> Member:
-    folder = _recorded_folder(project)
-    name = project.settings.warehouse.project or _name(project, store, folder, warehouse.project_folders())
+def record_move(project: Project, store: Store) -> None:
+    """Copies and rivals find a project by its folder, so a move is recorded even if nothing is published."""
+    # If a viewer holds the file, the next run does it.
+    with suppress(WarehouseError), project_warehouse(project, store, write=True) as warehouse:
+        warehouse.record_folder()
+
+
+def _place(project: Project, folder: str) -> Path | None:
+    if project.warehouse_file:
+        return (project.warehouse_file.resolve().parent / folder).resolve()
+    return Path(folder) if Path(folder).is_absolute() else None
+
+
+def _is_here(project: Project, place: Path | None) -> bool:
+    try:
+        return place is not None and place.samefile(project.folder)
+    except OSError:
+        return False
+
+
+def _warehouse_address(project: Project) -> str:
+    """The same for any user and password."""
+    if project.warehouse_file:
+        return str(project.warehouse_file.resolve())
+    return project.warehouse_url.partition("://")[2].rpartition("@")[2]
+
+
+def _member(project: Project, store: Store, warehouse: Warehouse, take_over: bool) -> Member:
+    folders = warehouse.project_folders()
+    name = project.settings.warehouse.project or _name(project, store, folders)
+    folder = folders[name] if not take_over and original_of(project, name, folders) else _recorded_folder(project)
     studies = _older_studies(project, store, warehouse)
     member, owners = Member(name, folder, studies), warehouse.owners()
     releases, own_names = {}, {release.name for release in warehouse.seen_by(member).releases()}
@@ -75,7 +117,7 @@ def _recorded_folder(project: Project) -> str:
     return project.folder.as_posix()
 
 
-def _name(project: Project, store: Store, folder: str, folders: dict[str, str]) -> str:
+def _name(project: Project, store: Store, folders: dict[str, str]) -> str:
     """The store remembers the name. Without a store, the project is the one that published from this folder."""
     remembered: str | None = store.current("project")
     if remembered is not None and remembered in folders:
@@ -84,7 +126,7 @@ def _name(project: Project, store: Store, folder: str, folders: dict[str, str]) 
             return remembered
         # This is a copy of a project that still exists, with none of its studies, and so a project of its own.
         remembered = None
-    from_here = [name for name, its_folder in folders.items() if its_folder == folder]
+    from_here = [name for name, its_folder in folders.items() if _is_here(project, _place(project, its_folder))]
     if from_here:
         return from_here[0]
     return remembered or f"{identifier(project.folder.name)[:40]}-{secrets.token_hex(3)}"

@@ -3,19 +3,25 @@
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
 
-from markrecap_estimators.errors import InputError
 from markrecap_warehouse import Member, SeasonVersion, Warehouse
 
 from ..ingest.season_index import UNASSIGNED, SeasonIndex, load_index
 from ..project.loading import PROJECT_FILE, Project
 from ..reports import names, safe_name
-from ..store import Store
-from .ledger import load_ledger
+from ..store import Store, file_hash
+from .history import StudyHistory
+from .ledger import listed_folders, load_ledger
 from .losses import find_losses
-from .membership import stored_manifest, studies_named_at
+from .membership import original_of, studies_named_at
+from .season_versions import stored_manifest
 
 _HOW_TO_ACCEPT = "If that is meant, use `markrecap run --accept-loss`."
+_LACKS_VERSIONS = (
+    "The warehouse lacks versions of this study that were published before: it is new, was deleted, or is another copy."
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,14 @@ class StudyReview:
             return [f"Held back, and what was published stands: {lost} Restore what is missing. {_HOW_TO_ACCEPT}"]
         lost = " ".join(self.losses)
         return [*([f"Published with a loss: {lost} The earlier versions are kept."] if lost else []), *self.remarks]
+
+
+def copy_clash(original: Path) -> str:
+    return (
+        f"This project is a copy of the one in {original}, which publishes to the same warehouse. To work apart from "
+        "it, use `markrecap copy-warehouse FILE`, and set `url` under [warehouse] to that file. To take its place, "
+        f"move or delete its {PROJECT_FILE}, or use `markrecap run --accept-loss`."
+    )
 
 
 class Indexes(dict[str, SeasonIndex | None]):
@@ -63,6 +77,9 @@ class Reviewer:
         self._history: dict[str, list[SeasonVersion]] = defaultdict(list)
         for version in warehouse.seen_by(None).versions():
             self._history[version.study].append(version)
+        self._compared: dict[str, StudyHistory] = {}
+        # The folder of the project that this one is a copy of, while both publish here.
+        self.original = original_of(project, self._member.project, self._folders)
 
     def history(self, study: str) -> list[SeasonVersion]:
         """Every version of the study's seasons, oldest first, whichever project published it."""
@@ -75,50 +92,74 @@ class Reviewer:
     def latest(self, study: str) -> dict[str, SeasonVersion]:
         return {version.season: version for version in self.history(study)}
 
+    def compared(self, study: str) -> StudyHistory:
+        """The study in the warehouse, against what the store knows to have been published."""
+        if study not in self._compared:
+            is_ours = study in self.own_studies
+            self._compared[study] = StudyHistory(
+                self._project, self._store, study, self.history(study), is_ours=is_ours
+            )
+        return self._compared[study]
+
+    @cached_property
+    def listed_studies(self) -> set[str]:
+        """Those that the store knows to have been published from this folder, or from where it was before a move."""
+        folders = listed_folders(self._store)
+        ours = {self._project.folder.as_posix(), *(folders.get(study) for study in self._project.studies)}
+        return {study for study, folder in folders.items() if folder in ours}
+
+    @cached_property
+    def own_studies(self) -> list[str]:
+        """Those that the project names or has published, but for any that another project or folder publishes."""
+        candidates = [*self._project.studies, *filter(self.owns, self._history)]
+        candidates += sorted(self.listed_studies - self._history.keys())
+        return [study for study in dict.fromkeys(candidates) if not self._rival(study)]
+
+    @property
+    def has_moved(self) -> bool:
+        return self._folders.get(self._member.project, self._member.folder) != self._member.folder
+
     def owns(self, study: str) -> bool:
         return self._owners.belongs_to(self._member, study)
 
     def removed_studies(self) -> list[str]:
         """Those that this project publishes, and its project file no longer names."""
-        unnamed = sorted(self._history.keys() - self._project.studies.keys())
-        return [study for study in unnamed if self.owns(study) and self._standing(study)]
+        own = {*self.own_studies, *filter(self.owns, self._history)}
+        return [study for study in sorted(own - self._project.studies.keys()) if self._published_seasons(study)]
 
     def review(
-        self, studies: Collection[str], seasons: Collection[str] = (), *, accept_loss: bool = False
+        self, studies: Collection[str], seasons: Collection[str] = (), *, accept_loss: bool = False, retire: bool = True
     ) -> list[StudyReview]:
-        """These studies and, unless `seasons` are named, those that would be retired."""
+        """These studies and, if we are to `retire` them, those that have left the project file."""
         reviews = [self._review(study, seasons, accept_loss) for study in studies]
-        # Accepting the loss of a study that was named accepts no other.
-        accept_removal = accept_loss and set(studies) == self._project.studies.keys()
-        removed = [] if seasons else self.removed_studies()
-        return reviews + [self._review_removed(study, accept_removal) for study in removed]
+        removed = self.removed_studies() if retire else []
+        return reviews + [self._review_removed(study, accept_loss) for study in removed]
 
     def lost_releases(self) -> list[str]:
         """A sentence for each release whose reports are in the project, and which the warehouse lacks."""
         known = {safe_name(release.name) for release in self._warehouse.releases()}
         folders = sorted(index.parent.name for index in self._project.releases.glob(f"[!.]*/{names.INDEX}"))
         return [
-            f"releases/{folder} holds a release that the warehouse lacks. Restore the warehouse from a backup, or "
-            "move that folder out of releases/."
+            f"releases/{folder} holds a release that the warehouse lacks. If it came with a copy of another project, "
+            "move it out of releases/. Otherwise restore the warehouse from a backup."
             for folder in folders
-            if folder not in known
+            if folder not in known and not self._is_anothers_release(self._project.releases / folder)
         ]
 
+    def lost_history(self) -> list[str]:
+        """A sentence for each study, and each release, of which the warehouse lacks something."""
+        lost = [f"{study}: {text}" for study in self.own_studies if (text := self.lost_by_warehouse(study))]
+        return lost + self.lost_releases()
+
     def lost_by_warehouse(self, study: str) -> str | None:
-        history, ledger = self.history(study), load_ledger(self._store, study)
-        if ledger:
-            runs = {None, *(version.published_run_id for version in history)}
-            is_whole = len(history) >= ledger.versions and ledger.last_run in runs
-        else:
-            # A store of format 1 has no ledger, but the reports show that there was a publication.
-            is_whole = bool(history) or not (self._project.reports / names.study_page(study)).exists()
-        if is_whole:
-            return None
-        return (
-            "The warehouse lacks versions of this study that were published before: it is new, was deleted, or is an "
-            "older copy. A run brings back only the current ones. For the earlier versions and the releases, restore "
-            "it from a backup, or use `markrecap copy-warehouse` to move it."
-        )
+        history = self.compared(study)
+        if history.lacks_earlier_versions:
+            return (
+                f"{_LACKS_VERSIONS} A run brings back only the current ones. For the earlier ones, restore it from a "
+                "backup, or use `markrecap copy-warehouse` to move it. To go on without them, use "
+                "`markrecap run --accept-lost-history`."
+            )
+        return f"{_LACKS_VERSIONS} A run brings them all back from the store." if history.to_restore else None
 
     def unknown_neighbours(self) -> list[str]:
         """On joining a warehouse: what it holds that may be this very project's, from before it lost its store."""
@@ -138,43 +179,49 @@ class Reviewer:
             )
         return messages
 
+    def _is_anothers_release(self, folder: Path) -> bool:
+        """A project that began as a copy has the reports of the original's releases."""
+        everyones = self._warehouse.seen_by(None)
+        namesakes = [release for release in everyones.releases() if safe_name(release.name) == folder.name]
+        index_hashes = [everyones.release_files(release).get(names.INDEX) for release in namesakes]
+        return file_hash(folder / names.INDEX) in index_hashes
+
     def _review(self, study: str, seasons: Collection[str], accept_loss: bool) -> StudyReview:
-        index, published = self.indexes[study], list(self.latest(study).values())
-        losses = find_losses(self._store, self._warehouse, published, index, seasons) if index else []
-        owner = self._owners.of(study)
-        if owner in (None, self._member.project):
-            rival, remarks = None, [self.lost_by_warehouse(study), self.lost_by_store(study)]
+        index, history = self.indexes[study], self.compared(study)
+        losses = find_losses(self._store, self._warehouse, history, index, seasons) if index else []
+        owner, rival = self._owners.of(study), self._rival(study)
+        if owner is None or owner == self._member.project:
+            remarks = [self.lost_by_warehouse(study), self.lost_by_store(study)]
         else:
-            assert owner
-            rival, remarks = self._rival(study, owner), [self._takeover(study, owner)]
+            remarks = [self.lost_by_warehouse(study), self._takeover(study, owner)]
         stops = bool(losses) and self._project.studies[study].on_loss == "stop"
         held_back = (stops or rival is not None) and not accept_loss
         return StudyReview(study, losses, rival, [remark for remark in remarks if remark], held_back)
 
     def _review_removed(self, study: str, accept_loss: bool) -> StudyReview:
-        twin_folder = self._folders.get(self._member.project, self._member.folder)
-        if not self._project.settings.warehouse.project and study in (
-            studies_named_at(self._project, twin_folder) or ()
-        ):
-            raise InputError(
-                f"This project is a copy of the one in {twin_folder}, which still publishes the study {study} to the "
-                f"same warehouse. Under [warehouse] in {PROJECT_FILE}, set `project` to a new name for a project of "
-                f'its own, or to "{self._member.project}" to go on from here and retire {study}.'
-            )
         if ledger := load_ledger(self._store, study):
             stops = ledger.on_loss == "stop"
         else:
             stops = any(settings.on_loss == "stop" for settings in self._project.studies.values())
-        seasons = [season for season in self._standing(study) if season != UNASSIGNED]
+        seasons = [season for season in self._published_seasons(study) if season != UNASSIGNED]
         loss = f"The study is no longer in {PROJECT_FILE}, which retires its seasons: {', '.join(seasons)}."
-        remarks = [remark for remark in [self.lost_by_store(study)] if remark]
-        return StudyReview(study, [loss], None, remarks, stops and not accept_loss)
+        remarks = [remark for remark in [self.lost_by_warehouse(study), self.lost_by_store(study)] if remark]
+        rival = self._rival(study)
+        return StudyReview(study, [loss], rival, remarks, (stops or rival is not None) and not accept_loss)
+
+    def _published_seasons(self, study: str) -> list[str]:
+        return [season for season, version in self.compared(study).published.items() if version.state != "vanished"]
 
     def _standing(self, study: str) -> list[str]:
         return [season for season, version in self.latest(study).items() if version.state != "vanished"]
 
-    def _rival(self, study: str, owner: str) -> str | None:
+    def _rival(self, study: str) -> str | None:
         """Two projects that both name a study must not take it from each other on alternate runs."""
+        if self.original:
+            return copy_clash(self.original)
+        owner = self._owners.of(study)
+        if owner is None or owner == self._member.project:
+            return None
         named = studies_named_at(self._project, self._folders[owner])
         was_ours = self._member.project in self._owners.ever(study)
         if not self._standing(study) or not (was_ours if named is None else study in named):

@@ -28,8 +28,8 @@ class ReportFolder:
             self._drawn = {}
         self.stale = {
             name
-            for name, stamp in self._wanted.items()
-            if self._drawn.get(name) != stamp or not (path / name).is_file()
+            for name in self._wanted
+            if not (path / name).is_file() or self._drawn.get(name) != self._as_found(name)
         }
 
     @contextmanager
@@ -57,7 +57,12 @@ class ReportFolder:
                 for parent in Path(name).parents[:-1]:
                     with suppress(OSError):  # It still holds something.
                         (self.path / parent).rmdir()
-        self.write(_RECORD, json.dumps(self._wanted, indent=0, sort_keys=True))
+        drawn = {name: self._as_found(name) for name in self._wanted if (self.path / name).is_file()}
+        self.write(_RECORD, json.dumps(drawn, indent=0, sort_keys=True))
+
+    def _as_found(self, name: str) -> str:
+        """The stamp with the file's size, which shows one that was cut short."""
+        return f"{self._wanted[name]} {(self.path / name).stat().st_size}"
 
 
 def _stamps(latest: Iterable[SeasonVersion], alerts: Alerts) -> dict[str, str]:

@@ -58,6 +58,9 @@ def test_diff_gives_each_cause_and_no_other(finished, install_rule, monkeypatch)
         f"The method schnabel went from version {was} to 99.",
         "The rule newer is new.",
     ]
+    (headline,) = json.loads(finished.call("diff", "--format", "json").stdout)[0]["headlines"]
+    assert (headline["before"]["method"], headline["after"]["method"]) == ("darroch_closed", "schnabel")
+    assert "darroch_closed -> schnabel" in finished.call("diff").stdout
 
 
 def test_reproduce_tells_a_newer_method_or_rule_from_any_other_cause(finished, install_rule, monkeypatch):

@@ -166,3 +166,23 @@ def test_a_small_source_that_loses_rows_is_a_loss(site):
     site.call("run")
     site.write("late.csv", records[-4:-2])
     assert "lost 2 of late.csv's 4 rows" in site.call("run", status=1).stderr
+
+
+def test_a_damaged_file_of_corrections_is_wrong_input_or_a_loss(finished):
+    finished.pond(settings=STOP).write("corrections.csv", DROP).call("run")
+    corrected, (header, line) = finished.runs(), DROP.encode().splitlines(keepends=True)
+    for content in (b"\0" * 200, b"study,action,ma", header + b"\0" * 40, line, b"\n", b"\xef\xbb\xbf"):
+        (finished.folder / "corrections.csv").write_bytes(content)
+        os.utime(finished.folder / "corrections.csv", (0, 0))
+        if len(content) > 3:
+            assert "corrections.csv" in finished.call("run", status=2).stderr
+        else:
+            assert "no longer corrected" in finished.call("run", status=1).stderr
+    assert finished.runs() == corrected
+
+
+def test_export_names_the_files_that_it_did_not_write_again(finished):
+    assert "Warning" not in finished.call("export").stderr
+    finished.pond(pond_records([2021, 2022])).call("run")
+    assert "2023.inp is left from an earlier export" in finished.call("export").stderr
+    assert "Warning" not in finished.call("export", "--season", "2021").stderr

@@ -15,6 +15,11 @@ NOT_URLS = [
     f"postgresql//ann:{SECRET}@127.0.0.1:1/fish",
     f"ann:{SECRET}@127.0.0.1:1/fish",
     f" {URL}",
+    f"u:{SECRET}@127.0.0.1:1/fish",
+    f"u:/{SECRET}@127.0.0.1:1/fish",
+    f":{SECRET}@127.0.0.1/fish",
+    f"//ann:{SECRET}@127.0.0.1/fish",
+    "127.0.0.1:1/fish",
 ]
 
 

@@ -6,9 +6,13 @@ import shutil
 import subprocess
 import sys
 
+import dagster as dg
 import pytest
 
-from tests.pipelines.operations.outcomes import edit_settings
+from markrecap_estimators import methods
+from markrecap_estimators.plugins import Plugins
+from markrecap_pipelines import build_definitions
+from tests.pipelines.operations.outcomes import add_settings, edit_settings
 from tests.pipelines.operations.processes import Command, run
 from tests.pipelines.projects import POND, pond_records
 from tests.support import ROOT, markrecap
@@ -153,3 +157,16 @@ def test_a_rule_that_raises_fails_its_season_and_the_others_publish(logged, plug
 @pytest.mark.parametrize("module", ["methods", "rules", "readers"])
 def test_the_manual_shows_the_package_as_it_is(module):
     assert (ROOT / f"tests/plugin/markrecap_example/{module}.py").read_text() in (ROOT / "docs/plugins.md").read_text()
+
+
+def test_a_broken_plugin_of_methods_stops_only_the_study_that_uses_it(finished, monkeypatch):
+    broken = Plugins([], ["The plugin example cannot be imported."])
+    methods()
+    monkeypatch.setattr("markrecap_estimators.registry.load_plugins", lambda *_: broken)
+    edit_settings(finished, '"schnabel"', '"animals_seen"').write("lake.csv", pond_records([2020]))
+    add_settings(finished, POND.format(settings="", columns="").replace("pond", "lake"))
+    assert "pond was not read" in finished.call("run", status=2).stderr
+    assert finished.runs().keys() == {"2020", "2021", "2022", "2023"}
+    finished.call("run", "--study", "lake")
+    assert "cannot be imported" in finished.call("status", status=1).stdout
+    dg.Definitions.validate_loadable(build_definitions(finished.folder))

@@ -117,3 +117,44 @@ def test_a_copy_with_other_studies_is_a_project_of_its_own_on_postgresql(finishe
     assert query(postgres_url, "SELECT count(DISTINCT study) FROM current_estimates") == [(2,)]
     assert query(postgres_url, "SELECT count(DISTINCT project), count(*) FROM release_seasons") == [(2, 6)]
     assert "Nothing changed" in finished.call("run").stdout
+
+
+def test_a_copy_is_held_back_while_the_original_publishes_to_the_same_warehouse(pair):
+    north, south = pair
+    before = north.totals("schnabel")
+    # A move is no clash, and is followed even if nothing is published.
+    moved = Site(south.folder.rename(south.folder.with_name("moved")))
+    assert "Nothing changed" in moved.call("run").stdout
+    copy = Site(shutil.copytree(moved.folder, south.folder.with_name("copy")))
+    copy.write("lake.csv", pond_records([2020])[:-2])
+    for _ in range(2):
+        assert "a copy of the one in" in copy.call("run", status=1).stderr
+    assert "a copy of the one in" in copy.call("release", "what-if", status=2).stderr
+    assert "Nothing changed" in moved.call("run").stdout
+    copy.call("copy-warehouse", "own.duckdb")
+    assert "Warning" not in edit_settings(copy, "../north/warehouse", "own").call("run").stderr
+    assert north.totals("schnabel") == before
+
+
+def test_a_copy_can_take_the_originals_place(pair):
+    _, south = pair
+    copy = Site(shutil.copytree(south.folder, south.folder.with_name("copy")))
+    copy.call("run", "--accept-loss")
+    copy.call("status")
+    assert "a copy of the one in" in south.call("run", status=1).stderr
+
+
+def test_a_warehouse_copied_to_another_folder_still_knows_where_its_projects_are(pair):
+    north, south = pair
+    north.call("copy-warehouse", "../far/away/all.duckdb")
+    edit_settings(south, "north/warehouse", "far/away/all").write("pond.csv", pond_records([2019]))
+    add_settings(south, POND.format(settings="", columns=""))
+    assert "publishes a study of this name" in south.call("run", status=1).stderr
+
+
+def test_the_releases_that_a_copy_with_other_studies_inherits_are_no_fault(pair):
+    _, south = pair
+    south.call("release", "annual")
+    copy = Site(shutil.copytree(south.folder, south.folder.with_name("copy")))
+    assert "Warning" not in edit_settings(copy, "studies.lake", "studies.marsh").call("run").stderr
+    copy.call("status")

@@ -173,3 +173,12 @@ def test_a_project_of_format_1_can_be_verified_copied_and_pruned(site):
     assert "5 versions of seasons and 1 release" in site.call("verify").stdout
     (site.folder / "releases/first/pond/seasons/2022.html").unlink()
     assert "2022.html" in site.call("verify", status=1).stdout
+
+
+def test_verify_checks_a_version_that_was_superseded_after_the_last_prune(aged):
+    aged.call("prune", "--yes")
+    aged.pond().call("run")
+    aged.call("verify")
+    (manifest,) = aged.sql("SELECT manifest FROM season_versions WHERE season = '2023' AND version = 3")[0]
+    (aged.folder / "store" / manifest).unlink()
+    assert f"{manifest} is missing" in aged.call("verify", status=1).stdout

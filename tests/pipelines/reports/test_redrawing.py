@@ -100,3 +100,8 @@ with open_warehouse(sys.argv[1], write=False) as warehouse:
 print(sorted({"jinja2", "pandas", "xlsxwriter", "pyarrow", "psycopg"} & sys.modules.keys()))"""
     done = subprocess.run([sys.executable, "-c", code, drawn.url, drawn.folder], capture_output=True, text=True)
     assert done.stdout == "[]\n", done.stderr
+
+
+def test_a_file_that_was_cut_short_is_drawn_again(drawn):
+    (drawn.folder / "t/seasons/2001.html").write_bytes(b"")
+    assert redrawn(drawn, drawn.draw) == {"t/seasons/2001.html"}
