@@ -73,6 +73,8 @@ TEST_TITLES = {
     "second_sample_selectivity": "test of size selection in the second sample",
     "first_sample_selectivity_by_sex": "test of selection by sex in the first sample",
     "second_sample_selectivity_by_sex": "test of selection by sex in the second sample",
+    "first_sample_selectivity_by_class": "test of selection by class in the first sample",
+    "second_sample_selectivity_by_class": "test of selection by class in the second sample",
     "equal_capture_by_pass": "test of equal capture on each pass",
     "odd_trial": "test for an odd trial",
     "equal_retention": "test of equal tag retention",

@@ -70,7 +70,7 @@ METHODS = (
     Method(
         name="petersen",
         function=petersen,
-        version=3,
+        version=4,
         assumes=("even_strata",),
         suits=("even_strata",),
         needs_order=False,
@@ -84,7 +84,7 @@ METHODS = (
     Method(
         name="chapman",
         function=chapman,
-        version=3,
+        version=4,
         assumes=("even_strata",),
         suits=("even_strata",),
         first_choice=True,
@@ -99,7 +99,7 @@ METHODS = (
     Method(
         name="bailey",
         function=bailey,
-        version=3,
+        version=4,
         assumes=("even_strata",),
         suits=("even_strata",),
         designs=("closed", "stratified"),

@@ -57,6 +57,7 @@ METHODS = (
     Method(
         name="composition",
         function=composition,
+        version=2,
         designs=("closed",),
         accepts=(Histories, NoneType),
         joint=True,

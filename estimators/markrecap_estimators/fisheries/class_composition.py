@@ -1,6 +1,6 @@
 """`composition`: the numbers and shares of animals by age, sex or length class, with their errors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -13,9 +13,12 @@ from ..closed_population.option_checks import check_choice
 from ..closed_population.two_sample import chapman
 from ..data import Floats, Histories, as_counts
 from ..errors import InputError
+from ..faults import Fault
 from ..registry import judged
 from ..results import Detail, Estimate, HypothesisTest, Result
 from ..rows import count_row, noted, probability_row
+from ..verdict import with_faults
+from .class_selection import SAMPLES, class_fault, selecting_samples
 from .selectivity import selections
 
 Sample = Literal["auto", "first", "second", "both"]
@@ -32,6 +35,7 @@ class _Stratum:
     seen: float
     sample: str = "given"
     tests: tuple[HypothesisTest, ...] = ()
+    faults: tuple[Fault, ...] = ()
 
 
 @judged
@@ -87,7 +91,7 @@ def composition(
             )
         rows = [stated[name] for name in names] if len(names) > 1 else list(stated.values())
         parts = [replace(part, abundance=row, seen=0) for part, row in zip(parts, rows, strict=True)]
-    return _result(parts, sorting.labels)
+    return with_faults(_result(parts, sorting.labels), [fault for part in parts for fault in part.faults])
 
 
 def _stated_abundances(
@@ -120,18 +124,32 @@ def _strata_of(data: Histories, sorting: Classes, stratify: By | None, sample: S
                 continue
             own = data.take(members).replace(subgroup=None)
             fit = chapman(own) if len(own.occasions) == 2 else darroch_closed(own)
-            chosen = _unselective_sample(own) if sample == "auto" else sample
+            selecting = selecting_samples(own, sorting.of_history[members])
+            chosen = _unselective_sample(own, selecting) if sample == "auto" else sample
             counted = own.frequency if chosen == "both" else own.frequency * own.caught[:, int(chosen == "second")]
             counts = np.bincount(sorting.of_history[members] + 1, counted, len(sorting.labels) + 1)[1:].astype(float)
             name = f"{subgroup} {label}".strip() or "all"
             tests = tuple(replace(test, subgroup=subgroup or None) for test in fit.tests if stratify is None)
-            yield _Stratum(name, subgroup or None, fit.get("abundance"), counts, own.frequency.sum(), chosen, tests)
+            faults = tuple(
+                class_fault(which, test, _remedy(selecting), subgroup or None)
+                for which, test in selecting.items()
+                if chosen in (which, "both")
+            )
+            seen = own.frequency.sum()
+            yield _Stratum(name, subgroup or None, fit.get("abundance"), counts, seen, chosen, tests, faults)
 
 
-def _unselective_sample(data: Histories) -> Sample:
+def _remedy(selecting: Collection[str]) -> str:
+    sound = [sample for sample in SAMPLES if sample not in selecting]
+    return f'Set sample = "{sound[0]}", or set `stratify`.' if sound else "Set `stratify`."
+
+
+def _unselective_sample(data: Histories, selecting: Collection[str]) -> Sample:
     """If both samples select, the stratum's abundance is a poor fit, and so is all that rests on it."""
     found = list(selections(data))
     first, second = any(is_rejected(each.first) for each in found), any(is_rejected(each.second) for each in found)
+    if first == second:
+        first, second = "first" in selecting, "second" in selecting
     return "both" if first == second else "second" if first else "first"
 
 

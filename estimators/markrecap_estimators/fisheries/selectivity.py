@@ -19,8 +19,10 @@ from ..results import Detail, HypothesisTest, chi_square_test
 AT_MARKING, AT_RECAPTURE = "_at_marking", "_at_recapture"
 LENGTHS = "Lengths"
 _LENGTH = re.compile(
-    r"((fork|total|standard|body|fish) ?)?(length|len|lgth)( ?(mm|cm|in|inches))?|(fl|tl|sl|mefl?|poh)( ?(mm|cm|in))?"
+    r"((fork|total|standard|body|fish) ?)?(length|len|lgth|size)( ?(mm|cm|in|inches))?"
+    r"|(fl|tl|sl|mefl?|poh)( ?(mm|cm|in))?"
 )
+_SEX = re.compile(r"((fish|field) ?)?(sex|gender)( ?(code|id|m f))?")
 _UNKNOWN_SEX = ("", "U", "UNK", "UNKNOWN", "?")
 
 _SECOND = "Compares the recaptures with the marked animals that were not recaptured"
@@ -78,7 +80,22 @@ class Selection(NamedTuple):
 
 
 def is_length(name: str) -> bool:
-    return bool(_LENGTH.fullmatch(re.sub(r"[\W_]+", " ", name).strip().lower()))
+    return bool(_LENGTH.fullmatch(_words(name)))
+
+
+def is_sex(name: str) -> bool:
+    return bool(_SEX.fullmatch(_words(name)))
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W_]+", " ", name).strip().lower()
+
+
+def known_values(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which lengths or sexes were recorded."""
+    if values.dtype.kind in "biuf":
+        return np.asarray(np.isfinite(values))
+    return ~np.isin(np.strings.upper(values.astype(str)), _UNKNOWN_SEX)
 
 
 def _length_name(data: Histories) -> str | None:
@@ -105,9 +122,7 @@ def _groups(data: Histories, name: str) -> dict[str, _Group]:
         if values.dtype.kind not in "biuf" and data.covariates[name].dtype.kind in "biuf":
             # A sample in which nothing was measured has a column of blanks.
             values = np.full(len(values), np.nan)
-        is_number = values.dtype.kind in "biuf"
-        known = np.isfinite(values) if is_number else ~np.isin(np.strings.upper(values.astype(str)), _UNKNOWN_SEX)
-        chosen = among & known & (data.frequency > 0)
+        chosen = among & known_values(values) & (data.frequency > 0)
         groups[group] = _Group(values[chosen], data.frequency[chosen])
     return groups
 
@@ -118,7 +133,7 @@ def selections(data: object) -> Iterator[Selection]:
         return
     if length := _length_name(data):
         yield _by_length(length, _groups(data, length))
-    if sex := next((name for name in data.covariates if name.lower() == "sex"), None):
+    if sex := next((name for name in data.covariates if is_sex(name)), None):
         groups = _groups(data, sex)
         if len(np.unique(np.append(groups["marked"].values, groups["caught"].values))) > 1:
             first = _pearson("first_sample_selectivity_by_sex", groups["recaptured"], groups["unmarked"])

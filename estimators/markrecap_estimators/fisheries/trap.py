@@ -68,6 +68,15 @@ def trap_table(
     )
 
 
+def full_label(label: object) -> str:
+    """A dated stratum as dates give it: 2024-W02 for 2024-W2."""
+    if week := re.fullmatch(r"(\d{4})[- ]?[Ww](\d\d?)", str(label)):
+        return f"{week[1]}-W{week[2]:0>2}"
+    if re.fullmatch(r"\d{4}(-\d\d?){1,2}", str(label)):
+        return "-".join(part.zfill(2) for part in str(label).split("-"))
+    return str(label)
+
+
 @dataclass(frozen=True)
 class Trap:
     """`recaptured` has a row for each stratum of release, and a column for each stratum of recapture."""
@@ -109,7 +118,7 @@ class Trap:
         """Which strata an option names. A study's options serve all its seasons, so a date may be another season's."""
         if isinstance(strata, str):
             return self._flagged(option, strata)
-        labels = [str(label) for label in strata]
+        labels = [str(label) if str(label) in self.strata else full_label(label) for label in strata]
         for label in labels:
             if label not in self.strata and not self._is_of_another_season(label):
                 raise InputError(f"{option} names the stratum {label}, and there is none. {self._span()}")

@@ -86,7 +86,7 @@ METHODS = (
     Method(
         name="huggins",
         function=huggins,
-        version=3,
+        version=4,
         assumes=CLOSED_AND_ALIKE,
         suits=("lasting_response_by_occasion",),
         takes_models=True,

@@ -24,7 +24,7 @@ _DARROCH = (
 )
 _GOODNESS_OF_FIT = "One set of capture probabilities explains all the counts. If not, the errors may be too small."
 
-_method = partial(Method, designs=("stratified",), accepts=(StratifiedTable,), uses_strata=True, version=2)
+_method = partial(Method, designs=("stratified",), accepts=(StratifiedTable,), uses_strata=True, version=3)
 
 METHODS = (
     _method(
