@@ -1,6 +1,6 @@
 """The rules for the records of a trap."""
 
-from .rule import RELEASES, Rule, StudyFacts, expect
+from .rule import AFTER_CELLS, RELEASES, Rule, StudyFacts, expect
 
 
 def _has_batches(facts: StudyFacts) -> bool:
@@ -14,6 +14,19 @@ TRAP_RULES = (
         advice="Correct the date, or the calendar.",
         casts_doubt=True,
         expectation=lambda facts: expect("catches_while_the_trap_fished") if "trap_log" in facts.mapped else None,
+    ),
+    Rule(
+        name="same_day_record",
+        casts_doubt=True,
+        once=True,
+        severity="warning",
+        stage=AFTER_CELLS,
+        description="At one trap, no tag has a second record on the day of tagging, unless times tell them apart.",
+        advice="A second record on the day of tagging counts as a repeat. If these are recaptures, set "
+        '`same_day = "recapture"`, or map a `time`; if not, set `same_day = "repeat"`.',
+        expectation=lambda facts: (
+            expect("no_second_record_on_the_day_of_tagging") if "same_day" in facts.mapped else None
+        ),
     ),
     Rule(
         name="recapture_before_release",

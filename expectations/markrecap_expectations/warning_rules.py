@@ -163,6 +163,17 @@ _OF_ANIMALS = (
         advice="These animals count as released. If they were not, add the code to `lost`.",
         expectation=lambda facts: expect("losses_to_be_listed") if "lost" in facts.mapped else None,
     ),
+    Rule(
+        name="untagged_losses",
+        casts_doubt=True,
+        once=True,
+        severity="warning",
+        stage=AFTER_CELLS,
+        description="The untagged animals that are lost, and so left out, are under 10, or under 5% of the tagged.",
+        advice="Animals that were lost with no tag, such as carcasses chopped at first sight, are left out. To count "
+        'each as a new animal, set `untagged_losses = "count"`; if they are no part of the population, "omit".',
+        expectation=lambda facts: expect("few_untagged_losses") if "untagged_losses" in facts.mapped else None,
+    ),
 )
 
 _OF_OCCASIONS = (
@@ -251,7 +262,8 @@ _OF_SETTINGS = (
         name="unmatched_code",
         level="settings",
         severity="warning",
-        description="Some row has each code of `keep` and `lost`, and each new tag of a `same_animal` correction.",
+        description="Some row has each code of `keep` and `lost`, and each new tag of a `same_animal` correction; and "
+        "some season has each stratum that an option names.",
         advice="Correct it, if it is misspelt.",
         expectation=lambda facts: expect("codes_to_match_some_row"),
     ),

@@ -72,3 +72,17 @@ class ExpectFilteredRowsToBeOfOtherAnimals(RowExpectation):
                     faults(of_kept, "near_keep", cause, instead=("excluded", "") if grown else None, harmless=True)
                 )
         return pd.concat(found)
+
+
+class ExpectFewUntaggedLosses(RowExpectation):
+    """Expect the untagged animals that are `lost` to be few beside the tagged ones of their season and subgroup."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        is_loss = rows["untagged"] & rows["lost"] & (rows["count"] > 0)
+        if not is_loss.any():
+            return faults(rows[:0], "tag")
+        group = group_numbers(rows, "season", "subgroup")
+        losses = rows["count"].where(is_loss, 0).groupby(group).transform("sum")
+        tagged = ((rows["animal"] >= 0) & ~rows["animal"].duplicated()).groupby(group).transform("sum")
+        are_many = (tagged > 0) & (losses >= 10) & (losses >= 0.05 * tagged)
+        return faults(rows[is_loss & are_many], "tag", instead=("as_new", "yes"))

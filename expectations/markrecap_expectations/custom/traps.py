@@ -49,3 +49,10 @@ class ExpectReleasesToCoverTheirRecaptures(RowExpectation):
         return faults(
             releases[wrong], "count_text", "There are " + counts[0] + " recaptures of the " + counts[1] + " released."
         )
+
+
+class ExpectNoSecondRecordOnTheDayOfTagging(RowExpectation):
+    """Expect no record that is `same_day`: of a fish tagged earlier that day, with no time to tell them apart."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return faults(rows[rows["same_day"]], "tag", instead=("as_recapture", "yes"))

@@ -26,7 +26,7 @@ class ExpectRequiredValuesToBePresent(RowExpectation):
         for column in self.columns:
             empty = rows[column] == ""
             if column in ("subgroup", "stratum") and not self.two_sample:
-                empty &= ~rows["untagged"]
+                empty &= ~rows["untagged"] | rows.get("seen_once", False)
             found.append(
                 faults(empty[empty], column, f"The {column} is missing.{_fill_down_hint(rows[column], empty)}")
             )

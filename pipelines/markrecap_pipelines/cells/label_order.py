@@ -13,6 +13,7 @@ from markrecap_estimators.errors import InputError
 from ..notices import listed, notify, shown
 from ..reading.settings import ReadSettings
 from .dates import MONTHS, parse_dates
+from .day_month import days_from_labels
 from .labels import natural_key
 
 _SEQUENCES = (
@@ -103,6 +104,10 @@ def looks_like_date(label: str) -> bool:
     return bool(_DATE.match(label))
 
 
+def is_whole_date(label: str) -> bool:
+    return bool(_DATE.fullmatch(label))
+
+
 def dates_in_labels(labels: Sequence[str], settings: ReadSettings, place: str) -> list[datetime] | None:
     """What the labels say, if every one is a date."""
     if not labels or not all(map(looks_like_date, labels)):
@@ -123,7 +128,7 @@ def order_of_listed(labels: list[str], settings: ReadSettings, place: str, remed
         )
     if by_date := _by_date(labels, settings, place):
         by_name: list[str] | None = by_date
-    elif any(map(looks_like_date, labels)):
+    elif any(map(looks_like_date, labels)) or days_from_labels(labels, settings.date_order):
         return labels
     else:
         by_name = order_from_names(labels)

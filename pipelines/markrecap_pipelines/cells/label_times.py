@@ -30,13 +30,20 @@ def uneven_times(
 
     The labels are in order of time. Bare numbers have the unit that their `column` names. Dates are given in `unit`.
     """
-    found = _from_dates(labels, settings, place, unit) or _from_years_and_months(labels) or _numbered(labels, column)
+    found = named_times(labels, settings, place, column=column, unit=unit)
     if found is None:
         return None
     times, unit = found
     if times != sorted(set(times)) or _is_even(times):
         return None
     return [time - times[0] for time in times], unit
+
+
+def named_times(
+    labels: Sequence[str], settings: ReadSettings, place: str, *, column: str = "", unit: str = "month"
+) -> tuple[list[float], str] | None:
+    """As `uneven_times`, whether or not the intervals differ. None if the labels do not tell."""
+    return _from_dates(labels, settings, place, unit) or _from_years_and_months(labels) or _numbered(labels, column)
 
 
 def _from_dates(labels: Sequence[str], settings: ReadSettings, place: str, unit: str) -> tuple[list[float], str] | None:

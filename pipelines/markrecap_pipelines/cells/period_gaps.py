@@ -8,16 +8,16 @@ from itertools import pairwise
 
 from markrecap_estimators.data import MAX_OCCASIONS
 
+from ..notices import listed, notify
 from ..reading.settings import ReadSettings
-from .label_times import uneven_times
+from .day_month import days_from_labels
+from .label_order import is_whole_date
+from .label_times import named_times, uneven_times
 
 
 def with_gaps_named(labels: Sequence[str], settings: ReadSettings, place: str) -> list[str] | None:
     """The labels, which are in order, with one added for each missing span. None if the spans differ in length."""
-    times = _iso_weeks(labels)
-    if times is None:
-        uneven = uneven_times(labels, settings, place, column="week")
-        times = uneven[0] if uneven else range(len(labels))
+    times = _times(labels, settings, place)
     steps = [later - earlier for earlier, later in pairwise(times)]
     length = min(steps, default=1)
     if any(abs(step / length - round(step / length)) > 0.2 for step in steps) or sum(steps) > length * (
@@ -29,6 +29,21 @@ def with_gaps_named(labels: Sequence[str], settings: ReadSettings, place: str) -
         spans = round(step / length)
         every += [*(_between(earlier, later, at, spans) for at in range(1, spans)), later]
     return every
+
+
+def _times(labels: Sequence[str], settings: ReadSettings, place: str) -> Sequence[float]:
+    if weeks := _iso_weeks(labels):
+        return weeks
+    if not all(map(is_whole_date, labels)) and (days := days_from_labels(labels, settings.date_order)):
+        return days
+    if uneven := uneven_times(labels, settings, place, column="week"):
+        return uneven[0]
+    if len(labels) > 2 and not named_times(labels, settings, place, column="week"):
+        notify(
+            f"{place}: the labels {listed(labels)} do not show whether a stratum is missing, so the rows are taken as "
+            "consecutive. Give a shut stratum a row with 0 for `sampled`, or label the strata by date or number."
+        )
+    return range(len(labels))
 
 
 def _monday(label: str) -> datetime.date:

@@ -66,11 +66,25 @@ def estimate(
     options = _options_by_method(chosen, given)
     for message in dict.fromkeys(text for data in everything for text in _assumptions(data, options, not names)):
         print(wrapped(message), file=sys.stderr)
+    _refuse_stray_strata(options.get("run_size", {}), everything)
     seasons = []
     for season, samples in by_season.items():
         results = [fit_samples(name, samples, options[name]) for name in chosen]
         seasons.append(Estimated(season, results, [] if format == "csv" else list(advise_subgroups(samples, results))))
     {"table": print_table, "csv": print_csv, "json": print_json}[format](seasons)
+
+
+def _refuse_stray_strata(options: dict[str, Any], samples: Sequence[object]) -> None:
+    """The file holds every season, so a dated stratum that is in none of them is a slip."""
+    if not options:
+        return
+    from markrecap_estimators import InputError, StratifiedTable
+
+    from ..ingest.named_strata import stray_strata
+
+    tables = [data for data in samples if isinstance(data, StratifiedTable)]
+    if strays := list(stray_strata(options, [table.periods or table.recovery_strata for table in tables])):
+        raise InputError(f"{strays[0].cause} Correct it, or take it out.")
 
 
 def split_settings(assignments: Sequence[str]) -> tuple[ReadSettings, dict[str, Any]]:

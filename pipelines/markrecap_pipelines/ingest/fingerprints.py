@@ -35,6 +35,8 @@ _DATA_KEYS = {
     "occasion_by",
     "day_starts",
     "one_trap",
+    "same_day",
+    "untagged_losses",
 }
 _MAX_LINE_RANGES = 200
 

@@ -21,6 +21,7 @@ from ..notices import notify
 from ..project.sources import SourceSettings, sources_of
 from ..store import Store
 from .inputs import Inputs
+from .named_strata import named_strata, stray_strata
 from .raw import RawTable, store_raw_tables
 from .season_index import SPARSE_COLUMNS, UNASSIGNED, AppliedCorrection, Survey, UnmatchedCode, in_one_table
 
@@ -78,11 +79,18 @@ def split_seasons(store: Store, inputs: Inputs, calendar: Sequence[Survey]) -> I
     raw = store_raw_tables(store, inputs)
     corrected = CorrectedRows(store, inputs, raw)
     mapper = kind.mapper(study, raw, calendar)
+    options = study.options.get("run_size", {})
+    strata: dict[str, set[str]] = defaultdict(set)
     with tempfile.TemporaryFile() as file:
         spill = _Spill(file)
         for mapped in _mapped_batches(mapper, corrected, sources_of(study)):
             spill.add(mapped)
+            if named_strata(options) and "stratum" in mapped.column_names:
+                for row in mapped.group_by(["season", "stratum"]).aggregate([]).to_pylist():
+                    strata[row["season"]].update(filter(None, [row["stratum"]]))
         unmatched = mapper.unmatched_codes()
+        if strata:
+            unmatched += stray_strata(options, strata.values())
         for code in unmatched:
             notify(f"Study {inputs.name}: {code.cause}")
         seasons = sorted(

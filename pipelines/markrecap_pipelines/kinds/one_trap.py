@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 class OneTrapRecords(StratifiedRecords):
     title = "records of one trap"
-    keys = (*(key for key in StratifiedRecords.keys if key not in ("occasions", "occasion_by")), "one_trap")
+    keys = (*(key for key in StratifiedRecords.keys if key not in ("occasions", "occasion_by")), "one_trap", "same_day")
 
     def takes(self, study: Study) -> bool:
         return study.layout == self.layout and study.one_trap
@@ -46,8 +46,13 @@ class OneTrapRecords(StratifiedRecords):
     def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
         season = super().prepare(rows, study.model_copy(update={"occasions": list(ONE_TRAP_OCCASIONS)}), entry)
         kept = season.kept.copy()
-        # A second record with the same date and time is a repeat, and no recapture.
         is_first = (kept["animal"] >= 0) & (kept["date"] == kept.groupby("animal")["date"].transform("min"))
+        # A second record at the same time of day is a repeat. With only a date, it may as well be a recapture.
+        kept["same_day"] = is_first & kept["animal"].where(is_first).duplicated() & _has_no_time(kept["date"])
+        if study.same_day == "recapture":
+            is_first &= ~kept["same_day"]
+        elif "as_recapture" in kept:
+            is_first &= ~kept["as_recapture"].eq("yes")
         died = is_first & kept["lost"].groupby([kept["animal"], is_first]).transform("any")
         only_caught = died & ~kept["animal"].where(died).duplicated()
         kept.loc[is_first & ~only_caught & (kept["occasion_order"] >= 0), ["occasion", "occasion_order"]] = (
@@ -55,7 +60,8 @@ class OneTrapRecords(StratifiedRecords):
             0,
         )
         kept.loc[only_caught, ["animal", "untagged", "count"]] = -1, True, 1.0
-        return replace(season, study=study, kept=kept)
+        facts = season.facts if study.same_day else replace(season.facts, mapped=season.facts.mapped | {"same_day"})
+        return replace(season, study=study, kept=kept, facts=facts)
 
     def build(self, captures: Captures) -> Built:
         import pandas as pd
@@ -63,3 +69,7 @@ class OneTrapRecords(StratifiedRecords):
         used = captures.used
         as_catch = used[used["occasion_order"] == 0].assign(occasion_order=1, animal=-1, count=1.0)
         return super().build(replace(captures, used=pd.concat([used, as_catch], ignore_index=True)))
+
+
+def _has_no_time(dates: pd.Series[pd.Timestamp]) -> pd.Series[bool]:
+    return dates == dates.dt.normalize()

@@ -6,19 +6,54 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from markrecap_estimators.errors import InputError
+
+from ..cells.efforts import EFFORT_NAME
 from ..notices import listed, notify
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..reading.named_columns import NamedColumns
+
 PASS_NAME = r"(pass|run|sweep|haul|shock)( (no|nr|num|number|id))?"
 MAX_PASSES = 50
+_USUAL_PASSES = 3
 
 
 def is_pass_column(column: str) -> bool:
     from ..reading.headers import column_words
 
     return bool(re.fullmatch(PASS_NAME, column_words(column)))
+
+
+def effort_columns(table: NamedColumns) -> list[str]:
+    """The free columns that are named for the time spent, and hold numbers."""
+    columns = [column for column in table.matching(EFFORT_NAME) if np.isfinite(table.measures(column)).any()]
+    if columns:
+        notify(f'{table.name}: {listed(columns[:1])} is taken as the effort. If not, set `columns.effort = ""`.')
+    return columns
+
+
+def refuse_stray_passes(place: str, frame: pd.DataFrame, role: str) -> None:
+    """A mistyped number would add empty passes, and make the catch seem complete."""
+    import pandas as pd
+
+    lines, passes = frame["line"], pd.to_numeric(frame[role], errors="coerce")
+    if not passes.between(1, MAX_PASSES).all():
+        return
+    anywhere = set(passes)
+    for _, own in passes.groupby([sites_of(frame), *([frame["season"]] if "season" in frame else [])]):
+        numbers = sorted(set(own))
+        for before, number in zip([0, *numbers], numbers, strict=False):
+            if number > _USUAL_PASSES and (number - before > 2 or number - 1 not in anywhere):
+                raise InputError(
+                    f"{place}, line {lines[own.index[own == number][0]]}: this is pass {number:g}, and its site has no "
+                    f"row of pass {number - 1:g}. Correct the number, or give each pass that caught nothing a row "
+                    "with a count of 0."
+                )
 
 
 def every_pass(labels: Sequence[str]) -> list[str]:

@@ -11,11 +11,12 @@ import numpy as np
 from markrecap_estimators.data import CatchSummary, Data
 from markrecap_estimators.errors import InputError
 
+from ..cells.efforts import EFFORT_NAME
 from ..notices import listed, notify
 from ..project.study import Study
 from ..reading.settings import ReadSettings
 from .kind import Samples
-from .pass_gaps import MAX_PASSES, PASS_NAME, notify_of_short_sites, sites_of
+from .pass_gaps import PASS_NAME, notify_of_short_sites, refuse_stray_passes, sites_of
 from .summary import CATCH_NAMES, RECAPTURE_NAME
 from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, require_rows
 
@@ -26,10 +27,16 @@ if TYPE_CHECKING:
     from ..reading.named_columns import NamedColumns
     from ..reading.table_file import TableFile
 
-_OF_A_PASS = r"((catch|n) )?(pass|run|sweep|haul|catch) ?\d\d?( catch)?"
-_COUNT = "count|n|number|fish|total|quantity|qty|(number|no|n) (of )?fish"
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
+_PASS = "(pass|run|sweep|haul|catch)"
+_NUMBERED = rf"({_PASS} ?(no )?\d\d?|(\d\d? ?(st|nd|rd|th)|{'|'.join(_ORDINALS)}) {_PASS})"
+_OF_A_PASS = rf"((catch|n) )?{_NUMBERED}( catch)?"
+# P1 may as well be a period or a plot, so it is a pass only beside a site or a species.
+_INITIAL = r"p ?\d\d?"
+_OF_A_SITE = r"(site|station|reach|stream|species|spp)\b.*"
+_OF_EFFORT = rf"({EFFORT_NAME}) ?(\d\d?|{_INITIAL}|{_NUMBERED})|({_INITIAL}|{_NUMBERED}) ({EFFORT_NAME})"
 _OF_MARKS = rf"{RECAPTURE_NAME}|.*\b(tag|tags|mark|marked|pit)\b.*"
-_CATCH = "catch_"
+_CATCH, _EFFORT = "catch_", "effort_"
 
 
 class PassTables(TableKind):
@@ -38,17 +45,20 @@ class PassTables(TableKind):
     row = "site with a column for each pass, or fish with its pass"
     designs = ("closed",)
     data_type = CatchSummary
-    roles = ("passes", "pass", "count", "covariates", *GROUP_ROLES)
+    roles = ("passes", "pass", "count", "effort", "covariates", *GROUP_ROLES)
 
     def likeness(self, file: TableFile) -> Likeness:
         header = _header(file)
         if header is None or _names(header, _OF_MARKS):
             return Likeness.NONE
-        if len(wide := _names(header, _OF_A_PASS)) > 1:
+        if len(wide := _pass_columns(header)) > 1:
             # Capture histories may have such columns too, of ones and zeros.
             below = file.head[file.head.index(header) + 1 :]
             cells = {cell for row in below for name, cell in zip(header.cells, row.cells, strict=False) if name in wide}
-            return Likeness.SURE if any(cell.isdecimal() and int(cell) > 1 for cell in cells) else Likeness.POSSIBLE
+            has_counts = any(cell.isdecimal() and int(cell) > 1 for cell in cells)
+            if not _names(header, _OF_A_PASS):
+                return Likeness.LIKELY if has_counts else Likeness.NONE
+            return Likeness.SURE if has_counts else Likeness.POSSIBLE
         return Likeness.POSSIBLE if _names(header, CATCH_NAMES[0]) else Likeness.LIKELY
 
     def usual_methods(self, samples: Sequence[Data]) -> list[str]:
@@ -59,39 +69,47 @@ class PassTables(TableKind):
 
     def read_rows(self, file: TableFile) -> TableRows:
         from ..reading.named_columns import NamedColumns
+        from .pass_fish import fish_rows
 
         header = _header(file)
         table = NamedColumns(file, header.line if header else file.given.header_row)
         numbered = table.settings.mapped("passes") is None
-        columns = [] if table.settings.mapped("pass") else table.take("passes", _OF_A_PASS, several=True)
+        names = _OF_A_PASS if table.matching(_OF_A_PASS, PASS_NAME) else _INITIAL
+        columns = [] if table.settings.mapped("pass") else table.take("passes", names, several=True)
         if columns and numbered:
-            numbers = {int(re.findall(r"\d+", column)[-1]): column for column in columns}
+            numbers = {_pass_number(column): column for column in columns}
             if sorted(numbers) != list(range(1, len(columns) + 1)):
                 raise InputError(
                     f"{file.name}: {listed(columns)} are not passes 1, 2, … List them in `columns.passes`."
                 )
             columns = [numbers[number] for number in sorted(numbers)]
-        return TableRows(_by_column(table, columns) if columns else _by_fish(table), file.name)
+        return TableRows(_by_column(table, columns) if columns else fish_rows(table), file.name)
 
     def samples(self, rows: TableRows, settings: ReadSettings) -> Samples:
         """A pass that caught any fish at a site was made for every species."""
         frame = rows.frame
         if "pass" in frame and frame["pass"].notna().any():
+            refuse_stray_passes(rows.name, frame, "pass")
             last = frame["pass"].groupby(sites_of(frame))
             notify_of_short_sites(rows.name, {str(site): int(most) for site, most in last.max().dropna().items()})
             frame = frame.assign(last_pass=last.transform("max"))
+            if "effort" in frame:
+                # Every species needs the effort of the passes on which it has no row.
+                for number in range(1, int(frame["pass"].max()) + 1):
+                    of_pass = frame["effort"].where(frame["pass"] == number)
+                    frame[f"{_EFFORT}{number}"] = of_pass.groupby(sites_of(frame)).transform("first")
         return super().samples(TableRows(frame, rows.name), settings)
 
     def sample(self, rows: TableRows, settings: ReadSettings) -> Data:
         frame = rows.frame
         if "pass" in frame and frame["pass"].notna().all():
-            return CatchSummary(
-                np.bincount(frame["pass"].astype(int) - 1, frame["count"], int(frame["last_pass"].max()))
+            return _catches(
+                np.bincount(frame["pass"].astype(int) - 1, frame["count"], int(frame["last_pass"].max())), frame
             )
         is_first = frame.index == frame.index[0]
         require_rows(rows, is_first, "a second row with the same labels. Give each site and subgroup one row.")
         catches = frame.filter(regex=f"^{_CATCH}").iloc[0].dropna()
-        return CatchSummary([catches[f"{_CATCH}{number}"] for number in range(1, len(catches) + 1)])
+        return _catches(np.array([catches[f"{_CATCH}{number}"] for number in range(1, len(catches) + 1)]), frame)
 
 
 def _names(header: Row, pattern: str) -> list[str]:
@@ -100,14 +118,23 @@ def _names(header: Row, pattern: str) -> list[str]:
     return [cell for cell in header.cells if re.fullmatch(pattern, column_words(cell))]
 
 
+def _pass_columns(header: Row) -> list[str]:
+    return _names(header, _OF_A_PASS) or (_names(header, _INITIAL) if _names(header, _OF_A_SITE) else [])
+
+
 def _header(file: TableFile) -> Row | None:
-    return next((row for row in file.head[:-1] if len(_names(row, _OF_A_PASS)) > 1 or _names(row, PASS_NAME)), None)
+    return next((row for row in file.head[:-1] if len(_pass_columns(row)) > 1 or _names(row, PASS_NAME)), None)
 
 
 def _by_column(table: NamedColumns, columns: list[str]) -> pd.DataFrame:
     """A blank in the last columns is a pass that was not made."""
     table.leave_out_totals(columns, [column for column in table.names if column not in columns])
+    efforts = _efforts(table, len(columns))
     frame = table.group_frame(_labels(table))
+    for at, column in enumerate(efforts):
+        effort = table.measures(column)
+        table.require(column, (effort >= 0) | table.blank(column), "which is not an effort. Correct it")
+        frame[f"{_EFFORT}{at + 1}"] = effort
     blank = np.column_stack([table.blank(column) for column in columns])
     not_made = np.logical_and.accumulate(blank[:, ::-1], axis=1)[:, ::-1]
     for at, column in enumerate(columns):
@@ -139,26 +166,27 @@ def _labels(table: NamedColumns) -> dict[str, list[str]]:
     return groups
 
 
-def _by_fish(table: NamedColumns) -> pd.DataFrame:
-    column, count = table.take("pass", PASS_NAME), table.take("count", CATCH_NAMES[0], _COUNT)
-    if not column:
-        raise table.lacking("pass")
-    if count:
-        table.leave_out_totals(count, column)
-    numbers = table.measures(column[0])
-    table.require(column[0], np.isin(numbers, np.arange(1, MAX_PASSES + 1)), "which is not a pass's number, from 1 on")
-    groups = table.group_columns(rows_repeat=True)
-    if table.settings.mapped("subgroup") is None and not table.settings.groups:
-        # A fish's sex or age is a measurement, and splits the estimates only if that is asked for.
-        groups["subgroup"] = table.matching("subgroup", "species|spp?|taxon")
-    frame = table.group_frame({role: columns for role, columns in groups.items() if columns})
-    frame["pass"], frame["count"] = numbers, table.counts(count) if count else 1.0
-    for date in table.matching(r"(.+ )?date")[:1]:
-        visit = frame.assign(date=table[date].to_pylist()).groupby(
-            [c for c in ("season", "site", "pass") if c in frame]
+def _pass_number(column: str) -> int:
+    from ..reading.headers import column_words
+
+    found = re.findall(rf"\d+|{'|'.join(_ORDINALS)}", column_words(column))
+    digits = [word for word in found if word.isdecimal()]
+    return int(digits[-1]) if digits else _ORDINALS.index(found[0]) + 1
+
+
+def _efforts(table: NamedColumns, passes: int) -> list[str]:
+    """The column of each pass's effort, if they have one."""
+    columns = table.take("effort", _OF_EFFORT, several=True)
+    is_mapped = table.settings.mapped("effort") is not None
+    numbers = range(1, len(columns) + 1) if is_mapped else sorted(map(_pass_number, columns))
+    if columns and list(numbers) != list(range(1, passes + 1)):
+        raise InputError(
+            f"{table.name}: {listed(columns)} are not one effort for each of {passes} passes. List those columns in "
+            'order in `columns.effort`, or set it to "".'
         )
-        cause = f"another date for the same pass. If the site was fished twice, add {date} to `columns.site`"
-        table.require(date, (visit["date"].transform("first") == table[date].to_pylist()).to_numpy(), cause)
-    if not count:
-        notify(f"{table.name}: each row is read as one fish. If a column counts them, map it as `columns.count`.")
-    return frame
+    return columns if is_mapped else sorted(columns, key=_pass_number)
+
+
+def _catches(catches: np.ndarray, frame: pd.DataFrame) -> CatchSummary:
+    efforts = frame.iloc[0].reindex([f"{_EFFORT}{at + 1}" for at in range(len(catches))]).to_numpy(float)
+    return CatchSummary(catches, occasion_covariates={"effort": efforts} if np.isfinite(efforts).any() else None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,8 +13,13 @@ from markrecap_estimators.data import CatchSummary
 from ..project.sources import is_removal, sources_of
 from ..project.study import Study
 from .batch_marks import BatchMarks
-from .kind import Built, Captures, Samples
-from .pass_gaps import every_pass, is_pass_column, notify_of_short_sites
+from .kind import Built, Captures, Prepared, Samples
+from .pass_gaps import every_pass, is_pass_column, notify_of_short_sites, refuse_stray_passes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..ingest.season_index import SeasonEntry
 
 
 class RemovalRecords(BatchMarks):
@@ -30,12 +36,16 @@ class RemovalRecords(BatchMarks):
         if "depletion" in study.methods and not (has_effort or "effort" in study.options.get("depletion", {})):
             yield "depletion needs the effort of each occasion. Add a calendar with an `effort` column."
 
+    def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
+        if _has_numbered_passes(study) and not study.occasions:
+            numbered = rows[(rows["excluded"] == "") & rows["occasion"].str.isdecimal()]
+            refuse_stray_passes(", ".join(numbered["file"].unique()), numbered, "occasion")
+        return super().prepare(rows, study, entry)
+
     def build(self, captures: Captures) -> Built:
         study = captures.study
         built = super().build(replace(captures, used=captures.used.assign(lost=True)))
-        if study.calendar or not all(
-            map(is_pass_column, (c for s in sources_of(study) for c in s.columns_of("occasion")))
-        ):
+        if not _has_numbered_passes(study):
             return built
         sites = {
             occasion.site: [o.label for o in captures.occasions if o.site == occasion.site]
@@ -51,6 +61,11 @@ class RemovalRecords(BatchMarks):
             }
 
         return replace(built, samples=samples)
+
+
+def _has_numbered_passes(study: Study) -> bool:
+    columns = [column for source in sources_of(study) for column in source.columns_of("occasion")]
+    return not study.calendar and all(map(is_pass_column, columns))
 
 
 def _with_every_pass(data: CatchSummary) -> CatchSummary:

@@ -15,7 +15,7 @@ from markrecap_estimators.fisheries.removal_passes import are_equal_passes
 from ..notices import listed, notify
 from ..reading.settings import ReadSettings
 from .kind import Samples
-from .pass_gaps import PASS_NAME, is_pass_column, with_empty_passes
+from .pass_gaps import PASS_NAME, effort_columns, is_pass_column, refuse_stray_passes, with_empty_passes
 from .records import COVARIATE
 from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, in_time_order, require_rows
 
@@ -92,6 +92,8 @@ class Summaries(TableKind):
         if not columns["recaptures"]:
             notify(f"{file.name} has no column of recaptures, so the catches are taken as removed.")
             frame["losses"], frame["numbered"] = frame["catch"], bool(occasion) and is_pass_column(occasion[0])
+            if frame["numbered"].all():
+                refuse_stray_passes(file.name, frame, "occasion")
         for column in of_marks:
             _check_marks(frame, table, column)
         return TableRows(_one_row_each(frame, table, bool(occasion)), file.name)
@@ -258,6 +260,8 @@ def _one_row_each(frame: pd.DataFrame, table: NamedColumns, labelled: bool) -> p
 
     others = list(table.free)
     effort = table.take("effort", "effort")
+    if not effort and "numbered" in frame and table.settings.mapped("effort") is None:
+        effort = effort_columns(table)[:1]
     for column in table.free:
         values = table.figures(column) if table.may_count_animals(column) else None
         if values is not None and np.nansum(values) > 0 and not (values > frame["catch"]).any():
@@ -266,8 +270,8 @@ def _one_row_each(frame: pd.DataFrame, table: NamedColumns, labelled: bool) -> p
         frame[COVARIATE + column] = table.covariate(column)
     if effort:
         frame[COVARIATE + "effort"] = _effort(table, effort[0])
-    if table.free:
-        notify(f"{table.name}: {listed(table.free)} are read as covariates of the occasions, not as counts.")
+    if covariates := [column for column in table.free if column not in effort]:
+        notify(f"{table.name}: {listed(covariates)} are read as covariates of the occasions, not as counts.")
     if not labelled:
         return frame
     visit = [group_numbers(frame), frame["occasion"]]

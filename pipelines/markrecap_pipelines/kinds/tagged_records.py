@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,11 +11,15 @@ from numpy.typing import NDArray
 
 from markrecap_estimators.data import Histories
 
+from ..project.sources import sources_of
+from ..project.study import Study
 from .kind import Built, Captures, Prepared
 from .records import COVARIATE, RecordKind
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ..ingest.season_index import SeasonEntry
 
 # One sign for each stratum, however many there are.
 _SIGNS = np.array([*"0123456789", *map(chr, range(0x4E00, 0x4F00)), "."])
@@ -24,12 +29,26 @@ class TaggedRecords(RecordKind):
     title = "records of tagged animals"
     designs = ("closed", "open")
     data_type = Histories
-    keys = (*RecordKind.keys, "between_seasons")
+    keys = (*RecordKind.keys, "between_seasons", "untagged_losses")
+
+    def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
+        """An untagged animal that is lost needs no tag for its history: it was seen this once."""
+        season = super().prepare(rows, study, entry)
+        kept, facts = season.kept, season.facts
+        if study.untagged_losses == "count":
+            return replace(season, kept=kept.assign(seen_once=kept["untagged"] & kept["lost"]))
+        if "as_new" in kept:
+            return replace(season, kept=kept.assign(seen_once=kept["as_new"].eq("yes")))
+        has_losses = any(source.lost or "lost" in source.constants for source in sources_of(study))
+        if has_losses and study.untagged_losses is None and not facts.two_sample:
+            return replace(season, facts=replace(facts, mapped=facts.mapped | {"untagged_losses"}))
+        return season
 
     def unusable(self, season: Prepared) -> Iterator[tuple[pd.Series[bool], str, str]]:
         kept = season.kept
         unmarked_catch = kept["of_two_samples"] & (kept["occasion_order"] == 1)
-        yield kept["untagged"] & ~unmarked_catch, "untagged", "no tag, so no history"
+        counted = unmarked_catch | kept.get("seen_once", False)
+        yield kept["untagged"] & ~counted, "untagged", "no tag, so no history"
 
     def build(self, captures: Captures) -> Built:
         import pandas as pd

@@ -12,7 +12,7 @@ from markrecap_estimators.data import MAX_STRATA, Data, StratifiedTable
 from markrecap_estimators.errors import InputError
 from markrecap_estimators.fisheries.run_rows import FEW_TRIALS
 
-from ..notices import notify
+from ..notices import listed, notify
 from ..reading.settings import ReadSettings
 from .records import COVARIATE
 from .summary import RECAPTURE_NAME, UNMARKED_NAME
@@ -30,9 +30,10 @@ _NAMES = {
     "recaptured": (_BY_LAG, RECAPTURE_NAME, "m2"),
     "unmarked": (UNMARKED_NAME, "u2"),
 }
-_PERIOD_NAMES = ("stratum", r"\w*week\w*( .+)?|.+ week|wk", "date|day|.+ (date|day)|jday|doy", "period|time|month")
+PERIOD_NAMES = ("stratum", r"\w*week\w*( .+)?|.+ week|wk", "date|day|.+ (date|day)|jday|doy", "period|time|month")
 _OF_FISH = r".*\b(morts?|mortalit\w+|dead|died|losses|caught|catch|fish|wild|hatchery|clipped|marked|recap\w*)\b.*"
 _LAG = "recaptured_"
+_FEW_RECAPTURES = 5
 
 
 class TrapTables(TableKind):
@@ -41,7 +42,7 @@ class TrapTables(TableKind):
     row = "week at a trap"
     designs = ("stratified",)
     data_type = StratifiedTable
-    roles = ("stratum", "released", "recaptured", "unmarked", "sampled", "covariates", *GROUP_ROLES)
+    roles = ("stratum", "released", "recaptured", "unmarked", "sampled", "effort", "covariates", *GROUP_ROLES)
 
     def likeness(self, file: TableFile) -> Likeness:
         from ..reading.headers import column_words
@@ -51,7 +52,7 @@ class TrapTables(TableKind):
             return Likeness.NONE
         if re.fullmatch(f"{_BY_LAG}|m2", column_words(header.roles["recaptured"])):
             return Likeness.SURE
-        return Likeness.LIKELY if header.has_column(*_PERIOD_NAMES) else Likeness.POSSIBLE
+        return Likeness.LIKELY if header.has_column(*PERIOD_NAMES) else Likeness.POSSIBLE
 
     def usual_methods(self, samples: Sequence[Data]) -> list[str]:
         """A season of trials, as against a few, is for the spline."""
@@ -60,6 +61,7 @@ class TrapTables(TableKind):
 
     def read_rows(self, file: TableFile) -> TableRows:
         from ..reading.named_columns import NamedColumns
+        from .trap_effort import shares_fished
 
         header = _header(file)
         table = NamedColumns(file, header.row.line if header else file.given.header_row)
@@ -69,16 +71,15 @@ class TrapTables(TableKind):
             if not columns:
                 raise table.lacking(role)
         sampled = table.take("sampled", "sampled|(sample|sampling) fraction|sampfrac")
-        label = table.take("stratum", *_PERIOD_NAMES) or _first_label(table)
+        label = table.take("stratum", *PERIOD_NAMES) or _first_label(table)
         table.leave_out_totals([*released, *recaptured.values(), *unmarked], label)
         repeats = bool(label) and len(table[label[0]].unique()) < len(table)
         frame = table.group_frame(table.group_columns(repeats))
         frame["stratum"] = table.codes(label, "stratum") if label else ""
-        frame["sampled"] = _shares(table, sampled[0]) if sampled else 1.0
+        frame["sampled"] = shares_fished(table, sampled)
         frame["released"] = table.counts(released, may_be_blank=True)
-        for lag, column in recaptured.items():
-            unseen = (frame["released"] == 0) | (frame["sampled"] == 0) | (len(recaptured) > 1)
-            frame[f"{_LAG}{lag}"] = table.counts([column], may_be_blank=unseen.to_numpy())
+        unseen = (frame["released"] == 0) | (frame["sampled"] == 0)
+        frame = frame.assign(**_recaptures(table, recaptured, unseen.to_numpy()))
         frame["unmarked"] = table.counts(unmarked, may_be_blank=True)
         frame["uncounted"] = np.all([table.blank(column) for column in unmarked], axis=0) & (frame["sampled"] > 0)
         for line in frame["line"][frame["uncounted"]][:5]:
@@ -86,7 +87,7 @@ class TrapTables(TableKind):
         for column in table.matching(_OF_FISH):
             if table.may_count_animals(column) and not _is_a_sum(frame, table, column):
                 raise table.question(column, ["unmarked", "recaptured", "released"])
-        for column in table.free:
+        for column in [*table.free, *map(table.find, table.settings.mapped("effort") or ())]:
             frame[COVARIATE + column] = table.covariate(column)
         return TableRows(in_time_order(frame, "stratum", table) if label else frame, file.name)
 
@@ -96,17 +97,26 @@ class TrapTables(TableKind):
             raise InputError(f"{rows.name} has {weeks:,} strata, and the limit is {MAX_STRATA}. Add up days to weeks.")
         labels = list(frame["stratum"]) if frame["stratum"].ne("").all() else None
         by_lag = {int(c.removeprefix(_LAG)): frame[c].fillna(0) for c in frame.columns if c.startswith(_LAG)}
-        if labels and any(counts.any() for lag, counts in by_lag.items() if lag):
+        names = labels or [str(number + 1) for number in range(weeks)]
+        in_time = _in_time(rows, names, settings)
+        periods = in_time["periods"]
+        if labels and periods == labels and any(counts.any() for lag, counts in by_lag.items() if lag):
             _require_every_stratum(rows, labels, settings)
+        # Lags count strata, and a shut one may have no row.
+        starts = np.array([periods.index(name) for name in names])
         shut = (frame["sampled"] == 0).to_numpy()
         recaptures = np.zeros((weeks, weeks))
         for lag, counts in by_lag.items():
-            caught_in = np.arange(weeks) + lag
-            seen = caught_in < weeks
+            seen = starts + lag <= starts[-1]
             require_rows(
                 rows, (counts == 0) | seen, f"recaptures {lag} strata later, after the last row. Add the rows."
             )
-            closed = shut[np.minimum(caught_in, weeks - 1)]
+            caught_in = np.minimum(np.searchsorted(starts, starts + lag), weeks - 1)
+            has_row = starts[caught_in] == starts + lag
+            cause = f"recaptures {lag} strata later, in a stratum that has no row and so was shut. Add its row."
+            require_rows(rows, (counts == 0) | has_row, cause)
+            seen &= has_row
+            closed = shut[caught_in]
             require_rows(rows, (counts == 0) | ~closed, "a recapture when the trap was shut. Correct it or `sampled`.")
             recaptures[seen, caught_in[seen]] = counts[seen]
         require_rows(rows, (frame["unmarked"] == 0) | ~shut, "a catch when the trap was shut. Correct it or `sampled`.")
@@ -117,7 +127,7 @@ class TrapTables(TableKind):
             unmarked_catch=frame["unmarked"],
             tagging_strata=labels,
             recovery_strata=labels,
-            **_in_time(rows, labels or [str(number + 1) for number in range(weeks)], settings),
+            **in_time,
         )
 
 
@@ -164,18 +174,20 @@ def _first_label(table: NamedColumns) -> list[str]:
     )
 
 
-def _shares(table: NamedColumns, column: str) -> np.ndarray:
-    from ..cells.codes import NO, YES, is_among
+def _recaptures(table: NamedColumns, columns: dict[int, str], unseen: np.ndarray) -> dict[str, np.ndarray]:
+    """A blank is 0 at a later lag. At lag 0 it is so only where no mark could be seen, or the table writes no zeros."""
+    from ..cells.codes import is_among
 
-    shares = table.measures(column)
-    shares[np.asarray(is_among(table[column], YES))], shares[np.asarray(is_among(table[column], NO))] = 1, 0
-    table.require(column, (shares >= 0) & (shares <= 1), "which is not the share of the time fished, from 0 to 1")
-    if not shares.all():
-        notify(
-            f"{table.name}: the trap was shut in {np.count_nonzero(shares == 0)} strata. A stratified or pooled "
-            "estimate counts the fish that passed then only as far as the marks stand for them."
-        )
-    return shares
+    first = table.figures(columns[0])[~unseen]
+    writes_zeros = any((table.figures(column)[~unseen] == 0).any() for column in columns.values())
+    zero_is_likely = not np.isfinite(first).any() or np.nanmedian(first) < _FEW_RECAPTURES
+    means_zero = len(columns) > 1 and not writes_zeros and zero_is_likely
+    blank_is_zero = unseen | (np.asarray(is_among(table[columns[0]], ["", "-", "–"])) & means_zero)
+    cause = "so the recaptures are unknown. If there were none, enter 0; if the trial failed, set its releases to 0"
+    table.require(columns[0], ~table.blank(columns[0]) | blank_is_zero, cause)
+    if blank := [column for column in columns.values() if (table.blank(column) & ~unseen).any()]:
+        notify(f"{table.name}: the blanks in {listed(blank)} are taken as no recaptures.")
+    return {f"{_LAG}{lag}": table.counts([column], may_be_blank=True) for lag, column in columns.items()}
 
 
 def _is_a_sum(frame: pd.DataFrame, table: NamedColumns, column: str) -> bool:
@@ -186,7 +198,7 @@ def _is_a_sum(frame: pd.DataFrame, table: NamedColumns, column: str) -> bool:
 
 
 def _require_every_stratum(rows: TableRows, labels: list[str], settings: ReadSettings) -> None:
-    """A recapture two rows down must have been made two strata later."""
+    """Where the strata differ in length, a recapture two rows down must have been made two strata later."""
     from ..cells.label_times import uneven_times
 
     if uneven := uneven_times(labels, settings, rows.name, column="week"):

@@ -12,6 +12,7 @@ from ..project.study import Study
 from ..reading.settings import ReadSettings
 from .summary import CATCH_NAMES, RECAPTURE_NAME, UNMARKED_NAME
 from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, require_rows
+from .trap import PERIOD_NAMES
 
 if TYPE_CHECKING:
     from ..reading.named_columns import NamedColumns
@@ -72,6 +73,12 @@ class TwoSampleTables(TableKind):
                 notify(f"{file.name}: '{column}' is not used. The marked animals must be those released alive.")
         counts = [column for names in columns.values() for column in names]
         table.leave_out_totals(counts, [column for column in table.names if column not in counts])
+        if (periods := table.matching(*PERIOD_NAMES)) and columns["caught"] and len(table) > 2:
+            notify(
+                f"{file.name}: each {periods[0]} is read as a study of its own. If these are the strata of one trap, "
+                f'give --layout trap, with columns.unmarked="{(columns["unmarked"] or columns["caught"])[0]}". That '
+                "column must hold the `unmarked` catch, without the recaptures."
+            )
         frame = table.group_frame(_labels(table))
         frame["marked"], frame["recaptured"] = table.counts(columns["marked"]), table.counts(columns["recaptured"])
         unmarked = table.counts(columns["unmarked"])

@@ -114,6 +114,9 @@ class Calendar(Section):
         gt=0,
         description="For a trap: the effort of a stratum fished throughout, such as 168 hours a week.",
     )
+    subsampled: bool = Field(
+        default=False, description="Confirms that the trap never fished for over a quarter of a stratum."
+    )
     keep: Keep = Field(
         default={}, description="As a study's `keep`, whose rules on season and occasion also apply here."
     )
@@ -189,6 +192,16 @@ class Study(Section):
     )
     one_trap: bool = Field(
         default=False, description="Whether fish are tagged from the catch of the trap that recaptures them."
+    )
+    same_day: Literal["recapture", "repeat"] | None = Field(
+        default=None,
+        description="With `one_trap` and no times: whether a tag's second record on its first day is a `recapture` or "
+        "a `repeat`. By default a repeat, with a warning.",
+    )
+    untagged_losses: Literal["count", "omit"] | None = Field(
+        default=None,
+        description="Whether to `count` each untagged animal that is `lost` as a new animal, seen once, or to `omit` "
+        "them. By default they are omitted, with a warning if they are many.",
     )
     time_unit: Period = Field(default="month", description="The unit of time for survival, where there are dates.")
     provisional: Codes = Field(default=[], description="Seasons still in progress, marked so wherever they are shown.")

@@ -7,7 +7,7 @@ import numpy as np
 from markrecap_estimators.data import CatchSummary, Histories, StratifiedTable
 from markrecap_estimators.fisheries.bonner_schwarz import FLOW
 from markrecap_estimators.fisheries.run_rows import FEW_TRIALS
-from markrecap_estimators.fisheries.selectivity import is_length
+from markrecap_estimators.fisheries.selectivity import is_length, is_sex
 from markrecap_estimators.fisheries.tag_fates import count_fates, has_fates
 
 from ..kinds import table_kinds
@@ -66,7 +66,7 @@ def propose_measurements(draft: Draft, captures: Captures) -> None:
     for table in captures.tables:
         lengths = [column for column in table.free if is_length(column)][:1]
         if lengths and table.source.value("covariates", "columns") is None:
-            others = [column for column in table.free if column.lower() in ("sex", "age")]
+            others = [column for column in table.free if is_sex(column) or column.lower() == "age"]
             reason = "Lengths and sexes are tested for selection, and `composition` can give the numbers by class."
             table.source.add("covariates", [*lengths, *others], reason, "columns")
 

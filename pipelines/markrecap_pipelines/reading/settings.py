@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field, field_validator
 
 # Raise this whenever a file would be read differently, so that stored records are read again.
-READING_VERSION = 2
+READING_VERSION = 3
 
 
 class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str=True):
@@ -71,6 +71,11 @@ class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str
     last_row: Literal["unmarked", "whole_catch"] | None = Field(
         default=None,
         description='What ends each column of a stratified table: the "unmarked" catch or the "whole_catch".',
+    )
+    full_effort: float | None = Field(
+        default=None,
+        gt=0,
+        description="In a trap's table, the `effort` of a stratum fished throughout, such as 7 days or 168 hours.",
     )
 
     def __hash__(self) -> int:

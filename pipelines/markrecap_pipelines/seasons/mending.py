@@ -136,7 +136,7 @@ def _with_gaps_filled(rows: pd.DataFrame, findings: pd.DataFrame, season: Prepar
         for name in borrowed.get(str(column), [str(column)]):
             rows[name] = rows[name].mask(faulty).ffill().bfill().fillna(rows[name])
         if column == "count_text":
-            rows.loc[faulty, "count"] = likely_counts(season.kept).round()
+            rows.loc[faulty, "count"] = _likely_tallies(season).round()
         elif column == "second_tag":
             rows.loc[faulty, "second_tag"] = ""
         for role in ("occasion", "stratum"):
@@ -146,6 +146,21 @@ def _with_gaps_filled(rows: pd.DataFrame, findings: pd.DataFrame, season: Prepar
             if flag in rows:
                 rows.loc[faulty, flag] = ""
     return rows
+
+
+def _likely_tallies(season: Prepared) -> "pd.Series[float]":
+    """A run rises and falls, so a trap's tally with no number in it is like those of the days on either side."""
+    kept, counts = season.kept, likely_counts(season.kept)
+    if season.study.design != "stratified":
+        return counts
+    tallies = kept[kept["untagged"] & kept["date"].notna()]
+    for _, alike in tallies.groupby(["subgroup", "occasion_order", tallies["mark"] == ""]):
+        days, known = alike["date"].astype("int64"), alike["count"] >= 0
+        blank = ~known & ~alike["count_text"].str.contains(r"\d")
+        if known.any() and blank.any():
+            by_day = alike["count"][known].groupby(days[known]).mean()
+            counts.loc[alike.index[blank]] = np.interp(days[blank], by_day.index, by_day)
+    return counts
 
 
 def _as_new(kept: pd.DataFrame, unknown: pd.Index, season: Prepared) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from markrecap_estimators.data import MAX_OCCASIONS
 from markrecap_estimators.errors import InputError
 
+from ..cells.efforts import OVERRUN, check_full_effort
 from ..cells.labels import natural_key
 from ..cells.period_gaps import with_gaps_named
 from ..ingest.periods import FORMATS
@@ -26,8 +27,6 @@ _EPOCH = datetime.date(1970, 1, 1)
 _DAYS_AT_MOST = {"day": 1, "week": 7, "month": 31, "year": 366}
 _FIRST_DAY = {"day": "", "week": "-1", "month": "-01", "year": "-01-01"}
 _TIME_COLUMN = re.compile(r"week|wk|day|doy", re.IGNORECASE)
-# A trap that is checked late carries a few hours over into the next stratum.
-_OVERRUN = 1.25
 
 
 def _days_of(label: str, period: Period) -> list[datetime.date]:
@@ -72,11 +71,18 @@ class TrapLog:
             return 1 if self._row_is_a_stratum else len(fished) / len(_days_of(label, self._period))
         share = round(self._effort(label) / self._settings.full_effort, 9)
         excess = f"{self._settings.source}: the effort of {label} is {self._effort(label):g}, above `full_effort`."
-        if share > _OVERRUN:
+        if share > OVERRUN:
             raise InputError(f"{excess} Correct it, or set `full_effort` to that of a whole {self._period}.")
         if share > 1:
             notify(f"{excess} That {self._period} counts as fished throughout.")
         return min(share, 1)
+
+    def check_full_effort(self) -> None:
+        settings = self._settings
+        if settings.full_effort is not None and not settings.subsampled:
+            efforts = [self._effort(label) for label in self._days]
+            way_out = "set `subsampled = true` in the calendar"
+            check_full_effort(efforts, settings.full_effort, settings.source, self._period, way_out)
 
     def covariates(self, periods: Sequence[str]) -> dict[str, NDArray[Any]]:
         """A number is the mean over the stratum's days. A code that differs between them is missing."""
@@ -114,6 +120,7 @@ def trap_periods(
             )
         return {}
     if log and log.tells_fishing:
+        log.check_full_effort()
         sampled = [log.share_fished(label) for label in periods]
     else:
         sampled = [float(label in checked) for label in periods]

@@ -145,7 +145,7 @@ def test_a_column_that_could_mean_two_things_is_asked_about(saved, content, told
         (
             "trap",
             "week,released,recaptured_0,recaptured_1,unmarked\n1,20,2,1,50\n2,9,1,1,9\n4,9,1,0,9\n",
-            "line 4: a stratum is missing",
+            "line 3: recaptures 1 strata later",
         ),
         ("two_sample", "lake,marked,caught,recaptured\nA,8,6,2\nA,8,6,2\n", "line 3: a second row"),
         ("two_sample", "lake,marked,caught,recaptured\nA,8,6,7\n", "line 2: more recaptures than the catch"),
