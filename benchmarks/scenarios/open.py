@@ -1,5 +1,6 @@
 """Open populations, each under the model of the methods tried on it."""
 
+import re
 from functools import partial
 
 import numpy as np
@@ -25,8 +26,9 @@ def scenario(name, methods, population, capture, *, survival=1.0, recruitment=0,
         if row.parameter == "abundance":
             return abundance(int(row.occasion))
         if row.parameter == "mean_abundance" and row.estimate is not None:
-            stretches = [part.split(" to ") for part in row.note.split(" mean over ")[1].split(" ", 1)[1].split(", ")]
-            ends = [(int(part[0].split(".")[0]), int(part[-1].split(".")[0])) for part in stretches]
+            over = re.search(r"mean over occasions? ([^.]+)", row.note)[1]
+            stretches = [part.split(" to ") for part in over.split(", ")]
+            ends = [(int(part[0]), int(part[-1])) for part in stretches]
             return np.mean([abundance(at) for first, last in ends for at in range(first, last + 1)])
         return {"mean_survival": survival, "catchability": CATCHABILITY}.get(row.parameter)
 
