@@ -11,9 +11,11 @@ import sys
 import tempfile
 import time
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -74,14 +76,24 @@ def write_simulated(path: Path, records: int, seasons: int) -> int:
     return written
 
 
+def gigabytes(pid: int) -> float:
+    """Of a command and its processes, with the memory that they share counted once."""
+    total, command = 0, psutil.Process(pid)
+    for process in [command, *command.children(recursive=True)]:
+        with suppress(psutil.Error):
+            total += process.memory_full_info().pss
+    return total / 1e9
+
+
 def measure(label: str, folder: Path, *arguments: str) -> None:
     started, samples = time.time(), []
     with subprocess.Popen(
         [MARKRECAP, *arguments], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
     ) as run:
         while run.poll() is None:
-            samples.append((time.time(), int(Path(f"/proc/{run.pid}/statm").read_text().split()[1]) * 4096 / 1e9))
-            time.sleep(0.02)
+            samples.append((time.time(), gigabytes(run.pid)))
+            with suppress(subprocess.TimeoutExpired):
+                run.wait(0.1)
         seconds = time.time() - started
         if run.returncode:
             sys.exit(run.communicate()[1].decode())

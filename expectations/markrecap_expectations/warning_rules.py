@@ -172,7 +172,11 @@ _OF_ANIMALS = (
         description="The untagged animals that are lost, and so left out, are under 10, or under 5% of the tagged.",
         advice="Animals that were lost with no tag, such as carcasses chopped at first sight, are left out. To count "
         'each as a new animal, set `untagged_losses = "count"`; if they are no part of the population, "omit".',
-        expectation=lambda facts: expect("few_untagged_losses") if "untagged_losses" in facts.mapped else None,
+        expectation=lambda facts: (
+            expect("few_untagged_losses", in_a_total="superpopulation" in facts.mapped)
+            if "untagged_losses" in facts.mapped
+            else None
+        ),
     ),
 )
 

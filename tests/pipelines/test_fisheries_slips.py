@@ -136,13 +136,13 @@ def test_carcasses_chopped_with_no_tag_cast_doubt_and_can_be_counted(site):
     tagged = pd.DataFrame(rows, columns=["survey", "tag", "fate"])
     site.write("tagged.csv", tagged).write("bare.csv", tagged.assign(tag=tagged["tag"].mask(tagged["fate"] == "chop")))
     study = """[studies.{}]\ndesign = "open"\nsource = "{}.csv"\nlost = {{ fate = ["chop"] }}
-columns = {{ tag = "tag", occasion = "survey" }}\n{}\n"""
+columns = {{ tag = "tag", occasion = "survey" }}\nmethods = ["popan"]\noptions.popan.entry = "~time"\n{}\n"""
     studies = [("tagged", "tagged", ""), ("unsettled", "bare", "")]
     studies += [(choice, "bare", f'untagged_losses = "{choice}"') for choice in ("count", "omit")]
     site.write("markrecap.toml", "".join(study.format(*each) for each in studies)).call("run")
     query = "SELECT study, estimate, status FROM current_estimates WHERE parameter = 'abundance' AND occasion = '3'"
     found = {study: (estimate, status) for study, estimate, status in site.sql(query)}
-    assert found["count"] == found["tagged"]
+    assert found["count"] == (pytest.approx(found["tagged"][0]), found["tagged"][1])
     assert (found["unsettled"], found["omit"][1]) == ((found["omit"][0], "suspect_data"), "ok")
 
 

@@ -4,7 +4,10 @@ import csv
 import io
 import json
 
+from dagster import AssetKey
+
 from markrecap_estimators import darroch_closed
+from markrecap_pipelines.orchestration.instance import open_instance
 from markrecap_pipelines.project.loading import load_project
 from tests.estimators.test_cases import CASES, histories
 from tests.pipelines.reports.support import text_of
@@ -54,7 +57,7 @@ def test_columns_for_each_occasion_reach_the_formula(site):
     assert {row["category"] for row in means} == {"young", "adult"}
 
 
-def test_a_run_gives_them_in_the_terminal_the_warehouse_and_the_report(site):
+def test_a_run_gives_them_in_the_terminal_the_warehouse_the_report_and_dagster(site):
     wanted = darroch_closed(histories("run_is_silent")).get("abundance")
     copied(site, voles="run_is_silent", birds="age_model").write("markrecap.toml", PROJECT)
     done = site.call("run")
@@ -71,3 +74,7 @@ def test_a_run_gives_them_in_the_terminal_the_warehouse_and_the_report(site):
     page = text_of((load_project(site.folder).reports / "voles/index.html").read_text(encoding="utf-8"))
     assert "poor fit" in page
     assert wanted.note in page
+    with open_instance(load_project(site.folder)) as instance:
+        event = instance.get_latest_materialization_event(AssetKey(["voles", "abundance"]))
+    in_dagster = {name: entry.value for name, entry in event.asset_materialization.metadata.items()}
+    assert (in_dagster["abundance status"], in_dagster["abundance note"]) == ("poor_fit", wanted.note)

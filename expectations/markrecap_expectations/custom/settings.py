@@ -75,7 +75,13 @@ class ExpectFilteredRowsToBeOfOtherAnimals(RowExpectation):
 
 
 class ExpectFewUntaggedLosses(RowExpectation):
-    """Expect the untagged animals that are `lost` to be few beside the tagged ones of their season and subgroup."""
+    """Expect the untagged animals that are `lost` to be few beside the tagged ones of their season and subgroup.
+
+    They belong in a total of all that ever came, as of carcasses. Elsewhere they are often removals from plots
+    outside the study, and cast no doubt.
+    """
+
+    in_a_total: bool = True
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         is_loss = rows["untagged"] & rows["lost"] & (rows["count"] > 0)
@@ -85,4 +91,6 @@ class ExpectFewUntaggedLosses(RowExpectation):
         losses = rows["count"].where(is_loss, 0).groupby(group).transform("sum")
         tagged = ((rows["animal"] >= 0) & ~rows["animal"].duplicated()).groupby(group).transform("sum")
         are_many = (tagged > 0) & (losses >= 10) & (losses >= 0.05 * tagged)
-        return faults(rows[is_loss & are_many], "tag", instead=("as_new", "yes"))
+        return faults(
+            rows[is_loss & are_many], "tag", instead=("as_new", "yes") if self.in_a_total else None, harmless=True
+        )

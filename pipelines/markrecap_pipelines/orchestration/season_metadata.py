@@ -63,11 +63,11 @@ def estimate_metadata(store: Store, manifest: SeasonManifest) -> dict[str, Metad
     by_asset = {}
     for asset in ESTIMATE_ASSETS:
         rows = [row for row in tables["estimates"] if find_parameter(row["parameter"]).asset == asset]
-        headlines = {
-            " ".join(filter(None, [row["subgroup"], row["parameter"], row.get("category")])): row["estimate"]
-            for row in rows
-            if row["headline"]
-        }
+        headlines: Metadata = {}
+        for row in (row for row in rows if row["headline"]):
+            name = " ".join(filter(None, [row["subgroup"], row["parameter"], row.get("category")]))
+            headlines |= {name: row["estimate"], f"{name} status": row["status"]}
+            headlines |= {f"{name} note": row["note"]} if row["status"] != "ok" else {}
         counts = {"estimates": len(rows), "not ok": sum(row["status"] != "ok" for row in rows)}
         by_asset[asset] = {**headlines, **counts, **lineage}
     return by_asset
