@@ -6,21 +6,39 @@ import os
 import signal
 from importlib import import_module
 
-# Ctrl+C reaches every process of a command, and the command ends the others.
-signal.signal(signal.SIGINT, signal.SIG_IGN)
-# Importing the libraries makes a million lasting objects, which the collector would go through again and again.
-gc.disable()
-for module in (
+_MODULES = (
     "markrecap_expectations.validation",
     "markrecap_pipelines.cli",
     "markrecap_pipelines.orchestration.processes",
     "markrecap_pipelines.seasons.building",
     "markrecap_pipelines.seasons.captures",
     "markrecap_pipelines.seasons.estimates",
-):
-    import_module(module)
-gc.freeze()
-gc.set_threshold(200_000)
-gc.enable()
-# It holds nothing to put away, and whoever reads the command's output waits until it has ended.
-atexit.register(os._exit, 0)
+    "markrecap_pipelines.seasons.placing",
+)
+_COMMAND = os.getppid()
+
+
+def _end_if_the_command_has(*_: object) -> None:
+    """Whoever reads the command's output waits for this process too."""
+    if os.getppid() != _COMMAND:
+        os._exit(0)
+
+
+def _load() -> None:
+    # Ctrl+C reaches every process of a command, and the command ends the others.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGALRM, _end_if_the_command_has)
+    signal.setitimer(signal.ITIMER_REAL, 0.1, 0.1)
+    # The libraries make a million lasting objects, which the collector would go through again and again.
+    gc.disable()
+    for module in _MODULES:
+        import_module(module)
+    gc.freeze()
+    gc.set_threshold(200_000)
+    gc.enable()
+    signal.setitimer(signal.ITIMER_REAL, 0)
+    # There is nothing to put away.
+    atexit.register(os._exit, 0)
+
+
+_load()

@@ -10,9 +10,10 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from markrecap_estimators.errors import InputError
@@ -27,30 +28,56 @@ _MOST_PROCESSES = 4
 _LARGEST_SHARE = 50
 
 
+@dataclass(frozen=True)
+class _UnderWay:
+    step: SeasonStep
+    manifests: list[SeasonManifest]
+    shares: list[tuple[slice, Future[list[SeasonManifest]]]]
+
+    def is_of(self, step: SeasonStep, manifests: list[SeasonManifest]) -> bool:
+        return (self.step, self.manifests) == (step, manifests)
+
+
 class Processes:
     """With no pool, each step is taken in this process."""
 
     def __init__(self, pool: ProcessPoolExecutor | None = None, count: int = 1) -> None:
         self._pool, self._count = pool, count
+        self._under_way: _UnderWay | None = None
 
-    def take(self, step: SeasonStep, store_url: str, manifests: list[SeasonManifest]) -> list[SeasonManifest]:
-        if self._pool is None:
-            return step(Store(store_url), manifests)
+    def begin(self, step: SeasonStep, store_url: str, manifests: list[SeasonManifest]) -> None:
+        """Start on a step that will be asked for, so that the processes work while Dagster logs the last."""
+        if self._pool is None or (self._under_way and self._under_way.is_of(step, manifests)):
+            return
         # Dealt out in turn, since neighbouring seasons are of much the same size.
         rounds = math.ceil(len(manifests) / (self._count * _LARGEST_SHARE))
         parts = min(rounds * self._count, len(manifests))
         shares = [slice(first, None, parts) for first in range(parts)]
+        with _explaining_a_lost_process():
+            futures = [self._pool.submit(_take, step, store_url, manifests[share]) for share in shares]
+        self._under_way = _UnderWay(step, manifests, list(zip(shares, futures, strict=True)))
+
+    def take(self, step: SeasonStep, store_url: str, manifests: list[SeasonManifest]) -> list[SeasonManifest]:
+        self.begin(step, store_url, manifests)
+        if self._under_way is None:
+            return _take(step, store_url, manifests)
+        shares, self._under_way = self._under_way.shares, None
         done = list(manifests)
-        try:
-            under_way = [self._pool.submit(_take, step, store_url, manifests[share]) for share in shares]
-            for share, future in counted(zip(shares, under_way, strict=True), parts, "batches of seasons"):
+        with _explaining_a_lost_process():
+            for share, future in counted(shares, len(shares), "batches of seasons"):
                 done[share] = future.result()
-        except BrokenProcessPool:
-            raise InputError(
-                "A process of this run was ended from outside, as happens when memory runs out. Free some, and run "
-                "again. Nothing is lost."
-            ) from None
         return done
+
+
+@contextmanager
+def _explaining_a_lost_process() -> Iterator[None]:
+    try:
+        yield
+    except BrokenProcessPool:
+        raise InputError(
+            "A process of this run was ended from outside, as happens when memory runs out. Free some, and run "
+            "again. Nothing is lost."
+        ) from None
 
 
 @contextmanager

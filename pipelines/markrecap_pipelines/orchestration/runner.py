@@ -137,7 +137,6 @@ class _Run:
         if not changed:
             return
         self._progress(f"Reading {', '.join(changed)}")
-        self._start_processes()
         faults = self._launcher.ingest(changed)
         for study in changed:
             self._studies[study] = False
@@ -251,6 +250,7 @@ class _Run:
         index = None if force else self._indexes[study]
         self._studies[study] = index is None or index.inputs_fingerprint != inputs.fingerprint()
         if self._studies[study]:
+            self._start_processes()
             self._check_headers(study, inputs)
 
     def _check_headers(self, study: str, inputs: Inputs) -> None:

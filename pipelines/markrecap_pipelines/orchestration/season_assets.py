@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -12,8 +11,8 @@ from markrecap_warehouse.schema import VIEWS
 
 from ..ingest.season_index import SeasonEntry, load_index
 from ..project.loading import Project
-from ..seasons.manifest import SeasonManifest, Stage, current_manifest, load_manifest, save_manifest
-from ..seasons.steps import to_captures, to_estimates, to_histories
+from ..seasons.manifest import SeasonManifest, Stage, current_manifest, save_manifest
+from ..seasons.steps import ToEstimates, to_captures, to_histories
 from ..store import Store
 from .asset_versions import COLUMN_SCHEMA, StepVersions, short, warehouse_schema
 from .dagster_internals import version_tags
@@ -48,7 +47,7 @@ def season_assets(
 ) -> list[dg.AssetsDefinition]:
     """`project` is given where a run can start without the project's lock, as in a backfill."""
     group, partitions = naming.group(study), naming.partitions(study)
-    take = (processes or Processes()).take
+    steps = processes or Processes()
     in_ranges = dg.BackfillPolicy.multi_run(20)
 
     def check(asset: str, name: str, description: str) -> dg.AssetCheckSpec:
@@ -83,7 +82,8 @@ def season_assets(
         store, run_id = Store(store_url), Request.of_run(context.run).run_id
         with not_while_pruned():
             manifests = [SeasonManifest(entry=entry, run_id=run_id) for entry in _entries(context, store, study)]
-            manifests = take(to_captures, store_url, manifests)
+            manifests = steps.take(to_captures, store_url, manifests)
+            steps.begin(to_histories, store_url, manifests)
             _save(context, store, study, "captures", manifests)
         yield from _checked(context, store, "captures", manifests, records_check)
 
@@ -102,7 +102,8 @@ def season_assets(
         store = Store(store_url)
         with not_while_pruned():
             manifests = _upstream(context, store, study, "captures")
-            manifests = take(to_histories, store_url, manifests)
+            manifests = steps.take(to_histories, store_url, manifests)
+            steps.begin(ToEstimates(study, Request.of_run(context.run).force), store_url, manifests)
             _save(context, store, study, "histories", manifests)
         yield from _checked(context, store, "histories", manifests, totals_check)
 
@@ -126,8 +127,7 @@ def season_assets(
         store = Store(store_url)
         with not_while_pruned():
             manifests = _upstream(context, store, study, "histories")
-            earlier = {} if Request.of_run(context.run).force else _last_estimates(store, study, manifests)
-            manifests = take(partial(to_estimates, earlier=earlier), store_url, manifests)
+            manifests = steps.take(ToEstimates(study, Request.of_run(context.run).force), store_url, manifests)
             _save(context, store, study, "estimates", manifests)
         # Nothing follows in a run of `markrecap run`, so it can fail, and show a stopped season as a failed partition.
         # In a backfill that would keep the warehouse waiting for ever, with the season's old numbers.
@@ -161,11 +161,6 @@ def _upstream(context: dg.AssetExecutionContext, store: Store, study: str, stage
     if not all(found):
         raise dg.Failure(f"The records have changed since `{stage}` was materialised. Materialise it first.")
     return [manifest for _, manifest in filter(None, found)]
-
-
-def _last_estimates(store: Store, study: str, manifests: Sequence[SeasonManifest]) -> dict[str, SeasonManifest]:
-    found = (load_manifest(store, "estimates", study, manifest.season) for manifest in manifests)
-    return {manifest.season: manifest for _, manifest in filter(None, found)}
 
 
 def _save(

@@ -1,10 +1,11 @@
 """The three steps that every season takes. Each imports its libraries only in the process that takes it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from ..code_versions import CodeVersions
 from ..store import Store, machine_fault
-from .manifest import SeasonManifest, each_alone
+from .manifest import SeasonManifest, each_alone, load_manifest
 
 
 def to_captures(store: Store, manifests: list[SeasonManifest]) -> list[SeasonManifest]:
@@ -22,12 +23,18 @@ def to_histories(store: Store, manifests: list[SeasonManifest]) -> list[SeasonMa
     return _together(manifests, lambda some: build_season_data(store, some))
 
 
-def to_estimates(
-    store: Store, manifests: list[SeasonManifest], earlier: Mapping[str, SeasonManifest]
-) -> list[SeasonManifest]:
-    from .estimates import estimate_seasons
+@dataclass(frozen=True)
+class ToEstimates:
+    """Unless it is `forced`, this step keeps the fits of a season's last result that still serve."""
 
-    return estimate_seasons(store, manifests, earlier)
+    study: str
+    forced: bool
+
+    def __call__(self, store: Store, manifests: list[SeasonManifest]) -> list[SeasonManifest]:
+        from .estimates import estimate_seasons
+
+        last = [] if self.forced else [load_manifest(store, "estimates", self.study, m.season) for m in manifests]
+        return estimate_seasons(store, manifests, {manifest.season: manifest for _, manifest in filter(None, last)})
 
 
 def _together(
