@@ -32,6 +32,16 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
     def index_connection(self) -> Any:
         return self.run_connection(None)
 
+    @cached_property
+    def _tables(self) -> set[str]:
+        return set()
+
+    def has_table(self, table_name: str) -> bool:
+        """Dagster asks for each event. A table that is there stays."""
+        if table_name not in self._tables and super().has_table(table_name):
+            self._tables.add(table_name)
+        return table_name in self._tables
+
     def dispose(self) -> None:
         self._engine.dispose()
         super().dispose()  # type: ignore[no-untyped-call]

@@ -4,6 +4,7 @@ import atexit
 import gc
 import os
 import signal
+import sys
 from importlib import import_module
 
 _MODULES = (
@@ -15,6 +16,8 @@ _MODULES = (
     "markrecap_pipelines.seasons.estimates",
     "markrecap_pipelines.seasons.placing",
 )
+# Great Expectations loads these if it finds them.
+_UNUSED_BY_THE_RULES = ("sqlalchemy", "boto3", "botocore")
 _COMMAND = os.getppid()
 
 
@@ -31,6 +34,11 @@ def _load() -> None:
     signal.setitimer(signal.ITIMER_REAL, 0.1, 0.1)
     # The libraries make a million lasting objects, which the collector would go through again and again.
     gc.disable()
+    hidden = [name for name in _UNUSED_BY_THE_RULES if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]  # None makes an import fail.
+    import_module("great_expectations")
+    for name in hidden:
+        del sys.modules[name]
     for module in _MODULES:
         import_module(module)
     gc.freeze()
