@@ -88,6 +88,12 @@ def worker_job(
     return resolved(seasons_job(naming, study, assets, executor), assets)
 
 
+def require_a_worker(project: Project) -> None:
+    """Called once before the batches' threads start, so that they do not race to load Celery's many lazy parts."""
+    with celery_app(project) as app, _watching_workers(app):
+        app.AsyncResult("none").ready()
+
+
 def run_on_workers(
     project: Project,
     naming: Naming,

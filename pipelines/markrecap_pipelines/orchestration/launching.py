@@ -13,7 +13,7 @@ from ..ingest.season_index import SeasonEntry, SeasonIndex, in_batches
 from ..project.loading import Project
 from ..store import fingerprint
 from .asset_versions import StepVersions
-from .cluster import run_on_workers
+from .cluster import require_a_worker, run_on_workers
 from .dagster_internals import recording_code_location
 from .ingest_assets import UnreadableStudy, ingest_assets, register_seasons
 from .instance import open_instance
@@ -100,6 +100,7 @@ class Launcher:
                 with suppress(SeasonsStopped):
                     self._run(resolved(seasons_job(self._naming, study, assets), assets), self._range_tags(batch))
             return
+        require_a_worker(self._project)
         errors: list[Exception] = []
 
         def send(study: str, batch: list[SeasonEntry]) -> None:
