@@ -102,7 +102,7 @@ def _effort(table: NamedColumns, column: str, visit: "pd.Series[int]") -> Floats
     effort = pd.Series(table.measures(column))
     cause = 'which is not the one effort of its pass. Correct it, or set `columns.effort = ""`'
     table.require(column, table.blank(column) | _is_as_first(effort, visit), cause)
-    return effort.to_numpy()
+    return np.asarray(effort.to_numpy(), float)
 
 
 def _is_measured(table: NamedColumns) -> NDArray[np.bool_]:
@@ -134,7 +134,7 @@ def _counts(table: NamedColumns, count: list[str], is_empty: NDArray[np.bool_]) 
     is_one_fish = _is_measured(table) & np.all([table.blank(column) for column in count], axis=0)
     if is_one_fish.any():
         notify(f"{table.name}: a row with a length and no count is read as one fish.")
-    return table.counts(count, may_be_blank=is_empty | is_one_fish) + is_one_fish
+    return np.asarray(table.counts(count, may_be_blank=is_empty | is_one_fish) + is_one_fish, float)
 
 
 def _ask_about_labels(table: NamedColumns, frame: pd.DataFrame) -> None:
