@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -41,8 +40,9 @@ class HistoryFiles(TableKind):
     covariates_of_one_sample = ("season", "site")
 
     def likeness(self, file: TableFile) -> Likeness:
-        from ..reading.history_tables import history_header, is_binary
+        from ..reading.history_tables import history_header
         from ..reading.mark_blocks import summary_kind
+        from ..reading.occasion_columns import is_binary
 
         if summary_kind(file):
             return Likeness.NONE
@@ -79,11 +79,7 @@ class HistoryFiles(TableKind):
 
     def samples(self, rows: TableRows, settings: ReadSettings, unit: str = "month") -> Samples:
         """One set of histories for each site, since some methods fit its subgroups together."""
-        from ..seasons.tallies import group_labels
-
-        frame = rows.frame.assign(subgroup=group_labels(rows.frame))
-        sites = frame.groupby("site", sort=False) if "site" in frame and len(frame) else [("", frame)]
-        return {str(site) or None: self.sample(replace(rows, frame=part), settings, unit) for site, part in sites}
+        return {site: self.sample(part, settings, unit) for site, part in rows.by_site()}
 
     def sample(self, rows: TableRows, settings: ReadSettings, unit: str = "month") -> AnyData:
         from ..cells.label_times import uneven_times

@@ -149,21 +149,12 @@ def _by_column(table: NamedColumns, columns: list[str]) -> pd.DataFrame:
 
 
 def _labels(table: NamedColumns) -> dict[str, list[str]]:
-    """The season, site and subgroup, and as many more columns as tell the rows apart. Measurements come last."""
-    groups = table.group_columns(rows_repeat=True)
-    chosen = [column for columns in groups.values() for column in columns]
+    """The coarsest labels are tried first, and measurements last."""
 
-    def studies(columns: list[str]) -> int:
-        return len(set(zip(*(table[column].to_pylist() for column in columns), strict=True))) or 1
+    def rank(column: str) -> tuple[bool, int]:
+        return bool(np.isfinite(table.measures(column)).all()), table.distinct_rows([column])
 
-    others = [column for column in table.free if column not in (*chosen, *table.covariates)]
-    others.sort(key=lambda column: (bool(np.isfinite(table.measures(column)).all()), studies([column])))
-    for column in others if table.settings.mapped("subgroup") is None else ():
-        if studies([*chosen, column]) > studies(chosen):
-            chosen.append(column)
-            groups.setdefault("subgroup", []).append(column)
-            notify(f"{table.name}: each row is named by {listed(chosen)}. `columns.subgroup` sets other labels.")
-    return groups
+    return table.naming_columns("row", rank)
 
 
 def _pass_number(column: str) -> int:

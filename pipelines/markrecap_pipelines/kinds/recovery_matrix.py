@@ -92,9 +92,7 @@ class RecoveryMatrices(TableKind):
         return TableRows(frame, file.name)
 
     def samples(self, rows: TableRows, settings: ReadSettings) -> Samples:
-        from ..seasons.deaths import by_site
-
-        return {site: self.sample(part, settings) for site, part in by_site(rows)}
+        return {site: self.sample(part, settings) for site, part in rows.by_site()}
 
     def sample(self, rows: TableRows, settings: ReadSettings) -> AnyData:
         from ..reading.mark_blocks import RECOVERED

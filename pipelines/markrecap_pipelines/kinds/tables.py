@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -48,6 +48,14 @@ class TableRows:
     name: str
     # The names of the occasions, where these are the table's columns.
     occasions: tuple[str, ...] | None = None
+
+    def by_site(self) -> Iterator[tuple[str | None, TableRows]]:
+        """The rows of each site, with their subgroups as results name them, for methods that fit these together."""
+        from ..seasons.tallies import group_labels
+
+        frame = self.frame.assign(subgroup=group_labels(self.frame))
+        for site, part in frame.groupby("site", sort=False) if "site" in frame and len(frame) else [("", frame)]:
+            yield str(site) or None, replace(self, frame=part)
 
 
 class TableKind(Kind):

@@ -97,9 +97,7 @@ class TelemetryFiles(TableKind):
         return TableRows(frame.assign(**{name: texts.to_pandas() for name, texts in cells.items()}), file.name)
 
     def samples(self, rows: TableRows, settings: ReadSettings) -> Samples:
-        from ..seasons.deaths import by_site
-
-        return {site: self.sample(part, settings) for site, part in by_site(rows)}
+        return {site: self.sample(part, settings) for site, part in rows.by_site()}
 
     def sample(self, rows: TableRows, settings: ReadSettings) -> AnyData:
         from ..seasons.spells import refuse_unreadable, to_telemetry, with_times
@@ -149,13 +147,12 @@ class TelemetryFiles(TableKind):
     def build(self, captures: Captures) -> Built:
         import pandas as pd
 
-        from ..seasons.deaths import by_site
         from ..seasons.spells import to_telemetry
 
         study, used = captures.study, captures.used
         rows = TableRows(used, ", ".join(used["file"].unique()))
         samples = {
-            site: to_telemetry(part.frame, study.read, rows.name, study.season_start) for site, part in by_site(rows)
+            site: to_telemetry(part.frame, study.read, rows.name, study.season_start) for site, part in rows.by_site()
         }
         actual = [sum(len(data.dead) for data in samples.values()), sum(data.dead.sum() for data in samples.values())]
         expected = [len(used), (used["state"] == "dead").sum()]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from markrecap_estimators.data import CatchSummary, Data
 
-from ..notices import listed, notify
+from ..notices import notify
 from ..project.study import Study
 from ..reading.settings import ReadSettings
 from .summary import CATCH_NAMES, RECAPTURE_NAME, UNMARKED_NAME
@@ -15,7 +15,6 @@ from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, require_rows
 from .trap import PERIOD_NAMES
 
 if TYPE_CHECKING:
-    from ..reading.named_columns import NamedColumns
     from ..reading.table_file import Header, TableFile
 
 _NAMES = {
@@ -79,7 +78,7 @@ class TwoSampleTables(TableKind):
                 f'give --layout trap, with columns.unmarked="{(columns["unmarked"] or columns["caught"])[0]}". That '
                 "column must hold the `unmarked` catch, without the recaptures."
             )
-        frame = table.group_frame(_labels(table))
+        frame = table.group_frame(table.naming_columns("study"))
         frame["marked"], frame["recaptured"] = table.counts(columns["marked"]), table.counts(columns["recaptured"])
         unmarked = table.counts(columns["unmarked"])
         frame["caught"] = table.counts(columns["caught"]) if columns["caught"] else unmarked + frame["recaptured"]
@@ -102,19 +101,3 @@ class TwoSampleTables(TableKind):
 
 def _header(file: TableFile) -> Header | None:
     return file.header_of_counts(_NAMES, lambda roles: {"marked", "recaptured"} < roles)
-
-
-def _labels(table: NamedColumns) -> dict[str, list[str]]:
-    """The columns that name a study: its season, site and subgroup, and as many more as tell the rows apart."""
-    groups = table.group_columns(rows_repeat=True)
-    chosen = [column for columns in groups.values() for column in columns]
-
-    def studies(columns: list[str]) -> int:
-        return len(set(zip(*(table[column].to_pylist() for column in columns), strict=True))) or 1
-
-    for column in table.free if table.settings.mapped("subgroup") is None else ():
-        if column not in (*chosen, *table.covariates) and studies([*chosen, column]) > studies(chosen):
-            chosen.append(column)
-            groups.setdefault("subgroup", []).append(column)
-            notify(f"{table.name}: each study is named by {listed(chosen)}. `columns.subgroup` sets other labels.")
-    return groups

@@ -22,8 +22,6 @@ from .named_columns import NamedColumns
 from .occasion_columns import TRAIT, find_occasions, is_binary, joined_histories
 from .table_file import TableFile
 
-__all__ = ["history_header", "is_binary", "read_history_table"]
-
 _HISTORY = r"ch|eh|((capture|encounter|cap|enc) ?)?hist(ory|ories)?"
 _FREQUENCY = r"freq|frequency|frequencies"
 _COUNT = r"counts?|n|number|num|(n |no |number of |count of )?(animals|individuals|fish|birds)|quantity|tally|nb"

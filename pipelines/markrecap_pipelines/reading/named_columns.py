@@ -1,7 +1,7 @@
 """A table with a header, whose columns a layout takes one role at a time."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -171,6 +171,23 @@ class NamedColumns:
             found = [c for c in found if pc.not_equal(self[c], "").true_count]
             groups[role] = found[:1] if role == "season" else found
         return {role: columns for role, columns in groups.items() if columns}
+
+    def naming_columns(self, row: str, rank: Callable[[str], tuple[bool, int]] | None = None) -> dict[str, list[str]]:
+        """As `group_columns`, with as many more as tell the rows apart, tried in order of `rank` if there is one."""
+        groups = self.group_columns(rows_repeat=True)
+        chosen = [column for columns in groups.values() for column in columns]
+        others = [column for column in self.free if column not in (*chosen, *self.covariates)]
+        if rank:
+            others.sort(key=rank)
+        for column in others if self.settings.mapped("subgroup") is None else ():
+            if self.distinct_rows([*chosen, column]) > self.distinct_rows(chosen):
+                chosen.append(column)
+                groups.setdefault("subgroup", []).append(column)
+                notify(f"{self.name}: each {row} is named by {listed(chosen)}. `columns.subgroup` sets other labels.")
+        return groups
+
+    def distinct_rows(self, columns: Sequence[str]) -> int:
+        return len(set(zip(*(self[column].to_pylist() for column in columns), strict=True))) or 1
 
     def group_frame(self, groups: dict[str, list[str]]) -> pd.DataFrame:
         """The start of a table's rows: each one's line, and its season, site and subgroup where it has them."""

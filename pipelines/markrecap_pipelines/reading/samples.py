@@ -74,14 +74,8 @@ def samples_by_season(kind: TableKind, rows: TableRows, settings: ReadSettings) 
     }
 
 
-def detect_layout(path: Path, name: str, settings: ReadSettings) -> str | None:
-    """The file's layout, if no other fits as well."""
-    with open_table(path, name, settings) as file:
-        kind = _likeliest(file)
-    return None if kind is None else kind.layout
-
-
-def _likeliest(file: TableFile) -> TableKind | None:
+def likeliest_kind(file: TableFile) -> TableKind | None:
+    """None unless one fits better than all others."""
     likeness = {kind: kind.likeness(file) for kind in table_kinds().values()}
     best = [kind for kind in likeness if likeness[kind] == max(likeness.values()) != Likeness.NONE]
     return best[0] if len(best) == 1 else None
@@ -91,7 +85,7 @@ def _chosen_kind(file: TableFile, layout: str | None) -> TableKind:
     kinds = table_kinds()
     if layout is not None and layout not in kinds:
         raise InputError(f"There is no layout '{layout}'. {suggest(layout, kinds)}")
-    kind = _likeliest(file) if layout is None else kinds[layout]
+    kind = likeliest_kind(file) if layout is None else kinds[layout]
     if kind is None:
         choices = ", ".join(f"{name} (a row for each {other.row})" for name, other in kinds.items())
         raise InputError(
@@ -108,6 +102,6 @@ def _chosen_kind(file: TableFile, layout: str | None) -> TableKind:
                 f"{file.name} looks like {rivals[0].title}, not {kind.title}. Give --layout {rivals[0].layout}."
             )
     if file.is_inp and kind.likeness(file) == Likeness.NONE:
-        own = _likeliest(file) or kinds["histories"]
+        own = likeliest_kind(file) or kinds["histories"]
         raise InputError(f"{file.name} is a MARK file, so its layout is '{own.layout}', not '{layout}'.")
     return kind

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from .numbers import EstimateRow
 
-_CHARACTERS_ACROSS = {"wide": 84, "narrow": 34}
+CHARACTERS_ACROSS = {"wide": 84, "narrow": 34}
 
 
 @dataclass(frozen=True)
@@ -131,16 +131,16 @@ class Series:
         texts = [slot.label if len(slot.label) <= 14 else f"{slot.label[:13]}…" for slot in self.slots]
         needed = len(texts) * (max(map(len, texts)) + 2)
         if self.values:
-            return [label for size in _CHARACTERS_ACROSS for label in self._spaced(size, texts)]
+            return [label for size in CHARACTERS_ACROSS for label in self._spaced(size, texts)]
         return [
             (size, self.x(index), texts[index])
-            for size, room in _CHARACTERS_ACROSS.items()
+            for size, room in CHARACTERS_ACROSS.items()
             for index in range(0, len(texts), math.ceil(needed / room))
         ]
 
     def _spaced(self, size: str, texts: Sequence[str]) -> Iterator[tuple[str, float, str]]:
         """Values may be unevenly spaced, so each label is kept only if it clears the one before."""
-        gap, last = 100 * (max(map(len, texts)) + 2) / _CHARACTERS_ACROSS[size], -math.inf
+        gap, last = 100 * (max(map(len, texts)) + 2) / CHARACTERS_ACROSS[size], -math.inf
         for index, text in enumerate(texts):
             if self.x(index) >= last + gap:
                 last = self.x(index)

@@ -5,9 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .figures import Scale
+from .figures import CHARACTERS_ACROSS, Scale
 
-_CHARACTERS_ACROSS = {"wide": 84, "narrow": 34}
 Place = tuple[float, float]
 
 
@@ -70,5 +69,5 @@ class Plot:
         ticks = [(self.x.place(at), name) for at, name in enumerate(names)] or self.x.ticks
         needed = len(ticks) * (max(len(label) for _, label in ticks) + 2)
         return [
-            (size, *tick) for size, room in _CHARACTERS_ACROSS.items() for tick in ticks[:: math.ceil(needed / room)]
+            (size, *tick) for size, room in CHARACTERS_ACROSS.items() for tick in ticks[:: math.ceil(needed / room)]
         ]

@@ -1,7 +1,6 @@
 """What the kinds of data with deaths share: their sites, their ages, and the tables that show them in a report."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,14 +15,6 @@ from markrecap_estimators.telemetry import Telemetry
 from ..cells.fates import AGES, Words, meanings
 from ..kinds.tables import TableRows
 from ..notices import shown
-from .tallies import group_labels
-
-
-def by_site(rows: TableRows) -> Iterator[tuple[str | None, TableRows]]:
-    """The rows of each site, with their subgroups as results name them. A site's subgroups are fitted together."""
-    frame = rows.frame.assign(subgroup=group_labels(rows.frame))
-    for site, part in frame.groupby("site", sort=False) if "site" in frame and len(frame) else [("", frame)]:
-        yield str(site) or None, replace(rows, frame=part)
 
 
 def plain_words(cells: "pd.Series[str]", words: Words) -> "pd.Series[str]":

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from markrecap_estimators import Histories, InputError, StratifiedTable, estimate
 from markrecap_pipelines.reading.export import write_ch, write_inp
-from markrecap_pipelines.reading.samples import detect_layout, read_sample, read_table
+from markrecap_pipelines.reading.samples import likeliest_kind, read_sample, read_table
 from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines.reading.table_file import open_table
 from tests.pipelines.reading.forms import FORMS, delimited, parquet
 
 
@@ -327,4 +328,5 @@ def test_summary(saved, content):
     "content", ["tag,day\nA1,1\nA2,2\nA3,2\n", "1,2,0\n0,2,2\n2,1,0\n", "0,1,12\n1,2,30\n2,2,14\n"]
 )
 def test_a_doubtful_layout_is_not_detected(saved, content):
-    assert detect_layout(saved(content), "f.csv", ReadSettings()) is None
+    with open_table(saved(content), "f.csv", ReadSettings()) as file:
+        assert likeliest_kind(file) is None
