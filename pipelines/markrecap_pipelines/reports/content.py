@@ -11,9 +11,8 @@ from markrecap_warehouse import SeasonVersion, Warehouse
 from markrecap_warehouse.schema import SEASON_TABLES
 
 from ..cells.labels import natural_key
+from ..ingest.season_index import BETWEEN
 from .numbers import EstimateRow
-
-BETWEEN_SEASONS = "between seasons"
 
 # Findings grow with the records, so they are held for only this many seasons at once.
 _SEASONS_OF_FINDINGS = 10
@@ -74,7 +73,7 @@ class Season:
     @property
     def is_in_series(self) -> bool:
         states = {version.state for version in (self.version, *self.earlier)}
-        return self.name != BETWEEN_SEASONS and "unassigned" not in states
+        return self.name != BETWEEN and "unassigned" not in states
 
     @cached_property
     def headlines(self) -> list[EstimateRow]:

@@ -11,9 +11,10 @@ import jinja2
 from markrecap_estimators.progress import counted
 from markrecap_warehouse import Warehouse
 
+from ..ingest.season_index import BETWEEN
 from . import names, paragraphs, wording
 from .changes import Changes
-from .content import BETWEEN_SEASONS, Row, Season, Study, grouped, read_rows, read_study, with_findings
+from .content import Row, Season, Study, grouped, read_rows, read_study, with_findings
 from .downloads import write_downloads
 from .folder import Alerts, ReportFolder
 from .numbers import rounded
@@ -89,7 +90,7 @@ def _environment() -> jinja2.Environment:
         Section=Section,
         PREDICTIONS=PREDICTIONS,
         column_blocks=column_blocks,
-        BETWEEN_SEASONS=BETWEEN_SEASONS,
+        BETWEEN_SEASONS=BETWEEN,
         ROWS_ON_A_PAGE=ROWS_ON_A_PAGE,
     )
     environment.filters.update(

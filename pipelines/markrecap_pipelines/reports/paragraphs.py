@@ -4,7 +4,8 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 
-from .content import BETWEEN_SEASONS, Row, Season, grouped
+from ..ingest.season_index import BETWEEN
+from .content import Row, Season, grouped
 from .wording import DESIGNS, count, installed, listed, method_title
 
 _SET_ASIDE = {
@@ -48,9 +49,7 @@ def pooling(season: Season) -> Iterator[str]:
 def _data_sentences(season: Season) -> Iterator[str]:
     design = DESIGNS.get(season.settings.get("design", ""), "")
     dates = sorted(row.date for row in season["occasions"] if row.date)
-    period = (
-        "across seasons" if season.name == BETWEEN_SEASONS else "" if season.name == "all" else f"for {season.name}"
-    )
+    period = "across seasons" if season.name == BETWEEN else "" if season.name == "all" else f"for {season.name}"
     sampled = f"with {count(len(season['occasions']), 'sampling occasion')}" if season["occasions"] else ""
     span = f"from {dates[0]} to {dates[-1]}" if len(set(dates)) > 1 else ""
     article = "an" if design.startswith("open") else "a"

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from markrecap_estimators.parameters import summarised
 
+from ..ingest.season_index import BETWEEN
 from . import wording
-from .content import BETWEEN_SEASONS, Season, Study, grouped
+from .content import Season, Study, grouped
 from .figures import HeatMap, Scale, Series, Slot
 from .fisheries_plots import fisheries_plots
 from .numbers import EstimateRow
@@ -118,7 +119,7 @@ class Section:
 
     @property
     def occasion_label(self) -> str:
-        return "Season" if self.season.name == BETWEEN_SEASONS else "Occasion"
+        return "Season" if self.season.name == BETWEEN else "Occasion"
 
     @property
     def occasion_series(self) -> list[Series]:

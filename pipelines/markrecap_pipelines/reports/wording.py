@@ -11,7 +11,8 @@ from markrecap_estimators.assumptions import TEST_TITLES
 from markrecap_estimators.parameters import PREDICTED, summarised
 from markrecap_estimators.results import STATUSES
 
-from .content import BETWEEN_SEASONS, Row, Season, Study, grouped
+from ..ingest.season_index import BETWEEN
+from .content import Row, Season, Study, grouped
 from .numbers import EstimateRow
 
 DESIGNS = {
@@ -110,7 +111,7 @@ def parameter_title(rows: Sequence[EstimateRow]) -> str:
     name = rows[0].parameter
     units = {_time_unit(row) for row in rows} - {""}
     if name == "survival" and rows[0].occasion is not None:
-        return f"Survival to the next {'season' if rows[0].season == BETWEEN_SEASONS else 'occasion'}"
+        return f"Survival to the next {'season' if rows[0].season == BETWEEN else 'occasion'}"
     declared = rows[0].declared
     if declared.per_time:
         unit = units.pop() if len(units) == 1 else " (the units of time differ)" if units else ""
