@@ -345,3 +345,13 @@ def test_fates_in_a_field_crews_words(site):
     rows = [f"F{at},2021-01-05,2021-0{at + 2}-10,{fate}" for at, fate in enumerate(fates)]
     site.write("deer.csv", "\n".join(["Animal ID,Deploy date,End date,Fate", *rows]))
     assert read_sample(site.folder / "deer.csv", "telemetry").dead.tolist() == [True, True, False, False]
+
+
+def test_a_matrix_may_have_remarks_but_no_counts_of_an_unknown_year(site):
+    def with_column(name, cell):
+        header, *rows = MATRIX.splitlines()
+        return site.write("matrix.csv", "\n".join([f"{header},{name}", *(f"{row},{cell}" for row in rows)]))
+
+    plain = site.write("matrix.csv", MATRIX).call("estimate", "matrix.csv").stdout
+    assert with_column("Remarks", "wet year").call("estimate", "matrix.csv").stdout == plain
+    assert "'later' is no year" in with_column("later", 7).call("estimate", "matrix.csv", status=2).stderr

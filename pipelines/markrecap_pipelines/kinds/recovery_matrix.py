@@ -142,7 +142,11 @@ def _year_columns(table: NamedColumns) -> list[str]:
     """The columns that no role took, whose names must hold numbers that follow each other."""
     if sums := table.claim(table.matching(_SUMS)):
         notify(f"{table.name}: {listed(sums)} is not read as a year of recovery.")
-    years = [column for column in table.free if column not in table.covariates]
+    others = [column for column in table.free if column not in table.covariates]
+    remarks = [c for c in others if _number(c) is None and not np.isfinite(table.measures(c)).any()]
+    if remarks:
+        notify(f"{table.name}: {listed(remarks)} holds no number, and is left out.")
+    years = [column for column in others if column not in remarks]
     numbers = [_number(year) for year in years]
     if not years or None in numbers:
         found = f"'{years[numbers.index(None)]}' is no year of recovery" if years else "there is no year of recovery"
