@@ -176,18 +176,21 @@ def held(target, gate):
 
 def disk_full(target, lasting):
     """The system refuses to write beyond a file's first bytes: during this function, or from then on."""
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    # The limit is the whole process's, so threads take turns: one must not lift it while another is inside.
+    turn = threading.RLock()
 
     @contextlib.contextmanager
     def full():
-        import resource
-
-        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-        resource.setrlimit(resource.RLIMIT_FSIZE, (64, limits[1]))
-        try:
-            yield
-        finally:
-            if not lasting:
-                resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        with turn:
+            resource.setrlimit(resource.RLIMIT_FSIZE, (64, limits[1]))
+            try:
+                yield
+            finally:
+                if not lasting:
+                    resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
     _around(target, 1, full)
 
