@@ -2,8 +2,8 @@
 
     python -m benchmarks.accuracy FAMILY [--replicates 2000] [--only TEXT] [--write]
 
-runs the `SCENARIOS` of benchmarks/scenarios/FAMILY.py and prints a table. `--write` also puts it between the lines
-`<!-- accuracy -->` and `<!-- /accuracy -->` of docs/methods-FAMILY.md. A scenario module looks like this:
+runs the `SCENARIOS` of benchmarks/scenarios/FAMILY.py and prints a table. `--write` joins the lines that are alike,
+and puts it between `<!-- FAMILY -->` and `<!-- /FAMILY -->` in docs/reference/accuracy.md. A scenario module:
 
     from benchmarks.accuracy import Scenario
 
@@ -36,8 +36,9 @@ from markrecap_estimators import Estimate, Result
 from markrecap_estimators.simulate import Simulation
 
 LABELS = ("subgroup", "occasion", "from_stratum", "to_stratum")
-COLUMNS = ("scenario", "method", "parameter", "relative bias", "coverage", "`ok`", "misleads")
-MARKED = re.compile(r"(?<=<!-- accuracy -->\n).*?(?=<!-- /accuracy -->)", re.DOTALL)
+COLUMNS = ("scenario and method", "parameter", "bias", "coverage", "`ok`", "misleads")
+ALIKE_WITHIN = (2, 5, 5, 5)  # percentage points, for the last four columns
+PAGE = Path(__file__).parent.parent / "docs" / "reference" / "accuracy.md"
 
 
 @dataclass(frozen=True)
@@ -116,17 +117,48 @@ def summarise(pairs: Sequence[tuple[Estimate, float]]) -> tuple[float | None, ..
     return bias, coverage, len(sound) / len(pairs), sound.count(False) / len(pairs)
 
 
-def table(scenarios: Sequence[Scenario], replicates: int) -> Iterator[str]:
-    yield f"{replicates:,} simulated studies for each scenario, or the number in brackets; intervals are 95%.\n"
+def alike(figures: Sequence[np.ndarray]) -> bool:
+    return bool((np.ptp(figures, axis=0) <= ALIKE_WITHIN).all())
+
+
+def group_name(lines: Sequence[str]) -> str:
+    """Such as "mean_survival; abundance, survival by occasion"."""
+    by_labels = defaultdict(list)
+    for line in lines:
+        parameter, by, labels = line.partition(" by ")
+        by_labels[by + labels].append(parameter)
+    return "; ".join(", ".join(parameters) + labels for labels, parameters in by_labels.items())
+
+
+def method_rows(method: str, lines: Mapping[str, np.ndarray], joined: bool) -> Iterator[str]:
+    """Rows of Markdown. If `joined`, lines whose percentages are alike share a row, which gives the worst of each."""
+    groups: list[list[str]] = []
+    for line in lines:
+        for group in groups:
+            if joined and alike([lines[name] for name in [*group, line]]):
+                group.append(line)
+                break
+        else:
+            groups.append([line])
+    for position, group in enumerate(groups):
+        bias, coverage, sound, misleading = np.transpose([lines[line] for line in group])
+        worst = f"{max(bias, key=abs):+.1f} | {min(coverage):.1f} | {min(sound):.1f} | {max(misleading):.1f}"
+        label = "" if position else f"`{method}`"
+        yield f"| {label} | {group_name(group)} | {re.sub(r'[+]?nan', '–', worst)} |"
+
+
+def table(scenarios: Sequence[Scenario], replicates: int, joined: bool) -> Iterator[str]:
     yield f"| {' | '.join(COLUMNS)} |"
-    yield "|---|---|---|--:|--:|--:|--:|"
+    yield "|---|---|--:|--:|--:|--:|"
     for scenario in scenarios:
         count = max(replicates // scenario.cost, 1)
         name = scenario.name + f" ({count:,})" * (count != replicates)
-        for position, ((method, line), pairs) in enumerate(compare(scenario, count).items()):
-            styles = ("+.1%", ".1%", ".1%", ".1%")
-            figures = ["–" if x is None else format(x, s) for x, s in zip(summarise(pairs), styles, strict=True)]
-            yield f"| {'' if position else name} | `{method}` | {line} | {' | '.join(figures)} |"
+        yield f"| **{name}** |"
+        by_method = defaultdict(dict)
+        for (method, line), pairs in compare(scenario, count).items():
+            by_method[method][line] = 100 * np.array(summarise(pairs), dtype=float)
+        for method, lines in by_method.items():
+            yield from method_rows(method, lines, joined)
 
 
 def main() -> None:
@@ -136,18 +168,20 @@ def main() -> None:
     parser.add_argument("--replicates", type=int, default=2000)
     choice = parser.add_mutually_exclusive_group()
     choice.add_argument("--only", default="", help="run the scenarios whose name holds this text")
-    choice.add_argument("--write", action="store_true", help="put the table in the family's page")
+    choice.add_argument("--write", action="store_true", help="put the table in the manual")
     options = parser.parse_args()
-    page = Path(__file__).parent.parent / "docs" / f"methods-{options.family}.md"
-    if options.write and not (page.is_file() and MARKED.search(page.read_text("utf-8"))):
-        parser.error(f"{page} needs the lines <!-- accuracy --> and <!-- /accuracy -->")
+    opening, closing = f"<!-- {options.family} -->", f"<!-- /{options.family} -->"
+    marked = re.compile(f"(?<={opening}\n).*?(?={closing})", re.DOTALL)
+    if options.write and not marked.search(PAGE.read_text("utf-8")):
+        parser.error(f"{PAGE} needs the lines {opening} and {closing}")
     scenarios = importlib.import_module(f"benchmarks.scenarios.{options.family}").SCENARIOS
-    text = ""
-    for line in table([scenario for scenario in scenarios if options.only in scenario.name], options.replicates):
+    text = f"`python -m benchmarks.accuracy {options.family} --replicates {options.replicates}`\n\n"
+    chosen = [scenario for scenario in scenarios if options.only in scenario.name]
+    for line in table(chosen, options.replicates, joined=options.write):
         print(line, flush=True)
         text += line + "\n"
     if options.write:
-        page.write_text(MARKED.sub(lambda _: text, page.read_text("utf-8")), "utf-8")
+        PAGE.write_text(marked.sub(lambda _: text, PAGE.read_text("utf-8")), "utf-8")
 
 
 if __name__ == "__main__":

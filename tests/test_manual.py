@@ -9,7 +9,7 @@ import pytest
 from docs.generate import filled, generated
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -41,7 +41,7 @@ def test_the_examples_run(page, site):
 
 def test_the_reference_tables_are_current():
     tables = generated()
-    texts = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+    texts = {page: page.read_text(encoding="utf-8") for page in PAGES}
     assert [name for name, text in texts.items() if filled(text, tables) != text] == [], "run: python -m docs.generate"
     assert all(any(f"<!-- {name} -->" in text for text in texts.values()) for name in tables)
 
@@ -58,4 +58,4 @@ def test_links_lead_to_pages_and_headings(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [page for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []

@@ -125,5 +125,5 @@ def test_the_manuals_queries_run_on_both_databases(url):
 
 
 def test_the_manual_has_the_current_dictionary():
-    page = (ROOT / "docs" / "warehouse.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "warehouse.md").read_text(encoding="utf-8")
     assert page.partition("<!-- dictionary -->")[2].partition("<!-- /dictionary -->")[0].strip() == data_dictionary()
