@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from markrecap_estimators import CatchSummary, Estimate, Histories, Result, StratifiedTable, estimate
+from markrecap_estimators import CatchSummary, Estimate, Histories, Result, StratifiedTable, estimate, trap_table
 from markrecap_estimators.advice import TEST_MEANINGS, advise, headline, precision_grade
 from markrecap_estimators.closed_population.assumption_tests import departures
 from markrecap_estimators.simulate import simulate_closed, simulate_open, simulate_stratified
@@ -157,3 +157,14 @@ def test_sparse_seasons_get_advice_and_no_grade_for_a_doubtful_estimate(populati
         graded = headline(estimate(advice.supported_method or name, data))[0]
         assert advice.text
         assert advice.grade is None or graded.status == "ok"
+
+
+def test_the_advice_does_not_tell_a_study_to_set_the_method_that_it_leads_with():
+    weeks = trap_table(released=[400] * 6, recaptured=[20, 30, 60, 80, 50, 25], unmarked=[90, 400, 2200, 2500, 600, 70])
+    run, pooled = estimate("run_size", weeks), estimate("chapman", weeks)
+    remedy = 'Set methods = ["run_size"]'
+    assert remedy in pooled.get("abundance").note
+    text = advise(weeks, [run, pooled]).text
+    assert "chapman does not fit the data; its note says why. The tests support run_size." in text
+    assert remedy not in text
+    assert advise(weeks, [pooled, run]).text.count(remedy) == 1

@@ -1,33 +1,25 @@
 """What the advice says of a trap's table, of removals, and of two samples with lengths or double tags."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ..assumptions import cite, is_rejected
 from ..data import CatchSummary, Data, Histories, StratifiedTable
+from ..fisheries.run_rows import FEW_TRIALS, counted_span
+from ..fisheries.selectivity import Selection, selections
+from ..fisheries.tag_fates import has_fates
 from ..registry import Method, methods
-from ..results import HypothesisTest, Result
-from .run_rows import FEW_TRIALS, counted_span
-from .selectivity import Selection, selections
-from .tag_fates import has_fates
+from ..results import Result
+from .conclusion import Conclusion
 
 # A stratified estimate needs about this many recaptures in every stratum.
-FEW_IN_A_STRATUM = 7
+_FEW_IN_A_STRATUM = 7
 # With fewer recaptures, the selectivity tests miss even strong selection.
 _FEW_FOR_SELECTIVITY = 30
 
 
-class Finding(NamedTuple):
-    """What the data say, and the methods that suit them, of which the first is the one to add."""
-
-    text: str
-    suited: Sequence[str]
-    tests: Sequence[HypothesisTest] = ()
-
-
-def fisheries_finding(data: Data, results: Sequence[Result]) -> Finding | None:
+def fisheries_conclusion(data: Data, results: Sequence[Result]) -> Conclusion | None:
     """None where the general advice applies."""
     used = [methods()[result.method] for result in results if result.method in methods()]
     if isinstance(data, StratifiedTable):
@@ -36,41 +28,44 @@ def fisheries_finding(data: Data, results: Sequence[Result]) -> Finding | None:
         return _of_removals(results[0])
     if isinstance(data, CatchSummary) and data.catch.any() and (data.losses == data.catch).all():
         text = "No animal was released, so only the fall in the catches can tell the size of the population."
-        return Finding(text, [method.name for method in used if method.uses_removals] or ["removal"])
+        return Conclusion(text, [method.name for method in used if method.uses_removals] or ["removal"])
     return _of_two_samples(data, used) if isinstance(data, Histories) else None
 
 
-def _of_trap(table: StratifiedTable, in_use: Sequence[str]) -> Finding | None:
+def _of_trap(table: StratifiedTable, in_use: Sequence[str]) -> Conclusion | None:
     trials = np.count_nonzero(table.tags_released)
     by_release = table.recaptures.sum(axis=1)[table.tags_released > 0]
     by_catch = table.recaptures.sum(axis=0)[table.total_catch > 0]
-    thin = max(np.count_nonzero(counts < FEW_IN_A_STRATUM) for counts in (by_release, by_catch))
+    thin = max(np.count_nonzero(counts < _FEW_IN_A_STRATUM) for counts in (by_release, by_catch))
     gaps = np.count_nonzero(((table.sampled < 1) | table.uncounted) & counted_span(table.sampled))
-    causes = [f"{thin} of its strata {'has' if thin == 1 else 'have'} under {FEW_IN_A_STRATUM} recaptures"] * bool(thin)
-    causes += [f"the catch is incomplete in {gaps} of its strata"] * bool(gaps)
+    causes = []
+    if thin:
+        causes.append(f"{thin} of its strata {'has' if thin == 1 else 'have'} under {_FEW_IN_A_STRATUM} recaptures")
+    if gaps:
+        causes.append(f"the catch is incomplete in {gaps} of its strata")
     if causes and table.periods and trials >= FEW_TRIALS:
         text = (
             f"The table is too sparse for a stratified estimate without pooling: {', and '.join(causes)}. The strata "
             "are spans of time, so run_size can let them share what they tell of the trap's efficiency."
         )
-        return Finding(text, in_use or ["run_size"])
+        return Conclusion(text, in_use or ["run_size"])
     if in_use and trials >= FEW_TRIALS:
-        return Finding("The trap's efficiency is free to differ between strata, so none need be pooled.", in_use)
+        return Conclusion("The trap's efficiency is free to differ between strata, so none need be pooled.", in_use)
     return None
 
 
-def _of_removals(result: Result) -> Finding:
+def _of_removals(result: Result) -> Conclusion:
     closure = "That no animal entered or left cannot be tested, and is only assumed."
     made = [test for test in result.tests if test.p_value is not None]
     if not made:
-        return Finding(f"Whether the animals stayed equally easy to catch was not tested. {closure}", ())
+        return Conclusion(f"Whether the animals stayed equally easy to catch was not tested. {closure}")
     if any(map(is_rejected, made)):
-        return Finding(f"The catches do not fall by an even share ({cite(*made)}).", ())
+        return Conclusion(f"The catches do not fall by an even share ({cite(*made)}).")
     text = f"The catches fall by much the same share on each pass ({cite(*made)}), though the test is weak."
-    return Finding(f"{text} {closure}", [result.method])
+    return Conclusion(f"{text} {closure}", [result.method])
 
 
-def _of_two_samples(data: Histories, used: Sequence[Method]) -> Finding | None:
+def _of_two_samples(data: Histories, used: Sequence[Method]) -> Conclusion | None:
     found = [each for each in selections(data) if each.first.p_value is not None or each.second.p_value is not None]
     allowing = [method.name for method in used if method.allows_tag_loss] if has_fates(data) else []
     if not (found or allowing):
@@ -80,15 +75,17 @@ def _of_two_samples(data: Histories, used: Sequence[Method]) -> Finding | None:
     if allowing:
         sentences.append("Lost tags are measured by the animals with two, which are taken to lose them independently.")
     if any(selection.in_both for selection in found):
-        return Finding(" ".join(sentences), [method.name for method in used if method.takes_models], tests)
+        return Conclusion(" ".join(sentences), [method.name for method in used if method.takes_models], tests)
     if found:
         few = data.frequency @ data.caught.all(axis=1) < _FEW_FOR_SELECTIVITY
         sentences.append("So few recaptures pass almost any test." if few else "A test that passes is no proof.")
     if any(selection.by == "size" and is_rejected(selection.first) for selection in found):
         sentences.append("Growth between the samples looks the same as selection in the first.")
-    pooled = [method.name for method in used if not method.uses_removals and method.designs[0] == "closed"]
-    tested = all(None not in (selection.first.p_value, selection.second.p_value) for selection in found)
-    return Finding(" ".join(sentences), allowing or ((pooled or ["chapman"]) if tested else ()), tests)
+    suited = allowing
+    if not suited and all(None not in (each.first.p_value, each.second.p_value) for each in found):
+        pooled = [method.name for method in used if not method.uses_removals and method.designs[0] == "closed"]
+        suited = pooled or ["chapman"]
+    return Conclusion(" ".join(sentences), suited, tests)
 
 
 def _selection_sentence(selection: Selection) -> str:
