@@ -10,7 +10,7 @@ from docs.generate import filled, generated
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
 
 def blocks(page):
@@ -23,9 +23,17 @@ def runnable(page):
     return any(language in ("python", "sh") for language, _, _ in blocks(page))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if runnable(page)], ids=lambda page: page.name)
+def missing_lines(shown, printed):
+    """The lines shown that were not printed in that order, whatever the width of their columns."""
+    remaining = (line.split() for line in printed.splitlines())
+    return [line for line in shown.splitlines() if line.split() not in remaining]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if runnable(page)], ids=lambda page: page.relative_to(ROOT).as_posix()
+)
 def test_the_examples_run(page, site):
-    namespace = {}
+    namespace, printed = {}, ""
     for language, title, text in blocks(page):
         if title:
             site.write(title, text)
@@ -36,7 +44,16 @@ def test_the_examples_run(page, site):
             for line in text.replace("\\\n", " ").splitlines():
                 if words := shlex.split(line, comments=True):
                     assert words[0] == "markrecap", line
-                    site.call(*words[1:])
+                    printed = site.call(*words[1:]).stdout
+        elif language == "output":
+            assert missing_lines(text, printed) == [], printed
+
+
+def test_output_that_is_wrong_or_out_of_order_is_found():
+    printed = "a  1\nb  2\nc  3\n"
+    assert missing_lines("a 1\nc 3", printed) == []
+    assert missing_lines("a 1\nc 4", printed) == ["c 4"]
+    assert missing_lines("c 3\na 1", printed) == ["a 1"]
 
 
 def test_the_reference_tables_are_current():

@@ -118,7 +118,7 @@ def test_postgresql_can_keep_the_warehouse_in_a_schema_of_its_own(postgres_url):
 
 
 def test_the_manuals_queries_run_on_both_databases(url):
-    page = (ROOT / "docs" / "warehouse.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
     queries = re.findall(r'\.sql\("+(.+?)"+\)', page, re.DOTALL)
     publish(url, "r1")
     assert [query(url, sql) for sql in queries] == [[]] * page.count(".show()") != []

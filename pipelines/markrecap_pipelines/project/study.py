@@ -154,7 +154,9 @@ class Study(Section):
         min_length=1,
         description="A path or glob, relative to this file; a table `[[studies.NAME.source]]`; or a list of either.",
     )
-    layout: str = Field(default="records", description="`records`, or another of the [layouts](../input-formats.md).")
+    layout: str = Field(
+        default="records", description="`records`, or another of the [layouts](../input-formats.md#layouts)."
+    )
     title: str | None = Field(default=None, description="The study's name in reports.")
     description: str | None = Field(default=None, description="A sentence for the top of its reports.")
     methods: Codes = Field(
