@@ -50,6 +50,7 @@ def test_corrections_give_what_editing_the_source_gives(site, tmp_path_factory):
         ("change,id=1,tagg,A,B,", "Did you mean 'tag'?"),
         ("chnage,id=1,tag,A,B,", "Did you mean 'change'?"),
         ("drop,17,,,,", "column=value"),
+        ("drop,id=1; id=2,,,,", "gives id two values"),
         ("same_animal,,,GONE,B,", "no record has the tag GONE"),
     ],
 )

@@ -31,7 +31,8 @@ def meanings(cells: pa.Array | pa.ChunkedArray, words: Words) -> pa.Array:
     known = {word: meaning for meaning, spellings in words.items() for word in spellings}
 
     def meaning(code: str) -> str:
-        # A cause may follow, as in "Dead - vehicle".
-        return known.get(folded(code)) or known.get(re.sub(r"^(dead|died) ?[-:(,] ?\w[^?]*$", r"\1", folded(code)), "")
+        # An abbreviation may have its point, as in "juv.", and a cause may follow, as in "Dead - vehicle".
+        word = folded(code).removesuffix(".")
+        return known.get(re.sub(r"^(dead|died) ?[-:(,] ?\w[^?]*$", r"\1", word), "")
 
     return by_distinct(cells, lambda codes: pa.array(list(map(meaning, codes.to_pylist())), pa.string()))

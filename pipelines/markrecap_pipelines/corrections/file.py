@@ -64,7 +64,8 @@ class Correction:
             if not parts:
                 raise self.error(f"'{pair.strip()}' is not of the form column=value. Separate such pairs with ';'.")
             column, value = (re.sub(r"\\(.)", r"\1", part.strip()) for part in parts.groups())
-            found[column] = value
+            if found.setdefault(column, value) != value:
+                raise self.error(f"'{text}' gives {column} two values. Write a line for each.")
         return found
 
 

@@ -44,10 +44,10 @@ class DoubleTagTables(TableKind):
 
         header = _header(file)
         table = NamedColumns(file, header.line if header else file.given.header_row)
-        columns = {role: table.take(role, name) for role, name in _NAMES.items()}
-        for role in _NAMES:
-            if not columns[role]:
-                raise table.lacking(role)
+        columns = {role: table.take_required(role, _NAMES[role]) for role in (RELEASED_WITH, SEEN_WITH)}
+        columns["count"] = table.take_count("count", _NAMES["count"])
+        if not columns["count"]:
+            raise table.lacking("count")
         table.leave_out_totals(columns["count"], columns[RELEASED_WITH])
         frame = table.group_frame(table.group_columns(rows_repeat=True))
         for role in (RELEASED_WITH, SEEN_WITH):

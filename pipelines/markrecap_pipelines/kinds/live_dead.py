@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from markrecap_estimators.data import Histories
@@ -13,7 +14,7 @@ from markrecap_estimators.live_dead_data import PAIR_RULES, LiveDeadHistories, i
 from markrecap_estimators.registry import AnyData
 from markrecap_expectations.death_rules import DEATHS
 
-from ..notices import shown
+from ..notices import listed, shown
 from ..project.study import Study
 from ..reading.settings import ReadSettings
 from .histories import HistoryFiles
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from ..ingest.season_index import SeasonEntry
     from ..reading.table_file import TableFile
 
-_SIGN_COLUMN = r"(?i)(l|d|live|dead)[ _.]?\d+"
+_LIVE_COLUMN, _DEAD_COLUMN = r"(?i)(l|live)[ _.]?\d+", r"(?i)(d|dead)[ _.]?\d+"
 _CHOICE = "dead_recovery for rings, live_dead for rings with recaptures, or known_fate for collars"
 
 
@@ -58,7 +59,6 @@ class LiveDeadFiles(HistoryFiles):
         return ["live_dead" if any(data.has_recaptures for data in sets) else "dead_recovery"]
 
     def read_rows(self, file: TableFile) -> TableRows:
-        from ..reading.history_rows import are_named_as_pairs
         from ..reading.history_tables import read_history_table
         from ..reading.inp import read_inp
         from ..reading.mark_blocks import KNOWN_FATE, read_known_fate_blocks, summary_kind, with_ages_of_groups
@@ -68,9 +68,8 @@ class LiveDeadFiles(HistoryFiles):
         if file.is_inp:
             rows = read_inp(file.path, file.name, file.settings)
             return replace(rows, frame=with_ages_of_groups(rows.frame))
-        named = [cell for cell in file.head[0].cells if re.fullmatch(_SIGN_COLUMN, cell)] if file.head else []
-        if named and not file.given.occasion_columns and are_named_as_pairs(named):
-            file = replace(file, given=file.given.model_copy(update={"occasion_columns": tuple(named)}))
+        if not file.given.occasion_columns:
+            file = _with_sign_columns(file)
         # Where each sign has a column, their names are not those of the occasions.
         return replace(read_history_table(file), occasions=None)
 
@@ -111,3 +110,29 @@ class LiveDeadFiles(HistoryFiles):
     def signs_in(self, data: AnyData) -> float:
         assert isinstance(data, LiveDeadHistories)
         return super().signs_in(data.live) + float(data.live.frequency @ (data.died >= 0))
+
+
+def _with_sign_columns(file: TableFile) -> TableFile:
+    """Columns such as L1, D1, L2 and D2 are paired by their numbers, wherever they stand."""
+    for row in file.head:
+        live = [cell for cell in row.cells if re.fullmatch(_LIVE_COLUMN, cell)]
+        dead = [cell for cell in row.cells if re.fullmatch(_DEAD_COLUMN, cell)]
+        if live and len(live) == len(dead) and file.given.header_row in (None, row.line):
+            pairs = zip(_in_order(live, file.name), _in_order(dead, file.name), strict=True)
+            found = {"header_row": row.line, "occasion_columns": tuple(column for pair in pairs for column in pair)}
+            return replace(file, given=file.given.model_copy(update=found))
+    return file
+
+
+def _in_order(columns: list[str], name: str) -> list[str]:
+    """Their numbers must rise evenly, since the intervals are taken as equal. With two digits, 00 follows 99."""
+    numbers = {column: int(re.findall(r"\d+", column)[0]) for column in columns}
+    if {0, 99} <= set(numbers.values()):
+        numbers = {column: number + 100 if number < 50 else number for column, number in numbers.items()}
+    steps = {later - earlier for earlier, later in pairwise(sorted(numbers.values()))}
+    if len(steps) > 1 or len(numbers) < len(columns):
+        raise InputError(
+            f"{name}: {listed(columns)} are not evenly numbered, so an occasion may be missing. Give each its pair of "
+            "columns, or list them all in order in `occasion_columns`."
+        )
+    return sorted(columns, key=numbers.__getitem__)

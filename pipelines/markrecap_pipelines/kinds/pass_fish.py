@@ -11,6 +11,7 @@ from markrecap_estimators.errors import InputError
 from markrecap_estimators.fisheries.selectivity import is_length, is_sex
 
 from ..notices import listed, notify, shown
+from ..reading.copied_rows import copied_tally, refuse_second_copy
 from ..reading.headers import column_words
 from ..reading.named_columns import NamedColumns
 from .pass_gaps import MAX_PASSES, PASS_NAME, effort_columns
@@ -32,7 +33,7 @@ _NO_FISH = r"(?i)no[ _-]?(fish|catch)( caught| captured)?|none|nothing|nil|nfc"
 
 
 def fish_rows(table: NamedColumns) -> pd.DataFrame:
-    column, count = table.take("pass", PASS_NAME), table.take("count", CATCH_NAMES[0], _COUNT)
+    column, count = table.take("pass", PASS_NAME), table.take_count("count", CATCH_NAMES[0], _COUNT)
     if not column:
         raise InputError(
             f"{table.name} has no column of passes among {listed(table.names)}. With a column for each pass, list them "
@@ -40,6 +41,8 @@ def fish_rows(table: NamedColumns) -> pd.DataFrame:
         )
     if count:
         table.leave_out_totals(count, column)
+    if table.settings.mapped("pass") is None:
+        _refuse_copies(table, column[0], count)
     for other in table.matching(r".*\b(count|tally)\b.*"):
         if table.may_count_animals(other):
             raise table.question(other, ["count"])
@@ -63,6 +66,13 @@ def fish_rows(table: NamedColumns) -> pd.DataFrame:
         frame["subgroup"] = table.group_frame({"subgroup": species})["subgroup"].array
     _ask_about_labels(table, frame.reset_index(drop=True))
     return _with_empty_passes(frame, empty)
+
+
+def _refuse_copies(table: NamedColumns, pass_column: str, count: list[str]) -> None:
+    way_out = f'If they are other fish, set columns.pass="{pass_column}", and they are added up.'
+    refuse_second_copy(table, way_out)
+    if count and (lines := copied_tally(table, count[0])):
+        raise InputError(f"{table.name}: line {lines[1]} repeats line {lines[0]}. Remove one. {way_out}")
 
 
 def _cells(table: NamedColumns, column: str) -> "pd.Series[str]":

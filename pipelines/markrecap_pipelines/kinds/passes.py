@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -12,7 +13,7 @@ from markrecap_estimators.data import CatchSummary, Data
 from markrecap_estimators.errors import InputError
 
 from ..cells.efforts import EFFORT_NAME
-from ..notices import listed, notify
+from ..notices import listed, notify, shown
 from ..project.study import Study
 from ..reading.settings import ReadSettings
 from .kind import Samples
@@ -73,16 +74,7 @@ class PassTables(TableKind):
 
         header = _header(file)
         table = NamedColumns(file, header.line if header else file.given.header_row)
-        numbered = table.settings.mapped("passes") is None
-        names = _OF_A_PASS if table.matching(_OF_A_PASS, PASS_NAME) else _INITIAL
-        columns = [] if table.settings.mapped("pass") else table.take("passes", names, several=True)
-        if columns and numbered:
-            numbers = {_pass_number(column): column for column in columns}
-            if sorted(numbers) != list(range(1, len(columns) + 1)):
-                raise InputError(
-                    f"{file.name}: {listed(columns)} are not passes 1, 2, … List them in `columns.passes`."
-                )
-            columns = [numbers[number] for number in sorted(numbers)]
+        columns = _take_passes(table)
         return TableRows(_by_column(table, columns) if columns else fish_rows(table), file.name)
 
     def samples(self, rows: TableRows, settings: ReadSettings) -> Samples:
@@ -124,6 +116,39 @@ def _pass_columns(header: Row) -> list[str]:
 
 def _header(file: TableFile) -> Row | None:
     return next((row for row in file.head[:-1] if len(_pass_columns(row)) > 1 or _names(row, PASS_NAME)), None)
+
+
+def _take_passes(table: NamedColumns) -> list[str]:
+    """The column of each pass, in order. A table with a row for each fish has none."""
+    if table.settings.mapped("pass"):
+        return []
+    pattern = _OF_A_PASS if table.matching(_OF_A_PASS, PASS_NAME) else _INITIAL
+    columns = table.take("passes", pattern, several=True)
+    if not columns or table.settings.mapped("passes") is not None:
+        return columns
+    if sorted(map(_pass_number, columns)) != list(range(1, len(columns) + 1)):
+        raise InputError(f"{table.name}: {listed(columns)} are not passes 1, 2, … List them in `columns.passes`.")
+    columns.sort(key=_pass_number)
+    _refuse_misnamed_pass(table, columns)
+    return columns
+
+
+def _refuse_misnamed_pass(table: NamedColumns, passes: list[str]) -> None:
+    """A last pass headed "pas 3" or "pass 3 (final)" must not be passed over."""
+    from ..reading.headers import column_words
+
+    last, following = str(len(passes)), str(len(passes) + 1)
+    expected = column_words(passes[-1]).replace(last, following)
+    for column in table.free:
+        words = column_words(column)
+        if column in table.covariates or re.findall(r"\d+", words) != [following]:
+            continue
+        is_alike = expected in words or difflib.get_close_matches(words, [expected], cutoff=0.75)
+        if is_alike and np.isfinite(table.measures(column)).any():
+            raise InputError(
+                f"{table.name}: the column {shown(column)} may be pass {following}. List the columns of the passes in "
+                "order in `columns.passes`."
+            )
 
 
 def _by_column(table: NamedColumns, columns: list[str]) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,7 @@ from markrecap_estimators.errors import InputError
 from markrecap_estimators.live_dead_data import LiveDeadHistories
 from markrecap_estimators.registry import AnyData
 
-from ..notices import listed, notify
+from ..notices import listed, notify, shown
 from ..project.study import Study
 from ..reading.settings import ReadSettings
 from .kind import Samples
@@ -37,6 +38,7 @@ _MARKED_IN = (
 _RELEASED = ("released", r"((number|no|n) )?(released|marked|ringed|banded)", "releases")
 _MARKED_AS = (r"(marked|ringed|banded) as", r"age( class| at (marking|ringing|banding))?")
 _SUMS = r".*\b(total|sum|all|never|not recovered|unrecovered)\b.*"
+_OPEN_ENDED = r"(?i)[+<>≤≥]|\b(later|after|onwards?|earlier|before)\b"
 
 
 class RecoveryMatrices(TableKind):
@@ -72,15 +74,15 @@ class RecoveryMatrices(TableKind):
             return read_recovery_blocks(file)
         header = _header(file, _MARKED_IN)
         table = NamedColumns(file, header.line if header and file.given.header_row is None else file.given.header_row)
-        marked_in, released = table.take("marked_in", *_MARKED_IN), table.take("released", *_RELEASED)
-        for role, columns in (("marked_in", marked_in), ("released", released)):
-            if not columns:
-                raise table.lacking(role)
+        marked_in = table.take_required("marked_in", *_MARKED_IN)
+        released = table.take_required("released", *_RELEASED)
         marked_as = table.take("marked_as", *_MARKED_AS)
         groups = table.group_columns(rows_repeat=True)
         table.claim([column for columns in groups.values() for column in columns])
         years = _year_columns(table)
         table.leave_out_totals([*released, *years], marked_in)
+        _refuse_pooled_years(table.name, years)
+        _refuse_pooled_years(table.name, table[marked_in[0]].to_pylist())
         frame = table.group_frame(groups)
         frame["marked_in"] = first = _positions(table, marked_in[0], years)
         frame["released"] = table.counts(released)
@@ -147,18 +149,42 @@ def _year_columns(table: NamedColumns) -> list[str]:
     if remarks:
         notify(f"{table.name}: {listed(remarks)} holds no number, and is left out.")
     years = [column for column in others if column not in remarks]
-    numbers = [_number(year) for year in years]
-    if not years or None in numbers:
-        found = f"'{years[numbers.index(None)]}' is no year of recovery" if years else "there is no year of recovery"
-        raise InputError(
-            f"{table.name}: {found}. Name each year's column by its number, and list others in `covariates`."
-        )
-    for at in np.flatnonzero(~np.isin(np.diff(np.array(numbers, int)), (1, -99))):
-        raise InputError(
-            f"{table.name}: the year '{years[at + 1]}' does not follow '{years[at]}'. Give every year a column, in "
-            "order, with 0 where none was recovered."
-        )
+    remedy = "Name each year's column by its number, and list others in `covariates`."
+    if not years:
+        raise InputError(f"{table.name}: there is no year of recovery. {remedy}")
+    numbers = {}
+    for year in years:
+        number = _number(year)
+        if number is None:
+            raise InputError(f"{table.name}: '{year}' is no year of recovery. {remedy}")
+        numbers[year] = number
+    for earlier, later in pairwise(years):
+        # With two digits, 00 follows 99.
+        if numbers[later] - numbers[earlier] not in (1, -99):
+            raise InputError(
+                f"{table.name}: the year '{later}' does not follow '{earlier}'. Give every year a column, in "
+                "order, with 0 where none was recovered."
+            )
     return years
+
+
+def _refuse_pooled_years(name: str, labels: Sequence[str]) -> None:
+    """A label such as "2005+" or "2005-2010" would be read as its first year. "2005/06" is one year."""
+    numbers = [[int(number) for number in re.findall(r"\d+", label)] for label in labels]
+    # Such as 2005-08 and 2006-08, whose second number is a month.
+    end_alike = len({tuple(own[1:]) for own in numbers}) == 1
+    for label, own in zip(labels, numbers, strict=True):
+        is_range = len(own) == 2 and not end_alike and str(own[1]) not in _ends_of_year(own[0])
+        if is_range or re.search(_OPEN_ENDED, label):
+            raise InputError(
+                f"{name}: {shown(label)} seems to pool several years. Give each year its own row and column, or leave "
+                "these years out."
+            )
+
+
+def _ends_of_year(year: int) -> set[str]:
+    """The ways to write the end of a year that runs into the next: 2006, 06 or 6."""
+    return {str(year + 1), str((year + 1) % 100), str((year + 1) % 10)}
 
 
 def _positions(table: NamedColumns, column: str, years: Sequence[str]) -> np.typing.NDArray[np.intp]:

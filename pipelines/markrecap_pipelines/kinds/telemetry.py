@@ -6,11 +6,14 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import AnyData
 from markrecap_estimators.telemetry import Telemetry, first_day
 from markrecap_expectations import StudyFacts
 
+from ..notices import notify, shown
 from ..project.sources import SourceSettings, sources_of
 from ..project.study import Study
 from ..reading.settings import ReadSettings
@@ -77,15 +80,16 @@ class TelemetryFiles(TableKind):
         import pyarrow.compute as pc
 
         from ..cells.codes import NO, YES, is_among
+        from ..reading.copied_rows import refuse_second_copy
         from ..reading.headers import column_words
         from ..reading.named_columns import NamedColumns
 
         header = _header(file)
         table = NamedColumns(file, header.line if header and file.given.header_row is None else file.given.header_row)
-        columns = {role: table.take(role, *patterns) for role, patterns in _NAMES.items()}
-        for role in ("start", "end", "fate"):
-            if not columns[role]:
-                raise table.lacking(role)
+        columns = {"animal": table.take("animal", *_NAMES["animal"])}
+        columns |= {role: table.take_required(role, *_NAMES[role]) for role in ("start", "end", "fate")}
+        if not columns["animal"]:
+            refuse_second_copy(table, "If they are other animals, add a column that names each.")
         cells = {role: table[names[0]] for role, names in columns.items() if names}
         # Under any other heading, 1 may as well mean alive.
         if re.fullmatch(_DEATH_FLAG, column_words(columns["fate"][0])):
@@ -100,9 +104,9 @@ class TelemetryFiles(TableKind):
         return {site: self.sample(part, settings) for site, part in rows.by_site()}
 
     def sample(self, rows: TableRows, settings: ReadSettings) -> AnyData:
-        from ..seasons.spells import refuse_unreadable, to_telemetry, with_times
+        from ..seasons.spells import refuse_unreadable, to_telemetry
 
-        spells = with_times(rows.frame, settings, rows.name)
+        spells = _with_times(rows.frame, settings, rows.name)
         refuse_unreadable(spells, rows.name)
         return to_telemetry(spells, settings, rows.name, None)
 
@@ -122,15 +126,15 @@ class TelemetryFiles(TableKind):
     def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
         import pandas as pd
 
-        from ..seasons.spells import with_animals, with_times
+        from ..seasons.spells import with_animals
 
         kept = rows[rows["excluded"] == ""].drop(columns="excluded").assign(own_season=entry.season)
         sources = sources_of(study)
         parts = [
-            with_times(part, sources[int(part["source"].iloc[0]) if "source" in part else 0].read, str(name))
+            _with_times(part, sources[int(part["source"].iloc[0]) if "source" in part else 0].read, str(name))
             for name, part in kept.groupby("file")
         ]
-        spells = pd.concat(parts).sort_index() if parts else with_times(kept, study.read, "")
+        spells = pd.concat(parts).sort_index() if parts else _with_times(kept, study.read, "")
         if spells["dated"].nunique() > 1:
             raise InputError("Some files give the spells as dates, and others as numbers. Write them all in one way.")
         spells = with_animals(spells.assign(subgroup=spells.get("subgroup", ""), outcome=spells["fate"]))
@@ -158,6 +162,23 @@ class TelemetryFiles(TableKind):
         expected = [len(used), (used["state"] == "dead").sum()]
         totals = pd.DataFrame({"label": ["spells", "deaths"], "expected": expected, "actual": actual})
         return Built(lambda: samples, {"totals": totals})
+
+
+def _with_times(frame: pd.DataFrame, settings: ReadSettings, name: str) -> pd.DataFrame:
+    """One file's spells with `since` and `until`, which are NaN where a time is unreadable or only stands for one."""
+    from ..cells.stand_in_times import are_stand_in_days, are_stand_in_numbers, lone_days
+    from ..seasons.spells import with_times
+
+    spells = with_times(frame, settings, name)
+    times, is_dated = np.concatenate([spells["since"], spells["until"]]), spells["dated"].any()
+    times[are_stand_in_days(times) if is_dated else are_stand_in_numbers(times)] = np.nan
+    if is_dated:
+        cells = [*spells["start"], *spells["end"]]
+        for at in lone_days(times):
+            line = spells["line"].iloc[at % len(spells)]
+            notify(f"{name}, line {line}: {shown(cells[at])} is years from every other date. Check its year.")
+    since, until = np.split(times, 2)
+    return spells.assign(since=since, until=until)
 
 
 def _header(file: TableFile) -> Row | None:

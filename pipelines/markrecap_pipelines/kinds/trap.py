@@ -66,10 +66,10 @@ class TrapTables(TableKind):
         header = _header(file)
         table = NamedColumns(file, header.row.line if header else file.given.header_row)
         recaptured = _by_lag(table)
-        released, unmarked = (table.take(role, *_NAMES[role]) for role in ("released", "unmarked"))
-        for role, columns in ("released", released), ("recaptured", recaptured), ("unmarked", unmarked):
-            if not columns:
-                raise table.lacking(role)
+        released = table.take_required("released", *_NAMES["released"])
+        if not recaptured:
+            raise table.lacking("recaptured")
+        unmarked = table.take_required("unmarked", *_NAMES["unmarked"])
         sampled = table.take("sampled", "sampled|(sample|sampling) fraction|sampfrac")
         label = table.take("stratum", *PERIOD_NAMES) or _first_label(table)
         table.leave_out_totals([*released, *recaptured.values(), *unmarked], label)

@@ -16,6 +16,7 @@ from ..cells.codes import NO, YES, is_among
 from ..cells.totals import label_shape, says_total
 from ..kinds.tables import TableRows
 from ..notices import listed, notify, shown
+from .copied_rows import copied_tally
 from .headers import Row, column_key, column_words, find_header
 from .history_rows import history_frame
 from .named_columns import NamedColumns
@@ -70,6 +71,10 @@ def read_history_table(file: TableFile) -> TableRows:
     if not counted and settings.frequency_column is None and settings.mapped("frequency") is None:
         counted = table.claim(_count_column(table, histories, has_tags=bool(tag)))
     frequency = table.figures(counted[0]) if counted else np.ones(len(table))
+    if counted:
+        table.refuse_nines(counted[0], np.abs(frequency))
+    if counted and (lines := copied_tally(table, counted[0])):
+        notify(f"{file.name}: line {lines[1]} repeats line {lines[0]}, and the animals of both are counted.")
     for column in lost:
         table.require(column, np.asarray(is_among(table[column], ["", "NA", *YES, *NO])), "and must be 1 or 0")
         frequency = np.where(is_among(table[column], YES), -np.abs(frequency), frequency)

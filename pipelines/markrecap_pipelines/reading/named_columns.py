@@ -75,11 +75,33 @@ class NamedColumns:
 
     def take(self, role: str, *patterns: str, several: bool = False) -> list[str]:
         """The role's columns: those mapped to it, or else the best of those that fit, or all if it has `several`."""
-        mapped = self.settings.mapped(role)
-        if mapped is not None:
-            return [self.find(column) for column in mapped]
-        found = self.matching(*patterns)
-        return self.claim(found if several else found[:1])
+        columns = self.settings.mapped(role)
+        if columns is None:
+            fitting = self.matching(*patterns)
+            columns = tuple(fitting if several else fitting[:1])
+        # `find` refuses a name that two columns have.
+        return self.claim([self.find(column) for column in columns])
+
+    def take_required(self, role: str, *patterns: str) -> list[str]:
+        columns = self.take(role, *patterns)
+        if not columns:
+            raise self.lacking(role)
+        return columns
+
+    def take_count(self, role: str, *patterns: str) -> list[str]:
+        """As `take`. A column such as `number` or `fish` may only number the rows, and is then no count."""
+        if self.settings.mapped(role) is None:
+            for column in self.matching(*patterns):
+                if not self._rises_by_one(column):
+                    break
+                self.claim([column])
+                notify(f"{self.name}: {shown(column)} is taken to number the rows. If not, map it as `columns.{role}`.")
+        return self.take(role, *patterns)
+
+    def _rises_by_one(self, column: str) -> bool:
+        """The numbering may start again now and then, as with each site."""
+        steps = np.diff(self.figures(column))
+        return len(steps) >= 4 and bool((steps == 1).mean() > 2 / 3)
 
     def lacking(self, role: str) -> InputError:
         hint = suggest(role, self.names)
@@ -100,13 +122,18 @@ class NamedColumns:
             values = self.figures(column)
             values[self.blank(column) & may_be_blank] = 0
             self.require(column, (values >= 0) & (values < 1e15), "which is not a count. Correct it")
-            nines = np.isin(values, ALL_NINES)
-            if 0 < nines.sum() < len(self) - 1 and values[nines].min() >= 5 * values[~nines].max() > 0:
-                is_meant = np.asarray(pc.ends_with(self[column], "0"))
-                cause = "which may mean that they were not counted. If it is a count, write it with a decimal zero"
-                self.require(column, ~nines | is_meant, cause)
+            self.refuse_nines(column, values)
             total += values
         return total
+
+    def refuse_nines(self, column: str, values: Floats) -> None:
+        """A 999 or a 9999 that stands far above the column's other counts."""
+        nines = np.isin(values, ALL_NINES)
+        others = values[~nines & np.isfinite(values)]
+        if nines.any() and len(others) > 1 and values[nines].min() >= 5 * others.max() > 0:
+            is_meant = np.asarray(pc.ends_with(self[column], "0"))
+            cause = "which may mean that they were not counted. If it is a count, write it with a decimal zero"
+            self.require(column, ~nines | is_meant, cause)
 
     def blank(self, column: str) -> NDArray[np.bool_]:
         cells = self[column]
@@ -118,6 +145,10 @@ class NamedColumns:
             at = int(valid.argmin())
             cell = shown(self[column][at].as_py())
             raise InputError(f"{self.name}, line {self.lines[at]}: {column} is {cell}, {cause}.")
+
+    def cells(self, columns: Sequence[str]) -> pd.DataFrame:
+        frame: pd.DataFrame = self._table.select(list(dict.fromkeys(columns))).to_pandas()
+        return frame
 
     def keep_rows(self, kept: NDArray[np.bool_]) -> None:
         self._table = self._table.filter(kept)
@@ -187,7 +218,7 @@ class NamedColumns:
         return groups
 
     def distinct_rows(self, columns: Sequence[str]) -> int:
-        return len(set(zip(*(self[column].to_pylist() for column in columns), strict=True))) or 1
+        return len(self.cells(columns).drop_duplicates()) if columns else 1
 
     def group_frame(self, groups: dict[str, list[str]]) -> pd.DataFrame:
         """The start of a table's rows: each one's line, and its season, site and subgroup where it has them."""

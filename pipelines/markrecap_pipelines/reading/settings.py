@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field, field_validator
 
 # Raise this whenever a file would be read differently, so that stored records are read again.
-READING_VERSION = 3
+READING_VERSION = 4
 
 
 class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str=True):
