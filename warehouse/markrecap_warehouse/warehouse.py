@@ -1,22 +1,23 @@
 """Publish seasons, and read them back."""
 
-import json
-import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from copy import copy
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from datetime import UTC, datetime
 from typing import Any
 
 from .databases import Database, WarehouseError, connect
+from .loading import Batch, Row, stored_cells
 from .migrate import migrate, readable_as, schema_version
 from .projects import Member, Owners
-from .schema import COLUMNS, FIELD_NAMES, SEASON_TABLES, TABLES, SeasonVersion
-
-Row = Mapping[str, Any]
+from .schema import FIELD_NAMES, SEASON_TABLES, TABLES, SeasonVersion
 
 _ROWS_PER_LOAD = 100_000
+_JOIN_WANTED = """JOIN (
+    SELECT unnest($1::TEXT[]) AS study, unnest($2::TEXT[]) AS season,
+        unnest($3::INTEGER[]) AS version, unnest($4::INTEGER[]) AS place
+) wanted USING (study, season, version)"""
 
 
 @contextmanager
@@ -77,7 +78,7 @@ class Warehouse:
         """
         with self._database.transaction():
             latest, publication, now = self.seen_by(None).latest(), self._last_publication() + 1, _now()
-            pending: dict[str, list[Row]] = {table: [] for table in TABLES}
+            batch = Batch(self._database)
             published, owned = 0, set(studies)
             for season, tables in seasons:
                 before = latest.get((season.study, season.season))
@@ -87,15 +88,14 @@ class Warehouse:
                 latest[season.study, season.season] = added = replace(
                     season, version=version, publication=publication, published_run_id=run_id, published_at=now
                 )
-                pending["season_versions"].append(asdict(added))
-                key = {"study": season.study, "season": season.season, "version": version}
+                batch.add("season_versions", [vars(added)])
                 for table, rows in tables.items():
-                    pending[_season_table(table)] += ({**row, **key, "row_order": n} for n, row in enumerate(rows, 1))
+                    batch.add_of_season(_season_table(table), added, rows)
                 published += 1
                 owned.add(season.study)
-                if sum(map(len, pending.values())) > _ROWS_PER_LOAD:
-                    self._load(pending)
-            self._load(pending)
+                if batch.size > _ROWS_PER_LOAD:
+                    batch.load()
+            batch.load()
             self._record_ownership(owned, publication)
         return published
 
@@ -110,8 +110,9 @@ class Warehouse:
             self._record_ownership((), publication)
             key = {"name": name, "project": self.member and self.member.project}
             release = {**key, "publication": publication, "created_at": _now()}
-            hashes: list[Row] = [{**key, "file": file, "sha256": digest} for file, digest in (files or {}).items()]
-            self._load({"releases": [release], "release_files": hashes})
+            hashes = [{**key, "file": file, "sha256": digest} for file, digest in (files or {}).items()]
+            self._load("releases", [release])
+            self._load("release_files", hashes)
 
     def versions(self, study: str | None = None) -> list[SeasonVersion]:
         """Every version of every season, oldest first. A study that moved here brings its history."""
@@ -154,20 +155,15 @@ class Warehouse:
         _season_table(table)
         if not versions:
             return []
-        rows = self._select(
-            f"""SELECT t.* FROM {self._table(table)} t JOIN (
-                SELECT unnest($1::TEXT[]) AS study, unnest($2::TEXT[]) AS season,
-                    unnest($3::INTEGER[]) AS version, unnest($4::INTEGER[]) AS place
-            ) wanted USING (study, season, version) ORDER BY place, row_order""",
-            *([getattr(version, name) for version in versions] for name in ("study", "season", "version")),
+        columns = [column for column in TABLES[table].columns if column != "row_order"]
+        named = ", ".join(f't.{column} AS "{FIELD_NAMES.get(column, column)}"' for column in columns)
+        return self._select(
+            f"SELECT {named} FROM {self._table(table)} t {_JOIN_WANTED} ORDER BY place, row_order",
+            [version.study for version in versions],
+            [version.season for version in versions],
+            [version.version for version in versions],
             list(range(len(versions))),
         )
-        renamed = [column for column in FIELD_NAMES if column in TABLES[table].columns]
-        for row in rows:
-            del row["row_order"]
-            for column in renamed:
-                row[FIELD_NAMES[column]] = row.pop(column)
-        return rows
 
     def differing_tables(self, version: SeasonVersion, tables: Mapping[str, Sequence[Row]]) -> list[str]:
         """The tables in which this version's rows are not what publishing these would have given."""
@@ -176,7 +172,7 @@ class Warehouse:
             given, held = tables.get(name, []), self.rows(name, [version])
             # Rows of schema 1 had no unit of time, which its migration fills in.
             columns = [c for c in table.columns if c != "time_unit" or all(c in row for row in given)]
-            if len(given) != len(held) or any(_cells(column, given) != _cells(column, held) for column in columns):
+            if len(given) != len(held) or any(stored_cells(c, given) != stored_cells(c, held) for c in columns):
                 differing.append(name)
         return differing
 
@@ -236,8 +232,8 @@ class Warehouse:
         older = {study for study in member.older_studies if owners.of(study) is None}
         taken = {study for study in studies if owners.of(study) != member.project} - older
         starts = dict.fromkeys(older, 0) | dict.fromkeys(taken, publication)
-        rows: list[Row] = [{"study": s, "publication": start, "project": member.project} for s, start in starts.items()]
-        self._load({"study_owners": rows})
+        rows = [{"study": s, "publication": start, "project": member.project} for s, start in starts.items()]
+        self._load("study_owners", rows)
         self.record_folder()
 
     def _owned(self, versions: list[SeasonVersion], publication: int | None = None) -> list[SeasonVersion]:
@@ -263,33 +259,10 @@ class Warehouse:
         # A study can change hands without a new version.
         return max(found[0]["publication"] if found else 0, self.owners().last_publication)
 
-    def _load(self, pending: Mapping[str, list[Row]]) -> None:
-        for table, rows in pending.items():
-            if rows:
-                self._database.load(table, {name: _cells(name, rows) for name in TABLES[table].columns})
-                rows.clear()
-
-
-def _cells(column: str, rows: Sequence[Row]) -> list[Any]:
-    """One column of these rows, as values that both databases store alike."""
-    field = FIELD_NAMES.get(column, column)
-    convert = _CONVERTERS[COLUMNS[column].type]
-    return [None if (cell := row.get(field)) is None else convert(cell) for row in rows]
-
-
-def _text(cell: object) -> str:
-    # PostgreSQL cannot store a NUL, so both databases get its visible sign.
-    return str(cell).replace("\0", "␀")
-
-
-_CONVERTERS: dict[str, Any] = {
-    "text": _text,
-    "json": lambda cell: cell if isinstance(cell, str) else json.dumps(cell, ensure_ascii=False),
-    "integer": int,
-    "number": lambda cell: None if math.isnan(cell) else float(cell),
-    "boolean": bool,
-    "time": lambda cell: cell,
-}
+    def _load(self, table: str, rows: Sequence[Row]) -> None:
+        batch = Batch(self._database)
+        batch.add(table, rows)
+        batch.load()
 
 
 def _season_table(name: str) -> str:

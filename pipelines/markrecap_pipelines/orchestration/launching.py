@@ -117,8 +117,8 @@ class Launcher:
         if errors:
             raise errors[0]
 
-    def publish(self, unread: Sequence[str]) -> None:
-        assets = publication_assets(self._project, self._naming)
+    def publish(self, unread: Sequence[str], processes: Processes | None) -> None:
+        assets = publication_assets(self._project, self._naming, processes)
         request = replace(self._request, unread=tuple(unread))
         self._run(resolved(publish_job(self._naming, assets), assets), request.tags() | self._project_tag)
 

@@ -68,6 +68,14 @@ class Processes:
                 done[share] = future.result()
         return done
 
+    @contextmanager
+    def meanwhile(self, work: Callable[[], None]) -> Iterator[None]:
+        """Another process does the work during the `with` block. With no pool, this one does it afterwards."""
+        with _explaining_a_lost_process():
+            finish = self._pool.submit(work).result if self._pool else work
+            yield
+            finish()
+
 
 @contextmanager
 def _explaining_a_lost_process() -> Iterator[None]:

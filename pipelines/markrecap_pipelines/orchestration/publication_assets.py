@@ -18,10 +18,13 @@ from ..store import Store
 from .asset_versions import COLUMN_SCHEMA, short, warehouse_schema
 from .locking import project_lock
 from .naming import ESTIMATE_ASSETS, WHOLE_PROJECT, Naming
+from .processes import Processes
 from .request import Request, is_part_of_request
 
 
-def publication_assets(project: Project, naming: Naming) -> list[dg.AssetsDefinition]:
+def publication_assets(
+    project: Project, naming: Naming, processes: Processes | None = None
+) -> list[dg.AssetsDefinition]:
     key, group = naming.key(WHOLE_PROJECT, "warehouse"), naming.group(WHOLE_PROJECT)
 
     @dg.asset(
@@ -80,7 +83,7 @@ def publication_assets(project: Project, naming: Naming) -> list[dg.AssetsDefini
         now = project if is_part_of_request(context.run) else load_project(project.folder)
         store = Store(now.store_url)
         with project_lock(now), project_warehouse(now, store) as opened:
-            draw_reports(now, store, opened)
+            draw_reports(now, store, opened, (processes or Processes()).meanwhile)
             version = _data_version(opened.latest())
         return dg.MaterializeResult(
             metadata={"index": dg.MetadataValue.path(project.reports / "index.html")}, data_version=version

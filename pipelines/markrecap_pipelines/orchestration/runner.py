@@ -211,7 +211,7 @@ class _Run:
                 record_move(self._project, self._store)
             return False
         self._progress("Publishing")
-        self._launcher.publish(list(self._unread))
+        self._launcher.publish(list(self._unread), self._processes)
         return True
 
     def summary(

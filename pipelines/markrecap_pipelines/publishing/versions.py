@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from markrecap_warehouse import SeasonVersion, Warehouse
 
 from ..project.loading import Project
-from ..reports import write_reports
+from ..reports import Meanwhile, afterwards, write_reports
 from ..seasons.manifest import SeasonManifest, current_manifest
 from ..store import Store
 from .history import Tables
@@ -166,5 +166,5 @@ def alerts(project: Project, store: Store, reviewer: Reviewer) -> dict[str, list
     return found
 
 
-def draw_reports(project: Project, store: Store, warehouse: Warehouse) -> None:
-    write_reports(warehouse, project.reports, alerts(project, store, Reviewer(project, store, warehouse)))
+def draw_reports(project: Project, store: Store, warehouse: Warehouse, meanwhile: Meanwhile = afterwards) -> None:
+    write_reports(warehouse, project.reports, alerts(project, store, Reviewer(project, store, warehouse)), meanwhile)

@@ -1,5 +1,7 @@
 """Static reports, drawn from the warehouse alone. Importing this loads none of the libraries that draw them."""
 
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from markrecap_warehouse import Warehouse
@@ -9,13 +11,24 @@ from .names import safe_name
 
 __all__ = ["reports_are_current", "safe_name", "write_reports"]
 
+# Gets a piece of work done by the end of a `with` block, perhaps in another process.
+Meanwhile = Callable[[Callable[[], None]], AbstractContextManager[None]]
+
+
+@contextmanager
+def afterwards(work: Callable[[], None]) -> Iterator[None]:
+    yield
+    work()
+
 
 def reports_are_current(warehouse: Warehouse, folder: Path, alerts: Alerts | None = None) -> bool:
     """Whether every file is there, and was drawn from the latest versions by this markrecap."""
     return not ReportFolder(folder, warehouse.latest().values(), alerts or {}).stale
 
 
-def write_reports(warehouse: Warehouse, folder: Path, alerts: Alerts | None = None) -> None:
+def write_reports(
+    warehouse: Warehouse, folder: Path, alerts: Alerts | None = None, meanwhile: Meanwhile = afterwards
+) -> None:
     """Draw the files that are missing or out of date, starting at `index.html`. Two callers take turns."""
     if reports_are_current(warehouse, folder, alerts):
         return
@@ -25,4 +38,4 @@ def write_reports(warehouse: Warehouse, folder: Path, alerts: Alerts | None = No
 
     folder.mkdir(parents=True, exist_ok=True)
     with FileLock(folder / ".lock"):
-        draw(warehouse, folder, alerts or {})
+        draw(warehouse, folder, alerts or {}, meanwhile)

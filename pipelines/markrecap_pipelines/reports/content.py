@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any, TypeAlias, TypeVar
 
@@ -14,8 +15,9 @@ from ..cells.labels import natural_key
 from ..ingest.season_index import BETWEEN
 from .numbers import EstimateRow
 
-# Findings grow with the records, so they are held for only this many seasons at once.
-_SEASONS_OF_FINDINGS = 10
+# Findings grow with the records, so only about this many are held at once.
+_FINDINGS_AT_ONCE = 50_000
+_RESULT_TABLES = ("estimates", "tests", "advice")
 
 Row: TypeAlias = SimpleNamespace
 T = TypeVar("T")
@@ -28,6 +30,19 @@ def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
     for item in items:
         groups.setdefault(key(item), []).append(item)
     return groups
+
+
+def headlines_among(estimates: Iterable[EstimateRow]) -> list[EstimateRow]:
+    """Counts of animals come first."""
+    return sorted((row for row in estimates if row.headline), key=lambda row: not row.is_count)
+
+
+class Detail(SimpleNamespace):
+    """A row of `details`: a supporting table, with its `columns` and `rows`."""
+
+    def __init__(self, *, content: str, **fields: object) -> None:
+        table = json.loads(content)
+        super().__init__(columns=table["columns"], rows=table["rows"], **fields)
 
 
 @dataclass
@@ -54,6 +69,10 @@ class Season:
         return dict(json.loads(self.version.settings or "{}"))
 
     @property
+    def study_title(self) -> str:
+        return self.settings.get("title") or self.version.study
+
+    @property
     def last_published(self) -> SeasonVersion | None:
         return next((version for version in reversed(self.earlier) if version.state == "published"), None)
 
@@ -68,7 +87,8 @@ class Season:
     def flags(self) -> list[str]:
         if not self.published:
             return [self.version.state]
-        return ["provisional"] * self.version.provisional + ["revised"] * self.revised
+        holds = {"provisional": self.version.provisional, "revised": self.revised}
+        return [flag for flag in holds if holds[flag]]
 
     @property
     def is_in_series(self) -> bool:
@@ -77,12 +97,19 @@ class Season:
 
     @cached_property
     def headlines(self) -> list[EstimateRow]:
-        return sorted((row for row in self["estimates"] if row.headline), key=lambda row: not row.is_count)
+        return headlines_among(self["estimates"])
 
-    @property
+    @cached_property
     def subgroups(self) -> list[str | None]:
-        found = {row.subgroup: None for table in ("estimates", "details", "tests", "advice") for row in self[table]}
-        return list(found)
+        return list(dict.fromkeys(subgroup for groups in self._by_subgroup.values() for subgroup in groups))
+
+    def of_subgroup(self, table: str, subgroup: str | None) -> list[Any]:
+        return self._by_subgroup[table].get(subgroup, [])
+
+    @cached_property
+    def _by_subgroup(self) -> dict[str, dict[str | None, list[Any]]]:
+        tables = ("estimates", "details", "tests", "advice")
+        return {table: grouped(self[table], attrgetter("subgroup")) for table in tables}
 
     def rows_with(self, *outcomes: str) -> int:
         """How many source rows had one of these outcomes; with none given, how many were read."""
@@ -102,6 +129,10 @@ class Study:
         described = [season for season in self.series if season.version.state != "vanished"] or self.seasons
         return max(described, key=lambda season: season.version.publication).settings
 
+    @property
+    def title(self) -> str:
+        return self.settings.get("title") or self.name
+
     @cached_property
     def series(self) -> list[Season]:
         return [season for season in self.seasons if season.is_in_series]
@@ -120,22 +151,34 @@ def read_study(warehouse: Warehouse, versions: Sequence[SeasonVersion]) -> Study
 def read_rows(warehouse: Warehouse, seasons: Sequence[Season]) -> None:
     """Fill in every table but the findings. The seasons are of one study, with one version of each."""
     by_name = {season.name: season for season in seasons}
+    published = [season.version for season in seasons if season.published]
     for table in SEASON_TABLES.keys() - {"findings"}:
-        # Only a published season has results, and a vanished one has nothing at all.
-        is_result = table in ("estimates", "tests", "advice")
-        wanted = [s.version for s in seasons if s.published or not (is_result or s.version.state == "vanished")]
-        kind = EstimateRow if table == "estimates" else Row
-        for row in warehouse.rows(table, wanted):
-            by_name[row["season"]][table].append(kind(**row))
+        row_type = {"estimates": EstimateRow, "details": Detail}.get(table, Row)
+        for row in warehouse.rows(table, published if table in _RESULT_TABLES else _not_vanished(seasons)):
+            by_name[row["season"]][table].append(row_type(**row))
 
 
 def with_findings(warehouse: Warehouse, seasons: Sequence[Season]) -> Iterator[tuple[Season, list[Row]]]:
-    for start in range(0, len(seasons), _SEASONS_OF_FINDINGS):
-        batch = seasons[start : start + _SEASONS_OF_FINDINGS]
-        rows = warehouse.rows("findings", [season.version for season in batch if season.version.state != "vanished"])
+    for batch in _batches_of_findings(seasons):
+        rows = warehouse.rows("findings", _not_vanished(batch))
         findings = grouped((Row(**row) for row in rows), lambda row: row.season)
         for season in batch:
             yield season, findings.get(season.name, [])
+
+
+def _batches_of_findings(seasons: Sequence[Season]) -> Iterator[list[Season]]:
+    batch, failing = [], 0
+    for season in seasons:
+        batch.append(season)
+        failing += sum(check.failing or 0 for check in season["checks"])
+        if failing >= _FINDINGS_AT_ONCE:
+            yield batch
+            batch, failing = [], 0
+    yield batch
+
+
+def _not_vanished(seasons: Sequence[Season]) -> list[SeasonVersion]:
+    return [season.version for season in seasons if season.version.state != "vanished"]
 
 
 def _in_order(seasons: list[Season]) -> list[Season]:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from .numbers import EstimateRow
 
 CHARACTERS_ACROSS = {"wide": 84, "narrow": 34}
+Place = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -25,15 +26,13 @@ class Scale:
     def fitting(cls, rows: Sequence[EstimateRow], *, from_zero: bool) -> "Scale":
         """Holds every ok estimate. Wild intervals and doubtful values run off it, rather than flatten the rest."""
         rows = [row for row in rows if row.estimate is not None]
-        sound = [abs(row.estimate) for row in rows if row.ok]
-        typical = statistics.median([abs(row.estimate) for row in rows] or [1])
-        reach = min(max(2 * max(sound, default=0), 3 * typical), 4 * max(sound, default=math.inf)) or math.inf
-        if rows and rows[0].declared.scale == "probability":
-            reach = max([1.2, *sound])
+        reach = _reach(rows)
         values = [value for row in rows for value in (row.estimate, row.ci_lower, row.ci_upper) if value is not None]
-        values = [min(max(value, -reach / 4), reach) for value in values if math.isfinite(value)] or [0, 1]
-        low, high = min([*values, 0] if from_zero else values), max(values)
-        return cls.spanning(low, high)
+        finite = [value for value in values if math.isfinite(value)]
+        if not finite:
+            return cls.spanning(0, 1)
+        low, high = (min(max(end, -reach / 4), reach) for end in (min(finite), max(finite)))
+        return cls.spanning(min(low, 0) if from_zero else low, high)
 
     @classmethod
     def spanning(cls, low: float, high: float) -> "Scale":
@@ -46,8 +45,7 @@ class Scale:
 
     @property
     def ticks(self) -> list[tuple[float, str]]:
-        size = max(abs(self.low), abs(self.high))
-        unit, suffix = (1e6, "M") if size >= 1e6 else (1e3, "k") if size >= 1e5 else (1, "")
+        unit, suffix = _unit(max(abs(self.low), abs(self.high)))
         values = [self.low + n * self.step for n in range(round((self.high - self.low) / self.step) + 1)]
         decimals = max(0, -math.floor(math.log10(self.step / unit) + 1e-9))
         return [(self.place(value), f"{value / unit:,.{decimals}f}{suffix}" if value else "0") for value in values]
@@ -59,7 +57,9 @@ class Scale:
         if row.estimate is None:
             return None
         lower = row.estimate if row.ci_lower is None else row.ci_lower
-        upper = row.ci_upper if row.ci_upper is not None else row.estimate if row.ci_lower is None else math.inf
+        upper = row.ci_upper
+        if upper is None:
+            upper = row.estimate if row.ci_lower is None else math.inf
         slack = self.step * 1e-6
         return Mark(
             self.place(row.estimate) if self.low - slack <= row.estimate <= self.high + slack else None,
@@ -68,6 +68,23 @@ class Scale:
             runs_below=min(lower, row.estimate) < self.low - slack,
             runs_above=max(upper, row.estimate) > self.high + slack,
         )
+
+
+def _unit(size: float) -> tuple[float, str]:
+    if size >= 1e6:
+        return 1e6, "M"
+    return (1e3, "k") if size >= 1e5 else (1, "")
+
+
+def _reach(rows: Sequence[EstimateRow]) -> float:
+    """How far up a scale may go: to three times the typical estimate, but from two to four times the largest ok one."""
+    sound = [abs(row.estimate) for row in rows if row.ok]
+    if rows and rows[0].declared.scale == "probability":
+        return float(max([1.2, *sound]))
+    reach = 3 * statistics.median([abs(row.estimate) for row in rows] or [1])
+    if sound:
+        reach = min(max(reach, 2 * max(sound)), 4 * max(sound))
+    return float(reach) or math.inf
 
 
 class Mark(NamedTuple):
@@ -86,6 +103,15 @@ class Slot(NamedTuple):
     label: str
     row: EstimateRow | None
     flags: Sequence[str] = ()
+
+
+class SeriesPoint(NamedTuple):
+    """A slot that has an estimate, where it is drawn."""
+
+    x: float
+    label: str
+    row: EstimateRow
+    mark: Mark
 
 
 @dataclass
@@ -107,8 +133,12 @@ class Series:
         if self.reference is not None and self.scale.high <= self.reference:
             step = self.reference / 5
             self.scale = Scale(min(self.scale.low, 0), self.reference + step, step)
-        self.marks = [slot.row and self.scale.mark(slot.row) for slot in self.slots]
         self.width = 100 / len(self.slots)
+        self.points: list[SeriesPoint] = []
+        for index, (label, row, _) in enumerate(self.slots):
+            mark = self.scale.mark(row) if row else None
+            if row and mark:
+                self.points.append(SeriesPoint(self.x(index), label, row, mark))
 
     def x(self, index: int) -> float:
         steps: float = index
@@ -119,24 +149,19 @@ class Series:
     @property
     def joins(self) -> list[tuple[float, float, float, float]]:
         """Along a covariate, the lines from each estimate to the next."""
-        points = [(self.x(at), 100 - mark.at) for at, mark in enumerate(self.marks) if mark and mark.at is not None]
-        if self.in_steps and points:
-            corners = [(0.0, 100 - self.scale.place(1)), *points]
-            points = [corner for (_, y), (x, after) in itertools.pairwise(corners) for corner in ((x, y), (x, after))]
-            points.insert(0, corners[0])
-        return [(*start, *end) for start, end in itertools.pairwise(points)] if self.values else []
+        if not self.values:
+            return []
+        corners = [(point.x, 100 - point.mark.at) for point in self.points if point.mark.at is not None]
+        if self.in_steps:
+            corners = _as_steps((0.0, 100 - self.scale.place(1)), corners)
+        return [(*start, *end) for start, end in itertools.pairwise(corners)]
 
     def labels(self) -> list[tuple[str, float, str]]:
         """For each width of figure, as many of the slots' labels as fit."""
-        texts = [slot.label if len(slot.label) <= 14 else f"{slot.label[:13]}…" for slot in self.slots]
-        needed = len(texts) * (max(map(len, texts)) + 2)
+        texts = [shortened(slot.label) for slot in self.slots]
         if self.values:
             return [label for size in CHARACTERS_ACROSS for label in self._spaced(size, texts)]
-        return [
-            (size, self.x(index), texts[index])
-            for size, room in CHARACTERS_ACROSS.items()
-            for index in range(0, len(texts), math.ceil(needed / room))
-        ]
+        return labels_that_fit([(self.x(index), text) for index, text in enumerate(texts)])
 
     def _spaced(self, size: str, texts: Sequence[str]) -> Iterator[tuple[str, float, str]]:
         """Values may be unevenly spaced, so each label is kept only if it clears the one before."""
@@ -157,6 +182,48 @@ class Series:
         ranked = sorted((row.estimate, row.text, label) for label, row, _ in sound if row)
         (_, least, first), (_, most, last) = ranked[0], ranked[-1]
         return f"{start} {count}; the lowest is {least} ({first}) and the highest {most} ({last})."
+
+
+def _as_steps(start: Place, places: Sequence[Place]) -> list[Place]:
+    """The corners of a line that runs level until it is above or below each place."""
+    corners = [start]
+    for x, y in places:
+        level = corners[-1][1]
+        corners += [(x, level), (x, y)]
+    return corners
+
+
+def shortened(label: str) -> str:
+    return label if len(label) <= 14 else f"{label[:13]}…"
+
+
+def labels_that_fit(labels: Sequence[tuple[float, str]]) -> list[tuple[str, float, str]]:
+    """Of labels at even distances, every second or third if need be, for each width of figure."""
+    needed = len(labels) * (max(len(text) for _, text in labels) + 2)
+    return [
+        (size, x, text) for size, room in CHARACTERS_ACROSS.items() for x, text in labels[:: math.ceil(needed / room)]
+    ]
+
+
+class Signs(NamedTuple):
+    """What some series show, so that their key explains no more than that."""
+
+    hollow_point: bool
+    arrow: bool
+    reference_line: bool
+    gap: bool
+    flags: list[str]
+
+
+def signs_in(drawn: Sequence[Series]) -> Signs:
+    points = [point for series in drawn for point in series.points]
+    return Signs(
+        hollow_point=any(not point.row.ok for point in points),
+        arrow=any(point.mark.runs_above or point.mark.runs_below for point in points),
+        reference_line=any(series.reference for series in drawn),
+        gap=any(len(series.points) < len(series.slots) for series in drawn),
+        flags=list(dict.fromkeys(flag for slot in drawn[0].slots for flag in slot.flags)),
+    )
 
 
 @dataclass

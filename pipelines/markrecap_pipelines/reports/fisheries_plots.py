@@ -1,6 +1,5 @@
 """The figures of fisheries work: the run, the trap's efficiency, the lengths in two samples, and the depletion line."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -20,8 +19,7 @@ Record = Mapping[str, Any]
 def fisheries_plots(details: Sequence[Row], estimates: Sequence[EstimateRow], *, so_far: bool) -> Iterator[Plot]:
     """Each is drawn from a supporting table, with the estimates of the table's method."""
     for detail in (detail for detail in details if detail.title in (PASSAGE, CATCH_LINE, LENGTHS)):
-        content = json.loads(detail.content)
-        columns, rows = content["columns"], content["rows"]
+        columns, rows = detail.columns, detail.rows
         if detail.title == PASSAGE:
             strata = [dict(zip(columns, row, strict=True)) for row in rows[:-1]]
             own = [row for row in estimates if row.method == detail.method and row.estimate is not None]

@@ -3,6 +3,7 @@
 import hashlib
 import re
 import unicodedata
+from functools import lru_cache
 
 INDEX = "index.html"
 # The downloads: each is a sheet of the workbook and a CSV file.
@@ -26,6 +27,7 @@ TABLES = (
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
 
 
+@lru_cache(maxsize=256)
 def safe_name(text: str) -> str:
     """A portable file name for any label. Different labels get different names, also where case is ignored."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()

@@ -1,7 +1,7 @@
 """Numbers, written to the precision they have."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import SimpleNamespace
 
 from markrecap_estimators.parameters import PREDICTED, Parameter, find_parameter
@@ -17,17 +17,35 @@ def rounded(value: float | None, se: float | None) -> str:
     """
     if value is None or not math.isfinite(value):
         return MISSING
-    if value and not 1e-9 <= abs(value) < 1e12 and (abs(value) > 1 or not se or se < 1e-9):
+    if _needs_an_exponent(value, se):
         return f"{value:.2g}"
     if se and math.isfinite(se):
-        # A huge error must not round 40 animals to 0, nor a vanishing one print the noise of the arithmetic.
-        decimals = max(_decimals(se, 2), min(_decimals(value, 2), 0))
-        decimals = min(decimals, max(_decimals(value, 6), 0))
+        decimals = _decimals_for_error(value, se)
     else:
         decimals = 0 if value == round(value) else max(_decimals(value, 3), 0)
-    return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
+    if decimals < 0:
+        value, decimals = round(value, decimals), 0
+    return f"{value:z,.{decimals}f}"
 
 
+def _needs_an_exponent(value: float, se: float | None) -> bool:
+    """It is huge; or it is tiny, and has no error that would round it to zero."""
+    size = abs(value)
+    return size >= 1e12 or (0 < size < 1e-9 and (not se or se < 1e-9))
+
+
+def _decimals_for_error(value: float, se: float) -> int:
+    decimals = _decimals(se, 2)
+    if decimals < 0:
+        # A huge error must not round 40 animals to 0.
+        return max(decimals, min(_decimals(value, 2), 0))
+    if 0 < abs(value) < 1000 * se:
+        return decimals
+    # A vanishing error must not print the noise of the arithmetic.
+    return min(decimals, max(_decimals(value, 6), 0))
+
+
+@lru_cache(maxsize=256)
 def _decimals(value: float, digits: int) -> int:
     """The decimal places that leave this many significant digits."""
     return digits - 1 - int(f"{value:.{digits - 1}e}".partition("e")[2])
@@ -82,6 +100,8 @@ class EstimateRow(SimpleNamespace):
         return rounded(self.se, self.se)
 
     def _rounded(self, value: float | None) -> str:
-        se = self.se or ((self.ci_upper - self.ci_lower) / 4 if self.has_interval else None)
+        se = self.se
+        if not se and self.has_interval:
+            se = (self.ci_upper - self.ci_lower) / 4
         # An error of 10 keeps whole numbers, and animals come in no smaller ones.
         return rounded(value, max(se or 0, 10) if self.is_count else se)

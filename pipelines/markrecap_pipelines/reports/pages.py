@@ -1,10 +1,8 @@
 """Fill the templates."""
 
 import json
-from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import jinja2
 
@@ -12,26 +10,28 @@ from markrecap_estimators.progress import counted
 from markrecap_warehouse import Warehouse
 
 from ..ingest.season_index import BETWEEN
-from . import names, paragraphs, wording
+from . import Meanwhile, names, paragraphs, wording
 from .changes import Changes
-from .content import Row, Season, Study, grouped, read_rows, read_study, with_findings
-from .downloads import write_downloads
+from .content import Season, Study, grouped, read_rows, read_study, with_findings
+from .downloads import about_the_workbook, write_csv_files
+from .figures import signs_in
 from .folder import Alerts, ReportFolder
 from .numbers import rounded
 from .sections import PREDICTIONS, Section, study_series
 from .supporting_tables import cell_text, column_blocks
+from .workbook import write_workbook
 
 ROWS_ON_A_PAGE = 200
 
 
-def draw(warehouse: Warehouse, path: Path, alerts: Alerts) -> None:
+def draw(warehouse: Warehouse, path: Path, alerts: Alerts, meanwhile: Meanwhile) -> None:
     versions = warehouse.versions()
     folder = ReportFolder(path, {(version.study, version.season): version for version in versions}.values(), alerts)
     studies = grouped(versions, lambda version: version.study)
     for name, history in studies.items():
         pages = {names.season_page(name, version.season) for version in history}
         if not folder.stale.isdisjoint([*pages, *names.study_files(name)]):
-            _draw_study(warehouse, read_study(warehouse, history), folder)
+            _draw_study(warehouse, read_study(warehouse, history), folder, meanwhile)
     if names.INDEX in folder.stale:
         summaries = [(path / names.study_summary(name)).read_text(encoding="utf-8") for name in sorted(studies)]
         updated = versions[-1].published_at if versions else None
@@ -40,48 +40,70 @@ def draw(warehouse: Warehouse, path: Path, alerts: Alerts) -> None:
     folder.finish()
 
 
-def _draw_study(warehouse: Warehouse, study: Study, folder: ReportFolder) -> None:
+def _draw_study(warehouse: Warehouse, study: Study, folder: ReportFolder, meanwhile: Meanwhile) -> None:
+    if folder.stale.isdisjoint(names.study_files(study.name)):
+        _draw_season_pages(warehouse, study, folder)
+        return
+    sheets = write_csv_files(warehouse, study, folder)
+    # The workbook takes about as long as all the pages.
+    with (
+        folder.replacing(names.workbook(study.name)) as path,
+        meanwhile(partial(write_workbook, path, about_the_workbook(study), sheets)),
+    ):
+        _draw_season_pages(warehouse, study, folder)
+        _draw_study_page(study, folder)
+
+
+def _draw_season_pages(warehouse: Warehouse, study: Study, folder: ReportFolder) -> None:
     stale = [season for season in study.seasons if names.season_page(study.name, season.name) in folder.stale]
-    previous = {s.name: Season(s.last_published) for s in stale if s.published and s.last_published}
+    previous = {
+        season.name: Season(season.last_published) for season in stale if season.published and season.last_published
+    }
     read_rows(warehouse, list(previous.values()))
-    alerts = folder.alerts.get(study.name, ())
     for season, findings in counted(with_findings(warehouse, stale), len(stale), "pages"):
-        changes = Changes(previous[season.name], season) if season.name in previous else None
-        folder.write(names.season_page(study.name, season.name), _season_page(season, findings, changes, alerts))
-    if not folder.stale.isdisjoint(names.study_files(study.name)):
-        latest = next((season for season in reversed(study.series) if season.published), None)
-        context = {"study": study, "settings": study.settings, "series": study_series(study), "latest": latest}
-        folder.write(names.study_page(study.name), _render("study.html", root="../", alerts=alerts, **context))
-        folder.write(names.study_summary(study.name), _render("summary.html", root="", **context))
-        write_downloads(warehouse, study, folder)
+        page = _render(
+            "season.html",
+            root="../../",
+            season=season,
+            settings=season.settings,
+            findings=findings,
+            changes=Changes(previous[season.name], season) if season.name in previous else None,
+            alerts=folder.alerts.get(study.name, ()),
+        )
+        folder.write(names.season_page(study.name, season.name), page)
 
 
-def _season_page(season: Season, findings: list[Row], changes: Changes | None, alerts: Sequence[str]) -> str:
-    return _render(
-        "season.html",
-        root="../../",
-        season=season,
-        settings=season.settings,
-        findings=findings,
-        changes=changes,
-        alerts=alerts,
-    )
+def _draw_study_page(study: Study, folder: ReportFolder) -> None:
+    """With the study's part of the index."""
+    latest = next((season for season in reversed(study.series) if season.published), None)
+    context = {"study": study, "settings": study.settings, "series": study_series(study), "latest": latest}
+    alerts = folder.alerts.get(study.name, ())
+    folder.write(names.study_page(study.name), _render("study.html", root="../", alerts=alerts, **context))
+    folder.write(names.study_summary(study.name), _render("summary.html", root="", **context))
 
 
-def _render(template: str, **context: Any) -> str:
+def _render(template: str, **context: object) -> str:
     return _environment().get_template(template).render(context)
+
+
+class _Environment(jinja2.Environment):
+    # `a.b` is an attribute, and never the item "b". Not trying both is quicker.
+    getattr = staticmethod(getattr)  # type: ignore[assignment]
 
 
 @cache
 def _environment() -> jinja2.Environment:
-    environment = jinja2.Environment(
+    environment = _Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        extensions=["jinja2.ext.do"],
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         finalize=lambda value: "" if value is None else value,
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        # The templates have no constants to fold, and looking for them slows every run.
+        optimized=False,
     )
     environment.globals.update(
         names=names,
@@ -90,6 +112,7 @@ def _environment() -> jinja2.Environment:
         Section=Section,
         PREDICTIONS=PREDICTIONS,
         column_blocks=column_blocks,
+        signs_in=signs_in,
         BETWEEN_SEASONS=BETWEEN,
         ROWS_ON_A_PAGE=ROWS_ON_A_PAGE,
     )

@@ -1,13 +1,10 @@
 """The geometry of plots with lines, bands and points, which `templates/plots.html` draws. Places are percentages."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .figures import CHARACTERS_ACROSS, Scale
-
-Place = tuple[float, float]
+from .figures import Place, Scale, labels_that_fit, shortened
 
 
 class Point(NamedTuple):
@@ -65,9 +62,5 @@ class Plot:
 
     def x_ticks(self) -> list[tuple[str, float, str]]:
         """For each width of figure, as many labels as fit."""
-        names = [name if len(name) <= 14 else f"{name[:13]}…" for name in self.x_names]
-        ticks = [(self.x.place(at), name) for at, name in enumerate(names)] or self.x.ticks
-        needed = len(ticks) * (max(len(label) for _, label in ticks) + 2)
-        return [
-            (size, *tick) for size, room in CHARACTERS_ACROSS.items() for tick in ticks[:: math.ceil(needed / room)]
-        ]
+        named = [(self.x.place(at), shortened(name)) for at, name in enumerate(self.x_names)]
+        return labels_that_fit(named or self.x.ticks)

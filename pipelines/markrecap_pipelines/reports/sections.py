@@ -1,6 +1,5 @@
 """Which estimates go into which figure."""
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +9,7 @@ from markrecap_estimators.parameters import summarised
 
 from ..ingest.season_index import BETWEEN
 from . import wording
-from .content import Season, Study, grouped
+from .content import Season, Study, grouped, headlines_among
 from .figures import HeatMap, Scale, Series, Slot
 from .fisheries_plots import fisheries_plots
 from .numbers import EstimateRow
@@ -31,11 +30,11 @@ class Section:
     subgroup: str | None
 
     def __getitem__(self, table: str) -> list[Any]:
-        return [row for row in self.season[table] if row.subgroup == self.subgroup]
+        return self.season.of_subgroup(table, self.subgroup)
 
-    @property
+    @cached_property
     def headlines(self) -> list[EstimateRow]:
-        return [row for row in self.season.headlines if row.subgroup == self.subgroup]
+        return headlines_among(self["estimates"])
 
     @cached_property
     def by_method(self) -> dict[str, list[EstimateRow]]:
@@ -95,7 +94,7 @@ class Section:
         """A curve for each parameter and covariate: of its mean where it has one, or else on its first occasion."""
         series = []
         for detail in (detail for detail in self["details"] if detail.title == PREDICTIONS):
-            meanings = {category: meaning for category, *meaning in json.loads(detail.content)["rows"]}
+            meanings = {category: meaning for category, *meaning in detail.rows}
             rows = [row for row in self.by_method.get(detail.method, []) if row.is_predicted]
             averaged = {summarised(row.parameter) for row in rows if row.occasion is None}
             curves: dict[object, dict[str | None, list[EstimateRow]]] = {}

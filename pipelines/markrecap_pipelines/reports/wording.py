@@ -82,8 +82,9 @@ def method_title(name: str) -> str:
 
 def page_title(season: Season) -> str:
     """The study and the season, unless the season's name adds nothing."""
-    study = season.settings.get("title") or season.version.study
-    return study if season.name in ("all", season.version.study) else f"{study}: {season.name}"
+    if season.name in ("all", season.version.study):
+        return season.study_title
+    return f"{season.study_title}: {season.name}"
 
 
 def results_title(season: Season, subgroup: str | None) -> str:
@@ -193,7 +194,7 @@ class Footnotes:
 
 def warning(season: Season, row: EstimateRow) -> str | None:
     """What the tests say against a headline that is itself ok. One that is not carries its own warning."""
-    advice = next((advice for advice in season["advice"] if advice.subgroup == row.subgroup), None)
+    advice = next(iter(season.of_subgroup("advice", row.subgroup)), None)
     if not advice or not row.ok or advice.supported_method == row.method:
         return None
     if not advice.supported_method:
