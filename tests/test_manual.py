@@ -4,8 +4,10 @@ import contextlib
 import re
 import shlex
 
+import numpy as np
 import pytest
 
+from benchmarks.accuracy import method_rows
 from docs.generate import filled, generated
 from tests.support import ROOT
 
@@ -71,6 +73,26 @@ def test_links_lead_to_pages_and_headings(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_modules_that_the_architecture_names_exist():
+    named = set(re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/architecture.md").read_text(encoding="utf-8")))
+    folders = [ROOT / "estimators", ROOT / "expectations", ROOT / "pipelines/markrecap_pipelines"]
+    assert named
+    assert [name for name in named if not any((folder / name).exists() for folder in folders)] == []
+
+
+def test_accuracy_figures_that_are_alike_share_a_row_with_the_worst_of_each():
+    lines = {
+        "survival by occasion": np.array([0.5, 94, 99, 6]),
+        "abundance": np.array([np.nan, 20, 100, 80]),
+        "recruitment by occasion": np.array([-1, 96, 97, 4]),
+    }
+    assert list(method_rows("popan", lines, joined=True)) == [
+        "| `popan` | survival, recruitment by occasion | -1.0 | 94.0 | 97.0 | 6.0 |",
+        "|  | abundance | – | 20.0 | 100.0 | 80.0 |",
+    ]
+    assert len(list(method_rows("popan", lines, joined=False))) == 3
 
 
 def test_the_readme_lists_every_page():
