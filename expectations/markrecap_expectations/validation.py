@@ -11,7 +11,8 @@ from great_expectations.core import ExpectationSuite, ExpectationValidationResul
 from great_expectations.expectations.expectation import Expectation
 from great_expectations.expectations.metadata_types import FailureSeverity
 
-from .custom.base import factorize, faults, group_numbers, select, spread
+from .custom.base import faults
+from .frames import factorize, group_numbers, select, spread
 from .gx_internals import run_suite
 from .rule import Level, Rule, RuleError, StudyFacts
 from .rules import rules
@@ -82,6 +83,9 @@ def validate(level: Level, frame: pd.DataFrame, facts: StudyFacts) -> Validation
         rows = rows.assign(**{name: spread("", rows.index) for name in _OPTIONAL if name not in rows})
         # From here on, an animal's number is its own across seasons and subgroups.
         rows["animal"] = np.where(rows["animal"] < 0, -1, group_numbers(rows, "season", "subgroup", "animal"))
+        # Several rules compare tags as they were typed, within a season and site.
+        rows["place_number"] = group_numbers(rows, "season", "site")
+        rows["tag_number"] = group_numbers(rows, "place_number", "tag")
     aside = np.zeros(len(rows), dtype=bool)
     found = [pd.DataFrame(columns=_TEXT, dtype="str").assign(row=np.arange(0))]
     evaluated = []

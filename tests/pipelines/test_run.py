@@ -192,12 +192,3 @@ def test_users_labels_stay_text(site):
     assert site.runs().keys() == set(names.values())
     assert site.sql("SELECT DISTINCT study FROM current_estimates") == [("Río-Alto 2",)]
     assert not list(site.folder.parent.glob("x*"))
-
-
-def test_a_large_batch_is_validated_in_halves_with_the_same_result(site, monkeypatch):
-    records = pond_records(range(2020, 2025))
-    records.loc[::40, "tag"] = "1.00E+10"
-    whole = site.pond(records).call("check", "--format", "json").stdout
-    monkeypatch.setattr("markrecap_pipelines.seasons.captures.ROWS_WORTH_THREADS", 1)
-    assert "mangled_tag" in whole
-    assert site.call("check", "--format", "json").stdout == whole

@@ -6,7 +6,8 @@ They rely on `animal` differing between seasons and subgroups, which `validate` 
 import numpy as np
 import pandas as pd
 
-from .base import RowExpectation, cell, factorize, faults, group_numbers, place, select
+from ..frames import factorize, group_numbers, is_shared, select
+from .base import RowExpectation, cell, faults, place
 
 _UNKNOWN = ["", "?", "-", ".", "U", "UK", "UNK", "UNKN", "UNKNOWN", "UNDETERMINED", "ND", "N/A"]
 _SEXES = {"MALE": "M", "FEMALE": "F", "NA": "", "J": "", "JUV": "", "JUVENILE": "", "I": "", "IMMATURE": ""}
@@ -20,8 +21,8 @@ def _captures(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
 
 def _first_of_occasion(captures: pd.DataFrame, *within: str) -> "pd.Series[int]":
     """For each further record of an animal on an occasion, the earliest by date and then by file order."""
-    visits = captures[["row", "date"]].assign(visit=group_numbers(captures, "animal", "occasion_order", *within))
-    visits = visits[np.bincount(visits["visit"])[visits["visit"]] > 1].sort_values("date", kind="stable")
+    visit = group_numbers(captures, "animal", "occasion_order", *within)
+    visits = captures[["row", "date"]].assign(visit=visit)[is_shared(visit)].sort_values("date", kind="stable")
     first = visits.groupby("visit", sort=False)["row"].transform("first")
     return first[first != visits["row"]]
 
@@ -98,7 +99,7 @@ def _out_of_order(dated: pd.DataFrame) -> "pd.Series[int]":
 
 def _days_astray(rows: pd.DataFrame) -> "pd.Series[float]":
     """How far each date lies beyond four median deviations from the median date of its occasion."""
-    occasion = group_numbers(rows, "season", "site", "occasion_order")
+    occasion = group_numbers(rows, "place_number", "occasion_order")
     day = (rows["date"] - pd.Timestamp(0).as_unit("s")).dt.days
     distance = (day - day.groupby(occasion).transform("median")).abs()
     return (distance - 4 * distance.groupby(occasion).transform("median")).clip(lower=0)
@@ -147,7 +148,7 @@ class ExpectAnimalsToKeepTheirSpecies(RowExpectation):
     """Expect a tag to be in one subgroup, and an animal to be of one species."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        moved = _without_reused_tags(_changes(rows, "subgroup", "season", "site", "tag"), rows)
+        moved = _without_reused_tags(_changes(rows, "subgroup", "tag_number"), rows)
         renamed = _changes(rows, "species", "animal", same=dict.fromkeys(_UNKNOWN, ""))
         return pd.concat([moved, renamed.drop(moved.index, errors="ignore").assign(mend="harmless")])
 
@@ -156,11 +157,10 @@ def _without_reused_tags(moved: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFram
     """Subgroups that are numbered apart give themselves away by having one tag on one occasion. That moves nothing."""
     if moved.empty:
         return moved
-    records = rows.loc[
-        rows["tag"].isin(rows["tag"].loc[moved.index]), ["season", "site", "tag", "occasion", "subgroup"]
-    ]
-    together = records.groupby(["season", "site", "tag", "occasion"])["subgroup"].transform("nunique") > 1
-    twins = together.groupby([records["season"], records["site"], records["tag"]]).transform("any").loc[moved.index]
+    has_moved = rows["tag_number"].isin(rows["tag_number"].loc[moved.index])
+    records = rows.loc[has_moved, ["tag_number", "occasion", "subgroup"]]
+    together = records.groupby(["tag_number", "occasion"])["subgroup"].transform("nunique") > 1
+    twins = together.groupby(records["tag_number"]).transform("any").loc[moved.index]
     pair = [rows["season"].loc[moved.index], rows["subgroup"].loc[moved.index], moved["fix_value"]]
     return moved.assign(mend=moved["mend"].mask(twins | (twins.groupby(pair).transform("mean") >= 0.15), "harmless"))
 

@@ -1,7 +1,7 @@
 """The base of the custom expectations, and the pieces they share."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,8 @@ from great_expectations.execution_engine.pandas_execution_engine import PandasEx
 from great_expectations.expectations.expectation import BatchExpectation
 from great_expectations.expectations.metrics.metric_provider import metric_value
 from great_expectations.expectations.metrics.table_metric_provider import TableMetricProvider
-from numpy.typing import NDArray
 
-Text: TypeAlias = "str | pd.Series[str]"
+from ..frames import Text, spread
 
 _NO_FAULTS = pd.DataFrame(
     columns=["column", "advice", "fix", "fix_value", "mend", "mend_value"],
@@ -70,52 +69,18 @@ def faults(
     Where no correction can be proposed, `instead` gives a column and the value that it would have on another reading.
     A `harmless` finding casts no doubt on the estimates, whatever its rule says.
     """
-    fix = "drop" if drop else "change" if change_to is not None else "confirm" if instead or harmless else ""
+    if not len(rows):
+        return _NO_FAULTS.copy(deep=False)
+    if drop:
+        fix = "drop"
+    elif change_to is not None:
+        fix = "change"
+    else:
+        fix = "confirm" if instead or harmless else ""
     mend, mend_value = instead or ("harmless" if harmless else "", "")
     parts = {"column": column, "advice": cause, "fix": fix, "fix_value": "" if change_to is None else change_to}
     parts |= {"mend": mend, "mend_value": mend_value}
-    if not len(rows):
-        return _NO_FAULTS.copy(deep=False)
     return pd.DataFrame({name: spread(text, rows.index) for name, text in parts.items()}, index=rows.index)
-
-
-def spread(text: Text, index: "pd.Index[Any]") -> "pd.Series[str]":
-    """A column of text. Pandas would build a constant one from as many Python objects as it has rows."""
-    if not isinstance(text, str):
-        return text.astype("str")
-    return pd.Series(pd.array([text], dtype="str").take(np.zeros(len(index), dtype=np.intp)), index=index)
-
-
-def select(rows: pd.DataFrame, chosen: "NDArray[np.bool_] | pd.Series[bool]") -> pd.DataFrame:
-    """`rows[chosen]`, several times faster when nearly all are: text is copied in runs, not cell by cell."""
-    mask = np.asarray(chosen)
-    if mask.all():
-        return rows
-    return pd.DataFrame({name: rows[name].array[mask] for name in rows}, index=rows.index[mask], copy=False)
-
-
-def factorize(column: "pd.Series[Any]") -> tuple[NDArray[np.int64], "pd.Index[Any]"]:
-    """Codes and distinct values. Most columns come in long runs, of which only the first cell need be hashed."""
-    starts = np.ones(len(column), dtype=bool)
-    starts[1:] = column.array[1:] != column.array[:-1]
-    codes, values = pd.factorize(column.array[starts], use_na_sentinel=False)
-    return codes[np.cumsum(starts) - 1], pd.Index(values)
-
-
-def group_numbers(rows: pd.DataFrame, *columns: str) -> NDArray[np.int64]:
-    """Number the distinct combinations of these columns, from 0 to less than the number of rows."""
-    numbers, size = np.zeros(len(rows), dtype=np.int64), 1
-    for name in columns:
-        column = rows[name]
-        if len(rows) and column.dtype == np.int64 and column.between(-1, len(rows)).all():
-            codes, kinds = column.to_numpy() + 1, int(column.max()) + 2
-        else:
-            codes, values = factorize(column)
-            kinds = len(values)
-        if size * kinds >= 2**62:
-            numbers, size = pd.factorize(numbers)[0], len(rows)
-        numbers, size = numbers * kinds + codes, size * kinds
-    return numbers if size <= len(rows) else pd.factorize(numbers)[0]
 
 
 def place(rows: pd.DataFrame, positions: "pd.Series[int]") -> "pd.Series[str]":

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .base import RowExpectation, cell, faults, group_numbers, place, select
+from ..frames import group_numbers, is_shared, select
+from .base import RowExpectation, cell, faults, place
 
 # Not the record id, which a second import may have numbered anew.
 _CONTENT = ("season", "subgroup", "animal", "occasion", "stratum", "mark", "date", "count", "sex", "species", "lost")
@@ -26,15 +27,14 @@ class ExpectNoBlockLoadedTwice(RowExpectation):
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         covariates = [column for column in rows.columns if column.startswith("covariate:")]
         # Only records of one animal on one occasion can be alike, which spares comparing most of them.
-        visit = group_numbers(rows, "animal", "occasion_order")
-        shared = np.bincount(visit)[visit] > 1
+        shared = is_shared(group_numbers(rows, "animal", "occasion_order"))
         content = np.empty(len(rows), dtype=np.int64)
         content[shared] = group_numbers(select(rows, shared), *_CONTENT, *covariates)
         content[~shared] = np.arange(shared.sum(), len(rows))
         if np.bincount(content).max(initial=0) < 2:
             return faults(rows[:0], "file")
         weight = np.select([~rows["untagged"], rows["count"] > 1], [_TAGGED, _TALLY], _UNTAGGED)
-        records = rows[["season", "site", "occasion", "stratum", "date", "file", "untagged"]].assign(
+        records = rows[["season", "place_number", "occasion", "stratum", "date", "file", "untagged"]].assign(
             content=content, weight=weight, row=rows.index
         )
         copies = _copied_files(records)
@@ -64,11 +64,11 @@ def _copied_files(records: pd.DataFrame) -> pd.DataFrame:
 
 def _doubled_blocks(records: pd.DataFrame, column: str, enough: float) -> pd.DataFrame:
     """The surplus rows of each block in which all records occur a multiple of the same number of times."""
-    block = group_numbers(records, *dict.fromkeys(["season", "site", "occasion", column]))
+    block = group_numbers(records, *dict.fromkeys(["place_number", "occasion", column]))
     times = np.bincount(records["content"])[records["content"]]
     loads = np.zeros(len(records), dtype=np.int64)
     np.gcd.at(loads, block, times)
-    records = records.assign(block=block, originals=times // loads[block])[loads[block] > 1]
+    records = select(records.assign(block=block, originals=times // loads[block]), loads[block] > 1)
     records = records[_evidence(records) >= enough]
     return records[records.groupby("content").cumcount() >= records["originals"]]
 
@@ -79,6 +79,8 @@ def _evidence(records: pd.DataFrame) -> "pd.Series[float]":
 
 
 def _report(rows: pd.DataFrame, copies: pd.DataFrame, column: str, subject: str) -> pd.DataFrame:
+    if copies.empty:
+        return faults(copies, column)
     blocks = copies.groupby("block").agg(
         first=("row", "first"), last=("row", "last"), size=("row", "size"), untagged=("untagged", "sum")
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .base import RowExpectation, faults, group_numbers
+from .base import RowExpectation, faults
 
 _DAY, _HOUR = 86_400, 3_600
 _LEAST_GAP_DAYS, _YEAR = 20, 365.25
@@ -14,7 +14,7 @@ def _dated(rows: pd.DataFrame) -> dict[int, tuple[NDArray[np.intp], NDArray[np.i
     """For each season and site, the positions of its dated rows and their seconds since 1970."""
     dated = np.flatnonzero(rows["date"].notna() & (rows["occasion_order"] >= 0))
     seconds = rows["date"].to_numpy("datetime64[s]").astype(np.int64)[dated]
-    members = pd.Series(dated).groupby(group_numbers(rows, "season", "site")[dated]).indices
+    members = pd.Series(dated).groupby(rows["place_number"].to_numpy()[dated]).indices
     return {number: (dated[at], seconds[at]) for number, at in enumerate(members.values())}
 
 

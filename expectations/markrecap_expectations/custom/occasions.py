@@ -1,12 +1,15 @@
 """Expectations about a season's occasions as wholes."""
 
 import re
+from collections import defaultdict
+from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from .base import RowExpectation, faults, group_numbers
+from ..frames import first_rows, group_numbers, select
+from .base import RowExpectation, faults
 
 # The last catch is suspect at this share of the smallest other; with only two others, at the second.
 _PARTIAL, _PARTIAL_OF_TWO = 1 / 4, 1 / 7
@@ -14,12 +17,16 @@ _TELLING_CATCH = 12
 
 
 def _catches(rows: pd.DataFrame, *by: str) -> pd.DataFrame:
-    """The animals caught on each occasion of each `place`, a season and site, with its first row."""
-    place = group_numbers(rows, "season", "site")
-    cells = rows[list(by)].assign(place=place, order=rows["occasion_order"], row=rows.index)
-    cells["animals"] = np.where(rows["untagged"], rows["count"].fillna(0) * (rows["mark"].ne("").any() or 0), 1)
-    catches = cells[cells["order"] >= 0].groupby(["place", *by, "order"], as_index=False)
-    return catches.agg(animals=("animals", "sum"), row=("row", "first"))
+    """The animals caught on each occasion of each season and site, with its first row."""
+    placed = select(rows[["place_number", *by, "occasion_order"]], rows["occasion_order"] >= 0)
+    # Untagged animals count only where there are batch marks.
+    tallied = rows["count"].fillna(0) if rows["mark"].ne("").any() else 0
+    animals = np.where(rows["untagged"], tallied, 1)[rows["occasion_order"] >= 0]
+    catch = group_numbers(placed, *placed.columns)
+    present = np.flatnonzero(np.bincount(catch))
+    catches = placed.take(first_rows(catch)[present])
+    catches = catches.assign(animals=np.bincount(catch, animals)[present], row=catches.index)
+    return catches.sort_values(list(placed.columns), ignore_index=True)
 
 
 class ExpectLastOccasionToBeWhole(RowExpectation):
@@ -27,7 +34,7 @@ class ExpectLastOccasionToBeWhole(RowExpectation):
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         found = [faults(rows[:0], "occasion")]
-        for place, catches in _catches(rows).groupby("place"):
+        for place, catches in _catches(rows).groupby("place_number"):
             *earlier, last = catches["animals"]
             if len(earlier) < 2 or min(earlier) < _TELLING_CATCH:
                 continue
@@ -35,9 +42,7 @@ class ExpectLastOccasionToBeWhole(RowExpectation):
             share = min(_PARTIAL if len(earlier) > 2 else _PARTIAL_OF_TWO, (earlier[-1] / earlier[-2]) ** 2 / 2)
             # Allow for chance in a small catch.
             if 0 < last + np.sqrt(last) <= share * min(earlier):
-                here = (group_numbers(rows, "season", "site") == place) & (
-                    rows["occasion_order"] == catches["order"].max()
-                )
+                here = (rows["place_number"] == place) & (rows["occasion_order"] == catches["occasion_order"].max())
                 cause = f"The last occasion has {last:,.0f} animals, and each other {min(earlier):,.0f} or more."
                 found.append(faults(rows[here], "occasion", cause, instead=("excluded", "partly entered")))
         return pd.concat(found)
@@ -48,22 +53,19 @@ class ExpectOccasionsToBeEvenlyNumbered(RowExpectation):
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         found = [faults(rows[:0], "occasion")]
-        dated = rows["date"].notna().groupby(group_numbers(rows, "season", "site", "occasion_order")).transform("any")
-        for _, catches in _catches(rows).groupby("place"):
-            first_rows = rows.loc[catches["row"]]
+        dated = rows["date"].notna().groupby(group_numbers(rows, "place_number", "occasion_order")).transform("any")
+        for _, catches in _catches(rows).groupby("place_number"):
+            openers = rows.loc[catches["row"]]
             has_dates = dated.loc[catches["row"]]
-            numbers = [re.fullmatch(r"\D*(\d{1,6})\D*", label) for label in first_rows["occasion"]]
+            numbers = [re.fullmatch(r"\D*(\d{1,6})\D*", label) for label in openers["occasion"]]
             if has_dates.any() and not has_dates.all():
                 cause = "This occasion has no date, so no dates are used, and the intervals are taken as equal."
-                found.append(faults(first_rows[~has_dates], "occasion", cause, harmless=True))
+                found.append(faults(openers[~has_dates], "occasion", cause, harmless=True))
             elif all(numbers) and len(numbers) > 2 and not has_dates.any():
                 steps = np.diff([int(number[1]) for number in numbers if number])
                 cause = "The occasions' numbers have a gap before this one, but the intervals are taken as equal."
-                found.append(
-                    faults(
-                        first_rows[1:][steps > steps[steps > 0].min(initial=10**6)], "occasion", cause, harmless=True
-                    )
-                )
+                after_gap = steps > steps[steps > 0].min(initial=10**6)
+                found.append(faults(openers[1:][after_gap], "occasion", cause, harmless=True))
         return pd.concat(found)
 
 
@@ -74,22 +76,26 @@ class ExpectSubgroupsToShareOccasions(RowExpectation):
         found = [faults(rows[:0], "subgroup")]
         catches = _catches(rows, "subgroup")
         catches = catches[(catches["animals"] > 0) & (catches["subgroup"] != "")]
-        for _, of_place in catches.groupby("place"):
-            common = {
-                str(subgroup): own
-                for subgroup, own in of_place.groupby("subgroup")
-                if len(own) >= 2 and own["animals"].median() >= 4
-            }
-            occasions = {subgroup: set(own["order"]) for subgroup, own in common.items()}
-            apart: dict[str, str] = {}
-            for one, other in combinations(occasions, 2):
-                shared = len(occasions[one] & occasions[other])
-                only = min(len(occasions[one]), len(occasions[other])) - shared
-                if only >= 2 and shared <= only / 2:
-                    apart |= {one: apart.get(one, other), other: apart.get(other, one)}
-            for subgroup, other in apart.items():
+        of_subgroup = catches.groupby(["place_number", "subgroup"])["animals"]
+        common = catches[(of_subgroup.transform("size") >= 2) & (of_subgroup.transform("median") >= 4)]
+        for _, of_place in common.groupby("place_number"):
+            occasions: dict[str, set[int]] = defaultdict(set)
+            for subgroup, occasion in zip(of_place["subgroup"].tolist(), of_place["occasion_order"], strict=True):
+                occasions[subgroup].add(occasion)
+            for subgroup, other in _caught_apart(occasions).items():
+                first = rows.loc[of_place["row"][of_place["subgroup"] == subgroup][:1]]
                 cause = f"{subgroup} has no record on most occasions on which {other} has many."
-                found.append(
-                    faults(rows.loc[common[subgroup]["row"][:1]], "subgroup", cause, instead=("site", subgroup))
-                )
+                found.append(faults(first, "subgroup", cause, instead=("site", subgroup)))
         return pd.concat(found)
+
+
+def _caught_apart(occasions: Mapping[str, set[int]]) -> dict[str, str]:
+    """For each subgroup that shares few of its occasions with another, the first such."""
+    apart: dict[str, str] = {}
+    for one, other in combinations(occasions, 2):
+        shared = len(occasions[one] & occasions[other])
+        only = min(len(occasions[one]), len(occasions[other])) - shared
+        if only >= 2 and shared <= only / 2:
+            apart.setdefault(one, other)
+            apart.setdefault(other, one)
+    return apart

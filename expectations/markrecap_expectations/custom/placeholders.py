@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from ..frames import first_rows, group_numbers, is_shared, matches, select
 from ..patterns import MANGLED_TAG, NO_TAG, NUMBERED_NO_TAG
-from .base import RowExpectation, faults, group_numbers, select
+from .base import RowExpectation, faults
 
 _MANY_TAGS = 4
 _MANY_NAMES = 4
@@ -17,7 +19,7 @@ class ExpectTagsToNotMeanUntagged(RowExpectation):
     """Expect no tag or batch mark to be a word or sign for having none."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        says_none = rows["tag"].str.contains(f"{NO_TAG}|{NUMBERED_NO_TAG.removeprefix('(?i)')}")
+        says_none = matches(rows["tag"], f"{NO_TAG}|{NUMBERED_NO_TAG}")
         tags = rows["tag"][says_none & ~rows["untagged"] & (rows["unreadable"] == "")]
         marked = select(rows[["season", "mark", "occasion_order"]], rows["mark"] != "")
         worded = marked[marked["mark"].str.contains(NO_TAG)]
@@ -32,10 +34,11 @@ class ExpectTagsToBeOfOneAnimal(RowExpectation):
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         has_tag = ~rows["untagged"] & (rows["unreadable"] == "")
-        tagged = select(rows[["season", "site", "tag", "second_tag", "occasion", "date"]], has_tag)
+        tagged = select(rows[["place_number", "tag_number", "tag", "second_tag", "occasion", "date"]], has_tag)
         doubled = select(tagged, tagged["second_tag"] != "")
         first = _stand_ins(tagged, "tag", doubled)
-        second = _stand_ins(doubled, "second_tag", doubled)
+        by_second = doubled.assign(tag_number=group_numbers(doubled, "place_number", "second_tag"))
+        second = _stand_ins(by_second, "second_tag", doubled)
         found = pd.concat([first, second])
         return pd.concat([found, _chained(rows.drop(found.index)) if len(doubled) else found[:0]])
 
@@ -43,23 +46,31 @@ class ExpectTagsToBeOfOneAnimal(RowExpectation):
 def _stand_ins(records: pd.DataFrame, column: str, doubled: pd.DataFrame) -> pd.DataFrame:
     if records.empty:
         return faults(records, column)
-    place = group_numbers(records, "season", "site")
-    tag = group_numbers(records, "season", "site", column)
-    _, first, tag, times = np.unique(tag, return_index=True, return_inverse=True, return_counts=True)
-    tags = pd.DataFrame({"place": place[first], "text": records[column].array.take(first), "records": times})
-    visit = group_numbers(records[["occasion", "date"]].assign(tag=tag), "tag", "occasion", "date")
-    _, first_of_visit, in_visit = np.unique(visit, return_index=True, return_counts=True)
-    tags["repeats"] = times - np.bincount(tag[first_of_visit], minlength=len(tags))
-    tags["repeated_visits"] = np.bincount(tag[first_of_visit], in_visit > 1, len(tags))
+    numbers = records["tag_number"].to_numpy()
+    tag = (np.cumsum(np.bincount(numbers) > 0) - 1)[numbers]
+    first = records[["place_number", column]].take(first_rows(tag))
+    tags = pd.DataFrame(
+        {"place": first["place_number"].array, "text": first[column].array, "records": np.bincount(tag)}
+    )
+    tags["repeats"], tags["repeated_visits"] = _repeats(records[["occasion", "date"]].assign(tag=tag), len(tags))
     tags["partners"] = 0
     if len(doubled):
         other = "second_tag" if column == "tag" else "tag"
         pairs = pd.DataFrame({"tag": pd.Series(tag, records.index), "other": doubled[other].str.upper()}).dropna()
         tags["partners"] = np.bincount(pairs.drop_duplicates()["tag"], minlength=len(tags))
     cause = _causes(tags)
-    cause = cause[~tags["text"][cause.index].str.contains(f"{MANGLED_TAG}|{NO_TAG.removeprefix('(?i)')}", case=False)]
     flagged = np.isin(tag, cause.index)
     return faults(records[flagged], column, cause[tag[flagged]].set_axis(records.index[flagged]), change_to="")
+
+
+def _repeats(records: pd.DataFrame, tags: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """For each tag, its records beyond one on an occasion and date, and the visits that have such records."""
+    records = select(records, is_shared(group_numbers(records, "tag", "occasion")))
+    tag = records["tag"].to_numpy()
+    visit = group_numbers(records, "tag", "occasion", "date")
+    _, first, sizes = np.unique(visit, return_index=True, return_counts=True)
+    repeats = np.bincount(tag, minlength=tags) - np.bincount(tag[first], minlength=tags)
+    return repeats, np.bincount(tag[first[sizes > 1]], minlength=tags)
 
 
 def _causes(tags: pd.DataFrame) -> "pd.Series[str]":
@@ -71,6 +82,8 @@ def _causes(tags: pd.DataFrame) -> "pd.Series[str]":
     suspects = tags[recurring_word | queried | (tags["repeats"] > 1) | (tags["partners"] >= _MANY_TAGS)]
     nines = tags[tags["text"].str.startswith("999") & (tags["records"] > 1)]
     suspects = tags.loc[suspects.index.union(nines.index[nines["text"].str.fullmatch("9+")])]
+    # Those have rules of their own.
+    suspects = suspects[~matches(suspects["text"], f"(?i){MANGLED_TAG}|{NO_TAG}")]
     if suspects.empty:
         return pd.Series([], dtype="str")
 

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from ..frames import group_numbers
 from ..patterns import NO_VALUE
-from .base import RowExpectation, faults, group_numbers
+from .base import RowExpectation, faults
 
 # So many animals with a code would have been seen again, had they lived, before it is taken for a death.
 _TELLING_RESIGHTINGS, _TELLING_IF_A_CODE_IS_UNMATCHED = 8, 3

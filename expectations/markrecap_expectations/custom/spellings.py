@@ -5,8 +5,9 @@ from string import ascii_letters
 import numpy as np
 import pandas as pd
 
+from ..frames import group_numbers
 from ..patterns import MANGLED_TAG, NO_TAG, pit_number
-from .base import RowExpectation, faults, group_numbers, place
+from .base import RowExpectation, faults, place
 
 _BREAK = "[\\s\\-_./,:;*?'’`#\xa0–—]+"
 # Cyrillic and Greek capitals, and the Latin ones that they look like.

@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from .base import RowExpectation, faults, group_numbers, select
+from ..frames import group_numbers, matches, select
+from .base import RowExpectation, faults
 
 
 class ExpectTagsToNotHaveOForZero(RowExpectation):
     """Expect no tag with a letter O that, with a zero, would be another tag or have a more usual form."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        lettered = rows["tag"].str.upper().str.contains("O", regex=False) & ~rows["untagged"]
+        lettered = matches(rows["tag"], "[Oo]") & ~rows["untagged"]
         if not lettered.any():
             return faults(rows[:0], "tag")
         suspects = rows.loc[lettered, ["season", "tag"]]
@@ -33,6 +34,8 @@ class ExpectTagsToKeepTheirCase(RowExpectation):
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         small = (rows["tag"] != rows["tag"].str.upper()) & ~rows["untagged"]
+        if not small.any():
+            return faults(rows[:0], "tag")
         records = rows.loc[rows["animal"].isin(rows["animal"][small]), ["season", "animal", "tag"]]
         spellings = records["tag"].groupby([records["season"], records["animal"], records["tag"].str.upper()])
         usual = spellings.transform("min")

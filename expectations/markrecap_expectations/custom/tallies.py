@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from ..frames import group_numbers, matches, select, starts_of_runs
 from ..patterns import ALL_NINES, TOTAL_LABEL
-from .base import RowExpectation, faults, group_numbers, select
+from .base import RowExpectation, faults
 
 _LABELS = ("id", "season", "site", "occasion", "stratum", "subgroup", "species", "sex", "mark", "date_text", "tag")
 # Smaller counts often equal another, or a sum, by chance.
@@ -26,8 +27,8 @@ class ExpectNoSubtotalRows(RowExpectation):
         for column in _LABELS:
             # A pattern is costly on every cell. Codes come in runs, and a date that could be read is no label.
             cells = rows[column][rows["date"].isna()] if column == "date_text" else rows[column]
-            heads = cells[cells.array != cells.shift(fill_value="").array]
-            totals = heads[heads.str.contains(TOTAL_LABEL)]
+            heads = cells[starts_of_runs(cells)]
+            totals = heads[matches(heads, TOTAL_LABEL)]
             labelled = cells[cells.isin(totals)] if len(totals) else totals
             found.append(faults(labelled, column, "This row is labelled as a total.", drop=True))
         if len(tallies := _tallies(rows)):
@@ -41,7 +42,7 @@ def _sums_of_occasions(rows: pd.DataFrame) -> "pd.Series[float]":
     """Tallies that equal all before them on the occasion, and either end it or lack a stratum."""
     count = rows["count"].where(np.isfinite(rows["count"]), 1)
     large = rows["untagged"] & (count >= _TELLING_COUNT)
-    occasion = count.groupby(group_numbers(rows, "season", "site", "file", "occasion"), sort=False)
+    occasion = count.groupby(group_numbers(rows, "place_number", "file", "occasion"), sort=False)
     above = occasion.cumcount()
     ends = (occasion.cumcount(ascending=False) == 0) & (above >= 3)
     placed = (rows["stratum"] != "").groupby(occasion.ngroup()).transform("any")

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .base import RowExpectation, cell, faults, group_numbers, place
+from ..frames import group_numbers
+from .base import RowExpectation, cell, faults, place
 
 
 def _batches(rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -5,6 +5,7 @@ import difflib
 import numpy as np
 import pandas as pd
 
+from ..frames import select
 from ..patterns import DITTO, ERROR_CELL
 from .base import RowExpectation, faults
 
@@ -47,7 +48,7 @@ class ExpectCellsToBeReadable(RowExpectation):
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         found = [faults(rows[:0], "tag")]
-        for role, faulty in rows[rows["unreadable"] != ""].groupby("unreadable"):
+        for role, faulty in select(rows, rows["unreadable"] != "").groupby("unreadable"):
             cells = faulty[str(role)].str.replace(r"^[^=#]*=", "", regex=True)
             cause = pd.Series("This stands for no value.", faulty.index)
             cause[cells.str.contains(ERROR_CELL)] = "This is a spreadsheet's error, or a formula with no stored result."

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from ..ingest.fingerprints import NOT_VALUES
+from ..ingest.row_hashes import NOT_VALUES
 from ..ingest.season_index import SPARSE_COLUMNS
 
 _DERIVED = ("untagged", "date", "count", "unfilterable", *SPARSE_COLUMNS)

@@ -1,6 +1,5 @@
 """Fingerprints each season, and stores the records of those that changed."""
 
-import hashlib
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
@@ -12,7 +11,6 @@ import pyarrow.compute as pc
 from markrecap_estimators.errors import InputError, suggest
 
 from ..cells.codes import folded
-from ..kinds import kind_of
 from ..notices import notify
 from ..project.loading import PROJECT_FILE
 from ..project.sources import has_trap_log, is_removal, needs_date, sources_of
@@ -20,11 +18,10 @@ from ..project.study import Study
 from ..store import Store, fingerprint
 from .calendar import read_calendar
 from .inputs import Inputs, method_versions, validation_versions
+from .row_hashes import hash_rows
 from .season_index import BETWEEN, UNASSIGNED, AppliedCorrection, SeasonEntry, SeasonIndex, SourceLines, Survey
 from .splitting import SeasonRows, split_seasons
 
-# Where a row stands and what it is called do not make it another row.
-NOT_VALUES = ("file", "sheet", "line", "source", "id")
 _DATA_KEYS = {
     "design",
     "layout",
@@ -51,7 +48,7 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
     def indexed(part: SeasonRows) -> SeasonEntry:
         surveys = [s for s in calendar if s.season is None or folded(s.season) == folded(part.season)]
         listed = [survey.model_dump() for survey in surveys]
-        data = _data_fingerprint(study, part.season, _hash_rows(part.rows, study), listed, part.blocked)
+        data = _data_fingerprint(study, part.season, hash_rows(part.rows, study), listed, part.blocked)
         whole = _fingerprint(study, data, part.season in study.provisional, part.corrections, part.unmatched)
         return before.get(whole) or _entry(store, inputs, stored_inputs, part, surveys, data, whole)
 
@@ -94,26 +91,6 @@ def _fingerprint(
     applied = [{**correction, "line": None} for correction in corrections]
     shown = [study.title, study.description, provisional, study.max_quarantined, *also_shown]
     return fingerprint(data, method_versions(study), shown, applied)
-
-
-def _row_texts(rows: pa.Table) -> pa.Array:
-    """Each row's values as one string."""
-    # The date as typed matters only where it could not be read, and so does the count.
-    values = {name: rows[name].cast(pa.string()) for name in sorted(rows.column_names) if name not in NOT_VALUES}
-    for name in ("date", "count"):
-        if f"{name}_text" in values:
-            values[name] = pc.coalesce(values[name], values.pop(f"{name}_text"))
-    return pc.binary_join_element_wise(*values.values(), "", "\x1f", null_handling="replace").combine_chunks()
-
-
-def _hash_rows(rows: pa.Table, study: Study) -> str:
-    """The same for any order of the rows that gives the same estimates."""
-    texts = _row_texts(rows)
-    keys = kind_of(study).sort_keys(study, rows, texts)
-    ordered = texts if keys is None else texts.take(pc.sort_indices(keys))
-    digest = hashlib.sha256(repr([sorted({*rows.column_names} - {*NOT_VALUES}), rows.schema.metadata]).encode())
-    digest.update(ordered.buffers()[2][: pc.sum(pc.binary_length(ordered)).as_py()])
-    return digest.hexdigest()
 
 
 def _entry(

@@ -25,8 +25,9 @@ from ..reading.settings import READING_VERSION
 from ..store import PARQUET_OPTIONS, Store, file_hash, fingerprint
 from ..temporary import temporary_folder
 from .inputs import Inputs, SourceFile, find_inputs
+from .read_ahead import read_ahead
 
-BATCH_ROWS = 500_000
+BATCH_ROWS = 250_000
 # Up to this many bytes of files are parsed whole before anything is stored, and their cells kept for the store.
 _BYTES_PARSED_AHEAD = 16 * 2**20
 _parsed_ahead: dict[str, list[pa.RecordBatch]] = {}
@@ -161,7 +162,7 @@ def _stored(store: Store, reading: _Reading, afresh: bool) -> RawTable:
     name: str | None = None if afresh else store.current("raw", reading.key)
     if name is None:
         with store.fetch(reading.file.snapshot) as path, temporary_folder() as folder:
-            batches = iter(ahead) if ahead else reading.parse(path)
+            batches = iter(ahead) if ahead else read_ahead(reading.parse(path))
             first = next(batches)
             with pq.ParquetWriter(folder / "raw", first.schema, **PARQUET_OPTIONS) as writer:
                 writer.write_batch(first)

@@ -70,8 +70,7 @@ class SourceCells:
     def passes(self, rows: pa.Table, column: str, rule: Range | list[str]) -> pa.Array:
         """Whether each row meets a `keep` rule; null for a cell that it cannot be compared with."""
         if not isinstance(rule, Range):
-            listed = is_among(rows[column], rule)
-            return pc.if_else(pc.and_not(is_unreadable(rows[column]), listed), None, listed)
+            return by_distinct(rows[column], lambda cells: _is_listed(cells, rule))
         values = pc.cast(self.dates(rows, column), pa.date32()) if is_date_range(rule) else self.numbers(rows, column)
         result = pc.equal(values, values)
         bounds: list[tuple[object, Callable[..., pa.Array]]] = [(rule.min, pc.greater_equal), (rule.max, pc.less_equal)]
@@ -79,6 +78,11 @@ class SourceCells:
             if bound is not None:
                 result = pc.and_(result, within(values, bound))
         return result
+
+
+def _is_listed(cells: pa.Array, codes: list[str]) -> pa.Array:
+    listed = is_among(cells, codes)
+    return pc.if_else(pc.and_not(is_unreadable(cells), listed), None, listed)
 
 
 def is_date_range(rule: Range | list[str]) -> bool:

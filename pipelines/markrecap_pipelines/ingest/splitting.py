@@ -23,6 +23,7 @@ from ..store import Store
 from .inputs import Inputs
 from .named_strata import named_strata, stray_strata
 from .raw import RawTable, store_raw_tables
+from .read_ahead import read_ahead
 from .season_index import SPARSE_COLUMNS, UNASSIGNED, AppliedCorrection, Survey, UnmatchedCode, in_one_table
 
 
@@ -49,7 +50,8 @@ class _Spill:
     def add(self, mapped: pa.Table) -> None:
         seasons = pc.dictionary_encode(mapped["season"].combine_chunks())
         codes = seasons.indices.to_numpy()
-        ordered = mapped.take(np.argsort(codes, kind="stable")).combine_chunks()
+        is_in_order = (codes[1:] >= codes[:-1]).all()
+        ordered = (mapped if is_in_order else mapped.take(np.argsort(codes, kind="stable"))).combine_chunks()
         sizes = np.bincount(codes)
         for season, size, end in zip(seasons.dictionary.to_pylist(), sizes, sizes.cumsum(), strict=True):
             piece, sink = ordered.slice(end - size, size), pa.BufferOutputStream()
@@ -83,7 +85,7 @@ def split_seasons(store: Store, inputs: Inputs, calendar: Sequence[Survey]) -> I
     strata: dict[str, set[str]] = defaultdict(set)
     with tempfile.TemporaryFile() as file:
         spill = _Spill(file)
-        for mapped in _mapped_batches(mapper, corrected, sources_of(study)):
+        for mapped in read_ahead(_mapped_batches(mapper, corrected, sources_of(study))):
             spill.add(mapped)
             if named_strata(options) and "stratum" in mapped.column_names:
                 for row in mapped.group_by(["season", "stratum"]).aggregate([]).to_pylist():

@@ -100,8 +100,8 @@ class HistoryFiles(TableKind):
         cells = cells_of(pa.record_batch(texts | {"line": typed["line"]}))
         return cells.replace_schema_metadata({"occasions": "\n".join(rows.occasions or ())})
 
-    def sort_keys(self, study: Study, rows: pa.Table, texts: pa.Array) -> pa.Array:
-        return texts
+    def sort_keys(self, study: Study, rows: pa.Table, alike: pa.Array) -> pa.Array:
+        return alike
 
     def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
         import pandas as pd

@@ -130,8 +130,8 @@ class Kind(ABC):
     def check_limits(self, study: Study, rows: pa.Table, place: str) -> None:  # noqa: B027
         """Raise `InputError` for a season whose data would be too large to build."""
 
-    def sort_keys(self, study: Study, rows: pa.Table, texts: pa.Array) -> pa.Array | None:
-        """What the rows can be sorted by with no effect on the estimates, if anything. `texts` are their values."""
+    def sort_keys(self, study: Study, rows: pa.Table, alike: pa.Array) -> pa.Array | None:
+        """What the rows can be sorted by with no effect on the estimates, if anything. `alike` numbers their values."""
         return None
 
     @abstractmethod
@@ -163,6 +163,10 @@ class Kind(ABC):
 
     @abstractmethod
     def build(self, captures: Captures) -> Built: ...
+
+    def unchecked_samples(self, captures: Captures) -> Samples:
+        """The estimators' input from mended rows, for which the rules need no frames."""
+        return self.build(captures).samples()
 
     def details(self, data: AnyData, design: Design) -> Iterator[Detail]:
         """The tables that show the data in a report."""

@@ -6,6 +6,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from markrecap_estimators.data import MAX_OCCASIONS, MAX_STRATA
 from markrecap_estimators.errors import InputError
 
@@ -98,16 +101,18 @@ class RecordKind(Kind):
                     f"is mapped to it, or group dates with `{role}_by`."
                 )
 
-    def sort_keys(self, study: Study, rows: pa.Table, texts: pa.Array) -> pa.Array | None:
+    def sort_keys(self, study: Study, rows: pa.Table, alike: pa.Array) -> pa.Array | None:
         """Only the order of an animal's repeats counts, where the first gives its stratum or covariates."""
         import pyarrow as pa
         import pyarrow.compute as pc
 
+        from ..ingest.row_hashes import row_numbers
+
         if not ("tag" in rows.column_names and (_uses_strata(study) or has_role(study, "covariates"))):
-            return texts
-        ties = [rows[name].cast(pa.string()) for name in ("subgroup", "occasion", "date") if name in rows.column_names]
-        visit = pc.binary_join_element_wise(pc.utf8_upper(rows["tag"]), *ties, "\x1f", null_handling="replace")
-        return pc.if_else(pc.or_(rows["untagged"], pc.not_equal(rows["excluded"], "")), texts, visit)
+            return alike
+        ties = [rows[name] for name in ("subgroup", "occasion", "date") if name in rows.column_names]
+        visit = pa.array(-1 - row_numbers([pc.utf8_upper(rows["tag"]), *ties]))
+        return pc.if_else(pc.or_(rows["untagged"], pc.not_equal(rows["excluded"], "")), alike, visit)
 
     def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
         from ..seasons.placing import place_records
@@ -121,19 +126,17 @@ class RecordKind(Kind):
 
     def used_rows(self, used: pd.DataFrame, repeats: pd.DataFrame) -> pd.DataFrame:
         """An animal that is lost in a repeat is lost on that occasion."""
-        import pandas as pd
-
-        used, lost, visit = used.filter(regex=_NEEDED_TO_BUILD), repeats[repeats["lost"]], ["animal", "occasion_order"]
-        if lost.empty:
+        used, lost = used.filter(regex=_NEEDED_TO_BUILD), repeats["lost"].to_numpy()
+        if not lost.any():
             return used
-        lost_later = pd.MultiIndex.from_frame(used[visit]).isin(pd.MultiIndex.from_frame(lost[visit]))
-        return used.assign(lost=used["lost"] | lost_later)
+        return used.assign(lost=used["lost"] | np.isin(_visits(used), _visits(repeats)[lost]))
 
     def unchecked_rows_in_use(self, rows: pd.DataFrame) -> pd.DataFrame:
-        rows = rows.filter(regex=f"{_NEEDED_TO_BUILD}|^date$")
-        rows = rows[rows["occasion_order"] >= 0].sort_values("date", kind="stable")
-        is_repeat = (rows["animal"] >= 0) & rows.duplicated(["animal", "occasion_order"])
-        return self.used_rows(rows[~is_repeat], rows[is_repeat]).sort_index()
+        from markrecap_expectations.frames import select
+
+        is_placed, is_repeat = rows["occasion_order"].to_numpy() >= 0, _are_repeats(rows)
+        needed = rows.filter(regex=_NEEDED_TO_BUILD)
+        return self.used_rows(select(needed, is_placed & ~is_repeat), select(needed, is_placed & is_repeat))
 
     def typed_columns(self, source: SourceSettings, rows: pd.DataFrame) -> dict[str, str]:
         single = {role: name for role, name in source.columns if isinstance(name, str) and name not in ("", FILE)}
@@ -141,6 +144,24 @@ class RecordKind(Kind):
             single.pop("date", None)
         typed = {f"{role}_text": single.pop(role) for role in ("date", "count") if role in single}
         return single | typed | {COVARIATE + name: name for name in source.columns.covariates}
+
+
+def _visits(rows: pd.DataFrame) -> NDArray[np.int64]:
+    """One number for each animal and occasion."""
+    return (rows["animal"].to_numpy(np.int64) << 32) + rows["occasion_order"].to_numpy(np.int64)
+
+
+def _are_repeats(rows: pd.DataFrame) -> NDArray[np.bool_]:
+    """Which records come after the first of their animal on an occasion, by date and then by their order."""
+    from markrecap_expectations.frames import group_numbers, is_shared
+
+    visit = group_numbers(rows, "animal", "occasion_order")
+    several = np.flatnonzero(is_shared(visit) & (rows["animal"].to_numpy() >= 0))
+    by_date = several[np.argsort(rows["date"].to_numpy()[several], kind="stable")]
+    is_repeat = np.zeros(len(rows), bool)
+    is_repeat[by_date] = True
+    is_repeat[by_date[np.unique(visit[by_date], return_index=True)[1]]] = False
+    return is_repeat
 
 
 def _uses_strata(study: Study) -> bool:

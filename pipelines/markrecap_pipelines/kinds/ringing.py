@@ -67,7 +67,7 @@ class RingingRecords(RecordKind):
 
         return RingingMapper(study, calendar)
 
-    def sort_keys(self, study: Study, rows: pa.Table, texts: pa.Array) -> pa.Array | None:
+    def sort_keys(self, study: Study, rows: pa.Table, alike: pa.Array) -> pa.Array | None:
         """Of two ringings on one day, the first in the file stands."""
         return None
 

@@ -13,7 +13,7 @@ from markrecap_estimators.data import Histories
 
 from ..project.sources import sources_of
 from ..project.study import Study
-from .kind import Built, Captures, Prepared
+from .kind import Built, Captures, Prepared, Samples
 from .records import COVARIATE, RecordKind
 
 if TYPE_CHECKING:
@@ -62,27 +62,39 @@ class TaggedRecords(RecordKind):
         frames = [_history_frame(data) for data in samples.values()]
         return Built(lambda: samples, {"histories": pd.concat(frames), "totals": pd.concat(totals)})
 
+    def unchecked_samples(self, captures: Captures) -> Samples:
+        from ..seasons.tallies import by_site
+
+        return {site: _histories(part) for site, part in by_site(captures)}
+
 
 def _histories(captures: Captures) -> Histories:
     """An untagged tally becomes one history with its count. An animal's covariates are the first that it had."""
     import pandas as pd
 
+    from markrecap_expectations.frames import first_rows
+
     from ..seasons.occasions import occasion_times
     from ..seasons.tallies import animal_counts, covariate, occasion_covariates, strata_among
 
     study, occasions = captures.study, captures.occasions
-    used = captures.used.sort_values("occasion_order", kind="stable", ignore_index=True)
-    identities = np.where(used["animal"] >= 0, used["animal"], -1 - np.arange(len(used)))
-    _, first, history = np.unique(identities, return_index=True, return_inverse=True)
+    used = captures.used
+    if not used["occasion_order"].is_monotonic_increasing:
+        used = used.sort_values("occasion_order", kind="stable")
+    animal = used["animal"].to_numpy()
+    # Each untagged row is a history of its own.
+    history = pd.factorize(np.where(animal >= 0, animal, -1 - np.arange(len(used))))[0]
+    first = first_rows(history)
     strata = strata_among(study, used["stratum"]) if study.uses_strata else None
     cells = np.zeros((len(first), len(occasions)), np.int16)
     cells[history, used["occasion_order"]] = (
         pd.Index(strata).get_indexer(pd.Index(used["stratum"])) + 1 if strata else 1
     )
     covariates = {}
-    for column in used.columns[used.columns.str.startswith(COVARIATE)]:
-        name = column.removeprefix(COVARIATE)
-        covariates[name] = covariate(name, used[column], study, first_of=history)
+    for column in used.columns.tolist():
+        if column.startswith(COVARIATE):
+            name = column.removeprefix(COVARIATE)
+            covariates[name] = covariate(name, used[column], study, first_of=history)
     times, unit = occasion_times(occasions, study) if study.design == "open" else (None, "interval")
     codes, labels = pd.factorize(used["subgroup"])
     histories = Histories(
@@ -124,5 +136,5 @@ def _history_frame(histories: Histories) -> pd.DataFrame:
     rows, length = histories.captures.shape
     signs = np.ascontiguousarray(_SIGNS[histories.captures]).view(f"U{length}").ravel() if length else [""] * rows
     alphabet = "".join(_SIGNS[: len(histories.strata) + 1])
-    frame = pd.DataFrame({"ch": pd.array(signs, dtype="str"), "frequency": histories.frequency})
-    return frame.assign(length=length, alphabet=alphabet)
+    texts = pd.array(signs, dtype="str")
+    return pd.DataFrame({"ch": texts, "frequency": histories.frequency, "length": length, "alphabet": alphabet})

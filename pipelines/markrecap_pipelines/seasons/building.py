@@ -9,7 +9,7 @@ from .checks import Checked, check_together
 from .findings import unplaced_findings
 from .manifest import SeasonManifest, each_alone
 from .result_rows import ResultRows
-from .stored_data import save_data
+from .stored_data import as_frame, save_data
 
 _LEVELS: tuple[Level, ...] = ("histories", "table", "totals")
 
@@ -43,7 +43,7 @@ def _build(store: Store, manifest: SeasonManifest) -> tuple[Built, StudyFacts] |
     if manifest.captures is None:
         return None
     study = manifest.study(store)
-    used = store.table(manifest.captures).to_pandas()
+    used = as_frame(store.table(manifest.captures))
     captures = Captures(study, used, manifest.occasions, manifest.subgroups, manifest.entry.calendar)
     return kind_of(study).build(captures), StudyFacts(study.design)
 

@@ -1,9 +1,10 @@
 """Runs the rules on several seasons at once, and settles which of their findings are still open."""
 
 import gc
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -28,8 +29,11 @@ class Checked:
 
     def failure(self, *severities: str) -> str | None:
         """Why the season is blocked, if any finding is this severe."""
-        severe = self.findings[self.findings["severity"].isin(severities)]
-        return f"The rule {severe['rule'].iloc[0]} failed. {severe['advice'].iloc[0]}" if len(severe) else None
+        severe = np.flatnonzero(np.isin(self.findings["severity"].to_numpy(), severities))
+        if not len(severe):
+            return None
+        first = self.findings.iloc[severe[0]]
+        return f"The rule {first['rule']} failed. {first['advice']}"
 
 
 def check_together(level: Level, frames: Mapping[int, tuple[pd.DataFrame, StudyFacts]]) -> dict[int, Checked]:
@@ -42,9 +46,9 @@ def check_together(level: Level, frames: Mapping[int, tuple[pd.DataFrame, StudyF
         batches[facts].append(key)
     checked = {}
     for facts, keys in batches.items():
-        parts = [frames[key][0].drop(columns=["confirmed", "sheet"], errors="ignore") for key in keys]
+        parts = [frames[key][0] for key in keys]
         starts = np.cumsum([0, *map(len, parts)])
-        batch = pd.concat(parts, ignore_index=True)
+        batch = pd.concat(parts, ignore_index=True).drop(columns=["confirmed", "sheet"], errors="ignore")
         if "animal" in batch:
             batch["animal"] += np.repeat(starts[:-1] * 2, np.diff(starts)) * (batch["animal"] >= 0)
         validation = validate(level, batch, facts)
@@ -52,12 +56,12 @@ def check_together(level: Level, frames: Mapping[int, tuple[pd.DataFrame, StudyF
             gc.collect(1)  # GX's validators hold copies of the rows in reference cycles.
         found = _with_consequences(validation.findings, starts)
         bounds = np.searchsorted(found["row"], starts)
+        found["row"] = np.concatenate([part.index for part in parts])[found["row"]]
         for at, key in enumerate(keys):
-            own, frame = found.iloc[bounds[at] : bounds[at + 1]], frames[key][0]
-            own = _unconfirmed(own.assign(row=frame.index[own["row"].to_numpy() - starts[at]]), frame)
-            failing = own["rule"][own["listed"]].value_counts().to_dict()
+            own = _unconfirmed(found.iloc[bounds[at] : bounds[at + 1]], parts[at])
+            failing = Counter(compress(own["rule"].tolist(), own["listed"].tolist()))
             checks = [
-                Check(level=level, rule=rule, severity=severities[rule], failing=failing.get(rule, 0))
+                Check(level=level, rule=rule, severity=severities[rule], failing=failing[rule])
                 for rule in validation.rules
             ]
             checked[key] = Checked(own, checks)

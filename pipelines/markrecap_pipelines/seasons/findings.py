@@ -1,9 +1,16 @@
 """Findings as the warehouse holds them: with file, line and a line for `corrections.csv`."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from markrecap_expectations.frames import select
 
 from ..corrections.applying import DROPPED
 from ..corrections.file import correction_line
@@ -23,22 +30,24 @@ Record = Mapping[Any, Any]
 def unplaced_findings(checked: Checked) -> list[Finding]:
     return [
         Finding(severity=row["severity"], rule=row["rule"], value=row["value"], advice=row["advice"])
-        for row in checked.findings.to_dict("records")
+        for row in _records(checked.findings)
     ]
 
 
 def findings_of_rows(findings: pd.DataFrame, season: Prepared, study_name: str) -> list[Finding]:
     """`row` in `findings` is an index label of the season's rows."""
-    if findings.empty or (findings := findings[(findings["severity"] != "repeat") & findings["listed"]]).empty:
+    if findings.empty:
         return []
+    findings = select(findings, (findings["severity"] != "repeat") & findings["listed"])
     rows, sources = season.rows, sources_of(season.study)
-    findings = findings.sort_values("row", kind="stable", ignore_index=True)
+    if not findings["row"].is_monotonic_increasing:
+        findings = findings.sort_values("row", kind="stable")
     several_files = len(sources) > 1 or len(sources[0].paths) > 1 or any(sign in sources[0].paths[0] for sign in "*?[")
-    numbers = rows["source"].loc[findings["row"]].to_numpy() if "source" in rows else [0] * len(findings)
+    numbers = rows["source"].loc[findings["row"]].to_numpy() if "source" in rows else np.zeros(len(findings), int)
     found: dict[int, Finding] = {}
-    for number, part in findings.groupby(pd.Series(numbers)):
-        offered = _of_source(part, season, sources[int(str(number))], study_name, several_files)
-        found |= dict(zip(part.index, offered, strict=True))
+    for number in np.unique(numbers):
+        offered = _of_source(select(findings, numbers == number), season, sources[number], study_name, several_files)
+        found |= dict(zip(np.flatnonzero(numbers == number).tolist(), offered, strict=True))
     return _each_row_dropped_once([found[at] for at in sorted(found)])
 
 
@@ -61,13 +70,10 @@ def _of_source(
     names = kind_of(season.study).typed_columns(source, rows)
     keys = ["id"] if "id" in names else [role for role in _KEYS if role in names]
     places = [name for name in ("file", "sheet", "line") if name in rows]
-    records = rows.loc[findings["row"], [*keys, *places]]
-    # Only rows that share the first key can be mistaken for one another.
-    similar = rows.loc[rows[keys[0]].str.lower().isin(records[keys[0]].str.lower()), keys] if keys else rows[["line"]]
-    twins = similar.index[similar.apply(lambda cells: cells.astype("str").str.lower()).duplicated(keep=False)]
-    for finding, record, is_twin in zip(
-        findings.to_dict("records"), records.to_dict("records"), records.index.isin(twins).tolist(), strict=True
-    ):
+    positions = rows.index.get_indexer(pd.Index(findings["row"]))
+    records = _records(rows[[*keys, *places]].take(positions))
+    twins = _have_twins(rows, keys or ["line"], positions)
+    for finding, record, is_twin in zip(_records(findings), records, twins, strict=True):
         match = {names[key]: record[key] for key in keys if record[key] or (key == "tag" and "second_tag" not in names)}
         if "second_tag" in names and keys != ["id"] and len(match) > 1:
             # The row's tag may have come from either column.
@@ -90,6 +96,26 @@ def _of_source(
             line=record["line"],
             correction=_offered_line(finding, record, match, names, rows, study_name),
         )
+
+
+def _records(frame: pd.DataFrame) -> list[Record]:
+    """As `to_dict("records")`, which takes text out of Arrow a cell at a time."""
+    if frame.empty:
+        return []
+    columns = {name: frame[name].tolist() for name in frame.columns.tolist()}
+    return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
+
+
+def _have_twins(rows: pd.DataFrame, keys: Sequence[str], positions: NDArray[np.intp]) -> list[bool]:
+    """Whether each row at these positions has the same keys as another, whatever their letter case."""
+    cells = [pa.array(rows[key]).cast(pa.large_string()) for key in keys]
+    # Only rows that share the first key can be mistaken for one another.
+    first = pc.utf8_lower(cells[0])
+    similar = np.flatnonzero(pc.is_in(first, first.take(positions)))
+    texts = zip(*(pc.utf8_lower(column.take(similar)).to_pylist() for column in cells), strict=True)
+    of_row = dict(zip(similar.tolist(), texts, strict=True))
+    times = Counter(of_row.values())
+    return [times[of_row[position]] > 1 for position in positions.tolist()]
 
 
 def _offered_line(

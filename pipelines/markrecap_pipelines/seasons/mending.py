@@ -9,11 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from markrecap_estimators.errors import InputError
+from markrecap_expectations.frames import select
 
 from ..cells.codes import is_label
-from ..ingest.fingerprints import NOT_VALUES
+from ..ingest.row_hashes import NOT_VALUES
 from ..ingest.season_index import SeasonEntry
 from ..kinds import kind_of
 from ..kinds.kind import Captures, Prepared
@@ -42,7 +44,7 @@ def mended_readings(store: Store, season: Prepared, findings: pd.DataFrame, entr
         counts.setdefault(subgroup, {})[rule] = records
     try:
         stored: list[str | None] = [
-            save_data(store, kind_of(season.study).build(captures).samples())
+            save_data(store, kind_of(season.study).unchecked_samples(captures))
             for captures in _readings(season, findings, doubts, entry)
         ]
     except InputError:
@@ -55,29 +57,32 @@ def _readings(season: Prepared, findings: pd.DataFrame, doubts: pd.DataFrame, en
     if (own := kind.mended(season, findings)) is not None:
         yield Captures(season.study, own, season.occasions, subgroups_of(season.kept))
         return
-    has_mend = (doubts["mend"] != "") | doubts["fix"].isin(["change", "drop"])
-    unmended = doubts[(doubts["severity"] == "quarantined") & ~doubts["row"].isin(doubts["row"][has_mend])]
-    unknown = unmended[unmended["column"].isin(_IDENTITY)]
-    stay_out = findings["row"][(findings["severity"] == "quarantined") & ~findings["casts_doubt"]]
-    if len(unknown) < len(doubts):
+    fix, column = doubts["fix"].to_numpy(), doubts["column"].to_numpy()
+    row = doubts["row"].to_numpy()
+    has_mend = (doubts["mend"].to_numpy() != "") | np.isin(fix, ["change", "drop"])
+    is_unmended = (doubts["severity"].to_numpy() == "quarantined") & ~np.isin(row, row[has_mend])
+    is_of_unknown = is_unmended & np.isin(column, _IDENTITY)
+    if not is_of_unknown.all():
         rows = _with_mends(season.rows.copy(), doubts[has_mend])
-        rows = _with_gaps_filled(rows, unmended[~unmended["column"].isin(_IDENTITY)], season)
+        rows = _with_gaps_filled(rows, doubts[is_unmended & ~is_of_unknown], season)
         season = kind.prepare(rows, season.study, entry)
-    kept = season.kept.drop(stay_out, errors="ignore") if len(stay_out) else season.kept
-    unknown_rows = kept.index[kept.index.isin(unknown["row"])]
-    readings = [_as_new(kept, unknown_rows, season) if len(unknown_rows) else kept]
+    stay_out = findings["row"][(findings["severity"] == "quarantined") & ~findings["casts_doubt"]]
+    kept = select(season.kept, ~season.kept.index.isin(stay_out))
+    is_unknown = kept.index.isin(row[is_of_unknown])
+    readings = [_as_new(kept, is_unknown, season) if is_unknown.any() else kept]
     # A stand-in for a tag may mean that there was none, or that it could not be read.
-    emptied = doubts["row"][(doubts["column"] == "tag") & (doubts["fix"] == "change") & (doubts["fix_value"] == "")]
-    nameless = kept.index[kept.index.isin(emptied) & kept["untagged"] & (kept["count"] == 1)] if len(emptied) else []
-    if len(unknown_rows) or len(nameless):
-        tagged = kept.assign(untagged=kept["untagged"] & ~kept.index.isin(nameless))
-        readings.append(_as_recaptures(tagged, unknown_rows.union(pd.Index(nameless, dtype=int))))
+    is_nameless = kept.index.isin(row[(column == "tag") & (fix == "change") & (doubts["fix_value"].to_numpy() == "")])
+    if is_nameless.any():
+        is_nameless &= (kept["untagged"] & (kept["count"] == 1)).to_numpy()
+    if (is_unknown | is_nameless).any():
+        tagged = kept.assign(untagged=kept["untagged"].to_numpy() & ~is_nameless)
+        readings.append(_as_recaptures(tagged, is_unknown | is_nameless))
     subgroups = subgroups_of(kept)
     for rows in readings:
         usable = np.ones(len(rows), bool)
         for unusable, _, _ in kind.unusable(replace(season, kept=rows)):
-            usable &= ~unusable
-        used = kind.unchecked_rows_in_use(rows if usable.all() else rows[usable])
+            usable &= ~unusable.to_numpy()
+        used = kind.unchecked_rows_in_use(select(rows, usable))
         yield Captures(season.study, used, season.occasions, subgroups, entry.calendar)
 
 
@@ -163,38 +168,40 @@ def _likely_tallies(season: Prepared) -> "pd.Series[float]":
     return counts
 
 
-def _as_new(kept: pd.DataFrame, unknown: pd.Index, season: Prepared) -> pd.DataFrame:
+def _as_new(kept: pd.DataFrame, is_unknown: NDArray[np.bool_], season: Prepared) -> pd.DataFrame:
     """Each as an animal not seen before. Records whose tags are typed alike may still be of one."""
-    rows = kept.loc[unknown]
-    is_typed = (rows["unreadable"] == "") & (rows["tag"] != "")
-    names = (rows["subgroup"] + "\x1f" + rows["tag"]).where(is_typed, rows.index.astype(str))
-    unmarked = rows["untagged"] | ((season.study.design == "stratified") & (rows["occasion_order"] > 0))
-    kept = kept.copy()
-    kept.loc[rows.index, "animal"] = np.where(unmarked, -1, kept["animal"].max() + 1 + pd.factorize(names)[0])
-    kept.loc[rows.index, "untagged"] = unmarked
-    kept.loc[rows.index, "count"] = rows["count"].fillna(1)
-    kept.loc[rows.index[rows["occasion_order"] > 0], "mark"] = ""
-    return kept
+    at = np.flatnonzero(is_unknown)
+    animal, untagged, count = (kept[name].to_numpy(copy=True) for name in ("animal", "untagged", "count"))
+    is_later = kept["occasion_order"].to_numpy() > 0
+    subgroups, tags, unreadable = (kept[name].array[at].tolist() for name in ("subgroup", "tag", "unreadable"))
+    names = [
+        f"{subgroup}\x1f{tag}" if tag and not fault else str(position)
+        for position, subgroup, tag, fault in zip(at, subgroups, tags, unreadable, strict=True)
+    ]
+    untagged[at] |= is_later[at] & (season.study.design == "stratified")
+    animal[at] = np.where(untagged[at], -1, animal.max() + 1 + pd.factorize(np.array(names, object))[0])
+    count[is_unknown & np.isnan(count)] = 1
+    return kept.assign(animal=animal, untagged=untagged, count=count, mark=kept["mark"].mask(is_unknown & is_later, ""))
 
 
-def _as_recaptures(kept: pd.DataFrame, unknown: pd.Index) -> pd.DataFrame:
+def _as_recaptures(kept: pd.DataFrame, is_unknown: NDArray[np.bool_]) -> pd.DataFrame:
     """Each as an animal that was caught on the occasion before, or for the first occasion after, and then missed."""
-    kept, rows = kept.copy(), kept.loc[unknown]
-    animal, order = kept["animal"].to_numpy().copy(), kept["occasion_order"].to_numpy()
-    subgroup = pd.factorize(kept["subgroup"])[0]
-    is_unknown = kept.index.isin(rows.index)
+    animal, order = kept["animal"].to_numpy(copy=True), kept["occasion_order"].to_numpy()
+    subgroup, untagged = pd.factorize(kept["subgroup"])[0], kept["untagged"].to_numpy()
     available = ~is_unknown & (animal >= 0) & ~kept["lost"].to_numpy()
-    tagged = is_unknown & ~kept["untagged"].to_numpy() & (order >= 0)
-    for group, occasion in set(zip(subgroup[tagged], order[tagged], strict=True)):
-        among, here = subgroup == group, order == occasion
-        neighbours = animal[available & among & (order == (occasion - 1 if occasion else 1))]
-        missed = np.setdiff1d(neighbours, animal[~is_unknown & among & here])
-        places = np.flatnonzero(tagged & among & here)[: len(missed)]
-        animal[places] = missed[np.linspace(0, len(missed), len(places), endpoint=False).astype(int)]
-    kept["animal"] = animal
-    batches = rows.index[rows["untagged"] & (rows["occasion_order"] > 0)]
-    marks = kept["mark"][~is_unknown & (kept["mark"] != "")]
-    if len(batches) and len(marks):
+    tagged = is_unknown & ~untagged & (order >= 0)
+    for occasion in np.unique(order[tagged]):
+        here = order == occasion
+        neighbours = np.flatnonzero(available & (order == (occasion - 1 if occasion else 1)))
+        missed = neighbours[~np.isin(animal[neighbours], animal[here & ~is_unknown])]
+        nameless = np.flatnonzero(tagged & here)
+        for group in np.unique(subgroup[nameless]):
+            candidates = np.flatnonzero(np.bincount(animal[missed[subgroup[missed] == group]]))
+            places = nameless[subgroup[nameless] == group][: len(candidates)]
+            animal[places] = candidates[np.linspace(0, len(candidates), len(places), endpoint=False).astype(int)]
+    kept = kept.assign(animal=animal)
+    batches = is_unknown & untagged & (order > 0)
+    if batches.any() and len(marks := kept["mark"][~is_unknown & (kept["mark"] != "")]):
         own_stratum = kept["stratum"][batches]
         kept.loc[batches, "mark"] = own_stratum.where(own_stratum.isin(marks), marks.mode()[0])
     return kept

@@ -42,4 +42,4 @@ def _is_among(tags: "pd.Series[str]", others: "pd.Series[str]") -> "pd.Series[bo
 
 
 def settings_frame(entry: SeasonEntry) -> pd.DataFrame:
-    return pd.DataFrame([code.model_dump() for code in entry.unmatched]).assign(season=entry.season, matches=0)
+    return pd.DataFrame([code.model_dump() | {"season": entry.season, "matches": 0} for code in entry.unmatched])

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from markrecap_estimators.errors import InputError
 from markrecap_expectations import MANGLED_TAG, StudyFacts
+from markrecap_expectations.frames import factorize, matches, select, spread
 
 from ..cells.codes import is_label
 from ..cells.labels import natural_key
@@ -29,16 +29,9 @@ _TEXT = (
 
 
 def place_records(rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
-    kept = rows[rows["excluded"] == ""].drop(columns="excluded")
-    blank = pd.array(pa.repeat("", len(kept)), dtype="str")
-    kept = kept.assign(**{name: blank for name in _TEXT if name not in kept})
-    kept = kept.assign(subgroup=group_labels(kept), own_season=kept["season"])
-    if "date" not in kept:
-        kept["date"] = np.full(len(kept), "NaT", "datetime64[s]")
-    if "count" not in kept:
-        kept["count"] = 1.0
+    kept = _with_every_role(select(rows, rows["excluded"] == "").drop(columns="excluded"))
     # A row that is bound for quarantine must not make an occasion, or a site, of its own.
-    sound = (kept["unfilterable"] == "") & (kept["unreadable"] == "") & ~kept["tag"].str.match(MANGLED_TAG)
+    sound = (kept["unfilterable"] == "") & (kept["unreadable"] == "") & ~matches(kept["tag"], MANGLED_TAG)
     order, of_two = np.full(len(kept), -1), np.full(len(kept), study.design == "stratified")
     placed = kept[["season", "occasion", "date", "untagged"]].assign(sound=sound)
     sites = placed.groupby(kept["site"]).indices if "site" in rows else {"": np.arange(len(kept))}
@@ -49,12 +42,24 @@ def place_records(rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepa
             order[sites[site]], occasions = _at_site(here, site, study, entry)
             of_two[sites[site]] |= study.design == "closed" and len(occasions) == 2
             by_site.append(occasions)
-    kept = kept.assign(occasion_order=order, of_two_samples=of_two)
-    kept["animal"] = animal_numbers(kept, case_sensitive=study.case_sensitive_tags)
+    animals = animal_numbers(kept, case_sensitive=study.case_sensitive_tags)
+    kept = kept.assign(occasion_order=order, of_two_samples=of_two, animal=animals)
     if entry.season == BETWEEN:
         kept["season"] = BETWEEN
     facts = _facts(study, entry, by_site, two_sample=study.design == "stratified" or bool(of_two.any()))
     return Prepared(study, rows, kept, "records", facts, [occasion for site in by_site for occasion in site])
+
+
+def _with_every_role(kept: pd.DataFrame) -> pd.DataFrame:
+    """A role that the study does not map is empty, and a row with no count is one animal."""
+    blank = spread("", kept.index)
+    kept = kept.assign(**{name: blank for name in _TEXT if name not in kept})
+    kept = kept.assign(subgroup=group_labels(kept), own_season=kept["season"])
+    if "date" not in kept:
+        kept["date"] = np.full(len(kept), "NaT", "datetime64[s]")
+    if "count" not in kept:
+        kept["count"] = 1.0
+    return kept
 
 
 def _at_site(rows: pd.DataFrame, site: str, study: Study, entry: SeasonEntry) -> tuple[np.ndarray, list[Occasion]]:
@@ -68,9 +73,10 @@ def _at_site(rows: pd.DataFrame, site: str, study: Study, entry: SeasonEntry) ->
             for survey in entry.calendar
             if survey.site in (None, site) and (entry.season != BETWEEN or survey.season == season)
         ]
-        found = order_occasions(rows[here & rows["sound"]], study, season, site, calendar)
+        found = order_occasions(select(rows, here & rows["sound"]), study, season, site, calendar)
         labels = pd.Index([occasion.label for occasion in found], dtype="str")
-        positions = labels.get_indexer(pd.Index(rows["occasion"][here]))
+        codes, named = factorize(rows["occasion"][here])
+        positions = labels.get_indexer(named)[codes]
         order[here] = np.where(positions < 0, -1, positions + len(occasions))
         occasions += found
     return order, _across_seasons(occasions, study) if entry.season == BETWEEN else occasions

@@ -63,7 +63,7 @@ def by_subgroup(captures: Captures) -> Iterator[tuple[str | None, Captures]]:
 
 def animal_counts(used: pd.DataFrame) -> Floats:
     """The animals in each row: one if it has a tag, whatever its count cell holds."""
-    return np.where(used["animal"] >= 0, 1.0, used["count"])
+    return np.where(used["animal"].to_numpy() >= 0, 1.0, used["count"].to_numpy())
 
 
 def likely_counts(kept: pd.DataFrame) -> "pd.Series[float]":
