@@ -87,6 +87,7 @@ class Store:
                 f"The store cannot be kept on {min(unfit)}, which cannot be written in place or gives cached answers. "
                 "Set the store's url to a folder, or to an object store or file server."
             )
+        self.url = url
         self._root: str
         with _reaching():
             self._files, self._root = fsspec.url_to_fs(url) if "://" in url else (fsspec.filesystem("file"), url)

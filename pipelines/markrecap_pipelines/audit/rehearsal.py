@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ..ingest.season_index import SeasonEntry, in_batches
-from ..seasons.building import build_season_data
-from ..seasons.captures import validate_captures
-from ..seasons.estimates import estimate_seasons
+from ..orchestration.processes import Processes
 from ..seasons.manifest import SeasonManifest
 from ..store import Store
 from ..temporary import temporary_folder
+
+_RUN_ID = "rehearsal"
 
 
 @contextmanager
@@ -18,7 +18,22 @@ def scratch_store() -> Iterator[Store]:
         yield Store(str(folder))
 
 
-def rehearse(store: Store, entries: Sequence[SeasonEntry], *, estimate: bool) -> Iterator[SeasonManifest]:
+def rehearse(
+    store: Store, entries: Sequence[SeasonEntry], *, estimate: bool, processes: Processes | None = None
+) -> Iterator[SeasonManifest]:
     for batch in in_batches(entries):
-        manifests = build_season_data(store, validate_captures(store, batch, "rehearsal"))
-        yield from estimate_seasons(store, manifests, {}) if estimate else manifests
+        manifests = [SeasonManifest(entry=entry, run_id=_RUN_ID) for entry in batch]
+        manifests = (processes or Processes()).take(_checked_and_built, store.url, manifests)
+        if estimate:
+            from ..seasons.estimates import estimate_seasons
+
+            manifests = estimate_seasons(store, manifests, {})
+        yield from manifests
+
+
+def _checked_and_built(store: Store, manifests: list[SeasonManifest]) -> list[SeasonManifest]:
+    """Only the process that takes these steps needs their libraries."""
+    from ..seasons.building import build_season_data
+    from ..seasons.captures import validate_captures
+
+    return build_season_data(store, validate_captures(store, [manifest.entry for manifest in manifests], _RUN_ID))

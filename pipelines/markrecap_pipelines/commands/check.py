@@ -2,13 +2,19 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .terminal import Format, ProjectFolder, Seasons, Studies, plural, show, tell
 
+if TYPE_CHECKING:
+    from ..project.loading import Project
+
+# As the JSON has it.
+Row = dict[str, Any]
 _WORST_FIRST = ["blocked", "quarantined", "warning"]
 _SHOWN = 5
 
@@ -27,27 +33,7 @@ def check(
     from ..project.loading import load_project
 
     loaded = load_project(project)
-    studies = loaded.select(study or ())
-    tell(f"Reading {', '.join(studies)}")
-
-    from ..audit.rehearsal import rehearse, scratch_store
-    from ..ingest.fingerprints import index_seasons
-    from ..ingest.raw import snapshot
-    from ..ingest.season_index import chosen_seasons
-
-    seasons: list[dict[str, Any]] = []
-    findings: list[dict[str, Any]] = []
-    with scratch_store() as store:
-        indexes = {name: index_seasons(store, snapshot(loaded, name, store)) for name in studies}
-        for name, entries in chosen_seasons(indexes, season or ()).items():
-            tell(f"Checking {name}")
-            for manifest in rehearse(store, entries, estimate=False):
-                own, tables = {"study": name, "season": manifest.season}, manifest.tables(store)
-                stopped = manifest.reason if manifest.state in ("blocked", "failed") else None
-                seasons.append(
-                    own | {"rows": manifest.entry.rows, "row_counts": tables["row_counts"], "stopped": stopped}
-                )
-                findings += [own | finding for finding in tables["findings"]]
+    seasons, findings = _checked(loaded, loaded.select(study or ()), season or ())
     if format == "json":
         print(json.dumps({"seasons": seasons, "findings": findings}, indent=2))
     else:
@@ -55,7 +41,33 @@ def check(
     raise typer.Exit(1 if any(checked["stopped"] for checked in seasons) else 0)
 
 
-def _show(seasons: list[dict[str, Any]], findings: list[dict[str, Any]], most: int | None) -> None:
+def _checked(project: "Project", studies: Sequence[str], chosen: Sequence[str]) -> tuple[list[Row], list[Row]]:
+    """A row for each season, and one for each finding."""
+    tell(f"Reading {', '.join(studies)}")
+    from ..audit.rehearsal import rehearse, scratch_store
+    from ..ingest.season_index import chosen_seasons
+    from ..orchestration.processes import started_processes
+
+    seasons: list[Row] = []
+    findings: list[Row] = []
+    with scratch_store() as store, started_processes(store.url) as processes:
+        # Only now, so that the processes import their libraries meanwhile.
+        from ..ingest.fingerprints import index_seasons
+        from ..ingest.raw import snapshot
+
+        indexes = {name: index_seasons(store, snapshot(project, name, store)) for name in studies}
+        for name, entries in chosen_seasons(indexes, chosen).items():
+            tell(f"Checking {name}")
+            for manifest in rehearse(store, entries, estimate=False, processes=processes):
+                own, tables = {"study": name, "season": manifest.season}, manifest.tables(store)
+                stopped = manifest.reason if manifest.state in ("blocked", "failed") else None
+                counts = {"rows": manifest.entry.rows, "row_counts": tables["row_counts"]}
+                seasons.append(own | counts | {"stopped": stopped})
+                findings += [own | finding for finding in tables["findings"]]
+    return seasons, findings
+
+
+def _show(seasons: list[Row], findings: list[Row], most: int | None) -> None:
     from ..corrections.file import HEADER
 
     stopped = [season for season in seasons if season["stopped"]]

@@ -58,6 +58,7 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
     with ThreadPoolExecutor(2) as pool:
         while few := list(islice(parts, 4)):
             entries += pool.map(indexed, few)
+    pa.default_memory_pool().release_unused()
     for message in _unknown_seasons(inputs, "provisional", study.provisional, entries):
         notify(message)
     if study.between_seasons:

@@ -18,7 +18,8 @@ BETWEEN = "between seasons"
 UNASSIGNED = "(no season)"
 # Memory follows the rows of one batch of seasons, and each batch has a fixed cost.
 ROWS_PER_BATCH = 1_000_000
-
+# One batch is validated while Dagster logs the last, which takes about as long if the seasons are small.
+SEASONS_PER_BATCH = 100
 
 # Stored rows have these columns only if some row has a value there.
 SPARSE_COLUMNS = (
@@ -121,7 +122,7 @@ def save_index(store: Store, study: str, index: SeasonIndex) -> None:
     store.set_current("plans", study, value=store.add_json("plans", index.model_dump(mode="json")))
 
 
-def in_batches(entries: Iterable[SeasonEntry], longest: int | None = None) -> Iterator[list[SeasonEntry]]:
+def in_batches(entries: Iterable[SeasonEntry], longest: int = SEASONS_PER_BATCH) -> Iterator[list[SeasonEntry]]:
     batch: list[SeasonEntry] = []
     for entry in entries:
         if batch and (len(batch) == longest or sum(other.rows for other in [*batch, entry]) > ROWS_PER_BATCH):

@@ -9,8 +9,10 @@ from multiprocessing.pool import ThreadPool
 
 import dagster as dg
 
-from ..ingest.season_index import SeasonEntry, SeasonIndex, in_batches
+from ..ingest.season_index import SEASONS_PER_BATCH, SeasonEntry, SeasonIndex, in_batches
 from ..project.loading import Project
+from ..seasons.manifest import SeasonManifest
+from ..seasons.steps import to_captures
 from ..store import fingerprint
 from .asset_versions import StepVersions
 from .cluster import require_a_worker, run_on_workers
@@ -26,6 +28,10 @@ from .season_assets import SeasonsStopped, season_assets
 
 _PROJECT_TAG = "markrecap/project"
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+# Some seasons of the named study.
+Batch = tuple[str, list[SeasonEntry]]
+Announcement = Callable[[str, list[SeasonEntry]], None]
 
 
 @dataclass(frozen=True)
@@ -79,27 +85,28 @@ class Launcher:
         by_key = {partition_key(entry.season): entry for entry in wanted}
         keys = register_seasons(self._instance, self._naming, study, [entry.season for entry in index.seasons])
         cluster = self._project.settings.cluster
-        longest = math.ceil(len(wanted) / cluster.concurrent_runs) if cluster else None
+        longest = math.ceil(len(wanted) / cluster.concurrent_runs) if cluster else SEASONS_PER_BATCH
         for is_wanted, neighbours in groupby(keys, by_key.__contains__):
             if is_wanted:
                 yield from in_batches((by_key[key] for key in neighbours), longest)
 
-    def seasons(
-        self,
-        batches: Sequence[tuple[str, list[SeasonEntry]]],
-        starting: Callable[[str, list[SeasonEntry]], None],
-        processes: Processes | None,
-    ) -> None:
-        """One run for each batch of a study's seasons: here in turn, or several at once on the cluster."""
-        cluster = self._project.settings.cluster
-        if not cluster:
-            for study, batch in batches:
-                starting(study, batch)
-                versions = StepVersions.of(self._project.studies[study])
-                assets = season_assets(self._naming, study, self._project.store_url, versions, processes=processes)
-                with suppress(SeasonsStopped):
-                    self._run(resolved(seasons_job(self._naming, study, assets), assets), self._range_tags(batch))
-            return
+    def seasons_here(self, batches: Sequence[Batch], starting: Announcement, processes: Processes) -> None:
+        """One run for each batch of a study's seasons, in turn."""
+        store_url = self._project.store_url
+        for at, (study, batch) in enumerate(batches):
+            starting(study, batch)
+            if at + 1 < len(batches):
+                # The next batch keeps the processes busy whenever this one leaves them waiting.
+                for _, entries in batches[at : at + 2]:
+                    manifests = [SeasonManifest(entry=entry, run_id=self._request.run_id) for entry in entries]
+                    processes.begin(to_captures, store_url, manifests)
+            versions = StepVersions.of(self._project.studies[study])
+            assets = season_assets(self._naming, study, store_url, versions, processes=processes)
+            with suppress(SeasonsStopped):
+                self._run(resolved(seasons_job(self._naming, study, assets), assets), self._range_tags(batch))
+
+    def seasons_on_cluster(self, batches: Sequence[Batch], starting: Announcement, at_once: int) -> None:
+        """One run for each batch, several at once."""
         require_a_worker(self._project)
         errors: list[Exception] = []
 
@@ -112,7 +119,7 @@ class Launcher:
                     errors.append(error)
 
         # These threads only wait for the workers. They are daemons, so Ctrl+C need not wait for them.
-        with ThreadPool(cluster.concurrent_runs) as pool:
+        with ThreadPool(at_once) as pool:
             pool.starmap(send, batches, chunksize=1)
         if errors:
             raise errors[0]

@@ -9,6 +9,7 @@ from importlib import import_module
 
 _MODULES = (
     "markrecap_expectations.validation",
+    "markrecap_expectations.custom",
     "markrecap_pipelines.cli",
     "markrecap_pipelines.orchestration.processes",
     "markrecap_pipelines.seasons.building",

@@ -4,9 +4,9 @@ The processes are copies of one that imports Great Expectations and the estimato
 still reading the files. They only add files to the store: the command decides which of them count.
 """
 
-import math
 import multiprocessing
 import os
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -24,8 +24,8 @@ from ..store import Store
 
 SeasonStep = Callable[[Store, list[SeasonManifest]], list[SeasonManifest]]
 _MOST_PROCESSES = 4
-# Seasons. The rules cost much the same for one as for many, but progress shows only as each share ends.
-_LARGEST_SHARE = 50
+# Bytes. Linux's C library would hand each large array back to the system, and then have it cleared for the next.
+_MEMORY_KEPT = 64 * 2**20
 
 
 @dataclass(frozen=True)
@@ -34,37 +34,37 @@ class _UnderWay:
     manifests: list[SeasonManifest]
     shares: list[tuple[slice, Future[list[SeasonManifest]]]]
 
-    def is_of(self, step: SeasonStep, manifests: list[SeasonManifest]) -> bool:
-        return (self.step, self.manifests) == (step, manifests)
-
 
 class Processes:
     """With no pool, each step is taken in this process."""
 
     def __init__(self, pool: ProcessPoolExecutor | None = None, count: int = 1) -> None:
         self._pool, self._count = pool, count
-        self._under_way: _UnderWay | None = None
+        self._under_way: list[_UnderWay] = []
 
-    def begin(self, step: SeasonStep, store_url: str, manifests: list[SeasonManifest]) -> None:
-        """Start on a step that will be asked for, so that the processes work while Dagster logs the last."""
-        if self._pool is None or (self._under_way and self._under_way.is_of(step, manifests)):
-            return
+    def begin(self, step: SeasonStep, store_url: str, manifests: list[SeasonManifest]) -> _UnderWay | None:
+        """Start on a step that will be asked for, so that the processes work while Dagster logs another."""
+        if self._pool is None:
+            return None
+        for work in self._under_way:
+            if (work.step, work.manifests) == (step, manifests):
+                return work
         # Dealt out in turn, since neighbouring seasons are of much the same size.
-        rounds = math.ceil(len(manifests) / (self._count * _LARGEST_SHARE))
-        parts = min(rounds * self._count, len(manifests))
+        parts = min(self._count, len(manifests))
         shares = [slice(first, None, parts) for first in range(parts)]
-        with _explaining_a_lost_process():
+        with _explaining_a_lost_process(), _ctrl_c_put_off():
             futures = [self._pool.submit(_take, step, store_url, manifests[share]) for share in shares]
-        self._under_way = _UnderWay(step, manifests, list(zip(shares, futures, strict=True)))
+        self._under_way.append(_UnderWay(step, manifests, list(zip(shares, futures, strict=True))))
+        return self._under_way[-1]
 
     def take(self, step: SeasonStep, store_url: str, manifests: list[SeasonManifest]) -> list[SeasonManifest]:
-        self.begin(step, store_url, manifests)
-        if self._under_way is None:
+        work = self.begin(step, store_url, manifests)
+        if work is None:
             return _take(step, store_url, manifests)
-        shares, self._under_way = self._under_way.shares, None
+        self._under_way.remove(work)
         done = list(manifests)
         with _explaining_a_lost_process():
-            for share, future in counted(shares, len(shares), "batches of seasons"):
+            for share, future in counted(work.shares, len(work.shares), "shares of the seasons"):
                 done[share] = future.result()
         return done
 
@@ -89,6 +89,19 @@ def _explaining_a_lost_process() -> Iterator[None]:
 
 
 @contextmanager
+def _ctrl_c_put_off() -> Iterator[None]:
+    """A process that is only half started cannot be ended, and would die later with a traceback."""
+    presses: list[int] = []
+    usual = signal.signal(signal.SIGINT, lambda number, _: presses.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if presses:
+            signal.raise_signal(signal.SIGINT)
+
+
+@contextmanager
 def started_processes(store_url: str) -> Iterator[Processes]:
     count = min(len(os.sched_getaffinity(0)), _MOST_PROCESSES) if sys.platform == "linux" else 1
     pool = _pool(count) if count > 1 and _is_the_installed_command() and not store_url.startswith("memory:") else None
@@ -102,12 +115,13 @@ def started_processes(store_url: str) -> Iterator[Processes]:
             process.terminate()
         raise
     finally:
-        pool.shutdown()
+        pool.shutdown(cancel_futures=True)
 
 
 def _is_the_installed_command() -> bool:
     """Each process imports the program that started it, and a user's own script might start another run."""
-    return Path(getattr(sys.modules["__main__"], "__file__", None) or "").name == "markrecap"
+    program = Path(getattr(sys.modules["__main__"], "__file__", None) or "")
+    return program.name == "markrecap" and threading.current_thread() is threading.main_thread()
 
 
 def _pool(count: int) -> ProcessPoolExecutor | None:
@@ -116,6 +130,7 @@ def _pool(count: int) -> ProcessPoolExecutor | None:
 
     # A file such as random.py in the current folder must not be taken for a library.
     os.environ.setdefault("PYTHONSAFEPATH", "1")
+    os.environ.setdefault("MALLOC_TOP_PAD_", str(_MEMORY_KEPT))
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([f"{__package__}.preloaded"])
     try:

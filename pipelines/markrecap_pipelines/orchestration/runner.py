@@ -136,7 +136,6 @@ class _Run:
         changed = [study for study, must_be_read in self._studies.items() if must_be_read]
         if not changed:
             return
-        self._progress(f"Reading {', '.join(changed)}")
         faults = self._launcher.ingest(changed)
         for study in changed:
             self._studies[study] = False
@@ -200,8 +199,11 @@ class _Run:
             if pending and (index := self._indexes[study]):
                 self._start_processes()
                 batches += [(study, batch) for batch in self._launcher.ranges(study, index, pending)]
-        if batches:
-            self._launcher.seasons(batches, self._announce, self._processes)
+        cluster = self._project.settings.cluster
+        if batches and cluster:
+            self._launcher.seasons_on_cluster(batches, self._announce, cluster.concurrent_runs)
+        elif batches:
+            self._launcher.seasons_here(batches, self._announce, self._processes or Processes())
         return [entry for _, batch in batches for entry in batch]
 
     def publish(self, comparison: _Comparison, has_new_results: bool) -> bool:
@@ -250,6 +252,7 @@ class _Run:
         index = None if force else self._indexes[study]
         self._studies[study] = index is None or index.inputs_fingerprint != inputs.fingerprint()
         if self._studies[study]:
+            self._progress(f"Reading {study}")
             self._start_processes()
             self._check_headers(study, inputs)
 

@@ -20,10 +20,29 @@ pytestmark = pytest.mark.skipif(
 def test_the_estimates_are_those_of_one_process(tmp_path):
     shared, alone = Site(tmp_path / "shared").pond(), Site(tmp_path / "alone").pond()
     shared.write("random.py", "raise SystemExit('a file in the project was imported')")
+    # A second study is validated ahead, while Dagster logs the first.
+    for site in (shared, alone):
+        project = (site.folder / "markrecap.toml").read_text()
+        site.write("markrecap.toml", project + project[project.index("[studies.pond") :].replace(".pond", ".pool"))
     markrecap("run", cwd=shared.folder)
     alone.call("run")
-    assert len(alone.totals("schnabel")) == 3
-    assert shared.totals("schnabel") == alone.totals("schnabel")
+    query = "SELECT study, season, estimate FROM current_estimates WHERE headline ORDER BY ALL"
+    assert len(alone.sql(query)) == 6
+    assert shared.sql(query) == alone.sql(query)
+
+
+def started_workers(command):
+    """Once none is still starting: each then has a thread that watches the command."""
+    workers = [worker for child in psutil.Process(command).children() for worker in child.children()]
+    return workers if len(workers) > 1 and all(worker.num_threads() > 1 for worker in workers) else []
+
+
+def test_check_finds_what_one_process_finds(site):
+    records = pond_records(range(2020, 2025))
+    records.loc[::40, "tag"] = "1.00E+10"
+    alone = site.pond(records).call("check", "--format", "json").stdout
+    assert "mangled_tag" in alone
+    assert markrecap("check", "--format", "json", cwd=site.folder).stdout == alone
 
 
 @pytest.mark.parametrize(("victim", "status"), [("command", -9), ("its process", 2), ("Ctrl+C", 130)])
@@ -32,8 +51,7 @@ def test_no_process_outlives_a_run_that_is_cut_short(site, victim, status):
     with subprocess.Popen(
         [MARKRECAP, "run", site.folder], stderr=subprocess.PIPE, text=True, start_new_session=True
     ) as command:
-        children = psutil.Process(command.pid).children
-        worker = wait_for(lambda: [worker for child in children() for worker in child.children()])[0]
+        worker = wait_for(lambda: started_workers(command.pid))[0]
         if victim == "Ctrl+C":
             os.killpg(command.pid, signal.SIGINT)
         else:
