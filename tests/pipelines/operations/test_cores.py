@@ -26,7 +26,7 @@ def test_the_estimates_are_those_of_one_process(tmp_path):
         site.write("markrecap.toml", project + project[project.index("[studies.pond") :].replace(".pond", ".pool"))
     markrecap("run", cwd=shared.folder)
     alone.call("run")
-    query = "SELECT study, season, estimate FROM current_estimates WHERE headline ORDER BY ALL"
+    query = "SELECT study, season, estimate FROM current_headlines ORDER BY ALL"
     assert len(alone.sql(query)) == 6
     assert shared.sql(query) == alone.sql(query)
 
