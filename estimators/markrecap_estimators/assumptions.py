@@ -113,10 +113,15 @@ def is_rejected(test: HypothesisTest) -> bool:
     return test.rejects(_LEVELS.get(test.test, LEVEL))
 
 
+def departure_of(test: HypothesisTest) -> str:
+    """The test's name. The three tests of a lasting trap response all go by that of the first."""
+    return LASTING_RESPONSE[0] if test.test in LASTING_RESPONSE else test.test
+
+
 def cite(*tests: HypothesisTest) -> str:
     """Such as "test of closure, p = 0.003"."""
-    return "; ".join(
-        f"{TEST_TITLES.get(test.test, test.test.replace('_', ' '))}, "
-        f"p {'< 0.001' if test.rejects(0.001) else f'= {test.p_value:.2g}'}"
-        for test in tests
-    )
+    citations = []
+    for test in tests:
+        title = TEST_TITLES.get(test.test, test.test.replace("_", " "))
+        citations.append(f"{title}, p < 0.001" if test.rejects(0.001) else f"{title}, p = {test.p_value:.2g}")
+    return "; ".join(citations)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .data import Floats
+from .sums import animals_by_occasion, times_caught
 
 # Pearson's statistic is not trusted where a count is expected to be below this.
 LOW = 2
@@ -23,18 +24,27 @@ def independence(table: Floats | Sequence[Sequence[float]]) -> tuple[float, int]
     by_column = [column for column in zip(*lines, strict=True) if any(column)]
     if len(lines) < 2 or len(by_column) < 2:
         return 0, 0
-    rows, columns = [sum(line) for line in lines], [sum(column) for column in by_column]
+    rows, columns = list(map(sum, lines)), list(map(sum, by_column))
     size, df = sum(rows), (len(rows) - 1) * (len(columns) - 1)
-    if min(rows) * min(columns) / size >= LOW or df > 1 or any(count % 1 for line in lines for count in line):
-        expected = [row * column / size for column in columns for row in rows]
-        return sum((count - mean) ** 2 / mean for count, mean in zip(chain(*by_column), expected, strict=True)), df
-    (first, _), (left, right) = rows, columns
-    corners = range(int(max(0, first - right)), int(min(first, left)) + 1)
-    logs = [-sum(math.lgamma(n + 1) for n in (k, first - k, left - k, right - first + k)) for k in corners]
-    observed, highest = logs[corners.index(int(by_column[0][0]))], max(logs)
+    is_thin = df == 1 and min(rows) * min(columns) / size < LOW
+    if is_thin and not any(count % 1 for count in chain(*lines)):
+        p_value = _fisher(int(by_column[0][0]), int(rows[0]), int(columns[0]), int(columns[1]))
+        return NormalDist().inv_cdf(min(max(p_value, 1e-300), 1) / 2) ** 2, 1
+    statistic = 0.0
+    for counts, column in zip(by_column, columns, strict=True):
+        for count, row in zip(counts, rows, strict=True):
+            expected = row * column / size
+            statistic += (count - expected) ** 2 / expected
+    return statistic, df
+
+
+def _fisher(corner: int, upper: int, left: int, right: int) -> float:
+    """The chance of a 2 × 2 table no likelier than the one with this first cell, upper total and column totals."""
+    corners = range(max(0, upper - right), min(upper, left) + 1)
+    logs = [-sum(math.lgamma(n + 1) for n in (k, upper - k, left - k, right - upper + k)) for k in corners]
+    observed, highest = logs[corners.index(corner)], max(logs)
     chances = [math.exp(log - highest) for log in logs]
-    p_value = sum(chance for chance, log in zip(chances, logs, strict=True) if log <= observed + 1e-7) / sum(chances)
-    return NormalDist().inv_cdf(min(max(p_value, 1e-300), 1) / 2) ** 2, 1
+    return sum(chance for chance, log in zip(chances, logs, strict=True) if log <= observed + 1e-7) / sum(chances)
 
 
 def corner_excess(tables: Floats) -> Floats:
@@ -61,12 +71,12 @@ def pile_up(
     If animals are alike, those captures are independent from one occasion to the next. `fitted` gives each
     animal's own chances, where a model lets them differ.
     """
-    exposed = np.einsum("i,it->t", frequency, present)
+    exposed = animals_by_occasion(frequency, present)
     hits = caught & present
-    rate = np.einsum("i,it->t", frequency, hits) / np.where(exposed > 0, exposed, 1)
+    rate = animals_by_occasion(frequency, hits) / np.where(exposed > 0, exposed, 1)
     if fitted is None:
         spread = rate * (1 - rate)
-        surprises = np.count_nonzero(hits, axis=1) - np.einsum("it,t->i", present, rate)
+        surprises = times_caught(hits) - np.einsum("it,t->i", present, rate)
         spreads = np.einsum("it,t->i", present, spread)
         return np.array([frequency @ surprises**2 - exposed @ spread, frequency @ spreads**2 - exposed @ spread**2]) / 2
     # What the model misses of each occasion as a whole is no sign that animals differ.

@@ -10,12 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
+from .sums import before
 
 Floats: TypeAlias = NDArray[np.float64]
 
 UNSAMPLED = -1
 MAX_OCCASIONS = 2_000
 MAX_STRATA = 250
+# Far above this, rounding error swamps a likelihood.
+MAX_COUNT = 10**12
 
 
 def as_counts(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
@@ -27,15 +30,35 @@ def as_counts(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Fl
         counts = np.array(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers only, in rows of equal length.") from None
-    if counts.ndim != len(shape) or any(want not in (None, got) for want, got in zip(shape, counts.shape, strict=True)):
+    if not _has_shape(counts, shape):
         wanted = " × ".join("any number of" if length is None else str(length) for length in shape)
-        raise InputError(
-            f"{name} must have {wanted} values, not {' × '.join(map(str, counts.shape)) or 'a single one'}."
-        )
+        given = " × ".join(map(str, counts.shape)) or "a single one"
+        raise InputError(f"{name} must have {wanted} values, not {given}.")
     bad = counts[~(np.isfinite(counts) & (counts >= 0))]
     if bad.size:
         raise InputError(f"{name} holds {bad[0]:g}; every value must be finite and not negative.")
     return counts
+
+
+def _has_shape(array: Floats, shape: tuple[int | None, ...]) -> bool:
+    return array.ndim == len(shape) and all(want in (None, got) for want, got in zip(shape, array.shape, strict=True))
+
+
+def _animals(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> Floats:
+    counts = as_counts(name, values, shape)
+    if counts.max(initial=0) > MAX_COUNT:
+        raise InputError(f"{name} holds {counts.max():g}, and the limit is {MAX_COUNT:,}. Check the counts.")
+    return counts
+
+
+def _flags(name: str, values: ArrayLike | None, length: int) -> NDArray[np.bool_]:
+    """False throughout if not given. numpy alone would take "no" and NaN for true."""
+    if values is None:
+        return np.zeros(length, bool)
+    flags = _sized(name, values, length)
+    if flags.dtype != bool and not set(flags.tolist()) <= {0, 1}:
+        raise InputError(f"{name} must hold only true and false, or 1 and 0.")
+    return flags.astype(bool, copy=False)
 
 
 def _labels(name: str, given: Iterable[object] | None, length: int, limit: int) -> tuple[str, ...]:
@@ -59,9 +82,16 @@ class Histories:
     """Capture histories: a row for each animal, or for each distinct history with its frequency.
 
     A cell of `captures` is 0 (not caught), k ≥ 1 (caught in the k-th of `strata`; 1 without strata) or -1 (the
-    occasion was not sampled for this animal). `lost` marks animals not released after their last capture.
-    `covariates` have a value for each row, `occasion_covariates` (such as "effort") one for each occasion.
-    `times` places the occasions in units of `time_unit`, and `seasons` names the season of each, for a robust design.
+    occasion was not sampled for this animal). For each row, `frequency` is the number of animals, `lost` says that
+    they were not released after their last capture, `subgroup` names their species or sex, and `covariates` have a
+    value.
+
+    For each column, `occasions` has a label and `occasion_covariates` (such as "effort") a value. `times` places the
+    occasions in units of `time_unit`, and `seasons` names the season of each, for a robust design.
+
+    >>> voles = Histories([[1, 0, 1], [0, 1, 0]], [12, 30], occasions=["May", "June", "July"])
+    >>> (voles.frequency @ voles.caught).tolist()
+    [12.0, 30.0, 12.0]
     """
 
     captures: NDArray[np.int16]
@@ -93,8 +123,8 @@ class Histories:
     ) -> None:
         self.captures = _capture_matrix(captures)
         rows, length = self.captures.shape
-        self.frequency = np.ones(rows) if frequency is None else as_counts("frequency", frequency, (rows,))
-        self.lost = np.zeros(rows, bool) if lost is None else _sized("lost", lost, rows, bool)
+        self.frequency = np.ones(rows) if frequency is None else _animals("frequency", frequency, (rows,))
+        self.lost = _flags("lost", lost, rows)
         self.occasions = _labels("occasions", occasions, length, MAX_OCCASIONS)
         highest = int(self.captures.max(initial=1))
         named = None if strata is None else list(strata)
@@ -117,7 +147,7 @@ class Histories:
     def from_strings(cls, histories: Iterable[str], frequency: ArrayLike | None = None, **details: Any) -> Histories:
         """Read histories such as "0110" or "A0.B": 0 is not caught, a dot not sampled, any other sign a stratum.
 
-        `details` are the keyword arguments of `Histories`.
+        `frequency` is the number of animals with each, and `details` are the keyword arguments of `Histories`.
         """
         text = np.asarray(histories if isinstance(histories, np.ndarray) else list(histories), dtype=str)
         if text.ndim != 1 or not text.size:
@@ -128,6 +158,7 @@ class Histories:
             raise InputError(
                 f"History {uneven[0] + 1} ('{text[uneven[0]]}') is not {lengths[0]} long, as the first is."
             )
+        # Each sign's Unicode code point indexes a table of codes, which is far quicker than reading sign by sign.
         points = np.ascontiguousarray(text).view(np.uint32).reshape(len(text), -1)[:, : lengths[0]]
         signs = [chr(point) for point in np.flatnonzero(np.bincount(points.ravel())) if chr(point) not in "0."]
         strata = list(details.pop("strata", None) or signs or ["1"])
@@ -162,7 +193,10 @@ class Histories:
         present = self.take(self.frequency > 0)
         if not len(present.frequency):
             return present
-        traits = [present.lost, *present.covariates.values(), *([] if present.subgroup is None else [present.subgroup])]
+        traits = [present.lost, *present.covariates.values()]
+        if present.subgroup is not None:
+            traits.append(present.subgroup)
+        # A row's captures and the ranks of its traits are packed into one string of bytes, and these are sorted.
         keys = [present.captures.astype(np.uint8)]
         keys += [np.unique(trait, return_inverse=True)[1].astype(">u4")[:, None].view(np.uint8) for trait in traits]
         packed = np.ascontiguousarray(np.hstack(keys))
@@ -178,16 +212,22 @@ def _capture_matrix(captures: ArrayLike) -> NDArray[np.int16]:
     if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
         raise InputError("captures must be a matrix of numbers, animals by occasions. For text, use from_strings.")
     fractional = matrix.dtype.kind == "f" and (matrix != np.round(matrix)).any()
-    if fractional or matrix.min(initial=0) < UNSAMPLED or int(matrix.max(initial=0)) > MAX_STRATA:
+    if fractional or matrix.min(initial=0) < UNSAMPLED or float(matrix.max(initial=0)) > MAX_STRATA:
         raise InputError(f"captures must hold 0, a stratum's number up to {MAX_STRATA}, or -1 for not sampled.")
     return matrix.astype(np.int16, copy=False)
 
 
 @dataclass(init=False, eq=False)
 class CatchSummary:
-    """Counts for each occasion, as batch marking yields: all caught, those already marked, and those not released.
+    """Counts for each occasion, as batch marking yields them.
 
-    Without `recaptures` they are the catches of a removal study, in which no animal is released.
+    `catch` is all the animals caught, `recaptures` those of them already marked, and `losses` those not released.
+    Without `recaptures` they are the catches of a removal study, in which no animal is released. `occasions` has a
+    label for each, and `occasion_covariates` (such as "effort") a value.
+
+    >>> pond = CatchSummary(catch=[60, 70, 65], recaptures=[0, 12, 20])
+    >>> (pond.catch - pond.recaptures).tolist()
+    [60.0, 58.0, 45.0]
     """
 
     catch: Floats
@@ -205,40 +245,48 @@ class CatchSummary:
         occasions: Iterable[object] | None = None,
         occasion_covariates: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        self.catch = as_counts("catch", catch, (None,))
+        self.catch = _animals("catch", catch, (None,))
         length = len(self.catch)
         if recaptures is None:
-            recaptures, losses = np.zeros(length), self.catch if losses is None else losses
-        self.recaptures = as_counts("recaptures", recaptures, (length,))
-        self.losses = np.zeros(length) if losses is None else as_counts("losses", losses, (length,))
+            recaptures = np.zeros(length)
+            losses = self.catch if losses is None else losses
+        self.recaptures = _animals("recaptures", recaptures, (length,))
+        self.losses = np.zeros(length) if losses is None else _animals("losses", losses, (length,))
         self.occasions = _labels("occasions", occasions, length, MAX_OCCASIONS)
         self.occasion_covariates = {
             name: _sized(name, values, length) for name, values in (occasion_covariates or {}).items()
         }
-        change = self.catch - self.recaptures - self.losses
-        for name, counts, bound_name, bound in [
-            ("recaptures", self.recaptures, "animals caught", self.catch),
-            ("losses", self.losses, "animals caught", self.catch),
-            ("recaptures", self.recaptures, "marked animals at large", np.cumsum(change) - change),
-        ]:
-            # The slack lets expected counts through their rounding error.
-            for at in np.flatnonzero(counts > bound + 1e-9 * self.catch.sum()):
-                raise InputError(
-                    f"Occasion {self.occasions[at]} has {counts[at]:g} {name} but only {bound[at]:g} {bound_name}. "
-                    "Check the counts: the catch includes the recaptures."
-                )
+        marks_added = self.catch - self.recaptures - self.losses
+        self._check_at_most("recaptures", self.recaptures, "animals caught", self.catch)
+        self._check_at_most("losses", self.losses, "animals caught", self.catch)
+        self._check_at_most("recaptures", self.recaptures, "marked animals at large", before(marks_added))
+
+    def _check_at_most(self, name: str, counts: Floats, bound_name: str, bound: Floats) -> None:
+        # The slack lets expected counts through their rounding error.
+        too_many = counts > bound + 1e-9 * self.catch.sum()
+        if too_many.any():
+            at = too_many.argmax()
+            raise InputError(
+                f"Occasion {self.occasions[at]} has {counts[at]:g} {name} but only {bound[at]:g} {bound_name}. "
+                "Check the counts: the catch includes the recaptures."
+            )
 
 
 @dataclass(init=False, eq=False)
 class StratifiedTable:
     """A two-sample study by tagging stratum (rows) and recovery stratum (columns).
 
-    `unmarked_catch` leaves the recaptures out. The counts go by keyword, since giving the whole catch in its place
-    would raise the estimate with no sign of trouble.
+    Each of the `tagging_strata` has its `tags_released` and a row of `recaptures`. Each of the `recovery_strata` has
+    its `unmarked_catch`, which leaves the recaptures out. The counts go by keyword, since giving the whole catch in
+    its place would raise the estimate with no sign of trouble.
 
     Where the strata are spans of time, `periods` lists them all in order, with any that have no row or column. For
     each period, `sampled` is the share of it that was fished, `uncounted` says whether its unmarked catch is unknown,
     and `covariates` have a value. `trap_table` builds such a table from a trap's counts.
+
+    >>> run = StratifiedTable(recaptures=[[60, 15], [10, 80]], tags_released=[500, 600], unmarked_catch=[900, 1100])
+    >>> run.total_catch.tolist()
+    [970.0, 1195.0]
     """
 
     recaptures: Floats
@@ -264,23 +312,26 @@ class StratifiedTable:
         uncounted: ArrayLike | None = None,
         covariates: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        self.recaptures = as_counts("recaptures", recaptures, (None, None))
+        self.recaptures = _animals("recaptures", recaptures, (None, None))
         rows, columns = self.recaptures.shape
-        self.tags_released = as_counts("tags_released", tags_released, (rows,))
-        self.unmarked_catch = as_counts("unmarked_catch", unmarked_catch, (columns,))
+        self.tags_released = _animals("tags_released", tags_released, (rows,))
+        self.unmarked_catch = _animals("unmarked_catch", unmarked_catch, (columns,))
         self.tagging_strata = _labels("tagging strata", tagging_strata, rows, MAX_STRATA)
         self.recovery_strata = _labels("recovery strata", recovery_strata, columns, MAX_STRATA)
         length = len(periods)
         self.periods = _labels("periods", periods, length, MAX_OCCASIONS)
         self.sampled = np.ones(length) if sampled is None else as_counts("sampled", sampled, (length,))
-        self.uncounted = np.zeros(length, bool) if uncounted is None else _sized("uncounted", uncounted, length, bool)
+        self.uncounted = _flags("uncounted", uncounted, length)
         self.covariates = {name: _sized(name, values, length) for name, values in (covariates or {}).items()}
         if (self.sampled > 1).any():
             raise InputError(f"sampled holds {self.sampled.max():g}; it is the share of a period fished, from 0 to 1.")
-        if length and (strays := sorted({*self.tagging_strata, *self.recovery_strata} - {*self.periods})):
+        strays = sorted({*self.tagging_strata, *self.recovery_strata} - {*self.periods})
+        if self.periods and strays:
             raise InputError(f"The stratum {strays[0]} is not among the periods. List every stratum there.")
         recovered = self.recaptures.sum(axis=1)
-        for at in np.flatnonzero(recovered > self.tags_released * (1 + 1e-12)):
+        too_many = recovered > self.tags_released * (1 + 1e-12)
+        if too_many.any():
+            at = too_many.argmax()
             raise InputError(
                 f"Tagging stratum {self.tagging_strata[at]} has {recovered[at]:g} recaptures of only "
                 f"{self.tags_released[at]:g} tags released. Check both counts."

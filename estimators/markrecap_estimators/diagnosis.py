@@ -8,8 +8,9 @@ import numpy as np
 
 from .assumptions import LASTING_RESPONSE, TESTS_OF, Assumption, is_rejected
 from .closed_population.assumption_tests import (
+    as_tally,
     constant_capture_test,
-    departures,
+    counts_and_departures,
     effort_test,
     failed,
     heterogeneity_of_marked,
@@ -24,6 +25,7 @@ from .data import UNSAMPLED, CatchSummary, Data, Histories, StratifiedTable
 from .faults import EITHER, HIGH, LOW, NARROW, Bias, Fault, closed_fault, counting, open_fault
 from .fisheries.run_rows import FEW_TRIALS
 from .likelihood.goodness_of_fit import components, fit_tests, open_misfits
+from .open_population.counts import Counts
 from .open_population.likelihood_ratio import change_tests, enough_recaptures
 from .results import Estimate, HypothesisTest, Result, deflated
 from .stratified.fit import fit_sampled
@@ -58,8 +60,9 @@ def diagnose(assumes: Collection[Assumption], data: Data, options: Mapping[str, 
     if "animals_alike" in assumes and isinstance(data, Histories):
         faults += _of_open(assumes, data)
     elif {"no_deaths", "no_entries"} <= set(assumes) and not _is_patchy(data):
-        faults += _of_closed(assumes, data)
-        faults += _of_effort(data, options.get("effort", False), result)
+        counts, departures = counts_and_departures(data)
+        faults += _of_closed(assumes, data, counts, departures)
+        faults += _of_effort(data, counts, options.get("effort", False), result)
     return faults
 
 
@@ -83,18 +86,25 @@ def _of_table(
             yield Fault("one set of capture probabilities explains all the counts", (test,), lambda row: NARROW, remedy)
     if "even_strata" not in assumes:
         return
-    made = [deflated(test, max(options.get("dependent_catching", 1), 1)) for test in strata_tests(table)[1]]
+    _, made = strata_tests(table)
+    made = [deflated(test, max(options.get("dependent_catching", 1), 1)) for test in made]
     if len(made) == 2 and all(map(is_rejected, made)):
-        stratified = fit_sampled(fit_likelihood, table).total
-        direction = EITHER if stratified is None else LOW if likeliest(tally_of(table)) < stratified else HIGH
         remedy = 'Set methods = ["stratified_ml"], with pool = "auto".'
         if table.periods and np.count_nonzero(table.tags_released) >= FEW_TRIALS:
             remedy = 'Set methods = ["run_size"].'
-        yield Fault("the strata were tagged at one rate, or sampled at one", tuple(made), counting(direction), remedy)
+        yield Fault("the strata were tagged at one rate, or sampled at one", tuple(made), _pooling_bias(table), remedy)
+
+
+def _pooling_bias(table: StratifiedTable) -> Bias:
+    stratified = fit_sampled(fit_likelihood, table).total
+    if stratified is None:
+        return counting(EITHER)
+    return counting(LOW if likeliest(tally_of(table)) < stratified else HIGH)
 
 
 def _of_open(assumes: Collection[Assumption], data: Histories) -> Iterator[Fault]:
-    if ruled_out := {test for name in assumes if name != "animals_alike" for test in TESTS_OF[name]}:
+    ruled_out = {test for name in assumes if name != "animals_alike" for test in TESTS_OF[name]}
+    if ruled_out:
         for test in change_tests(sampled_counts(data), "both"):
             if test.test in ruled_out and is_rejected(test):
                 fault = closed_fault(test, 'Set methods = ["jolly_seber"].')
@@ -103,46 +113,53 @@ def _of_open(assumes: Collection[Assumption], data: Histories) -> Iterator[Fault
         yield open_fault(test, _OPEN_REMEDIES[test.test])
 
 
-def _of_closed(assumes: Collection[Assumption], data: Histories | CatchSummary) -> Iterator[Fault]:
-    tests = departures(data)
+def _of_closed(
+    assumes: Collection[Assumption], data: Histories | CatchSummary, counts: Counts, tests: Sequence[HypothesisTest]
+) -> Iterator[Fault]:
+    sampled = counts.on(counts.catch > 0)
     bearing = {test for name in assumes for test in TESTS_OF[name]}
     responding = "no_lasting_response" not in assumes
-    if cause := unexplained(tests, {test.test for test in tests} - bearing):
+    cause = unexplained(tests, allowed={test.test for test in tests} - bearing)
+    if cause:
         # Arrivals, and marked animals that seek the traps, leave much the same counts.
         others = [test for test in failed(tests) if {test.test, cause.test} == _LOOK_ALIKE and test.test in bearing]
         for test in (cause, *others):
             remedy = _BY_COUNTS if isinstance(data, CatchSummary) and test.test in LASTING_RESPONSE else ""
             yield closed_fault(test, remedy, shuns_traps(data, test.test))
     elif responding and "equal_catchability" in assumes and isinstance(data, Histories):
-        yield from map(closed_fault, filter(is_rejected, [heterogeneity_of_marked(data)]))
-    if "constant_capture" in assumes:
-        test = constant_capture_test(data, responding=responding)
+        test = heterogeneity_of_marked(data)
         if is_rejected(test):
-            yield _varying_capture(data, test, responding)
+            yield closed_fault(test)
+    if "constant_capture" in assumes:
+        test = constant_capture_test(sampled, responding=responding)
+        if is_rejected(test):
+            yield _varying_capture(data, counts, test, responding)
 
 
-def _varying_capture(data: Histories | CatchSummary, test: HypothesisTest, responding: bool) -> Fault:
+def _varying_capture(data: Histories | CatchSummary, counts: Counts, test: HypothesisTest, responding: bool) -> Fault:
     assumption = "the chance of capture is the same on every occasion"
     if responding:
         remedy = 'Set methods = ["huggins"], with capture = "~time + recapture".'
         if isinstance(data, CatchSummary):
             remedy = 'If marked animals are caught as the others are, set methods = ["darroch_closed"].'
         return Fault(assumption, (test,), counting(EITHER, recapture_probability=EITHER), remedy)
-    return Fault(assumption, (test,), _against_free_capture(data), 'Set methods = ["darroch_closed"].')
+    return Fault(assumption, (test,), _against_free_capture(counts), 'Set methods = ["darroch_closed"].')
 
 
-def _of_effort(data: Histories | CatchSummary, effort: Sequence[float] | bool, result: Result) -> Iterator[Fault]:
+def _of_effort(
+    data: Histories | CatchSummary, counts: Counts, effort: Sequence[float] | bool, result: Result
+) -> Iterator[Fault]:
     values = {row.parameter: row.estimate for row in result.estimates}
     abundance, rate = values.get("abundance"), values.get("catchability")
     if effort is not False and abundance and rate:
-        test = effort_test(data, effort_of(data, effort, tally_of(data).catch), abundance, rate)
+        test = effort_test(counts, effort_of(data, effort, counts.catch), abundance, rate)
         if is_rejected(test):
-            yield Fault(_EFFORT, (test,), _against_free_capture(data), "Set effort = false.")
+            yield Fault(_EFFORT, (test,), _against_free_capture(counts), "Set effort = false.")
 
 
-def _against_free_capture(data: Histories | CatchSummary) -> Bias:
+def _against_free_capture(counts: Counts) -> Bias:
     """A wrong pattern of capture over the occasions biases the abundance only if freeing it moves the abundance."""
-    free = float(likeliest(tally_of(data)))
+    free = float(likeliest(as_tally(counts)))
 
     def bias(row: Estimate) -> str | None:
         if row.parameter != "abundance" or row.estimate is None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from .assumptions import CLEARLY_BETTER, LASTING_RESPONSE, cite
+from .assumptions import CLEARLY_BETTER, cite, departure_of
 from .parameters import summarised
 from .results import Estimate, HypothesisTest
 
@@ -43,13 +43,14 @@ def explanation(faults: Sequence[Fault], biases: Sequence[str | None]) -> str | 
     if not biasing:
         return None
     first, bias = biasing[0]
-    rivals = [(fault, its_bias) for fault, its_bias in biasing[1:] if _is_rival(fault.tests[0], first.tests[0])][:1]
     note = f"The data reject the assumption that {first.assumption} ({cite(*first.tests)})."
-    for rival, its_bias in rivals:
-        note += f" The cause may instead lie in the assumption that {rival.assumption}."
-        bias = bias if its_bias == bias else EITHER
-    remedies = dict.fromkeys(fault.remedy for fault, _ in (biasing[0], *rivals))
-    return f"{note} {bias} {' Otherwise: '.join(remedies)}"
+    rivals = [(fault, its_bias) for fault, its_bias in biasing[1:] if _is_rival(fault.tests[0], first.tests[0])]
+    if not rivals:
+        return f"{note} {bias} {first.remedy}"
+    rival, its_bias = rivals[0]
+    note += f" The cause may instead lie in the assumption that {rival.assumption}."
+    note += f" {bias if its_bias == bias else EITHER} {first.remedy}"
+    return note if rival.remedy == first.remedy else f"{note} Otherwise: {rival.remedy}"
 
 
 def _is_rival(test: HypothesisTest, first: HypothesisTest) -> bool:
@@ -95,7 +96,7 @@ def closed_fault(test: HypothesisTest, remedy: str = "", shy: bool | None = None
             'Set methods = ["chao"] for a lower bound, or use huggins with a covariate that explains the differences. '
             "Without one, try huggins with classes = 2, or loglinear with heterogeneity.",
         ),
-    }[LASTING_RESPONSE[0] if test.test in LASTING_RESPONSE else test.test]
+    }[departure_of(test)]
     return Fault(assumption, (test,), counting(direction), remedy or usual, test.subgroup)
 
 

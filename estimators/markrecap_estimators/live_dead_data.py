@@ -94,6 +94,7 @@ class LiveDeadHistories:
         """From a row for each batch of animals `released`, with its `recoveries` in each year, and 0 before marking.
 
         `marked_in` is the position of each row's year of marking, from 0; by default the rows follow the years.
+        `marked_as` ("young" or "adult") and `subgroup` have a value for each row, and `occasions` labels the years.
         """
         counts = as_counts("recoveries", recoveries, (None, None))
         batches, length = counts.shape
@@ -139,18 +140,22 @@ class LiveDeadHistories:
 
     def by_subgroup(self) -> Iterator[tuple[str, LiveDeadHistories]]:
         labels = self.live.subgroup
-        for label in [] if labels is None else np.unique(labels).tolist():
+        if labels is None:
+            return
+        for label in np.unique(labels).tolist():
             own = labels == label
             yield label, LiveDeadHistories(self.live.take(own).replace(subgroup=None), self.died[own])
 
     def distinct(self) -> LiveDeadHistories:
         """Identical rows collapsed to frequencies, in an order that does not depend on the animals' order."""
         live = self.live
-        keys = [self.died, live.lost, *live.covariates.values(), *([] if live.subgroup is None else [live.subgroup])]
+        keys = [self.died, live.lost, *live.covariates.values()]
+        if live.subgroup is not None:
+            keys.append(live.subgroup)
         for flags in (live.caught, live.captures == UNSAMPLED):
             if flags.any():
-                packed = np.packbits(flags, axis=1)
-                keys += list(np.ascontiguousarray(np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8)))).view(">u8").T)
+                keys += _as_integers(flags)
+        # Each key that varies splits the groups so far.
         group = np.zeros(len(self.died), np.int64)
         for key in keys:
             if (key != key[:1]).any():
@@ -161,6 +166,13 @@ class LiveDeadHistories:
         examples[group[live.frequency > 0]] = np.flatnonzero(live.frequency > 0)
         kept = examples[totals > 0]
         return LiveDeadHistories(live.take(kept).replace(frequency=totals[totals > 0]), self.died[kept])
+
+
+def _as_integers(flags: NDArray[np.bool_]) -> list[NDArray[np.uint64]]:
+    """For each 64 columns, a number for each row. These sort far faster than the rows do."""
+    packed = np.packbits(flags, axis=1)
+    padded = np.pad(packed, ((0, 0), (0, -packed.shape[1] % 8)))
+    return list(np.ascontiguousarray(padded).view(">u8").T)
 
 
 def interval_of_death(dead: NDArray[np.bool_]) -> NDArray[np.intp]:

@@ -12,10 +12,11 @@ Scale: TypeAlias = Literal["count", "probability", "other"]
 
 @dataclass(frozen=True)
 class Parameter:
-    """A quantity that methods estimate, with the Dagster asset that holds it.
+    """A quantity that methods estimate, by its `name` in results and its `label` in reports.
 
-    `unit` follows a value in a sentence. One that is `per_time` holds for the `time_unit` of each of its rows. A figure
-    draws a line at its `reference` value.
+    `asset` is the Dagster asset that holds it, and `scale` says whether it is a count or a probability. `unit` follows
+    a value in a sentence. One that is `per_time` holds for the `time_unit` of each of its rows. A figure draws a line
+    at its `reference` value.
     """
 
     name: str
@@ -79,9 +80,14 @@ PARAMETERS |= {
     name: replace(PARAMETERS[own], name=name, label=f"Predicted {PARAMETERS[own].label.lower()}")
     for name, own in PREDICTED.items()
 }
-_SUMMARIES = {"mean_abundance": "abundance", "mean_survival": "survival", "unit_survival": "survival"}
-_SUMMARIES |= {"mean_growth": "population_growth", "unit_growth": "population_growth"}
-_SUMMARIES["gross_superpopulation"] = "superpopulation"
+_SUMMARIES = {
+    "mean_abundance": "abundance",
+    "mean_survival": "survival",
+    "unit_survival": "survival",
+    "mean_growth": "population_growth",
+    "unit_growth": "population_growth",
+    "gross_superpopulation": "superpopulation",
+}
 
 
 def summarised(name: str) -> str:

@@ -13,11 +13,11 @@ from .errors import InputError, suggest
 from .open_population import models
 from .open_population.counts import Counts, seen_later
 from .open_population.effort import effort_model
-from .open_population.open_rows import Study, tabulate
+from .open_population.open_rows import OpenFit, tabulate
 from .results import Estimate, Result
-from .rows import Z95
+from .rows import Z95, joined
 from .stratified import chapman_junge
-from .stratified.auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
+from .stratified.auto_pooling import PoolingOptions
 from .stratified.likelihood import fit_likelihood
 
 __all__ = [
@@ -42,11 +42,12 @@ _THIN = "This study expects too few recaptures for an estimate to be trusted, an
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """A design, and the coefficient of variation (error/estimate) that it gives to `parameter` under `method`.
+    """A design, and the coefficient of variation `cv` (error/estimate) that it gives to `parameter` under `method`.
 
-    `catch` is that of the second sample, or of each occasion (the first, if abundance changes). `recaptures` is the
-    number expected in all. The last two figures are for the same catch with one more occasion, and with equal effort
-    on every occasion given to the method.
+    `tags` are released in the first of two samples. `catch` is that of the second sample, or of each of the
+    `occasions` (the first, if abundance changes). It takes this `capture_probability` and `effort`, and `recaptures`
+    are expected in all. `cv_with_one_more_occasion` is for the same catch, and `cv_with_recorded_effort` for equal
+    effort on every occasion that is given to the method. `note` says why a plan is larger than it need be, or rough.
     """
 
     method: str
@@ -77,7 +78,10 @@ def cv_for_precision(precision: float) -> float:
 def plan_two_sample(
     population: int, *, cv: float | None = None, tags: int | None = None, catch: int | None = None
 ) -> Plan:
-    """Given `cv`, the `tags` or `catch` that is not given; equal numbers if neither is. Without it, their precision.
+    """Plan one marking sample and one recapture sample, for a guess at the `population`.
+
+    `cv` is the target, as error/estimate. With it, this finds the `tags` or the `catch` that is not given, or equal
+    numbers if neither is. Without it, this finds the precision that the two give.
 
     >>> plan_two_sample(10_000, tags=500, cv=0.1).catch
     1597
@@ -102,7 +106,8 @@ def plan_two_sample(
 def plan_stratified(pilot: StratifiedTable, *, cv: float) -> Plan:
     """The tags and catch needed for the total, if a `pilot` study is scaled up or down alike in every stratum.
 
-    A pilot too thin for an estimate is first pooled automatically, and the plan is for those pools.
+    `cv` is the target, as error/estimate. A pilot too thin for an estimate is first pooled automatically, and the
+    plan is for those pools.
 
     >>> from markrecap_estimators import StratifiedTable
     >>> counts = {"tags_released": [500, 600], "unmarked_catch": [900, 1100]}
@@ -113,8 +118,7 @@ def plan_stratified(pilot: StratifiedTable, *, cv: float) -> Plan:
     _check_cv(cv)
     pooling = None
     if chapman_junge(pilot).get("abundance").status != "ok":
-        automatic = Pooling(None, None, "auto", MIN_RELEASES, MIN_RECAPTURES, None, None)
-        pilot = automatic.apply(pilot, fit_likelihood, needs="square").table
+        pilot = PoolingOptions(pool="auto").apply(pilot, fit_likelihood, needs="square").table
         pooling = "The pilot was pooled to {} tagging and {} recovery strata.".format(*pilot.recaptures.shape)
     fit = chapman_junge(pilot)
     if fit.get("abundance").status != "ok":
@@ -142,13 +146,18 @@ def plan_stratified(pilot: StratifiedTable, *, cv: float) -> Plan:
         )
 
     # Stay well short of the scale at which some stratum would be wholly tagged, or wholly caught.
-    sampled: dict[tuple[str | None, str | None], float] = {(None, None): max(tags, catch)}
-    sampled |= zip(((label, None) for label in pilot.tagging_strata), pilot.tags_released, strict=True)
-    sampled |= zip(((None, label) for label in pilot.recovery_strata), pilot.total_catch, strict=True)
-    sizes = [row for row in fit.estimates if row.parameter == "abundance"]
-    most = min(row.estimate / sampled[row.from_stratum, row.to_stratum] for row in sizes if row.estimate)
-    plan = _smallest(design, cv, int(tags * most * 0.9))
-    return replace(plan, note=" ".join(filter(None, [pooling, plan.note])) or None)
+    plan = _smallest(design, cv, int(tags * _largest_scale(pilot, fit) * 0.9))
+    return replace(plan, note=joined(pooling, plan.note))
+
+
+def _largest_scale(pilot: StratifiedTable, fit: Result) -> float:
+    """The least ratio of an abundance to the animals sampled of it."""
+    sampled = [(fit.get("abundance"), max(pilot.tags_released.sum(), pilot.total_catch.sum()))]
+    for label, tags in zip(pilot.tagging_strata, pilot.tags_released, strict=True):
+        sampled.append((fit.get("abundance", from_stratum=label), tags))
+    for label, catch in zip(pilot.recovery_strata, pilot.total_catch, strict=True):
+        sampled.append((fit.get("abundance", to_stratum=label), catch))
+    return float(min(row.estimate / animals for row, animals in sampled if row.estimate))
 
 
 def plan_closed(
@@ -159,7 +168,10 @@ def plan_closed(
     catch: int | None = None,
     catchability: float | None = None,
 ) -> Plan:
-    """The `catch` on each occasion that gives `cv`, or the reverse; with `catchability`, also the effort it takes.
+    """Plan a number of `occasions` on a closed population, for a guess at the `population`.
+
+    Give the target `cv`, as error/estimate, to find the `catch` on each occasion, or the reverse. With `catchability`,
+    the share of the animals that a small unit of effort catches, the plan has the effort too.
 
     With equal catches, knowing the effort adds nothing to the precision of a closed population's size.
 
@@ -201,7 +213,14 @@ def plan_open(
     catch: int | None = None,
     catchability: float | None = None,
 ) -> Plan:
-    """As `plan_closed`, for the population of `expected_open`. A parameter by occasion is planned for its worst one.
+    """Plan a number of `occasions` on an open population, for a guess at the `population` on the first.
+
+    From each occasion to the next, a share `survival` lives on and `recruitment` animals join: by default, as many as
+    die. The `parameter` to be precise is "mean_abundance" or "mean_survival", or else "abundance", "survival" or
+    "recruitment" on its worst occasion.
+
+    Give the target `cv`, as error/estimate, to find the `catch` on each occasion, or the reverse. With `catchability`,
+    the share of the animals that a small unit of effort catches, the plan has the effort too.
 
     >>> plan_open(500, 6, survival=0.8, cv=0.1).catch
     117
@@ -236,7 +255,8 @@ def plan_open(
     if math.isinf(plan.cv):
         raise InputError(f"A catch of {plan.catch:,} is too small for any estimate of {parameter}. Raise it.")
     p = plan.catch / population
-    longer, known = _cv(worst(expected(occasions + 1, p))), _cv(worst(expected(occasions, p, effort=True)))
+    longer = _cv(worst(expected(occasions + 1, p)))
+    known = _cv(worst(expected(occasions, p, effort=True)))
     return _with_effort(replace(plan, cv_with_one_more_occasion=longer, cv_with_recorded_effort=known), catchability)
 
 
@@ -268,8 +288,8 @@ def expected_open(
         informed = effort_model(model.change, np.ones(occasions))
         evidence = informed.evidence(counts) | model.evidence(counts)
         model = replace(informed, evidence=lambda _: evidence, blind=model.blind)
-    study = Study(CatchSummary(counts.catch, counts.recaptures), np.arange(occasions), counts, model, None)
-    return Result(name, tabulate(study, with_effort=False, bootstrap=0, seed=0))
+    fit = OpenFit(CatchSummary(counts.catch, counts.recaptures), np.arange(occasions), counts, model, None)
+    return Result(name, tabulate(fit, with_effort=False, bootstrap=0, seed=0))
 
 
 def _expected_counts(population: float, occasions: int, p: float, survival: float, recruitment: float | None) -> Counts:
@@ -304,7 +324,8 @@ def _smallest(design: Callable[[int], Plan], cv: float, limit: int) -> Plan:
             "Ease the target, or raise the tags, catch or occasions that you gave."
         )
     while high - low > 1:
-        trial = design(middle := (low + high) // 2)
+        middle = (low + high) // 2
+        trial = design(middle)
         if trial.cv <= cv and not trial.note:
             high, best = middle, trial
         else:
@@ -327,11 +348,13 @@ def _check(name: str, value: float, above: float, below: float, hint: str = "") 
 
 def _check_design(population: int, occasions: int, fewest: int, cv: float | None, **sizes: int | None) -> None:
     _check("population", population, 1, 1e12)
-    _check("occasions", occasions, fewest - 1, _MOST_OCCASIONS + 1)
+    if not isinstance(occasions, int | np.integer) or not fewest <= occasions <= _MOST_OCCASIONS:
+        raise InputError(f"occasions must be a whole number from {fewest} to {_MOST_OCCASIONS}, not {occasions}.")
     for name, size in sizes.items():
         if size is not None:
             _check(name, size, 0, population, "It cannot reach the population.")
-    if (cv is None) == (None in sizes.values()):
+    has_target, has_design = cv is not None, None not in sizes.values()
+    if has_target == has_design:
         given = " and ".join(sizes)
         raise InputError(
             f"Give a target (cv or precision) to find a design, or {given} to find its precision; not both."

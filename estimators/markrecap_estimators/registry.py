@@ -15,7 +15,9 @@ from .errors import InputError, suggest
 from .live_dead_data import LiveDeadHistories
 from .parameters import Parameter
 from .plugins import load_plugins
-from .results import Result
+from .results import Estimate, Result
+from .rows import reworded
+from .shared_help import full_help
 from .telemetry import Telemetry
 from .verdict import with_faults
 
@@ -23,6 +25,7 @@ Design: TypeAlias = Literal["closed", "open", "stratified"]
 AnyData: TypeAlias = Data | LiveDeadHistories | Telemetry
 Function = TypeVar("Function", bound=Callable[..., Result])
 
+# For each function that `judged` made, the one inside it, which gives no verdict.
 _UNJUDGED: dict[Callable[..., Result], Callable[..., Result]] = {}
 _DATA_NAMES = {
     Histories: "capture histories",
@@ -35,13 +38,15 @@ _DATA_NAMES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """An estimator: a function of the data, whose keyword-only arguments are its options.
+    """An estimator: a `function` of the data, whose keyword-only arguments are its options, under a `name`.
 
-    Raise `version` whenever its results change, so that stored seasons are recomputed. `joint` methods fit all
-    subgroups together; the others are run on each. One that `uses_strata` gets histories with strata, as does one
-    whose options have the values in `uses_strata_with`, and one
-    that `uses_seasons` the occasions of all seasons at once. `title`, `assumptions`, `citation` and the meanings of its
-    `tests` are quoted in reports. `parameters` declares those of its rows that are not built in.
+    It serves these `designs`, of which the first is its own, and `accepts` these classes of data. Raise `version`
+    whenever its results change, so that stored seasons are recomputed. `title`, `assumptions`, `citation` and the
+    meanings of its `tests` are quoted in reports. `parameters` declares those of its rows that are not built in.
+
+    `joint` methods fit all subgroups together; the others are run on each. One that `uses_strata` gets histories with
+    strata, as does one whose options have the values in `uses_strata_with`. One that `uses_seasons` gets the
+    occasions of all seasons at once.
 
     `assumes` lists the assumptions that the data can test. `suits` lists the findings for which the advice may support
     it, and a `first_choice` is recommended before others. Without `needs_order`, the order of the occasions does not
@@ -107,7 +112,9 @@ def find_method(name: str) -> Method:
 
 
 def estimate(name: str, data: AnyData, /, **options: Any) -> Result:
-    """Run a method by name, on each subgroup of the data unless it fits them together.
+    """Run the method of this `name` with its `options`, on each subgroup of the data unless it fits them together.
+
+    `methods()` lists the names. The help of a method's own function explains its options.
 
     >>> from markrecap_estimators import CatchSummary
     >>> pond = CatchSummary(catch=[60, 70, 65, 80], recaptures=[0, 12, 20, 33])
@@ -119,7 +126,8 @@ def estimate(name: str, data: AnyData, /, **options: Any) -> Result:
     _check_data(method, data)
     if method.joint:
         return _run(method, data, options)
-    return merge_subgroups(name, {label: _run(method, part, options) for label, part in subgroups(data).items()})
+    by_subgroup = {label: _run(method, part, options) for label, part in subgroups(data).items()}
+    return _merged(name, by_subgroup)
 
 
 def judged(function: Function) -> Function:
@@ -135,6 +143,7 @@ def judged(function: Function) -> Function:
             _check_data(method, data)
         return _run(method, data, options)
 
+    run.__doc__ = full_help(function)
     _UNJUDGED[run] = function
     return cast(Function, run)
 
@@ -156,7 +165,7 @@ def _run(method: Method, data: AnyData, options: Mapping[str, Any]) -> Result:
     """The fit, and then the verdict on it. A method that takes models has tested its own formulas."""
     # The tests are built from the methods' own modules, which import this one.
     from .diagnosis import diagnose
-    from .fisheries.checks import with_field_checks
+    from .fisheries.field_checks import with_field_checks
 
     result = _UNJUDGED.get(method.function, method.function)(data, **options)
     if not isinstance(data, Data):
@@ -175,28 +184,38 @@ def subgroups(data: AnyData) -> dict[str | None, AnyData]:
     return {str(label): data.take(data.subgroup == label).replace(subgroup=None) for label in np.unique(data.subgroup)}
 
 
-def merge_subgroups(name: str, results: Mapping[str | None, Result]) -> Result:
+def _merged(name: str, results: Mapping[str | None, Result]) -> Result:
     """One result from those of several subgroups, each row labelled with its own."""
+    parts = [result if label is None else _labelled(result, label) for label, result in results.items()]
+    return Result(
+        name,
+        tuple(row for part in parts for row in part.estimates),
+        tuple(test for part in parts for test in part.tests),
+        tuple(detail for part in parts for detail in part.details),
+    )
 
-    def labelled(part: str) -> tuple[Any, ...]:
-        return tuple(
-            row if label is None else replace(row, subgroup=label)
-            for label, result in results.items()
-            for row in getattr(result, part)
-        )
 
-    return Result(name, labelled("estimates"), labelled("tests"), labelled("details"))
+def _labelled(result: Result, subgroup: str) -> Result:
+    return Result(
+        result.method,
+        tuple(reworded(row, subgroup=subgroup) for row in result.estimates),
+        tuple(replace(test, subgroup=subgroup) for test in result.tests),
+        tuple(replace(detail, subgroup=subgroup) for detail in result.details),
+    )
 
 
 def of_subgroup(result: Result, subgroup: str | None) -> Result:
     """What a result says of one subgroup, as if there were no others."""
-    parts: dict[str, Any] = {
-        part: tuple(replace(row, subgroup=None) for row in getattr(result, part) if row.subgroup in (subgroup, None))
-        for part in ("estimates", "tests", "details")
-    }
+    own = (subgroup, None)
     # A total over the subgroups comes after their own, and is not one of them.
-    firsts: dict[object, Any] = {}
-    for row in parts["estimates"]:
-        firsts.setdefault(row.key, row)
-    parts["estimates"] = tuple(firsts.values())
-    return replace(result, **parts)
+    firsts: dict[object, Estimate] = {}
+    for row in result.estimates:
+        if row.subgroup in own:
+            unlabelled = row if row.subgroup is None else reworded(row, subgroup=None)
+            firsts.setdefault(unlabelled.key, unlabelled)
+    return Result(
+        result.method,
+        tuple(firsts.values()),
+        tuple(replace(test, subgroup=None) for test in result.tests if test.subgroup in own),
+        tuple(replace(detail, subgroup=None) for detail in result.details if detail.subgroup in own),
+    )

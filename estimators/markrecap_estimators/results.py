@@ -39,16 +39,17 @@ class Labels(TypedDict, total=False):
     category: str | None
 
 
-def _finite(value: float | None) -> float | None:
+def finite_or_none(value: float | None) -> float | None:
     return None if value is None or not math.isfinite(value) else float(value)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
-    """One parameter with its standard error and 95% interval, of the kind that `interval` names.
+    """The `estimate` of one `parameter`, with its standard error `se` and 95% limits `ci_lower` and `ci_upper`.
 
-    A value that is missing is None, never NaN, and `status` and `note` say why. `time_unit` is the span of time for
-    which a rate holds, and `category` a class of animals, such as an age class.
+    `interval` names the kind of those limits. A value that is missing is None, never NaN, and `status` and `note` say
+    why. The labels say where and when it holds: `subgroup`, `occasion`, `from_stratum`, `to_stratum`, and `category`,
+    a class of animals such as an age class. `time_unit` is the span of time for which a rate holds.
     """
 
     subgroup: str | None = None
@@ -69,12 +70,13 @@ class Estimate:
     def __post_init__(self) -> None:
         if self.status not in STATUSES:
             raise ValueError(f"'{self.status}' is not a status. Choose from: {', '.join(STATUSES)}.")
+        own = vars(self)
         for name in ("estimate", "se", "ci_lower", "ci_upper"):
-            object.__setattr__(self, name, _finite(getattr(self, name)))
+            own[name] = finite_or_none(own[name])
         # The last guard, for third-party methods too: a missing number never passes as a result.
         if self.estimate is None and self.status not in ("not_estimable", "not_identifiable"):
-            object.__setattr__(self, "status", "not_estimable")
-            object.__setattr__(self, "note", self.note or "These data give no finite value. Try a simpler method.")
+            own["status"] = "not_estimable"
+            own["note"] = self.note or "These data give no finite value. Try a simpler method."
 
     @property
     def key(self) -> tuple[str | None, ...]:
@@ -84,7 +86,10 @@ class Estimate:
 
 @dataclass(frozen=True, kw_only=True)
 class HypothesisTest:
-    """A test of an assumption. Its numbers are None where the data are too thin to make it."""
+    """The `test` of an assumption in a `subgroup`, with its `statistic`, degrees of freedom `df` and `p_value`.
+
+    The numbers are None where the data are too thin to make it, and `df` is None for a statistic that has none.
+    """
 
     subgroup: str | None = None
     test: str
@@ -93,8 +98,9 @@ class HypothesisTest:
     p_value: float | None
 
     def __post_init__(self) -> None:
+        own = vars(self)
         for name in ("statistic", "df", "p_value"):
-            object.__setattr__(self, name, _finite(getattr(self, name)))
+            own[name] = finite_or_none(own[name])
 
     @property
     def gain(self) -> float:
@@ -104,7 +110,8 @@ class HypothesisTest:
         if self.df is not None:
             return self.statistic - 2 * self.df
         # The square of a normal statistic is chi-square on one degree of freedom.
-        return (self.statistic if self.test in _TWO_SIDED else max(self.statistic, 0)) ** 2 - 2
+        z = self.statistic if self.test in _TWO_SIDED else max(self.statistic, 0)
+        return z**2 - 2
 
     def rejects(self, level: float) -> bool:
         return self.p_value is not None and self.p_value < level
@@ -115,8 +122,11 @@ def _chi_square_tail(statistic: float, df: int) -> float:
     half = statistic / 2
     if half <= 0:
         return 1.0
-    terms = (math.exp(k / 2 * math.log(half) - half - math.lgamma(k / 2 + 1)) for k in range(df % 2, df, 2))
-    return min(math.fsum(terms) + df % 2 * math.erfc(math.sqrt(half)), 1.0)
+    log_half = math.log(half)
+    terms = [math.exp(k / 2 * log_half - half - math.lgamma(k / 2 + 1)) for k in range(df % 2, df, 2)]
+    if df % 2:
+        terms.append(math.erfc(math.sqrt(half)))
+    return min(math.fsum(terms), 1.0)
 
 
 def chi_square_test(test: str, statistic: float, df: int, subgroup: str | None = None) -> HypothesisTest:
@@ -124,6 +134,11 @@ def chi_square_test(test: str, statistic: float, df: int, subgroup: str | None =
         return HypothesisTest(subgroup=subgroup, test=test, statistic=None, df=max(df, 0), p_value=None)
     p_value = _chi_square_tail(statistic, df)
     return HypothesisTest(subgroup=subgroup, test=test, statistic=statistic, df=df, p_value=p_value)
+
+
+def unmade_test(test: str) -> HypothesisTest:
+    """A chi-square test for which the data are too thin."""
+    return chi_square_test(test, math.nan, 0)
 
 
 def normal_test(test: str, z: float) -> HypothesisTest:
@@ -143,7 +158,10 @@ def deflated(test: HypothesisTest, c_hat: float) -> HypothesisTest:
 
 @dataclass(frozen=True, kw_only=True)
 class Detail:
-    """A table behind a result, such as the merges of a pooling or a ranking of models. Cells are plain values."""
+    """A table behind the result of a `subgroup`, such as a ranking of models.
+
+    It has a `title`, the names of its `columns`, and `rows` of plain values.
+    """
 
     subgroup: str | None = None
     title: str
@@ -153,7 +171,13 @@ class Detail:
 
 @dataclass(frozen=True)
 class Result:
-    """A method's estimates, with the tests of its assumptions and its supporting tables."""
+    """A `method`'s `estimates`, with the `tests` of its assumptions and its supporting tables, the `details`.
+
+    >>> from markrecap_estimators import CatchSummary, chapman
+    >>> result = chapman(CatchSummary(catch=[200, 100], recaptures=[0, 20]))
+    >>> round(result.get("abundance").estimate), result.to_frame()["status"].tolist()
+    (966, ['ok'])
+    """
 
     method: str
     estimates: tuple[Estimate, ...]

@@ -1,14 +1,24 @@
 """From a value and its variance to a result row with its interval and status."""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Unpack
 
-from .results import Estimate, Labels, Status
+from .results import Estimate, Labels, Status, finite_or_none
 
 Z95 = 1.959963984540054
 # Rounding error must not push a value that lies on its bound out of range.
 _SLACK = 1e-9
+_BY_CHANCE = "through chance in a small sample or a failed assumption"
+
+
+def joined(*sentences: str | None) -> str | None:
+    """One note from those of the sentences that there are."""
+    return " ".join(filter(None, sentences)) or None
+
+
+def with_limits(row: Estimate, lower: float | None, upper: float | None, interval: str | None) -> Estimate:
+    return _copy(row, {"ci_lower": finite_or_none(lower), "ci_upper": finite_or_none(upper), "interval": interval})
 
 
 def possible_part(row: Estimate, floor: float, ceiling: float = math.inf) -> Estimate:
@@ -17,8 +27,8 @@ def possible_part(row: Estimate, floor: float, ceiling: float = math.inf) -> Est
         return row
     lower, upper = max(row.ci_lower, floor), min(row.ci_upper, ceiling)
     if lower >= upper:
-        return replace(row, ci_lower=None, ci_upper=None, interval=None)
-    return replace(row, ci_lower=lower, ci_upper=upper, interval=f"{row.interval}, possible part")
+        return with_limits(row, None, None, None)
+    return with_limits(row, lower, upper, f"{row.interval}, possible part")
 
 
 def noted(row: Estimate, note: str | None, *, doubtful: bool = False) -> Estimate:
@@ -26,13 +36,18 @@ def noted(row: Estimate, note: str | None, *, doubtful: bool = False) -> Estimat
     if not note:
         return row
     status = "unstable" if doubtful and row.status == "ok" else row.status
-    return reworded(row, status=status, note=f"{row.note or ''} {note}".strip())
+    return reworded(row, status=status, note=joined(row.note, note))
 
 
 def reworded(row: Estimate, **words: str | None) -> Estimate:
-    """`replace` for a status, a note or a unit. It is several times quicker, since no number is checked again."""
+    """The row with another status, note or label."""
+    return _copy(row, words)
+
+
+def _copy(row: Estimate, changes: Mapping[str, object]) -> Estimate:
+    """Several times quicker than `dataclasses.replace`, which checks every field again."""
     changed = object.__new__(Estimate)
-    vars(changed).update(vars(row), **words)
+    vars(changed).update(vars(row), **changes)
     return changed
 
 
@@ -42,53 +57,60 @@ def _error(variance: float | None, scale: float) -> float | None:
     return math.sqrt(max(variance, 0))
 
 
+def _limits(value: float, se: float, floor: float, ceiling: float) -> tuple[float, float, str]:
+    """For a value inside its range: on the log scale of its excess over the floor, or else on the logit scale."""
+    if math.isinf(ceiling):
+        excess = value - floor
+        factor = math.exp(Z95 * math.sqrt(math.log1p((se / excess) ** 2)))
+        return floor + excess / factor, floor + excess * factor, "log-normal"
+    odds = value / (1 - value)
+    factor = math.exp(min(Z95 * se / (value * (1 - value)), 300))
+    return odds / (odds + factor), odds / (odds + 1 / factor), "logit"
+
+
 def _row(
     parameter: str,
     value: float,
     variance: float | None,
     floor: float,
     ceiling: float,
-    out_of_range: str,
     doubt: str | None,
     labels: Labels,
 ) -> Estimate:
     if not math.isfinite(value):
         return Estimate(parameter=parameter, status="not_estimable", note=doubt, **labels)
-    se = _error(variance, value)
-    slack = _SLACK * max(abs(value), 1)
-    inside = floor + slack < value < ceiling - slack
-    lower = upper = kind = None
-    possible = floor - slack <= value <= ceiling + slack
-    if se and not possible:
-        lower, upper, kind = value - Z95 * se, value + Z95 * se, "normal"
-    elif se is not None and inside and math.isinf(ceiling):
-        factor = math.exp(Z95 * math.sqrt(math.log1p((se / (value - floor)) ** 2)))
-        lower, upper, kind = floor + (value - floor) / factor, floor + (value - floor) * factor, "log-normal"
-    elif se is not None and inside:
-        odds = value / (1 - value)
-        factor = math.exp(min(Z95 * se / (value * (1 - value)), 300))
-        lower, upper, kind = odds / (odds + factor), odds / (odds + 1 / factor), "logit"
+    se, slack = _error(variance, value), _SLACK * max(abs(value), 1)
+    status: Status = "unstable" if doubt else "ok"
+    note = lower = upper = interval = None
+    if not floor - slack <= value <= ceiling + slack:
+        status, note = "out_of_range", f"The value is {_beyond(value, floor, ceiling)}, {_BY_CHANCE}."
+        if se:
+            lower, upper, interval = value - Z95 * se, value + Z95 * se, "normal"
+    elif not floor + slack < value < ceiling - slack:
+        status, note = "boundary", "The value lies on the edge of what is possible, where no usual error holds."
+        se = None
+    elif se is None:
+        status, note = "unstable", "The variance cannot be estimated from these data."
+    else:
+        lower, upper, interval = _limits(value, se, floor, ceiling)
+    row = Estimate(
+        parameter=parameter,
+        estimate=value,
+        se=se,
+        ci_lower=lower,
+        ci_upper=upper,
+        interval=interval,
+        status=status,
+        note=joined(note, doubt),
+        **labels,
+    )
+    return possible_part(row, floor, ceiling) if status == "out_of_range" else row
 
-    def row(status: Status, note: str | None, error: float | None = se) -> Estimate:
-        return Estimate(
-            parameter=parameter,
-            estimate=value,
-            se=error,
-            ci_lower=lower,
-            ci_upper=upper,
-            interval=kind,
-            status=status,
-            note=" ".join(filter(None, [note, doubt])) or None,
-            **labels,
-        )
 
-    if not possible:
-        return possible_part(row("out_of_range", out_of_range), floor, ceiling)
-    if not inside:
-        return row("boundary", "The value lies on the edge of what is possible, where no usual error holds.", None)
-    if se is None:
-        return row("unstable", "The variance cannot be estimated from these data.")
-    return row("unstable" if doubt else "ok", None)
+def _beyond(value: float, floor: float, ceiling: float) -> str:
+    if value > ceiling:
+        return f"above {ceiling:g}"
+    return f"below the {floor:,.0f} animals seen" if floor else "negative"
 
 
 def count_row(
@@ -100,28 +122,29 @@ def count_row(
     doubt: str | None = None,
     **labels: Unpack[Labels],
 ) -> Estimate:
-    """A number of animals (or another positive quantity), with a log-normal interval on its excess over `seen`.
+    """The row for a `parameter` that is a number of animals, or another positive quantity, with its status.
 
-    `doubt` is the reason not to trust it, with what to try; it makes the row unstable.
+    From the `value` and its `variance` comes a log-normal interval on the excess over the animals `seen`. `doubt` is a
+    reason not to trust the value, with what to try; it makes the row unstable. `labels` are those of `Estimate`, such
+    as `occasion`.
 
     >>> row = count_row("abundance", 500, 50**2, seen=200)
     >>> round(row.ci_lower), round(row.ci_upper), row.status
     (417, 615, 'ok')
     """
-    low = f"below the {seen:,.0f} animals seen" if seen else "negative"
-    note = f"The value is {low}, through chance in a small sample or a failed assumption."
-    return _row(parameter, float(value), variance, float(seen), math.inf, note, doubt, labels)
+    return _row(parameter, float(value), variance, float(seen), math.inf, doubt, labels)
 
 
 def probability_row(
     parameter: str, value: float, variance: float | None, *, doubt: str | None = None, **labels: Unpack[Labels]
 ) -> Estimate:
-    """A probability, with an interval on the logit scale. `doubt` is as for `count_row`.
+    """The row for a `parameter` that is a probability, with its status.
+
+    From the `value` and its `variance` comes an interval on the logit scale. `doubt` and `labels` are as for
+    `count_row`.
 
     >>> row = probability_row("survival", 0.8, 0.04**2)
     >>> round(row.ci_lower, 2), round(row.ci_upper, 2), row.status
     (0.71, 0.87, 'ok')
     """
-    side = "above 1" if value > 1 else "negative"
-    note = f"The value is {side}, through chance in a small sample or a failed assumption."
-    return _row(parameter, float(value), variance, 0, 1, note, doubt, labels)
+    return _row(parameter, float(value), variance, 0, 1, doubt, labels)

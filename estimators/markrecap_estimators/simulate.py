@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .data import Floats, Histories, StratifiedTable, as_counts
+from .data import MAX_COUNT, MAX_OCCASIONS, MAX_STRATA, Floats, Histories, StratifiedTable, as_counts
 from .errors import InputError
 from .results import Estimate, Result
 
@@ -19,10 +19,13 @@ if TYPE_CHECKING:
 Seed: TypeAlias = int | np.random.Generator
 DataT = TypeVar("DataT", Histories, StratifiedTable)
 
+# Each of these takes about a gigabyte. The cells are the animals times the occasions and strata.
+_MOST_ANIMALS, _MOST_CELLS, _MOST_TRUE_VALUES = 10_000_000, 200_000_000, 1_000_000
+
 
 @dataclass(frozen=True)
 class Simulation(Generic[DataT]):
-    """Simulated data and the truth behind them, as in `truth.get("abundance").estimate`.
+    """Simulated `data` and the `truth` behind them, as in `truth.get("abundance").estimate`.
 
     Numbers of animals are those realised in this simulation, and probabilities are those that it was given.
     """
@@ -49,10 +52,11 @@ def simulate_closed(
     response: Literal["lasting", "markov"] = "lasting",
     seed: Seed = 0,
 ) -> Simulation[Histories]:
-    """A closed population, with a `capture` probability for each occasion.
+    """A closed population of `population` animals, with a `capture` probability for each occasion.
 
     For hidden classes, give `population` a size and `capture` a row for each. `recapture` replaces `capture` for
-    animals caught on any earlier occasion (`response="lasting"`) or on the one before (`"markov"`).
+    animals caught on any earlier occasion (`response="lasting"`) or on the one before (`"markov"`). `seed` is a whole
+    number or a numpy Generator.
 
     >>> study = simulate_closed(400, [0.3, 0.2, 0.3], seed=1)
     >>> study.truth.get("abundance").estimate, study.data.occasions
@@ -64,9 +68,10 @@ def simulate_closed(
         raise InputError("capture must have a probability for each occasion, such as [0.2, 0.2, 0.3].")
     sizes = _animals("population", np.atleast_1d(population), (None,))
     shape = (len(sizes), np.shape(capture)[-1])
+    _refuse_too_large(sizes.sum(), shape[1], len(sizes))
     first = _probabilities("capture", capture, shape)
     again = first if recapture is None else _probabilities("recapture", recapture, shape)
-    rng = np.random.default_rng(seed)
+    rng = _generator(seed)
     kind = np.repeat(np.arange(len(sizes)), sizes)
     caught = np.zeros((len(kind), shape[1]), bool)
     responding = np.zeros(len(kind), bool)
@@ -96,9 +101,11 @@ def simulate_open(
     """An open population of `population` animals at first, with a `capture` probability for each occasion.
 
     `loss` is the chance that a caught animal is not released. `survival` and `recruitment` (animals that join and
-    are alive on the next occasion) have one value, or one for each interval. With strata, `population` has a size
-    for each, `movement` is the matrix of chances that a survivor goes from one (row) to another (column), and the
-    other arguments may have a row for each stratum.
+    are alive on the next occasion) have one value, or one for each interval. `seed` is a whole number or a numpy
+    Generator.
+
+    With strata, `population` has a size for each, `strata` their labels, and `movement` is the matrix of chances that
+    a survivor goes from one (row) to another (column). The other arguments may then have a row for each stratum.
 
     >>> study = simulate_open(400, [0.4] * 4, survival=0.8, recruitment=80, seed=1)
     >>> study.truth.get("survival", occasion="1").estimate
@@ -108,15 +115,18 @@ def simulate_open(
         raise InputError("capture must have a probability for each occasion, such as [0.2, 0.2, 0.3].")
     sizes = _animals("population", np.atleast_1d(population), (None,))
     places, length = len(sizes), np.shape(capture)[-1]
+    _refuse_too_large(sizes.sum(), length, places)
+    _refuse_above("occasions times pairs of strata", length * places**2, _MOST_TRUE_VALUES)
     catching = _probabilities("capture", capture, (places, length))
     losing = _probabilities("loss", loss, (places, length))
     surviving = _probabilities("survival", survival, (places, length - 1))
     recruits = _animals("recruitment", _spread("recruitment", recruitment, surviving.shape), surviving.shape)
+    _refuse_too_large(sizes.sum() + recruits.sum(), length, places)
     moving = _probabilities("movement", np.eye(places) if movement is None else movement, (places, places))
     if not np.allclose(moving.sum(axis=1), 1):
         raise InputError(f"Each row of movement must add up to 1, not {moving.sum(axis=1).tolist()}.")
 
-    rng = np.random.default_rng(seed)
+    rng = _generator(seed)
     entries = np.column_stack([sizes, recruits])
     entry, place = np.divmod(np.repeat(np.arange(entries.size), entries.T.ravel()), places)
     captures = np.zeros((len(entry), length), np.int16)
@@ -163,8 +173,11 @@ def simulate_stratified(
 ) -> Simulation[StratifiedTable]:
     """A two-sample study of `migration[i][j]` animals that start in stratum i and are bound for stratum j.
 
-    `tagging` and `survival` are probabilities by tagging stratum, and `recovery` by recovery stratum. The true total
-    `abundance` is that at tagging time; the true `migration` and the recovery strata count survivors only.
+    `tagging` and `survival` are probabilities by tagging stratum, and `recovery` by recovery stratum. `tagging_strata`
+    and `recovery_strata` are their labels, and `seed` is a whole number or a numpy Generator.
+
+    The true total `abundance` is that at tagging time; the true `migration` and the recovery strata count survivors
+    only.
 
     >>> study = simulate_stratified([[800, 200], [100, 900]], tagging=[0.2, 0.3], recovery=[0.4, 0.3])
     >>> study.truth.get("abundance").estimate
@@ -175,7 +188,7 @@ def simulate_stratified(
     tag_chance = _probabilities("tagging", tagging, (rows,))
     survive_chance = _probabilities("survival", survival, (rows,))
     catch_chance = _probabilities("recovery", recovery, (columns,))
-    rng = np.random.default_rng(seed)
+    rng = _generator(seed)
     tagged = rng.binomial(bound, tag_chance[:, None])
     tagged_alive, unmarked_alive = rng.binomial([tagged, bound - tagged], survive_chance[:, None])
     data = StratifiedTable(
@@ -202,6 +215,25 @@ def simulate_stratified(
     return Simulation(data, Result("truth", truth))
 
 
+def _generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number, 0 or more, or a numpy Generator; not {seed!r}.") from None
+
+
+def _refuse_too_large(animals: int, occasions: int, strata: int) -> None:
+    _refuse_above("occasions", occasions, MAX_OCCASIONS)
+    _refuse_above("strata or classes", strata, MAX_STRATA)
+    _refuse_above("animals", animals, _MOST_ANIMALS)
+    _refuse_above("animals times occasions and strata", animals * (occasions + strata), _MOST_CELLS)
+
+
+def _refuse_above(what: str, count: int, limit: int) -> None:
+    if count > limit:
+        raise InputError(f"The simulation has {count:,} {what}, and the limit is {limit:,}. Make it smaller.")
+
+
 def _spread(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:
     try:
         return np.broadcast_to(np.asarray(values, dtype=float), shape)
@@ -218,8 +250,8 @@ def _probabilities(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floa
 
 def _animals(name: str, values: ArrayLike, shape: tuple[int | None, ...]) -> NDArray[np.int64]:
     counts = as_counts(name, values, shape)
-    if (counts != counts.round()).any():
-        raise InputError(f"{name} must hold whole numbers of animals.")
+    if (counts != counts.round()).any() or counts.sum() > MAX_COUNT:
+        raise InputError(f"{name} must hold whole numbers of animals, up to {MAX_COUNT:,} in all.")
     return counts.astype(np.int64)
 
 
@@ -245,6 +277,7 @@ def _history_records(data: Histories) -> tuple[NDArray[Any], ...]:
 
 
 def _table_records(data: StratifiedTable) -> tuple[NDArray[Any], ...]:
+    _refuse_above("tags to give a record each", int(data.tags_released.sum()), _MOST_ANIMALS)
     fates = np.column_stack([data.recaptures, data.tags_released - data.recaptures.sum(axis=1)]).astype(int)
     origin, end = np.divmod(np.repeat(np.arange(fates.size), fates.ravel()), fates.shape[1])
     recovered, tallied = np.flatnonzero(end < len(data.recovery_strata)), np.flatnonzero(data.unmarked_catch)

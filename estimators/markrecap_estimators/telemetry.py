@@ -18,6 +18,7 @@ from .live_dead_data import LiveDeadHistories, interval_of_death
 Period: TypeAlias = Literal["week", "month", "year"] | float
 
 _SECONDS_A_DAY = 86_400
+_DAYS = {"week": 7, "month": 365.25 / 12, "year": 365.25}
 
 
 class SpellError(InputError):
@@ -34,7 +35,7 @@ class Telemetry:
 
     The times are all numbers or all dates. Dates are kept as days from 1970, with `dated` true. An animal that is lost
     and found again has two spells; without `animal`, each spell is of another. `season_start`, such as "06-01", is the
-    day on which each year of the study starts.
+    day on which each year of the study starts. `subgroup` and `covariates` have a value for each spell.
 
     >>> deer = Telemetry(["2021-01-10", "2021-02-01"], ["2021-06-30", "2021-12-31"], [True, False])
     >>> deer.label(deer.end[0])
@@ -62,7 +63,8 @@ class Telemetry:
         dated: bool = False,
         season_start: str | None = None,
     ) -> None:
-        (self.start, starts_dated), (self.end, ends_dated) = _times("start", start), _times("end", end)
+        self.start, starts_dated = _times("start", start)
+        self.end, ends_dated = _times("end", end)
         if starts_dated != ends_dated:
             raise InputError("start and end must both be dates, or both be numbers.")
         self.dated, self.season_start = dated or starts_dated, season_start
@@ -87,7 +89,8 @@ class Telemetry:
         self._check_spells()
 
     def _check_spells(self) -> None:
-        if (empty := self.end <= self.start).any():
+        empty = self.end <= self.start
+        if empty.any():
             raise SpellError(int(empty.argmax()), "does not end after it starts. Correct it, or leave it out.")
         order = np.lexsort((self.start, self.animal))
         earlier, later = order[:-1], order[1:]
@@ -104,7 +107,9 @@ class Telemetry:
         return Telemetry(**{**vars(self), **changes})
 
     def by_subgroup(self) -> Iterator[tuple[str, Telemetry]]:
-        for label in [] if self.subgroup is None else np.unique(self.subgroup).tolist():
+        if self.subgroup is None:
+            return
+        for label in np.unique(self.subgroup).tolist():
             own = self.subgroup == label
             columns = {name: getattr(self, name)[own] for name in ("start", "end", "dead", "animal")}
             covariates = {name: values[own] for name, values in self.covariates.items()}
@@ -134,9 +139,14 @@ class Telemetry:
                 raise InputError(f"period must make from 1 to {MAX_OCCASIONS - 1:,} intervals, but it is {period!r}.")
             bounds = first + period * np.arange(math.ceil((last - first) / period - 1e-9) + 1.0)
             return bounds, [self.label(bound) for bound in bounds[:-1]]
-        if period not in ("week", "month", "year") or not self.dated:
+        if period not in _DAYS or not self.dated:
             choices = '"week", "month", "year" or a number of days' if self.dated else "a number, as the times are"
             raise InputError(f"period must be {choices}, not {period!r}.")
+        if last - first > MAX_OCCASIONS * _DAYS[period]:
+            raise InputError(
+                f"The spells run from {self.label(first)} to {self.label(last)}, and the limit is {MAX_OCCASIONS:,} "
+                f"{period}s. Check the dates, or take a longer period."
+            )
         ends = np.array([math.floor(first), math.floor(last)], "datetime64[D]")
         starts, labels = _calendar(ends, period, self.season_start or "01-01")
         held = np.flatnonzero((starts[1:] > ends[0]) & (starts[:-1] <= ends[1]))
@@ -154,8 +164,7 @@ class Telemetry:
         if not len(self.start):
             return LiveDeadHistories(Histories(np.zeros((0, 1))), [])
         bounds, labels = self.periods(period)
-        # An animal that is collared on a period's first day sees it start.
-        slack = 1 if isinstance(period, str) else 1e-9 * period
+        slack = _slack(period)
         opens, closes = bounds[:-1], bounds[1:]
         start, end = self.start[:, None], self.end[:, None]
         died = self.dead[:, None] & (opens < end) & (end <= closes)
@@ -174,12 +183,17 @@ class Telemetry:
     def time_credited(self, period: Period) -> float:
         """The periods that `known_fates` counts for censored spells beyond those watched, less those it leaves out."""
         bounds, _ = self.periods(period)
-        slack = 1 if isinstance(period, str) else 1e-9 * period
+        slack = _slack(period)
         last = np.clip(np.searchsorted(bounds, self.end) - 1, 0, len(bounds) - 2)
         opens, closes = bounds[last], bounds[last + 1]
         counted = ~self.dead & (self.start <= opens + slack) & (closes <= self.end.max() + slack)
         share = ((self.end - opens) / (closes - opens))[counted]
         return float(((share >= 0.5) - share).sum())
+
+
+def _slack(period: Period) -> float:
+    """An animal that is collared on a calendar period's first day sees it start. Otherwise it is for rounding."""
+    return 1 if isinstance(period, str) else 1e-9 * period
 
 
 def first_day(season_start: str) -> tuple[int, int]:

@@ -1,10 +1,10 @@
-"""One variance rule for any smooth function of the counts."""
+"""The derivatives of any smooth function of the counts, from which its variance follows."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .data import Floats
 
@@ -22,9 +22,3 @@ def jacobian(kernel: Kernel, point: Floats) -> Floats:
         steps = np.eye(min(_CHUNK, len(point) - start), len(point), start)
         blocks.append(kernel(point + 1j * _STEP * steps).imag / _STEP)
     return np.vstack(blocks)
-
-
-def rule_variance(kernel: Kernel, counts: Floats, counts_animals: ArrayLike) -> Floats:
-    """Σ u (∂θ/∂u)² over the counts u, less θ itself where `counts_animals` says that θ is a number of animals."""
-    spread: Floats = counts @ jacobian(kernel, counts) ** 2
-    return spread - np.where(counts_animals, kernel(counts).real, 0)

@@ -6,7 +6,7 @@ from functools import cache, partial
 
 from .faults import Fault, explanation
 from .results import Estimate, Result
-from .rows import noted, reworded
+from .rows import joined, reworded
 
 # A shift of this many standard errors, or more, changes what a number says.
 TELLING_SHIFT = 0.5
@@ -31,13 +31,16 @@ def with_faults(result: Result, faults: Sequence[Fault]) -> Result:
     """The result with `poor_fit` on each number that a fault biases, and a note on the first such fault."""
     if not faults:
         return result
-    rows, explained = list(result.estimates), cache(partial(explanation, faults))
+    rows = list(result.estimates)
+    # Many rows are biased alike, and share a note.
+    explained = cache(partial(explanation, faults))
     for at, row in enumerate(rows):
         if row.estimate is None or row.interval == "fixed":
             continue
-        if note := explained(tuple(fault.bias_of(row) for fault in faults)):
+        note = explained(tuple(fault.bias_of(row) for fault in faults))
+        if note:
             status = "poor_fit" if row.status in ("ok", "unstable") else row.status
-            rows[at] = reworded(row, status=status, note=f"{row.note or ''} {note}".strip())
+            rows[at] = reworded(row, status=status, note=joined(row.note, note))
     return replace(result, estimates=tuple(rows))
 
 
@@ -74,7 +77,7 @@ def _is_moved(row: Estimate, mended: Estimate | None) -> bool:
 def _suspect(row: Estimate, doubt: Doubt, mended: Estimate | None) -> Estimate:
     note = f"The records have an unresolved finding ({doubt.rule}): {doubt.text.rstrip('.')}."
     if mended is not None and mended.estimate is not None:
-        value = mended.estimate
-        note += f" With them mended, the value is {value:{',.0f' if abs(value) >= 100 else '.3g'}}."
+        digits = ",.0f" if abs(mended.estimate) >= 100 else ".3g"
+        note += f" With them mended, the value is {mended.estimate:{digits}}."
     status = "suspect_data" if row.status in ("ok", "unstable", "poor_fit") else row.status
-    return replace(noted(row, note), status=status)
+    return reworded(row, status=status, note=joined(row.note, note))

@@ -108,7 +108,7 @@ def test_errors_follow_the_variance_rule_over_whole_histories(method, effort):
 def test_the_complex_step_sees_the_same_counts_that_were_observed():
     counts = Counts.of(study(loss=0.1))
     again = counts.redrawn(counts.cells())
-    assert np.array(list(vars(again).values())) == pytest.approx(np.array(list(vars(counts).values())))
+    assert np.array(again.arrays) == pytest.approx(np.array(counts.arrays))
     assert np.isfinite(jacobian(lambda cells: counts.redrawn(cells).missed, counts.cells())).all()
 
 

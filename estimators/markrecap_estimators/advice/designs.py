@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..assumptions import CLOSED, LASTING_RESPONSE, Situation, cite, is_rejected
+from ..assumptions import CLOSED, Situation, cite, departure_of, is_rejected
 from ..closed_population.assumption_tests import constant_capture_test, departures, failed, sampled_counts
 from ..data import UNSAMPLED, CatchSummary, Data, Histories, StratifiedTable
 from ..diagnosis import strata_tests
@@ -126,10 +126,6 @@ def _pooled_or_stratified(table: StratifiedTable) -> Conclusion:
     return Conclusion(f"{text}, and a stratified one is needed.", methods_for("uneven_strata", table), tests)
 
 
-def _departure(test: HypothesisTest) -> tuple[str, Situation]:
-    return _DEPARTURES[LASTING_RESPONSE[0] if test.test in LASTING_RESPONSE else test.test]
-
-
 def _closed_or_not(data: Histories | CatchSummary) -> Conclusion:
     tests = departures(data)
     made = [test for test in tests if test.p_value is not None]
@@ -142,7 +138,7 @@ def _closed_or_not(data: Histories | CatchSummary) -> Conclusion:
     text = f"No clear evidence was found against a closed population of equally catchable animals ({cite(*made)})."
     weak_signs = [test for test in made if test.rejects(_WEAK_SIGN) and test.gain > 0]
     if weak_signs:
-        cause, _ = _departure(max(weak_signs, key=lambda test: test.gain))
+        cause, _ = _DEPARTURES[departure_of(max(weak_signs, key=lambda test: test.gain))]
         text += f" There is a weak sign that {cause}."
     unmade = [name for name in _DEPARTURES if name not in names_made]
     if unmade:
@@ -152,13 +148,13 @@ def _closed_or_not(data: Histories | CatchSummary) -> Conclusion:
 
 def _by_likeliest_departure(data: Histories | CatchSummary, tests: Sequence[HypothesisTest]) -> Conclusion:
     likeliest, *others = failed(tests)
-    cause, situation = _departure(likeliest)
+    cause, situation = _DEPARTURES[departure_of(likeliest)]
     text = f"The captures are best explained if {cause} ({cite(likeliest)})."
     if others:
         text += f" Other tests fail too ({cite(*others)}), perhaps from the same cause."
     if situation == "unequal_catchability":
         text += " Methods that assume equal catchability count too few, and chao is only a lower bound."
-    if situation == "lasting_response" and is_rejected(constant_capture_test(data, responding=True)):
+    if situation == "lasting_response" and is_rejected(constant_capture_test(sampled_counts(data), responding=True)):
         text += " The chance of capture varied between occasions too."
         suited = methods_for("lasting_response_by_occasion", data)
         return Conclusion(text, suited, tests, {"capture": "~time + recapture"})

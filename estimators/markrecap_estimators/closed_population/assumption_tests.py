@@ -9,14 +9,14 @@ import numpy as np
 from ..assumptions import CLEARLY_BETTER, is_rejected
 from ..caching import once_for_each_data
 from ..contingency import pile_up, standardised
-from ..data import CatchSummary, Floats, Histories
+from ..data import UNSAMPLED, CatchSummary, Floats, Histories
 from ..open_population.counts import Counts
 from ..open_population.likelihood_ratio import change_tests, closed_deviance, deviance, deviance_test, enough_recaptures
-from ..results import HypothesisTest, chi_square_test, normal_test
+from ..results import HypothesisTest, chi_square_test, normal_test, unmade_test
 from .chao_and_jackknife import heterogeneity_test
-from .lasting_response import constant_deviances, response
+from .lasting_response import constant_deviances, lasting_response_ratios
 from .takahasi_trap_response import trap_response_test
-from .tally import without_losses
+from .tally import Tally, without_losses
 
 # A trap response that multiplies the abundance by more than this is taken for immigration, if that shows too.
 _IMPLAUSIBLE_GROWTH = 2
@@ -30,29 +30,42 @@ def sampled_counts(data: Histories | CatchSummary) -> Counts:
     return counts.on(counts.catch > 0)
 
 
+def as_tally(counts: Counts) -> Tally:
+    """For tests, which need neither the occasions' labels nor to know which were sampled."""
+    sampled = np.ones(len(counts.new), bool)
+    return Tally(new=counts.new, recaptures=counts.recaptures, losses=counts.losses, occasions=(), sampled=sampled)
+
+
+def departures(data: Histories | CatchSummary) -> tuple[HypothesisTest, ...]:
+    """A test of each departure. Counts by occasion allow only those of immigration and of a lasting trap response."""
+    return counts_and_departures(data)[1]
+
+
 @once_for_each_data
 @np.errstate(all="ignore")
-def departures(data: Histories | CatchSummary) -> tuple[HypothesisTest, ...]:
-    """Counts by occasion allow only the tests of immigration and of a lasting trap response."""
-    counts = sampled_counts(data)
-    pooled, degrees = counts.without_deaths(), len(counts.new) - 2
-    tests = list(change_tests(pooled, "immigration"))
+def counts_and_departures(data: Histories | CatchSummary) -> tuple[Counts, tuple[HypothesisTest, ...]]:
+    """The counts come too, so that further tests need no pass over the histories."""
+    counts = Counts.of(data)
+    sampled = counts.on(counts.catch > 0)
+    deathless = sampled.without_deaths()
+    (no_immigration,) = change_tests(deathless, "immigration")
+    tests = [no_immigration]
     if isinstance(data, Histories):
-        markov = trap_response_test(data)
-        tests += [
-            *change_tests(counts, "death"),
-            deviance_test("closure", counts, closed_deviance(counts), 2 * degrees),
-            markov if enough_recaptures(counts.recaptures.sum(), markov.df) else _unmade(markov),
-            heterogeneity_test(data),
-        ]
-    return (*tests, *_lasting_response(pooled, no_immigration=tests[0]))
+        tally = as_tally(counts)
+        passing_response = trap_response_test(data, tally)
+        if not enough_recaptures(sampled.recaptures.sum(), passing_response.df):
+            passing_response = replace(passing_response, statistic=None, p_value=None)
+        closure = deviance_test("closure", sampled, closed_deviance(sampled), 2 * (len(sampled.new) - 2))
+        tests += [*change_tests(sampled, "death"), closure, passing_response, heterogeneity_test(data, tally)]
+    return counts, (*tests, *_lasting_response(deathless, no_immigration))
 
 
 def _lasting_response(counts: Counts, no_immigration: HypothesisTest) -> Iterator[HypothesisTest]:
     """The likelihood ratio of Mtb to Mt, its signed root, and where capture seems constant, that of Mb to M0."""
-    statistic, growth = (math.nan, 1) if no_immigration.p_value is None else response(counts)
+    statistic, growth = (math.nan, 1) if no_immigration.p_value is None else lasting_response_ratios(counts)
     # Steady arrivals look like a vast population whose marked animals seek the traps.
-    if growth > _IMPLAUSIBLE_GROWTH and is_rejected(no_immigration) and is_rejected(_constant_capture(counts, True)):
+    may_be_arrivals = growth > _IMPLAUSIBLE_GROWTH and is_rejected(no_immigration)
+    if may_be_arrivals and is_rejected(constant_capture_test(counts, responding=True)):
         statistic = math.nan
     yield chi_square_test("lasting_trap_response", max(statistic, 0), 1)
     if math.isnan(statistic):
@@ -62,10 +75,6 @@ def _lasting_response(counts: Counts, no_immigration: HypothesisTest) -> Iterato
     advantage = closed_deviance(counts) - responding + 2 * (len(counts.new) - 2)
     if advantage > CLEARLY_BETTER and _SOME_SIGN < statistic < _PLAIN_SIGN:
         yield chi_square_test("steady_trap_response", constant - responding, 1)
-
-
-def _unmade(test: HypothesisTest) -> HypothesisTest:
-    return replace(test, statistic=None, p_value=None)
 
 
 def combined(tests: Sequence[HypothesisTest], sizes: Sequence[float]) -> HypothesisTest:
@@ -84,38 +93,41 @@ def failed(tests: Sequence[HypothesisTest]) -> list[HypothesisTest]:
 
 def unexplained(tests: Sequence[HypothesisTest], allowed: Collection[str]) -> HypothesisTest | None:
     """The likeliest departure, unless one that is `allowed` for explains the data about as well."""
-    explained = [test.gain + CLEARLY_BETTER for test in tests if test.test in allowed and test.gain > 0]
-    causes = [
-        test for test in failed(tests) if test.test not in allowed and test.gain > max(explained, default=-np.inf)
-    ]
-    return causes[0] if causes else None
+    allowed_gains = [test.gain for test in tests if test.test in allowed and test.gain > 0]
+    to_beat = max(allowed_gains, default=-np.inf) + CLEARLY_BETTER
+    return next((test for test in failed(tests) if test.test not in allowed and test.gain > to_beat), None)
 
 
 def heterogeneity_of_marked(data: Histories) -> HypothesisTest:
     """The test of equal catchability after each animal's first capture, which a lasting response does not disturb."""
-    stayed = without_losses(data)[0]
-    marked = (np.arange(len(data.occasions)) > stayed.caught.argmax(axis=1)[:, None]) & (stayed.captures >= 0)
-    return normal_test("heterogeneity", standardised(*pile_up(stayed.caught, marked, stayed.frequency)))
+    stayed, _ = without_losses(data)
+    caught = stayed.caught
+    # Small integers are compared several times as fast.
+    occasion, first = np.arange(caught.shape[1], dtype=np.int16), caught.argmax(axis=1).astype(np.int16)
+    marked = (occasion > first[:, None]) & (stayed.captures != UNSAMPLED)
+    return normal_test("heterogeneity", standardised(*pile_up(caught, marked, stayed.frequency)))
 
 
 @np.errstate(all="ignore")
-def constant_capture_test(data: Histories | CatchSummary, *, responding: bool) -> HypothesisTest:
+def constant_capture_test(sampled: Counts, *, responding: bool) -> HypothesisTest:
     """M0 against Mt, or for animals `responding` to their first capture, Mb against Mtb."""
-    return _constant_capture(sampled_counts(data).without_deaths(), responding)
+    counts = sampled.without_deaths()
+    degrees = len(counts.new) - 1
+    if degrees < (2 if responding else 1) or not enough_recaptures(counts.recaptures.sum(), degrees):
+        return unmade_test("constant_capture")
+    of_m0, of_mb = constant_deviances(counts)
+    of_mt = closed_deviance(counts)
+    if not responding:
+        return deviance_test("constant_capture", counts, of_m0 - of_mt, degrees)
+    of_mtb = of_mt - lasting_response_ratios(counts)[0]
+    return deviance_test("constant_capture", counts, of_mb - of_mtb, degrees)
 
 
 @np.errstate(all="ignore")
-def effort_test(data: Histories | CatchSummary, effort: Floats, abundance: float, rate: float) -> HypothesisTest:
+def effort_test(counts: Counts, effort: Floats, abundance: float, rate: float) -> HypothesisTest:
     """Chances of capture that follow the effort, at this fitted abundance and catchability, against free ones."""
-    counts, capture = Counts.of(data).on(effort > 0).without_deaths(), -np.expm1(-rate * effort[effort > 0])
+    counts = counts.on(effort > 0).without_deaths()
+    capture = -np.expm1(-rate * effort[effort > 0])
     new = abundance * capture * np.cumprod(np.append(1, 1 - capture[:-1]))
     statistic = deviance(counts, capture, np.ones(len(new)), new) - closed_deviance(counts)
     return deviance_test("constant_catchability", counts, statistic, len(new) - 1)
-
-
-def _constant_capture(counts: Counts, responding: bool) -> HypothesisTest:
-    degrees = len(counts.new) - 1
-    if degrees < 1 + responding or not enough_recaptures(counts.recaptures.sum(), degrees):
-        return chi_square_test("constant_capture", np.nan, 0)
-    by_occasion = closed_deviance(counts) - (response(counts)[0] if responding else 0)
-    return deviance_test("constant_capture", counts, constant_deviances(counts)[responding] - by_occasion, degrees)

@@ -7,30 +7,42 @@ from fractions import Fraction
 import numpy as np
 import scipy
 
+from ..bootstrap import Refit
 from ..data import Floats, Histories
 from ..registry import judged
 from ..results import Detail, Estimate, HypothesisTest, Result
 from ..rows import Z95, count_row, noted
-from .closed_rows import few, finish, no_estimate, obstacle
+from ..sums import times_caught, total
+from .closed_rows import doubt_if_few, finish, no_estimate, obstacle
 from .equal_catchability import likeliest
 from .option_checks import check_range
-from .tally import Tally, tally_of, total, without_losses
+from .tally import Tally, tally_of, without_losses
 
 _HIGHEST_ORDER = 5
+_SECONDS_AN_OCCASION = 1e-7
 
 
 def _capture_frequencies(data: Histories, tally: Tally) -> tuple[Floats, float]:
     """Animals caught 1, 2, … times up to the number of occasions sampled, and those set aside as lost."""
     stayed, aside = without_losses(data)
-    times = np.count_nonzero(stayed.caught, axis=1)
+    times = times_caught(stayed.caught)
     length = int(tally.sampled.sum())
     return np.bincount(times, stayed.frequency, length + 1)[1 : length + 1].astype(float), aside
 
 
 def _obstacle(tally: Tally, frequencies: Floats) -> str | None:
-    if obstacle(tally) or frequencies[1:].any():
-        return obstacle(tally)
-    return "Every recaptured animal was lost on capture, and this method sets those aside. Use darroch_closed."
+    if reason := obstacle(tally):
+        return reason
+    if not frequencies[1:].any():
+        return "Every recaptured animal was lost on capture, and this method sets those aside. Use darroch_closed."
+    return None
+
+
+def _finish(
+    row: Estimate, tally: Tally, refit: Refit, frequencies: Floats, aside: float, bootstrap: int, seed: int
+) -> Estimate:
+    seconds = _SECONDS_AN_OCCASION * len(frequencies)
+    return finish([row], tally, refit, frequencies, bootstrap, seed, seconds_each=seconds, aside=aside)[0]
 
 
 @judged
@@ -53,7 +65,8 @@ def chao(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Result:
     def value(f: Floats) -> Floats:
         return (total(f) + aside + _chao_unseen(f))[..., None]
 
-    return Result("chao", finish([row], tally, value, frequencies, bootstrap, seed, aside), (heterogeneity_test(data),))
+    row = _finish(row, tally, value, frequencies, aside, bootstrap, seed)
+    return Result("chao", (row,), (heterogeneity_test(data, tally),))
 
 
 def _chao_unseen(f: Floats) -> Floats:
@@ -66,7 +79,9 @@ def _chao_row(frequencies: Floats, seen: float) -> Estimate:
     if math.isinf(unseen):
         return no_estimate("No animal was caught exactly twice, so the bound is infinite. Use jackknife.")
     variance = unseen + unseen**2 * (4 / once + 1 / twice) if once else 0
-    row = count_row("abundance", seen + unseen, variance, seen=seen, doubt=few(twice, "animals caught exactly twice"))
+    row = count_row(
+        "abundance", seen + unseen, variance, seen=seen, doubt=doubt_if_few(twice, "animals caught exactly twice")
+    )
     return noted(row, "This is a lower bound: where animals differ in catchability, the population is larger.")
 
 
@@ -96,23 +111,23 @@ def jackknife(data: Histories, *, order: int | None = None, bootstrap: int = 0, 
     def value(f: Floats) -> Floats:
         return total(f * weights[chosen(f)])[..., None] + aside
 
-    tests, reason = (heterogeneity_test(data),), _obstacle(tally, frequencies)
+    tests, reason = (heterogeneity_test(data, tally),), _obstacle(tally, frequencies)
     if not reason and (order or 1) > len(weights):
         reason = f"Order {order} needs more than {order} occasions. Choose a lower one."
     if reason:
-        return Result("jackknife", finish([no_estimate(reason)], tally, value, frequencies, bootstrap, seed), tests)
+        row = _finish(no_estimate(reason), tally, value, frequencies, aside, bootstrap, seed)
+        return Result("jackknife", (row,), tests)
     at = int(chosen(frequencies))
     values, variances = weights @ frequencies + aside, (weights**2 - weights) @ frequencies
-    doubt = few(tally.recaptures.sum()) or _jackknife_doubt(frequencies)
+    doubt = doubt_if_few(tally.recaptures.sum()) or _jackknife_doubt(frequencies)
     row = count_row("abundance", values[at], variances[at], seen=float(tally.seen), doubt=doubt)
-    (row,) = finish([noted(row, f"The order is {at + 1}.")], tally, value, frequencies, bootstrap, seed, aside)
+    row = _finish(noted(row, f"The order is {at + 1}."), tally, value, frequencies, aside, bootstrap, seed)
     floor = _chao_row(frequencies, float(tally.seen)).ci_lower
     if floor and row.ci_lower and floor < row.ci_lower:
         row = replace(row, ci_lower=floor, interval=f"{row.interval}, widened to Chao's lower limit")
     table = tuple((k + 1, float(values[k]), math.sqrt(max(variances[k], 0))) for k in range(len(values)))
-    return Result(
-        "jackknife", (row,), tests, (Detail(title="Jackknife orders", columns=("order", "estimate", "se"), rows=table),)
-    )
+    orders = Detail(title="Jackknife orders", columns=("order", "estimate", "se"), rows=table)
+    return Result("jackknife", (row,), tests, (orders,))
 
 
 def _jackknife_doubt(frequencies: Floats) -> str | None:
@@ -137,21 +152,27 @@ def _jackknife_weights(t: int) -> Floats:
 
 
 def _lowest_sufficient(f: Floats, weights: Floats) -> np.typing.NDArray[np.intp]:
+    """The position of the first order that the next does not change significantly, for capture frequencies f."""
     steps, seen = np.diff(weights, axis=0).T, f.sum(axis=-1, keepdims=True)
     change = f @ steps
     significant = change**2 * (seen - 1) > Z95**2 * (seen * (f @ steps**2) - change**2)
     return np.asarray(np.cumprod(significant, axis=-1).sum(axis=-1))
 
 
-def heterogeneity_test(data: Histories) -> HypothesisTest:
+def heterogeneity_test(data: Histories, tally: Tally | None = None) -> HypothesisTest:
     """A one-sided score test of equal catchability: do captures pile up on some animals?
 
     It sets the pairs of captures of one animal against what `darroch_closed` expects, as a standard normal statistic.
+    The data's `tally` saves a pass over them.
     """
-    stayed = without_losses(data)[0]
-    tally = tally_of(stayed)
+    stayed, aside = without_losses(data)
+    if tally is None or aside:
+        tally = tally_of(stayed)
     untested = HypothesisTest(test="heterogeneity", statistic=None, df=None, p_value=None)
-    if obstacle(tally) or np.count_nonzero(tally.catch) < 3 or (n := likeliest(tally)) <= tally.catch.max():
+    if obstacle(tally) or np.count_nonzero(tally.catch) < 3:
+        return untested
+    n = likeliest(tally)
+    if n <= tally.catch.max():
         return untested
 
     def pairs(x: Floats) -> float:
@@ -163,6 +184,6 @@ def heterogeneity_test(data: Histories) -> HypothesisTest:
     # The variance is about the expected number of animals caught three times, and must be large to be normal.
     if not variance >= 3:
         return untested
-    times = np.count_nonzero(stayed.caught, axis=1)
+    times = times_caught(stayed.caught)
     z = float((stayed.frequency @ (times * (times - 1) / 2) - n * pairs(p)) / np.sqrt(variance))
     return HypothesisTest(test="heterogeneity", statistic=z, df=None, p_value=float(scipy.special.ndtr(-z)))

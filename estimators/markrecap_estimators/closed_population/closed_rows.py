@@ -1,15 +1,15 @@
 """What every closed-population method does last: reasons for doubt, the bootstrap, and notes on losses and gaps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..bootstrap import with_bootstrap
+from ..bootstrap import Refit, check_bootstrap, with_bootstrap
 from ..data import Floats
 from ..results import Estimate
-from ..rows import noted, probability_row
-from ..variance import Kernel
+from ..rows import noted, probability_row, with_limits
 from .tally import Tally
 
 # With fewer, the usual estimators may be badly biased (Robson and Regier 1964).
@@ -34,7 +34,7 @@ def obstacle(tally: Tally) -> str | None:
     return None
 
 
-def few(count: float | Floats, what: str = "recaptures", needed: float = FEW_RECAPTURES) -> str | None:
+def doubt_if_few(count: float | Floats, what: str = "recaptures", needed: float = FEW_RECAPTURES) -> str | None:
     """The doubt, if any, that so few of `what` raise."""
     if count >= needed:
         return None
@@ -71,11 +71,19 @@ def _holding_estimate(row: Estimate) -> Estimate:
     if row.ci_lower <= row.estimate <= row.ci_upper:
         return row
     lower, upper = min(row.ci_lower, row.estimate), max(row.ci_upper, row.estimate)
-    return replace(row, ci_lower=lower, ci_upper=upper, interval=f"{row.interval}, widened to the estimate")
+    return with_limits(row, lower, upper, f"{row.interval}, widened to the estimate")
 
 
 def finish(
-    rows: Sequence[Estimate], tally: Tally, kernel: Kernel, counts: Floats, bootstrap: int, seed: int, aside: float = 0
+    rows: Sequence[Estimate],
+    tally: Tally,
+    refit: Refit,
+    counts: Floats,
+    bootstrap: int,
+    seed: int,
+    *,
+    seconds_each: float,
+    aside: float = 0,
 ) -> tuple[Estimate, ...]:
     """Bootstrap `rows`, of which the first is the total, and say what was done about losses and gaps.
 
@@ -85,13 +93,14 @@ def finish(
     seen = float(tally.seen)
     head, *rest = with_bootstrap(
         [_holding_estimate(row) for row in rows],
-        kernel,
+        refit,
         counts,
         replicates=bootstrap,
         seed=seed,
         population=population,
-        floors=[seen * (row.parameter == "abundance") for row in rows],
+        floors=[seen if row.parameter == "abundance" else 0 for row in rows],
         ceilings=[1 / seen if seen and row.parameter == "inverse_abundance" else np.inf for row in rows],
+        seconds_each=seconds_each,
     )
     if head.estimate is None:
         return (head, *rest)
@@ -109,24 +118,34 @@ def finish(
 
 
 def finish_counts(
-    rows: Sequence[Estimate], tally: Tally, values: Callable[[Tally], Floats], bootstrap: int, seed: int
+    rows: Sequence[Estimate],
+    tally: Tally,
+    values: Callable[[Tally], Iterable[ArrayLike]],
+    bootstrap: int,
+    seed: int,
+    *,
+    seconds_each: float = 0,
 ) -> tuple[Estimate, ...]:
     """`finish` for a method that needs only a tally, which `values` maps to a number for each row.
 
-    First captures are resampled; recaptures and losses then follow at each occasion's observed rates.
+    First captures are resampled; recaptures and losses then follow at each occasion's observed rates. `seconds_each`
+    is what a replicate takes beyond that and one search for a root.
     """
-    rng = np.random.default_rng(abs(seed) + 1)
+    check_bootstrap(bootstrap, seed)
+    rng = np.random.default_rng(seed + 1)
 
-    def kernel(new: Floats) -> Floats:
-        recapture_rate, loss_rate = (
-            np.clip(np.nan_to_num(part / whole), 0, 1)
-            for part, whole in [(tally.recaptures, tally.marked), (tally.losses, tally.catch)]
-        )
+    def refit(new: Floats) -> Iterable[ArrayLike]:
+        recapture_rate, loss_rate = _rate(tally.recaptures, tally.marked), _rate(tally.losses, tally.catch)
         recaptures, losses, marked = np.zeros_like(new), np.zeros_like(new), np.zeros(len(new))
         for t in range(new.shape[1]):
             recaptures[:, t] = rng.binomial(marked.astype(int), recapture_rate[t])
             losses[:, t] = rng.binomial((new[:, t] + recaptures[:, t]).astype(int), loss_rate[t])
             marked += new[:, t] - losses[:, t]
-        return values(replace(tally, new=new, recaptures=recaptures, losses=losses)).reshape(len(new), -1)
+        return values(replace(tally, new=new, recaptures=recaptures, losses=losses))
 
-    return finish(rows, tally, kernel, tally.new, bootstrap, seed)
+    return finish(rows, tally, refit, tally.new, bootstrap, seed, seconds_each=seconds_each + 2e-6 * len(tally.new))
+
+
+def _rate(part: Floats, whole: Floats) -> Floats:
+    """0 where there is no whole. Fractional counts can leave a rate a hair outside 0 to 1."""
+    return np.asarray(np.clip(np.nan_to_num(part / whole), 0, 1))

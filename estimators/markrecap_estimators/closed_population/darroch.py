@@ -8,7 +8,7 @@ from ..data import CatchSummary, Floats, Histories
 from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row
-from .closed_rows import bias_rows, few, finish_counts, no_estimate, obstacle, share_row
+from .closed_rows import bias_rows, doubt_if_few, finish_counts, no_estimate, obstacle, share_row
 from .effort import effort_variances, fit_effort
 from .equal_catchability import Interval, bias_at, likeliest, variance_at, with_interval
 from .option_checks import check_choice, effort_of
@@ -27,8 +27,9 @@ def darroch_closed(
     """Maximum likelihood when capture probability varies only by occasion (Darroch 1958; model Mt).
 
     Gives the abundance, each capture probability and the asymptotic `bias`, which is not subtracted. With `effort`,
-    one `catchability` takes the place of the capture probabilities. The interval is by default exact below 50
-    recaptures and otherwise the paper's inversion; with effort it is log-normal.
+    a value for each occasion or true for the data's own, one `catchability` takes the place of the capture
+    probabilities. The interval is by default exact below 50 recaptures and otherwise the paper's inversion; with
+    effort it is log-normal.
 
     >>> from markrecap_estimators import CatchSummary
     >>> pond = CatchSummary(catch=[60, 70, 65, 80], recaptures=[0, 12, 20, 33])
@@ -48,10 +49,9 @@ def darroch_closed(
         return np.concatenate([n[..., None], counts.catch / counts.at_risk(n)], axis=-1)
 
     n = likeliest(tally)
-    variance, doubt = variance_at(tally, n), few(tally.recaptures.sum())
-    head = with_interval(
-        count_row("abundance", float(n), variance, seen=float(tally.seen), doubt=doubt), tally, interval
-    )
+    variance, doubt = variance_at(tally, n), doubt_if_few(tally.recaptures.sum())
+    head = count_row("abundance", float(n), variance, seen=float(tally.seen), doubt=doubt)
+    head = with_interval(head, tally, interval)
     chances = [
         share_row("capture_probability", label, catch, at_risk, variance, doubt)
         for label, catch, at_risk in zip(tally.occasions, tally.catch, tally.at_risk(n), strict=True)
@@ -71,7 +71,7 @@ def _with_effort(tally: Tally, effort: Floats, interval: Interval, bootstrap: in
     if reason and not (tally.gone[effort > 0].any() and np.isfinite(fit.abundance)):
         return finish_counts([no_estimate(reason)], tally, values, bootstrap, seed)
     variance, of_catchability = effort_variances(tally, effort, fit)
-    doubt = few(tally.recaptures.sum())
+    doubt = doubt_if_few(tally.recaptures.sum())
     head = count_row("abundance", float(fit.abundance), variance, seen=float(tally.seen), doubt=doubt)
     if interval != "auto" or head.status == "boundary":
         head = with_interval(head, tally, interval)

@@ -1,17 +1,17 @@
 """The model in which all animals are alike and only occasions differ: its likeliest N, its variance, its intervals."""
 
-from dataclasses import replace
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import scipy
 
 from ..data import Floats
 from ..results import Estimate
-from ..rows import Z95, noted
-from .occupancy import exact_interval
+from ..rows import Z95, noted, with_limits
+from ..sums import total
+from .occupancy import exact_limits
 from .roots import root_above
-from .tally import Tally, total
+from .tally import Tally
 
 Interval: TypeAlias = Literal["auto", "exact", "inversion", "log-normal"]
 
@@ -30,7 +30,7 @@ def likeliest(tally: Tally) -> Floats:
     return np.where(tally.recaptures.any(axis=-1), root, np.nan)
 
 
-def curvature(tally: Tally, abundance: Floats, power: int = 1) -> Floats:
+def _curvature(tally: Tally, abundance: Floats, power: int = 1) -> Floats:
     """Darroch's B = (T − 1)/N − Σ 1/(N − a_t), allowing for losses, with each term raised to `power`."""
     at_risk = tally.at_risk(abundance)
     return total(at_risk**-power - (at_risk - tally.catch) ** -power) - abundance**-power
@@ -39,7 +39,7 @@ def curvature(tally: Tally, abundance: Floats, power: int = 1) -> Floats:
 def variance_at(tally: Tally, abundance: Floats) -> float:
     if abundance <= tally.seen:
         return 0
-    information = 1 / (abundance - tally.seen) + curvature(tally, abundance)
+    information = 1 / (abundance - tally.seen) + _curvature(tally, abundance)
     return float(1 / information) if information > 0 else np.nan
 
 
@@ -47,7 +47,7 @@ def bias_at(tally: Tally, abundance: Floats) -> float:
     """The asymptotic bias of `likeliest`."""
     if abundance <= tally.seen:
         return 0
-    bend = curvature(tally, abundance) ** 2 + curvature(tally, abundance, 2)
+    bend = _curvature(tally, abundance) ** 2 + _curvature(tally, abundance, 2)
     return float(variance_at(tally, abundance) ** 2 * bend / 2)
 
 
@@ -63,21 +63,18 @@ def log_arrangements(seen: Floats, abundance: Floats) -> Floats:
     return np.asarray(seen * np.log(abundance) - scipy.special.xlog1py(abundance - seen, -seen / abundance))
 
 
-def inversion_interval(tally: Tally) -> Floats:
+def inversion_limits(tally: Tally) -> tuple[Any, Any]:
     """Every N whose expected number of distinct animals is within 1.96 of its own deviations of the number seen."""
     sides = np.reshape([-Z95, Z95], (2,) + (1,) * tally.seen.ndim)
 
     def too_small(n: Floats) -> Floats:
         log_missed = _log_missed(tally, n)
         unseen = n * np.exp(log_missed)
-        deviation = np.sqrt(np.maximum(unseen + unseen**2 * curvature(tally, n), 0))
+        deviation = np.sqrt(np.maximum(unseen + unseen**2 * _curvature(tally, n), 0))
         return np.asarray(tally.seen + n * np.expm1(log_missed) + sides * deviation)
 
-    return root_above(np.stack([tally.seen, tally.seen]), too_small)
-
-
-def with_limits(row: Estimate, limits: tuple[float, float] | Floats, kind: str) -> Estimate:
-    return replace(row, ci_lower=limits[0], ci_upper=limits[1], interval=kind)
+    lower, upper = root_above(np.stack([tally.seen, tally.seen]), too_small)
+    return lower, upper
 
 
 def with_interval(
@@ -92,7 +89,7 @@ def with_interval(
     if interval == "exact" and not tally.whole:
         return noted(row, "An exact interval needs whole counts, so this one is not exact.")
     if interval == "exact":
-        return with_limits(row, exact_interval(tally, float(likeliest(tally))), "exact")
+        return with_limits(row, *exact_limits(tally, float(likeliest(tally))), "exact")
     if interval == "inversion":
-        return with_limits(row, inversion_interval(tally), "inversion")
+        return with_limits(row, *inversion_limits(tally), "inversion")
     return row

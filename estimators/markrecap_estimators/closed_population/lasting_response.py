@@ -8,12 +8,14 @@ from ..assumptions import LASTING_RESPONSE
 from ..data import CatchSummary, Floats, Histories
 from ..open_population.counts import Counts, share
 from ..open_population.likelihood_ratio import deviance
+from ..sums import before
 from .equal_catchability import binomial_fit, log_arrangements
+from .takahasi_trap_response import repeat_captures
 
 _STEEPEST_RESPONSE = 20.0
 
 
-def peak(log_likelihood: Callable[[Floats], Floats]) -> tuple[float, float]:
+def _peak(log_likelihood: Callable[[Floats], Floats]) -> tuple[float, float]:
     """The likeliest value of a logit or a logarithm, and its log-likelihood, on finer and finer grids."""
     centre = 0.0
     for width in (20, 0.8, 0.032, 0.0013):
@@ -23,25 +25,26 @@ def peak(log_likelihood: Callable[[Floats], Floats]) -> tuple[float, float]:
     return centre, float(heights.max())
 
 
-def response(counts: Counts) -> tuple[float, float]:
+def lasting_response_ratios(counts: Counts) -> tuple[float, float]:
     """The likelihood ratio of `huggins` with "~time + recapture" to "~time", and the ratio of their abundances."""
-    (unseen, height), (plain_unseen, plain_height) = _fit(counts, True), _fit(counts, False)
+    log_unseen, height = _fit(counts, responding=True)
+    plain_log_unseen, plain_height = _fit(counts, responding=False)
     seen = counts.new.sum()
-    return 2 * (height - plain_height), float((seen + np.exp(unseen)) / (seen + np.exp(plain_unseen)))
+    return 2 * (height - plain_height), float((seen + np.exp(log_unseen)) / (seen + np.exp(plain_log_unseen)))
 
 
-def _fit(counts: Counts, responding: bool) -> tuple[float, float]:
+def _fit(counts: Counts, *, responding: bool) -> tuple[float, float]:
     """The log of the likeliest number of unseen animals, and its log-likelihood."""
     seen, new, again, marked = np.asarray(counts.new.sum()), counts.new, counts.recaptures, counts.marked
 
     def fit(log_unseen: Floats) -> Floats:
         size = seen + np.exp(log_unseen)
-        unmarked = size[:, None] - (new.cumsum() - new)
+        unmarked = size[:, None] - before(new)
         if not responding:
             return log_arrangements(seen, size) + binomial_fit(new + again, unmarked + marked)
         return log_arrangements(seen, size) + _best_response(new, unmarked, again, marked)
 
-    return peak(fit)
+    return _peak(fit)
 
 
 def _best_response(new: Floats, unmarked: Floats, again: Floats, marked: Floats) -> Floats:
@@ -70,13 +73,15 @@ def _best_response(new: Floats, unmarked: Floats, again: Floats, marked: Floats)
 
 def shuns_traps(data: Histories | CatchSummary, test: str) -> bool | None:
     """Whether the response that this test found lowers the chance of capture; None for any other test."""
-    counts = Counts.of(data)
     if test in LASTING_RESPONSE:
-        return response(counts.on(counts.catch > 0))[1] < 1
+        counts = Counts.of(data)
+        _, growth = lasting_response_ratios(counts.on(counts.catch > 0))
+        return growth < 1
     if test != "trap_response" or not isinstance(data, Histories):
         return None
-    repeats = data.frequency @ (data.caught[:, 1:] & data.caught[:, :-1])
-    return bool(repeats.sum() < counts.released[:-1] @ share(counts.recaptures, counts.marked)[1:])
+    counts = Counts.of(data)
+    expected_repeats = counts.released[:-1] @ share(counts.recaptures, counts.marked)[1:]
+    return bool(repeat_captures(data).sum() < expected_repeats)
 
 
 def constant_deviances(counts: Counts) -> tuple[float, float]:
@@ -92,8 +97,8 @@ def constant_deviances(counts: Counts) -> tuple[float, float]:
     def of_again(logits: Floats) -> Floats:
         return np.asarray(caught * logits - at_large * np.logaddexp(0, logits))
 
-    (first, best_first), (again, best_again) = peak(of_first), peak(of_again)
-    gain = 2 * (best_first + best_again - peak(lambda logits: of_first(logits) + of_again(logits))[1])
+    (first, best_first), (again, best_again) = _peak(of_first), _peak(of_again)
+    gain = 2 * (best_first + best_again - _peak(lambda logits: of_first(logits) + of_again(logits))[1])
     new = (1 + np.exp(first)) ** -steps
     recapture = np.full(len(steps), 1 / (1 + np.exp(-again)))
     responding = deviance(counts, recapture, np.ones(len(steps)), new / new.sum() * counts.new.sum())

@@ -1,17 +1,19 @@
 """Hidden classes by maximum likelihood."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import scipy
 
+from ..bootstrap import check_bootstrap
 from ..data import Floats, Histories
+from ..errors import InputError
 from ..registry import judged
-from ..results import Detail, Estimate, Result
-from ..rows import Z95, count_row, probability_row
-from .closed_rows import few, finish, no_estimate, obstacle
-from .equal_catchability import with_limits
+from ..results import Detail, Estimate, Labels, Result
+from ..rows import Z95, count_row, joined, probability_row, with_limits
+from .closed_rows import doubt_if_few, finish, no_estimate, obstacle
 from .mixture import Mixture
 from .option_checks import check_range
 from .takahasi_hidden_classes import MAX_CLASSES
@@ -19,6 +21,8 @@ from .tally import Tally, tally_of
 
 # A probability this near 0 or 1 is on the edge, and so many unseen animals for each one seen are as good as infinite.
 _EDGE, _ENDLESS = 1e-5, 1e4
+# Newton's method takes 25 bytes for each distinct history and parameter, and at both limits runs for up to an hour.
+_MOST_PARAMETERS, _MOST_CELLS = 500, 20_000_000
 _FEWER = "Try fewer classes, or chao for a lower bound."
 
 
@@ -28,9 +32,9 @@ def latent_class(
 ) -> Result:
     """The hidden classes of Takahasi (1960) by maximum likelihood, conditional on capture.
 
-    Gives the abundance with a profile likelihood interval, and each class's size and capture probabilities, least
-    catchable first. `time_varying=False` gives a class one probability for all occasions: the finite mixture Mh of
-    Pledger (2000). `seed` also draws the `starts` of the search.
+    Gives the abundance with a profile likelihood interval, and for each of the `classes` its size and capture
+    probabilities, least catchable first. `time_varying=False` gives a class one probability for all occasions: the
+    finite mixture Mh of Pledger (2000). The search is begun from a number of random `starts`.
 
     >>> from markrecap_estimators import simulate_closed
     >>> study = simulate_closed([3000, 3000], [[0.15] * 5, [0.6] * 5], seed=1)
@@ -40,37 +44,55 @@ def latent_class(
     check_range("classes", classes, 1, MAX_CLASSES)
     check_range("starts", starts, 1, 1000)
     check_range("seed", seed, 0, 2**63)
+    check_bootstrap(bootstrap, seed)
     tally = tally_of(data)
     used = tally.catch > 0 if time_varying else tally.sampled
     if refusal := _refusal(tally, int(used.sum()), classes, time_varying):
-        return Result("latent_class", finish([refusal], tally, np.asarray, tally.new, bootstrap, seed))
+        return Result("latent_class", (refusal,))
     model = _mixture(data, used, time_varying)
+    seconds = _seconds_a_refit(model, classes)
     fits = {size: model.fit(size, starts, seed) for size in range(max(classes - 1, 1), classes + 1)}
     aic = {size: 2 * parameters.size - 2 * fit for size, (fit, parameters) in fits.items()}
     fit, parameters = fits[classes]
 
-    doubt = few(tally.recaptures.sum())
+    doubt = doubt_if_few(tally.recaptures.sum())
     if not doubt and min(aic.values()) < aic[classes]:
         doubt = f"The data do not support this many classes: one fewer has a lower AIC. {_FEWER}"
     labels = [label for label, kept in zip(tally.occasions, used, strict=True) if kept] if time_varying else [None]
     rows = _rows(model, fit, parameters, labels, doubt)
 
-    def values(frequencies: Floats) -> Floats:
-        draws = np.array([_values(model.refit(frequency, parameters)) for frequency in frequencies])
-        return np.where(draws[:, :1] < _ENDLESS * tally.seen, draws, np.nan)
+    def refit(frequencies: Floats) -> Iterator[Floats | float]:
+        for frequency in frequencies:
+            values = _values(model.refit(frequency, parameters))
+            yield values if values[0] < _ENDLESS * tally.seen else np.nan
 
     table = tuple((size, fits[size][1].size, value - min(aic.values())) for size, value in aic.items())
     detail = Detail(title="Numbers of classes", columns=("classes", "parameters", "delta_aic"), rows=table)
-    return Result("latent_class", finish(rows, tally, values, model.frequency, bootstrap, seed), details=(detail,))
+    estimates = finish(rows, tally, refit, model.frequency, bootstrap, seed, seconds_each=seconds)
+    return Result("latent_class", estimates, details=(detail,))
+
+
+def _seconds_a_refit(model: Mixture, classes: int) -> float:
+    """About how long ten of Newton's steps take. A model that is too large to fit at all is refused."""
+    histories, parameters = len(model.frequency), classes * (model.captures.shape[1] + 1)
+    if parameters > _MOST_PARAMETERS or histories * parameters > _MOST_CELLS:
+        raise InputError(
+            f"This model has {parameters:,} parameters for {histories:,} distinct histories. latent_class takes "
+            f"{_MOST_PARAMETERS} parameters, and their product may be {_MOST_CELLS:,}. Set time_varying = false, or "
+            "try fewer classes."
+        )
+    step = 2e-4 + histories * parameters * (2e-8 + 5e-11 * parameters) + 3e-10 * parameters**3
+    return 10 * float(step)
 
 
 def _refusal(tally: Tally, length: int, classes: int, time_varying: bool) -> Estimate | None:
     if reason := obstacle(tally):
         return no_estimate(reason)
-    # Three classes on four occasions pass the count of parameters, yet cannot be told apart (Goodman 1974).
-    enough = (
-        classes * (length + 1) < 2**length and (classes, length) != (3, 4) if time_varying else 2 * classes <= length
-    )
+    if time_varying:
+        # Three classes on four occasions pass the count of parameters, yet cannot be told apart (Goodman 1974).
+        enough = classes * (length + 1) < 2**length and (classes, length) != (3, 4)
+    else:
+        enough = 2 * classes <= length
     if enough:
         return None
     note = f"Catches on {length} occasions cannot tell {classes} classes apart. {_FEWER}"
@@ -115,26 +137,19 @@ def _rows(
     variances = covariance.diagonal().reshape(parameters.shape)
 
     head = count_row("abundance", seen + unseen, sizes @ of_sizes @ sizes - sizes.sum(), seen=seen, doubt=doubt)
-    rows = [with_limits(head, (seen + lower, seen + upper), "profile likelihood")]
+    rows = [with_limits(head, seen + lower, seen + upper, "profile likelihood")]
     names = [f"class {k + 1}" for k in range(len(sizes))]
     for name, size, variance in zip(names, sizes, variances[:, 0], strict=True):
         rows.append(count_row("class_abundance", size, size**2 * variance - size, doubt=doubt, from_stratum=name))
     for (k, t), chance in np.ndenumerate(p):
-        value, variance = (
-            chance if free[k, t + 1] else round(chance),
-            (chance * (1 - chance)) ** 2 * variances[k, t + 1],
-        )
-        rows.append(
-            probability_row(
-                "capture_probability", value, variance, doubt=doubt, occasion=occasions[t], from_stratum=names[k]
-            )
-        )
+        value = chance if free[k, t + 1] else round(chance)
+        variance = (chance * (1 - chance)) ** 2 * variances[k, t + 1]
+        labels = Labels(occasion=occasions[t], from_stratum=names[k])
+        rows.append(probability_row("capture_probability", value, variance, doubt=doubt, **labels))
     if free.all():
         return rows
-    note = " ".join(
-        filter(None, ["A class is always or never caught on some occasion, so no usual error holds.", doubt])
-    )
-    plain = [replace(row, ci_lower=None, ci_upper=None, interval=None) for row in rows[1:]]
+    note = joined("A class is always or never caught on some occasion, so no usual error holds.", doubt)
+    plain = [with_limits(row, None, None, None) for row in rows[1:]]
     return [replace(row, se=None, status="boundary", note=note) for row in (rows[0], *plain)]
 
 

@@ -1,7 +1,7 @@
 """The maximum of a log-linear model, the abundance that it implies, and Cormack's profile interval."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from .loglinear_weights import Heterogeneity, Moments, Term, Weights, heterogene
 
 _STEPS = 300
 # A coefficient with this variance is on its way to infinity.
-_RUNAWAY = 1e5
+RUNAWAY = 1e5
 # The search for the upper limit ends at this many times the estimate.
 _FAR = 1e4
 
@@ -40,7 +40,7 @@ class LoglinearFit:
 
     @property
     def runs_away(self) -> bool:
-        return bool(np.diag(self.covariance).max(initial=0) > _RUNAWAY)
+        return bool(np.diag(self.covariance).max(initial=0) > RUNAWAY)
 
 
 class LoglinearModel:
@@ -65,13 +65,15 @@ class LoglinearModel:
         self.weights = Weights(length, [*singles, *present], curve, self.absent)
         self.as_designed = Weights(length, [*singles, *interactions], curve) if self.absent else self.weights
         self.totals = frequency @ self.weights.values(caught)
-        bends = (length - 2) * (heterogeneity == "chao")
+        # Chao's curve may bend only upwards, so its coefficients, which come last, are bounded by 0.
+        bends = length - 2 if heterogeneity == "chao" else 0
         self.bounded = np.arange(self.weights.size) >= self.weights.size - bends
 
     def _start(self) -> Floats:
         odds = (self.frequency @ self.caught) / (1.5 * self.seen - self.frequency @ self.caught)
         terms = [math.log(max(odds[term[0]], 1e-9)) if len(term) == 1 else 0 for term in self.weights.terms]
-        return np.array([*terms, *(math.log(odds.mean()) * (name == "capture") for name in self.curve_names)])
+        curve = [math.log(odds.mean()) if name == "capture" else 0 for name in self.curve_names]
+        return np.array([*terms, *curve])
 
     def fit(self) -> LoglinearFit:
         maximum = self._maximise(self._start())
@@ -82,6 +84,12 @@ class LoglinearModel:
         unseen = self.seen * math.exp(min(-maximum.moments.log_total, 300))
         spread = 1 / self.seen + maximum.moments.mean @ covariance @ maximum.moments.mean
         return LoglinearFit(maximum, covariance, rank + len(self.absent), unseen, unseen + unseen**2 * float(spread))
+
+    @property
+    def seconds_a_fit(self) -> float:
+        """Newton's method takes a few steps, and a few more for each coefficient that has a bound."""
+        steps = 8 + int(self.bounded.sum())
+        return float(steps * self.weights.seconds + 1e-8 * len(self.caught) * self.weights.size)
 
     def deviance(self, fit: LoglinearFit) -> float:
         saturated = float(self.frequency @ np.log(self.frequency / self.seen))
@@ -107,7 +115,8 @@ class LoglinearModel:
             for _ in range(60):
                 coefficients = best.coefficients + length * step
                 coefficients[falling[reaches <= length]] = 0
-                if (trial := at(coefficients)).log_likelihood >= best.log_likelihood - 1e-13 * abs(best.log_likelihood):
+                trial = at(coefficients)
+                if trial.log_likelihood >= best.log_likelihood - 1e-13 * abs(best.log_likelihood):
                     break
                 length /= 2
             else:
@@ -129,26 +138,33 @@ class LoglinearModel:
             slope = scipy.special.digamma(seen + unseen + 1) - scipy.special.digamma(unseen + 1)
             return ways + maximum.log_likelihood, float(slope) - maximum.moments.log_total
 
-        def root(part: int, level: float, low: float, high: float) -> float:
-            return float(scipy.optimize.brentq(lambda at: profile(at)[part] - level, low, high, xtol=1e-5, rtol=1e-7))
+        def height(unseen: float) -> float:
+            return profile(unseen)[0]
+
+        def slope(unseen: float) -> float:
+            return profile(unseen)[1]
+
+        def root(function: Callable[[float], float], level: float, low: float, high: float) -> float:
+            return float(scipy.optimize.brentq(lambda at: function(at) - level, low, high, xtol=1e-5, rtol=1e-7))
 
         # The profile's own peak lies a little below the estimate.
         above = fit.unseen + 1
-        while profile(above)[1] > 0 and above < _FAR * (seen + fit.unseen):
+        while slope(above) > 0 and above < _FAR * (seen + fit.unseen):
             above *= 2
         below = above / 2
-        while below > 0 and profile(below)[1] <= 0:
+        while below > 0 and slope(below) <= 0:
             below = below / 2 if below > 1 else 0
-        peak = root(1, 0, below, above) if profile(below)[1] > 0 >= profile(above)[1] else below
-        level = profile(peak)[0] - Z95**2 / 2
+        peak = root(slope, 0, below, above) if slope(below) > 0 >= slope(above) else below
+        level = height(peak) - Z95**2 / 2
         low = peak / 2
-        while low > 0 and profile(low)[0] > level:
+        while low > 0 and height(low) > level:
             low = low / 2 if low > 1 else 0
         high = 2 * peak + 1
-        while profile(high)[0] > level and high < _FAR * (seen + fit.unseen):
+        while height(high) > level and high < _FAR * (seen + fit.unseen):
             high *= 2
-        lower = root(0, level, low, peak) if profile(low)[0] < level else 0
-        return seen + lower, seen + (root(0, level, peak, high) if profile(high)[0] < level else math.inf)
+        lower = root(height, level, low, peak) if height(low) < level else 0
+        upper = root(height, level, peak, high) if height(high) < level else math.inf
+        return seen + lower, seen + upper
 
 
 def tells_abundance(weights: Weights) -> bool:

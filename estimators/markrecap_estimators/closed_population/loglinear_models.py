@@ -2,9 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
@@ -13,11 +13,11 @@ from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import NARROW, Fault, closed_fault
 from ..registry import judged
-from ..results import Detail, Estimate, HypothesisTest, Result, chi_square_test, normal_test
-from ..rows import count_row, noted
+from ..results import Detail, Estimate, HypothesisTest, Result, chi_square_test, normal_test, unmade_test
+from ..rows import count_row, noted, with_limits
 from ..verdict import with_faults
-from .closed_rows import few, finish, no_estimate, obstacle
-from .loglinear_fit import LoglinearFit, LoglinearModel, tells_abundance
+from .closed_rows import doubt_if_few, finish, no_estimate, obstacle
+from .loglinear_fit import RUNAWAY, LoglinearFit, LoglinearModel, tells_abundance
 from .loglinear_weights import LARGEST_BLOCK, Heterogeneity, Term
 from .option_checks import check_choice, positions_of
 from .tally import Tally, tally_of
@@ -30,6 +30,7 @@ TESTS = {
     "minus_2_log_likelihood": "Not a test: the fit of the model, with its number of parameters.",
 }
 _MOST_OCCASIONS = 100
+_MOST_INTERACTIONS = 250
 _MOST_PAIRED = 10
 # Above this coefficient of variation, the data say too little about the animals never seen.
 _WIDE = 0.5
@@ -45,7 +46,17 @@ _SIMPLER = "Try fewer interactions, or another form of heterogeneity."
 _UNORDERED = "With interactions the occasions are taken as lists, so closure and trap response are not tested."
 _UNTESTED = "The fit of these interactions could not be tested."
 
-Fits = Mapping[Heterogeneity, tuple[LoglinearModel, LoglinearFit]]
+
+class _Fitted(NamedTuple):
+    model: LoglinearModel
+    fit: LoglinearFit
+
+    @property
+    def abundance(self) -> float:
+        return self.model.seen + self.fit.unseen
+
+
+Fits = Mapping[Heterogeneity, _Fitted]
 
 
 @judged
@@ -83,27 +94,29 @@ def loglinear(
     def model_of(form: Heterogeneity, frequency: Floats = histories.frequency) -> LoglinearModel:
         return LoglinearModel(histories.caught, frequency, terms, form, time_varying)
 
-    def resampled(frequencies: Floats) -> Floats:
-        fits = [model_of(heterogeneity, each).fit() if each.any() else None for each in frequencies]
-        unseen = [fit.unseen if fit and not _is_unbounded(fit) else np.nan for fit in fits]
-        return np.asarray(frequencies.sum(axis=1) + unseen)[:, None]
+    def refit(frequencies: Floats) -> Iterator[float]:
+        for frequency in frequencies:
+            fit = model_of(heterogeneity, frequency).fit() if frequency.any() else None
+            yield np.nan if fit is None or _is_unbounded(fit) else frequency.sum() + fit.unseen
 
     with np.errstate(all="ignore"):
         models = {form: model_of(form) for form in get_args(Heterogeneity)}
         if refusal := _untold(models[heterogeneity]):
             return Result("loglinear", (refusal,))
-        fits: Fits = {form: (model, model.fit()) for form, model in models.items() if not _untold(model)}
+        fits: Fits = {form: _Fitted(model, model.fit()) for form, model in models.items() if not _untold(model)}
         model, fit = fits[heterogeneity]
         row = _beside_rivals(_abundance(model, fit, tally), fits, heterogeneity)
-        tests = [_deviance_test(model, fit), _likelihood(fit)]
-        if terms and tests[0].p_value is None:
-            tests.insert(1, _all_pairs_test(model, fit, terms, heterogeneity, time_varying))
-            row = noted(row, _UNORDERED)
-            row = noted(row, _UNTESTED if tests[1].p_value is None else None)
+        tests = [_deviance_test(model, fit)]
         if terms and heterogeneity == "none" and "darroch" in fits:
-            tests.insert(1, _heterogeneity_test(fit, fits["darroch"][1]))
+            tests.append(_heterogeneity_test(fit, fits["darroch"].fit))
+        if terms and tests[0].p_value is None:
+            of_pairs = _all_pairs_test(model, fit, terms, heterogeneity, time_varying)
+            tests.append(of_pairs)
+            row = noted(row, _UNORDERED)
+            row = noted(row, _UNTESTED if of_pairs.p_value is None else None)
+        tests.append(_likelihood(fit))
     labels = [data.occasions[at] for at in used]
-    rows = finish([row], tally, resampled, histories.frequency, bootstrap, seed)
+    rows = finish([row], tally, refit, histories.frequency, bootstrap, seed, seconds_each=model.seconds_a_fit)
     result = Result("loglinear", rows, tuple(tests), (_side_by_side(fits), _coefficients(model, fit, labels)))
     return with_faults(result, _faults(data, result, heterogeneity, time_varying, bool(terms)))
 
@@ -111,16 +124,23 @@ def loglinear(
 def _with_subsets(interactions: Sequence[Sequence[int | str]], occasions: Sequence[str]) -> list[Term]:
     terms: set[Term] = set()
     for named in interactions:
-        if isinstance(named, str | int) or len(set(positions_of("interactions", named, occasions))) < 2:
+        is_list = not isinstance(named, str | int)
+        positions = sorted(set(positions_of("interactions", named, occasions))) if is_list else []
+        if len(positions) < 2:
             raise InputError(f"Each of the interactions lists two or more occasions, as in [[1, 2]], not {named!r}.")
-        positions = sorted(set(positions_of("interactions", named, occasions)))
         if len(positions) == len(occasions):
             raise InputError(
                 "An interaction of all the occasions leaves nothing to tell the animals never seen by. Leave it out."
             )
         if len(positions) > LARGEST_BLOCK // 2:
             raise InputError(f"An interaction may have {LARGEST_BLOCK // 2} occasions, not {len(positions)}. Split it.")
-        terms.update(*(itertools.combinations(positions, size) for size in range(2, len(positions) + 1)))
+        for size in range(2, len(positions) + 1):
+            terms.update(itertools.combinations(positions, size))
+    if len(terms) > _MOST_INTERACTIONS:
+        raise InputError(
+            f"With those that they contain, there are {len(terms):,} interactions, and the limit is "
+            f"{_MOST_INTERACTIONS}. Leave some out, or split the largest."
+        )
     return sorted(terms, key=lambda term: (len(term), term))
 
 
@@ -151,14 +171,14 @@ def _abundance(model: LoglinearModel, fit: LoglinearFit, tally: Tally) -> Estima
     if _is_unbounded(fit):
         return no_estimate(f"The likelihood rises without end as the population grows. {_SIMPLER}")
     size = model.seen + fit.unseen
-    doubt = few(tally.recaptures.sum())
+    doubt = doubt_if_few(tally.recaptures.sum())
     if not fit.maximum.converged:
         doubt = f"The fit did not converge. {_SIMPLER}"
     elif not doubt and fit.variance > (_WIDE * size) ** 2:
         doubt = f"The data say too little about the animals never seen. {_SIMPLER}"
     lower, upper = model.profile_limits(fit)
     row = count_row("abundance", size, fit.variance, seen=model.seen, doubt=doubt)
-    row = replace(row, ci_lower=lower, ci_upper=upper, interval="profile likelihood")
+    row = with_limits(row, lower, upper, "profile likelihood")
     if model.absent or fit.runs_away:
         cause = "Two lists that interact have no animal in common" if model.absent else "A history is never seen"
         note = f"{cause}, so a coefficient is infinite, and no usual error holds. {_SIMPLER}"
@@ -174,10 +194,10 @@ def _beside_rivals(row: Estimate, fits: Fits, chosen: Heterogeneity) -> Estimate
     """No data can tell the form of heterogeneity among the animals never seen (Link 2003)."""
     if chosen == "none" or row.estimate is None:
         return row
-    if "none" in fits and row.ci_upper is not None and row.ci_upper < fits["none"][0].seen + fits["none"][1].unseen:
+    if "none" in fits and row.ci_upper is not None and row.ci_upper < fits["none"].abundance:
         row = noted(row, _TOO_EVEN, doubtful=True)
-    limit = _aic(fits[chosen][1]) + _RIVAL
-    sizes = [model.seen + fit.unseen for model, fit in fits.values() if _aic(fit) <= limit and not _is_unbounded(fit)]
+    limit = _aic(fits[chosen].fit) + _RIVAL
+    sizes = [each.abundance for each in fits.values() if _aic(each.fit) <= limit and not _is_unbounded(each.fit)]
     row = noted(row, "This is a lower bound." if chosen == "chao" else None)
     note = f"Forms of heterogeneity that fit as well give {min(sizes):,.0f} to {max(sizes):,.0f}: see the table Models."
     return noted(row, note if round(min(sizes)) < round(max(sizes)) else None)
@@ -214,7 +234,7 @@ def _all_pairs_test(
     """Pairs of lists are well filled where whole histories are not. Unequal catchability links them all."""
     lists = model.caught.shape[1]
     if lists > _MOST_PAIRED:
-        return chi_square_test("further_interactions", math.nan, 0)
+        return unmade_test("further_interactions")
     pairs = sorted({*terms, *itertools.combinations(range(lists), 2)}, key=lambda term: (len(term), term))
     # With every pair free, a form that is quadratic in the captures adds nothing.
     richer = LoglinearModel(model.caught, model.frequency, pairs, "none" if form == "darroch" else form, time_varying)
@@ -225,7 +245,7 @@ def _all_pairs_test(
 
 def _side_by_side(fits: Fits) -> Detail:
     best, rows = min(_aic(fit) for _, fit in fits.values()), []
-    for form, (model, fit) in sorted(fits.items(), key=lambda item: _aic(item[1][1])):
+    for form, (model, fit) in sorted(fits.items(), key=lambda item: _aic(item[1].fit)):
         size = None if _is_unbounded(fit) else model.seen + fit.unseen
         error = None if size is None or fit.runs_away or model.absent else math.sqrt(fit.variance)
         likelihood = (-2 * fit.maximum.log_likelihood, fit.parameters, _aic(fit), _aic(fit) - best)
@@ -239,12 +259,10 @@ def _coefficients(model: LoglinearModel, fit: LoglinearFit, labels: Sequence[str
         return " × ".join(labels[at] for at in term)
 
     names = [*map(name, model.weights.terms), *model.curve_names]
-    rows: list[tuple[str | float | None, ...]] = [
-        (term, value, math.sqrt(variance), None) if 0 < variance < 1e5 else (term, None, None, "on the boundary")
-        for term, value, variance in zip(
-            names, fit.maximum.coefficients.tolist(), np.diag(fit.covariance).tolist(), strict=True
-        )
-    ]
+    rows: list[tuple[str | float | None, ...]] = []
+    for term, value, variance in zip(names, fit.maximum.coefficients.tolist(), np.diag(fit.covariance), strict=True):
+        is_free = 0 < variance < RUNAWAY
+        rows.append((term, value, math.sqrt(variance), None) if is_free else (term, None, None, "on the boundary"))
     rows += [(name(term), None, None, "on the boundary") for term in model.absent]
     return Detail(title="Coefficients", columns=("term", "estimate", "se", "note"), rows=tuple(rows))
 

@@ -18,6 +18,8 @@ Heterogeneity: TypeAlias = Literal["none", "chao", "poisson", "darroch", "gamma"
 Term: TypeAlias = tuple[int, ...]
 
 LARGEST_BLOCK = 16
+# Of the patterns of linked occasions times their terms. Each of five models keeps a table of this size, or two.
+_MOST_CELLS = 10_000_000
 
 
 class Moments(NamedTuple):
@@ -46,7 +48,8 @@ class _Block:
 
     def by_captures(self, coefficients: Floats) -> _ByCaptures:
         logs, width = self.terms @ coefficients, self.terms.shape[1]
-        found = _ByCaptures(np.full(self.size + 1, -np.inf), *(np.zeros((self.size + 1, *[width] * n)) for n in (1, 2)))
+        length = self.size + 1
+        found = _ByCaptures(np.full(length, -np.inf), np.zeros((length, width)), np.zeros((length, width, width)))
         for captures in range(self.captures.max() + 1):
             own = self.captures == captures
             found.log_weight[captures] = np.logaddexp.reduce(logs[own])
@@ -66,12 +69,24 @@ class Weights:
         self.terms: list[Term] = []
         for occasions in _linked(length, [*terms, *absent]):
             own = [term for term in terms if term[0] in occasions]
+            if 2 ** len(occasions) * len(own) > _MOST_CELLS:
+                raise InputError(
+                    f"The interactions link {len(occasions)} occasions with {len(own):,} terms, and the limit for so "
+                    f"many occasions is {_MOST_CELLS // 2 ** len(occasions)}. Leave some out."
+                )
             patterns = np.zeros((2 ** len(occasions), length), bool)
             patterns[:, occasions] = (np.arange(len(patterns))[:, None] >> np.arange(len(occasions))) & 1
             patterns = patterns[~_products(patterns, absent).any(axis=1)]
             self.blocks.append(_Block(patterns.sum(axis=1), _products(patterns, own), len(occasions)))
             self.terms += own
         self.size = len(self.terms) + curve.shape[1]
+
+    @property
+    def seconds(self) -> float:
+        """About how long `moments` takes."""
+        listing = sum(block.terms.size * (1e-8 + 2e-10 * block.terms.shape[1]) for block in self.blocks)
+        combining = len(self.blocks) * (2e-4 + 1e-9 * len(self.curve) * len(self.terms) ** 2)
+        return float(listing + combining)
 
     def values(self, caught: NDArray[np.bool_]) -> Floats:
         """Histories × coefficients."""
@@ -115,7 +130,8 @@ def _linked(length: int, terms: Sequence[Term]) -> list[list[int]]:
     for term in terms:
         touched = [block for block in blocks if not block.isdisjoint(term)]
         blocks = [block for block in blocks if block not in touched] + [set().union(*touched)]
-    if (largest := max(map(len, blocks))) > LARGEST_BLOCK:
+    largest = max(map(len, blocks))
+    if largest > LARGEST_BLOCK:
         raise InputError(
             f"The interactions link {largest} occasions together, and the limit is {LARGEST_BLOCK}. Leave some out."
         )

@@ -7,12 +7,13 @@ import numpy as np
 from ..data import CatchSummary, Floats, Histories
 from ..registry import judged
 from ..results import Estimate, Result
-from ..rows import Z95, count_row, noted, probability_row
-from .closed_rows import few, finish_counts, no_estimate, obstacle, share_row
+from ..rows import Z95, count_row, noted, probability_row, with_limits
+from ..sums import total
+from .closed_rows import doubt_if_few, finish_counts, no_estimate, obstacle, share_row
 from .effort import effort_variances, fit_effort
-from .equal_catchability import binomial_fit, log_arrangements, with_limits
+from .equal_catchability import binomial_fit, log_arrangements
 from .roots import root_above
-from .tally import Tally, tally_of, total
+from .tally import Tally, tally_of
 
 
 @judged
@@ -28,7 +29,7 @@ def m0(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> 
     """
     tally = tally_of(data)
     reason = obstacle(tally)
-    rows = [no_estimate(reason)] if reason else _rows(tally, few(tally.recaptures.sum()))
+    rows = [no_estimate(reason)] if reason else _rows(tally, doubt_if_few(tally.recaptures.sum()))
     return Result("m0", finish_counts(rows, tally, _values, bootstrap, seed))
 
 
@@ -58,7 +59,7 @@ def mb(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> 
     else:
         chances = float(tally.marked @ tally.sampled)
         again = share_row("recapture_probability", None, tally.recaptures.sum(), chances, 0, None)
-        rows = [*_rows(_removals(tally), few(tally.seen, "animals", 20)), again]
+        rows = [*_rows(_removals(tally), doubt_if_few(tally.seen, "animals", 20)), again]
     return Result("mb", finish_counts(rows, tally, values, bootstrap, seed))
 
 
@@ -79,7 +80,8 @@ def _rows(tally: Tally, doubt: str | None) -> list[Estimate]:
     head = count_row("abundance", float(fit.abundance), variance, seen=float(tally.seen), doubt=doubt)
     if head.estimate is None:
         return [head]
-    head = with_limits(head, _profile_interval(tally, fit.abundance), "profile likelihood")
+    lower, upper = _profile_limits(tally, fit.abundance)
+    head = with_limits(head, lower, upper, "profile likelihood")
     if head.ci_upper is None:
         doubt = "The data set no upper limit to the population. Sample on more occasions."
         head = noted(head, doubt, doubtful=True)
@@ -87,7 +89,7 @@ def _rows(tally: Tally, doubt: str | None) -> list[Estimate]:
     return [head, probability_row("capture_probability", 1 - missed, missed**2 * of_catchability, doubt=doubt)]
 
 
-def _profile_interval(tally: Tally, best: Floats) -> Floats:
+def _profile_limits(tally: Tally, best: Floats) -> Floats:
     def log_likelihood(n: Floats) -> Floats:
         chances = total(tally.at_risk(n) * tally.sampled)
         return log_arrangements(tally.seen, n) + binomial_fit(tally.catch.sum(keepdims=True), chances[..., None])

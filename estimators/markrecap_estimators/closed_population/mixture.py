@@ -71,7 +71,8 @@ class Mixture:
 
     def fit(self, classes: int, starts: int, seed: int) -> tuple[float, Floats]:
         """EM from seeded starts. EM crawls near the top, so Newton's method finishes the best few."""
-        rng, seen, starts = np.random.default_rng(seed), self.frequency.sum(), starts if classes > 1 else 1
+        rng, seen = np.random.default_rng(seed), self.frequency.sum()
+        starts = starts if classes > 1 else 1
         rate = (self.frequency @ self.captures[:-1] + 0.5) / (1.5 * seen * self.trials[-1] + 1)
         logit = scipy.special.logit(rate) + rng.normal(size=(starts, classes, 1))
         logit = logit + rng.normal(scale=0.7, size=(starts, classes, len(rate)))
@@ -97,8 +98,10 @@ class Mixture:
             while damping < 1e9:
                 step = axes @ (slope / (bend + damping))
                 trial = parameters + step.reshape(start.shape) / max(1, np.abs(step).max() / 2)
-                if (there := self._expect(trial, unseen))[0] > fit:
-                    parameters, (fit, members), damping = trial, there, damping / 10
+                trial_fit, trial_members = self._expect(trial, unseen)
+                if trial_fit > fit:
+                    parameters, fit, members = trial, trial_fit, trial_members
+                    damping /= 10
                     break
                 damping = max(10 * damping, bend.min())
             else:

@@ -13,27 +13,30 @@ from .tally import Tally
 
 _NEGLIGIBLE = 1e-26
 _ROWS_AT_ONCE = 64
-_MOST_WORK, _MOST_WORK_IN_ALL = 50_000_000, 1_000_000_000
+_MOST_WORK = 50_000_000
+# Whole numbers of animals must fit in 64 bits.
+_LARGEST_POPULATION = 1e18
 _MOST_REPEATS = 1_000_000_000
 
 
-def refuse_too_much(tally: Tally, population: float, replicates: int = 0) -> None:
+def exact_work(tally: Tally, population: float) -> float:
     """Each sample costs in proportion to the variance of the animals seen, which neither of these counts exceeds."""
-    work = np.count_nonzero(tally.catch) * min(tally.recaptures.sum(), population - tally.seen)
-    if work > _MOST_WORK or work * replicates > _MOST_WORK_IN_ALL:
+    return float(np.count_nonzero(tally.catch) * min(tally.recaptures.sum(), population - tally.seen))
+
+
+def refuse_too_much(tally: Tally, population: float) -> None:
+    if exact_work(tally, population) > _MOST_WORK or population > _LARGEST_POPULATION:
         raise InputError(
             f"These counts are too large for exact arithmetic. Samples times recaptures may be {_MOST_WORK:,}, and "
-            f"times bootstrap replicates {_MOST_WORK_IN_ALL:,}. At this size, darroch_closed with its usual interval "
-            "gives the same."
+            f'the population {_LARGEST_POPULATION:g}. Use darroch_closed, with interval = "inversion".'
         )
 
 
 def distinct_distribution(tally: Tally, population: int) -> tuple[Floats, Floats]:
     """The numbers of distinct animals that have more than a negligible chance, and those chances.
 
-    It is built sample by sample from positive terms only, so nothing cancels.
+    It is built sample by sample from positive terms only, so nothing cancels. Call `refuse_too_much` first.
     """
-    refuse_too_much(tally, population)
     fewest, chances = 0, np.ones(1)
     for catch, gone in zip(tally.catch, tally.gone, strict=True):
         if catch:
@@ -77,11 +80,12 @@ def _log_factorials(run: np.typing.NDArray[np.int64]) -> Floats:
     return np.where(run < 0, np.inf, logs - logs[len(run) // 2]).astype(float)
 
 
-def exact_interval(tally: Tally, near: float) -> tuple[float, float]:
+def exact_limits(tally: Tally, near: float) -> tuple[float, float]:
     """Every N under which the number of distinct animals lies in neither 2.5% tail; `near` is the likeliest N.
 
     The distribution is built once, and reweighted for each other N.
     """
+    refuse_too_much(tally, near)
     seen, start = int(tally.seen), round(near)
     distinct, chances = distinct_distribution(tally, start)
     catch, gone = tally.catch, tally.gone
@@ -110,6 +114,11 @@ def exact_interval(tally: Tally, near: float) -> tuple[float, float]:
     while plausible(beyond):
         beyond *= 2
     return edge(start, seen - 1), max(edge(start, beyond), math.ceil(near))
+
+
+def stirling_seconds(tally: Tally) -> float:
+    """About how long `stirling_ratios` takes."""
+    return 1e-3 + 2e-5 * math.sqrt(tally.recaptures.sum())
 
 
 def stirling_ratios(captures: int, distinct: int) -> Floats:

@@ -16,13 +16,16 @@ def check_choice(option: str, value: str, choices: object) -> None:
 
 
 def effort_of(data: Histories | CatchSummary, effort: Sequence[float] | bool, catch: Floats) -> Floats:
-    if isinstance(effort, bool) and "effort" not in data.occasion_covariates:
-        raise InputError("effort = true needs a calendar with an effort column. Add one, or give effort as a list.")
-    given = data.occasion_covariates["effort"] if isinstance(effort, bool) else effort
-    values = as_counts("effort", given, (len(catch),))
-    for at in np.flatnonzero((values == 0) & (catch > 0)):
+    """The effort of each occasion: as listed, or if `effort` is true, the data's own."""
+    if effort is True and "effort" not in data.occasion_covariates:
+        raise InputError("effort is true, but the data record none. Give it in a calendar, or as a list.")
+    given = data.occasion_covariates["effort"] if effort is True else effort
+    spent = as_counts("effort", given, (len(catch),))
+    idle = (spent == 0) & (catch > 0)
+    if idle.any():
+        at = idle.argmax()
         raise InputError(f"Occasion {data.occasions[at]} has a catch of {catch[at]:g} but no effort. Check the effort.")
-    return values
+    return spent
 
 
 def check_range(option: str, value: int, lowest: int, highest: int) -> None:

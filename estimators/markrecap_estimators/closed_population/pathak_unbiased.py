@@ -1,6 +1,7 @@
 """Pathak's minimum-variance unbiased estimates of N and 1/N."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -8,15 +9,15 @@ import numpy as np
 import scipy
 
 from ..data import CatchSummary, Floats, Histories
-from ..progress import counted
 from ..registry import judged
 from ..results import Estimate, Result
-from ..rows import count_row
-from .closed_rows import TOLERATED_BIAS, bias_rows, few, finish_counts, no_estimate, obstacle
-from .equal_catchability import Interval, bias_at, likeliest, with_interval, with_limits
-from .occupancy import distinct_distribution, refuse_too_much, stirling_ratios
+from ..rows import count_row, with_limits
+from ..sums import before
+from .closed_rows import TOLERATED_BIAS, bias_rows, doubt_if_few, finish_counts, no_estimate, obstacle
+from .equal_catchability import Interval, bias_at, likeliest, with_interval
+from .occupancy import distinct_distribution, exact_work, refuse_too_much, stirling_ratios, stirling_seconds
 from .option_checks import check_choice
-from .tally import Tally, before, tally_of
+from .tally import Tally, tally_of
 
 Approximation: TypeAlias = Literal["none", "poisson", "with_replacement"]
 
@@ -39,7 +40,7 @@ def pathak(
 ) -> Result:
     """Unbiased `abundance` and `inverse_abundance` from the sample sizes and the distinct animals (Pathak 1964).
 
-    They are exact at any size, unless `approximation` names the paper's Poisson or with-replacement form. The
+    They are exact at any size, unless `approximation` names the paper's "poisson" or "with_replacement" form. The
     abundance is unbiased only if the catches add up to N or more; `bias` gives the shortfall otherwise. Intervals
     are those of `darroch_closed`, and by default log-normal for an approximation.
 
@@ -53,18 +54,16 @@ def pathak(
     tally = tally_of(data)
     solve = {"none": exact, "poisson": _poisson, "with_replacement": _with_replacement}[approximation]
 
-    def values(counts: Tally) -> Floats:
-        replicates = zip(counts.new, counts.recaptures, counts.losses, strict=True)
-        each = [replace(counts, new=new, recaptures=again, losses=lost) for new, again, lost in replicates]
-        shown = counted(each, len(each), "bootstrap replicates")
-        return np.array([(np.nan, np.nan) if obstacle(one) else solve(one)[::2] for one in shown])
+    def values(replicates: Tally) -> Iterator[tuple[float, float]]:
+        for new, recaptures, losses in zip(replicates.new, replicates.recaptures, replicates.losses, strict=True):
+            replicate = replace(replicates, new=new, recaptures=recaptures, losses=losses)
+            fit = None if obstacle(replicate) else solve(replicate)
+            yield (np.nan, np.nan) if fit is None else (fit.abundance, fit.inverse)
 
     if reason := obstacle(tally) or _unsuited(tally, approximation):
         rows = [no_estimate(reason), no_estimate(reason, "inverse_abundance")]
         return Result("pathak", finish_counts(rows, tally, values, bootstrap, seed))
-    if approximation == "none" and tally.recaptures.any():
-        refuse_too_much(tally, float(likeliest(tally)), bootstrap)
-    fit, doubt = solve(tally), few(tally.recaptures.sum())
+    fit, doubt = solve(tally), doubt_if_few(tally.recaptures.sum())
     if approximation != "none" and not doubt:
         n = likeliest(tally)
         if (fit.abundance - n + bias_at(tally, n)) ** 2 > TOLERATED_BIAS**2 * fit.variance:
@@ -72,7 +71,8 @@ def pathak(
     head = count_row("abundance", fit.abundance, fit.variance, seen=float(tally.seen), doubt=doubt)
     if approximation == "none" or interval != "auto":
         head = with_interval(head, tally, interval)
-    finished = finish_counts([head, _inverse_row(fit, head, float(tally.seen), doubt)], tally, values, bootstrap, seed)
+    rows = [head, _inverse_row(fit, head, float(tally.seen), doubt)]
+    finished = finish_counts(rows, tally, values, bootstrap, seed, seconds_each=_seconds(tally, approximation))
     bias = bias_rows(head, _bias(tally, fit.abundance)) if approximation == "none" else []
     return Result("pathak", (*finished, *bias))
 
@@ -85,6 +85,13 @@ def _unsuited(tally: Tally, approximation: Approximation) -> str | None:
     return None
 
 
+def _seconds(tally: Tally, approximation: Approximation) -> float:
+    """About how long one estimate takes."""
+    if approximation == "none":
+        return float(1e-3 + 4e-4 * np.count_nonzero(tally.catch) + 2e-8 * exact_work(tally, float(likeliest(tally))))
+    return stirling_seconds(tally) if approximation == "with_replacement" else 0
+
+
 def _inverse_row(fit: Unbiased, head: Estimate, seen: float, doubt: str | None) -> Estimate:
     row = count_row("inverse_abundance", fit.inverse, fit.inverse_variance, doubt=doubt)
     if fit.inverse * seen > 1 + 1e-9:
@@ -95,7 +102,7 @@ def _inverse_row(fit: Unbiased, head: Estimate, seen: float, doubt: str | None) 
         note = "The unbiased estimate of its variance is negative. Go by the interval."
         row = replace(row, se=None, status="unstable", note=note)
     if head.ci_lower and head.ci_upper and head.interval:
-        return with_limits(row, (1 / head.ci_upper, 1 / head.ci_lower), head.interval)
+        return with_limits(row, 1 / head.ci_upper, 1 / head.ci_lower, head.interval)
     return row
 
 
@@ -105,7 +112,9 @@ def exact(tally: Tally) -> Unbiased:
     F_0(m) is proportional to the chance of m distinct animals over C(N, m), for any N.
     """
     r = int(tally.seen)
-    population = round(float(likeliest(tally))) if tally.recaptures.any() else r * r
+    near = float(likeliest(tally)) if tally.recaptures.any() else r * r
+    refuse_too_much(tally, near)
+    population = round(near)
     m, chances = distinct_distribution(tally, population)
     at = r - int(m[0])
     # falls[i] is F_0(m − 1)/F_0(m), at m[i].

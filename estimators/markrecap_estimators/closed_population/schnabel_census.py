@@ -8,10 +8,11 @@ import numpy as np
 from ..data import CatchSummary, Floats, Histories
 from ..registry import judged
 from ..results import Estimate, Result
-from ..rows import count_row
-from .closed_rows import TOLERATED_BIAS, few, finish_counts, no_estimate, obstacle
-from .equal_catchability import inversion_interval, likeliest, with_interval, with_limits
-from .tally import Tally, before, tally_of, total
+from ..rows import count_row, with_limits
+from ..sums import before, total
+from .closed_rows import TOLERATED_BIAS, doubt_if_few, finish_counts, no_estimate, obstacle
+from .equal_catchability import inversion_limits, likeliest, with_interval
+from .tally import Tally, tally_of
 from .two_sample import chapman_formula
 
 
@@ -60,17 +61,15 @@ def _ratio(
     marked_share = tally.marked / pool
     spread = w**2 * tally.catch * tally.marked * (1 - marked_share) * np.where(tally.catch > 0, pool - tally.catch, 0)
     variance = float(spread.sum() / (w * tally.catch * marked_share).sum() ** 2)
-    row = count_row("abundance", float(n), variance, seen=float(tally.seen), doubt=few(tally.recaptures.sum()))
+    row = count_row("abundance", float(n), variance, seen=float(tally.seen), doubt=doubt_if_few(tally.recaptures.sum()))
     return Result(name, finish_counts([_exact_if_sparse(row, tally)], tally, value, bootstrap, seed))
 
 
 def _exact_if_sparse(row: Estimate, tally: Tally) -> Estimate:
     exact = with_interval(row, tally, "auto", "log-normal")
     # The exact interval belongs to the likeliest N, from which these less efficient estimates can stray.
-    strays = row.status != "out_of_range" and not (exact.ci_lower or 0) <= (row.estimate or 0) <= (
-        exact.ci_upper or np.inf
-    )
-    return row if strays else exact
+    is_inside = (exact.ci_lower or 0) <= (row.estimate or 0) <= (exact.ci_upper or np.inf)
+    return exact if is_inside or row.status == "out_of_range" else row
 
 
 @judged
@@ -94,19 +93,20 @@ def chapman_multiple(data: Histories | CatchSummary, *, bootstrap: int = 0, seed
         weights = _weights(counts)[0]
         return np.concatenate([(total(weights * each) / total(weights))[..., None], each[..., 1:]], axis=-1)
 
-    (mean, *each), (weights, shortfalls), seen = values(tally), _weights(tally), float(tally.seen)
-    doubt = few(tally.recaptures.sum())
+    mean, *each = values(tally)
+    weights, shortfalls = _weights(tally)
+    seen, doubt = float(tally.seen), doubt_if_few(tally.recaptures.sum())
     if not doubt and weights @ shortfalls > TOLERATED_BIAS * np.sqrt(weights.sum()):
         doubt = "The single samples have so few recaptures that their mean is biased low. Use darroch_closed."
     rows = [_exact_if_sparse(count_row("abundance", mean, 1 / weights.sum(), seen=seen, doubt=doubt), tally)]
-    limits = np.maximum(inversion_interval(_as_two_samples(tally)).T, seen)
+    lower, upper = np.maximum(inversion_limits(_as_two_samples(tally)), seen)
     for k, label in enumerate(tally.occasions[1:], 1):
         if not weights[k]:
             rows.append(no_estimate("This occasion had no catch, or no marked animals at large.", occasion=label))
             continue
-        doubt = few(tally.recaptures[k])
+        doubt = doubt_if_few(tally.recaptures[k])
         row = count_row("abundance", each[k - 1], 1 / weights[k], seen=seen, doubt=doubt, occasion=label)
-        rows.append(with_limits(row, limits[k], "inversion") if limits[k, 1] > seen else row)
+        rows.append(with_limits(row, lower[k], upper[k], "inversion") if upper[k] > seen else row)
     return Result("chapman_multiple", finish_counts(rows, tally, values, bootstrap, seed))
 
 

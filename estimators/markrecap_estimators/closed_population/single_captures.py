@@ -1,22 +1,28 @@
 """Censuses that catch, mark and release one animal at a time."""
 
+from collections.abc import Iterable
 from typing import Literal, TypeAlias
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from ..data import CatchSummary, Floats, Histories
+from ..errors import InputError
 from ..registry import judged
 from ..results import Result
 from ..rows import count_row, noted
-from .closed_rows import TOLERATED_BIAS, few, finish_counts, no_estimate, obstacle
+from ..sums import total
+from .closed_rows import TOLERATED_BIAS, doubt_if_few, finish_counts, no_estimate, obstacle
 from .equal_catchability import likeliest, variance_at
-from .occupancy import stirling_ratios
+from .occupancy import stirling_ratios, stirling_seconds
 from .option_checks import check_choice
 from .roots import root_above
-from .tally import Tally, tally_of, total
+from .tally import Tally, tally_of
 
 Stopping: TypeAlias = Literal["direct", "inverse", "sequential"]
+# The variance of inverse sampling has a term for each animal.
+_MOST_SEEN = 10_000_000
 
 
 @judged
@@ -40,6 +46,11 @@ def single_capture(
     def value(counts: Tally) -> Floats:
         return likeliest(counts) if removals else _estimate(total(counts.catch), counts.seen, stopping)
 
+    def refit(counts: Tally) -> Iterable[ArrayLike]:
+        if removals or stopping != "sequential":
+            return value(counts)
+        return map(_goodman, total(counts.catch), counts.seen)
+
     reason = obstacle(tally)
     if not reason and stopping == "sequential" and not tally.whole:
         reason = "Goodman's estimate needs whole counts. Use stopping = 'direct'."
@@ -47,7 +58,7 @@ def single_capture(
         return Result("single_capture", finish_counts([no_estimate(reason)], tally, value, bootstrap, seed))
     n, seen = value(tally), float(tally.seen)
     variance = variance_at(tally, n) if removals else _variance(float(n), tally.catch.sum(), seen, stopping)
-    doubt = few(tally.recaptures.sum())
+    doubt = doubt_if_few(tally.recaptures.sum())
     excess = 0 if removals else _estimate(total(tally.catch), tally.seen, "direct") - likeliest(tally)
     if not doubt and excess > 1e-6 * n and excess**2 > TOLERATED_BIAS**2 * variance:
         doubt = (
@@ -57,7 +68,8 @@ def single_capture(
     row = count_row("abundance", float(n), variance, seen=seen, doubt=doubt)
     if removals:
         row = noted(row, "With losses, every stopping rule gets the maximum likelihood estimate of darroch_closed.")
-    return Result("single_capture", finish_counts([row], tally, value, bootstrap, seed))
+    seconds = stirling_seconds(tally) if stopping == "sequential" else 0
+    return Result("single_capture", finish_counts([row], tally, refit, bootstrap, seed, seconds_each=seconds))
 
 
 def _estimate(s: Floats, r: Floats, stopping: Stopping) -> Floats:
@@ -68,14 +80,19 @@ def _estimate(s: Floats, r: Floats, stopping: Stopping) -> Floats:
         digamma = scipy.special.digamma
         n = root_above(r, lambda n: digamma(n + 1) - digamma(n + 1 - r) - s / n)
     else:
-        pairs = zip(s.ravel().astype(int).tolist(), r.ravel().astype(int).tolist(), strict=True)
-        n = np.reshape([1 / stirling_ratios(*pair)[1] if pair[0] > pair[1] else np.nan for pair in pairs], s.shape)
+        n = np.asarray(_goodman(float(s), float(r)))
     return np.where(s > r, n, np.nan)
+
+
+def _goodman(captures: float, seen: float) -> float:
+    return float(1 / stirling_ratios(int(captures), int(seen))[1]) if captures > seen else np.nan
 
 
 def _variance(n: float, s: float, r: float, stopping: Stopping) -> float:
     with np.errstate(all="ignore"):
         if stopping != "inverse":
             return float(n / (np.expm1(s / np.float64(n)) - s / np.float64(n)))
+        if r > _MOST_SEEN:
+            raise InputError(f'stopping = "inverse" takes {_MOST_SEEN:,} animals, not {r:,.0f}. Use darroch_closed.')
         k = np.arange(np.ceil(r))
         return float(n / (k / (n - k) ** 2).sum())

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..registry import judged
-from ..results import HypothesisTest, Result, chi_square_test
+from ..results import HypothesisTest, Result, chi_square_test, unmade_test
 from ..rows import count_row, noted
-from .closed_rows import few, finish, no_estimate, obstacle
+from .closed_rows import doubt_if_few, finish, no_estimate, obstacle
 from .option_checks import check_range, positions_of
 from .tally import tally_of, without_losses
 
@@ -50,9 +50,11 @@ def takahasi_classes(
 ) -> Result:
     """Abundance when hidden classes have their own capture probabilities on each occasion (Takahasi 1960).
 
-    `rows` and `columns` are disjoint sets of occasions, with one in each for every class. Given only `classes`
-    (by default 2), it chooses those with the least estimated variance, and the bootstrap repeats the choice. The test
-    `rank` asks if the data show that many classes; after a search, `rank_one_more` asks if they show another.
+    `rows` and `columns` are disjoint sets of occasions, by label or by position from 1, with one in each for every
+    class. Given only `classes` (by default 2), it chooses those with the least estimated variance, and the bootstrap
+    repeats the choice.
+
+    The test `rank` asks if the data show that many classes; after a search, `rank_one_more` asks about another.
 
     >>> from markrecap_estimators import simulate_closed
     >>> study = simulate_closed([30_000, 30_000], [[0.1, 0.2, 0.1, 0.2], [0.7, 0.5, 0.8, 0.4]], seed=1)
@@ -65,32 +67,34 @@ def takahasi_classes(
     stayed, aside = without_losses(data.distinct() if bootstrap else data)
     caught = stayed.caught if given is not None else np.asfortranarray(stayed.caught)
 
-    def choose(frequency: Floats) -> _Choice | None:
-        pairs = _pair_counts(caught, frequency, given)
-        return _choose(caught, frequency, pairs, _splits(pairs, size) if given is None else given)
-
-    def values(frequencies: Floats) -> Floats:
-        return np.array([[np.nan if (one := choose(f)) is None else one.abundance + aside] for f in frequencies])
+    def refit(frequencies: Floats) -> Iterator[float]:
+        for frequency in frequencies:
+            pairs = _pair_counts(caught, frequency, given)
+            choice = _choose(caught, frequency, pairs, _splits(pairs, size) if given is None else given)
+            yield np.nan if choice is None else choice.abundance + aside
 
     pairs = _pair_counts(caught, stayed.frequency, given)
     splits = _splits(pairs, size) if given is None else given
     best = _choose(caught, stayed.frequency, pairs, splits)
-    tests = [chi_square_test("rank", np.nan, 0) if best is None else best.rank]
-    if given is None and (more := _choose(caught, stayed.frequency, pairs, _splits(pairs, size + 1), 0)):
-        tests.append(replace(more.rank, test="rank_one_more"))
+    tests = [unmade_test("rank") if best is None else best.rank]
+    if given is None:
+        with_one_more = _choose(caught, stayed.frequency, pairs, _splits(pairs, size + 1), rivals=0)
+        if with_one_more:
+            tests.append(replace(with_one_more.rank, test="rank_one_more"))
     if best is None:
         singular = "The matrix of recaptures between the two sets of occasions is singular."
         short = f"This many classes ({size}) need catches on {2 * size} occasions."
         row = no_estimate(obstacle(tally) or f"{singular if len(splits) else short} Try fewer classes, or chao.")
     else:
-        doubt = few(pairs[np.ix_(*best.split)].sum()) or _rank_doubt(best, size)
+        doubt = doubt_if_few(pairs[np.ix_(*best.split)].sum()) or _rank_doubt(best, size)
         row = count_row("abundance", best.abundance + aside, best.variance, seen=float(tally.seen), doubt=doubt)
         if given is None:
             first, second = (", ".join(data.occasions[t] for t in side) for side in best.split)
             row = noted(row, f"The occasions chosen are {first} against {second}.")
-    return Result(
-        "takahasi_classes", finish([row], tally, values, stayed.frequency, bootstrap, seed, aside), tuple(tests)
-    )
+    histories, length = len(caught), caught.shape[1] if given is None else given.size
+    seconds = 5e-6 * len(splits) * size + histories * (2e-7 + 1e-10 * length**2)
+    estimates = finish([row], tally, refit, stayed.frequency, bootstrap, seed, seconds_each=seconds, aside=aside)
+    return Result("takahasi_classes", estimates, tuple(tests))
 
 
 def _rank_doubt(best: _Choice, size: int) -> str | None:
@@ -114,10 +118,12 @@ def _given_split(
     if not len(rows) and not len(columns):
         return None
     first, second = positions_of("rows", rows, data.occasions), positions_of("columns", columns, data.occasions)
-    if len(first) != len(second) or len({*first, *second}) != 2 * len(first) or classes not in (None, len(first)):
+    are_disjoint = len({*first, *second}) == len(first) + len(second)
+    if not are_disjoint or len(first) != len(second) or classes not in (None, len(first)):
+        how_many = f" ({classes})" if classes else ""
         raise InputError(
             f"rows is {list(rows)} and columns is {list(columns)}. Each must name one occasion for each class"
-            f"{f' ({classes})' if classes else ''}, and no occasion may be named twice."
+            f"{how_many}, and no occasion may be named twice."
         )
     return np.array([[first, second]])
 

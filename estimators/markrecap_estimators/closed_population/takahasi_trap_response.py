@@ -1,22 +1,23 @@
 """Takahasi's model in which capture depends on whether the animal was caught on the occasion before."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..data import Floats, Histories
 from ..registry import judged
-from ..results import HypothesisTest, Result, chi_square_test
-from ..rows import count_row
-from .closed_rows import bias_rows, few, finish, no_estimate, obstacle, share_row
+from ..results import Estimate, HypothesisTest, Result, chi_square_test, unmade_test
+from ..rows import count_row, with_limits
+from ..sums import animals_by_occasion
+from .closed_rows import bias_rows, doubt_if_few, finish, no_estimate, obstacle, share_row
 from .equal_catchability import (
     bias_at,
     binomial_fit,
-    inversion_interval,
+    inversion_limits,
     likeliest,
     log_arrangements,
     variance_at,
-    with_limits,
 )
 from .tally import Tally, tally_of
 
@@ -38,11 +39,15 @@ def takahasi_markov(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Re
     396
     """
     data = data.distinct() if bootstrap else data
-    tally, repeats = tally_of(data), _repeats(data)
+    tally, repeats = tally_of(data), repeat_captures(data)
     rested = _rested(tally, repeats)
 
-    def values(frequencies: Floats) -> Floats:
-        return np.array([_values(data.replace(frequency=frequency)) for frequency in frequencies])
+    def finished(rows: Sequence[Estimate]) -> tuple[Estimate, ...]:
+        def refit(frequencies: Floats) -> Iterator[Floats]:
+            return (_values(data.replace(frequency=frequency)) for frequency in frequencies)
+
+        seconds = 1e-3 + 1e-8 * data.captures.size
+        return finish(rows, tally, refit, data.frequency, bootstrap, seed, seconds_each=seconds)
 
     reason = obstacle(tally)
     if not reason and not rested.recaptures.any():
@@ -52,32 +57,35 @@ def takahasi_markov(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Re
         )
     tests = (_trap_response(tally, repeats),)
     if reason:
-        return Result(
-            "takahasi_markov", finish([no_estimate(reason)], tally, values, data.frequency, bootstrap, seed), tests
-        )
+        return Result("takahasi_markov", finished([no_estimate(reason)]), tests)
     n = likeliest(rested)
-    variance, doubt = variance_at(rested, n), few(rested.recaptures.sum(), "recaptures after a missed occasion")
+    variance, doubt = (
+        variance_at(rested, n),
+        doubt_if_few(rested.recaptures.sum(), "recaptures after a missed occasion"),
+    )
     head = count_row("abundance", float(n), variance, seen=float(tally.seen), doubt=doubt)
-    head = with_limits(head, inversion_interval(rested), "inversion")
+    head = with_limits(head, *inversion_limits(rested), "inversion")
     rows = [head]
     for label, caught, pool in zip(tally.occasions, rested.catch, rested.at_risk(n), strict=True):
         rows.append(share_row("capture_probability", label, caught, pool, variance, doubt))
     for label, caught, pool in zip(tally.occasions[1:], repeats[1:], _just_released(tally)[1:], strict=True):
-        rows.append(share_row("recapture_probability", label, caught, pool, 0, few(pool, "animals just released")))
+        rows.append(
+            share_row("recapture_probability", label, caught, pool, 0, doubt_if_few(pool, "animals just released"))
+        )
     bias = bias_rows(head, bias_at(rested, n)) if len(tally.occasions) == 3 else []
-    return Result("takahasi_markov", (*finish(rows, tally, values, data.frequency, bootstrap, seed), *bias), tests)
+    return Result("takahasi_markov", (*finished(rows), *bias), tests)
 
 
-def trap_response_test(data: Histories) -> HypothesisTest:
-    """The `trap_response` test of `takahasi_markov`, without its estimates."""
-    return _trap_response(tally_of(data), _repeats(data))
+def trap_response_test(data: Histories, tally: Tally | None = None) -> HypothesisTest:
+    """The test of `takahasi_markov`, without its estimates. The data's `tally` saves a pass over them."""
+    return _trap_response(tally or tally_of(data), repeat_captures(data))
 
 
-def _repeats(data: Histories) -> Floats:
+def repeat_captures(data: Histories) -> Floats:
     """Animals caught on each occasion and on the one before."""
     caught = data.caught
     repeats = np.zeros(len(data.occasions))
-    repeats[1:] = np.einsum("i,it->t", data.frequency, caught[:, 1:] & caught[:, :-1])
+    repeats[1:] = animals_by_occasion(data.frequency, caught[:, 1:] & caught[:, :-1])
     return repeats
 
 
@@ -95,15 +103,15 @@ def _rested(tally: Tally, repeats: Floats) -> Tally:
 
 
 def _values(data: Histories) -> Floats:
-    tally, repeats = tally_of(data), _repeats(data)
+    tally, repeats = tally_of(data), repeat_captures(data)
     rested = _rested(tally, repeats)
     n = likeliest(rested)
     return np.concatenate([[n], rested.catch / rested.at_risk(n), (repeats / _just_released(tally))[1:]])
 
 
 def _trap_response(tally: Tally, repeats: Floats) -> HypothesisTest:
-    if obstacle(tally) or np.count_nonzero(tally.catch) < 3 or few(tally.recaptures.sum()):
-        return chi_square_test("trap_response", np.nan, 0)
+    if obstacle(tally) or np.count_nonzero(tally.catch) < 3 or doubt_if_few(tally.recaptures.sum()):
+        return unmade_test("trap_response")
 
     def best_fit(alike: Tally) -> Floats:
         n = np.asarray(np.fmin(likeliest(alike), _AS_GOOD_AS_INFINITE * alike.seen))

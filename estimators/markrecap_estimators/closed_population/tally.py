@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..data import UNSAMPLED, CatchSummary, Data, Floats, Histories, StratifiedTable
+from ..sums import animals_by_occasion, before, total
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,40 +27,31 @@ class Tally:
     sampled: NDArray[np.bool_]
     patchy: bool = False
 
-    @property
+    @cached_property
     def catch(self) -> Floats:
         return self.new + self.recaptures
 
-    @property
+    @cached_property
     def seen(self) -> Floats:
         return total(self.new)
 
-    @property
+    @cached_property
     def gone(self) -> Floats:
         """Animals lost before each occasion."""
         return before(self.losses)
 
-    @property
+    @cached_property
     def marked(self) -> Floats:
         """Marked animals at large just before each occasion."""
         return before(self.new - self.losses)
 
-    @property
+    @cached_property
     def whole(self) -> bool:
         return all((counts == np.round(counts)).all() for counts in (self.new, self.recaptures, self.gone))
 
     def at_risk(self, abundance: Floats) -> Floats:
         """Animals there to be caught on each occasion."""
         return abundance[..., None] - self.gone
-
-
-def total(counts: Floats) -> Floats:
-    return np.asarray(counts.sum(axis=-1))
-
-
-def before(counts: Floats) -> Floats:
-    """The sum over earlier occasions."""
-    return np.cumsum(counts, axis=-1) - counts
 
 
 def tally_of(data: Data) -> Tally:
@@ -80,7 +73,7 @@ def tally_of(data: Data) -> Tally:
     sampled, patchy = _coverage(data)
     return Tally(
         new=np.bincount(first, data.frequency, length).astype(float),
-        recaptures=np.einsum("i,it->t", data.frequency, caught),
+        recaptures=animals_by_occasion(data.frequency, caught),
         losses=np.bincount(last, data.frequency[data.lost], length).astype(float),
         occasions=data.occasions,
         sampled=sampled,
@@ -89,6 +82,7 @@ def tally_of(data: Data) -> Tally:
 
 
 def _coverage(data: Histories) -> tuple[NDArray[np.bool_], bool]:
+    """The `sampled` and `patchy` of the tally."""
     if data.captures.min() != UNSAMPLED:
         return np.ones(len(data.occasions), bool), False
     present = data.frequency > 0
@@ -107,5 +101,6 @@ def without_losses(data: Histories) -> tuple[Histories, float]:
     """
     if not data.lost.any():
         return data, 0
-    left = data.lost & ~data.caught[:, np.flatnonzero(tally_of(data).sampled)[-1:]].any(axis=1)
+    sampled, _ = _coverage(data)
+    left = data.lost & ~data.caught[:, np.flatnonzero(sampled)[-1:]].any(axis=1)
     return data.take(~left), float(data.frequency[left].sum())

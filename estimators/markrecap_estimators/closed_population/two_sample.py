@@ -10,9 +10,9 @@ from ..data import Data, Floats, StratifiedTable
 from ..errors import InputError
 from ..registry import judged
 from ..results import Estimate, Result
-from ..rows import count_row, noted
-from .closed_rows import few, finish_counts, no_estimate, obstacle
-from .equal_catchability import EXACT_BELOW, Interval, with_interval, with_limits
+from ..rows import count_row, noted, with_limits
+from .closed_rows import doubt_if_few, finish_counts, no_estimate, obstacle
+from .equal_catchability import EXACT_BELOW, Interval, with_interval
 from .option_checks import check_choice
 from .outside_corrections import Factor, corrected, stated_factors
 from .tally import Tally, tally_of
@@ -46,9 +46,8 @@ def _two_sample(
     seed: int,
     factors: Mapping[str, Sequence[float]],
 ) -> Result:
-    if isinstance(dependent_catching, bool) or not (
-        isinstance(dependent_catching, int | float) and 0 < dependent_catching < np.inf
-    ):
+    is_number = isinstance(dependent_catching, int | float) and not isinstance(dependent_catching, bool)
+    if not (is_number and 0 < dependent_catching < np.inf):
         raise InputError(f"dependent_catching must be a number above 0, not {dependent_catching!r}.")
     if bootstrap and dependent_catching != 1:
         raise InputError("bootstrap draws animals independently, so it would undo dependent_catching. Choose one.")
@@ -70,9 +69,8 @@ def _two_sample(
         row = _caught_in_groups(value, variance, tally, dependent_catching)
     else:
         value, variance = map(float, fit(tally))
-        row = limits(
-            count_row("abundance", value, variance, seen=float(tally.seen), doubt=few(tally.recaptures[1])), tally
-        )
+        row = count_row("abundance", value, variance, seen=float(tally.seen), doubt=doubt_if_few(tally.recaptures[1]))
+        row = limits(row, tally)
     (row,) = finish_counts([row], tally, lambda counts: fit(counts)[0], bootstrap, seed)
     return Result(name, (corrected(row, factors, float(tally.catch[1:].sum())),))
 
@@ -83,7 +81,7 @@ def _caught_in_groups(value: float, variance: float, tally: Tally, factor: float
     That part is the unmarked animals' share of the catch; the rest comes from their own number.
     """
     variance *= 1 + (factor - 1) * tally.new[1] / tally.catch[1]
-    doubt = few(tally.recaptures[1] / max(factor, 1), "independent recaptures")
+    doubt = doubt_if_few(tally.recaptures[1] / max(factor, 1), "independent recaptures")
     row = count_row("abundance", value, variance, seen=float(tally.seen), doubt=doubt)
     return noted(row, f"The error allows for animals caught in groups (dependent_catching = {factor:g}).")
 
@@ -111,13 +109,7 @@ def petersen(
 ) -> Result:
     """Marked animals × catch / recaptures (Petersen 1896; Lincoln 1930). A stratified table is pooled.
 
-    The interval is by default exact (hypergeometric) below 50 recaptures, and otherwise Darroch's inversion. Where
-    marked animals are caught in groups, `dependent_catching` is the factor by which that multiplies the variance of
-    the recaptures; the interval is then log-normal.
-
-    `retention`, `reporting` and `handling_survival` each take [estimate, error] from another study: the share of tags
-    kept, of recaptured tags reported, and of marked animals that survived their handling. Each multiplies the
-    abundance, and the interval is then log-normal. The catch must include the animals whose tags went unreported.
+    The interval is by default exact (hypergeometric) below 50 recaptures, and otherwise Darroch's inversion.
 
     >>> from markrecap_estimators import CatchSummary
     >>> lake = CatchSummary(catch=[200, 100], recaptures=[0, 20])
@@ -125,9 +117,8 @@ def petersen(
     1000
     """
     factors = stated_factors(retention=retention, reporting=reporting, handling_survival=handling_survival)
-    return _two_sample(
-        "petersen", data, _petersen, _limits(interval, dependent_catching), dependent_catching, bootstrap, seed, factors
-    )
+    limits = _limits(interval, dependent_catching)
+    return _two_sample("petersen", data, _petersen, limits, dependent_catching, bootstrap, seed, factors)
 
 
 @judged
@@ -144,7 +135,8 @@ def chapman(
 ) -> Result:
     """(Marked + 1)(catch + 1)/(recaptures + 1) − 1, the nearly unbiased form of `petersen` (Chapman 1951).
 
-    With 200 marked, and 20 of them in a catch of 100, there are about 966 animals. Options are as for `petersen`.
+    With 200 marked, and 20 of them in a catch of 100, there are about 966 animals. A stratified table is pooled.
+    The interval is by default exact (hypergeometric) below 50 recaptures, and otherwise Darroch's inversion.
 
     >>> from markrecap_estimators import CatchSummary
     >>> lake = CatchSummary(catch=[200, 100], recaptures=[0, 20])
@@ -152,16 +144,8 @@ def chapman(
     966
     """
     factors = stated_factors(retention=retention, reporting=reporting, handling_survival=handling_survival)
-    return _two_sample(
-        "chapman",
-        data,
-        chapman_formula,
-        _limits(interval, dependent_catching),
-        dependent_catching,
-        bootstrap,
-        seed,
-        factors,
-    )
+    limits = _limits(interval, dependent_catching)
+    return _two_sample("chapman", data, chapman_formula, limits, dependent_catching, bootstrap, seed, factors)
 
 
 @judged
@@ -198,4 +182,4 @@ def _with_binomial_interval(row: Estimate, tally: Tally) -> Estimate:
     ]
     with np.errstate(divide="ignore", over="ignore"):
         lower, upper = np.maximum(tally.marked[1] / np.array(shares) + tally.gone[1], tally.seen)
-    return with_limits(row, (lower, upper), "exact binomial")
+    return with_limits(row, lower, upper, "exact binomial")

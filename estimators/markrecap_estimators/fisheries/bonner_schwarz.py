@@ -1,5 +1,6 @@
 """`run_size`: the number of fish that pass a trap, week by week or day by day."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import Literal
@@ -23,6 +24,8 @@ Marks = Literal["from_catch", "separate"]
 FractionAppliesTo = Literal["unmarked", "all"]
 # Above this share of the recaptures, moving the late ones to an earlier stratum may misplace the trap's efficiency.
 _MANY_LATE = 0.05
+# Of the trials times the square of the longest lag, by which memory grows.
+_MOST_LAG_CELLS = 100_000
 FLOW = re.compile("flow|discharge|cfs", re.IGNORECASE)
 
 
@@ -118,8 +121,8 @@ def run_size(
     marked = rng.binomial(round(trap.released.sum()), draws.availability) if marks == "separate" else None
     # The report draws the efficiency against these, so a flow is shown even where no formula has it.
     shown = [name for name in trap.covariates if name in formulas[0].names]
-    shown = shown or [name for name in trap.covariates if FLOW.search(name)][:1]
-    return run_result(trap, model.data, draws, marked, quantiles, shown, notes, doubt)
+    flows = [name for name in trap.covariates if FLOW.search(name)]
+    return run_result(trap, model.data, draws, marked, quantiles, shown or flows[:1], notes, doubt)
 
 
 def _check_options(marks: Marks, quantiles: Sequence[float], max_lag: int, seed: int) -> None:
@@ -172,7 +175,13 @@ def _by_lag(trap: Trap, starts: NDArray[np.intp], max_lag: int) -> tuple[Floats,
                 f"{trap.strata[start]}, which was recaptured later. Raise max_lag, or list it in ignore_releases."
             )
         lags[at] = open_lags[-1]
-    recaptured = np.zeros((len(starts), lags.max(initial=0) + 1))
+    longest = int(lags.max(initial=0))
+    if len(starts) * longest**2 > _MOST_LAG_CELLS:
+        raise InputError(
+            f"Some marks were recaptured {longest} strata after release, and with {len(starts)} trials the limit is "
+            f"{math.isqrt(_MOST_LAG_CELLS // len(starts))}. Lower max_lag, or use longer strata."
+        )
+    recaptured = np.zeros((len(starts), longest + 1))
     np.add.at(recaptured, (trials, lags), counts)
     return recaptured, float(counts[late].sum())
 

@@ -57,8 +57,8 @@ def composition(
     "age", or gives a covariate its breaks: {"length": [20, 25, 30]}. Animals with no value count only in the abundance.
 
     The strata are the subgroups, each split further by `stratify`, which has the form of `by`. Each has Chapman's
-    estimate, or with more than two occasions Darroch's. The `sample` that gives the shares is by default any that the
-    selectivity tests do not fault.
+    estimate, or with more than two occasions Darroch's. The `sample` that gives the shares is "first", "second" or
+    "both", and by default any that the selectivity tests do not fault.
 
     To use abundances from elsewhere, list the `strata` with their `estimates` and `errors`, which must be independent.
     With `classes` and `counts` too, a row of counts for each stratum, `data` is not used and may be None.
@@ -112,7 +112,8 @@ def _stated_abundances(
 def _strata_of(data: Histories, sorting: Classes, stratify: By | None, sample: Sample) -> Iterator[_Stratum]:
     everyone = Classes("", ("",), np.zeros(len(data.frequency), np.intp))
     splits = everyone if stratify is None else classes_of(data, stratify, "stratify")
-    if unplaced := data.frequency[splits.of_history < 0].sum():
+    unplaced = data.frequency[splits.of_history < 0].sum()
+    if unplaced:
         raise InputError(f"{unplaced:g} animals have no {splits.covariate}, so they are in no stratum. Fill it in.")
     if sample in ("first", "second") and len(data.occasions) != 2:
         raise InputError(f'sample = "{sample}" needs two occasions, and there are {len(data.occasions)}. Leave it out.')
@@ -123,20 +124,25 @@ def _strata_of(data: Histories, sorting: Classes, stratify: By | None, sample: S
             if stratify is not None and not data.frequency[members].any():
                 continue
             own = data.take(members).replace(subgroup=None)
-            fit = chapman(own) if len(own.occasions) == 2 else darroch_closed(own)
-            selecting = selecting_samples(own, sorting.of_history[members])
-            chosen = _unselective_sample(own, selecting) if sample == "auto" else sample
-            counted = own.frequency if chosen == "both" else own.frequency * own.caught[:, int(chosen == "second")]
-            counts = np.bincount(sorting.of_history[members] + 1, counted, len(sorting.labels) + 1)[1:].astype(float)
-            name = f"{subgroup} {label}".strip() or "all"
-            tests = tuple(replace(test, subgroup=subgroup or None) for test in fit.tests if stratify is None)
-            faults = tuple(
-                class_fault(which, test, _remedy(selecting), subgroup or None)
-                for which, test in selecting.items()
-                if chosen in (which, "both")
-            )
-            seen = own.frequency.sum()
-            yield _Stratum(name, subgroup or None, fit.get("abundance"), counts, seen, chosen, tests, faults)
+            classes = sorting._replace(of_history=sorting.of_history[members])
+            stratum = _stratum(f"{subgroup} {label}".strip() or "all", subgroup or None, own, classes, sample)
+            yield stratum if stratify is None else replace(stratum, tests=())
+
+
+def _stratum(name: str, subgroup: str | None, data: Histories, classes: Classes, sample: Sample) -> _Stratum:
+    fit = chapman(data) if len(data.occasions) == 2 else darroch_closed(data)
+    selecting = selecting_samples(data, classes.of_history)
+    chosen = _unselective_sample(data, selecting) if sample == "auto" else sample
+    counted = data.frequency if chosen == "both" else data.frequency * data.caught[:, SAMPLES.index(chosen)]
+    classified = classes.of_history >= 0
+    counts = np.bincount(classes.of_history[classified], counted[classified], len(classes.labels)).astype(float)
+    tests = tuple(replace(test, subgroup=subgroup) for test in fit.tests)
+    faults = tuple(
+        class_fault(which, test, _remedy(selecting), subgroup)
+        for which, test in selecting.items()
+        if chosen in (which, "both")
+    )
+    return _Stratum(name, subgroup, fit.get("abundance"), counts, data.frequency.sum(), chosen, tests, faults)
 
 
 def _remedy(selecting: Collection[str]) -> str:
@@ -150,7 +156,9 @@ def _unselective_sample(data: Histories, selecting: Collection[str]) -> Sample:
     first, second = any(is_rejected(each.first) for each in found), any(is_rejected(each.second) for each in found)
     if first == second:
         first, second = "first" in selecting, "second" in selecting
-    return "both" if first == second else "second" if first else "first"
+    if first == second:
+        return "both"
+    return "second" if first else "first"
 
 
 def _result(strata: Sequence[_Stratum], classes: Sequence[str]) -> Result:
@@ -172,11 +180,11 @@ def _result(strata: Sequence[_Stratum], classes: Sequence[str]) -> Result:
 def _rows(strata: Sequence[_Stratum], classes: Sequence[str]) -> list[Estimate]:
     """With N and V a stratum's abundance and variance, and p a class's share of it, with variance v."""
     lacking = [s for s in strata if s.abundance.estimate is None or s.abundance.se is None]
-    if lacking or not sum(s.abundance.estimate or 0 for s in strata):
-        cause = (
-            f"Stratum {lacking[0].name} has no abundance with an error. {lacking[0].abundance.note}" if lacking else ""
-        )
-        return [Estimate(parameter="abundance", status="not_estimable", note=cause or "There are no animals to share.")]
+    if lacking:
+        note = f"Stratum {lacking[0].name} has no abundance with an error. {lacking[0].abundance.note}"
+        return [Estimate(parameter="abundance", status="not_estimable", note=note)]
+    if not any(s.abundance.estimate for s in strata):
+        return [Estimate(parameter="abundance", status="not_estimable", note="There are no animals to share.")]
     sizes = np.array([[s.abundance.estimate] for s in strata])
     variances = np.array([[s.abundance.se] for s in strata], float) ** 2
     total, counts = sizes.sum(), np.array([s.counts for s in strata])
@@ -194,7 +202,9 @@ def _rows(strata: Sequence[_Stratum], classes: Sequence[str]) -> list[Estimate]:
         numbers = (sizes * p).sum(axis=0)
         number_variances = within + (variances * p**2).sum(axis=0)
         share_variances = (within + (variances * (p - numbers / total) ** 2).sum(axis=0)) / total**2
-        seen = np.minimum(counts, sizes * p).sum(axis=0) * all(s.seen for s in strata)
+        # An abundance from elsewhere need not include the animals that were classified.
+        are_own = all(s.seen for s in strata)
+        seen = np.minimum(counts, sizes * p).sum(axis=0) if are_own else np.zeros(len(classes))
         for at, label in enumerate(classes):
             rows.append(count_row("abundance", numbers[at], number_variances[at], seen=seen[at], category=label))
         for at, label in enumerate(classes):

@@ -8,16 +8,17 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy
 
-from ..closed_population.option_checks import check_choice
-from ..data import CatchSummary, Floats, Histories, as_counts
+from ..closed_population.option_checks import check_choice, effort_of
+from ..data import CatchSummary, Floats, Histories
 from ..errors import InputError
 from ..registry import judged
-from ..results import Detail, Estimate, Result, Status
+from ..results import Detail, Estimate, Result
 from ..rows import noted, possible_part
 from ..verdict import TELLING_SHIFT
 from .catch_line import catch_line, first_captures
 
 Estimator = Literal["leslie", "delury"]
+_AXES = {"leslie": ("earlier_catch", "catch_per_effort"), "delury": ("earlier_effort", "log_catch_per_effort")}
 
 
 class _Line(NamedTuple):
@@ -46,9 +47,10 @@ def depletion(
 ) -> Result:
     """A closed population from three or more catches that are not put back, with the effort of each.
 
-    `"leslie"` (Leslie and Davis 1939) regresses catch per unit of effort on the earlier catch, and `"delury"` (DeLury
-    1947) its logarithm on the earlier effort. With `ricker`, half of each period's own catch or effort counts as
-    earlier. The effort is the data's, unless `effort` lists it. Catches may be weights, and the abundance then is one.
+    The `estimator` "leslie" (Leslie and Davis 1939) regresses catch per unit of effort on the earlier catch, and
+    "delury" (DeLury 1947) its logarithm on the earlier effort. With `ricker`, half of each period's own catch or
+    effort counts as earlier. The effort is the data's, unless `effort` lists it. Catches may be weights, and the
+    abundance then is one.
 
     >>> from markrecap_estimators import CatchSummary
     >>> days = CatchSummary([200, 330, 95, 160, 61])
@@ -72,8 +74,8 @@ def depletion(
     x = np.cumsum(spent) - spent * (0.5 if ricker else 1)
     y = catch / efforts if estimator == "leslie" else np.log(catch / efforts)
     line = _Line.through(x, y)
-    names = {"leslie": ("earlier_catch", "catch_per_effort"), "delury": ("earlier_effort", "log_catch_per_effort")}
-    table = catch_line(occasions, names[estimator][0], x, names[estimator][1], y, line.intercept - line.fall * x)
+    x_name, y_name = _AXES[estimator]
+    table = catch_line(occasions, x_name, x, y_name, y, line.intercept - line.fall * x)
     if line.fall <= 0:
         return _no_estimate("The catch per unit of effort does not fall, so it sets no limit to the population.", table)
     rows = _rows(line, x, estimator, float(catch.sum()))
@@ -93,16 +95,12 @@ def _with_midpoint_check(abundance: Estimate, at_midpoints: _Line) -> Estimate:
 
 
 def _efforts(data: CatchSummary | Histories, given: Sequence[float] | None, catch: Floats) -> Floats:
-    values = data.occasion_covariates.get("effort") if given is None else given
-    if values is None:
+    if given is None and "effort" not in data.occasion_covariates:
         raise InputError(
             "depletion needs the effort of each occasion: a column `effort` in the table or the calendar, or the "
             "option `effort`. For passes of equal effort, use removal."
         )
-    efforts = as_counts("effort", values, (len(catch),))
-    if len(idle := np.flatnonzero((efforts == 0) & (catch > 0))):
-        raise InputError(f"Occasion {data.occasions[idle[0]]} has a catch, and an effort of 0. Correct one of them.")
-    return efforts
+    return effort_of(data, True if given is None else given, catch)
 
 
 def _rows(line: _Line, x: Floats, estimator: Estimator, caught: float) -> list[Estimate]:
@@ -115,17 +113,8 @@ def _rows(line: _Line, x: Floats, estimator: Estimator, caught: float) -> list[E
     size_error = line.residual_error * scale * math.sqrt(1 / len(x) + distance**2 / line.spread)
     fall_error = line.residual_error / math.sqrt(line.spread)
     t = float(scipy.special.stdtrit(len(x) - 2, 0.975))
-    abundance, catchability = (
-        Estimate(
-            parameter=name,
-            estimate=value,
-            se=error,
-            ci_lower=value - t * error,
-            ci_upper=value + t * error,
-            interval="t",
-        )
-        for name, value, error in (("abundance", size, size_error), ("catchability", line.fall, fall_error))
-    )
+    abundance = _t_row("abundance", size, size_error, t)
+    catchability = _t_row("catchability", line.fall, fall_error, t)
     if size < caught * (1 - 1e-9):
         below = f"The value is below the catch of {caught:,.6g}, through chance or a catchability that changed."
         abundance = replace(abundance, status="out_of_range", note=below)
@@ -138,6 +127,10 @@ def _rows(line: _Line, x: Floats, estimator: Estimator, caught: float) -> list[E
     return [noted(row, doubt, doubtful=True) for row in rows]
 
 
+def _t_row(parameter: str, value: float, error: float, t: float) -> Estimate:
+    lower, upper = value - t * error, value + t * error
+    return Estimate(parameter=parameter, estimate=value, se=error, ci_lower=lower, ci_upper=upper, interval="t")
+
+
 def _no_estimate(reason: str, *details: Detail) -> Result:
-    status: Status = "not_estimable"
-    return Result("depletion", (Estimate(parameter="abundance", status=status, note=reason),), details=details)
+    return Result("depletion", (Estimate(parameter="abundance", status="not_estimable", note=reason),), details=details)

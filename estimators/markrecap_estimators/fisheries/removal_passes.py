@@ -14,8 +14,9 @@ from ..data import CatchSummary, Floats, Histories
 from ..errors import InputError
 from ..faults import EITHER, Fault, counting
 from ..registry import judged
-from ..results import Detail, Estimate, HypothesisTest, Result, Status, chi_square_test
+from ..results import Estimate, HypothesisTest, Result, Status, chi_square_test, unmade_test
 from ..rows import Z95, noted, probability_row
+from ..sums import before
 from ..verdict import with_faults
 from .catch_line import catch_line, first_captures
 
@@ -24,6 +25,7 @@ Estimator = Literal["carle_strub", "zippin", "moran"]
 _UNBOUNDED = 1e7
 # Passes whose efforts differ by more than this factor are not equal.
 _UNEQUAL_EFFORT = 1.5
+_MOST_PASSES = 1000
 
 
 @dataclass(frozen=True)
@@ -48,10 +50,12 @@ class _Passes:
         return (self.C - 1) * (self.k - 1) <= 2 * self.X
 
     def carle_strub(self, size: float) -> bool:
+        """Whether the estimate is this size or less."""
         after = self.k * size - self.X + self.k - np.arange(1, self.k + 1)
         return bool(math.log1p(self.C / (size - self.C + 1)) + np.log1p(-(self.C + 1) / (after + 2)).sum() < -1e-14)
 
     def zippin(self, size: float) -> bool:
+        """Whether the estimate is this size or less."""
         missed = 1 - self.capture(size)
         return missed <= 0 or math.log1p(self.C / (size - self.C + 0.5)) + self.k * math.log(missed) < -1e-14
 
@@ -107,8 +111,9 @@ def removal(
 ) -> Result:
     """A closed population from passes of equal effort, after each of which the catch is held back.
 
-    The `estimator` is that of Carle and Strub (1978), Zippin (1958) or Moran (1951). The interval is always from the
-    profile likelihood, and may have no upper limit. Where animals were marked and put back, only first captures count.
+    The `estimator` is "carle_strub" (Carle and Strub 1978), "zippin" (1958) or "moran" (1951). The interval is always
+    from the profile likelihood, and may have no upper limit. Where animals were marked and put back, only first
+    captures count.
 
     `passes` is the number made, for records in which a last pass that caught nothing has no row.
 
@@ -120,8 +125,11 @@ def removal(
     """
     check_choice("estimator", estimator, Estimator)
     catch, labels, note = first_captures(data)
-    if passes is not None and not (isinstance(passes, int) and len(catch) <= passes <= 1000):
-        raise InputError(f"passes is {passes!r}, and the data have {len(catch)}. Give the number of passes made.")
+    if passes is not None and not (isinstance(passes, int) and len(catch) <= passes <= _MOST_PASSES):
+        raise InputError(
+            f"passes is {passes!r}, and the data have {len(catch)}. Give the number of passes made, "
+            f"up to {_MOST_PASSES:,}."
+        )
     added = (passes or len(catch)) - len(catch)
     catch, labels = np.append(catch, np.zeros(added)), [*labels, *(f"empty {at + 1}" for at in range(added))]
     if len(catch) < 2:
@@ -142,8 +150,8 @@ def removal(
     test, capture = _equal_capture_test(catch), counts.capture(size)
     remedy = "Check that the site was closed off and the effort even. Where effort varied, use depletion."
     fault = Fault("every pass catches the same share of those left", (test,), counting(EITHER), remedy)
-    removed = np.cumsum(catch) - catch
-    line: Detail = catch_line(labels, "earlier_catch", removed, "catch", catch, capture * (size - removed))
+    removed = before(catch)
+    line = catch_line(labels, "earlier_catch", removed, "catch", catch, capture * (size - removed))
     return with_faults(Result("removal", tuple(rows), (test,), (line,)), [fault] if is_rejected(test) else [])
 
 
@@ -163,7 +171,8 @@ def _size(counts: _Passes, estimator: Estimator) -> float | None:
 
 
 def _rows(counts: _Passes, size: float) -> list[Estimate]:
-    (lower, upper), capture = counts.limits(), counts.capture(size)
+    lower, upper = counts.limits()
+    capture = counts.capture(size)
     size_variance, capture_variance = counts.variances(size)
     status: Status = "unstable"
     if capture >= 1 - 1e-12:
@@ -194,14 +203,14 @@ def _equal_capture_test(catch: Floats) -> HypothesisTest:
     order, total = np.arange(len(catch)), catch.sum()
     mean_pass = catch @ order / total
     if len(catch) < 3 or not 0 < mean_pass < order[-1]:
-        return chi_square_test("equal_capture_by_pass", math.nan, 0)
+        return unmade_test("equal_capture_by_pass")
     slope = scipy.optimize.brentq(lambda slope: scipy.special.softmax(slope * order) @ order - mean_pass, -50, 50)
     # Catches that rise are no series of removals, and the nearest one that is, is level.
     expected = total * scipy.special.softmax(min(slope, 0) * order)
     # Late passes are added together until they are expected to catch enough.
     cells = int(np.count_nonzero(np.cumsum(expected[::-1]) >= 2))
     if cells < 3:
-        return chi_square_test("equal_capture_by_pass", math.nan, 0)
+        return unmade_test("equal_capture_by_pass")
     observed, expected = (np.add.reduceat(each, np.arange(cells)) for each in (catch, expected))
     return chi_square_test("equal_capture_by_pass", float(((observed - expected) ** 2 / expected).sum()), cells - 2)
 

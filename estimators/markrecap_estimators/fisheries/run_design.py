@@ -1,6 +1,7 @@
 """The regressors of `run_size`: a spline for the run, and covariates for the run and for the trap's efficiency."""
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from ..data import Floats
@@ -15,7 +16,8 @@ def run_spline(jump_after: NDArray[np.bool_]) -> tuple[Floats, Floats]:
     """Cubic B-splines at each stratum, a block for each segment between jumps; and their second differences."""
     ends = np.flatnonzero([*jump_after[:-1], True]) + 1
     blocks = [_basis(int(length)) for length in np.diff(ends, prepend=0)]
-    return _block_diagonal(blocks), _block_diagonal([np.diff(np.eye(block.shape[1]), 2, axis=0) for block in blocks])
+    differences = [np.diff(np.eye(block.shape[1]), 2, axis=0) for block in blocks]
+    return np.asarray(scipy.linalg.block_diag(*blocks), float), np.asarray(scipy.linalg.block_diag(*differences), float)
 
 
 def _basis(length: int) -> Floats:
@@ -31,12 +33,6 @@ def _basis(length: int) -> Floats:
     return basis
 
 
-def _block_diagonal(blocks: list[Floats]) -> Floats:
-    import scipy.linalg
-
-    return np.asarray(scipy.linalg.block_diag(*blocks), float)
-
-
 def covariate_columns(formula: Formula, trap: Trap, needed: NDArray[np.bool_]) -> Floats:
     """A column for each slope of the formula, without the intercept or any column that the others imply.
 
@@ -46,7 +42,8 @@ def covariate_columns(formula: Formula, trap: Trap, needed: NDArray[np.bool_]) -
     with np.errstate(all="ignore"):
         atoms = formula.evaluate(variables)
     for atom, variable in atoms.items():
-        if (missing := needed & ~np.isfinite(variable.values)).any():
+        missing = needed & ~np.isfinite(variable.values)
+        if missing.any():
             raise InputError(
                 f"{formula.place} has no value of {atom} in {named(trap.strata, missing)}. Give every stratum a "
                 "usable value, even where the trap was shut, or take it out of the formula."

@@ -58,9 +58,12 @@ def log_logistic(logits: Floats) -> Floats:
 
 
 class RunModel:
+    """`trend`, `run`, `efficiency`, `capture`, `mean_hazard`, `availability` and `hazards` place the unknowns."""
+
     def __init__(self, data: RunData) -> None:
         self.data = data
-        length, (self.trials, cells) = len(data.unmarked), data.recaptured.shape
+        length = len(data.unmarked)
+        self.trials, cells = data.recaptured.shape
         self.lags = cells - 1
         trend = np.hstack([data.spline, data.run_covariates])
         efficiency = np.column_stack([np.ones(length), data.capture_covariates])
@@ -94,7 +97,9 @@ class RunModel:
             unit[self.capture] - efficiency @ unit[self.efficiency],
         ]
         self.penalties = np.array([contrast.T @ contrast for contrast in self.contrasts])
-        counts = [len(contrast) for contrast in self.contrasts] + [self.hazards.size] * (self.lags > 0)
+        counts = [len(contrast) for contrast in self.contrasts]
+        if self.lags:
+            counts.append(self.hazards.size)
         self.deviations = np.array(counts, float)
         self.shape, self.rate = _GAMMA_PRIORS[: len(counts)].T
 

@@ -63,7 +63,9 @@ def posterior_draws(model: RunModel, rng: np.random.Generator) -> Draws:
     adapted = [_adapted(model, peak, rng) for peak in _peaks(model)]
     points = [point for _, own in adapted for point in own]
     weights = _weights(points, [proposal for proposal, _ in adapted])
-    shifts = [shift for proposal, own in adapted for shift in [_mean_less_mode(model, proposal.mode)] * len(own)]
+    shifts = []
+    for proposal, own in adapted:
+        shifts += [_mean_less_mode(model, proposal.mode)] * len(own)
     unknowns = _normal_draws(model, [point.mode for point in points], shifts, weights, rng)
     capture = np.exp(log_logistic(unknowns[:, model.capture]))
     availability = np.exp(log_logistic(unknowns[:, model.availability])).prod(axis=1)

@@ -31,6 +31,7 @@ PASSAGE_COLUMNS = (
 FEW_RECAPTURES = 10
 FEW_TRIALS = 5
 _FEW_POINTS = 4
+# The share of the draws that `_tamed` lowers.
 _TAMED = 0.002
 # A stratum at either end that holds this share of the peak's fish shows that the run went on beyond it.
 _OPEN_END = 0.25
@@ -98,16 +99,16 @@ def _summaries(parameter: str, draws: Floats) -> list[Estimate]:
 
 
 def _if_imprecise(row: Estimate) -> Estimate:
-    imprecise = not (row.se and row.estimate and row.se <= row.estimate / 2)
-    return noted(
-        row, "The error is over half the estimate: rely on the interval." if imprecise else None, doubtful=True
-    )
+    if row.se and row.estimate and row.se <= row.estimate / 2:
+        return row
+    return noted(row, "The error is over half the estimate: rely on the interval.", doubtful=True)
 
 
 def _doubt(data: RunData, draws: Draws) -> str | None:
-    if (recaptures := data.recaptured.sum()) < FEW_RECAPTURES:
+    recaptures, trials = data.recaptured.sum(), len(data.starts)
+    if recaptures < FEW_RECAPTURES:
         return f"There are only {recaptures:g} recaptures, and {FEW_RECAPTURES} are needed. Release more marks."
-    if (trials := len(data.starts)) < FEW_TRIALS:
+    if trials < FEW_TRIALS:
         return (
             f"Marks were released in only {trials} of the strata, and {FEW_TRIALS} are needed to tell how the trap's "
             "efficiency varies. Use shorter strata, or a stratified method."
@@ -122,7 +123,8 @@ def _coverage_notes(trap: Trap, data: RunData, medians: Floats) -> Iterator[str]
     span, total = counted_span(data.fished), max(medians.sum(), 1)
     if not span.all():
         yield f"The total leaves out {named(trap.strata, ~span)}, before the first count or after the last."
-    if (shut := span & (trap.sampled == 0)).any():
+    shut = span & (trap.sampled == 0)
+    if shut.any():
         yield (
             f"The trap is taken as shut in {named(trap.strata, shut)}, where the curve of the run supplies "
             f"{medians[shut].sum() / total:.0%} of the total."
@@ -130,7 +132,8 @@ def _coverage_notes(trap: Trap, data: RunData, medians: Floats) -> Iterator[str]
     tried = np.zeros(len(span), bool)
     tried[data.starts] = True
     untried = (data.fished > 0) & ~tried & ~trap.recaptured[data.starts].any(axis=0)
-    if (share := medians[untried].sum() / total) >= 0.1:
+    share = medians[untried].sum() / total
+    if share >= 0.1:
         yield (
             f"{share:.0%} of the run passed in {named(trap.strata, untried)}, with no trial. If the efficiency was "
             "unusual then, as in a flood, only a covariate can show it."
@@ -181,7 +184,9 @@ def _passage_table(
     trap: Trap, data: RunData, draws: Draws, span: NDArray[np.bool_], covariates: Sequence[str]
 ) -> Detail:
     """Means, unlike medians, add up to their total."""
-    in_use = ["used" if at in data.starts else "set aside" if marks else None for at, marks in enumerate(trap.released)]
+    in_use = ["set aside" if marks else None for marks in trap.released]
+    for at in data.starts:
+        in_use[at] = "used"
     counts = [trap.released, trap.recaptured.sum(axis=1), np.where(trap.uncounted, np.nan, trap.unmarked)]
     means = [np.where(span, _tamed(each).mean(axis=0), np.nan) for each in (draws.unmarked_run, draws.capture)]
     columns = [*counts, data.fished, *means, *(trap.covariates[name] for name in covariates)]

@@ -99,9 +99,8 @@ def known_values(values: NDArray[Any]) -> NDArray[np.bool_]:
 
 
 def _length_name(data: Histories) -> str | None:
-    return next(
-        (name for name, values in data.covariates.items() if is_length(name) and values.dtype.kind in "iuf"), None
-    )
+    numeric = [name for name, values in data.covariates.items() if values.dtype.kind in "iuf"]
+    return next(filter(is_length, numeric), None)
 
 
 def _groups(data: Histories, name: str) -> dict[str, _Group]:
@@ -133,7 +132,7 @@ def selections(data: object) -> Iterator[Selection]:
         return
     if length := _length_name(data):
         yield _by_length(length, _groups(data, length))
-    if sex := next((name for name in data.covariates if is_sex(name)), None):
+    if sex := next(filter(is_sex, data.covariates), None):
         groups = _groups(data, sex)
         if len(np.unique(np.append(groups["marked"].values, groups["caught"].values))) > 1:
             first = _pearson("first_sample_selectivity_by_sex", groups["recaptured"], groups["unmarked"])
@@ -152,8 +151,9 @@ def _by_length(name: str, groups: dict[str, _Group]) -> Selection:
     bias = EITHER
     if first.p_value is not None and second.p_value is not None:
         # Samples that favour the same sizes share too many animals.
-        shifts = [recaptured.mean() - others.mean() for recaptured, others in list(pairs.values())[:2]]
-        bias = LOW if shifts[0] * shifts[1] > 0 else HIGH
+        in_first = groups["recaptured"].mean() - groups["unmarked"].mean()
+        in_second = groups["recaptured_at_marking"].mean() - groups["not_recaptured"].mean()
+        bias = LOW if in_first * in_second > 0 else HIGH
     return Selection(name, "size", first, second, tuple(overlapping), bias)
 
 
@@ -178,7 +178,8 @@ def length_table(data: Histories) -> Iterator[Detail]:
     name = _length_name(data) if len(data.occasions) == 2 else None
     if name is None:
         return
-    groups = [_groups(data, name)[group] for group in ("marked", "caught", "recaptured")]
+    by_part = _groups(data, name)
+    groups = [by_part["marked"], by_part["caught"], by_part["recaptured"]]
     lengths = np.concatenate([group.values for group in groups])
     if not len(lengths) or not np.ptp(lengths):
         return

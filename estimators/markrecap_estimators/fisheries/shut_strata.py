@@ -30,12 +30,12 @@ def with_shut_strata(table: StratifiedTable, result: Result) -> Result:
     else:
         note += "The marks released then stand for the fish that passed then; run_size does not assume that."
 
-    def judged(row: Estimate) -> Estimate:
+    def with_note(row: Estimate) -> Estimate:
         if row.parameter not in _NUMBERS or row.estimate is None or row.from_stratum or row.to_stratum:
             return row
         return noted(row, note, doubtful=missed * row.estimate > TELLING_SHIFT * (row.se or 0))
 
-    return replace(result, estimates=tuple(map(judged, result.estimates)))
+    return replace(result, estimates=tuple(map(with_note, result.estimates)))
 
 
 def _marks_passed(table: StratifiedTable) -> NDArray[np.bool_]:

@@ -35,7 +35,7 @@ def fate_problem(released_with: str, seen_with: str) -> str | None:
 
 
 def double_tags(fates: Iterable[tuple[str, str, float]]) -> Histories:
-    """Histories for `tag_loss`, from rows of (released with, seen with, count).
+    """Histories for `tag_loss`, from `fates`, which are rows of (released with, seen with, count).
 
     An animal is released with the tags "a", "b" or "ab". It is seen in the second sample with "a", "b" or "ab", with
     "one" of a pair that cannot be told apart, or "never". ("unknown", "none", count) are those that showed no tag.
@@ -73,7 +73,8 @@ def count_fates(data: Histories) -> dict[tuple[str, str], float]:
             "tag_loss needs two samples, and the tags that each animal was released and seen with. Use the layout "
             "`double_tags`, or records of two occasions with `tag` and `second_tag`."
         )
-    (first, second), fates = data.caught.T, Counter[tuple[str, str]]()
+    first, second = data.caught.T
+    fates = Counter[tuple[str, str]]()
     released = np.where(first, data.covariates[RELEASED_WITH].astype(str), UNMARKED[0])
     seen = np.where(first, np.where(second, data.covariates[SEEN_WITH].astype(str), "never"), UNMARKED[1])
     for at in np.flatnonzero((data.frequency > 0) & (second | ~data.lost)):

@@ -10,7 +10,7 @@ import scipy
 from numpy.typing import NDArray
 
 from ..assumptions import is_rejected
-from ..closed_population.closed_rows import few
+from ..closed_population.closed_rows import doubt_if_few
 from ..closed_population.option_checks import check_choice
 from ..closed_population.outside_corrections import Factor, corrected, stated_factors
 from ..data import Floats, Histories
@@ -132,8 +132,7 @@ def tag_loss(
 
     The rows are `abundance` and `tag_retention`. In the `retention_model`, tags a and b are kept with `"equal"` or
     `"separate"` chances, or b is `"permanent"`. For reward tags, use `"permanent"` with b as the reward: the retention
-    of a is then its reporting rate. `reporting` and `handling_survival` are as for `petersen`. `retention` is refused,
-    since it would correct for lost tags twice.
+    of a is then its reporting rate. `retention` is refused, since it would correct for lost tags twice.
 
     >>> from markrecap_estimators import double_tags
     >>> fish = double_tags([("ab", "ab", 60), ("ab", "one", 30), ("ab", "never", 410), ("unknown", "none", 810)])
@@ -191,8 +190,10 @@ def _obstacle(fates: Fates, model: RetentionModel) -> tuple[Status, str] | None:
 def _rows(fit: _Fit, fates: Fates, model: RetentionModel) -> list[Estimate]:
     (size, *kept), (size_variance, *variances) = fit.estimates()
     recaptures, lowest = fit.counts[: len(_RECAPTURES)].sum(), fit.lowest()
-    telling = _recaptured(fates, "ab") + (model == "permanent") * _recaptured(fates, "b")
-    doubt = few(recaptures) or few(telling, "recaptures that could show a lost tag")
+    telling = _recaptured(fates, "ab")
+    if model == "permanent":
+        telling += _recaptured(fates, "b")
+    doubt = doubt_if_few(recaptures) or doubt_if_few(telling, "recaptures that could show a lost tag")
     # An animal that lost every tag may be in both samples unknown, so only each sample alone is certain.
     seen = max(sum(_released(fates, tags) for tags in STATES), recaptures + fit.counts[-1])
     abundance = count_row("abundance", size, size_variance, seen=seen, doubt=doubt)

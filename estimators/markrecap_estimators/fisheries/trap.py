@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..data import Floats, StratifiedTable, as_counts
+from ..data import MAX_STRATA, Floats, StratifiedTable, as_counts
 from ..errors import InputError, suggest
 
 # Strata by their labels, or the name of a covariate that flags them.
@@ -32,9 +32,10 @@ def trap_table(
 ) -> StratifiedTable:
     """A stratified table from a trap's counts, with a value for each of its consecutive weeks or days.
 
-    `recaptured` counts the marks of each release that were caught: in the same stratum or, with a row for each release,
-    0, 1, 2, … strata later. `unmarked` is the unmarked catch, NaN where it was not counted. `sampled` is the share of
-    each stratum that was fished, 0 where the trap was shut.
+    `released` counts the marks let go in each, and `recaptured` those of them that were caught: in the same stratum
+    or, with a row for each release, 0, 1, 2, … strata later. `unmarked` is the unmarked catch, NaN where it was not
+    counted. `sampled` is the share of each stratum that was fished, 0 where the trap was shut. `strata` are their
+    labels, and `covariates`, such as the flow, have a value for each.
 
     >>> weeks = trap_table(released=[200, 150, 0], recaptured=[[18, 4], [11, 2], [0, 0]], unmarked=[950, 2100, 640])
     >>> weeks.recaptures[0].tolist()
@@ -42,6 +43,8 @@ def trap_table(
     """
     marks = as_counts("released", released, (None,))
     length = len(marks)
+    if length > MAX_STRATA:
+        raise InputError(f"There are {length:,} strata, and the limit is {MAX_STRATA}. Add up days to weeks.")
     flat = np.array(recaptured, dtype=object).ndim == 1
     by_lag = as_counts("recaptured", recaptured, (length,) if flat else (length, None))
     try:
@@ -105,12 +108,14 @@ class Trap:
         recaptured[np.ix_(rows, columns)] = table.recaptures
         sampled = table.sampled if table.periods else np.ones(len(strata))
         uncounted = table.uncounted if table.periods else np.zeros(len(strata), bool)
-        if len(early := np.argwhere(np.tril(recaptured, -1))):
+        early = np.argwhere(np.tril(recaptured, -1))
+        if len(early):
             raise InputError(
                 f"Marks released in stratum {strata[early[0, 0]]} are recaptured in {strata[early[0, 1]]}, which is "
                 "earlier. Correct the mark or the date. If the strata are places, use a stratified method."
             )
-        if len(shut := np.flatnonzero((sampled == 0) & (unmarked + recaptured.sum(axis=0) > 0))):
+        shut = np.flatnonzero((sampled == 0) & (unmarked + recaptured.sum(axis=0) > 0))
+        if len(shut):
             raise InputError(f"Stratum {strata[shut[0]]} has a catch, but the trap was shut. Correct it or `sampled`.")
         return cls(strata, released, recaptured, unmarked, sampled, uncounted & (sampled > 0), table.covariates)
 
@@ -131,7 +136,8 @@ class Trap:
                 f"'{name}'. {suggest(name, self.covariates)}"
             )
         flags = np.strings.lower(self.covariates[name].astype(str))
-        if len(odd := np.flatnonzero(~np.isin(flags, _YES + _NO))):
+        odd = np.flatnonzero(~np.isin(flags, _YES + _NO))
+        if len(odd):
             raise InputError(
                 f"{name} is '{flags[odd[0]]}' in stratum {self.strata[odd[0]]}. For {option}, give 1 or 0."
             )
@@ -149,11 +155,8 @@ class Trap:
         """The time at which the first stratum starts, the length of each, and what that time counts."""
         if all(label.isdecimal() for label in self.strata):
             steps = np.diff([int(label) for label in self.strata])
-            return (
-                int(self.strata[0]),
-                float(np.median(steps)) if len(steps) else 1,
-                "on the scale of the strata's numbers",
-            )
+            step = float(np.median(steps)) if len(steps) else 1
+            return int(self.strata[0]), step, "on the scale of the strata's numbers"
         if week := re.fullmatch(r"(\d{4})-W(\d\d)", self.strata[0]):
             return int(week[2]), 1, f"in ISO weeks of {week[1]}"
         try:

@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..data import CatchSummary, Floats, Histories
+from ..sums import animals_by_occasion, before
 
 # Complex while derivatives are taken.
 Numbers: TypeAlias = NDArray[Any]
 
 
 def share(part: Numbers, whole: Numbers, otherwise: Numbers | float = 0) -> Numbers:
+    """part/whole, or `otherwise` where the whole is 0."""
     some = whole.real > 0
     return np.where(some, part / np.where(some, whole, 1), otherwise)
-
-
-def before(values: Numbers) -> Numbers:
-    """For each occasion, the sum over those before it."""
-    total: Numbers = values.cumsum(axis=-1) - values
-    return total
 
 
 def seen_later(capture: Numbers, survival: Numbers) -> Numbers:
@@ -46,43 +43,48 @@ class Counts:
     def of(cls, data: Histories | CatchSummary) -> Counts:
         """A summary does not say who returned, and so suits only `without_deaths`."""
         if isinstance(data, CatchSummary):
-            return cls(data.catch - data.recaptures, data.recaptures, data.losses, np.zeros_like(data.catch))
+            unmarked = data.catch - data.recaptures
+            return cls(unmarked, data.recaptures.copy(), data.losses.copy(), np.zeros_like(unmarked))
         caught, length = data.caught, len(data.occasions)
         if not caught.size:
             return cls(*np.zeros((4, length)))
         first, last = caught.argmax(axis=1), length - 1 - caught[:, ::-1].argmax(axis=1)
-        catch = np.einsum("i,ij->j", data.frequency, caught)
+        catch = animals_by_occasion(data.frequency, caught)
         new, final = np.bincount(first, data.frequency, length), np.bincount(last, data.frequency, length)
         losses = np.bincount(last, data.frequency * data.lost, length)
         return cls(new, _tidy(catch - new, catch), losses, _tidy(catch - final, catch))
 
-    @property
+    @cached_property
     def catch(self) -> Numbers:
         total: Numbers = self.new + self.recaptures
         return total
 
-    @property
+    @cached_property
     def released(self) -> Numbers:
         return _tidy(self.catch - self.losses, self.catch)
 
-    @property
+    @cached_property
     def missed(self) -> Numbers:
         """Animals seen before and after an occasion, but not on it."""
         return _tidy(before(self.returned) - self.recaptures.cumsum(axis=-1), before(self.returned))
 
-    @property
+    @cached_property
     def marked(self) -> Numbers:
         """Marked animals at large before each occasion, if none has died."""
         return _tidy(before(self.new - self.losses), before(self.new))
 
-    @property
+    @cached_property
     def later(self) -> Numbers:
         """Animals caught after each occasion."""
         total: Numbers = self.returned + self.missed + before(self.new[..., ::-1])[..., ::-1]
         return total
 
+    @property
+    def arrays(self) -> tuple[Numbers, ...]:
+        return self.new, self.recaptures, self.losses, self.returned
+
     def on(self, occasions: NDArray[np.bool_]) -> Counts:
-        return Counts(*(values[occasions] for values in vars(self).values()))
+        return self if occasions.all() else Counts(*(values[occasions] for values in self.arrays))
 
     def without_deaths(self) -> Counts:
         """With the returns expected if no animal dies, under which model the observed ones say nothing more."""
@@ -109,7 +111,8 @@ class Counts:
         )
         recaptures, awaited = np.zeros_like(new), 0
         for at in range(new.shape[-1]):
-            again = recaptures[..., at] = awaited * caught[..., at]
+            again = awaited * caught[..., at]
+            recaptures[..., at] = again
             awaited = awaited - again + (new[..., at] + again) * (1 - lost[..., at]) * back[..., at]
         catch = new + recaptures
         return Counts(new, recaptures, catch * lost, catch * (1 - lost) * back)

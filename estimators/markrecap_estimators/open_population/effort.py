@@ -1,12 +1,11 @@
 """Constant catchability: effort e gives the capture probability p = 1 − exp(−αe) (Darroch 1959, §2.4, §3.4, §4.3)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from ..data import CatchSummary, Floats, Histories, as_counts
-from ..errors import InputError
+from ..data import Floats
 from ..variance import jacobian
 from .counts import Counts, Numbers, share
 from .models import Change, Model, Values, both_ends, with_turnover
@@ -15,22 +14,12 @@ _BISECTIONS = 24
 _NEWTON_STEPS = 2
 
 
-def read_effort(data: Histories | CatchSummary, effort: Sequence[float] | bool | None, catch: Floats) -> Floats | None:
-    if effort is None or effort is False:
-        return None
-    if effort is True and "effort" not in data.occasion_covariates:
-        raise InputError("effort is true, but the data record none. Give it in a calendar, or as a list.")
-    given = data.occasion_covariates["effort"] if effort is True else effort
-    spent = as_counts("effort", given, (len(data.occasions),))
-    for at in np.flatnonzero((spent == 0) & (catch > 0)):
-        raise InputError(f"Occasion {data.occasions[at]} has a catch of {catch[at]:g} but no effort. Check the effort.")
-    return spent
-
-
 def effort_model(change: Change, effort: Floats) -> Model:
     values = partial(_values, change=change, effort=effort)
     errors = partial(_errors, change=change, estimator=values)
-    return Model(change, values, errors, partial(_evidence, change=change), {}, 3 if change == "both" else 2)
+    return Model(
+        change, values, errors, partial(_evidence, change=change), least_occasions=3 if change == "both" else 2
+    )
 
 
 def staying(counts: Counts, capture: Numbers) -> Numbers:
@@ -79,7 +68,7 @@ def _catchability(counts: Counts, change: Change, effort: Floats) -> tuple[Numbe
         return excess
 
     # All complex steps share one real part.
-    plain = Counts(*(values.real[:1] if np.iscomplexobj(values) else values for values in vars(counts).values()))
+    plain = Counts(*(values.real[:1] if np.iscomplexobj(values) else values for values in counts.arrays))
     real = equation(plain)
     low, top = (np.full_like(plain.new[..., :1], np.log(rate)) for rate in (1e-9 / effort.max(), 40 / effort.min()))
     finite = real(top) < -1e-10 * (effort * plain.catch).sum(axis=-1, keepdims=True)
@@ -89,7 +78,8 @@ def _catchability(counts: Counts, change: Change, effort: Floats) -> tuple[Numbe
         below = real(middle) > 0
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     # Newton's steps finish the root, and carry the complex step through it.
-    slope, exact, root = (real(low + 1e-4) - real(low - 1e-4)) / 2e-4, equation(counts), low
+    slope = (real(low + 1e-4) - real(low - 1e-4)) / 2e-4
+    exact, root = equation(counts), low
     for _ in range(_NEWTON_STEPS):
         root = root - exact(root) / slope
     informed = _informative(counts, change).real[..., None] > 0

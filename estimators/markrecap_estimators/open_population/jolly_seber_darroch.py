@@ -4,15 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..closed_population.option_checks import effort_of
 from ..data import UNSAMPLED, CatchSummary, Histories
 from ..errors import InputError
 from ..registry import judged
-from ..results import Result, chi_square_test
+from ..results import Result, unmade_test
 from . import models
 from .counts import Counts
-from .effort import effort_model, read_effort
+from .effort import effort_model
 from .likelihood_ratio import catchability_test, change_tests
-from .open_rows import Study, tabulate
+from .open_rows import OpenFit, tabulate
+
+# Effort and the bootstrap need the derivative of every estimate in every count, which for this many takes 1 GB.
+_MOST_OCCASIONS_FOR_DERIVATIVES = 1000
 
 
 @judged
@@ -39,8 +43,9 @@ def darroch_death(
 ) -> Result:
     """Abundance and survival when animals die or leave but none joins (Darroch 1959, §3).
 
-    It is `darroch_immigration` with time reversed, `effort` included. As in the paper, the error of an abundance
-    includes the chance in the deaths since the first occasion.
+    It is `darroch_immigration` with time reversed. `effort` (a value for each occasion, or true for the data's own)
+    assumes constant catchability, and gives an estimate for the last occasion too. As in the paper, the error of an
+    abundance includes the chance in the deaths since the first occasion.
 
     >>> from markrecap_estimators import Histories
     >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
@@ -57,8 +62,9 @@ def darroch_open(
 ) -> Result:
     """Abundance, survival and recruitment when animals both join and leave (Darroch 1959, §4).
 
-    The errors are Jolly's (1965). With `effort`, as in `darroch_immigration`, the first and last occasions have
-    estimates too. Without it, `jolly_seber` is less biased in small samples.
+    The errors are Jolly's (1965). `effort` (a value for each occasion, or true for the data's own) assumes constant
+    catchability, and gives estimates for the first and last occasions too. Without it, `jolly_seber` is less biased
+    in small samples.
 
     >>> from markrecap_estimators import Histories
     >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
@@ -71,8 +77,9 @@ def darroch_open(
 
 @judged
 def jolly_seber(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Result:
-    """The small-sample form of `darroch_open` (Jolly 1965; Seber 1965, 1982).
+    """Abundance, survival and recruitment when animals both join and leave (Jolly 1965; Seber 1965, 1982).
 
+    It is the small-sample form of `darroch_open`. The first and last occasions have no abundance.
     `mean_abundance` and `mean_survival` sum up the study; their notes say over which occasions.
 
     >>> from markrecap_estimators import Histories
@@ -96,9 +103,16 @@ def _fit(
 ) -> Result:
     if not isinstance(data, (Histories, CatchSummary) if model.change == "immigration" else Histories):
         raise InputError(f"{name} needs capture histories, not {type(data).__name__}.")
+    with_effort = effort is not None and effort is not False
+    if (with_effort or bootstrap) and len(data.occasions) > _MOST_OCCASIONS_FOR_DERIVATIVES:
+        raise InputError(
+            f"With effort or bootstrap, {name} takes {_MOST_OCCASIONS_FOR_DERIVATIVES:,} occasions, and there are "
+            f"{len(data.occasions):,}. Pool them, or go without."
+        )
     counts = Counts.of(data)
-    spent = read_effort(data, effort, counts.catch)
-    used, doubt = counts.catch > 0 if spent is None else spent > 0, None
+    spent = effort_of(data, effort, counts.catch) if with_effort else None
+    used = counts.catch > 0 if spent is None else spent > 0
+    doubt = None
     if isinstance(data, Histories) and data.captures.min(initial=0) == UNSAMPLED:
         unsampled = data.captures[data.frequency > 0] == UNSAMPLED
         used &= ~unsampled.all(axis=0)
@@ -109,9 +123,10 @@ def _fit(
         counts = counts.without_deaths()
     if spent is not None:
         model = effort_model(model.change, spent[used])
-    study = Study(data, np.flatnonzero(used), counts, model, doubt)
+    fit = OpenFit(data, np.flatnonzero(used), counts, model, doubt)
     tests = change_tests(counts, model.change)
-    if spent is not None:
-        unmade = chi_square_test("constant_catchability", np.nan, 0)
-        tests += (catchability_test(counts, model.change, study.fitted) if study.fitted else unmade,)
-    return Result(name, tabulate(study, with_effort=spent is not None, bootstrap=bootstrap, seed=seed), tests)
+    if with_effort and fit.fitted:
+        tests += (catchability_test(counts, model.change, fit.fitted),)
+    elif with_effort:
+        tests += (unmade_test("constant_catchability"),)
+    return Result(name, tabulate(fit, with_effort=with_effort, bootstrap=bootstrap, seed=seed), tests)

@@ -6,7 +6,8 @@ import scipy
 from ..closed_population.roots import root_above
 from ..data import Floats
 from ..results import HypothesisTest, chi_square_test
-from .counts import Counts, before, seen_later, share
+from ..sums import before
+from .counts import Counts, seen_later, share
 from .effort import staying
 from .models import Change, Values
 
@@ -45,7 +46,8 @@ def deviance_test(name: str, counts: Counts, statistic: float, degrees: int) -> 
 
 
 def _binomial(yes: Floats, no: Floats, chance: Floats) -> float:
-    return _poisson(yes, (yes + no) * chance) + _poisson(no, (yes + no) * (1 - chance))
+    trials = yes + no
+    return _poisson(np.array([yes, no]), np.array([trials * chance, trials * (1 - chance)]))
 
 
 def _poisson(observed: Floats, expected: Floats) -> float:
@@ -75,7 +77,8 @@ def deviance_of(counts: Counts, change: Change) -> float:
     else:
         seen, caught, uncaught = counts.recaptures, counts.catch, counts.later - counts.returned
     chance = share(seen + counts.missed, caught + uncaught)
-    return _binomial(seen, caught - seen, chance) + _binomial(counts.missed, uncaught - counts.missed, chance)
+    both_seen = np.array([seen, counts.missed])
+    return _binomial(both_seen, np.array([caught, uncaught]) - both_seen, chance)
 
 
 def closed_deviance(counts: Counts) -> float:

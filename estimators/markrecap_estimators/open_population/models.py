@@ -39,12 +39,13 @@ class Model:
 
 def known_alive(counts: Counts, change: Change) -> Floats:
     """The fewest animals that can have been there on each occasion."""
-    unseen = {
-        "immigration": counts.marked - counts.recaptures,
-        "death": counts.later - counts.returned,
-        "both": counts.missed,
-    }
-    total: Floats = counts.catch + unseen[change]
+    if change == "immigration":
+        uncaught = counts.marked - counts.recaptures
+    elif change == "death":
+        uncaught = counts.later - counts.returned
+    else:
+        uncaught = counts.missed
+    total: Floats = counts.catch + uncaught
     return total
 
 
@@ -160,6 +161,7 @@ def _both_evidence(counts: Counts) -> Values:
 
 
 def _both_model(extra: int) -> Model:
+    """`extra` is added to the counts in each ratio: 1 is Seber's correction for small samples."""
     blind = {"abundance": (0, -1), "capture_probability": (0, -1), "survival": (-1,), "recruitment": (0, -1)}
     return Model("both", partial(_both, extra=extra), partial(_both_errors, extra=extra), _both_evidence, blind, 3)
 
@@ -178,5 +180,5 @@ DEATH = Model(
     _death_evidence,
     {"abundance": (-1,), "capture_probability": (-1,), "survival": (-1,)},
 )
-BOTH = _both_model(0)
-BOTH_SMALL_SAMPLE = _both_model(1)
+BOTH = _both_model(extra=0)
+BOTH_SMALL_SAMPLE = _both_model(extra=1)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..bootstrap import with_bootstrap
+from ..bootstrap import check_bootstrap, with_bootstrap
 from ..data import CatchSummary, Floats, Histories
 from ..parameters import find_parameter
 from ..results import Estimate
-from ..rows import Z95, count_row, noted, possible_part, probability_row, reworded
+from ..rows import Z95, count_row, joined, noted, possible_part, probability_row, reworded, with_limits
 from ..variance import jacobian
 from .counts import Counts, Numbers
 from .models import BOTH_SMALL_SAMPLE, Model, Values, known_alive
@@ -21,7 +22,7 @@ FEW = 7
 # The small-sample correction leaves little bias on an occasion with this many, and a mean needs this many in all.
 FEW_IF_CORRECTED = 3
 FEW_FOR_A_MEAN = 40
-PARAMETERS = {
+_PARAMETERS = {
     "immigration": ("abundance", "recruitment", "capture_probability"),
     "death": ("abundance", "survival", "capture_probability"),
     "both": ("abundance", "survival", "recruitment", "capture_probability"),
@@ -32,7 +33,7 @@ _TRY = "Pool neighbouring occasions, or share parameters between them with popan
 
 
 @dataclass(frozen=True)
-class Study:
+class OpenFit:
     """A model applied to the `used` occasions of the data, which `counts` describes. `doubt` touches every row."""
 
     data: Histories | CatchSummary
@@ -40,6 +41,11 @@ class Study:
     counts: Counts
     model: Model
     doubt: str | None
+
+    @cached_property
+    def place_of(self) -> dict[int, int]:
+        """From the position of an occasion in the data to that among those used."""
+        return {at: place for place, at in enumerate(self.used.tolist())}
 
     @cached_property
     def fitted(self) -> Values:
@@ -87,31 +93,36 @@ class Study:
         return self.with_summaries(self.fitted)
 
 
-def tabulate(study: Study, *, with_effort: bool, bootstrap: int, seed: int) -> tuple[Estimate, ...]:
-    names = list(PARAMETERS[study.model.change])
-    placed = [(_mean_row(study, name), 0) for name in names if name in ("abundance", "survival")]
-    if "survival" in names and study.unit:
-        names.insert(2, "unit_survival")
+def tabulate(fit: OpenFit, *, with_effort: bool, bootstrap: int, seed: int) -> tuple[Estimate, ...]:
+    """The means, then each parameter by occasion, then any catchability."""
+    check_bootstrap(bootstrap, seed)
+    names = list(_PARAMETERS[fit.model.change])
+    rows = [_mean_row(fit, name) for name in names if name in ("abundance", "survival")]
+    if "survival" in names and fit.unit:
+        names.insert(names.index("survival") + 1, "unit_survival")
     for name in names:
-        placed += [_occasion_row(study, name, at) for at in range(len(study.data.occasions) - (name in _OF_INTERVALS))]
+        rows += _occasion_rows(fit, name)
     if with_effort:
-        placed.append((_catchability_row(study), 0))
-    rows = _bootstrapped(study, placed, bootstrap, seed)
-    unit = study.unit or "interval"
+        rows.append(_catchability_row(fit))
+    if bootstrap:
+        rows = list(_bootstrapped(fit, rows, bootstrap, seed))
+    unit = fit.unit or "interval"
     return tuple(reworded(row, time_unit=unit) if find_parameter(row.parameter).per_time else row for row in rows)
 
 
-def _missing(study: Study, parameter: str, note: str, occasion: str | None = None) -> Estimate:
-    least = 3 if parameter == "mean_survival" and study.model.blind else study.model.least_occasions
-    if len(study.data.occasions) < least:
+def _missing(fit: OpenFit, parameter: str, note: str, occasion: str | None = None) -> Estimate:
+    least = 3 if parameter == "mean_survival" and fit.model.blind else fit.model.least_occasions
+    if len(fit.data.occasions) < least:
         note = f"This needs at least {least} occasions. With two, and no deaths or entries, use chapman."
         return Estimate(parameter=parameter, occasion=occasion, status="not_identifiable", note=note)
     return Estimate(parameter=parameter, occasion=occasion, status="not_estimable", note=note)
 
 
-def _doubt(study: Study, evidence: float) -> str | None:
+def _doubt(fit: OpenFit, evidence: float) -> str | None:
+    if evidence >= FEW:
+        return fit.doubt
     thin = f"It rests on a count of only {evidence:.3g} (recaptures, or catch), where {FEW} are needed. {_TRY}"
-    return " ".join(filter(None, [thin if evidence < FEW else None, study.doubt])) or None
+    return joined(thin, fit.doubt)
 
 
 def _credible(parameter: str, variance: float, value: float) -> float:
@@ -119,51 +130,66 @@ def _credible(parameter: str, variance: float, value: float) -> float:
     return variance if variance > (1e-6 * abs(value) if parameter in _OF_ANIMALS else 1e-14 * value**2) else np.nan
 
 
-def _occasion_row(study: Study, parameter: str, at: int) -> tuple[Estimate, int]:
-    """The row for the data's occasion `at`, and its position among the occasions used."""
-    source, labels, used = parameter.removeprefix("unit_"), study.data.occasions, study.used
-    of_interval = parameter in _OF_INTERVALS
-    if at in [end % (len(labels) - of_interval) for end in study.model.blind.get(source, ())]:
-        note = (
-            f"At the {'end' if at else 'start'} of a study, this cannot be told apart from the chance of capture. "
-            "Give the effort, or share parameters between occasions with popan or cjs."
-        )
-        return Estimate(parameter=parameter, occasion=labels[at], status="not_identifiable", note=note), 0
-    place = int(np.searchsorted(used, at))
-    empty = [labels[other] for other in range(at, at + 1 + of_interval) if other not in used]
-    if empty:
-        note = f"Nothing was caught on occasion {empty[0]}, so the estimates pass over it."
-        start = int(np.searchsorted(used, at, "right")) - 1
-        if parameter == "survival" and study.fitted and 0 <= start < len(used) - 1 and study.evidence[source][start]:
-            across = f"from occasion {labels[used[start]]} to {labels[used[start + 1]]}"
-            note += f" Survival {across} is {study.values[parameter][start]:.3g}."
-        return _missing(study, parameter, f"{note} {_TRY}", labels[at]), 0
-    if not study.fitted or not study.evidence[source][place]:
-        note = f"It needs recaptures that link this occasion with the others, and there are none. {_TRY}"
-        return _missing(study, parameter, note, labels[at]), 0
+def _occasion_rows(fit: OpenFit, parameter: str) -> Iterator[Estimate]:
+    """A row for each occasion of the data, or for each interval, under the occasion that starts it."""
+    source, labels = parameter.removeprefix("unit_"), fit.data.occasions
+    width = 2 if parameter in _OF_INTERVALS else 1
+    length = len(labels) - width + 1
+    blind = fit.model.blind.get(source, ())
+    for at in range(length):
+        empty = [other for other in range(at, at + width) if other not in fit.place_of]
+        if at in blind or at - length in blind:
+            note = (
+                f"At the {'end' if at else 'start'} of a study, this cannot be told apart from the chance of capture. "
+                "Give the effort, or share parameters between occasions with popan or cjs."
+            )
+            yield Estimate(parameter=parameter, occasion=labels[at], status="not_identifiable", note=note)
+        elif empty:
+            note = f"Nothing was caught on occasion {labels[empty[0]]}, so the estimates pass over it."
+            across = _survival_across(fit, at) if parameter == "survival" else ""
+            yield _missing(fit, parameter, f"{note}{across} {_TRY}", labels[at])
+        elif not fit.fitted or not fit.evidence[source][fit.place_of[at]]:
+            note = f"It needs recaptures that link this occasion with the others, and there are none. {_TRY}"
+            yield _missing(fit, parameter, note, labels[at])
+        else:
+            yield _estimated_row(fit, parameter, fit.place_of[at], labels[at])
 
-    value, doubt = study.values[parameter][place], _doubt(study, study.evidence[source][place])
-    errors = study.errors[source]
-    variance = _credible(
-        parameter, errors[place, place] if errors.ndim == 2 else errors[place], study.values[source][place]
-    )
+
+def _survival_across(fit: OpenFit, at: int) -> str:
+    """A sentence on the survival between the used occasions on either side of the interval `at`, if there is one."""
+    place = int(np.searchsorted(fit.used, at, "right")) - 1
+    if not (fit.fitted and 0 <= place < len(fit.used) - 1 and fit.evidence["survival"][place]):
+        return ""
+    start, end = (fit.data.occasions[each] for each in fit.used[place : place + 2])
+    return f" Survival from occasion {start} to {end} is {fit.values['survival'][place]:.3g}."
+
+
+def _estimated_row(fit: OpenFit, parameter: str, place: int, occasion: str) -> Estimate:
+    source = parameter.removeprefix("unit_")
+    value, errors = fit.values[parameter][place], fit.errors[source]
+    variance = errors[place, place] if errors.ndim == 2 else errors[place]
+    variance = _credible(parameter, variance, fit.values[source][place])
+    doubt = _doubt(fit, fit.evidence[source][place])
     if parameter == "abundance":
-        seen = study.alive[parameter][place]
-        row = _explained(study, count_row(parameter, value, variance, seen=seen, doubt=doubt, occasion=labels[at]))
+        seen = fit.alive[parameter][place]
+        row = _explained(fit, count_row(parameter, value, variance, seen=seen, doubt=doubt, occasion=occasion))
         # Animals come whole: a limit of less than one unseen animal cannot rule out that there is none.
-        nearly_all = row.ci_lower is not None and seen < row.ci_lower < seen + 1
-        return replace(row, ci_lower=seen) if nearly_all else row, place
+        if row.ci_lower is not None and seen < row.ci_lower < seen + 1:
+            return with_limits(row, seen, row.ci_upper, row.interval)
+        return row
     if parameter == "recruitment":
-        return _symmetric(count_row(parameter, value, variance, doubt=doubt, occasion=labels[at])), place
-    if parameter == "unit_survival":
-        variance *= (value / study.values[source][place] / study.spans[place]) ** 2
-    row = probability_row(parameter, value, variance, doubt=doubt, occasion=labels[at])
-    row = _on_log_scale(row) if source == "survival" else row
-    return noted(row, f"Per {study.unit}.") if parameter == "unit_survival" else row, place
+        return _symmetric(count_row(parameter, value, variance, doubt=doubt, occasion=occasion))
+    if parameter == "capture_probability":
+        return probability_row(parameter, value, variance, doubt=doubt, occasion=occasion)
+    if parameter == "survival":
+        return _on_log_scale(probability_row(parameter, value, variance, doubt=doubt, occasion=occasion))
+    variance *= (value / fit.values["survival"][place] / fit.spans[place]) ** 2
+    row = _on_log_scale(probability_row(parameter, value, variance, doubt=doubt, occasion=occasion))
+    return noted(row, f"Per {fit.unit}.")
 
 
-def _explained(study: Study, abundance: Estimate) -> Estimate:
-    if abundance.status != "out_of_range" or study.model is not BOTH_SMALL_SAMPLE:
+def _explained(fit: OpenFit, abundance: Estimate) -> Estimate:
+    if abundance.status != "out_of_range" or fit.model is not BOTH_SMALL_SAMPLE:
         return abundance
     return noted(abundance, "The small-sample correction does this when nearly all are caught; darroch_open has none.")
 
@@ -173,8 +199,7 @@ def _on_log_scale(row: Estimate) -> Estimate:
     if not row.estimate or not row.se or row.estimate < 0:
         return row
     factor = np.exp(Z95 * row.se / row.estimate)
-    row = replace(row, ci_lower=row.estimate / factor, ci_upper=row.estimate * factor, interval="log-normal")
-    return possible_part(row, 0, 1)
+    return possible_part(with_limits(row, row.estimate / factor, row.estimate * factor, "log-normal"), 0, 1)
 
 
 def _symmetric(row: Estimate) -> Estimate:
@@ -182,81 +207,101 @@ def _symmetric(row: Estimate) -> Estimate:
     if row.interval != "log-normal" or row.estimate is None or row.se is None:
         return row
     lower, upper = row.estimate - Z95 * row.se, row.estimate + Z95 * row.se
-    return possible_part(replace(row, ci_lower=lower, ci_upper=upper, interval="normal"), 0)
+    return possible_part(with_limits(row, lower, upper, "normal"), 0)
 
 
-def _mean_row(study: Study, source: str) -> Estimate:
+def _mean_row(fit: OpenFit, source: str) -> Estimate:
     parameter = f"mean_{source}"
-    if not study.fitted or not study.evidence[source].any():
-        return _missing(study, parameter, f"No occasion has the recaptures that an estimate of {source} needs. {_TRY}")
-    value, evidence = study.values[parameter][0], study.evidence[source]
-    known = np.flatnonzero(evidence)
-    covariance = study.errors[source][np.ix_(known, known)]
+    if not fit.fitted or not fit.evidence[source].any():
+        return _missing(fit, parameter, f"No occasion has the recaptures that an estimate of {source} needs. {_TRY}")
+    value, known = fit.values[parameter][0], np.flatnonzero(fit.evidence[source])
+    covariance = fit.errors[source][known][:, known]
     if source == "abundance":
         slopes = np.full(len(known), 1 / len(known))
     else:
-        slopes = value / study.values[source][known] / study.spans[known].sum()
-    variance, parts = _credible(parameter, slopes @ covariance @ slopes, value), slopes**2 * covariance.diagonal()
-
-    # Averaging shrinks the error but not the bias of thin occasions.
-    possible = len(evidence) - len(study.model.blind.get(source, ()))
-    few = FEW_IF_CORRECTED if study.model is BOTH_SMALL_SAMPLE and evidence.sum() >= FEW_FOR_A_MEAN else FEW
-    thin = np.count_nonzero(evidence >= few) < possible / 2 or parts[evidence[known] < few].sum() > parts.sum() / 2
-    warning = f"It rests largely on occasions with fewer than {few} recaptures. {_TRY}"
-    doubt = " ".join(filter(None, [warning if thin else None, study.doubt])) or None
+        slopes = value / fit.values[source][known] / fit.spans[known].sum()
+    variance = _credible(parameter, slopes @ covariance @ slopes, value)
+    doubt = joined(_doubt_of_mean(fit, source, slopes**2 * covariance.diagonal()), fit.doubt)
+    starts = fit.used[known].tolist()
     if source == "abundance":
-        seen = study.alive[parameter][0]
-        row = _explained(study, count_row(parameter, value, variance, seen=seen, doubt=doubt))
-        return noted(row, f"The mean over {_stretches(study, study.used[known], study.used[known], 1)}.")
+        row = _explained(fit, count_row(parameter, value, variance, seen=fit.alive[parameter][0], doubt=doubt))
+        return noted(row, f"The mean over {_stretches(fit, starts, starts, step=1)}.")
     row = _on_log_scale(probability_row(parameter, value, variance, doubt=doubt))
-    over = _stretches(study, study.used[known], study.used[known + 1], 0)
-    return noted(row, f"Per {study.unit or 'interval between occasions'}: the geometric mean over {over}.")
+    over = _stretches(fit, starts, fit.used[known + 1].tolist(), step=0)
+    return noted(row, f"Per {fit.unit or 'interval between occasions'}: the geometric mean over {over}.")
 
 
-def _stretches(study: Study, starts: NDArray[np.intp], ends: NDArray[np.intp], step: int) -> str:
+def _doubt_of_mean(fit: OpenFit, source: str, parts: Floats) -> str | None:
+    """Averaging shrinks the error but not the bias of thin occasions. `parts` are their shares of its variance."""
+    evidence = fit.evidence[source]
+    few = FEW_IF_CORRECTED if fit.model is BOTH_SMALL_SAMPLE and evidence.sum() >= FEW_FOR_A_MEAN else FEW
+    possible = len(evidence) - len(fit.model.blind.get(source, ()))
+    most_are_thin = np.count_nonzero(evidence >= few) < possible / 2
+    thin_ones_decide = parts[evidence[evidence != 0] < few].sum() > parts.sum() / 2
+    if most_are_thin or thin_ones_decide:
+        return f"It rests largely on occasions with fewer than {few} recaptures. {_TRY}"
+    return None
+
+
+def _stretches(fit: OpenFit, starts: Sequence[int], ends: Sequence[int], step: int) -> str:
     """Such as "occasions 2 to 5, 7": a stretch goes on while the next start is `step` past the last end."""
-    breaks, labels = starts[1:] != ends[:-1] + step, study.data.occasions
-    runs = zip(starts[np.append(True, breaks)], ends[np.append(breaks, True)], strict=True)
-    text = ", ".join(labels[start] if start == end else f"{labels[start]} to {labels[end]}" for start, end in runs)
-    return f"occasion{'s' * int(ends[-1] > starts[0])} {text}"
+    stretches: list[list[int]] = []
+    for start, end in zip(starts, ends, strict=True):
+        if stretches and start == stretches[-1][1] + step:
+            stretches[-1][1] = end
+        else:
+            stretches.append([start, end])
+    labels = fit.data.occasions
+    text = ", ".join(labels[start] if start == end else f"{labels[start]} to {labels[end]}" for start, end in stretches)
+    return f"occasions {text}" if ends[-1] > starts[0] else f"occasion {text}"
 
 
-def _catchability_row(study: Study) -> Estimate:
-    if not study.fitted or not study.evidence["catchability"][0]:
+def _catchability_row(fit: OpenFit) -> Estimate:
+    if not fit.fitted or not fit.evidence["catchability"][0]:
         note = "It needs recaptures, and some animals known to have been missed. Sample on more occasions."
-        return _missing(study, "catchability", note)
-    value, variance, evidence = (part["catchability"][0] for part in (study.values, study.errors, study.evidence))
+        return _missing(fit, "catchability", note)
+    value, variance, evidence = (part["catchability"][0] for part in (fit.values, fit.errors, fit.evidence))
     # On a scale of 1, since a rate per unit of effort can be so small as to pass for zero.
-    row = count_row("catchability", 1, _credible("catchability", variance / value**2, 1), doubt=_doubt(study, evidence))
+    row = count_row("catchability", 1, _credible("catchability", variance / value**2, 1), doubt=_doubt(fit, evidence))
     scaled = {name: getattr(row, name) for name in ("estimate", "se", "ci_lower", "ci_upper")}
     row = replace(row, **{name: number and number * value for name, number in scaled.items()})
     return noted(row, "Per unit of effort.")
 
 
-def _bootstrapped(study: Study, placed: list[tuple[Estimate, int]], replicates: int, seed: int) -> tuple[Estimate, ...]:
-    rows, cells = [row for row, _ in placed], study.counts.cells()
+def _bootstrapped(fit: OpenFit, rows: Sequence[Estimate], replicates: int, seed: int) -> tuple[Estimate, ...]:
+    if all(row.estimate is None for row in rows):
+        return tuple(rows)
+    cells = fit.counts.cells()
+    place_by_label = {fit.data.occasions[at]: place for at, place in fit.place_of.items()}
+    # A mean or a catchability has one value, and a row with no estimate needs none.
+    placed = [(row, 0 if row.occasion is None else place_by_label.get(row.occasion, 0)) for row in rows]
 
     def kernel(drawn: Numbers) -> Numbers:
-        values = study.with_summaries(study.model.values(study.counts.redrawn(drawn)))
+        values = fit.with_summaries(fit.model.values(fit.counts.redrawn(drawn)))
         blank = np.full(len(drawn), np.nan)
         return np.column_stack([blank if row.estimate is None else values[row.parameter][:, at] for row, at in placed])
 
-    def errors_only(drawn: Numbers) -> Numbers:
-        # Redrawing varies the true numbers of animals too. That share of the spread is no error, and is taken out.
-        centre = np.array([row.estimate for row in rows], dtype=float)
+    @cache
+    def share_that_is_error() -> Floats:
+        """Redrawing varies the true numbers of animals too. That share of the spread is no error."""
         own = np.array([row.se if row.parameter in _OF_ANIMALS else None for row in rows], dtype=float)
         whole = np.sqrt(cells[cells > 0] @ jacobian(kernel, cells)[cells > 0] ** 2)
-        return np.asarray(centre + (kernel(drawn) - centre) * np.fmin(own / whole, 1))
+        return np.asarray(np.fmin(own / whole, 1))
+
+    def refit(drawn: Numbers) -> Numbers:
+        centre = np.array([row.estimate for row in rows], dtype=float)
+        return np.asarray(centre + (kernel(drawn) - centre) * share_that_is_error())
 
     def floor(row: Estimate, at: int) -> float:
-        return 0 if row.estimate is None or row.parameter not in study.alive else study.alive[row.parameter][at]
+        return 0 if row.estimate is None or row.parameter not in fit.alive else fit.alive[row.parameter][at]
 
     return with_bootstrap(
         rows,
-        errors_only,
+        refit,
         cells,
         replicates=replicates,
         seed=seed,
         floors=[floor(row, at) for row, at in placed],
         ceilings=[np.inf if row.parameter in (*_OF_ANIMALS, "catchability") else 1 for row in rows],
+        seconds_each=3e-6 * len(fit.used),
     )

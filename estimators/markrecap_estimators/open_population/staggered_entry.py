@@ -1,8 +1,7 @@
 """The Kaplan–Meier survival curve, for animals that enter the study at different times."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +10,9 @@ from ..bootstrap import with_bootstrap
 from ..data import Floats
 from ..errors import InputError
 from ..registry import judged
-from ..results import Detail, Estimate, Result
+from ..results import Detail, Estimate, Result, Status
 from ..rows import noted, probability_row
+from ..sums import before
 from ..telemetry import Telemetry
 
 _FEW_AT_RISK = 10
@@ -33,36 +33,55 @@ class _Span(NamedTuple):
     partial: bool = False
 
 
-class _RiskSets:
+class _RiskSets(NamedTuple):
     """At each of the `times` when a spell starts or ends: the animals watched since the time before, and the deaths."""
 
-    def __init__(self, data: Telemetry, weights: Floats) -> None:
-        self.times = np.unique([data.start, data.end])
+    times: Floats
+    at_risk: Floats
+    deaths: Floats
 
-        def count(times: Floats, amounts: Floats) -> Floats:
-            return np.bincount(np.searchsorted(self.times, times), amounts, len(self.times)).astype(float)
+    @classmethod
+    def of(cls, data: Telemetry, weights: Floats) -> "_RiskSets":
+        times, positions = np.unique(np.concatenate([data.start, data.end]), return_inverse=True)
+        starts, ends = np.split(positions, 2)
+        change = np.bincount(starts, weights, len(times)) - np.bincount(ends, weights, len(times))
+        return cls(times, before(change), np.bincount(ends, weights * data.dead, len(times)).astype(float))
 
-        change = count(data.start, weights) - count(data.end, weights)
-        self.at_risk, self.deaths = change.cumsum() - change, count(data.end, weights * data.dead)
 
-    def steps(self, span: _Span) -> tuple[Floats, Floats, Floats]:
-        """The times of death within the span, with the animals at risk and the deaths at each."""
-        within = (self.deaths > 0) & (self.times > span.since) & (self.times <= span.until)
-        return self.times[within], self.at_risk[within], self.deaths[within]
+class _Curve:
+    """The curve from just after `since`. `times`, `at_risk` and `deaths` are those of its steps.
 
-    def survival(self, span: _Span) -> float:
-        _, at_risk, deaths = self.steps(span)
-        return float(np.prod(1 - deaths / at_risk))
+    `survival`, and the sum in Greenwood's variance, have a value before the first step and after each.
+    """
 
-    def stretches(self, span: _Span) -> tuple[Floats, Floats, Floats]:
-        """The span in parts with a steady number watched: their starts, their lengths and that number."""
-        bounds = np.clip([-math.inf, *self.times, math.inf], span.since, span.until)
-        lengths = np.diff(bounds)
-        return bounds[:-1][lengths > 0], lengths[lengths > 0], np.append(self.at_risk, 0)[lengths > 0]
+    def __init__(self, risk: _RiskSets, since: float) -> None:
+        later = risk.times > since
+        steps = later & (risk.deaths > 0)
+        self.times, self.at_risk, self.deaths = risk.times[steps], risk.at_risk[steps], risk.deaths[steps]
+        self.survival = np.cumprod(np.append(1, 1 - self.deaths / self.at_risk))
+        with np.errstate(divide="ignore"):
+            self.greenwood = np.cumsum(np.append(0, self.deaths / (self.at_risk * (self.at_risk - self.deaths))))
+        self.all_dead = float(self.times[self.deaths == self.at_risk].min(initial=math.inf))
+        # Negated so as to rise, which a binary search needs.
+        self._fewest_so_far = -np.minimum.accumulate(self.at_risk)
+        # From each of these bounds to the next, a steady number are watched. After the last, none is.
+        self._bounds, watched = np.append(since, risk.times[later]), np.append(risk.at_risk[later], 0)
+        self.first_gap = float(self._bounds[watched == 0][0])
+        self._time_with_few = np.cumsum(np.append(0, np.diff(self._bounds) * (watched[:-1] < _FEW_AT_RISK)))
 
-    def is_thin(self, span: _Span) -> bool:
-        _, lengths, watched = self.stretches(span)
-        return bool(lengths[watched < _FEW_AT_RISK].sum() > _THIN_SHARE * lengths.sum())
+    def steps_up_to(self, until: float) -> int:
+        return int(self.times.searchsorted(until, "right"))
+
+    def survival_at(self, time: float) -> float:
+        return float(self.survival[self.steps_up_to(time)])
+
+    def thinnest(self, steps: int) -> int:
+        """Of the first so many steps, the first with the fewest animals at risk."""
+        return int(self._fewest_so_far.searchsorted(self._fewest_so_far[steps - 1]))
+
+    def is_thin(self, until: float) -> bool:
+        with_few = np.interp(until, self._bounds, self._time_with_few)
+        return bool(with_few > _THIN_SHARE * (until - self._bounds[0]))
 
 
 @judged
@@ -91,32 +110,47 @@ def kaplan_meier(
         note = "No animal was watched. Check the data and their filters."
         return Result("kaplan_meier", (Estimate(parameter="overall_survival", status="not_estimable", note=note),))
     since = float(data.start.min() if origin is None else data.times_of("origin", [origin])[0])
-    risk = _RiskSets(data, np.ones(len(data.start)))
     years = _years(data, since)
-    spans = [*_curve(data, since, at, origin), *years]
-    rows = [_row(data, risk, span) for span in spans]
-    whole = [len(spans) - len(years) + place for place, year in enumerate(years) if not year.partial]
-    whole = [place for place in whole if rows[place].estimate is not None]
+    spans = [*_points(data, since, at, origin), *years]
+    curves = _curves(data, np.ones(len(data.start)), spans)
+    rows = [_row(data, curves[span.since], span) for span in spans]
+    of_years = range(len(spans) - len(years), len(spans))
+    whole = [place for place in of_years if not spans[place].partial and rows[place].estimate is not None]
     if whole:
-        thin = [spans[place].occasion for place in whole if risk.is_thin(spans[place])]
+        thin = [spans[place].occasion for place in whole if curves[spans[place].since].is_thin(spans[place].until)]
         rows.append(_mean([rows[place] for place in whole], len(years), thin))
     animals, animal = np.unique(data.animal, return_inverse=True)
 
-    def resampled(frequencies: Floats) -> Floats:
-        sets = (_RiskSets(data, frequency[animal]) for frequency in frequencies)
-        values = np.array([[each.survival(span) for span in spans] for each in sets])
-        return np.column_stack([values, values[:, whole].mean(axis=1)]) if whole else values
+    def refit(frequencies: Floats) -> Iterator[Floats]:
+        for frequency in frequencies:
+            redrawn = _curves(data, frequency[animal], spans)
+            values = np.array([redrawn[span.since].survival_at(span.until) for span in spans])
+            yield np.append(values, values[whole].mean()) if whole else values
 
     estimates = with_bootstrap(
-        rows, resampled, np.ones(len(animals)), replicates=bootstrap, seed=seed, floors=0, ceilings=1
+        rows,
+        refit,
+        np.ones(len(animals)),
+        replicates=bootstrap,
+        seed=seed,
+        floors=0,
+        ceilings=1,
+        seconds_each=2e-6 * len(spans) + len(curves) * (1e-4 + 2e-7 * len(animal)),
     )
-    steps = zip(*(each.tolist() for each in risk.steps(spans[0])), strict=True)
-    table = tuple((data.label(time), at_risk, deaths) for time, at_risk, deaths in steps)
+    curve = curves[since]
+    times = map(data.label, curve.times.tolist())
+    table = tuple(zip(times, curve.at_risk.tolist(), curve.deaths.tolist(), strict=True))
     details = (Detail(title="Deaths and animals at risk", columns=("time", "at risk", "deaths"), rows=table),)
     return Result("kaplan_meier", estimates, details=details if table else ())
 
 
-def _curve(data: Telemetry, since: float, at: Sequence[float | str] | None, origin: object) -> list[_Span]:
+def _curves(data: Telemetry, weights: Floats, spans: Sequence[_Span]) -> dict[float, _Curve]:
+    """By the time at which they start. The points of a curve all share one."""
+    risk = _RiskSets.of(data, weights)
+    return {since: _Curve(risk, since) for since in {span.since for span in spans}}
+
+
+def _points(data: Telemetry, since: float, at: Sequence[float | str] | None, origin: object) -> list[_Span]:
     """The whole study, and then each point of the curve."""
     last = float(data.end.max())
     times = np.unique(data.end[data.dead & (data.end > since)] if at is None else data.times_of("at", at))
@@ -140,34 +174,34 @@ def _years(data: Telemetry, since: float) -> list[_Span]:
     return spans
 
 
-def _row(data: Telemetry, risk: _RiskSets, span: _Span) -> Estimate:
-    times, at_risk, deaths = risk.steps(span)
-    starts, _, watched = risk.stretches(span)
-    blank = Estimate(parameter=span.parameter, occasion=span.occasion, status="not_estimable")
+def _row(data: Telemetry, curve: _Curve, span: _Span) -> Estimate:
+    def without_error(status: Status, note: str, value: float | None = None) -> Estimate:
+        return Estimate(parameter=span.parameter, occasion=span.occasion, estimate=value, status=status, note=note)
+
     later = "Start the curve later, with the option origin."
-    first_gap = starts[watched == 0].min(initial=math.inf)
-    all_dead = times[deaths == at_risk].min(initial=math.inf)
     if span.until < span.since:
-        return replace(blank, note="This time is outside the study, when no animal was watched.")
-    if all_dead < math.inf and all_dead <= first_gap:
-        note = f"Every animal watched on {data.label(all_dead)} died, so the curve is 0 from then on. {later}"
-        return noted(replace(blank, estimate=0.0, status="boundary", note=note), span.note)
-    if first_gap < math.inf:
-        remedy = later if first_gap < data.end.max() else "Ask for an earlier time."
-        return replace(blank, note=f"No animal was watched for a time after {data.label(first_gap)}. {remedy}")
-    if not len(times):
+        return without_error("not_estimable", "This time is outside the study, when no animal was watched.")
+    if curve.all_dead <= min(span.until, curve.first_gap):
+        note = f"Every animal watched on {data.label(curve.all_dead)} died, so the curve is 0 from then on. {later}"
+        return noted(without_error("boundary", note, 0.0), span.note)
+    if curve.first_gap < span.until:
+        gap = f"No animal was watched for a time after {data.label(curve.first_gap)}."
+        remedy = later if curve.first_gap < data.end.max() else "Ask for an earlier time."
+        return without_error("not_estimable", f"{gap} {remedy}")
+    steps = curve.steps_up_to(span.until)
+    if not steps:
         note = "No watched animal died in this time, so no usual error holds."
-        return noted(replace(blank, estimate=1.0, status="boundary", note=note), span.note)
-    doubt = None
+        return noted(without_error("boundary", note, 1.0), span.note)
+    doubt, thinnest = None, curve.thinnest(steps)
     if span.partial:
         doubt = "The study holds only a part of this year, so this is no annual survival."
-    elif at_risk.min() < _FEW_AT_RISK:
-        time, fewest = data.label(times[at_risk.argmin()]), at_risk.min()
+    elif curve.at_risk[thinnest] < _FEW_AT_RISK:
+        time, fewest = data.label(curve.times[thinnest]), curve.at_risk[thinnest]
         doubt = f"At the death on {time}, only {fewest:g} animals were watched. Collar more, or set a later origin."
-    elif risk.is_thin(span):
+    elif curve.is_thin(span.until):
         doubt = f"Fewer than {_FEW_AT_RISK} animals were watched for much of this time. Collar more."
-    survival = risk.survival(span)
-    variance = survival**2 * float((deaths / (at_risk * (at_risk - deaths))).sum())
+    survival = curve.survival[steps]
+    variance = survival**2 * curve.greenwood[steps]
     return noted(probability_row(span.parameter, survival, variance, doubt=doubt, occasion=span.occasion), span.note)
 
 

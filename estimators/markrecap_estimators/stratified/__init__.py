@@ -30,6 +30,7 @@ METHODS = (
     _method(
         name="chapman_junge",
         function=chapman_junge,
+        version=4,
         assumes=("strata_alike",),
         suits=("uneven_strata",),
         first_choice=True,

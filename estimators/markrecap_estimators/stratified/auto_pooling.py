@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from ..data import StratifiedTable
+from ..assumptions import TESTS_OF, is_rejected
+from ..data import Floats, StratifiedTable
 from ..errors import InputError
 from ..results import Detail
 from .counts import chosen, sampled
@@ -20,7 +21,7 @@ _POOLED = "Strata were pooled automatically"
 _COLUMNS = ("step", "side", "merged", "reason", "tagging strata", "recovery strata", "abundance", "change")
 
 
-class Pooled(NamedTuple):
+class PooledTable(NamedTuple):
     """The table as pooled, the pool of each original stratum, and what the result must say of the search."""
 
     table: StratifiedTable
@@ -33,16 +34,16 @@ class Pooled(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Pooling:
-    """The search starts from the stated pools."""
+class PoolingOptions:
+    """A method's options on pooling. With `pool`, the search starts from the stated pools."""
 
-    tagging: Pools | None
-    recovery: Pools | None
-    pool: Literal["auto"] | None
-    min_releases: float
-    min_recaptures: float
-    adjacent_tagging: Pairs | None
-    adjacent_recovery: Pairs | None
+    tagging: Pools | None = None
+    recovery: Pools | None = None
+    pool: Literal["auto"] | None = None
+    min_releases: float = MIN_RELEASES
+    min_recaptures: float = MIN_RECAPTURES
+    adjacent_tagging: Pairs | None = None
+    adjacent_recovery: Pairs | None = None
 
     def __post_init__(self) -> None:
         if self.pool not in (None, "auto"):
@@ -58,18 +59,21 @@ class Pooling:
                 'min_releases, min_recaptures, adjacent_tagging and adjacent_recovery need pool = "auto". Set it too.'
             )
 
-    def apply(self, data: StratifiedTable, fitter: Fitter, needs: Needs) -> Pooled:
+    def apply(self, data: StratifiedTable, fitter: Fitter, needs: Needs) -> PooledTable:
         tagging = pool_labels("pool_tagging", self.tagging, data.tagging_strata)
         recovery = pool_labels("pool_recovery", self.recovery, data.recovery_strata)
         table = pooled(data, tagging, recovery)
         if not self.pool:
-            return Pooled(table, tagging, recovery)
-        neighbours = (_neighbours(0, table, self.adjacent_tagging), _neighbours(1, table, self.adjacent_recovery))
+            return PooledTable(table, tagging, recovery)
+        neighbours = (
+            _neighbours("adjacent_tagging", self.adjacent_tagging, table.tagging_strata, table.tags_released),
+            _neighbours("adjacent_recovery", self.adjacent_recovery, table.recovery_strata, table.total_catch),
+        )
         search = Search(fitter, needs, self.min_releases, self.min_recaptures)
         start = Stage(table, (tagging, recovery), neighbours)
         end = search.run(start)
-        found = Pooled(end.table, end.pools[0], end.pools[1], (_record(end, fitter),))
-        if not end.last:
+        found = PooledTable(end.table, end.pools[0], end.pools[1], (_record(end, fitter),))
+        if end is start:
             return found
         doubt = _pooled_away(table, end.table)
         if needs == "recaptures":
@@ -94,20 +98,17 @@ def _record(end: Stage, fitter: Fitter) -> Detail:
         total = fit_sampled(fitter, stage.table).total
         change = None if before is None or total is None else total - before
         what: tuple[str | None, ...] = (None, None, "The table before any merge.")
-        if stage.last:
-            side, pair, reason = stage.last[1]
+        if stage.merge:
+            side, pair, reason = stage.merge
             what = (SIDES[side], " with ".join(pair), reason)
         rows.append((step, *what, *sampled(stage.table).recaptures.shape, total, change))
         before = total
     return Detail(title="Pooling", columns=_COLUMNS, rows=tuple(rows))
 
 
-def _neighbours(side: int, table: StratifiedTable, stated: Pairs | None) -> Links:
+def _neighbours(option: str, stated: Pairs | None, labels: Sequence[str], counts: Floats) -> Links:
     """Neighbours among the sampled strata. Those on either side of an empty stratum count as neighbours."""
-    labels, counts = ((table.tagging_strata, table.tags_released), (table.recovery_strata, table.total_catch))[side]
-    links = list(itertools.pairwise(labels))
-    if stated is not None:
-        links = labelled_pairs(f"adjacent_{SIDES[side]}", stated, labels)
+    links = list(itertools.pairwise(labels)) if stated is None else labelled_pairs(option, stated, labels)
     for empty in chosen(labels, counts == 0):
         around = {label for link in links if empty in link for label in link} - {empty}
         links = [link for link in links if empty not in link] + list(itertools.combinations(sorted(around), 2))
@@ -115,8 +116,8 @@ def _neighbours(side: int, table: StratifiedTable, stated: Pairs | None) -> Link
 
 
 def _pooled_away(start: StratifiedTable, end: StratifiedTable) -> str | None:
-    """With one stratum left on a side the estimate is the pooled one, which the first two tests may rule out."""
-    rejected = all(test.p_value is not None and test.p_value < 0.05 for test in table_tests(start)[:2])
+    """With one stratum left on a side the estimate is the pooled one, which the tests of even strata may rule out."""
+    rejected = all(is_rejected(test) for test in table_tests(start) if test.test in TESTS_OF["even_strata"])
     if rejected and min(sampled(end).recaptures.shape) == 1:
         return (
             "Pooling left one stratum, yet the tests of the unpooled table reject a pooled estimate, "

@@ -9,13 +9,13 @@ from ..data import StratifiedTable
 from ..errors import InputError
 from ..registry import judged
 from ..results import Result
-from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
+from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
 from .counts import Counts, inverse
 from .fit import AT_RECOVERY, AT_TAGGING, MIGRATION, MOVEMENT, TOTAL, Fit, Values, fit_sampled, singular, thin_table
 from .likelihood import fit_likelihood
 from .pooling import Pairs, Pools
 from .replicates import with_replicates
-from .stratified_rows import report
+from .stratified_rows import stratified_result
 
 _PARTS = (TOTAL, AT_TAGGING, AT_RECOVERY, MIGRATION, MOVEMENT)
 
@@ -39,7 +39,7 @@ def chapman_junge(
 
     With unequal numbers of strata, the total and the side with fewer come from `stratified_ml`, and the rest is not
     identifiable. `replicate_groups` takes the total's error from groups within each release: a number of groups to
-    deal at random, or the group of each row where batches were released apart and `pool_tagging` joins them.
+    deal at random, or the group of each row where batches were released apart and are then pooled.
 
     >>> from markrecap_estimators import StratifiedTable
     >>> counts = {"tags_released": [500, 600], "unmarked_catch": [900, 1100]}
@@ -49,11 +49,13 @@ def chapman_junge(
     """
     if bootstrap and replicate_groups is not None:
         raise InputError("bootstrap and replicate_groups each replace the total's error. Use one or the other.")
-    pooling = Pooling(
+    pooling = PoolingOptions(
         pool_tagging, pool_recovery, pool, min_releases, min_recaptures, adjacent_tagging, adjacent_recovery
     )
     pools = pooling.apply(data, _fit, needs="square")
-    result = report("chapman_junge", _PARTS, pools, fit_sampled(_fit, pools.table), bootstrap=bootstrap, seed=seed)
+    result = stratified_result(
+        "chapman_junge", _PARTS, pools, fit_sampled(_fit, pools.table), bootstrap=bootstrap, seed=seed
+    )
     return result if replicate_groups is None else with_replicates(result, data, pools, _fit, replicate_groups, seed)
 
 

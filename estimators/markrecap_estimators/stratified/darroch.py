@@ -12,12 +12,12 @@ from ..data import Floats, StratifiedTable, as_counts
 from ..errors import InputError
 from ..registry import judged
 from ..results import Result
-from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
+from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
 from .counts import Counts, inverse, sampled
 from .fit import MOVEMENT, RECOVERY_CHANCE, TOTAL, TRY_POOLING, Fit, Part, Values, fit_sampled, singular, thin_table
 from .likelihood import fit_likelihood
 from .pooling import Pairs, Pools, labelled_pairs
-from .stratified_rows import report
+from .stratified_rows import stratified_result
 
 _UNMARKED_TOTAL = Part("unmarked_abundance", "total")
 _UNMARKED = Part("unmarked_abundance", "recovery")
@@ -73,7 +73,7 @@ def darroch_stratified(
             "equal_survival, and lists for dependent_movement or dependent_catching, refer to strata that "
             'pool = "auto" may merge. State the pools with pool_tagging and pool_recovery instead.'
         )
-    pooling = Pooling(
+    pooling = PoolingOptions(
         pool_tagging, pool_recovery, pool, min_releases, min_recaptures, adjacent_tagging, adjacent_recovery
     )
     pools = pooling.apply(data, _fit_while_pooling, needs="square")
@@ -93,7 +93,7 @@ def darroch_stratified(
             "Use one or the other."
         )
     fit = fit_sampled(partial(_fit, pairs, dependence), table)
-    return report("darroch_stratified", _PARTS, pools, fit, bootstrap=bootstrap, seed=seed)
+    return stratified_result("darroch_stratified", _PARTS, pools, fit, bootstrap=bootstrap, seed=seed)
 
 
 def _factors(option: str, given: ArrayLike, *kept: NDArray[np.bool_]) -> Floats:

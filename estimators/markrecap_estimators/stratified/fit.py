@@ -115,7 +115,9 @@ def few_recaptures(table: StratifiedTable, side: str | None = None) -> str | Non
     """With `side`, the strata of the other side have no parameter of their own, and need only one recapture."""
     if bare := without_recaptures(table):
         return f"There are no recaptures for {bare}. {TRY_POOLING}"
-    few = strata_below(table, *(FEW_RECAPTURES * (side in (None, name)) for name in ("tagging", "recovery")))
+    at_tagging = 0 if side == "recovery" else FEW_RECAPTURES
+    at_recovery = 0 if side == "tagging" else FEW_RECAPTURES
+    few = strata_below(table, at_tagging, at_recovery)
     return f"There are fewer than {FEW_RECAPTURES} recaptures for {few}. {TRY_POOLING}" if few else None
 
 

@@ -13,7 +13,7 @@ from ..data import Floats, StratifiedTable
 from ..errors import InputError
 from ..registry import judged
 from ..results import Detail, HypothesisTest, Result, chi_square_test
-from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
+from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
 from .counts import Counts, inverse
 from .fit import (
     AT_RECOVERY,
@@ -30,7 +30,7 @@ from .fit import (
 )
 from .pooling import Pairs, Pools, membership, pool_labels, pooled
 from .profile import LEAST_ODDS, maximise, starting_odds, weighted
-from .stratified_rows import report
+from .stratified_rows import stratified_result
 
 Side: TypeAlias = Literal["tagging", "recovery"]
 
@@ -77,22 +77,24 @@ def stratified_ml(
     side = sides.pop() if sides else None
     if side and shares[side] is not None and pool:
         raise InputError(f'share_{side} names strata that pool = "auto" may merge. Use one or the other.')
-    pooling = Pooling(
+    pooling = PoolingOptions(
         pool_tagging, pool_recovery, pool, min_releases, min_recaptures, adjacent_tagging, adjacent_recovery
     )
     # A stated side may be the longer one, and then only a square table is sure to serve.
     pools = pooling.apply(data, partial(fit_likelihood, side=side), needs="square" if side else "rank")
-    strata = pools.table.recovery_strata if side == "recovery" else pools.table.tagging_strata
-    sharing = dict(zip(strata, pool_labels(f"share_{side}", shares[side] if side else None, strata), strict=True))
-    fit = fit_sampled(partial(_fit_and_rank, side, sharing if side else {}), pools.table)
-    return report("stratified_ml", _PARTS, pools, fit, bootstrap=bootstrap, seed=seed)
+    sharing = {}
+    if side:
+        strata = _strata(pools.table, side)
+        sharing = dict(zip(strata, pool_labels(f"share_{side}", shares[side], strata), strict=True))
+    fit = fit_sampled(partial(_fit_and_rank, side, sharing), pools.table)
+    return stratified_result("stratified_ml", _PARTS, pools, fit, bootstrap=bootstrap, seed=seed)
 
 
 def fit_likelihood(table: StratifiedTable, side: Side | None = None, groups: Sequence[str] | None = None) -> Fit:
     """`groups` labels the strata of `side` that share a probability."""
     side = side or _shorter_side(table)
-    other = "recovery" if side == "tagging" else "tagging"
-    strata, opposite = (table.tagging_strata, table.recovery_strata)[:: 1 if side == "tagging" else -1]
+    other: Side = "recovery" if side == "tagging" else "tagging"
+    strata, opposite = _strata(table, side), _strata(table, other)
     groups = groups or strata
     if len(set(groups)) > len(opposite):
         note = f"{len(opposite)} {other} strata cannot tell {len(set(groups))} {side} probabilities apart."
@@ -125,6 +127,10 @@ def fit_likelihood(table: StratifiedTable, side: Side | None = None, groups: Seq
         doubt=doubt,
         tests=(fit_test, aic),
     )
+
+
+def _strata(table: StratifiedTable, side: Side) -> tuple[str, ...]:
+    return table.tagging_strata if side == "tagging" else table.recovery_strata
 
 
 def _shorter_side(table: StratifiedTable) -> Side:
@@ -186,7 +192,7 @@ def _variances(counts: Counts, members: Floats, odds: Floats, information: Float
 def _fit_and_rank(side: Side | None, sharing: Mapping[str, str], table: StratifiedTable) -> Fit:
     """The stated model, ranked by AIC beside the two extremes of sharing."""
     fitted = side or _shorter_side(table)
-    strata = table.tagging_strata if fitted == "tagging" else table.recovery_strata
+    strata = _strata(table, fitted)
     stated = [sharing.get(stratum, stratum) for stratum in strata]
     models = {"as stated": stated, "one for each stratum": list(strata), "one for all strata": [""] * len(strata)}
     fits = {}

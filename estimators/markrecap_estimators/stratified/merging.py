@@ -16,8 +16,8 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ..data import Floats, StratifiedTable
-from .counts import Counts, sampled, separation
-from .fit import NEARLY_SINGULAR, Fitter, fit_sampled, imprecision
+from .counts import Counts, chosen, sampled, separation
+from .fit import NEARLY_SINGULAR, Fit, Fitter, fit_sampled, imprecision
 from .pooling import pooled
 from .table_tests import pearson
 
@@ -39,12 +39,16 @@ class Merge(NamedTuple):
 
 @dataclass(frozen=True)
 class Stage:
-    """A table as pooled so far. For each side, `pools` gives the pool of each original stratum."""
+    """A table as pooled so far, by a `merge` in the `previous` stage.
+
+    For each side, `pools` gives the pool of each original stratum, and `neighbours` the pairs that may be merged.
+    """
 
     table: StratifiedTable
     pools: tuple[Sequence[str], ...]
     neighbours: tuple[Links, ...] = ()
-    last: tuple[Stage, Merge] | None = None
+    previous: Stage | None = None
+    merge: Merge | None = None
 
     def after(self, merge: Merge) -> Stage:
         strata = [self.table.tagging_strata, self.table.recovery_strata]
@@ -52,23 +56,19 @@ class Stage:
         while label in strata[merge.side]:
             label += "+"
 
-        def renamed(side: int, pool: str) -> str:
-            return label if side == merge.side and pool in merge.pair else pool
+        def renamed(pool: str) -> str:
+            return label if pool in merge.pair else pool
 
-        return Stage(
-            pooled(self.table, *([renamed(side, pool) for pool in labels] for side, labels in enumerate(strata))),
-            tuple([renamed(side, pool) for pool in labels] for side, labels in enumerate(self.pools)),
-            tuple(
-                [(renamed(side, one), renamed(side, other)) for one, other in links]
-                for side, links in enumerate(self.neighbours)
-            ),
-            (self, merge),
-        )
+        side, pools, neighbours = merge.side, list(self.pools), list(self.neighbours)
+        strata[side] = tuple(map(renamed, strata[side]))
+        pools[side] = [renamed(pool) for pool in pools[side]]
+        neighbours[side] = [(renamed(one), renamed(other)) for one, other in neighbours[side]]
+        return Stage(pooled(self.table, *strata), tuple(pools), tuple(neighbours), self, merge)
 
     def history(self) -> list[Stage]:
         stages = [self]
-        while stages[0].last:
-            stages.insert(0, stages[0].last[0])
+        while stages[0].previous:
+            stages.insert(0, stages[0].previous)
         return stages
 
 
@@ -106,57 +106,75 @@ class Search:
             _by_proportionality(lines, labels[side], stage.neighbours[side])
             for side, lines in enumerate((table.recaptures, table.recaptures.T))
         ]
-        shortfalls = self._shortfalls(table)
-        for side, stratum, reason in shortfalls:
-            # Two thin neighbours together may suffice, and spare a sound stratum.
-            thin = {label for its_side, label, _ in shortfalls if its_side == side}
-            if options := [pair for pair in pairs[side] if stratum in pair]:
-                yield Merge(side, min(options, key=lambda pair: not thin.issuperset(pair)), reason)
-                return
+        of_thin_stratum = self._merge_of_thinnest(table, pairs)
+        if of_thin_stratum:
+            yield of_thin_stratum
+            return
         if self.needs == "recaptures":
             return
         if self.needs == "square" and s != t:
+            longer = _RECOVERY if t > s else _TAGGING
             reason = f"The numbers of strata differ: {s} at tagging and {t} at recovery."
-            yield from (Merge(int(t > s), pair, reason) for pair in pairs[t > s])
+            yield from (Merge(longer, pair, reason) for pair in pairs[longer])
             return
         # Only merges on the shorter side mend the rank. In a tie, columns go first (Darroch, III 6.2).
-        order = (_TAGGING, _RECOVERY) if s < t else (_RECOVERY, _TAGGING)
+        shorter, longer = (_TAGGING, _RECOVERY) if s < t else (_RECOVERY, _TAGGING)
         fit = fit_sampled(self.fitter, table) if separation(table.recaptures) >= NEARLY_SINGULAR else None
         if fit is None or not fit.values:
             reason = "The recaptures barely tell the strata apart: the matrix is singular, or nearly so."
-            yield from (Merge(order[0], pair, reason) for pair in pairs[order[0]])
+            yield from (Merge(shorter, pair, reason) for pair in pairs[shorter])
             return
-        for side in order:
-            margins = [
-                part.margin(values, Counts.of(table)) for part, values in fit.values.items() if part.by == SIDES[side]
-            ]
-            impossible = {labels[side][at] for margin in margins for at in np.flatnonzero(margin <= 0)}
-            for pair in pairs[side]:
-                if stratum := next((label for label in pair if label in impossible), ""):
-                    yield Merge(side, pair, f"The capture probability of stratum {stratum} is not between 0 and 1.")
-        if self.until_sound and (doubt := fit.doubt or imprecision(fit)):
-            reason = re.split(r"(?<=\.) ", doubt)[0]
-            # The thinnest strata are merged first.
-            for side in order:
-                totals = dict(zip(labels[side], table.recaptures.sum(axis=1 - side), strict=True))
-                thinnest = sorted(pairs[side], key=partial(_recaptures_of, totals))
-                yield from (Merge(side, pair, reason) for pair in thinnest[: _MERGES_TRIED // 2])
+        for side in shorter, longer:
+            yield from _merges_of_impossible(table, fit, side, labels[side], pairs[side])
+        doubt = fit.doubt or imprecision(fit)
+        if self.until_sound and doubt:
+            first_sentence = re.split(r"(?<=\.) ", doubt)[0]
+            for side in shorter, longer:
+                recaptures = dict(zip(labels[side], table.recaptures.sum(axis=1 - side), strict=True))
+                thinnest = sorted(pairs[side], key=partial(_recaptures_of, recaptures))
+                yield from (Merge(side, pair, first_sentence) for pair in thinnest[: _MERGES_TRIED // 2])
                 if s != t and pairs[side]:
                     return
 
+    def _merge_of_thinnest(self, table: StratifiedTable, pairs: Sequence[Links]) -> Merge | None:
+        """Of the strata that fall short and have a neighbour. `pairs` are each side's, best first."""
+        shortfalls = self._shortfalls(table)
+        for side, stratum, reason in shortfalls:
+            own = [pair for pair in pairs[side] if stratum in pair]
+            if own:
+                # Two thin neighbours together may suffice, and spare a sound stratum.
+                thin = {label for its_side, label, _ in shortfalls if its_side == side}
+                return Merge(side, next(filter(thin.issuperset, own), own[0]), reason)
+        return None
+
     def _shortfalls(self, table: StratifiedTable) -> list[tuple[int, str, str]]:
         """The side, label and fault of each thin stratum, thinnest first."""
-        found = [
-            (count / least, side, label, f"Stratum {label} has too few {name}: {count:g}, against {least:g}.")
-            for side, labels, name, counts, least in [
-                (_TAGGING, table.tagging_strata, "releases", table.tags_released, self.min_releases),
-                (_TAGGING, table.tagging_strata, "recaptures", table.recaptures.sum(axis=1), self.min_recaptures),
-                (_RECOVERY, table.recovery_strata, "recaptures", table.recaptures.sum(axis=0), self.min_recaptures),
-            ]
-            for label, count in zip(labels, counts, strict=True)
-            if count < least
+        needs = [
+            (_TAGGING, table.tagging_strata, "releases", table.tags_released, self.min_releases),
+            (_TAGGING, table.tagging_strata, "recaptures", table.recaptures.sum(axis=1), self.min_recaptures),
+            (_RECOVERY, table.recovery_strata, "recaptures", table.recaptures.sum(axis=0), self.min_recaptures),
         ]
-        return [shortfall[1:] for shortfall in sorted(found, key=lambda shortfall: shortfall[0])]
+        found = []
+        for side, labels, name, counts, least in needs:
+            for at in np.flatnonzero(counts < least):
+                reason = f"Stratum {labels[at]} has too few {name}: {counts[at]:g}, against {least:g}."
+                found.append((counts[at] / least, side, labels[at], reason))
+        found.sort(key=lambda shortfall: shortfall[0])
+        return [(side, label, reason) for _, side, label, reason in found]
+
+
+def _merges_of_impossible(
+    table: StratifiedTable, fit: Fit, side: int, labels: Sequence[str], pairs: Links
+) -> Iterator[Merge]:
+    """Of the strata of one side that have an estimate on the edge of what is possible, or beyond."""
+    impossible: set[str] = set()
+    for part, values in fit.values.items():
+        if part.by == SIDES[side]:
+            impossible.update(chosen(labels, part.margin(values, Counts.of(table)) <= 0))
+    for pair in pairs:
+        strata = [label for label in pair if label in impossible]
+        if strata:
+            yield Merge(side, pair, f"The capture probability of stratum {strata[0]} is not between 0 and 1.")
 
 
 def _recaptures_of(totals: Mapping[str, float], pair: tuple[str, str]) -> float:

@@ -47,12 +47,12 @@ def pool_labels(option: str, pools: Pools | None, strata: Sequence[str]) -> list
     named = {str(stratum): str(pool) for stratum, pool in pools.items()}
     unnamed = [stratum for stratum in strata if stratum not in named]
     # Other seasons may have other strata, so an unknown key is suspect only while some stratum has no pool.
-    for key in named if unnamed else ():
-        if key not in strata:
-            raise InputError(
-                f"{option} names '{key}', which is not a stratum here, and leaves out '{unnamed[0]}'. "
-                f"{suggest(key, unnamed)} If seasons differ in their strata, name every stratum."
-            )
+    unknown = [key for key in named if key not in strata]
+    if unknown and unnamed:
+        raise InputError(
+            f"{option} names '{unknown[0]}', which is not a stratum here, and leaves out '{unnamed[0]}'. "
+            f"{suggest(unknown[0], unnamed)} If seasons differ in their strata, name every stratum."
+        )
     for stratum in unnamed:
         if stratum in named.values():
             raise InputError(

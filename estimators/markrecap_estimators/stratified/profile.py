@@ -69,9 +69,8 @@ def _newton_step(odds: Floats, at: Profile) -> Floats:
     scale = (1 + odds) * free
     scaled = at.information * scale[..., None] * scale[:, None, :] + np.eye(odds.shape[1]) * ~free[..., None]
     curvatures, axes = np.linalg.eigh(np.nan_to_num(scaled, posinf=0, neginf=0))
-    step = (axes @ (axes.mT @ (scale * at.gradient)[..., None] / np.maximum(np.abs(curvatures), 1e-9)[..., None]))[
-        ..., 0
-    ]
+    along_axes = axes.mT @ (scale * at.gradient)[..., None] / np.maximum(np.abs(curvatures), 1e-9)[..., None]
+    step = (axes @ along_axes)[..., 0]
     bounded = scale * step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / 3, 1)
     return np.where(free, bounded, LEAST_ODDS - odds)
 

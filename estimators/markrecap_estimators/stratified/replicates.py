@@ -10,7 +10,8 @@ import scipy
 from ..data import Floats, StratifiedTable
 from ..errors import InputError
 from ..results import Detail, Estimate, Result, chi_square_test
-from .auto_pooling import Pooled
+from ..rows import joined, noted
+from .auto_pooling import PooledTable
 from .counts import Counts, sampled
 from .fit import Fitter, fit_sampled
 from .pooling import Pools, membership, pool_labels
@@ -18,11 +19,14 @@ from .stratified_rows import pooling_error, widened
 from .table_tests import pearson
 
 _MAX_GROUPS = 100
+_ROUNDING = 1e-9
+_FROM_REPLICATES = "log-t, from replicates"
 
 
 def _fates(table: StratifiedTable) -> Floats:
     """For each release, the tags recovered in each stratum and then those never recovered."""
-    return np.column_stack(Counts.of(table)[:2])
+    counts = Counts.of(table)
+    return np.column_stack([counts.recaptures, counts.unrecovered])
 
 
 def _split_at_random(table: StratifiedTable, groups: int, seed: int) -> dict[str, Floats]:
@@ -40,7 +44,7 @@ def _split_at_random(table: StratifiedTable, groups: int, seed: int) -> dict[str
     return split
 
 
-def _split_as_released(data: StratifiedTable, pools: Pooled, groups: Pools) -> dict[str, Floats]:
+def _split_as_released(data: StratifiedTable, pools: PooledTable, groups: Pools) -> dict[str, Floats]:
     """Each row of `data` is one batch: its pool is its stratum, and `groups` gives its group."""
     labels = np.array(pool_labels("replicate_groups", groups, data.tagging_strata))
     if len(set(labels)) < 2:
@@ -69,8 +73,11 @@ def _with_replicate_error(row: Estimate, totals: Sequence[float | None], seen: f
             f"{q - len(found)} of {q} replicate groups gave no estimate, so this is the model's error. "
             "Every group needs recaptures from every stratum: use fewer groups, or pool strata."
         )
-        return replace(row, status="unstable", note=f"{row.note or ''} {note}".strip())
+        return noted(row, note, doubtful=True)
     se, excess = float(np.std(found, ddof=1)) / math.sqrt(q), row.estimate - seen
+    if se <= _ROUNDING * row.estimate:
+        note = f"All {q} replicate groups gave the same estimate, so this is the model's error. Use more groups."
+        return noted(row, note, doubtful=True)
     factor = math.exp(scipy.special.stdtrit(q - 1, 0.975) * math.sqrt(math.log1p((se / excess) ** 2)))
     note = f"The error is from {q} replicate groups, whose mean estimate is {np.mean(found):,.0f}."
     return replace(
@@ -78,19 +85,20 @@ def _with_replicate_error(row: Estimate, totals: Sequence[float | None], seen: f
         se=se,
         ci_lower=seen + excess / factor,
         ci_upper=seen + excess * factor,
-        interval="log-t, from replicates",
-        note=f"{row.note or ''} {note}".strip(),
+        interval=_FROM_REPLICATES,
+        note=joined(row.note, note),
     )
 
 
 def with_replicates(
-    result: Result, data: StratifiedTable, pools: Pooled, fitter: Fitter, groups: int | Pools, seed: int
+    result: Result, data: StratifiedTable, pools: PooledTable, fitter: Fitter, groups: int | Pools, seed: int
 ) -> Result:
     """Give the total, which is the first row, the error of the mean of the groups' estimates."""
     table = pools.table
-    split = (
-        _split_at_random(table, groups, seed) if isinstance(groups, int) else _split_as_released(data, pools, groups)
-    )
+    if isinstance(groups, int):
+        split = _split_at_random(table, groups, seed)
+    else:
+        split = _split_as_released(data, pools, groups)
     totals = [_group_total(fitter, table, fates) for fates in split.values()]
     by_stratum = [pearson(fates) for fates in np.stack(list(split.values()), axis=1)]
     test = chi_square_test("replicate_homogeneity", sum(x for x, _ in by_stratum), sum(df for _, df in by_stratum))
@@ -101,6 +109,6 @@ def with_replicates(
     detail = Detail(title="Replicate groups", columns=("group", "tags released", "recaptures", "abundance"), rows=rows)
     seen = Counts.of(table).cells.sum()
     total = _with_replicate_error(result.estimates[0], totals, seen)
-    if None not in totals:
+    if total.interval == _FROM_REPLICATES:
         total = widened(total, pooling_error(pools, fit_sampled(fitter, table)), seen)
     return Result(result.method, (total, *result.estimates[1:]), (*result.tests, test), (*result.details, detail))

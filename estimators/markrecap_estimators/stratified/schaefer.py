@@ -7,11 +7,11 @@ import numpy as np
 from ..data import Floats, StratifiedTable
 from ..registry import judged
 from ..results import Result
-from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, Pooling
+from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
 from .counts import Counts, without_recaptures
 from .fit import TOTAL, Fit, Values, few_recaptures, fit_sampled
 from .pooling import Pairs, Pools
-from .stratified_rows import report
+from .stratified_rows import stratified_result
 
 _INCONSISTENT = (
     "Schaefer's estimate is not consistent: it can stay wrong however large the samples, unless every stratum is "
@@ -41,11 +41,13 @@ def schaefer(
     >>> round(schaefer(run).get("abundance").estimate)
     14433
     """
-    pooling = Pooling(
+    pooling = PoolingOptions(
         pool_tagging, pool_recovery, pool, min_releases, min_recaptures, adjacent_tagging, adjacent_recovery
     )
     pools = pooling.apply(data, _fit, needs="recaptures")
-    return report("schaefer", (TOTAL,), pools, fit_sampled(_fit, pools.table), bootstrap=bootstrap, seed=seed)
+    return stratified_result(
+        "schaefer", (TOTAL,), pools, fit_sampled(_fit, pools.table), bootstrap=bootstrap, seed=seed
+    )
 
 
 def _per_recapture(counts: Floats, recaptures: Floats) -> Floats:
@@ -55,9 +57,8 @@ def _per_recapture(counts: Floats, recaptures: Floats) -> Floats:
 def _solve(counts: Counts) -> Values:
     c = counts.recaptures
     tags, catch = _per_recapture(counts.released, c.sum(axis=-1)), _per_recapture(counts.total_catch, c.sum(axis=-2))
-    return {
-        TOTAL: np.where(c.any(axis=(-2, -1)), (c * tags[..., None] * catch[..., None, :]).sum(axis=(-2, -1)), np.nan)
-    }
+    total = (c * tags[..., None] * catch[..., None, :]).sum(axis=(-2, -1))
+    return {TOTAL: np.where(c.any(axis=(-2, -1)), total, np.nan)}
 
 
 def _variance(counts: Counts) -> Floats:

@@ -10,8 +10,8 @@ import numpy as np
 from ..bootstrap import with_bootstrap
 from ..data import Floats, StratifiedTable
 from ..results import Estimate, Labels, Result
-from ..rows import Z95, count_row, possible_part, probability_row
-from .auto_pooling import Pooled
+from ..rows import Z95, count_row, joined, possible_part, probability_row, reworded, with_limits
+from .auto_pooling import PooledTable
 from .counts import Counts, chosen, name_strata, sampled
 from .fit import FEW_RECAPTURES, TOTAL, TRY_POOLING, WIDEST_RELATIVE_ERROR, Fit, Part
 from .table_tests import table_tests
@@ -19,7 +19,9 @@ from .table_tests import table_tests
 _ROUNDING = 1e-6
 
 
-def report(method: str, parts: Sequence[Part], pools: Pooled, fit: Fit, *, bootstrap: int, seed: int) -> Result:
+def stratified_result(
+    method: str, parts: Sequence[Part], pools: PooledTable, fit: Fit, *, bootstrap: int, seed: int
+) -> Result:
     """`fit` is to the sampled strata of the pooled table."""
     table = pools.table
     used = sampled(table)
@@ -29,7 +31,7 @@ def report(method: str, parts: Sequence[Part], pools: Pooled, fit: Fit, *, boots
         doubt = f"Some strata have impossible estimates, so the model does not suit this table. {TRY_POOLING}"
     rows = [row for part in fit.values for row in _rows(part, used, fit, doubt)]
 
-    def kernel(cells: Floats) -> Floats:
+    def refit(cells: Floats) -> Floats:
         values = fit.kernel(counts.with_cells(cells))
         return np.hstack([values[part].reshape(len(cells), -1) for part in fit.values])
 
@@ -37,13 +39,14 @@ def report(method: str, parts: Sequence[Part], pools: Pooled, fit: Fit, *, boots
     ceilings = [1 if part.is_probability else math.inf for part, values in fit.values.items() for _ in values.flat]
     drawn = with_bootstrap(
         rows,
-        kernel,
+        refit,
         counts.cells,
         replicates=bootstrap,
         seed=seed,
         population=fit.total,
         floors=floors,
         ceilings=ceilings,
+        seconds_each=used.recaptures.size * (2e-6 + 1e-8 * min(used.recaptures.shape)),
     )
     choice = pooling_error(pools, fit)
     drawn = tuple(widened(row, choice, *limits) for row, *limits in zip(drawn, floors, ceilings, strict=True))
@@ -54,13 +57,12 @@ def report(method: str, parts: Sequence[Part], pools: Pooled, fit: Fit, *, boots
             row = found.get((part.parameter, labels["from_stratum"], labels["to_stratum"]))
             row = row or _absent(part, labels, used, fit)
             if part.by == "total":
-                notes = (row.note, fit.note, pools.note, _coverage_note(table))
-                row = replace(row, note=" ".join(filter(None, notes)) or None)
+                row = reworded(row, note=joined(row.note, fit.note, pools.note, _coverage_note(table)))
             estimates.append(row)
     return Result(method, tuple(estimates), table_tests(table) + fit.tests, pools.details + fit.details)
 
 
-def pooling_error(pools: Pooled, fit: Fit) -> float:
+def pooling_error(pools: PooledTable, fit: Fit) -> float:
     """The variance that the choice of pools adds, relative to the square of the total.
 
     Pooling gains precision by assuming that the merged strata are alike. Measured against the least pooled fit, the
@@ -85,7 +87,7 @@ def widened(row: Estimate, relative_variance: float, floor: float, ceiling: floa
         math.sqrt(math.log(limit / value) ** 2 + Z95**2 * relative_variance) for limit in (row.ci_lower, row.ci_upper)
     )
     kind = row.interval.removesuffix(", possible part")
-    wider = replace(row, ci_lower=value * math.exp(-down), ci_upper=value * math.exp(min(up, 300)), interval=kind)
+    wider = with_limits(row, value * math.exp(-down), value * math.exp(min(up, 300)), kind)
     return possible_part(wider, floor, ceiling)
 
 
@@ -97,10 +99,10 @@ def _labels(part: Part, table: StratifiedTable) -> Iterator[Labels]:
 
 
 def _rows(part: Part, table: StratifiedTable, fit: Fit, doubt: str | None) -> Iterator[Estimate]:
-    columns = (fit.values[part], fit.variances[part], part.floor(Counts.of(table)))
-    for at, (labels, value, variance, floor) in enumerate(
-        zip(_labels(part, table), *(np.ravel(column).tolist() for column in columns), strict=True)
-    ):
+    values, variances = np.ravel(fit.values[part]).tolist(), np.ravel(fit.variances[part]).tolist()
+    floors = part.floor(Counts.of(table)).ravel().tolist()
+    for at, labels in enumerate(_labels(part, table)):
+        value, variance, floor = values[at], variances[at], floors[at]
         recaptures = table.recaptures.flat[at] if part.by == "cell" else math.inf
         if not recaptures:
             note = "No tag was recovered for this pair of strata. Some animals may have moved this way unseen."

@@ -37,7 +37,8 @@ def _random_mixing(counts: Counts) -> tuple[float, int]:
 
 def table_tests(table: StratifiedTable) -> tuple[HypothesisTest, ...]:
     """The five tests, without continuity correction. Empty strata add no degrees of freedom."""
-    recaptures, unrecovered, unmarked = counts = Counts.of(table)
+    counts = Counts.of(table)
+    recaptures, unrecovered, unmarked = counts
     outcomes = {
         "equal_recovery": pearson(np.column_stack([recaptures.sum(axis=1), unrecovered])),
         "equal_marked_fraction": pearson(np.vstack([recaptures.sum(axis=0), unmarked])),

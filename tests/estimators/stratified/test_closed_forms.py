@@ -5,7 +5,7 @@ import scipy
 from markrecap_estimators.stratified import chapman_junge, darroch_stratified, schaefer
 from markrecap_estimators.stratified.counts import Counts
 from markrecap_estimators.stratified.table_tests import table_tests
-from markrecap_estimators.variance import rule_variance
+from markrecap_estimators.variance import jacobian
 from tests.estimators.stratified.tables import (
     ALL_METHODS,
     CONSISTENT_METHODS,
@@ -120,7 +120,9 @@ def assert_variance_rule(result, data, formulas):
         return np.hstack([np.ravel(part) for part in formulas(drawn.recaptures, drawn.released, drawn.total_catch)])
 
     animals = [row.parameter.endswith(("abundance", "migration")) for row in result.estimates]
-    variances = rule_variance(lambda cells: np.apply_along_axis(one, -1, cells), counts.cells, animals)
+    # The rule is Σ u (∂θ/∂u)² over the counts u, less θ itself where θ is a number of animals.
+    slopes = jacobian(lambda cells: np.apply_along_axis(one, -1, cells), counts.cells)
+    variances = counts.cells @ slopes**2 - np.where(animals, one(counts.cells).real, 0)
     assert [row.se**2 for row in result.estimates] == approx(variances, rel=1e-8)
 
 

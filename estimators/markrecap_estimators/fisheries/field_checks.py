@@ -21,20 +21,20 @@ from .trap import named
 
 
 def with_field_checks(method: Method, data: Data, options: Mapping[str, Any], result: Result) -> Result:
-    if isinstance(data, StratifiedTable) and data.uncounted.any() and not method.uses_periods:
-        text = f"The catch of {named(data.periods, data.uncounted)} is blank, and counts as 0 here. Use run_size"
-        return with_doubts(result, [Doubt("blank_catch", text, None, None)])
-    if isinstance(data, StratifiedTable) and not method.uses_periods:
-        return with_shut_strata(data, result)
+    if isinstance(data, StratifiedTable):
+        return result if method.uses_periods else _with_gaps_in_trapping(data, result)
+    if not isinstance(data, Histories) or len(data.occasions) != 2:
+        return result
     is_closed_model = method.takes_models and method.designs[0] == "closed" and options.get("fit_tests", True)
-    pools = bool({"equal_catchability", "even_strata"} & set(method.assumes))
-    if not (isinstance(data, Histories) and len(data.occasions) == 2 and (pools or is_closed_model)):
+    if not (is_closed_model or "equal_catchability" in method.assumes or "even_strata" in method.assumes):
         return result
     modelled = Formula.parse("capture", options.get("capture") or "~1").names
     tests: list[HypothesisTest] = []
     faults: list[Fault] = []
     for subgroup, part in subgroups(data).items():
-        own = [] if method.allows_tag_loss or options.get("retention") else list(_lost_tags(part, result, subgroup))
+        own: list[Fault] = []
+        if not (method.allows_tag_loss or options.get("retention")):
+            own += _lost_tags(part, result, subgroup)
         tests += [replace(fault.tests[0], subgroup=subgroup) for fault in own]
         for selection in selections(part):
             tests += [replace(test, subgroup=subgroup) for test in selection.tests]
@@ -45,6 +45,13 @@ def with_field_checks(method: Method, data: Data, options: Mapping[str, Any], re
             own += _selected_classes(part, options, modelled)
         faults += [replace(fault, subgroup=subgroup) for fault in own]
     return with_faults(replace(result, tests=(*result.tests, *tests)), faults)
+
+
+def _with_gaps_in_trapping(table: StratifiedTable, result: Result) -> Result:
+    if table.uncounted.any():
+        text = f"The catch of {named(table.periods, table.uncounted)} is blank, and counts as 0 here. Use run_size"
+        return with_doubts(result, [Doubt("blank_catch", text, subgroups=None, mended=None)])
+    return with_shut_strata(table, result)
 
 
 def _selected_classes(data: object, options: Mapping[str, Any], modelled: set[str]) -> Iterator[Fault]:
@@ -71,9 +78,10 @@ def _lost_tags(data: object, result: Result, subgroup: str | None) -> Iterator[F
         return
     tells_apart = not fates.get(("ab", "one"))
     allowing = tag_loss(data, retention_model="separate" if tells_apart else "equal").get("abundance").estimate
-    (marked, caught), recaptured = data.frequency @ data.caught, data.frequency @ data.caught.all(axis=1)
     if allowing is None:
         return
+    marked, caught = data.frequency @ data.caught
+    recaptured = data.frequency @ data.caught.all(axis=1)
     shift = 1 - allowing / (marked * caught / recaptured)
     if shift * (totals[0].estimate or 0) >= TELLING_SHIFT * (totals[0].se or 0):
         test = HypothesisTest(test="no_tag_loss", statistic=losses, df=None, p_value=0)
