@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from markrecap_estimators.advice import Advice, advise
 from markrecap_estimators.registry import AnyData, estimate, of_subgroup, subgroups
-from markrecap_estimators.results import Result
+from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Result
 
 from .kinds.kind import Samples
 
-_PARTS = ("estimates", "tests", "details")
+_Row = TypeVar("_Row", Estimate, HypothesisTest, Detail)
 
 
 class Advised(NamedTuple):
@@ -21,28 +21,29 @@ class Advised(NamedTuple):
 
 def fit_samples(name: str, samples: Samples, options: Mapping[str, Any]) -> Result:
     """One result, in which a row with no subgroup of its own has the label of its sample."""
-    rows: dict[str, Any] = dict.fromkeys(_PARTS, ())
-    for label, data in samples.items():
-        result = estimate(name, data, **options)
-        for part in _PARTS:
-            rows[part] += tuple(replace(row, subgroup=row.subgroup or label) for row in getattr(result, part))
-    return Result(name, **rows)
+    results = [_relabelled(estimate(name, data, **options), None, label) for label, data in samples.items()]
+    return Result(
+        name,
+        estimates=tuple(row for result in results for row in result.estimates),
+        tests=tuple(row for result in results for row in result.tests),
+        details=tuple(row for result in results for row in result.details),
+    )
 
 
 def advise_subgroups(samples: Samples, results: Sequence[Result]) -> Iterator[Advised]:
     for label, sample in samples.items():
-        parts_of_sample = subgroups(sample)
-        has_own = None not in parts_of_sample
-        for own, data in parts_of_sample.items():
-            subgroup = own or label
-            # What a joint fit says of a whole site holds for each of its subgroups.
-            parts = [_unlabelled(result, label) if has_own and label != own else result for result in results]
-            yield Advised(subgroup, data, advise(data, [of_subgroup(result, subgroup) for result in parts]))
+        for own_label, data in subgroups(sample).items():
+            subgroup, relevant = own_label or label, results
+            if label and own_label not in (None, label):
+                # What a joint fit says of a whole site holds for each of its subgroups.
+                relevant = [_relabelled(result, label, None) for result in results]
+            yield Advised(subgroup, data, advise(data, [of_subgroup(result, subgroup) for result in relevant]))
 
 
-def _unlabelled(result: Result, label: str | None) -> Result:
-    rows: dict[str, Any] = {
-        part: tuple(replace(row, subgroup=None) if row.subgroup == label else row for row in getattr(result, part))
-        for part in _PARTS
-    }
-    return replace(result, **rows) if label else result
+def _relabelled(result: Result, old: str | None, new: str | None) -> Result:
+    """With the rows of one subgroup given to another."""
+
+    def moved(rows: Sequence[_Row]) -> tuple[_Row, ...]:
+        return tuple(replace(row, subgroup=new) if (row.subgroup or None) == old else row for row in rows)
+
+    return replace(result, estimates=moved(result.estimates), tests=moved(result.tests), details=moved(result.details))

@@ -18,14 +18,21 @@ def days_from_labels(labels: Sequence[str], date_order: str | None) -> list[int]
 
     Where the day or the month may come first, or the year may be a leap year, the evenest reading is taken.
     """
+    if len(labels) < 2:
+        return None
     readings = []
     for order in [date_order] if date_order else ["dmy", "mdy"]:
-        dates = [date for label in labels if (date := _month_and_day(label, day_first=order == "dmy"))]
-        if len(dates) == len(labels) > 1:
-            readings += [steps for year in (_COMMON_YEAR, _LEAP_YEAR) if (steps := _steps(dates, year))]
+        found = [_month_and_day(label, day_first=order == "dmy") for label in labels]
+        dates = [date for date in found if date]
+        if len(dates) < len(labels):
+            continue
+        for year in (_COMMON_YEAR, _LEAP_YEAR):
+            if steps := _steps(dates, year):
+                readings.append(steps)
     if not readings:
         return None
-    return list(accumulate(min(readings, key=lambda steps: (len(set(steps)), sum(steps))), initial=0))
+    evenest = min(readings, key=lambda steps: (len(set(steps)), sum(steps)))
+    return list(accumulate(evenest, initial=0))
 
 
 def _month_and_day(label: str, *, day_first: bool) -> tuple[int, int] | None:

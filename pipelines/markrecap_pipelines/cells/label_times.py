@@ -69,18 +69,21 @@ def _from_years_and_months(labels: Sequence[str]) -> tuple[list[float], str] | N
         labels = [f"{label[:4]}-{label[4:]}" for label in labels]
     words = [re.findall(r"\d+|[^\W\d_]+", label.casefold()) for label in labels]
     years = [[int(word) for word in label if re.fullmatch(r"(19|20)\d\d", word)] for label in words]
-    others = [[int(word) for word in label if word.isdecimal() and len(word) < 4] for label in words]
+    small_numbers = [[int(word) for word in label if word.isdecimal() and len(word) < 4] for label in words]
     months = [[MONTHS[word] for word in label if word in MONTHS] for label in words]
     if all(len(label) == 1 for label in words) and all(months):
         return _unwrapped([month for (month,) in months], "month"), "month"
     if not all(years):
         return None
-    winters = all(other in ([], [(year[0] + 1) % 100]) for year, other in zip(years, others, strict=True))
-    if winters and not any(months):
+    # Such as 2021 or 2021/22.
+    are_whole_years = all(
+        other in ([], [(year[0] + 1) % 100]) for year, other in zip(years, small_numbers, strict=True)
+    )
+    if are_whole_years and not any(months):
         return [year[0] for year in years], "year"
-    in_year = [named + numbered for named, numbered in zip(months, others, strict=True)]
-    plain = all(len(label) == 2 for label in words)
-    if plain and all(len(month) == 1 and month[0] <= 12 for month in in_year):
+    in_year = [named + numbered for named, numbered in zip(months, small_numbers, strict=True)]
+    have_two_words = all(len(label) == 2 for label in words)
+    if have_two_words and all(len(month) == 1 and month[0] <= 12 for month in in_year):
         return [12 * year[0] + month[0] for year, month in zip(years, in_year, strict=True)], "month"
     return None
 
@@ -100,5 +103,5 @@ def _numbered(labels: Sequence[str], column: str) -> tuple[list[float], str] | N
 def _unwrapped(numbers: Sequence[int], unit: str) -> list[float]:
     """Times that go on rising where the numbers start again with the year."""
     year = max(_IN_A_YEAR.get(unit, 0), *numbers)
-    steps = [later - earlier + year * (later < earlier) for earlier, later in pairwise(numbers)]
+    steps = [later - earlier if later >= earlier else later + year - earlier for earlier, later in pairwise(numbers)]
     return list(accumulate(steps, initial=0.0))

@@ -20,9 +20,8 @@ def with_gaps_named(labels: Sequence[str], settings: ReadSettings, place: str) -
     times = _times(labels, settings, place)
     steps = [later - earlier for earlier, later in pairwise(times)]
     length = min(steps, default=1)
-    if any(abs(step / length - round(step / length)) > 0.2 for step in steps) or sum(steps) > length * (
-        MAX_OCCASIONS - 1
-    ):
+    are_multiples = all(abs(step / length - round(step / length)) <= 0.2 for step in steps)
+    if not are_multiples or sum(steps) > length * (MAX_OCCASIONS - 1):
         return None
     every = list(labels[:1])
     for (earlier, later), step in zip(pairwise(labels), steps, strict=True):

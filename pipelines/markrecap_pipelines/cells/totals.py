@@ -42,11 +42,13 @@ def total_rows(counts: Floats, labels: Sequence[str], remarks: Sequence[str] = (
         given = np.isfinite(counts[at])
         if len(parts) < 2 or not np.allclose(values[parts].sum(axis=0)[given], values[at][given]):
             return False
-        evidence = np.count_nonzero(np.count_nonzero(values[parts][:, given], axis=0) > 1)
-        odd = has_series or (not labels[at] and all(labels[part] for part in parts)) or says_total(remarks[at])
-        return bool(evidence >= (1 if odd or len(parts) > 2 else 2))
+        # A column in which only one row has animals proves nothing.
+        true_sums = np.count_nonzero(np.count_nonzero(values[parts][:, given], axis=0) > 1)
+        alone_has_no_label = not labels[at] and all(labels[part] for part in parts)
+        stands_out = has_series or alone_has_no_label or says_total(remarks[at])
+        return bool(true_sums >= (1 if stands_out or len(parts) > 2 else 2))
 
-    def says_so_and_is(at: int, start: int) -> bool:
+    def is_named_subtotal(at: int, start: int) -> bool:
         """A row of the series whose other label is "total", as that of a day among its pots."""
         sums_back = np.cumsum(values[start:at][::-1], axis=0)
         return says_total(remarks[at]) and bool(np.isclose(sums_back, values[at]).all(axis=1).any())
@@ -54,7 +56,7 @@ def total_rows(counts: Floats, labels: Sequence[str], remarks: Sequence[str] = (
     totals |= _last_of_each_label(values, labels)
     start = 0
     for at in range(len(labels)):
-        totals[at] |= says_so_and_is(at, start)
+        totals[at] |= is_named_subtotal(at, start)
         if not totals[at] and not (has_series and shapes[at] == usual):
             others = np.setdiff1d(np.flatnonzero(~totals), [at])
             at_an_end = at in (0, len(labels) - 1)
@@ -68,6 +70,7 @@ def _last_of_each_label(values: Floats, labels: Sequence[str]) -> NDArray[np.boo
     """Where several rows share a label time after time, and the last of them is always the sum of the others."""
     blocks = [[at for at, _ in rows] for label, rows in groupby(enumerate(labels), lambda row: row[1]) if label]
     blocks = [block for block in blocks if len(block) > 2]
-    always = len(blocks) > 1 and all(np.allclose(values[block[:-1]].sum(axis=0), values[block[-1]]) for block in blocks)
     ends = [block[-1] for block in blocks]
-    return np.isin(np.arange(len(labels)), ends if always and values[ends].sum() >= 20 else [])
+    are_sums = all(np.allclose(values[block[:-1]].sum(axis=0), values[block[-1]]) for block in blocks)
+    beyond_chance = len(blocks) > 1 and values[ends].sum() >= 20
+    return np.isin(np.arange(len(labels)), ends if are_sums and beyond_chance else [])

@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,27 +31,24 @@ def write_demo(folder: Path) -> None:
     (simulated / "river").mkdir(parents=True)
     (folder / "sockeye.csv").write_bytes(files(__name__).joinpath("sockeye.csv").read_bytes())
     rng, truths, faults = np.random.default_rng(1960), [], []
-    for study, season_of in {"pond": _pond, "meadow": _meadow, "river": _river}.items():
-        seasons = {}
+    for study, simulate in {"pond": _pond, "meadow": _meadow, "river": _river}.items():
+        years = {}
         for year in _YEARS:
-            simulation, records, planted = season_of(year, rng)
+            season = simulate(year, rng)
+            records = season.records
             if year == _FAULT_YEAR:
                 # Faults are extra rows, so that the true values hold for the rest.
-                extra = pd.DataFrame([{**records.iloc[0].to_dict(), **row} for row in planted.values()])
+                extra = pd.DataFrame([{**records.iloc[0].to_dict(), **cells} for cells in season.faults.values()])
                 records = pd.concat([records, extra])
-                faults += [
-                    {"study": study, "season": year, "rule": rule, "tag": tag}
-                    for rule, tag in zip(planted, extra["tag"], strict=True)
-                ]
-            seasons[year] = records.assign(year=year)
-            truths.append(simulation.truth.to_frame().assign(study=study, season=year))
-        tables = (
-            {f"river/{year}": rows for year, rows in seasons.items()}
-            if study == "river"
-            else {study: pd.concat(seasons)}
-        )
-        for name, rows in tables.items():
-            rows.to_csv(simulated / f"{name}.csv", index=False)
+                for rule, tag in zip(season.faults, extra["tag"], strict=True):
+                    faults.append({"study": study, "season": year, "rule": rule, "tag": tag})
+            years[year] = records.assign(year=year)
+            truths.append(season.simulation.truth.to_frame().assign(study=study, season=year))
+        if study == "river":
+            for year, records in years.items():
+                records.to_csv(simulated / "river" / f"{year}.csv", index=False)
+        else:
+            pd.concat(years).to_csv(simulated / f"{study}.csv", index=False)
     truths.append(write_smolt_trap(simulated / "smolts"))
     columns = ["study", "season", "parameter", "occasion", "from_stratum", "to_stratum", "estimate"]
     pd.concat(truths)[columns].rename(columns={"estimate": "true_value"}).to_csv(
@@ -61,7 +58,12 @@ def write_demo(folder: Path) -> None:
     existing.write_text(project, encoding="utf-8")
 
 
-_Season = tuple[Simulation[Any], pd.DataFrame, dict[str, dict[str, Any]]]
+class _Season(NamedTuple):
+    """By the rule that should find it, each fault has the cells in which it differs from the first record."""
+
+    simulation: Simulation[Any]
+    records: pd.DataFrame
+    faults: dict[str, dict[str, str]]
 
 
 def _records(simulation: Simulation[Any], year: int) -> pd.DataFrame:
@@ -73,7 +75,8 @@ def _records(simulation: Simulation[Any], year: int) -> pd.DataFrame:
 def _pond(year: int, rng: np.random.Generator) -> _Season:
     simulation = simulate_closed(420 + 45 * (year - _YEARS[0]), rng.uniform(0.15, 0.3, 5), seed=rng)
     records = _records(simulation, year).rename(columns={"occasion": "night"})[["tag", "night"]]
-    return simulation, records, {"mangled_tag": {"tag": "4.10E+12"}, "valid_occasion": {"night": "55"}, "repeat": {}}
+    faults = {"mangled_tag": {"tag": "4.10E+12"}, "valid_occasion": {"night": "55"}, "repeat": {}}
+    return _Season(simulation, records, faults)
 
 
 def _meadow(year: int, rng: np.random.Generator) -> _Season:
@@ -86,7 +89,7 @@ def _meadow(year: int, rng: np.random.Generator) -> _Season:
     fate = np.where(drawn["lost"], "died", "released")
     records = pd.DataFrame({"tag": drawn["tag"], "census": drawn["occasion"], "date": dates, "fate": fate})
     dead = {"tag": drawn["tag"][drawn["lost"]].iloc[0], "census": "7", "date": f"{year}-10-15", "fate": "released"}
-    return simulation, records, {"record_after_loss": dead, "required_value": {"census": ""}}
+    return _Season(simulation, records, {"record_after_loss": dead, "required_value": {"census": ""}})
 
 
 def _river(year: int, rng: np.random.Generator) -> _Season:
@@ -101,8 +104,8 @@ def _river(year: int, rng: np.random.Generator) -> _Season:
     )
     names = {"tag": "tag", "occasion": "event", "stratum": "reach", "count": "fish"}
     records = _records(simulation, year).rename(columns=names)[list(names.values())]
-    planted = {
+    faults = {
         "never_released": {"tag": "X99999", "event": "recover"},
         "valid_stratum": {"tag": "X99998", "reach": "midle"},
     }
-    return simulation, records, planted
+    return _Season(simulation, records, faults)

@@ -70,6 +70,8 @@ def _counts(captures: Captures) -> _Counts:
     used, length = captures.used, len(captures.occasions)
     animals, order = used["count"].to_numpy(), used["occasion_order"].to_numpy()
     recaptured = (used["mark"] != "") & (order > 0)
-    return _Counts(
-        *(np.bincount(order, animals * among, length).astype(float) for among in (1, recaptured, used["lost"]))
-    )
+
+    def by_occasion(counts: np.ndarray) -> Floats:
+        return np.bincount(order, counts, length).astype(float)
+
+    return _Counts(by_occasion(animals), by_occasion(animals * recaptured), by_occasion(animals * used["lost"]))

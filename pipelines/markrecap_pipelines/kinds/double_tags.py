@@ -12,11 +12,11 @@ from markrecap_estimators.errors import InputError
 from markrecap_estimators.fisheries.tag_fates import RELEASED_WITH, SEEN_WITH, UNMARKED, double_tags, fate_problem
 
 from ..project.study import Study
+from ..reading.headers import Row, column_words
 from ..reading.settings import ReadSettings
 from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, require_rows
 
 if TYPE_CHECKING:
-    from ..reading.headers import Row
     from ..reading.table_file import TableFile
 
 _NAMES = {RELEASED_WITH: "released with", SEEN_WITH: "seen with", "count": "count|frequency|freq|n|number|fish|animals"}
@@ -73,7 +73,5 @@ class DoubleTagTables(TableKind):
 
 
 def _header(file: TableFile) -> Row | None:
-    from ..reading.headers import column_words
-
-    wanted = {column_words((file.given.mapped(role) or (_NAMES[role],))[0]) for role in (RELEASED_WITH, SEEN_WITH)}
+    wanted = {column_words((file.given.mapped(role) or [_NAMES[role]])[0]) for role in (RELEASED_WITH, SEEN_WITH)}
     return next((row for row in file.head if wanted <= set(map(column_words, row.cells))), None)

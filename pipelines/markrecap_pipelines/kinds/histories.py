@@ -15,7 +15,7 @@ from ..project.sources import SourceSettings
 from ..project.study import Study
 from ..reading.settings import ReadSettings
 from .kind import Built, Captures, Prepared, Samples
-from .tables import GROUP_ROLES, Likeness, TableKind, TableRows
+from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, kept_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,9 +23,6 @@ if TYPE_CHECKING:
 
     from ..ingest.season_index import SeasonEntry
     from ..reading.table_file import TableFile
-
-# What the stages add to a stored row.
-_ADDED = ("file", "source", "excluded", "confirmed", "sheet", "own_season", "length", "alphabet")
 
 
 class HistoryFiles(TableKind):
@@ -49,9 +46,11 @@ class HistoryFiles(TableKind):
         if file.is_inp or history_header(file):
             return Likeness.SURE
         head = file.head
-        below = [row.cells for row in head[1:] if len(row.cells) == len(head[-1].cells)][-max(2, len(head) * 2 // 3) :]
-        # The last row may be a total.
-        filled = [column for column in zip(*below[: max(2, len(below) - 1)], strict=True) if any(column)]
+        full_rows = [row.cells for row in head[1:] if len(row.cells) == len(head[-1].cells)]
+        # The first rows may be more titles, and the last a total.
+        lower_rows = full_rows[-max(2, len(head) * 2 // 3) :]
+        records = lower_rows[:-1] if len(lower_rows) > 2 else lower_rows
+        filled = [column for column in zip(*records, strict=True) if any(column)]
         binary = sum(map(is_binary, filled))
         mostly = binary >= max(2, len(filled) * 2 / 3) or binary >= max(3, len(filled) / 2)
         return Likeness.POSSIBLE if mostly else Likeness.NONE
@@ -86,8 +85,11 @@ class HistoryFiles(TableKind):
         from ..reading.history_rows import to_histories
 
         histories = to_histories(rows)
-        times = uneven_times(histories.occasions, settings, rows.name, unit=unit) if rows.occasions else None
-        return histories.replace(times=times[0], time_unit=times[1]) if times else histories
+        uneven = uneven_times(histories.occasions, settings, rows.name, unit=unit) if rows.occasions else None
+        if uneven is None:
+            return histories
+        times, time_unit = uneven
+        return histories.replace(times=times, time_unit=time_unit)
 
     def stored_cells(self, rows: TableRows, settings: ReadSettings) -> pa.RecordBatch:
         """As text, faulty rows included, so that they can be corrected or quarantined."""
@@ -108,10 +110,11 @@ class HistoryFiles(TableKind):
 
         from ..seasons.manifest import Occasion
 
-        kept = rows[rows["excluded"] == ""].drop(columns="excluded")
+        kept = kept_rows(rows)
         labels = study.occasions or entry.occasion_names
         lengths = kept["ch"].str.len()
-        usual = lengths.groupby(kept["site"] if "site" in kept else lengths * 0).transform(lambda n: n.mode().max())
+        sites = kept["site"] if "site" in kept else pd.Series("", kept.index)
+        usual = lengths.groupby(sites).transform(lambda at_site: at_site.mode().max())
         seen = sorted(sign for sign in set("".join(kept["ch"].unique())) if sign.isalnum())
         kept = kept.assign(
             frequency=pd.to_numeric(kept["frequency"], errors="coerce").astype(float),
@@ -131,17 +134,21 @@ class HistoryFiles(TableKind):
         return rows[(rows["ch"].str.len() == rows["length"]) & ~rows["ch"].str.fullmatch("[0.]*")]
 
     def typed_columns(self, source: SourceSettings, rows: pd.DataFrame) -> dict[str, str]:
-        return {name: name for name in rows.columns if name not in (*_ADDED, "line", "season", *source.constants)}
+        from ..reading.history_rows import ADDED_COLUMNS
+
+        return {
+            name: name for name in rows.columns if name not in (*ADDED_COLUMNS, "line", "season", *source.constants)
+        }
 
     def build(self, captures: Captures) -> Built:
         import pandas as pd
 
         from ..cells.codes import YES
-        from ..reading.history_rows import OWN_COLUMNS
+        from ..reading.history_rows import ADDED_COLUMNS, OWN_COLUMNS
         from ..seasons.tallies import covariate
 
         study, used = captures.study, captures.used
-        frame = used.drop(columns=list(_ADDED), errors="ignore")
+        frame = used.drop(columns=list(ADDED_COLUMNS), errors="ignore")
         plain = study.model_copy(update={"read": ReadSettings(decimal=".")})
         traits = {name: covariate(name, frame[name], plain) for name in frame.columns if name not in OWN_COLUMNS}
         frame = frame.assign(**traits, lost=frame["lost"].str.lower().isin(YES))

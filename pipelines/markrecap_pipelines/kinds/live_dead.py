@@ -84,7 +84,8 @@ class LiveDeadFiles(HistoryFiles):
         is_dead = frame["ch"].str.match("(..)*.1")
         checks.append((frame["lost"] & is_dead, "has a death, though the animal was lost on capture. Correct it."))
         for faulty, cause in checks:
-            if len(wrong := frame[faulty & (frame["frequency"] > 0)]):
+            wrong = frame[faulty & (frame["frequency"] > 0)]
+            if len(wrong):
                 raise InputError(
                     f"{rows.name}, line {wrong['line'].iloc[0]}: the history {shown(wrong['ch'].iloc[0])} {cause}"
                 )

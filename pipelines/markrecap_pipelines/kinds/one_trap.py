@@ -53,12 +53,11 @@ class OneTrapRecords(StratifiedRecords):
             is_first &= ~kept["same_day"]
         elif "as_recapture" in kept:
             is_first &= ~kept["as_recapture"].eq("yes")
+        # A fish that dies at its first capture is never released, and counts once as unmarked catch.
         died = is_first & kept["lost"].groupby([kept["animal"], is_first]).transform("any")
         only_caught = died & ~kept["animal"].where(died).duplicated()
-        kept.loc[is_first & ~only_caught & (kept["occasion_order"] >= 0), ["occasion", "occasion_order"]] = (
-            ONE_TRAP_OCCASIONS[0],
-            0,
-        )
+        released = is_first & ~only_caught & (kept["occasion_order"] >= 0)
+        kept.loc[released, ["occasion", "occasion_order"]] = ONE_TRAP_OCCASIONS[0], 0
         kept.loc[only_caught, ["animal", "untagged", "count"]] = -1, True, 1.0
         facts = season.facts if study.same_day else replace(season.facts, mapped=season.facts.mapped | {"same_day"})
         return replace(season, study=study, kept=kept, facts=facts)

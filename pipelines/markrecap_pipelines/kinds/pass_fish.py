@@ -14,8 +14,8 @@ from ..notices import listed, notify, shown
 from ..reading.copied_rows import copied_tally, refuse_second_copy
 from ..reading.headers import column_words
 from ..reading.named_columns import NamedColumns
+from .count_names import CATCH_NAMES
 from .pass_gaps import MAX_PASSES, PASS_NAME, effort_columns
-from .summary import CATCH_NAMES
 
 _COUNT = "count|n|number|fish|total|quantity|qty|(number|no|n) (of )?fish"
 _SPECIES = "species|spp?|taxon"
@@ -52,7 +52,8 @@ def fish_rows(table: NamedColumns) -> pd.DataFrame:
     species = groups.pop("subgroup", [])
     frame = table.group_frame(groups).assign(**{"pass": numbers})
     visit = frame.groupby([role for role in ("season", "site", "pass") if role in frame]).ngroup()
-    for date in table.matching(r"(.+ )?date")[:1]:
+    if dates := table.matching(r"(.+ )?date"):
+        date = dates[0]
         cause = f"another date for the same pass. If the site was fished twice, add {date} to `columns.site`"
         table.require(date, _is_as_first(_cells(table, date), visit), cause)
     effort = effort_columns(table) if table.settings.mapped("effort") is None else table.take("effort")
@@ -86,18 +87,24 @@ def _is_as_first(cells: pd.Series, visit: "pd.Series[int]") -> NDArray[np.bool_]
 def _groups(table: NamedColumns) -> dict[str, list[str]]:
     """The usual columns, and any other that is named for a place or a species and splits their rows further."""
     groups = table.group_columns(rows_repeat=True)
-    is_given = {"site": table.settings.mapped("site") is not None}
-    is_given["subgroup"] = table.settings.mapped("subgroup") is not None or bool(table.settings.groups)
+    is_given = {
+        "site": table.settings.mapped("site") is not None,
+        "subgroup": table.settings.mapped("subgroup") is not None or bool(table.settings.groups),
+    }
     if not is_given["subgroup"]:
         groups["subgroup"] = table.matching("subgroup", _SPECIES)
 
-    def kinds(columns: list[str]) -> int:
+    def distinct_labels(columns: list[str]) -> int:
         return len(set(zip(*(_cells(table, column) for column in columns), strict=True))) or 1
 
     for role, names in _OTHER_NAMES.items():
         chosen = groups.setdefault(role, [])
         for column in table.matching(names):
-            if column in chosen or column in table.covariates or kinds([*chosen, column]) == kinds(chosen):
+            if (
+                column in chosen
+                or column in table.covariates
+                or distinct_labels([*chosen, column]) == distinct_labels(chosen)
+            ):
                 continue
             if is_given[role]:
                 notify(f"{table.name}: the values of {shown(column)} are pooled, as `columns.{role}` leaves it out.")
@@ -131,7 +138,8 @@ def _says_no_fish(
     has_fish = (counted > 0) | _is_measured(table)
     table.require(species[0], ~(in_words & has_fish), "but the row has a count or a length. Correct one of them")
     is_alone = ~visit.duplicated(keep=False).to_numpy()
-    is_empty = in_words | ((_cells(table, species[0]) == "").to_numpy() & ~has_fish & (is_alone | (counted == 0)))
+    has_no_species = (_cells(table, species[0]) == "").to_numpy()
+    is_empty = in_words | (has_no_species & ~has_fish & (is_alone | (counted == 0)))
     if is_empty.any():
         notify(f"{table.name}: rows that name no fish, such as line {table.lines[is_empty][0]}, are empty passes.")
     return np.asarray(is_empty)

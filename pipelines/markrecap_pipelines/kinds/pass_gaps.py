@@ -12,6 +12,7 @@ from markrecap_estimators.errors import InputError
 
 from ..cells.efforts import EFFORT_NAME
 from ..notices import listed, notify
+from ..reading.headers import column_words
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,8 +25,6 @@ _USUAL_PASSES = 3
 
 
 def is_pass_column(column: str) -> bool:
-    from ..reading.headers import column_words
-
     return bool(re.fullmatch(PASS_NAME, column_words(column)))
 
 
@@ -45,7 +44,8 @@ def refuse_stray_passes(place: str, frame: pd.DataFrame, role: str) -> None:
     if not passes.between(1, MAX_PASSES).all():
         return
     anywhere = set(passes)
-    for _, own in passes.groupby([sites_of(frame), *([frame["season"]] if "season" in frame else [])]):
+    surveys = [sites_of(frame), frame["season"]] if "season" in frame else [sites_of(frame)]
+    for _, own in passes.groupby(surveys):
         numbers = sorted(set(own))
         for before, number in zip([0, *numbers], numbers, strict=False):
             if number > _USUAL_PASSES and (number - before > 2 or number - 1 not in anywhere):
@@ -88,13 +88,14 @@ def with_empty_passes(frame: pd.DataFrame, place: str) -> pd.DataFrame:
 
     if not frame["numbered"].all():
         return frame
-    blank, parts, passes = pd.Series("", frame.index), [], {}
+    one_subgroup = pd.Series("", frame.index)
+    parts, passes = [], {}
     for site, rows in frame.groupby(sites_of(frame), sort=False):
         labels = every_pass(list(rows["occasion"].unique()))
         passes[str(site)] = len(labels)
         # A pass's effort is the same for every species, so another's row can stand in.
         empty = rows.drop_duplicates("occasion").set_index("occasion").reindex(labels)
-        for _, own in rows.groupby(rows.get("subgroup", blank), sort=False):
+        for _, own in rows.groupby(rows.get("subgroup", one_subgroup), sort=False):
             shared = {role: own[role].iloc[0] for role in ("line", "season", "site", "subgroup") if role in own}
             lacking = empty.drop(own["occasion"]).assign(catch=0.0, recaptures=0.0, losses=0.0, **shared)
             parts.append(pd.concat([own.set_index("occasion"), lacking]).loc[labels].reset_index())

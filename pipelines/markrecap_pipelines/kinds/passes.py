@@ -15,10 +15,11 @@ from markrecap_estimators.errors import InputError
 from ..cells.efforts import EFFORT_NAME
 from ..notices import listed, notify, shown
 from ..project.study import Study
+from ..reading.headers import column_words
 from ..reading.settings import ReadSettings
+from .count_names import CATCH_NAMES, RECAPTURE_NAME
 from .kind import Samples
 from .pass_gaps import PASS_NAME, notify_of_short_sites, refuse_stray_passes, sites_of
-from .summary import CATCH_NAMES, RECAPTURE_NAME
 from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, require_rows
 
 if TYPE_CHECKING:
@@ -50,17 +51,18 @@ class PassTables(TableKind):
 
     def likeness(self, file: TableFile) -> Likeness:
         header = _header(file)
-        if header is None or _names(header, _OF_MARKS):
+        if header is None or header.named(_OF_MARKS):
             return Likeness.NONE
-        if len(wide := _pass_columns(header)) > 1:
+        wide = _pass_columns(header)
+        if len(wide) > 1:
             # Capture histories may have such columns too, of ones and zeros.
             below = file.head[file.head.index(header) + 1 :]
             cells = {cell for row in below for name, cell in zip(header.cells, row.cells, strict=False) if name in wide}
             has_counts = any(cell.isdecimal() and int(cell) > 1 for cell in cells)
-            if not _names(header, _OF_A_PASS):
+            if not header.named(_OF_A_PASS):
                 return Likeness.LIKELY if has_counts else Likeness.NONE
             return Likeness.SURE if has_counts else Likeness.POSSIBLE
-        return Likeness.POSSIBLE if _names(header, CATCH_NAMES[0]) else Likeness.LIKELY
+        return Likeness.POSSIBLE if header.named(CATCH_NAMES[0]) else Likeness.LIKELY
 
     def usual_methods(self, samples: Sequence[Data]) -> list[str]:
         return ["removal"]
@@ -82,9 +84,9 @@ class PassTables(TableKind):
         frame = rows.frame
         if "pass" in frame and frame["pass"].notna().any():
             refuse_stray_passes(rows.name, frame, "pass")
-            last = frame["pass"].groupby(sites_of(frame))
-            notify_of_short_sites(rows.name, {str(site): int(most) for site, most in last.max().dropna().items()})
-            frame = frame.assign(last_pass=last.transform("max"))
+            by_site = frame["pass"].groupby(sites_of(frame))
+            notify_of_short_sites(rows.name, {str(site): int(most) for site, most in by_site.max().dropna().items()})
+            frame = frame.assign(last_pass=by_site.transform("max"))
             if "effort" in frame:
                 # Every species needs the effort of the passes on which it has no row.
                 for number in range(1, int(frame["pass"].max()) + 1):
@@ -95,27 +97,20 @@ class PassTables(TableKind):
     def sample(self, rows: TableRows, settings: ReadSettings) -> Data:
         frame = rows.frame
         if "pass" in frame and frame["pass"].notna().all():
-            return _catches(
-                np.bincount(frame["pass"].astype(int) - 1, frame["count"], int(frame["last_pass"].max())), frame
-            )
+            passes = int(frame["last_pass"].max())
+            return _catches(np.bincount(frame["pass"].astype(int) - 1, frame["count"], passes), frame)
         is_first = frame.index == frame.index[0]
         require_rows(rows, is_first, "a second row with the same labels. Give each site and subgroup one row.")
         catches = frame.filter(regex=f"^{_CATCH}").iloc[0].dropna()
         return _catches(np.array([catches[f"{_CATCH}{number}"] for number in range(1, len(catches) + 1)]), frame)
 
 
-def _names(header: Row, pattern: str) -> list[str]:
-    from ..reading.headers import column_words
-
-    return [cell for cell in header.cells if re.fullmatch(pattern, column_words(cell))]
-
-
 def _pass_columns(header: Row) -> list[str]:
-    return _names(header, _OF_A_PASS) or (_names(header, _INITIAL) if _names(header, _OF_A_SITE) else [])
+    return header.named(_OF_A_PASS) or (header.named(_INITIAL) if header.named(_OF_A_SITE) else [])
 
 
 def _header(file: TableFile) -> Row | None:
-    return next((row for row in file.head[:-1] if len(_pass_columns(row)) > 1 or _names(row, PASS_NAME)), None)
+    return next((row for row in file.head[:-1] if len(_pass_columns(row)) > 1 or row.named(PASS_NAME)), None)
 
 
 def _take_passes(table: NamedColumns) -> list[str]:
@@ -135,8 +130,6 @@ def _take_passes(table: NamedColumns) -> list[str]:
 
 def _refuse_misnamed_pass(table: NamedColumns, passes: list[str]) -> None:
     """A last pass headed "pas 3" or "pass 3 (final)" must not be passed over."""
-    from ..reading.headers import column_words
-
     last, following = str(len(passes)), str(len(passes) + 1)
     expected = column_words(passes[-1]).replace(last, following)
     for column in table.free:
@@ -183,8 +176,6 @@ def _labels(table: NamedColumns) -> dict[str, list[str]]:
 
 
 def _pass_number(column: str) -> int:
-    from ..reading.headers import column_words
-
     found = re.findall(rf"\d+|{'|'.join(_ORDINALS)}", column_words(column))
     digits = [word for word in found if word.isdecimal()]
     return int(digits[-1]) if digits else _ORDINALS.index(found[0]) + 1

@@ -18,7 +18,7 @@ from ..notices import listed, notify, shown
 from ..project.study import Study
 from ..reading.settings import ReadSettings
 from .kind import Samples
-from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, require_rows
+from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, kept_rows, require_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,7 +68,7 @@ class RecoveryMatrices(TableKind):
 
     def read_rows(self, file: TableFile) -> TableRows:
         from ..reading.mark_blocks import RECOVERED, read_recovery_blocks
-        from ..reading.named_columns import NamedColumns
+        from ..reading.named_columns import NamedColumns, all_columns
 
         if file.is_inp:
             return read_recovery_blocks(file)
@@ -78,18 +78,20 @@ class RecoveryMatrices(TableKind):
         released = table.take_required("released", *_RELEASED)
         marked_as = table.take("marked_as", *_MARKED_AS)
         groups = table.group_columns(rows_repeat=True)
-        table.claim([column for columns in groups.values() for column in columns])
+        table.claim(all_columns(groups))
         years = _year_columns(table)
         table.leave_out_totals([*released, *years], marked_in)
         _refuse_pooled_years(table.name, years)
         _refuse_pooled_years(table.name, table[marked_in[0]].to_pylist())
         frame = table.group_frame(groups)
-        frame["marked_in"] = first = _positions(table, marked_in[0], years)
+        first = _positions(table, marked_in[0], years)
+        frame["marked_in"] = first
         frame["released"] = table.counts(released)
         if marked_as:
             frame["marked_as"] = table.codes(marked_as, "marked_as")
         for at, year in enumerate(years):
-            counts = frame[RECOVERED + year] = table.counts([year], may_be_blank=first > at)
+            counts = table.counts([year], may_be_blank=first > at)
+            frame[RECOVERED + year] = counts
             table.require(year, (counts == 0) | (first <= at), "a recovery before the year of marking. Correct it")
         return TableRows(frame, file.name)
 
@@ -118,21 +120,13 @@ class RecoveryMatrices(TableKind):
 
     def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
         """The sites stay, since the subgroups of each are fitted together."""
-        return replace(super().prepare(rows, study, entry), kept=_kept(rows, entry.season))
-
-
-def _kept(rows: pd.DataFrame, season: str) -> pd.DataFrame:
-    kept = rows[rows["excluded"] == ""].drop(columns="excluded")
-    return kept.assign(own_season=season, subgroup=kept.get("subgroup", ""))
+        kept = kept_rows(rows)
+        kept = kept.assign(own_season=entry.season, subgroup=kept.get("subgroup", ""))
+        return replace(super().prepare(rows, study, entry), kept=kept)
 
 
 def _header(file: TableFile, marked_in: Sequence[str]) -> Row | None:
-    from ..reading.headers import column_words
-
-    def names(row: Row, patterns: Sequence[str]) -> bool:
-        return any(re.fullmatch(pattern, column_words(cell)) for pattern in patterns for cell in row.cells)
-
-    return next((row for row in file.head if names(row, marked_in) and names(row, _RELEASED)), None)
+    return next((row for row in file.head if row.named(*marked_in) and row.named(*_RELEASED)), None)
 
 
 def _number(label: str) -> int | None:

@@ -47,10 +47,9 @@ class RemovalRecords(BatchMarks):
         built = super().build(replace(captures, used=captures.used.assign(lost=True)))
         if not _has_numbered_passes(study):
             return built
-        sites = {
-            occasion.site: [o.label for o in captures.occasions if o.site == occasion.site]
-            for occasion in captures.occasions
-        }
+        sites: dict[str, list[str]] = {}
+        for occasion in captures.occasions:
+            sites.setdefault(occasion.site, []).append(occasion.label)
         notify_of_short_sites("The records", {site: len(every_pass(labels)) for site, labels in sites.items()})
 
         def samples() -> Samples:

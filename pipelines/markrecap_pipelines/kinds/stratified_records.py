@@ -122,7 +122,8 @@ def _in_time(season: Captures, subgroup: Captures, table: _Counts) -> dict[str, 
     """A trap that has a record of any subgroup was fishing for them all."""
     from ..seasons.trap_periods import trap_periods
 
-    site, used = next((occasion.site for occasion in subgroup.occasions), ""), season.used
+    site = subgroup.occasions[0].site if subgroup.occasions else ""
+    used = season.used
     checked = set(used["stratum"][(used["occasion_order"] == 1) & (used["site"] == site)].unique())
     strata = {*table.tagging_strata, *table.recovery_strata, *checked}
     return trap_periods(season.study, season.calendar, site, strata, checked)

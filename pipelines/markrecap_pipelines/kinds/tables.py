@@ -54,7 +54,10 @@ class TableRows:
         from ..seasons.tallies import group_labels
 
         frame = self.frame.assign(subgroup=group_labels(self.frame))
-        for site, part in frame.groupby("site", sort=False) if "site" in frame and len(frame) else [("", frame)]:
+        if "site" not in frame or frame.empty:
+            yield None, replace(self, frame=frame)
+            return
+        for site, part in frame.groupby("site", sort=False):
             yield str(site) or None, replace(self, frame=part)
 
 
@@ -130,7 +133,7 @@ class TableKind(Kind):
     def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
         from ..seasons.tallies import group_labels
 
-        kept = rows[rows["excluded"] == ""].drop(columns="excluded")
+        kept = kept_rows(rows)
         kept = kept.assign(subgroup=group_labels(kept), own_season=entry.season).rename(columns={"site": "own_site"})
         return Prepared(study, rows, kept, None, StudyFacts(study.design))
 
@@ -141,8 +144,14 @@ class TableKind(Kind):
 
         rows = TableRows(captures.used, ", ".join(captures.used["file"].unique()))
         samples = self.samples(rows, captures.study.read)
-        releases = [frame for label, data in samples.items() if (frame := releases_of(label, data)) is not None]
+        frames = (releases_of(label, data) for label, data in samples.items())
+        releases = [frame for frame in frames if frame is not None]
         return Built(lambda: samples, {"table": pd.concat(releases)} if releases else {})
+
+
+def kept_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """The stored rows that were neither filtered out nor dropped."""
+    return rows[rows["excluded"] == ""].drop(columns="excluded")
 
 
 def require_rows(rows: TableRows, valid: Iterable[bool], cause: str) -> None:

@@ -19,7 +19,7 @@ from ..project.study import Study
 from ..reading.settings import ReadSettings
 from .kind import Built, Captures, Prepared, RowMapper, Samples
 from .records import COVARIATE
-from .tables import GROUP_ROLES, Likeness, TableKind, TableRows
+from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, kept_rows
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,9 +58,10 @@ class TelemetryFiles(TableKind):
         """Records of captures may have a start, an end and a status too."""
         from ..reading.headers import column_words
 
-        header = _header(file)
-        words = {column_words(cell) for row in file.head for cell in row.cells} if header else set()
-        if header and (words & {"fate", "censored"} or file.given.mapped("fate")):
+        if _header(file) is None:
+            return Likeness.NONE
+        words = {column_words(cell) for row in file.head for cell in row.cells}
+        if words & {"fate", "censored"} or file.given.mapped("fate"):
             return Likeness.SURE
         return Likeness.POSSIBLE if any(re.fullmatch(_DEATH_FLAG, word) for word in words) else Likeness.NONE
 
@@ -128,12 +129,12 @@ class TelemetryFiles(TableKind):
 
         from ..seasons.spells import with_animals
 
-        kept = rows[rows["excluded"] == ""].drop(columns="excluded").assign(own_season=entry.season)
+        kept = kept_rows(rows).assign(own_season=entry.season)
         sources = sources_of(study)
-        parts = [
-            _with_times(part, sources[int(part["source"].iloc[0]) if "source" in part else 0].read, str(name))
-            for name, part in kept.groupby("file")
-        ]
+        parts = []
+        for name, part in kept.groupby("file"):
+            source = sources[int(part["source"].iloc[0]) if "source" in part else 0]
+            parts.append(_with_times(part, source.read, str(name)))
         spells = pd.concat(parts).sort_index() if parts else _with_times(kept, study.read, "")
         if spells["dated"].nunique() > 1:
             raise InputError("Some files give the spells as dates, and others as numbers. Write them all in one way.")
@@ -182,11 +183,8 @@ def _with_times(frame: pd.DataFrame, settings: ReadSettings, name: str) -> pd.Da
 
 
 def _header(file: TableFile) -> Row | None:
-    from ..reading.headers import column_key, column_words
-
-    def names(row: Row, role: str) -> bool:
-        if mapped := file.given.mapped(role):
-            return column_key(mapped[0]) in map(column_key, row.cells)
-        return any(re.fullmatch(pattern, column_words(cell)) for pattern in _NAMES[role] for cell in row.cells)
+    def names(row: Row, role: str) -> list[str]:
+        mapped = file.given.mapped(role)
+        return row.among(mapped[:1]) if mapped else row.named(*_NAMES[role])
 
     return next((row for row in file.head if all(names(row, role) for role in ("start", "end", "fate"))), None)

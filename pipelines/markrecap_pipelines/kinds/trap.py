@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +13,10 @@ from markrecap_estimators.errors import InputError
 from markrecap_estimators.fisheries.run_rows import FEW_TRIALS
 
 from ..notices import listed, notify
+from ..reading.headers import column_words
 from ..reading.settings import ReadSettings
+from .count_names import RECAPTURE_NAME, UNMARKED_NAME
 from .records import COVARIATE
-from .summary import RECAPTURE_NAME, UNMARKED_NAME
 from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, in_time_order, require_rows
 
 if TYPE_CHECKING:
@@ -45,14 +46,12 @@ class TrapTables(TableKind):
     roles = ("stratum", "released", "recaptured", "unmarked", "sampled", "effort", "covariates", *GROUP_ROLES)
 
     def likeness(self, file: TableFile) -> Likeness:
-        from ..reading.headers import column_words
-
         header = _header(file)
         if header is None:
             return Likeness.NONE
         if re.fullmatch(f"{_BY_LAG}|m2", column_words(header.roles["recaptured"])):
             return Likeness.SURE
-        return Likeness.LIKELY if header.has_column(*PERIOD_NAMES) else Likeness.POSSIBLE
+        return Likeness.LIKELY if header.row.named(*PERIOD_NAMES) else Likeness.POSSIBLE
 
     def usual_methods(self, samples: Sequence[Data]) -> list[str]:
         """A season of trials, as against a few, is for the spline."""
@@ -74,7 +73,7 @@ class TrapTables(TableKind):
         label = table.take("stratum", *PERIOD_NAMES) or _first_label(table)
         table.leave_out_totals([*released, *recaptured.values(), *unmarked], label)
         repeats = bool(label) and len(table[label[0]].unique()) < len(table)
-        frame = table.group_frame(table.group_columns(repeats))
+        frame = table.group_frame(table.group_columns(rows_repeat=repeats))
         frame["stratum"] = table.codes(label, "stratum") if label else ""
         frame["sampled"] = shares_fished(table, sampled)
         frame["released"] = table.counts(released, may_be_blank=True)
@@ -92,61 +91,66 @@ class TrapTables(TableKind):
         return TableRows(in_time_order(frame, "stratum", table) if label else frame, file.name)
 
     def sample(self, rows: TableRows, settings: ReadSettings) -> Data:
+        from ..seasons.tallies import stored_covariates
+
         frame, weeks = rows.frame, len(rows.frame)
         if weeks > MAX_STRATA:
             raise InputError(f"{rows.name} has {weeks:,} strata, and the limit is {MAX_STRATA}. Add up days to weeks.")
         labels = list(frame["stratum"]) if frame["stratum"].ne("").all() else None
-        by_lag = {int(c.removeprefix(_LAG)): frame[c].fillna(0) for c in frame.columns if c.startswith(_LAG)}
         names = labels or [str(number + 1) for number in range(weeks)]
-        in_time = _in_time(rows, names, settings)
-        periods = in_time["periods"]
-        if labels and periods == labels and any(counts.any() for lag, counts in by_lag.items() if lag):
+        periods = _every_period(rows, names, settings)
+        lags = [column for column in frame.columns if column.startswith(_LAG)]
+        by_lag = {int(column.removeprefix(_LAG)): frame[column].fillna(0) for column in lags}
+        has_late_recaptures = any(counts.any() for lag, counts in by_lag.items() if lag > 0)
+        if labels and periods == labels and has_late_recaptures:
             _require_every_stratum(rows, labels, settings)
-        # Lags count strata, and a shut one may have no row.
-        starts = np.array([periods.index(name) for name in names])
         shut = (frame["sampled"] == 0).to_numpy()
-        recaptures = np.zeros((weeks, weeks))
-        for lag, counts in by_lag.items():
-            seen = starts + lag <= starts[-1]
-            require_rows(
-                rows, (counts == 0) | seen, f"recaptures {lag} strata later, after the last row. Add the rows."
-            )
-            caught_in = np.minimum(np.searchsorted(starts, starts + lag), weeks - 1)
-            has_row = starts[caught_in] == starts + lag
-            cause = f"recaptures {lag} strata later, in a stratum that has no row and so was shut. Add its row."
-            require_rows(rows, (counts == 0) | has_row, cause)
-            seen &= has_row
-            closed = shut[caught_in]
-            require_rows(rows, (counts == 0) | ~closed, "a recapture when the trap was shut. Correct it or `sampled`.")
-            recaptures[seen, caught_in[seen]] = counts[seen]
+        recaptures = _recapture_matrix(rows, by_lag, np.array([periods.index(name) for name in names]), shut)
         require_rows(rows, (frame["unmarked"] == 0) | ~shut, "a catch when the trap was shut. Correct it or `sampled`.")
         require_rows(rows, frame["released"] >= recaptures.sum(axis=1), "more recaptures than releases. Correct them.")
+        # A week that has no row was not fished.
+        by_period = frame.set_axis(names).reindex(periods)
+        texts = [column for column in frame.columns if column.startswith(COVARIATE) and frame[column].dtype.kind != "f"]
         return StratifiedTable(
             recaptures=recaptures,
             tags_released=frame["released"],
             unmarked_catch=frame["unmarked"],
             tagging_strata=labels,
             recovery_strata=labels,
-            **in_time,
+            periods=periods,
+            sampled=by_period["sampled"].fillna(0),
+            uncounted=by_period["uncounted"].eq(True) if "uncounted" in frame else None,
+            covariates=stored_covariates(by_period.fillna(dict.fromkeys(texts, ""))),
         )
 
 
-def _in_time(rows: TableRows, labels: list[str], settings: ReadSettings) -> dict[str, Any]:
-    """A week that has no row was not fished."""
+def _every_period(rows: TableRows, labels: list[str], settings: ReadSettings) -> list[str]:
+    """The strata in order, with those that have no row."""
     from ..cells.period_gaps import with_gaps_named
-    from ..seasons.tallies import stored_covariates
 
     periods = with_gaps_named(labels, settings, rows.name)
     if periods is None:
         notify(f"{rows.name}: the strata differ in length, and run_size takes them as equal. Regroup them for it.")
-    frame = rows.frame.set_axis(labels).reindex(periods or labels)
-    texts = [column for column in frame.columns if column.startswith(COVARIATE) and frame[column].dtype.kind != "f"]
-    return {
-        "periods": list(frame.index),
-        "sampled": frame["sampled"].fillna(0),
-        "uncounted": frame["uncounted"].eq(True) if "uncounted" in frame else None,
-        "covariates": stored_covariates(frame.fillna(dict.fromkeys(texts, ""))),
-    }
+    return periods or labels
+
+
+def _recapture_matrix(
+    rows: TableRows, by_lag: dict[int, pd.Series[float]], periods: np.ndarray, shut: np.ndarray
+) -> np.ndarray:
+    """By the rows of release and of recapture. `periods` numbers each row's stratum, as a shut one may have no row."""
+    weeks = len(periods)
+    recaptures = np.zeros((weeks, weeks))
+    for lag, counts in by_lag.items():
+        has_none = counts == 0
+        cause = f"recaptures {lag} strata later, after the last row. Add the rows."
+        require_rows(rows, has_none | (periods + lag <= periods[-1]), cause)
+        caught_in = np.minimum(np.searchsorted(periods, periods + lag), weeks - 1)
+        has_row = periods[caught_in] == periods + lag
+        cause = f"recaptures {lag} strata later, in a stratum that has no row and so was shut. Add its row."
+        require_rows(rows, has_none | has_row, cause)
+        require_rows(rows, has_none | ~shut[caught_in], "a recapture when the trap was shut. Correct it or `sampled`.")
+        recaptures[has_row, caught_in[has_row]] = counts[has_row]
+    return recaptures
 
 
 def _header(file: TableFile) -> Header | None:
@@ -167,11 +171,14 @@ def _by_lag(table: NamedColumns) -> dict[int, str]:
 
 
 def _first_label(table: NamedColumns) -> list[str]:
-    groups = [column for columns in table.group_columns(False).values() for column in columns]
-    leading = [column for column in table.names if column not in groups][:1]
-    return table.claim(
-        [column for column in leading if column in table.free and table.settings.mapped("stratum") is None]
-    )
+    """Under any name, the first column that is no group's labels the strata, unless it has another role."""
+    from ..reading.named_columns import all_columns
+
+    if table.settings.mapped("stratum") is not None:
+        return []
+    groups = all_columns(table.group_columns(rows_repeat=False))
+    first = next((column for column in table.names if column not in groups), "")
+    return table.claim([first]) if first in table.free else []
 
 
 def _recaptures(table: NamedColumns, columns: dict[int, str], unseen: np.ndarray) -> dict[str, np.ndarray]:

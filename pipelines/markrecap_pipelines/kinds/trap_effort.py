@@ -41,7 +41,8 @@ def shares_fished(table: NamedColumns, sampled: list[str]) -> Floats:
 
 def _stated_shares(table: NamedColumns, column: str) -> Floats:
     shares = table.measures(column)
-    shares[np.asarray(is_among(table[column], YES))], shares[np.asarray(is_among(table[column], NO))] = 1, 0
+    shares[np.asarray(is_among(table[column], YES))] = 1
+    shares[np.asarray(is_among(table[column], NO))] = 0
     cause = (
         "which is not the share of the time fished, from 0 to 1. If the column holds days or hours, map it as "
         "`columns.effort`, and set `full_effort`"

@@ -10,7 +10,7 @@ from markrecap_estimators.data import CatchSummary, Data
 from ..notices import notify
 from ..project.study import Study
 from ..reading.settings import ReadSettings
-from .summary import CATCH_NAMES, RECAPTURE_NAME, UNMARKED_NAME
+from .count_names import CATCH_NAMES, RECAPTURE_NAME, UNMARKED_NAME
 from .tables import GROUP_ROLES, Likeness, TableKind, TableRows, require_rows
 from .trap import PERIOD_NAMES
 
@@ -55,7 +55,7 @@ class TwoSampleTables(TableKind):
         return ["chapman"]
 
     def read_rows(self, file: TableFile) -> TableRows:
-        from ..reading.named_columns import NamedColumns
+        from ..reading.named_columns import NamedColumns, all_columns
 
         header = _header(file)
         table = NamedColumns(file, header.row.line if header else file.given.header_row)
@@ -70,9 +70,10 @@ class TwoSampleTables(TableKind):
         for column in table.matching(_OF_ANIMALS):
             if table.may_count_animals(column):
                 notify(f"{file.name}: '{column}' is not used. The marked animals must be those released alive.")
-        counts = [column for names in columns.values() for column in names]
+        counts = all_columns(columns)
         table.leave_out_totals(counts, [column for column in table.names if column not in counts])
-        if (periods := table.matching(*PERIOD_NAMES)) and columns["caught"] and len(table) > 2:
+        periods = table.matching(*PERIOD_NAMES)
+        if periods and columns["caught"] and len(table) > 2:
             notify(
                 f"{file.name}: each {periods[0]} is read as a study of its own. If these are the strata of one trap, "
                 f'give --layout trap, with columns.unmarked="{(columns["unmarked"] or columns["caught"])[0]}". That '

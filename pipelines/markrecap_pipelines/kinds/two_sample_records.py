@@ -58,7 +58,8 @@ def _tag_states(used: pd.DataFrame, first: pd.Series[bool]) -> tuple[pd.Series[s
     given = pd.DataFrame({"a": np.where(alone, "", tag), "b": np.where(alone, tag, other)}, used["animal"])
     given = given[(first & (used["animal"] >= 0)).to_numpy()]
     at_release = given[~given.index.duplicated()].reindex(used["animal"], fill_value="")
-    released, seen = (pd.Series("", used.index, dtype="str") for _ in range(2))
+    released = pd.Series("", used.index, dtype="str")
+    seen = released.copy()
     for name in ("a", "b"):
         own = at_release[name].to_numpy()
         released += np.where(own != "", name, "")

@@ -26,6 +26,14 @@ class Row(NamedTuple):
     def filled(self) -> list[int]:
         return [at for at, cell in enumerate(self.cells) if cell]
 
+    def named(self, *patterns: str) -> list[str]:
+        """Of a header, the names whose words fit, in the order of the patterns."""
+        return [cell for pattern in patterns for cell in self.cells if re.fullmatch(pattern, column_words(cell))]
+
+    def among(self, columns: Sequence[str]) -> list[str]:
+        """Of a header, its own spellings of these columns."""
+        return [cell for cell in self.cells if has_column(cell, columns)]
+
 
 def column_key(header: str) -> str:
     """What two spellings of one header share."""

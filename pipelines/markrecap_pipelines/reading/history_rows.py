@@ -22,7 +22,9 @@ from .settings import ReadSettings
 OWN_COLUMNS = ("line", "ch", "frequency", "lost", "subgroup", "season", "site")
 # A covariate with the name of one of those columns is kept under this prefix.
 SHADOWED = "covariate:"
-_RESERVED = (*OWN_COLUMNS, "file", "source", "excluded", "confirmed", "sheet", "own_season", "length", "alphabet")
+# What the stages add to a stored row.
+ADDED_COLUMNS = ("file", "source", "excluded", "confirmed", "sheet", "own_season", "length", "alphabet")
+_RESERVED = (*OWN_COLUMNS, *ADDED_COLUMNS)
 # With fewer animals than this, and too few recaptures for any `ok`, live captures may form pairs by chance.
 _TELLING_ANIMALS = 10
 _SLIPS_FOR_EACH_DEATH = 0.05
@@ -44,10 +46,11 @@ def history_frame(
     frame = labelled.assign(ch=histories.to_pandas(), frequency=np.abs(signed_frequency), lost=signed_frequency < 0)
     if "subgroup" not in frame:
         frame["subgroup"] = ""
-    return frame.assign(**{SHADOWED * (name in _RESERVED) + name: values for name, values in covariates.items()})
+    stored = {SHADOWED + name if name in _RESERVED else name: values for name, values in covariates.items()}
+    return frame.assign(**stored)
 
 
-def are_named_as_pairs(columns: Sequence[str]) -> bool:
+def _are_named_as_pairs(columns: Sequence[str]) -> bool:
     """Such as L1, D1, L2, D2."""
     return "".join(name[:1].lower() for name in columns) == "ld" * (len(columns) // 2)
 
@@ -58,7 +61,7 @@ def refuse_dead_recoveries(rows: TableRows) -> None:
     if not _are_pairs(present.groupby("ch")["frequency"].sum()):
         return
     # Columns that have names are occasions, unless the names say otherwise.
-    if rows.occasions and not are_named_as_pairs(rows.occasions):
+    if rows.occasions and not _are_named_as_pairs(rows.occasions):
         return
     cause = f"{rows.name} has the pattern of MARK's live-dead (LDLD) format, in which every second sign is a death."
     recaptures = present["frequency"] @ (present["ch"].str.count("1") - 1)

@@ -17,10 +17,10 @@ from ..cells.totals import label_shape, says_total
 from ..kinds.tables import TableRows
 from ..notices import listed, notify, shown
 from .copied_rows import copied_tally
-from .headers import Row, column_key, column_words, find_header
+from .headers import Row, column_words, find_header
 from .history_rows import history_frame
-from .named_columns import NamedColumns
-from .occasion_columns import TRAIT, find_occasions, is_binary, joined_histories
+from .named_columns import NamedColumns, all_columns
+from .occasion_columns import TRAIT, find_occasions, is_binary, is_binary_column, joined_histories
 from .table_file import TableFile
 
 _HISTORY = r"ch|eh|((capture|encounter|cap|enc) ?)?hist(ory|ories)?"
@@ -33,12 +33,8 @@ _ROW_NUMBERS = "column 1"
 
 def history_header(file: TableFile) -> Row | None:
     """The row that names a `ch` column."""
-    mapped = [column_key(name) for name in file.given.mapped("history") or ()]
-
-    def names_it(cell: str) -> bool:
-        return column_key(cell) in mapped if mapped else bool(re.fullmatch(_HISTORY, column_words(cell)))
-
-    named = [row for row in file.head if any(map(names_it, row.cells))]
+    mapped = file.given.mapped("history")
+    named = [row for row in file.head if (row.among(mapped) if mapped else row.named(_HISTORY))]
     return max(named, key=lambda row: len(row.filled), default=None)
 
 
@@ -47,7 +43,7 @@ def read_history_table(file: TableFile) -> TableRows:
     table = NamedColumns(file, header_row)
     settings = table.settings
     groups = table.group_columns(rows_repeat=False)
-    table.claim([column for columns in groups.values() for column in columns])
+    table.claim(all_columns(groups))
     lost = table.take("lost", "lost")
     if settings.frequency_column is None:
         counted = table.take("frequency", _FREQUENCY)
@@ -70,14 +66,7 @@ def read_history_table(file: TableFile) -> TableRows:
         tag = table.names[:1]
     if not counted and settings.frequency_column is None and settings.mapped("frequency") is None:
         counted = table.claim(_count_column(table, histories, has_tags=bool(tag)))
-    frequency = table.figures(counted[0]) if counted else np.ones(len(table))
-    if counted:
-        table.refuse_nines(counted[0], np.abs(frequency))
-    if counted and (lines := copied_tally(table, counted[0])):
-        notify(f"{file.name}: line {lines[1]} repeats line {lines[0]}, and the animals of both are counted.")
-    for column in lost:
-        table.require(column, np.asarray(is_among(table[column], ["", "NA", *YES, *NO])), "and must be 1 or 0")
-        frequency = np.where(is_among(table[column], YES), -np.abs(frequency), frequency)
+    frequency = _signed_frequency(table, counted, lost)
 
     traits = table.free
     if traits and not header_row and settings.covariates is None:
@@ -96,6 +85,20 @@ def read_history_table(file: TableFile) -> TableRows:
     return TableRows(frame, file.name, tuple(occasions) if occasions and header_row else None)
 
 
+def _signed_frequency(table: NamedColumns, counted: Sequence[str], lost: Sequence[str]) -> Floats:
+    """The animals of each row, negative where they were lost on capture."""
+    frequency = np.ones(len(table))
+    if counted:
+        frequency = table.figures(counted[0])
+        table.refuse_nines(counted[0], np.abs(frequency))
+        if lines := copied_tally(table, counted[0]):
+            notify(f"{table.name}: line {lines[1]} repeats line {lines[0]}, and the animals of both are counted.")
+    for column in lost:
+        table.require(column, np.asarray(is_among(table[column], ["", "NA", *YES, *NO])), "and must be 1 or 0")
+        frequency = np.where(is_among(table[column], YES), -np.abs(frequency), frequency)
+    return frequency
+
+
 def _names_the_animals(table: NamedColumns, column: str) -> bool:
     """Whatever it is called, a first column of codes that nearly all differ."""
     if column not in table.free or column in table.covariates or TRAIT.fullmatch(column_words(column)):
@@ -106,9 +109,8 @@ def _names_the_animals(table: NamedColumns, column: str) -> bool:
 
 
 def _holds_histories(cells: Sequence[str]) -> bool:
-    return all(re.fullmatch(r"[01.]+|(?=.*0)[0-9A-Z.]+|[A-Z]+", cell) for cell in cells) and (
-        min(map(len, cells)) > 1 and any("0" in cell for cell in cells)
-    )
+    have_only_signs = all(re.fullmatch(r"[01.]+|(?=.*0)[0-9A-Z.]+|[A-Z]+", cell) for cell in cells)
+    return have_only_signs and min(map(len, cells)) > 1 and any("0" in cell for cell in cells)
 
 
 def _header_row(file: TableFile) -> int:
@@ -134,7 +136,8 @@ def _leave_out_totals(table: NamedColumns, typed: Sequence[str], counted: Sequen
     """A row labelled as a total; or the first or last, if it holds the sums of the captures or the frequencies."""
     first_cells = table[table.names[0]]
     totals = np.array(is_among(first_cells, [cell for cell in pc.unique(first_cells).to_pylist() if says_total(cell)]))
-    for end in (0, len(table) - 1) if len(table) > 3 else ():
+    ends = (0, len(table) - 1) if len(table) > 3 else ()
+    for end in ends:
         others = ~totals & (np.arange(len(table)) != end)
         if typed:
             is_history = re.fullmatch(r"'?[0-9A-Z.]+", table[typed[0]][end].as_py())
@@ -163,7 +166,7 @@ def _count_column(table: NamedColumns, histories: pa.Array, *, has_tags: bool) -
         )
         return named[:1]
     unexplained = [c for c in possible if table.may_count_animals(c) and not TRAIT.fullmatch(column_words(c))]
-    unexplained = [column for column in unexplained if not is_binary(pc.unique(table[column]).to_pylist())]
+    unexplained = [column for column in unexplained if not is_binary_column(table[column])]
     if not unexplained or has_tags or not table.settings.header_row:
         return []
     # Histories with their frequencies are each there once, or once for each class of animal.

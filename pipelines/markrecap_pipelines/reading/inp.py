@@ -29,14 +29,10 @@ _REMEDIES = {
 
 
 def looks_like_inp(start: str) -> bool:
-    if re.match(r"(?i)\s*(recovery\s+matrix|known\s+fate)\s+group\s*=", start):
-        return True
-    return bool(
-        re.match(
-            r"\s*(/\*|[0-9A-Za-z.]+([ \t]+-?[0-9.]+)+[ \t]*;[ \t]*(\n|/\*))",
-            start,
-        )
-    )
+    """Whether the text starts with one of MARK's headings, a comment, or a history with its frequencies."""
+    heading = r"(?i:(recovery\s+matrix|known\s+fate)\s+group\s*=)"
+    record = r"[0-9A-Za-z.]+([ \t]+-?[0-9.]+)+[ \t]*;[ \t]*(\n|/\*)"
+    return bool(re.match(rf"\s*({heading}|/\*|{record})", start))
 
 
 def read_inp(path: Path, name: str, settings: ReadSettings) -> TableRows:
@@ -78,9 +74,8 @@ def _records(text: str, name: str) -> tuple[pa.Array, np.ndarray]:
     """The words of each record, equal in number, and the line on which it starts."""
     pieces = pc.split_pattern(pa.array([text]), ";").flatten()
     started = pc.utf8_ltrim(pieces, BLANKS)
-    lines = (
-        1 + np.cumsum(pc.count_substring(pieces, "\n"), dtype=np.int64) - pc.count_substring(started, "\n").to_numpy()
-    )
+    last_lines = 1 + np.cumsum(pc.count_substring(pieces, "\n"), dtype=np.int64)
+    lines = last_lines - pc.count_substring(started, "\n").to_numpy()
     unended = started[-1].as_py().strip(BLANKS)
     filled = np.asarray(pc.not_equal(started, ""))
     records, lines = pc.utf8_rtrim(started.filter(filled), BLANKS), lines[filled]
@@ -111,10 +106,11 @@ def _records(text: str, name: str) -> tuple[pa.Array, np.ndarray]:
 
 def _column_names(columns: int, name: str, settings: ReadSettings) -> tuple[tuple[str, ...], tuple[str, ...]]:
     groups, covariates = settings.groups, settings.covariates
+    found = f"{columns} numbers" if columns > 1 else "1 number"
     if not groups:
         if columns != 1 + len(covariates or ()):
             raise InputError(
-                f"{name} has {columns} number{'s' * (columns > 1)} after each history, and does not say which are "
+                f"{name} has {found} after each history, and does not say which are "
                 "frequencies of groups and which are covariates. Name the first with `groups` and the rest with "
                 '`covariates`, such as groups=["male","female"] or covariates=["weight"].'
             )
@@ -127,7 +123,7 @@ def _column_names(columns: int, name: str, settings: ReadSettings) -> tuple[tupl
             )
     if len(groups) + len(covariates) != columns:
         raise InputError(
-            f"{name} has {columns} number{'s' * (columns > 1)} after each history, but `groups` and `covariates` "
+            f"{name} has {found} after each history, but `groups` and `covariates` "
             f"name {len(groups) + len(covariates)}. Give one name for each."
         )
     return groups, covariates

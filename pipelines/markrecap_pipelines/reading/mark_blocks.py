@@ -21,7 +21,7 @@ _HEADING = re.compile(r"(recovery\s+matrix|known\s+fate)(?:\s+group\s*=\s*(\d+))
 _AGE_GROUP = r"(?i)^(?:(?P<subgroup>.*?)[ _])?(?P<age>young|adult)s?$"
 
 
-class Record(NamedTuple):
+class _Counts(NamedTuple):
     line: int
     counts: list[int]
 
@@ -37,21 +37,24 @@ def summary_kind(file: TableFile) -> str | None:
     return " ".join(found[1].lower().split()) if found else None
 
 
-def _blocks(file: TableFile) -> Iterator[tuple[str, list[Record]]]:
+def _blocks(file: TableFile) -> Iterator[tuple[str, list[_Counts]]]:
     """Each group's name and records."""
-    blocks: dict[int, list[Record]] = {}
-    line, (*statements, rest) = 1, _text(file).split(";")
+    blocks: dict[int, list[_Counts]] = {}
+    *statements, rest = _text(file).split(";")
+    line = 1
     for statement in statements:
-        start, words = line + statement.removesuffix(statement.lstrip()).count("\n"), statement.split()
+        words, leading_space = statement.split(), statement.removesuffix(statement.lstrip())
+        start = line + leading_space.count("\n")
         line += statement.count("\n")
         if heading := _HEADING.fullmatch(statement.strip()):
-            if (group := int(heading[2] or 1)) in blocks:
+            group = int(heading[2] or 1)
+            if group in blocks:
                 raise InputError(f"{file.name}, line {start}: group {group} is there twice. Number the groups from 1.")
             records = blocks[group] = []
         elif not (blocks and all(word.isdecimal() and len(word) < 15 for word in words)):
             raise InputError(f"{file.name}, line {start}: {shown(' '.join(words))} is not a row of counts. Correct it.")
         elif words:
-            records.append(Record(start, list(map(int, words))))
+            records.append(_Counts(start, list(map(int, words))))
     if rest.strip():
         raise InputError(f"{file.name}: {shown(rest.strip())} does not end with a semicolon. Add one.")
     names = file.given.groups or ("",)
@@ -100,7 +103,7 @@ def read_known_fate_blocks(file: TableFile) -> TableRows:
     return TableRows(pd.DataFrame(rows), file.name)
 
 
-def _require_intervals(file: TableFile, records: Sequence[Record], length: int) -> None:
+def _require_intervals(file: TableFile, records: Sequence[_Counts], length: int) -> None:
     if len(records) != length:
         raise InputError(
             f"{file.name}, line {records[0].line}: this group does not have {length} intervals, as the first."

@@ -1,7 +1,7 @@
 """A table with a header, whose columns a layout takes one role at a time."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,10 @@ NOT_ANIMALS = re.compile(
     r"|sec(ond)?s?|time|days?|nights?|week|month|year|date|traps?|nets?|pots?|sets?|hooks|gear|boat|crew|observers?|site|plot"
     r"|station|transect|pass|length|weight|area|level|stage|id|column|row|rate|percent|efficiency)\b.*"
 )
+
+
+def all_columns(by_role: Mapping[str, Sequence[str]]) -> list[str]:
+    return [column for columns in by_role.values() for column in columns]
 
 
 class NamedColumns:
@@ -156,11 +160,10 @@ class NamedColumns:
     def leave_out_totals(self, counts: Sequence[str], labels: Sequence[str]) -> None:
         """`labels` are the columns that name a row. Any other text in it is a remark."""
         figures = np.column_stack([self.figures(column) for column in counts])
-        others = [column for column in self.names if column not in (*counts, *labels[:1])]
-        texts = [self[labels[0]].to_pylist() if labels else [""] * len(self)]
-        texts += [self[column].to_pylist() for column in others]
-        rows = list(zip(*texts, strict=True))
-        totals = total_rows(figures, [row[0] for row in rows], [" ".join(row[1:]).strip() for row in rows])
+        row_labels = self[labels[0]].to_pylist() if labels else [""] * len(self)
+        others = [self[column].to_pylist() for column in self.names if column not in (*counts, *labels[:1])]
+        remarks = [" ".join(cells).strip() for cells in zip(*others, strict=True)]
+        totals = total_rows(figures, row_labels, remarks)
         self.leave_out(totals, "is a total")
 
     def leave_out(self, rows: NDArray[np.bool_], cause: str) -> None:
@@ -186,7 +189,7 @@ class NamedColumns:
             parts.append(in_one_spelling(pc.replace_substring_regex(cells, "^'([=+@-])", r"\1")))
         return np.asarray(joined(parts).to_numpy(zero_copy_only=False), str)
 
-    def group_columns(self, rows_repeat: bool) -> dict[str, list[str]]:
+    def group_columns(self, *, rows_repeat: bool) -> dict[str, list[str]]:
         """The columns of the season, site and subgroup, which are not yet claimed."""
         groups = {}
         for role, other_names in _GROUP_NAMES.items():
@@ -196,21 +199,26 @@ class NamedColumns:
             if mapped is not None:
                 groups[role] = [self.find(column) for column in mapped]
                 continue
-            found = self.matching(role, *[other_names] * rows_repeat)
-            found = [c for c in found if c not in self.covariates or column_words(c) == "subgroup"]
-            found = [c for c in found if not has_column(c, self.settings.groups or ())]
-            found = [c for c in found if pc.not_equal(self[c], "").true_count]
+            named = self.matching(role, other_names) if rows_repeat else self.matching(role)
+            found = [column for column in named if self._may_be_group(column)]
             groups[role] = found[:1] if role == "season" else found
         return {role: columns for role, columns in groups.items() if columns}
+
+    def _may_be_group(self, column: str) -> bool:
+        is_covariate = column in self.covariates and column_words(column) != "subgroup"
+        is_empty = not pc.not_equal(self[column], "").true_count
+        return not (is_covariate or is_empty or has_column(column, self.settings.groups or ()))
 
     def naming_columns(self, row: str, rank: Callable[[str], tuple[bool, int]] | None = None) -> dict[str, list[str]]:
         """As `group_columns`, with as many more as tell the rows apart, tried in order of `rank` if there is one."""
         groups = self.group_columns(rows_repeat=True)
-        chosen = [column for columns in groups.values() for column in columns]
+        if self.settings.mapped("subgroup") is not None:
+            return groups
+        chosen = all_columns(groups)
         others = [column for column in self.free if column not in (*chosen, *self.covariates)]
         if rank:
             others.sort(key=rank)
-        for column in others if self.settings.mapped("subgroup") is None else ():
+        for column in others:
             if self.distinct_rows([*chosen, column]) > self.distinct_rows(chosen):
                 chosen.append(column)
                 groups.setdefault("subgroup", []).append(column)

@@ -35,6 +35,10 @@ def is_binary(cells: Iterable[str]) -> bool:
     return signs <= {*_SIGNS, *_LETTERS, ""} and any(_SIGNS.get(sign, sign) not in ("", ".") for sign in signs)
 
 
+def is_binary_column(column: pa.Array) -> bool:
+    return is_binary(pc.unique(column).to_pylist())
+
+
 def find_occasions(table: NamedColumns, counts: Sequence[str]) -> list[str]:
     """Among the free columns, other than those that may be `counts` of animals."""
     traits = [table.find(column) for column in table.settings.covariates or ()]
@@ -43,7 +47,8 @@ def find_occasions(table: NamedColumns, counts: Sequence[str]) -> list[str]:
     totals = table.claim(_total_columns(table, columns, likely))
     for column in totals:
         notify(f"{table.name}: the column {shown(column)} is a total, and is left out.")
-    columns, likely = ([column for column in names if column not in totals] for names in (columns, likely))
+    columns = [column for column in columns if column not in totals]
+    likely = [column for column in likely if column not in totals]
     if not likely:
         raise InputError(
             f"{table.name} has neither a `ch` column nor a column of 0 and 1 for each occasion. "
@@ -51,7 +56,7 @@ def find_occasions(table: NamedColumns, counts: Sequence[str]) -> list[str]:
         )
     if not table.settings.header_row:
         # Next to columns of 0 and 1, an unnamed one of other numbers may as well hold frequencies as strata.
-        others = [column for column in likely if not is_binary(pc.unique(table[column]).to_pylist())]
+        others = [column for column in likely if not is_binary_column(table[column])]
         return [column for column in likely if column not in others] if len(others) == 1 else likely
     shape, count = Counter(map(_shape, likely)).most_common(1)[0]
     if count == 1 or table.settings.covariates is not None:
@@ -59,7 +64,7 @@ def find_occasions(table: NamedColumns, counts: Sequence[str]) -> list[str]:
         found = [c for c in columns if c in between or (count > 1 and _shape(c) == shape)]
         return order_of_listed(found, table.settings, table.name, _ORDER_REMEDY)
     if odd := [column for column in likely if _shape(column) != shape]:
-        if table.may_count_animals(odd[0]) and not is_binary(pc.unique(table[odd[0]]).to_pylist()):
+        if table.may_count_animals(odd[0]) and not is_binary_column(table[odd[0]]):
             raise InputError(
                 f"{table.name}: the column {shown(odd[0])} may count animals. If it does, set frequency_column="
                 f'"{odd[0]}". If not, list the traits in `covariates`, or the occasions in `occasion_columns`.'
@@ -93,7 +98,7 @@ def _total_columns(table: NamedColumns, columns: Sequence[str], likely: Sequence
     if len(coded) < 3:
         return totals
     for end in (coded[0], coded[-1]):
-        if is_binary(pc.unique(table[end]).to_pylist()):
+        if is_binary_column(table[end]):
             continue
         values = {c: pd.to_numeric(table[c].to_pandas(), errors="coerce").fillna(0).to_numpy() for c in coded}
         if values[end].max() > 1 and np.array_equal(values[end], sum(values[c] for c in coded if c != end)):

@@ -77,8 +77,9 @@ def samples_by_season(kind: TableKind, rows: TableRows, settings: ReadSettings) 
 def likeliest_kind(file: TableFile) -> TableKind | None:
     """None unless one fits better than all others."""
     likeness = {kind: kind.likeness(file) for kind in table_kinds().values()}
-    best = [kind for kind in likeness if likeness[kind] == max(likeness.values()) != Likeness.NONE]
-    return best[0] if len(best) == 1 else None
+    greatest = max(likeness.values())
+    best = [kind for kind in likeness if likeness[kind] == greatest]
+    return best[0] if len(best) == 1 and greatest != Likeness.NONE else None
 
 
 def _chosen_kind(file: TableFile, layout: str | None) -> TableKind:

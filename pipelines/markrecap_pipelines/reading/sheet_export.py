@@ -13,7 +13,27 @@ import sys
 from contextlib import suppress
 from itertools import chain, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, NotRequired, TypedDict
+
+
+class ExportRequest(TypedDict):
+    """The workbook at `path`, its `sheets` (all the visible ones if none is named), and the `folder` to write to."""
+
+    path: str
+    sheets: list[str]
+    folder: str
+    decimal: str
+    most_cells: int
+    most_memory: int
+
+
+class SheetReport(TypedDict):
+    """A sheet that was written has a `path`. One that is `too_large` has its numbers of rows and columns."""
+
+    name: str
+    path: NotRequired[str]
+    too_large: NotRequired[list[int]]
+    errors_unseen: NotRequired[bool]
 
 
 def cell_text(value: object, decimal: str = ".") -> str:
@@ -62,24 +82,24 @@ def _write_sheet(sheet: Any, unseen: Any, path: Path, decimal: str) -> bool:
     return filled
 
 
-def _export(request: dict[str, Any]) -> list[dict[str, Any]]:
+def _export(request: ExportRequest) -> list[SheetReport]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with Path(request["path"]).open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
     # As a script, this file has no package from which to import its neighbour.
     unseen_cells = runpy.run_path(str(Path(__file__).with_name("unseen_cells.py")))["unseen_cells"]
-    named = request["sheets"] and [name.strip().casefold() for name in request["sheets"]]
+    named = [name.strip().casefold() for name in request["sheets"]]
     report = []
     for number, about in enumerate(book.sheets_metadata):
-        entry: dict[str, Any] = {"name": about.name.strip()}
+        entry = SheetReport(name=about.name.strip())
         report.append(entry)
         chosen = entry["name"].casefold() in named if named else about.visible == SheetVisibleEnum.Visible
         if about.typ != SheetTypeEnum.WorkSheet or not chosen:
             continue
         sheet = book.get_sheet_by_index(number)
         path = Path(request["folder"]) / f"{number}.csv"
-        if sheet.height * sheet.width > request["cells"]:
+        if sheet.height * sheet.width > request["most_cells"]:
             entry["too_large"] = [sheet.height, sheet.width]
         elif sheet.height:
             unseen = unseen_cells(Path(request["path"]), about.name)
@@ -97,5 +117,5 @@ if __name__ == "__main__":
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         # This fails where the cap is lower already.
         with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_AS, (request["memory"], request["memory"]))
+            resource.setrlimit(resource.RLIMIT_AS, (request["most_memory"], request["most_memory"]))
     json.dump(_export(request), sys.stdout)

@@ -1,7 +1,7 @@
 """Stratified tables, with or without labels, and perhaps several in a file."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from markrecap_estimators.errors import InputError
 from ..cells.blanks import filled_down
 from ..cells.codes import in_one_spelling
 from ..cells.numbers import is_figure, numbers
+from ..kinds.tables import GROUP_ROLES
 from ..notices import notify, shown
 from .delimited import read_head
 from .headers import Row, column_key, find_header
@@ -42,45 +43,54 @@ def read_stratified_tables(file: TableFile, *, quietly: bool = False) -> list[Bl
     if len(rows) == _MOST_ROWS:
         raise _too_large(file.name)
     say: Callable[[str], None] = (lambda _: None) if quietly else notify
-    return [_block(labels, part, file.name, settings, say) for labels, part, settings in _parts(rows, file)]
+    return [_block(labels, own, file.name, settings, say) for labels, own, settings in _tables_in(rows, file)]
 
 
 def _too_large(name: str) -> InputError:
     return InputError(f"{name} has more than the limit of {MAX_STRATA} strata. Check `--layout`, or pool them.")
 
 
-def _parts(rows: list[Row], file: TableFile) -> Iterator[tuple[dict[str, str], list[Row], ReadSettings]]:
+def _tables_in(rows: list[Row], file: TableFile) -> Iterator[tuple[dict[str, str], list[Row], ReadSettings]]:
     """The rows of each season, site and subgroup, under the header and without the columns of those labels."""
-    names = {role: file.given.mapped(role) for role in ("season", "site", "subgroup")}
-    roles = {column_key(name): role for role, given in names.items() for name in ([role] if given is None else given)}
-    header = next((row for row in rows[:10] if roles.keys() & set(map(column_key, row.cells[:-2]))), None)
+    mapped = {role: file.given.mapped(role) for role in GROUP_ROLES}
+    role_of: dict[str, str] = {}
+    for role, names in mapped.items():
+        role_of |= dict.fromkeys(map(column_key, [role] if names is None else names), role)
+    header = next((row for row in rows[:10] if role_of.keys() & set(map(column_key, row.cells[:-2]))), None)
     body = rows[rows.index(header) + 1 :] if header else []
-    places = {
-        at: roles[column_key(cell)]
-        for at, cell in enumerate(header.cells if header else ())
-        if column_key(cell) in roles
-    }
-    # A column headed "site" whose every cell differs names the tagging strata.
-    codes = {
-        at: filled_down(pa.array(["".join(row.cells[at : at + 1]) for row in body], pa.string()), "") for at in places
-    }
-    codes = {
-        at: in_one_spelling(cells).to_pylist() for at, cells in codes.items() if len(cells.unique()) <= len(body) / 2
-    }
+    codes = _table_labels(header, body, role_of) if header else {}
     if header is None or not codes:
-        if mapped := [name for given in names.values() for name in given or ()]:
-            raise InputError(f"{file.name} has no column '{mapped[0]}' that labels whole tables. Correct `columns`.")
+        if wanted := [name for names in mapped.values() for name in names or ()]:
+            raise InputError(f"{file.name} has no column '{wanted[0]}' that labels whole tables. Correct `columns`.")
         yield {}, rows, file.settings
         return
-    for key, members in groupby(enumerate(body), lambda member: [codes[at][member[0]] for at in codes]):
-        block = [row for _, row in members]
+    for key, numbers_of_rows in groupby(range(len(body)), lambda number: [codes[at][number] for at in codes]):
+        block = [body[number] for number in numbers_of_rows]
         # A table leaves blank the recovery strata that only others have.
         kept = [at for at in range(len(header.cells)) if at not in codes and any(at in row.filled for row in block)]
         labels: dict[str, str] = {}
         for at, code in zip(codes, key, strict=True):
-            labels[places[at]] = f"{labels.get(places[at], '')} {code}".strip()
-        part = [row._replace(cells=["".join(row.cells[at : at + 1]) for at in kept]) for row in [header, *block]]
-        yield labels, part, file.settings.model_copy(update={"header_row": header.line})
+            role = role_of[column_key(header.cells[at])]
+            labels[role] = f"{labels.get(role, '')} {code}".strip()
+        table = [row._replace(cells=[_cell(row, at) for at in kept]) for row in [header, *block]]
+        yield labels, table, file.settings.model_copy(update={"header_row": header.line})
+
+
+def _table_labels(header: Row, body: Sequence[Row], group_names: Collection[str]) -> dict[int, list[str]]:
+    """By position, the codes in the columns that label whole tables."""
+    codes = {}
+    for at, name in enumerate(header.cells):
+        if column_key(name) not in group_names:
+            continue
+        cells = filled_down(pa.array([_cell(row, at) for row in body], pa.string()), "")
+        # A column headed "site" whose every cell differs names the tagging strata.
+        if len(cells.unique()) <= len(body) / 2:
+            codes[at] = in_one_spelling(cells).to_pylist()
+    return codes
+
+
+def _cell(row: Row, at: int) -> str:
+    return row.cells[at] if at < len(row.cells) else ""
 
 
 def _block(
@@ -139,7 +149,8 @@ def _counts_up(cells: Sequence[str], step: int | None = None) -> bool:
     """Whether these could be the numbers of successive strata."""
     if not all(cell.isdecimal() and len(cell) < 9 for cell in cells):
         return False
-    return all(int(b) - int(a) == step if step else int(b) > int(a) for a, b in pairwise(cells))
+    rises = [int(later) - int(earlier) for earlier, later in pairwise(cells)]
+    return all(rise == step if step else rise > 0 for rise in rises)
 
 
 def _split_labels(
@@ -149,11 +160,13 @@ def _split_labels(
     rows = _below_titles(rows, name, header_row)
     used = sorted({at for row in rows for at in row.filled})
     for row in rows[1:]:
-        if len(row.cells) < used[-1] + (row is not rows[-1]):
+        # The last row may lack its corner.
+        needed = used[-1] if row is rows[-1] else used[-1] + 1
+        if len(row.cells) < needed:
             raise InputError(f"{name}, line {row.line}: the row is shorter than the others. Complete or remove it.")
-    rows = [row._replace(cells=[row.cells[at] if at < len(row.cells) else "" for at in used]) for row in rows]
+    rows = [row._replace(cells=[_cell(row, at) for at in used]) for row in rows]
     labelled = _is_header(rows, name) if header_row is None else header_row > 0
-    header, body = rows[0].cells if labelled else None, rows[labelled:]
+    header, body = (rows[0].cells, rows[1:]) if labelled else (None, rows)
     side = [row.cells[0] for row in body]
     if not (side and _are_row_labels(side, header)):
         return header, body, None
@@ -166,11 +179,18 @@ def _below_titles(rows: list[Row], name: str, header_row: int | None) -> list[Ro
     for at, row in enumerate(rows):
         figures = sum(is_figure(cell) for cell in row.cells)
         # "Year, 1992" and a lone 1992 are titles.
-        if figures >= max(2, len(row.filled) / 2) or (figures and row.filled[-1] >= rows[-1].filled[-1] > 1):
-            has_labels = at and header_row is None and len(rows[at - 1].filled) >= max(2, len(row.filled) - 1)
-            spans = at and rows[at - 1].filled[-1] >= row.filled[-1] - 1
-            return rows[at - bool(has_labels and spans) :]
+        is_full_width = row.filled[-1] >= rows[-1].filled[-1] > 1
+        if figures < max(2, len(row.filled) / 2) and not (figures and is_full_width):
+            continue
+        if at > 0 and header_row is None and _may_label(rows[at - 1], row):
+            return rows[at - 1 :]
+        return rows[at:]
     raise InputError(f"{name} holds no table of counts. A stratified table has {_SHAPE}.")
+
+
+def _may_label(above: Row, counts: Row) -> bool:
+    """Whether a row has a cell over all of these counts, or all but one."""
+    return len(above.filled) >= max(2, len(counts.filled) - 1) and above.filled[-1] >= counts.filled[-1] - 1
 
 
 def _is_header(rows: Sequence[Row], name: str) -> bool:
@@ -201,7 +221,7 @@ def _counts(cells: np.ndarray, counts: Floats, lines: Sequence[int], name: str, 
     counts[-1, -1] = max(np.nan_to_num(counts[-1, -1]), 0)
     recaptures = counts[:-1, :-1]
     # NA is a zero where the table has no other way of writing one.
-    blank = np.isin(cells[:-1, :-1], [*_NOTHING, *["NA"] * (not (recaptures == 0).any())])
+    blank = np.isin(cells[:-1, :-1], _NOTHING if (recaptures == 0).any() else (*_NOTHING, "NA"))
     recaptures[blank] = 0
     faults = np.argwhere(~((counts >= 0) & (counts < 1e15)))
     if len(faults):

@@ -1,6 +1,5 @@
 """A file of histories or counts as delimited text, whatever its format, so that each layout needs only one reader."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,7 +15,7 @@ from ..temporary import temporary_folder
 from . import limits
 from .delimited import read_head
 from .formats import find_format
-from .headers import LINE, Row, column_key, column_words
+from .headers import LINE, Row
 from .inp import looks_like_inp
 from .records import read_records
 from .settings import ReadSettings
@@ -34,9 +33,6 @@ class Header:
     row: Row
     roles: Mapping[str, str]
     below: list[Row]
-
-    def has_column(self, *patterns: str) -> bool:
-        return any(re.fullmatch(pattern, column_words(cell)) for pattern in patterns for cell in self.row.cells)
 
     def cells(self, role: str) -> list[str]:
         at = self.row.cells.index(self.roles[role])
@@ -82,10 +78,8 @@ class TableFile:
     def _roles_in(self, row: Row, names: ColumnNames) -> dict[str, str]:
         roles: dict[str, str] = {}
         for role, patterns in names.items():
-            if (mapped := self.given.mapped(role)) is not None:
-                found = [cell for cell in row.cells if column_key(cell) in map(column_key, mapped)]
-            else:
-                found = [cell for name in patterns for cell in row.cells if re.fullmatch(name, column_words(cell))]
+            mapped = self.given.mapped(role)
+            found = row.named(*patterns) if mapped is None else row.among(mapped)
             if free := [cell for cell in found if cell not in roles.values()]:
                 roles[role] = free[0]
         return roles

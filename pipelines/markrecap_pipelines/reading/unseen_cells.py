@@ -3,6 +3,7 @@
 It would give all of these as empty, and an empty tag means an untagged animal.
 """
 
+import io
 import re
 import zipfile
 from collections.abc import Iterator
@@ -43,8 +44,6 @@ def _attributes(element: Element) -> dict[str, str]:
 
 
 def _in_xls(path: Path, sheet: str) -> UnseenCells:
-    import io
-
     import xlrd
 
     with xlrd.open_workbook(path, logfile=io.StringIO(), on_demand=True, ragged_rows=True) as book:
@@ -71,9 +70,11 @@ def _in_xlsx(archive: zipfile.ZipFile, sheet: str) -> UnseenCells:
     results: dict[Position, str] = {}
     for position, cell in _xlsx_cells(archive, member):
         parts = {_name(part): part.text or "" for part in cell}
+        # The value is in v, or in `is` for text written in place. A formula's text may be empty.
+        has_result = parts.get("v") or "is" in parts or ("v" in parts and cell.get("t") == "str")
         if cell.get("t") == "e":
             errors[position] = parts.get("v") or "#N/A"
-        elif "f" in parts and not parts.get("v") and "is" not in parts and ("v" not in parts or cell.get("t") != "str"):
+        elif "f" in parts and not has_result:
             errors[position] = NO_RESULT
         elif "f" in parts:
             results[position] = parts.get("v", "")

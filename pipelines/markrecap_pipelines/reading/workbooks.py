@@ -6,7 +6,6 @@ import sys
 import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
@@ -18,6 +17,7 @@ from . import limits, sheet_export
 from .delimited import read_delimited, read_head
 from .headers import LINE, SHEET, column_key, count_wanted
 from .settings import ReadSettings
+from .sheet_export import ExportRequest, SheetReport
 
 AS_EXPORTED = {"format": "csv", "encoding": "utf-8", "delimiter": ","}
 
@@ -36,9 +36,8 @@ def read_workbook(path: Path, name: str, settings: ReadSettings, wanted: Sequenc
         spellings: dict[str, str] = {}
         for sheet in sheets:
             if (first := next(batches(sheet), None)) is not None:
-                spellings = spellings | {
-                    column_key(column): spellings.get(column_key(column), column) for column in first.schema.names
-                }
+                for column in first.schema.names:
+                    spellings.setdefault(column_key(column), column)
             elif len(sheets) > 1:
                 notify(f"{name}, sheet '{sheet}' has no records. List a survey that caught nothing in a calendar.")
         spellings.pop(LINE, None)
@@ -53,12 +52,12 @@ def export_sheets(
     path: Path, name: str, settings: ReadSettings, wanted: Sequence[str], folder: Path
 ) -> dict[str, Path]:
     """The chosen sheets as CSV files in `folder`, a line for each row."""
-    named = None if settings.sheet == "*" else [settings.sheet] if isinstance(settings.sheet, str) else settings.sheet
-    report = _run_export(path, name, {"sheets": named, "folder": str(folder), "decimal": settings.decimal or "."})
+    named = _named_sheets(settings)
+    report = _run_export(path, name, named, folder, settings.decimal or ".")
     names = [entry["name"] for entry in report]
     if any(entry.get("errors_unseen") for entry in report):
         notify(f"{name}: in this format, a cell with an error such as #N/A looks empty. Save it as .xlsx to check.")
-    for sheet in named or ():
+    for sheet in named:
         if sheet.strip().casefold() not in map(str.casefold, names):
             raise InputError(f"{name} has no sheet '{sheet}'. {suggest(sheet, names)}")
     for entry in report:
@@ -86,7 +85,14 @@ def export_sheets(
     return {likely[0]: sheets[likely[0]]}
 
 
-def _run_export(path: Path, name: str, request: dict[str, Any]) -> list[dict[str, Any]]:
+def _named_sheets(settings: ReadSettings) -> list[str]:
+    """None are named where every visible sheet is wanted."""
+    if settings.sheet is None or settings.sheet == "*":
+        return []
+    return [settings.sheet] if isinstance(settings.sheet, str) else list(settings.sheet)
+
+
+def _run_export(path: Path, name: str, sheets: list[str], folder: Path, decimal: str) -> list[SheetReport]:
     damaged = InputError(f"{name} is damaged, has a password, or is not a workbook. Open it, and save it again.")
     limits.check_size(name, path.stat().st_size, limits.MAX_WORKBOOK_BYTES)
     if zipfile.is_zipfile(path):
@@ -96,7 +102,14 @@ def _run_export(path: Path, name: str, request: dict[str, Any]) -> list[dict[str
         except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
             raise damaged from None
         limits.check_size(name, unpacked, limits.MAX_WORKBOOK_BYTES, "unpacks to")
-    request |= {"path": str(path), "cells": limits.MAX_SHEET_CELLS, "memory": limits.MAX_WORKBOOK_MEMORY}
+    request = ExportRequest(
+        path=str(path),
+        sheets=sheets,
+        folder=str(folder),
+        decimal=decimal,
+        most_cells=limits.MAX_SHEET_CELLS,
+        most_memory=limits.MAX_WORKBOOK_MEMORY,
+    )
     done = subprocess.run(
         [sys.executable, "-P", sheet_export.__file__], input=json.dumps(request).encode(), capture_output=True
     )
