@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data import Histories
+from ..data import Floats, Histories
 from ..registry import judged
 from ..results import HypothesisTest, Result
 from .abundance import PARTIAL, Counts, abundance_rows, horvitz_thompson
@@ -33,11 +33,12 @@ class Multistate(Cjs):
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         self.catch, self.lost = (counts[:, None] for counts in self.marked.catch_and_losses())
-        self.empty = (self.catch @ study.member).sum(axis=2, keepdims=True) == 0
+        self.empty = study.by_subgroup(self.catch).sum(axis=(2, 4))[:, :, None] == 0
         self.unobservable = np.zeros_like(self.empty)
         if study.fixed and self.empty.any():
-            capture = with_fixed(self._free_grids(), study.fixed)["capture"].fixed * np.ones(self.catch.shape)
-            self.unobservable = (study.typical(capture)[:, :, 1:] == 0).all(axis=(1, 2), keepdims=True) & self.empty
+            capture = with_fixed(self._free_grids(), study.fixed)["capture"].fixed * np.ones(self.catch.shape[:-1])
+            typical = study.typical(capture[..., None])[:, :, 1:, :, 0]
+            self.unobservable = (typical == 0).all(axis=(1, 2), keepdims=True) & self.empty
             self.empty &= ~self.unobservable
             self.observable = np.flatnonzero(~self.unobservable.all(axis=(1, 2, 3)))
 
@@ -68,9 +69,9 @@ class Multistate(Cjs):
         return {**grids, "movement": movement}
 
     def _fates(self, chances: Chances) -> Fates:
-        return self.marked.fates(chances["survival"], chances["movement"], chances["capture"])
+        return self.marked.fates(chances["survival"] * chances["movement"], chances["survival"], chances["capture"])
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
         fates = self._fates(chances)
         survivors = fates.moved.sum(axis=1, keepdims=True)
         return fates.log_likelihood, {
@@ -132,7 +133,7 @@ class Multistate(Cjs):
 
     @property
     def _has_strata(self) -> bool:
-        return bool(self.catch.any(axis=(1, 2, 3)).sum() > 1)
+        return bool(self.catch.any(axis=(1, 2, 3, 4)).sum() > 1)
 
     def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
         yield from super().richer_terms(formulas)

@@ -1,9 +1,12 @@
 """Result rows from the fits of the candidate models, averaged by their weights."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from statistics import fmean
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,10 +16,13 @@ from ..data import Floats
 from ..parameters import find_parameter
 from ..progress import counted
 from ..results import Estimate, Labels
-from ..rows import count_row, noted, probability_row
+from ..rows import count_row, noted, probability_row, reworded
+from .categories import Settings
 from .intervals import Intervals
-from .quantities import Quantities, Row, Standing, stacked, with_residuals_at
+from .quantities import Quantities, Row, Standing, stacked, values_at
 from .ranking import Ranking
+
+Weight = TypeVar("Weight", float, Floats)
 
 _FEW_RECAPTURES = 20
 _RECAPTURES_EACH = 10
@@ -51,7 +57,9 @@ class Summary:
         self.parts = np.array([each.variance_parts() for each in self.reported])
         self.tolerated = _MINORITY if ranking.automatic else 0
         self.rows = list(self._plain_rows())
-        self.means = list(self._add_means())
+        self.means = self._add_means()
+        # Many rows share these.
+        self._thin_data, self._remarks_on = cache(self._thin_data_of), cache(self._remarks_for)
         self.values = self._with_means(np.array([each.values for each in self.reported]))
         variances = ranking.c_hat * self.parts.sum(axis=2)
         self.intervals = Intervals(
@@ -60,8 +68,9 @@ class Summary:
 
     def _plain_rows(self) -> Iterator[Row]:
         problem, blocks = self.ranking.best.problem, self.reported[int(self.ranking.weights.argmax())].blocks
+        seen = self.reported[int(self.ranking.weights.argmax())].seen
         details = zip(
-            *(stacked(problem, blocks, name).tolist() for name in ("seen", "absent", "doubtful")), strict=True
+            seen.tolist(), *(stacked(problem, blocks, name).tolist() for name in ("absent", "doubtful")), strict=True
         )
         for block in blocks:
             # A total is judged as the subgroup with the fewest recaptures is.
@@ -69,59 +78,61 @@ class Summary:
             groups = everyone if block.overall else list(enumerate(self.model.study.subgroups))
             axes = (groups, block.occasions, block.origins, block.destinations)
             for (group, subgroup), occasion, origin, destination in itertools.product(*axes):
-                labels = Labels(
-                    subgroup=subgroup,
-                    occasion=occasion,
-                    from_stratum=origin,
-                    to_stratum=destination,
-                    category=block.category,
-                )
+                labels: Labels = {
+                    "subgroup": subgroup,
+                    "occasion": occasion,
+                    "from_stratum": origin,
+                    "to_stratum": destination,
+                    "category": block.category,
+                }
                 yield Row(block, block.parameter, labels, group, *next(details))
 
-    def _add_means(self) -> Iterator[Row]:
+    def _add_means(self) -> list[Row]:
         """The mean over the rows that have a value, for each subgroup and block that asks for one."""
         usable = ~self._is_untold(*(self.ranking.weights @ (self.standings == each) for each in _UNTOLD))
-        subgroups = self.model.study.subgroups
-        for (at, block), group in itertools.product(enumerate(self.reported[0].blocks), range(len(subgroups))):
+        positions = defaultdict(list)
+        for at, row in enumerate(self.rows):
+            positions[row.block.mean, row.block.category, row.subgroup].append(at)
+        means, parts, standings = [], [self.parts], [self.standings]
+        groups = range(len(self.model.study.subgroups))
+        for (at, block), group in itertools.product(enumerate(self.reported[0].blocks), groups):
             if block.mean is None:
                 continue
-            every = np.flatnonzero(
-                [
-                    (row.block.mean, row.block.category, row.subgroup) == (block.mean, block.category, group)
-                    for row in self.rows
-                ]
-            )
-            members = every[usable[every]] if usable[every].any() else every
-            shares = np.zeros((len(every), len(subgroups)))
-            shares[np.isin(every, members), group] = 1 / len(members)
-            parts = []
-            for each in self.reported:
-                joint = each.blocks[at].mean_noise
-                parts.append([each.mean_variance_parts(members, joint(shares) if joint else None, block.rate)])
-            self.parts = np.concatenate([self.parts, parts], axis=1)
-            standings = self.standings[:, members]
-            best, worst = standings.min(axis=1), standings.max(axis=1)
-            standing = np.where(worst >= Standing.UNDETERMINED, np.maximum(best, Standing.UNDETERMINED), best)
-            if self.tolerated:
-                by_form = (worst == Standing.CONFOUNDED) & (standings != Standing.UNDETERMINED).all(axis=1)
-                standing = np.where(by_form, Standing.CONFOUNDED, standing)
-            self.standings = np.column_stack([self.standings, standing])
-            rows = [self.rows[member] for member in members]
-            some = f"The mean of the {len(members)} of {len(every)} values that could be estimated."
-            yield replace(
-                rows[0],
-                parameter=block.mean,
-                labels=Labels(subgroup=subgroups[group], category=block.category),
-                seen=float(np.mean([row.seen for row in rows])),
-                absent=False,
-                doubtful=any(row.doubtful for row in rows),
-                members=members,
-                note=some if len(members) < len(every) else "",
-            )
+            every = np.array(positions[block.mean, block.category, group], np.intp)
+            counted = usable[every] if usable[every].any() else np.ones(len(every), bool)
+            members, shares = every[counted], np.zeros((len(every), len(groups)))
+            shares[counted, group] = 1 / len(members)
+            parts.append(np.array([[each.mean_variance_parts(at, members, shares)] for each in self.reported]))
+            standings.append(self._standing_of_mean(members)[:, None])
+            means.append(self._mean_row(block.mean, members, len(every)))
+        self.parts, self.standings = np.hstack(parts), np.hstack(standings)
+        return means
 
-    def _is_untold(self, undetermined: Floats, confounded: Floats) -> NDArray[np.bool_]:
+    def _standing_of_mean(self, members: NDArray[np.intp]) -> NDArray[np.int64]:
+        standings = self.standings[:, members]
+        best, worst = standings.min(axis=1), standings.max(axis=1)
+        standing = np.where(worst >= Standing.UNDETERMINED, np.maximum(best, Standing.UNDETERMINED), best)
+        if self.tolerated:
+            by_form = (worst == Standing.CONFOUNDED) & (standings != Standing.UNDETERMINED).all(axis=1)
+            standing = np.where(by_form, Standing.CONFOUNDED, standing)
+        return np.asarray(standing)
+
+    def _mean_row(self, parameter: str, members: NDArray[np.intp], out_of: int) -> Row:
+        rows: list[Row] = [self.rows[member] for member in members.tolist()]
+        some = f"The mean of the {len(members)} of {out_of} values that could be estimated."
+        return rows[0]._replace(
+            parameter=parameter,
+            labels=Labels(subgroup=rows[0].labels["subgroup"], category=rows[0].block.category),
+            seen=fmean(row.seen for row in rows),
+            absent=False,
+            doubtful=any(row.doubtful for row in rows),
+            members=members,
+            note=some if len(members) < out_of else "",
+        )
+
+    def _is_untold(self, undetermined: Weight, confounded: Weight) -> Any:
         """From the weights of the models that cannot tell a row for either reason."""
-        return np.asarray(undetermined + confounded * (confounded > self.tolerated) > _NEGLIGIBLE)
+        return undetermined + confounded * (confounded > self.tolerated) > _NEGLIGIBLE
 
     def _with_means(self, values: Floats) -> Floats:
         def mean(row: Row) -> Floats:
@@ -142,12 +153,13 @@ class Summary:
         support = np.array([weights @ (self.standings == standing) for standing in Standing]).T
         # An occasion with no catch adds to a mean without harm.
         edges = support[:, Standing.EDGE] * [row.block.formula is not None or row.seen > 0 for row in layout]
-        by_position = {}
+        by_position, facts = {}, list(zip(layout, values.tolist(), variances.tolist(), support.tolist(), strict=True))
         # The means are the headlines, and have the first claim on the profiles.
         for at in [*range(len(self.rows), len(layout)), *range(len(self.rows))]:
-            members = layout[at].members
+            row, value, variance, of_row = facts[at]
+            members = row.members
             on_edge = not self.intervals.profiles and np.max(edges[at if members is None else members]) > 0.5
-            by_position[at] = self._estimate(at, layout[at], values[at], variances[at], support[at], bool(on_edge))
+            by_position[at] = self._estimate(at, row, value, variance, of_row, bool(on_edge))
         rows = [by_position[at] for at in range(len(layout))]
         kernel = partial(self._replicates, np.random.default_rng([seed, 1]))
         counts, floors = self.model.study.data.frequency, [row.seen for row in layout]
@@ -164,7 +176,7 @@ class Summary:
             values, deviances = [], []
             for fit, each in zip(self.ranking.fits, self.reported, strict=True):
                 point, deviance = fit.refit(frequency)
-                value, residual = np.split(with_residuals_at(fit.problem, point), 2)
+                value, residual = values_at(fit.problem, point[None])[:, 0]
                 values.append(value - residual + each.residual)
                 deviances.append(deviance)
             noise = np.sqrt(self.parts[..., 0]) * rng.normal(size=self.values.shape[1])
@@ -172,50 +184,71 @@ class Summary:
             draws.append(self._average(weights, self._with_means(np.array(values)) + noise))
         return np.array(draws)
 
-    def _estimate(self, at: int, row: Row, value: float, variance: float, support: Floats, on_edge: bool) -> Estimate:
+    def _estimate(
+        self, at: int, row: Row, value: float, variance: float, support: list[float], on_edge: bool
+    ) -> Estimate:
         """`support` is the weight of the models that give each standing."""
-        make = partial(Estimate, parameter=row.parameter, **row.labels)
-        is_count = row.block.formula is None
-        if row.absent:
-            return make(status="not_estimable", note=_ABSENT)
-        if support[Standing.CONFOUNDED] > 0.5:
-            return make(status="not_identifiable", note=_CONFOUNDED)
-        if self._is_untold(support[Standing.UNDETERMINED], support[Standing.CONFOUNDED]):
-            some = "Some of the candidate models cannot tell this. " * (len(self.reported) > 1)
-            return make(status="not_estimable", note=some + _UNDETERMINED)
+        if untold := self._untold(row, support):
+            return untold
         # An estimated value has no variance only if all that it rests on lies on an edge.
-        certain = variance < (1e-6 if support[Standing.ESTIMATED] < 1e-6 else 1e-14) * max(value, 1) ** 2
+        scale = max(value, 1)
+        certain = variance < (1e-6 if support[Standing.ESTIMATED] < 1e-6 else 1e-14) * scale * scale
+        is_count = row.block.formula is None
         if certain and support[Standing.FIXED] > 0.5:
-            estimate = make(estimate=value, se=0, ci_lower=value, ci_upper=value, interval="fixed", note=_FIXED)
+            estimate = row.estimate(estimate=value, se=0, ci_lower=value, ci_upper=value, interval="fixed", note=_FIXED)
         elif certain and self.ranking.converged:
-            estimate = make(estimate=value, status="boundary", note=_NONE_SEEN if is_count and not value else _EDGE)
-            estimate = (not self._doubt(row, False) and self.intervals.profiled(at, row, estimate)) or estimate
+            note = _NONE_SEEN if is_count and not value else _EDGE
+            estimate = row.estimate(estimate=value, status="boundary", note=note)
+            if not self._doubt(row, on_edge=False):
+                estimate = self.intervals.profiled(at, row, estimate) or estimate
         else:
             doubt = self._doubt(row, on_edge)
-            build = partial(count_row, seen=row.seen) if is_count or row.block.rate else probability_row
-            estimate = build(row.parameter, value, variance, doubt=doubt, **row.labels)
+            if is_count or row.block.rate:
+                estimate = count_row(row.parameter, value, variance, seen=row.seen, doubt=doubt, **row.labels)
+            else:
+                estimate = probability_row(row.parameter, value, variance, doubt=doubt, **row.labels)
             estimate = self._with_trusted_interval(at, row, estimate)
-        notes = [estimate.note, row.block.note, row.note, self._typical(row), *self.model.study.remarks, *self.remarks]
-        note = " ".join(filter(None, notes)) or None
-        time_unit = row.block.time_unit if find_parameter(row.parameter).per_time else None
-        return replace(estimate, note=note, time_unit=time_unit)
+        return self._with_notes(row, estimate)
+
+    def _untold(self, row: Row, support: list[float]) -> Estimate | None:
+        """The row without a value, if it can have none."""
+        undetermined, confounded = support[Standing.UNDETERMINED], support[Standing.CONFOUNDED]
+        if row.absent:
+            return row.estimate(status="not_estimable", note=_ABSENT)
+        if confounded > 0.5:
+            return row.estimate(status="not_identifiable", note=_CONFOUNDED)
+        if self._is_untold(undetermined, confounded):
+            some = "Some of the candidate models cannot tell this. " if len(self.reported) > 1 else ""
+            return row.estimate(status="not_estimable", note=some + _UNDETERMINED)
+        return None
+
+    def _with_notes(self, row: Row, estimate: Estimate) -> Estimate:
+        block = row.block
+        notes = [estimate.note, block.note, row.note, self._remarks_on(block.formula, block.settings, row.subgroup)]
+        time_unit = block.time_unit if block.time_unit and find_parameter(row.parameter).per_time else None
+        return reworded(estimate, note=" ".join(filter(None, notes)) or None, time_unit=time_unit)
 
     def _doubt(self, row: Row, on_edge: bool) -> str | None:
-        formula, evidence = row.block.formula or "capture", self.model.evidence
-        recaptures, coefficients = self.model.recaptures.sum(), len(self.ranking.best.problem.designs[formula].names)
-        if any("subgroup" in formulas[formula].names for formulas in self.ranking.formulas):
-            recaptures, coefficients = self.model.recaptures[row.subgroup], coefficients // len(self.model.recaptures)
         if not self.ranking.converged:
             return f"The fit did not converge. {_SIMPLER}"
+        if thin := self._thin_data(row.block.formula or "capture", row.subgroup):
+            return thin
+        if row.doubtful:
+            return row.block.doubt
+        if on_edge or self.intervals.edges_ignored:
+            return f"It rests on a value on the boundary, whose error is left out. {_SIMPLER}"
+        return None
+
+    def _thin_data_of(self, formula: str, subgroup: int) -> str | None:
+        evidence = self.model.evidence
+        recaptures, coefficients = self.model.recaptures.sum(), len(self.ranking.best.problem.designs[formula].names)
+        if any("subgroup" in formulas[formula].names for formulas in self.ranking.formulas):
+            recaptures, coefficients = self.model.recaptures[subgroup], coefficients // len(self.model.recaptures)
         if recaptures < _FEW_RECAPTURES:
             return f"There are too few {evidence} ({recaptures:g}) to trust it. Mark more animals, or add occasions."
         # Judged by its error alone, a value that is low by chance would pass, since its error is then low too.
         if recaptures < _RECAPTURES_EACH * coefficients:
             return f"There are too few {evidence} ({recaptures:g}) for so many {formula} parameters. {_SIMPLER}"
-        if row.doubtful:
-            return row.block.doubt
-        if on_edge or self.intervals.edges_ignored:
-            return f"It rests on a value on the boundary, whose error is left out. {_SIMPLER}"
         return None
 
     def _with_trusted_interval(self, at: int, row: Row, estimate: Estimate) -> Estimate:
@@ -229,11 +262,11 @@ class Summary:
             estimate, too_wide = self.intervals.of_probability(at, row, estimate)
         return noted(estimate, _TOO_WIDE if too_wide and estimate.status == "ok" else None, doubtful=True)
 
-    def _typical(self, row: Row) -> str | None:
-        """The covariates' values at which a probability is reported."""
-        study, settings = self.model.study, row.block.settings
-        names = {atom.name for atom in study.atoms.get(row.block.formula or "", ())} - {each.name for each in settings}
-        words = [study.notes[name][row.subgroup] for name in sorted(names & study.notes.keys())]
+    def _remarks_for(self, formula: str | None, settings: Settings, subgroup: int) -> str:
+        """The covariates' values at which a probability is reported, and what is said of every row."""
+        study = self.model.study
+        names = {atom.name for atom in study.atoms.get(formula or "", ())} - {each.name for each in settings}
+        words = [study.notes[name][subgroup] for name in sorted(names & study.notes.keys())]
         sentences = [f"For {' and '.join(words)}."] * bool(words)
         for name, value, _, _ in settings:
             observed = study.traits[name].values[..., study.real.ravel()]
@@ -241,4 +274,4 @@ class Summary:
                 sentences.append(
                     f"The data have {name} only from {np.nanmin(observed):.4g} to {np.nanmax(observed):.4g}."
                 )
-        return " ".join(sentences) or None
+        return " ".join([*sentences, *study.remarks, *self.remarks])

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data import UNSAMPLED, Histories
+from ..data import UNSAMPLED, Floats, Histories
 from ..faults import EITHER, LOW, Fault, by_parameter
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..registry import judged
@@ -67,24 +67,23 @@ class Burnham(DeathModel):
             "fidelity": replace(survival, used=survival.used & (at[:, :, 1:] < self.length), start=survival.start + 1),
         }
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
-        shape = self.marked.never.shape
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
         survival, reporting, fidelity = (
-            np.broadcast_to(chances[name][0, 0], shape) for name in ("survival", "reporting", "fidelity")
+            self.by_interval(chances[name]) for name in ("survival", "reporting", "fidelity")
         )
-        capture = np.broadcast_to(chances["capture"][0, 0], self.study.sampled.shape).copy()
+        capture = chances["capture"][0, 0] * np.ones((self.length + 1, *survival.shape[1:]))
         capture[-1] = 0
         slopes = self.marked.jointly(survival, (1 - survival) * reporting, fidelity, capture[1:])
         return slopes.log_likelihood, {
             "survival": logit_counts(survival, slopes.survival - slopes.recovery * reporting),
-            "capture": logit_counts(capture, np.vstack([np.zeros(shape[1]), slopes.capture])),
+            "capture": logit_counts(capture, np.vstack([np.zeros_like(capture[:1]), slopes.capture])),
             "reporting": logit_counts(reporting, slopes.recovery * (1 - survival)),
             "fidelity": logit_counts(fidelity, slopes.fidelity),
         }
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         study, survival, fidelity = self.study, reportable["survival"], reportable["fidelity"]
-        between, deaths = range(self.length - 1), self.marked.deaths.sum(axis=0) @ study.member
+        between, deaths = range(self.length - 1), self.marked.deaths.sum(axis=(0, 2)) @ study.member
         by_subgroup = any(atom.name == "subgroup" for atom in study.atoms["survival"])
         few = {"doubtful": (deaths if by_subgroup else deaths.sum()) < _FEW_RECOVERIES, "doubt": _FEW}
         both = self.jointly("survival", "fidelity")
@@ -106,7 +105,7 @@ class Burnham(DeathModel):
 
         def is_possible(name: str) -> NDArray[np.bool_]:
             fixed = grids[name].fixed[0, 0, : self.length]
-            return np.broadcast_to(fixed != 0, self.marked.never.shape).T[self.study.kind[like]]
+            return np.broadcast_to(fixed != 0, (self.length, self.study.kinds)).T[self.study.kind[like]]
 
         first = self.ends.first[like, None]
         end = rng.integers(first, self.length)

@@ -16,6 +16,7 @@ from ..faults import Fault, closed_fault
 from ..registry import judged
 from ..results import HypothesisTest, Result, deflated
 from .abundance import abundance_rows, horvitz_thompson, total_rows
+from .arithmetic import filled, log_sum, ratio, without_trace
 from .candidates import Models
 from .categories import Predict
 from .covariates import Missing
@@ -24,7 +25,7 @@ from .engine import Calendar, Options, analyse
 from .fixed import Fixed
 from .formula import Formula, Variable
 from .misfit import catchability_tests, closed_misfits, closure_tests
-from .model import Chances, Expected, Model, Quantity, log_sum, ratio
+from .model import Chances, Expected, Model, Quantity
 from .study import CLASS, Study, along, without_strata
 
 
@@ -50,9 +51,8 @@ class ClosedCaptures:
         animals = np.add.reduceat(new, starts)
         misses = np.array([animals[self.season] - earlier(new) - new, earlier(new - lost) - again])
         self.animals, self.hits = animals[None, None], np.array([new, again])[:, None]
-        # Rounding must not leave a trace of a miss where capture was certain.
-        self.misses = np.where(misses > 1e-12 * new.sum(axis=0), misses, 0)[:, None]
-        self.sample_size = float(((self.hits + self.misses) * study.sampled).sum())
+        self.misses = without_trace(misses, new.sum(axis=0))[:, None]
+        self.sample_size = float(((self.hits + self.misses) * study.sampled[..., None]).sum())
 
     def grid(self) -> Grid:
         grid = self.study.capture_grid()
@@ -62,13 +62,13 @@ class ClosedCaptures:
 
     def detection(self, capture: Floats) -> Floats:
         """The chance of at least one capture in each season."""
-        misses = np.log1p(-capture[:1]) * np.ones((len(self.season), 1))
+        misses = np.log1p(-capture[:1]) * np.ones((len(self.season), 1, 1))
         return -np.expm1(np.add.reduceat(misses, self.starts, axis=2))
 
-    def likelihood(self, capture: Floats, detection: Floats, missed: Floats | float = 0.0) -> tuple[float, Expected]:
+    def likelihood(self, capture: Floats, detection: Floats, missed: Floats | float = 0.0) -> tuple[Floats, Expected]:
         """`missed` are the marked animals expected to be present, beyond those that their recaptures imply."""
         value = log_sum(self.hits, capture) + log_sum(self.misses, 1 - capture) - log_sum(self.animals, detection)
-        trials = self.hits + self.misses
+        trials = filled(self.hits + self.misses, (*self.hits.shape[:-1], capture.shape[-1]))
         trials[:1] += (ratio(self.animals * (1 - detection), detection) + missed)[:, :, self.season]
         return value, {"capture": (self.hits, trials)}
 
@@ -89,7 +89,7 @@ class Huggins(Model):
     def grids(self) -> dict[str, Grid]:
         return {"capture": self.closed.grid()}
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
         return self.closed.likelihood(chances["capture"], self.closed.detection(chances["capture"]))
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
@@ -113,7 +113,7 @@ class Huggins(Model):
     def misfits(
         self, tests: Sequence[HypothesisTest], chances: Chances, c_hat: float
     ) -> tuple[list[HypothesisTest], list[HypothesisTest]]:
-        own = list(catchability_tests(self.study, self.closed.season, chances["capture"][-1, 0]))
+        own = list(catchability_tests(self.study, self.closed.season, chances["capture"][-1, 0, ..., 0]))
         general = list(closure_tests(self.study))
         misfits = closed_misfits(self.study, *([deflated(test, c_hat) for test in each] for each in (own, general)))
         return [*own, *(test for test in general if test.test != "heterogeneity")], misfits

@@ -34,8 +34,8 @@ class Cjs(Model):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        self.marked = Recaptures(study, len(study.data.strata))
-        self.sample_size = self.marked.sample_size
+        self.marked = Recaptures.of(study, len(study.data.strata))
+        self.sample_size, self.cells = self.marked.sample_size, self.marked.cells
 
     def grids(self) -> dict[str, Grid]:
         return {
@@ -43,8 +43,8 @@ class Cjs(Model):
             "capture": self.study.capture_grid(after_release=True, responding=True),
         }
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
-        fates = self.marked.fates(chances["survival"], 1.0, chances["capture"])
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
+        fates = self.marked.fates(chances["survival"], chances["survival"], chances["capture"])
         expected = {"survival": (fates.moved, fates.present), "capture": (fates.recaptured, fates.at_risk)}
         return fates.log_likelihood, expected
 

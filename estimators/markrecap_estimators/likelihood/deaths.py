@@ -15,6 +15,7 @@ from ..data import Floats, Histories
 from ..errors import InputError
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories, interval_of_death
 from ..results import Result
+from .arithmetic import filled
 from .engine import Options, analyse
 from .formula import Formula, Variable
 from .model import Model, Quantity
@@ -53,6 +54,10 @@ class DeathModel(Model):
     def has_two_ages(self) -> bool:
         return YOUNG in self.study.varying and YOUNG in (self.study.traits[YOUNG].levels or ())
 
+    def by_interval(self, chances: Floats) -> Floats:
+        """A parameter's chances for every interval, kind and point."""
+        return filled(chances[0, 0], (self.length, self.study.kinds, chances.shape[-1]))
+
     def variables(self, given: Mapping[str, Variable], lag: int = 0) -> dict[str, Variable]:
         """With `young` as 1 or 0, so that `young:time` varies over time for the young alone."""
         if YOUNG not in self.study.varying or given[YOUNG].levels is None:
@@ -81,7 +86,7 @@ class DeathModel(Model):
         captures = np.column_stack([alive * ALIVE, np.zeros(len(alive), int)])
         captures[np.flatnonzero(died != NOT_REPORTED), died[died != NOT_REPORTED] + 1] = DEAD
         data = Histories(captures, occasions=self.study.data.occasions, strata=self.study.data.strata)
-        return replace(self.study, data=data, kind=self.study.kind[like])
+        return self.study.with_data(data, self.study.kind[like])
 
     def cohorts(self, rng: np.random.Generator, most: int) -> NDArray[np.intp]:
         """A history for each kind and occasion of marking, up to this many."""
@@ -156,4 +161,4 @@ def _padded(live: Histories, options: Options) -> dict[str, NDArray[Any]]:
 def logit_counts(chances: Floats, slope: Floats) -> tuple[Floats, Floats]:
     """The events and trials that give the engine this derivative of the log-likelihood by a probability."""
     events = (chances * (1 - chances) * slope)[None, None]
-    return events, np.zeros((1, 1, 1, 1))
+    return events, np.zeros(1)

@@ -1,11 +1,14 @@
 """From a formula's coefficients to a probability in every cell, and from expected counts back to the gradient.
 
-Cells have four axes throughout this package: stratum, destination, occasion and kind of animal.
+Cells have four axes throughout this package: stratum, destination, occasion and kind of animal. Their chances and
+counts have a fifth, the point, so that one pass through a model evaluates many sets of coefficients.
 """
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,11 +16,14 @@ from numpy.typing import NDArray
 
 from ..data import Floats
 from ..errors import InputError
+from .arithmetic import total_to
 from .formula import Formula, Variable
 
 _MAX_ENTRIES = 60_000_000
 MAX_COEFFICIENTS = 1_000
 _ALIASED = 1e-10
+# With fewer kinds of animal, it saves nothing to treat apart the terms that are the same for all.
+_MANY_KINDS = 200
 
 
 class TooLargeError(Exception):
@@ -44,10 +50,62 @@ class Grid:
     log_link: bool = False
 
 
-def total_to(values: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    """Sum over the axes that have length 1 in `shape`."""
-    axes = tuple(axis for axis, length in enumerate(shape) if length == 1 < values.shape[axis])
-    return values.sum(axis=axes, keepdims=True) if axes else values
+class Link:
+    """A grid's way from logits to chances, and from expected counts to the derivatives by the logits."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.choice, self.log_link = grid.choice, grid.log_link
+        self.fixed, self.not_reference = grid.fixed[..., None], ~grid.reference[..., None] * 1.0
+        self.intervals = None if grid.intervals is None else grid.intervals[..., None]
+        self.free = np.isnan(self.fixed)
+        self.all_free = bool(self.free.all())
+
+    @property
+    def _room(self) -> Floats:
+        """The probability that fixed choices leave to the free ones."""
+        taken: Floats = np.where(self.free, 0, self.fixed).sum(self.choice, keepdims=True)
+        return np.maximum(1 - taken, 0)
+
+    def chances(self, logits: Floats) -> Floats:
+        chances: Floats
+        if self.choice is not None:
+            odds = self._where_free(np.exp(np.minimum(logits, 300) * self.not_reference))
+            chances = odds / np.add.reduce(odds, self.choice, keepdims=True)
+            chances = chances if self.all_free else chances * self._room
+        else:
+            chances = np.exp(logits) if self.log_link else _inverse_logit(logits)
+            if self.intervals is not None:
+                chances = chances**self.intervals
+        return chances if self.all_free else np.where(self.free, chances, self.fixed)
+
+    def scores(self, logits: Floats, chances: Floats, events: Floats, trials: Floats) -> Floats:
+        """Of the log-likelihood, which by Fisher's identity need only the counts expected given the histories."""
+        if self.choice is not None:
+            events = total_to(events, chances.shape)
+            shares = chances if self.all_free else chances / np.maximum(self._room, 1e-300)
+            choosing = np.add.reduce(self._where_free(events), self.choice, keepdims=True)
+            scores = (events - shares * choosing) * self.not_reference
+        elif self.log_link:
+            scores = events if self.intervals is None else events * self.intervals
+        else:
+            if events.shape == trials.shape:
+                events, trials = total_to(events, chances.shape), total_to(trials, chances.shape)
+            scores = events - chances * trials
+            if self.intervals is not None:
+                log_unit = -np.log1p(np.exp(-np.minimum(logits, 300)))
+                scores *= self.intervals * np.expm1(log_unit) / np.expm1(self.intervals * log_unit)
+        return self._where_free(scores)
+
+    def _where_free(self, values: Floats) -> Floats:
+        return values if self.all_free else values * self.free
+
+
+def _inverse_logit(logits: Floats) -> Floats:
+    """In one array, since allocating takes as long as the arithmetic."""
+    chances = np.negative(logits)
+    np.exp(chances, out=chances)
+    chances += 1
+    return np.divide(1, chances, out=chances)
 
 
 class Design:
@@ -61,9 +119,8 @@ class Design:
         self.grid = grid
         atoms = formula.evaluate(grid.variables)
         self.shape = np.broadcast_shapes((1, 1, 1, 1), *(variable.values.shape for variable in atoms.values()))
-        self.free = np.isnan(grid.fixed)
-        self.all_free = bool(self.free.all())
-        used = total_to(grid.used & self.free & ~grid.reference & np.ones(self.shape, bool), self.shape) > 0
+        self.link = Link(grid)
+        used = total_to(grid.used & np.isnan(grid.fixed) & ~grid.reference & np.ones(self.shape, bool), self.shape) > 0
         self.used = used.ravel()
         self.unknown = np.zeros(self.shape, bool)
         for atom, variable in atoms.items():
@@ -89,8 +146,10 @@ class Design:
             )
         basis, mixture = np.zeros((most + 1, size)), np.zeros((most + 1, most + 1))
         self.names: list[str] = []
+        self._common, alike_so_far = 0, self.shape[3] >= _MANY_KINDS
         for name, values in formula.columns(atoms, self.used.reshape(self.shape)):
             kept = len(self.names)
+            alike_so_far &= values.ndim == 0 or values.shape[-1] == 1
             column = np.where(np.isfinite(values), values, 0) * np.ones(self.shape)
             column, recipe = column.ravel(), np.eye(1, most + 1, kept)[0]
             whole = np.linalg.norm(column)
@@ -101,6 +160,7 @@ class Design:
             if length > _ALIASED * whole:
                 basis[kept], mixture[kept] = column / length, recipe / length
                 self.names.append(name)
+                self._common += alike_so_far
             else:
                 self.unknown |= (np.abs(column) > 1e3 * _ALIASED * whole).reshape(self.shape)
         kept = len(self.names)
@@ -113,34 +173,34 @@ class Design:
         """The coordinates whose logits are nearest to these."""
         return self.basis @ (logits * self.used) * self.reach**2
 
-    def probabilities(self, point: Floats) -> Floats:
-        grid, logits = self.grid, (point @ self.basis).reshape(self.shape)
-        if grid.choice is not None:
-            odds = np.exp(np.where(grid.reference, 0, np.minimum(logits, 300))) * self.free
-            odds = odds * np.ones_like(grid.reference)
-            chances = odds / odds.sum(grid.choice, keepdims=True) * self._room()
-        else:
-            chances = np.exp(logits) if grid.log_link else 1 / (1 + np.exp(-logits))
-            if grid.intervals is not None:
-                chances = chances**grid.intervals
-        return chances if self.all_free else np.where(self.free, chances, grid.fixed)
+    def logits(self, points: Floats) -> Floats:
+        """In every cell, for the coordinates in each row of `points`."""
+        common = self._common
+        logits: Floats = np.dot(self.basis[common:].T, points.T[common:]).reshape(*self.shape, len(points))
+        if common:
+            logits += (self._common_basis.T @ points.T[:common]).reshape(*self.shape[:3], 1, len(points))
+        return logits
 
-    def gradient(self, point: Floats, chances: Floats, events: Floats, trials: Floats) -> Floats:
-        """Of the log-likelihood, which by Fisher's identity needs only the counts expected given the histories."""
-        grid = self.grid
-        if grid.choice is not None:
-            shares = chances / np.maximum(self._room(), 1e-300)
-            score = (events - shares * (events * self.free).sum(grid.choice, keepdims=True)) * ~grid.reference
-        elif grid.log_link:
-            score = events * (1 if grid.intervals is None else grid.intervals)
-        else:
-            score = events - chances * trials
-        if grid.intervals is not None and not grid.log_link:
-            log_unit = -np.log1p(np.exp(-np.minimum(point @ self.basis, 300))).reshape(self.shape)
-            score *= grid.intervals * np.expm1(log_unit) / np.expm1(grid.intervals * log_unit)
-        gradient: Floats = self.basis @ total_to(score if self.all_free else score * self.free, self.shape).ravel()
-        return gradient
+    def gradients(self, scores: Floats) -> Floats:
+        """From the derivatives by the cells' logits to those by the coordinates, in a row for each point."""
+        common, points, scores = self._common, scores.shape[-1], total_to(scores, self.shape)
+        gradients: Floats = np.dot(self.basis[common:], scores.reshape(-1, points))
+        if common:
+            gradients = np.vstack([self._common_basis @ scores.sum(axis=3).reshape(-1, points), gradients])
+        return gradients.T
 
-    def _room(self) -> Floats | float:
-        """The probability that fixed choices leave to the free ones."""
-        return 1.0 if self.all_free else np.maximum(1 - np.nansum(self.grid.fixed, self.grid.choice, keepdims=True), 0)
+    @cached_property
+    def _common_basis(self) -> Floats:
+        """The first `_common` rows of the basis are the same for every kind, so that one kind's cells serve."""
+        return self.basis[: self._common, :: self.shape[3]].copy()
+
+    def for_kinds(self, kinds: NDArray[np.intp]) -> "Design":
+        """Enough of the design to give the logits, chances and gradients of these kinds alone."""
+        part = copy(self)
+        if self.grid.fixed.shape[3] > 1:
+            part.link = copy(self.link)
+            part.link.fixed, part.link.free = self.link.fixed[..., kinds, :], self.link.free[..., kinds, :]
+        if self.shape[3] > 1:
+            part.shape, part._common = (*self.shape[:3], len(kinds)), 0
+            part.basis = self.basis.reshape(-1, *self.shape)[..., kinds].reshape(-1, math.prod(part.shape))
+        return part

@@ -19,10 +19,11 @@ from .candidates import Candidate, Models, key_of, listed, telling, with_and_wit
 from .categories import Predict
 from .covariates import Missing
 from .design import Design, TooLargeError
-from .fitting import Fit, Problem, maximise
+from .fitting import Fit, maximise
 from .fixed import Fixed, fixed_atoms, with_fixed
 from .formula import Atom
 from .model import Model
+from .problem import Problem
 from .ranking import Ranking
 from .richer_models import Richer, extended, richer_faults, richer_models, setting
 from .study import prepare, with_calendar
@@ -146,7 +147,7 @@ class _Analysis:
             best = self.ranking.best
             self.richer = richer_models(self.ranking)
             self.own_tests, self.misfits = self.model.misfits(
-                self.tests, best.problem.chances(best.point), self.ranking.c_hat
+                self.tests, best.problem.chances(best.point[None]), self.ranking.c_hat
             )
 
     def _c_hat(self) -> float:

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from ..data import Floats
 from ..results import Estimate
 from ..rows import Z95, possible_part
-from .fitting import largest_logit
 from .profile import Profile, mean_logit
 from .quantities import Quantities, Row, Standing, stacked, values_at
 from .ranking import Ranking
@@ -59,6 +58,7 @@ class Intervals:
         for at in self.profiles:
             self.edges_ignored |= not self._allow_for_edges(at)
         self.variances = variances + self.from_edges
+        self._edge_variances: list[float] = (ranking.weights @ self.from_edges).tolist()
 
     def _allow_for_edges(self, model: int) -> bool:
         """Move each parameter on the boundary to its inner limit, and take each row's shift as 1.96 errors.
@@ -74,7 +74,7 @@ class Intervals:
                 return is_choice
             if (point := profile.inner_point(slope)) is None:
                 return False
-            shift = self._with_means(values_at(problem, point)[None])[0] - self.values[model]
+            shift = self._with_means(values_at(problem, point[None])[0])[0] - self.values[model]
             self.from_edges[model] += np.where(estimated, shift / Z95, 0) ** 2
         return True
 
@@ -85,22 +85,22 @@ class Intervals:
         power = self._power(at, row)
         typical = value**power
         logit_error = power * error / value / (1 - typical) if typical < 1 else math.inf
-        beside_edge = self.ranking.weights @ self.from_edges[:, at] > _DOUBTFUL_SHARE * error**2
+        beside_edge = self._edge_variances[at] > _DOUBTFUL_SHARE * error**2
         doubtful = logit_error > _DOUBTFUL_LOGIT or logit_error * abs(1 - 2 * typical) > _DOUBTFUL_LEAN
-        on_ridge = self.ranking.weights @ self._from_ridges[:, at] > _RIDGE_SHARE * error**2
+        on_ridge = self._ridge_variances[at] > _RIDGE_SHARE * error**2
         if (doubtful or beside_edge or on_ridge) and (profiled := self.profiled(at, row, estimate)):
             return profiled, (profiled.ci_upper or 0) ** power - (profiled.ci_lower or 0) ** power > _WIDE_PROFILE
         return estimate, logit_error > _WIDE_LOGIT
 
     @cached_property
-    def _from_ridges(self) -> Floats:
+    def _ridge_variances(self) -> list[float]:
         """The variance from directions so poorly determined that the likelihood is not quadratic along them."""
         variances = np.zeros(self.values.shape)
         for model, profile in self.profiles.items():
             fit, slopes = profile.fit, self._with_means(self.reported[model].slope.T)
-            ridges = [largest_logit(fit.problem, axis) > _DOUBTFUL_LOGIT for axis in fit.spread.T]
-            variances[model] = self.ranking.c_hat * (slopes[np.array(ridges, bool)] ** 2).sum(axis=0)
-        return variances
+            ridges = np.array([fit.problem.largest_logit(axis) > _DOUBTFUL_LOGIT for axis in fit.spread.T], bool)
+            variances[model] = self.ranking.c_hat * (slopes[ridges] ** 2).sum(axis=0)
+        return list((self.ranking.weights @ variances).tolist())
 
     @cached_property
     def _intervals(self) -> Floats:
@@ -115,7 +115,7 @@ class Intervals:
         """What turns a survival into that over the median interval."""
         if row.block.intervals is None:
             return 1.0
-        return float(np.median(row.block.intervals) / (1 if row.block.per_unit else self._intervals[at]))
+        return row.block.median_interval / (1 if row.block.per_unit else float(self._intervals[at]))
 
     @cached_property
     def _cells(self) -> list[NDArray[np.intp]]:
@@ -147,9 +147,8 @@ class Intervals:
         """Rows that are one and the same function of the coefficients share a profile."""
         profile, power = self.profiles[model], self._power(at, row)
         members = np.array([at]) if row.members is None else row.members
-        outer = 1.0 if row.block.intervals is None else float(np.median(row.block.intervals))
         cells, powers = self._cells[model][members], 1 / self._intervals[members]
-        logit = mean_logit(profile.fit.problem, row.block.formula or "", cells, powers, outer)
+        logit = mean_logit(profile.fit.problem, row.block.formula or "", cells, powers, row.block.median_interval)
         key = (model, f"{logit(profile.fit.generic)[0]:.9f}")
         if key not in self.limits:
             if len(self.limits) >= self.allowance * len(self.profiles):

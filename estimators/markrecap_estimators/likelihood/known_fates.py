@@ -8,6 +8,7 @@ import numpy as np
 
 from ..assumptions import is_rejected
 from ..contingency import corner_excess, standardised
+from ..data import Floats
 from ..errors import InputError
 from ..faults import LOW, Fault
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
@@ -16,6 +17,7 @@ from ..results import HypothesisTest, Result, deflated, normal_test
 from ..rows import noted
 from ..telemetry import Period, Telemetry
 from ..verdict import TELLING_SHIFT
+from .arithmetic import log_sum, without_trace
 from .candidates import Models
 from .categories import Predict
 from .covariates import Missing
@@ -23,7 +25,7 @@ from .deaths import ALIVE, DeathModel, analyse_deaths
 from .design import Grid
 from .engine import Calendar, Options
 from .fixed import Fixed
-from .model import Chances, Expected, Quantity, log_sum
+from .model import Chances, Expected, Quantity
 from .study import Study
 
 TESTS = {
@@ -48,10 +50,9 @@ class KnownFate(DeathModel):
         dead = np.flatnonzero(self.ends.died != NOT_REPORTED)
         self.watched = study.count(*np.nonzero(study.data.captures == ALIVE))[None, None, :-1]
         self.deaths = study.count(dead, self.ends.died[dead])[None, None, :-1]
-        survivors = self.watched - self.deaths
-        self.survivors = np.where(survivors > 1e-12 * self.watched, survivors, 0)
+        self.survivors = without_trace(self.watched - self.deaths, self.watched)
         self.sample_size = float(self.watched.sum())
-        self.recaptures = self.watched.sum(axis=(0, 1, 2)) @ study.member
+        self.recaptures = self.watched.sum(axis=(0, 1, 2, 4)) @ study.member
 
     def grids(self) -> dict[str, Grid]:
         grid = self.study.survival_grid()
@@ -60,14 +61,14 @@ class KnownFate(DeathModel):
         log_unit = np.log(survival) / (1 if grid.intervals is None else np.median(grid.intervals))
         return {"survival": replace(grid, start=float(log_unit - np.log(-np.expm1(log_unit))))}
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
         survival = chances["survival"]
         value = log_sum(self.survivors, survival) + log_sum(self.deaths, 1 - survival)
         return value, {"survival": (self.survivors, self.watched)}
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         study, survival = self.study, reportable["survival"]
-        deaths = self.deaths.sum(axis=(0, 1, 2)) @ study.member
+        deaths = self.deaths.sum(axis=(0, 1, 2, 4)) @ study.member
         by_subgroup = any(atom.name == "subgroup" for atom in study.atoms["survival"])
         counted = deaths if by_subgroup else deaths.sum()
         # With no death at all, survival is on the boundary, and keeps its profile interval.
@@ -77,7 +78,7 @@ class KnownFate(DeathModel):
         curve = self.probability(
             "cumulative_survival",
             "survival",
-            (survival * np.ones((self.length, 1))).cumprod(axis=2),
+            (survival * np.ones((self.length, 1, 1))).cumprod(axis=2),
             range(self.length),
             study=replace(study, atoms={"survival": own}),
             derived=True,
@@ -94,7 +95,7 @@ class KnownFate(DeathModel):
         rows, died_at_once = np.arange(len(ends.first)), ends.died == ends.first
         new, new_deaths = (study.count(each, ends.first[each])[:-1] for each in (rows, rows[died_at_once]))
         old, old_deaths = self.watched[0, 0] - new, self.deaths[0, 0] - new_deaths
-        tables = np.stack([new_deaths, new - new_deaths, old_deaths, old - old_deaths], axis=-1)
+        tables = np.concatenate([new_deaths, new - new_deaths, old_deaths, old - old_deaths], axis=-1)
         return [
             replace(normal_test("early_deaths", standardised(*corner_excess(tables[:, kinds > 0]))), subgroup=subgroup)
             for subgroup, kinds in zip(study.subgroups, study.member.T, strict=True)

@@ -1,21 +1,20 @@
 """The likelihood of recaptures and recoveries together. With no chance of recapture, it is that of recoveries alone."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data import Floats
 from ..live_dead_data import NOT_REPORTED
+from .arithmetic import carried_back, carried_forward, log_sum, ratio, totals, without_trace
 from .deaths import ALIVE, Ends
-from .model import log_sum, ratio
 from .study import Study
 
 
 class Slopes(NamedTuple):
     """The log-likelihood, and its derivative by each probability."""
 
-    log_likelihood: float
+    log_likelihood: Floats
     survival: Floats
     recovery: Floats
     fidelity: Floats
@@ -23,10 +22,10 @@ class Slopes(NamedTuple):
 
 
 class LiveAndDead:
-    """Arrays are by interval and kind. `capture` is that of the occasion which ends the interval, and 0 for the last.
+    """Arrays are by interval, kind and point. Animals are counted once, so the work does not grow with them.
 
-    `recovery` is the chance that an animal alive at the interval's start is reported dead within it. Animals are
-    counted once, so the work does not grow with their number.
+    `capture` is that of the occasion which ends the interval, and 0 for the last. `recovery` is the chance that an
+    animal alive at the interval's start is reported dead within it.
     """
 
     def __init__(self, study: Study, ends: Ends) -> None:
@@ -37,28 +36,29 @@ class LiveAndDead:
         self.deaths, self.never = study.count(dead, died[dead])[:-1], study.count(unseen, last[unseen])[:-1]
         before_death = study.count(dead, last[dead])[:-1]
         self.released = self.never + before_death > 0
+        animals = marked.sum(axis=0)
         # Until its last capture an animal is known to have stayed; after it, only to have lived until its death.
-        self.stayed = _whole((marked - last_seen).cumsum(axis=0), marked)
-        self.lived = self.stayed + _whole((before_death - self.deaths).cumsum(axis=0), marked)
+        self.stayed = without_trace((marked - last_seen).cumsum(axis=0), animals)
+        self.lived = self.stayed + without_trace((before_death - self.deaths).cumsum(axis=0), animals)
         caught = study.count(*np.nonzero(data.captures == ALIVE))
-        self.hits = _whole(caught[1:] - study.count(every, first)[1:], marked)
-        self.misses = _whole(self.stayed - self.hits, marked)
+        self.hits = without_trace(caught[1:] - study.count(every, first)[1:], animals)
+        self.misses = without_trace(self.stayed - self.hits, animals)
         self.releases = float(caught.sum() - data.frequency @ data.lost)
 
         # The dead, by their last capture, in a column for each interval of death and kind.
         columns, column = np.unique(died[dead] * study.kinds + study.kind[dead], return_inverse=True)
         self.column_death, self.column_kind = np.divmod(columns, study.kinds)
-        self.by_last_capture = np.zeros((len(marked), len(columns)))
-        np.add.at(self.by_last_capture, (last[dead], column), data.frequency[dead])
+        cells = last[dead] * len(columns) + column
+        self.by_last_capture = totals(cells, study.frequencies[dead], (len(marked), len(columns)))
 
     def recoveries_only(self, survival: Floats, recovery: Floats) -> Slopes:
         unreported = self._unreported(survival, recovery)
-        reaching = _carried(ratio(self.never, unreported[:-1]), survival)
+        reaching = carried_forward(ratio(self.never, unreported[:-1]), survival)
         value = log_sum(self.lived, survival) + log_sum(self.deaths, recovery) + log_sum(self.never, unreported[:-1])
         # Brownie's form lets the chances of recovery add up to more than 1.
-        is_possible = not math.isnan(value) and bool((unreported[:-1][self.released] > -1e-12).all())
+        is_possible = ~np.isnan(value) & ((unreported[:-1] > -1e-12) | ~self.released).all(axis=(0, 1))
         return Slopes(
-            value if is_possible else -math.inf,
+            np.where(is_possible, value, -np.inf),
             survival=ratio(self.lived, survival) + reaching * (unreported[1:] - 1),
             recovery=ratio(self.deaths, recovery) - reaching,
             fidelity=0 * reaching,
@@ -68,20 +68,19 @@ class LiveAndDead:
     def jointly(self, survival: Floats, recovery: Floats, fidelity: Floats, capture: Floats) -> Slopes:
         """`here` and `gone` are the chances of never being met again, within the study area and away from it."""
         missed, leaves = fidelity * (1 - capture), 1 - fidelity
-        gone, here = self._unreported(survival, recovery), np.ones((len(survival) + 1, survival.shape[1]))
-        otherwise, stays_unseen = 1 - recovery - survival + survival * leaves * gone[1:], survival * missed
-        for at in reversed(range(len(survival))):
-            here[at] = otherwise[at] + stays_unseen[at] * here[at + 1]
-        reaching_here = _carried(ratio(self.never, here[:-1]), stays_unseen)
-        leaving = np.vstack([np.zeros(survival.shape[1]), (reaching_here * survival * leaves)[:-1]])
-        reaching_gone = _carried(leaving, survival)
+        gone = self._unreported(survival, recovery)
+        stays_unseen = survival * missed
+        here = _until_the_end(1 - recovery - survival + survival * leaves * gone[1:], stays_unseen)
+        reaching_here = carried_forward(ratio(self.never, here[:-1]), stays_unseen)
+        leaving = np.vstack([np.zeros_like(survival[:1]), (reaching_here * survival * leaves)[:-1]])
+        reaching_gone = carried_forward(leaving, survival)
         unseen_value, by_missed, by_leaving = self._unseen_until_death(missed, leaves)
         by_missed += reaching_here * survival * here[1:]
         by_leaving += reaching_here * survival * gone[1:]
         value = log_sum(self.lived, survival) + log_sum(self.stayed, fidelity) + log_sum(self.deaths, recovery)
         value += log_sum(self.hits, capture) + log_sum(self.misses, 1 - capture) + log_sum(self.never, here[:-1])
         return Slopes(
-            -math.inf if math.isnan(value) else value + unseen_value,
+            np.where(np.isnan(value), -np.inf, value + unseen_value),
             survival=ratio(self.lived, survival)
             + reaching_here * (missed * here[1:] + leaves * gone[1:] - 1)
             + reaching_gone * (gone[1:] - 1),
@@ -93,35 +92,23 @@ class LiveAndDead:
     @staticmethod
     def _unreported(survival: Floats, recovery: Floats) -> Floats:
         """The chance that an animal alive on each occasion is never reported dead."""
-        chances, dies_unreported = np.ones((len(survival) + 1, survival.shape[1])), 1 - recovery - survival
-        for at in reversed(range(len(survival))):
-            chances[at] = dies_unreported[at] + survival[at] * chances[at + 1]
-        return chances
+        return _until_the_end(1 - recovery - survival, survival)
 
-    def _unseen_until_death(self, missed: Floats, leaves: Floats) -> tuple[float, Floats, Floats]:
+    def _unseen_until_death(self, missed: Floats, leaves: Floats) -> tuple[Floats, Floats, Floats]:
         """For the dead, the log of the chance of no capture while they lived, and its derivatives by the arguments."""
-        living = np.arange(len(missed))[:, None] < self.column_death
+        intervals, kinds, points = missed.shape
+        at = np.arange(intervals)[:, None]
+        living = (at < self.column_death)[..., None]
         stays = np.where(living, missed[:, self.column_kind], 0)
-        unseen = np.vstack([np.where(living, leaves[:, self.column_kind], 1), np.ones(living.shape[1])])
-        for at in reversed(range(len(missed))):
-            unseen[at] += stays[at] * unseen[at + 1]
-        reaching = _carried(ratio(self.by_last_capture, unseen[:-1]), stays) * living
-        cells = (np.arange(len(missed))[:, None] * missed.shape[1] + self.column_kind).ravel()
+        unseen = _until_the_end(np.where(living, leaves[:, self.column_kind], 1), stays)
+        reaching = carried_forward(ratio(self.by_last_capture, unseen[:-1]), stays) * living
+        cells = (at * kinds + self.column_kind).ravel()
         by_missed, by_leaving = (
-            np.bincount(cells, each.ravel(), missed.size).reshape(missed.shape).astype(float)
-            for each in (reaching * unseen[1:], reaching)
+            totals(cells, each.reshape(-1, points), (intervals, kinds)) for each in (reaching * unseen[1:], reaching)
         )
         return log_sum(self.by_last_capture, unseen[:-1]), by_missed, by_leaving
 
 
-def _carried(arrivals: Floats, shares: Floats) -> Floats:
-    """Running totals, of which these shares last through each interval."""
-    totals = np.array(arrivals)
-    for at in range(len(totals) - 1):
-        totals[at + 1] += totals[at] * shares[at]
-    return totals
-
-
-def _whole(counts: Floats, marked: Floats) -> Floats:
-    """Rounding must not leave a trace of an animal where there is none."""
-    return np.where(counts > 1e-12 * marked.sum(axis=0), counts, 0)
+def _until_the_end(settled: Floats, going_on: Floats) -> Floats:
+    """From each occasion, the chance of what an interval either settles or leaves open, and the study's end settles."""
+    return carried_back(np.vstack([settled, np.ones_like(settled[:1])]), going_on)

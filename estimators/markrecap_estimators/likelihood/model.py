@@ -1,9 +1,10 @@
 """What a model gives the engine: its parameters' cells, its likelihood and the quantities to report."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 from ..data import Floats
 from ..faults import Fault, open_fault
 from ..results import HypothesisTest, deflated
+from .arithmetic import filled
 from .categories import Settings, View
 from .design import Grid
 from .formula import Formula
@@ -25,7 +27,7 @@ Expected: TypeAlias = dict[str, tuple[Floats, Floats]]
 
 @dataclass(frozen=True, kw_only=True)
 class Quantity:
-    """A block of result rows: `values` by stratum, destination, occasion and subgroup.
+    """A block of result rows: `values` by stratum, destination, occasion, subgroup and point.
 
     A probability names the `formula` that it comes from. A number of animals instead has the floor `seen`, and is
     a prediction of the number that was really there: even at the true parameters it would miss by an error of
@@ -39,6 +41,8 @@ class Quantity:
     A probability that is simply one of its formula's has the flat positions of those `cells`, and can be profiled. A
     survival over `intervals` of given lengths may be taken `per_unit` of time. One that is `overall` has a single
     value for all the subgroups together.
+
+    `seen`, `noise` and `residual` have the axis of points too. The other fields describe the first point.
     """
 
     parameter: str
@@ -66,14 +70,25 @@ class Quantity:
     per_unit: bool = False
     overall: bool = False
 
+    @cached_property
+    def median_interval(self) -> float:
+        return 1.0 if self.intervals is None else float(np.median(self.intervals))
+
+    def _shape(self, subgroups: int) -> tuple[int, ...]:
+        return len(self.origins), len(self.destinations), len(self.occasions), 1 if self.overall else subgroups
+
+    def rows(self, subgroups: int) -> int:
+        return math.prod(self._shape(subgroups))
+
     def flat(self, cells: Any, subgroups: int) -> NDArray[Any]:
         """In the order of the rows: by subgroup, occasion, stratum and destination."""
-        subgroups = 1 if self.overall else subgroups
-        full = np.empty(
-            (len(self.origins), len(self.destinations), len(self.occasions), subgroups), np.result_type(cells)
-        )
-        full[...] = cells
-        return full.transpose(3, 2, 0, 1).ravel()
+        return filled(np.asarray(cells), self._shape(subgroups)).transpose(3, 2, 0, 1).ravel()
+
+    def flat_by_point(self, cells: Floats | float, subgroups: int) -> Floats:
+        """The same, with a column for each point."""
+        points = self.values.shape[-1]
+        full = filled(np.asarray(cells), (*self._shape(subgroups), points))
+        return full.transpose(3, 2, 0, 1, 4).reshape(-1, points)
 
 
 class Model(ABC):
@@ -107,6 +122,8 @@ class Model(ABC):
 
     def __init__(self, study: Study) -> None:
         self.study = study
+        # About how large the likelihood's arrays are for one point.
+        self.cells = study.sampled.size * len(study.data.strata) ** 2
         self.observable = np.arange(len(study.data.strata))
         self._views: dict[object, list[View]] = {}
         self.recaptures = (study.data.frequency * (study.data.caught.sum(axis=1) - 1)) @ study.member[study.kind]
@@ -115,8 +132,8 @@ class Model(ABC):
     def grids(self) -> dict[str, Grid]: ...
 
     @abstractmethod
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
-        """The log-likelihood, and the counts that give its gradient."""
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
+        """The log-likelihood at each point, and the counts that give its gradient."""
 
     @abstractmethod
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
@@ -179,16 +196,18 @@ class Model(ABC):
             cells = index[:, :, occasions[:, None], np.minimum(view.kinds, index.shape[3] - 1)]
             spans = None if intervals is None else intervals[view.places, None]
             values = chances.ravel()[cells]
+            if spans is not None and details.get("per_unit"):
+                values = values ** (1 / spans[..., None])
             prefix = "predicted_" * view.predicted
             blocks.append(
                 Quantity(
                     parameter=prefix + parameter,
                     formula=formula,
-                    values=values ** (1 / spans) if spans is not None and details.get("per_unit") else values,
+                    values=values,
                     occasions=[labels[place] for place in view.places],
                     category=view.category,
                     settings=view.settings,
-                    cells=None if derived else cells,
+                    cells=None if derived else cells[..., 0] // chances.shape[-1],
                     intervals=spans,
                     **(details | {"mean": details.get("mean") and prefix + details["mean"]}),
                 )
@@ -238,13 +257,3 @@ class Model(ABC):
                 time_unit=unit,
             ),
         ]
-
-
-def log_sum(counts: Floats, chances: Floats) -> float:
-    """Σ count × log(chance), where a count of 0 adds nothing."""
-    return float((counts * np.log(np.where(counts != 0, chances, 1))).sum())
-
-
-def ratio(top: Floats, bottom: Floats) -> Floats:
-    """`top` over `bottom`, and 0 where either is 0."""
-    return np.where((top != 0) & (bottom != 0), top / bottom, 0)

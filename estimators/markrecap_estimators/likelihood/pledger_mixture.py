@@ -13,11 +13,12 @@ from ..data import Floats, Histories
 from ..results import HypothesisTest, Result, deflated
 from ..rows import noted
 from .abundance import abundance_rows, horvitz_thompson, total_rows
+from .arithmetic import filled, log_sum, ratio, totals
 from .closed_captures import Huggins
 from .design import Grid
 from .formula import Formula
 from .misfit import closure_tests
-from .model import Chances, Expected, Quantity, log_sum, ratio
+from .model import Chances, Expected, Quantity
 from .study import Study, along, factor
 
 LEAST_STARTS = 10
@@ -50,7 +51,8 @@ class Mixture(Huggins):
         cells = np.ravel_multi_index(
             (data.caught, marked, np.arange(length), study.kind[:, None]), (2, 2, length, kinds)
         )
-        self.cells = np.where(gone, 4 * length * kinds, cells)
+        self.positions = np.where(gone, 4 * length * kinds, cells)
+        self.cells = self.classes * (4 * self.cells + cells.size) // 4
 
     def grids(self) -> dict[str, Grid]:
         study, capture = self.study, self.closed.grid()
@@ -65,31 +67,32 @@ class Mixture(Huggins):
 
     def _by_class(self, chances: Chances) -> tuple[Floats, Floats, Floats]:
         """Capture, by marking, class, occasion and kind; and by class and kind, the shares and who is seen at all."""
-        capture = np.broadcast_to(chances["capture"], (2, self.classes, *self.study.sampled.shape))
-        shares = np.broadcast_to(chances["share"][0, :, 0], (self.classes, self.study.kinds))
+        points = chances["capture"].shape[-1]
+        capture = filled(chances["capture"], (2, self.classes, *self.study.sampled.shape, points))
+        shares = filled(chances["share"][0, :, 0], (self.classes, self.study.kinds, points))
         return capture, shares, -np.expm1(np.log1p(-capture[0]).sum(axis=1))
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
-        study, frequency = self.study, self.study.data.frequency
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
+        study, (length, kinds) = self.study, self.study.sampled.shape
         capture, shares, seen = self._by_class(chances)
-        table = np.stack([np.log1p(-capture), np.log(capture)]).transpose(2, 0, 1, 3, 4).reshape(self.classes, -1)
-        logs = np.column_stack([table, np.zeros(self.classes)])[:, self.cells].sum(axis=2)
-        logs += np.log(shares)[:, study.kind]
-        by_history = np.logaddexp.reduce(logs)
+        classes, _, points = shares.shape
+        # Axes: a cell of the table or a history, then the class and the point.
+        table = np.moveaxis(np.stack([np.log1p(-capture), np.log(capture)]), 2, -2).reshape(-1, classes, points)
+        table = np.vstack([table, np.zeros((1, classes, points))])
+        logs = table[self.positions.T].sum(axis=0) + np.log(shares).swapaxes(0, 1)[study.kind]
+        by_history = np.logaddexp.reduce(logs, axis=1)
         animals, detection = self.closed.animals[0, 0, 0], (shares * seen).sum(axis=0)
-        value = float(frequency @ by_history) - log_sum(animals, detection)
+        value = (study.frequencies * by_history).sum(axis=0) - log_sum(animals, detection)
 
         # Each history is split among the classes, and each animal seen stands for some that were not.
-        weights = np.nan_to_num(np.exp(logs - by_history)) * frequency
+        split = np.nan_to_num(np.exp(logs - by_history[:, None])) * study.frequencies[:, None]
+        split = split.reshape(len(split), -1)
         unseen = shares * (1 - seen) * ratio(animals, detection)
-        length = self.cells.shape[1]
-        counts = np.array(
-            [np.bincount(self.cells.ravel(), each.repeat(length), table.shape[1] + 1) for each in weights]
-        )
-        misses, hits = counts[:, :-1].reshape(self.classes, 2, 2, length, -1).transpose(1, 2, 0, 3, 4)
+        counts = totals(self.positions.ravel(), split.repeat(length, axis=0), (len(table),))[:-1]
+        misses, hits = np.moveaxis(counts.reshape(2, 2, length, kinds, classes, points), -2, 2)
         trials = hits + misses
         trials[0] += unseen[:, None]
-        members = np.array([np.bincount(study.kind, each, study.kinds) for each in weights]) + unseen
+        members = totals(study.kind, split, (kinds,)).reshape(kinds, classes, points).swapaxes(0, 1) + unseen
         return value, {"capture": (hits, trials), "share": (members[None, :, None], members.sum(axis=0))}
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
@@ -98,7 +101,7 @@ class Mixture(Huggins):
         least = np.where(shares > _UNSEEN, seen, 1).min(axis=0)
         detection = np.where(least < _UNSEEN, np.nan, (shares * seen).sum(axis=0))
         size = horvitz_thompson(study, animals, detection[None, None, None])
-        doubts: dict[str, Any] = {"doubtful": study.typical(least) < _BARELY_SEEN, "doubt": _HIDDEN}
+        doubts: dict[str, Any] = {"doubtful": study.typical(least)[:, 0] < _BARELY_SEEN, "doubt": _HIDDEN}
         rows = [abundance_rows(study, animals, size, occasions=(None,), **doubts)]
         for total in total_rows(study, animals, detection[None, None, None]):
             rows.append(replace(total, doubtful=bool(doubts["doubtful"].any()), doubt=_HIDDEN))
@@ -124,10 +127,10 @@ class Mixture(Huggins):
         marked: bool = False,
         **details: Any,
     ) -> list[Quantity]:
-        """`classes` gives the position of the class for each kind."""
+        """`classes` gives the position of the class for each kind and point."""
 
         def pick(cells: NDArray[np.intp]) -> NDArray[np.intp]:
-            every = np.broadcast_to(cells[-1 if marked else 0], (self.classes, cells.shape[2], len(classes)))
+            every = np.broadcast_to(cells[-1 if marked else 0], (self.classes, cells.shape[2], *classes.shape))
             return np.take_along_axis(every, classes[None, None], axis=0)[None]
 
         return self.probability(parameter, formula, chances[formula], at, pick=pick, **details)

@@ -15,6 +15,7 @@ from ..faults import EITHER, HIGH, LOW, Fault, by_parameter, closed_fault, count
 from ..registry import judged
 from ..results import HypothesisTest, Result, deflated
 from .abundance import abundance_rows, horvitz_thompson
+from .arithmetic import ratio
 from .candidates import Models
 from .categories import Predict
 from .closed_captures import ClosedCaptures
@@ -25,7 +26,7 @@ from .fixed import Fixed
 from .formula import Formula, Variable
 from .goodness_of_fit import components
 from .misfit import BY_ABSENCE, catchability_tests, explained_by_formulas, open_tests
-from .model import Chances, Expected, Model, Quantity, ratio
+from .model import Chances, Expected, Model, Quantity
 from .recaptures import Fates, Recaptures
 from .study import Study, along, with_intervals, without_strata
 
@@ -57,7 +58,8 @@ class RobustDesign(Model):
                 },
             ),
         )
-        self.marked = Recaptures(self.seasons, 2)
+        self.marked = Recaptures.of(self.seasons, 2)
+        self.cells = max(self.marked.cells, 2 * study.sampled.size)
         self.sample_size = float(self.closed.hits.sum())
 
     def obstacle(self) -> str | None:
@@ -78,9 +80,11 @@ class RobustDesign(Model):
 
     def _fates(self, chances: Chances, detection: Floats) -> Fates:
         movement = np.concatenate([1 - chances["movement"], chances["movement"]], axis=1)
-        return self.marked.fates(chances["survival"], movement, detection * (1 - _AWAY))
+        return self.marked.fates(
+            chances["survival"] * movement, chances["survival"], detection * (1 - _AWAY[..., None])
+        )
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
         detection = self.closed.detection(chances["capture"])
         fates = self._fates(chances, detection)
         missed = fates.at_risk[:1] - ratio(fates.recaptured[:1], detection)
@@ -94,7 +98,7 @@ class RobustDesign(Model):
         fates = self._fates(chances, closed.detection(chances["capture"]))
         detection = closed.detection(reportable["capture"])
         size = horvitz_thompson(study, closed.animals, detection, fates.recaptured[:1], fates.at_risk[:1])
-        sampled = self.study.sampled
+        sampled = self.study.sampled[..., None]
         capture = np.add.reduceat(reportable["capture"][:1] * sampled, closed.starts, axis=2)
         capture = ratio(capture, np.add.reduceat(sampled * 1.0, closed.starts))
         every = range(len(seasons))
@@ -123,7 +127,7 @@ class RobustDesign(Model):
     def misfits(
         self, tests: Sequence[HypothesisTest], chances: Chances, c_hat: float
     ) -> tuple[list[HypothesisTest], list[HypothesisTest]]:
-        own = list(catchability_tests(self.study, self.closed.season, chances["capture"][-1, 0]))
+        own = list(catchability_tests(self.study, self.closed.season, chances["capture"][-1, 0, ..., 0]))
         within = [test for test in (deflated(test, c_hat) for test in own) if is_rejected(test)]
         return own, within + super().misfits(tests, chances, c_hat)[1]
 

@@ -13,13 +13,14 @@ from ..faults import EITHER, Fault
 from ..parameters import summarised
 from ..registry import judged
 from ..results import HypothesisTest, Result
+from .arithmetic import carried_forward, filled, log_sum, ratio
 from .candidates import Models
 from .cormack_jolly_seber import Cjs
 from .design import Grid
 from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
-from .model import Chances, Expected, Quantity, log_sum, ratio
-from .study import Study, along, with_intervals, without_strata
+from .model import Chances, Expected, Quantity
+from .study import Study, with_intervals, without_strata
 
 _CAUTION = "A study area that grows, or a response to the trap, reads as growth."
 _OF_ENTRIES = ("population_growth", "recruitment_rate", "seniority")
@@ -44,7 +45,7 @@ class Pradel(Cjs):
         catch, lost = (counts[0] for counts in self.marked.catch_and_losses())
         self.lost_share, self.sample_size = ratio(lost, catch), float(catch.sum())
         times = study.data.times
-        self.lengths = (np.ones(len(catch) - 1) if times is None else np.diff(times))[:, None]
+        self.lengths = (np.ones(len(catch) - 1) if times is None else np.diff(times))[:, None, None]
 
     def grids(self) -> dict[str, Grid]:
         study = self.study
@@ -61,8 +62,8 @@ class Pradel(Cjs):
 
     def _growth(self, chances: Chances) -> tuple[Floats, Floats, Floats]:
         """λ by interval and kind, and the derivatives of log λ by the logs of survival and of the third parameter."""
-        shape = (len(self.lengths), self.study.kinds)
-        survival, third = (np.broadcast_to(chances[name][0, 0], shape) for name in ("survival", self.third))
+        shape = (len(self.lengths), self.study.kinds, chances["survival"].shape[-1])
+        survival, third = (filled(chances[name][0, 0], shape) for name in ("survival", self.third))
         if self.third == "growth":
             return third, np.zeros(shape), np.ones(shape)
         if self.third == "seniority":
@@ -71,11 +72,11 @@ class Pradel(Cjs):
         unit_growth = unit_survival + third
         return unit_growth**self.lengths, unit_survival / unit_growth, self.lengths * third / unit_growth
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
         value, expected = super().likelihood(chances)
         growth, per_survival, per_third = self._growth(chances)
-        survival = np.broadcast_to(chances["survival"][0, 0], growth.shape)
-        capture = np.broadcast_to(chances["capture"][0, 0], self.new.shape)
+        survival = filled(chances["survival"][0, 0], growth.shape)
+        capture = filled(chances["capture"][0, 0], (len(self.new), *growth.shape[1:]))
         entries, by_survival, by_capture, by_growth = self._first_captures(survival, capture, growth)
         by_log_growth = by_growth * growth
         for_survival = (by_survival * survival + by_log_growth * per_survival) * (1 - survival)
@@ -84,26 +85,24 @@ class Pradel(Cjs):
         return value + entries, {
             "survival": (survived + for_survival, present),
             "capture": (caught + by_capture * capture * (1 - capture), exposed),
-            self.third: (for_third[None, None], np.zeros((1, 1, 1, 1))),
+            self.third: (for_third[None, None], np.zeros(1)),
         }
 
     def _first_captures(
         self, survival: Floats, capture: Floats, growth: Floats
-    ) -> tuple[float, Floats, Floats, Floats]:
+    ) -> tuple[Floats, Floats, Floats, Floats]:
         """The log-likelihood of when animals were first caught, and its derivative by each of the arguments.
 
         `size` and `unmarked` are relative to the population at the start, and `left` is what the losses leave of it.
         """
         kept = (1 - capture * self.lost_share)[:-1]
-        size = np.vstack([np.ones(self.study.kinds), (kept * growth).cumprod(axis=0)])
+        size = np.vstack([np.ones_like(growth[:1]), (kept * growth).cumprod(axis=0)])
         left, stays = size[:-1] * kept, (1 - capture[:-1]) * survival
-        unmarked = np.vstack([size[:1], left * (growth - survival)])
-        for at in range(len(stays)):
-            unmarked[at + 1] += unmarked[at] * stays[at]
+        unmarked = carried_forward(np.vstack([size[:1], left * (growth - survival)]), stays)
         seen = (unmarked * capture).sum(axis=0)
         value = log_sum(self.new, unmarked * capture / seen)
         # Skipping the terms of a negative number of animals would create false maxima.
-        is_possible = (unmarked[:, self.study.real.ravel()] > 0).all() and not math.isnan(value)
+        is_possible = (unmarked[:, self.study.real.ravel()] > 0).all(axis=(0, 1)) & ~np.isnan(value)
 
         per_seen = ratio(self.new.sum(axis=0), seen)
         by_unmarked, by_size = ratio(self.new, unmarked) - per_seen * capture, np.zeros(size.shape)
@@ -115,7 +114,8 @@ class Pradel(Cjs):
         by_capture = ratio(self.new, capture) - per_seen * unmarked
         by_capture[:-1] -= by_unmarked[1:] * unmarked[:-1] * survival + by_left * (size * self.lost_share)[:-1]
         by_survival = by_unmarked[1:] * ((unmarked * (1 - capture))[:-1] - left)
-        return value if is_possible else -math.inf, by_survival, by_capture, (by_unmarked + by_size)[1:] * left
+        by_growth = (by_unmarked + by_size)[1:] * left
+        return np.where(is_possible, value, -np.inf), by_survival, by_capture, by_growth
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         study, data, intervals = self.study, self.study.data, range(len(self.lengths))
@@ -128,7 +128,7 @@ class Pradel(Cjs):
             growth_rows = rates("population_growth", growth, mean="mean_growth", time_unit="interval", note=_CAUTION)
         else:
             unit = "unit of time" if data.time_unit == "interval" else data.time_unit
-            per_unit = growth ** (1 / along(2, self.lengths.ravel()))
+            per_unit = growth ** (1 / self.lengths)
             growth_rows = rates("population_growth", growth, note=_CAUTION)
             growth_rows += rates("unit_growth", per_unit, mean="mean_growth", time_unit=unit, note=_CAUTION)
         is_own = self.third == "seniority"

@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 
 from ..data import Floats
 from ..rows import Z95
-from .fitting import FAR, Fit, Problem, descend, inverse_curvature, off_the_edge
+from .fitting import Fit
+from .problem import Problem, Spot
+from .search import FAR, Search, approach, inverse_curvature, off_the_edge, side_by_side
 
 # From a point to a logit and its gradient.
 Logit: TypeAlias = Callable[[Floats], tuple[float, Floats]]
@@ -24,33 +26,44 @@ _TRIES = 20
 
 def mean_logit(problem: Problem, formula: str, cells: NDArray[np.intp], powers: Floats, outer: float) -> Logit:
     """The logit of (the mean of p ** power over these cells of a formula's probabilities) ** outer."""
-    design, part = next((design, part) for name, design, part in problem.parts() if name == formula)
+    design, part = next((design, part) for name, design, part in problem.parts if name == formula)
+    shape = design.link.chances(design.logits(problem.start[None, part])).shape[:-1]
+    places, kind = np.divmod(cells, shape[3])
+    kinds, kind = np.unique(kind, return_inverse=True)
+    design, cells = design.for_kinds(kinds), places * len(kinds) + kind
 
     def logit(point: Floats) -> tuple[float, Floats]:
-        chances = design.probabilities(point[part])
+        logits = design.logits(point[None, part])
+        chances = design.link.chances(logits)
         terms = np.maximum(chances.ravel()[cells], 1e-300) ** powers / len(cells)
         value = min(max(float(terms.sum()) ** outer, 1e-13), 1 - 1e-13)
         # The gradient of Σ events × log p is that of a likelihood in which every trial is an event.
         events = np.bincount(cells, terms * powers, chances.size).reshape(chances.shape).astype(float)
         gradient = np.zeros(len(point))
-        gradient[part] = design.gradient(point[part], chances, events, events) * outer / terms.sum() / (1 - value)
+        gradient[part] = (
+            design.gradients(design.link.scores(logits, chances, events, events))[0] * outer / terms.sum() / (1 - value)
+        )
         return math.log(value / (1 - value)), gradient
 
     return logit
 
 
 @dataclass(frozen=True)
-class _Drawn(Problem):
-    """The problem with a spring that draws a logit to `target`. Wherever it comes to rest is on the profile."""
+class _Spring:
+    """A penalty that draws a logit to `target`. Wherever the search comes to rest is on the profile."""
 
     logit: Logit
     target: float
     slack: float
 
-    def __call__(self, point: Floats) -> tuple[float, Floats]:
-        (value, gradient), (logit, slope) = super().__call__(point), self.logit(point)
-        force = (logit - self.target) / self.slack
-        return value + force * (logit - self.target) / 2, gradient + force * slope
+    def __call__(self, spot: Spot) -> Spot:
+        logit, slope = self.logit(spot.point)
+        return self.pulling(spot, logit, slope)
+
+    def pulling(self, spot: Spot, logit: float, slope: Floats, sign: int = 1) -> Spot:
+        """The spot with the spring's energy and force added, or with a `sign` of -1 taken away."""
+        force = sign * (logit - self.target) / self.slack
+        return Spot(spot.point, spot.value + force * (logit - self.target) / 2, spot.gradient + force * slope)
 
 
 @dataclass(frozen=True)
@@ -59,12 +72,22 @@ class Profile:
     c_hat: float
 
     @cached_property
-    def _inverse(self) -> Floats:
-        return inverse_curvature(self.fit.problem, off_the_edge(self.fit.problem, self.fit.point))
+    def _start(self) -> tuple[Spot, Floats]:
+        """Where every search starts, and the inverse curvature there."""
+        fit, problem = self.fit, self.fit.problem
+        spot = problem.spot(off_the_edge(problem, fit.point))
+        if spot.point is fit.point and self._is_regular:
+            return spot, fit.rough_inverse
+        return spot, inverse_curvature(problem, spot)
+
+    @property
+    def _is_regular(self) -> bool:
+        """Otherwise the likelihood has ridges, whose far ends are found only by a fresh and bold first step."""
+        return self.fit.flat.shape == self.fit.confounded.shape
 
     def limits(self, logit: Logit) -> tuple[float, float] | None:
         """The 95% limits of a probability, or None if the search fails."""
-        lower, upper = (self._limit(logit, side) for side in (-1, 1))
+        lower, upper = side_by_side(self.fit.problem, [self._limit(logit, side) for side in (-1, 1)])
         if lower is None or upper is None:
             return None
         return (1 + math.tanh(lower[0] / 2)) / 2, (1 + math.tanh(upper[0] / 2)) / 2
@@ -73,7 +96,7 @@ class Profile:
         """For each parameter on the boundary: the slope of its logit, and whether it is one of a choice."""
         fit = self.fit
         problem, taken = fit.problem, np.zeros((0, fit.flat.shape[1]))
-        for (_, design, part), offset in zip(problem.parts(), problem.logits(fit.point - problem.start), strict=True):
+        for (_, design, part), offset in zip(problem.parts, problem.logits(fit.point - problem.start), strict=True):
             for cell in np.flatnonzero(np.abs(offset) > FAR) if fit.flat.size else ():
                 slope = np.zeros(len(fit.point))
                 slope[part] = design.basis[:, cell]
@@ -87,27 +110,30 @@ class Profile:
         """The point at which the logit with this slope is at its limit on the side away from the edge."""
         start = self.fit.problem.start
         side = -1 if slope @ (self.fit.point - start) > 0 else 1
-        found = self._limit(lambda point: (float(slope @ (point - start)), slope), side)
+        found = side_by_side(
+            self.fit.problem, [self._limit(lambda point: (float(slope @ (point - start)), slope), side)]
+        )[0]
         return None if found is None else found[1]
 
-    def _limit(self, logit: Logit, side: int) -> tuple[float, Floats] | None:
+    def _limit(self, logit: Logit, side: int) -> Search[tuple[float, Floats] | None]:
         """The logit on this side at which the deviance has risen by 1.96² ĉ, and a point close to it.
 
         Newton's steps follow the square root of the rise, which is nearly straight. The spring's force is its slope.
         """
-        fit, problem, wanted = self.fit, self.fit.problem, Z95 * math.sqrt(self.c_hat)
+        fit, wanted = self.fit, Z95 * math.sqrt(self.c_hat)
         centre, slope = logit(fit.point)
         if side * centre > _EDGE:
             return side * math.inf, fit.point
         error = min(float(np.linalg.norm(slope @ fit.spread)) or 1, 1) if abs(centre) < _EDGE else 1
-        slack, point = (0.3 * error) ** 2, fit.point
+        slack, spot = (0.3 * error) ** 2, self._start[0]
         # From here on, logits are measured in the direction of the search.
         inside, outside = side * centre, math.inf
-        target = max(inside, -4) + min(1.09 * wanted * error, 2)
+        target = (inside if error < 1 else max(inside, -4)) + min(1.09 * wanted * error, 2)
+        inverse = None
         for _ in range(_TRIES):
-            point = self._rest(_Drawn(problem.model, problem.designs, logit, side * target, slack), point)
-            reached = side * logit(point)[0]
-            root, force = math.sqrt(max(2 * problem(point)[0] - fit.deviance, 0)), (target - reached) / slack
+            spot, reached, inverse = yield from self._rest(_Spring(logit, side * target, slack), spot, inverse)
+            point, reached = spot.point, side * reached
+            root, force = math.sqrt(max(2 * spot.value - fit.deviance, 0)), (target - reached) / slack
             step = (wanted - root) * root / force if force > 1e-9 and root > 0.05 else math.inf
             if abs(wanted - root) < 0.05 and abs(step) < 0.2:
                 return side * (reached + step), point
@@ -122,9 +148,16 @@ class Profile:
                 target = (max(inside, outside - 2 * _LONGEST_STEP) + outside) / 2
         return None
 
-    def _rest(self, drawn: _Drawn, point: Floats) -> Floats:
-        """A parameter left on its edge has no gradient to bring it back, so each search starts inside."""
-        point = off_the_edge(drawn, point)
-        slope = drawn.logit(point)[1]
-        pulled = self._inverse @ slope
-        return descend(drawn, point, self._inverse - np.outer(pulled, pulled) / (drawn.slack + slope @ pulled))
+    def _rest(self, spring: _Spring, spot: Spot, inverse: Floats | None) -> Search[tuple[Spot, float, Floats]]:
+        """Where the spring comes to rest, the logit there, and the `inverse` curvature for the next search."""
+        problem = self.fit.problem
+        # A parameter left on its edge has no gradient to bring it back, so each search starts inside.
+        if (inside := off_the_edge(problem, spot.point)) is not spot.point:
+            spot, inverse = (yield inside), None
+        logit, slope = spring.logit(spot.point)
+        if inverse is None or not self._is_regular:
+            pulled = self._start[1] @ slope
+            inverse = self._start[1] - np.outer(pulled, pulled) / (spring.slack + slope @ pulled)
+        spot, inverse = yield from approach(problem, spring.pulling(spot, logit, slope), inverse, spring)
+        logit, slope = spring.logit(spot.point)
+        return spring.pulling(spot, logit, slope, sign=-1), logit, inverse

@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Floats
 from ..results import Estimate, Labels
-from .fitting import Fit, Problem, slopes
+from .fitting import Fit
 from .model import Quantity
+from .problem import Problem
 
 _NEAR = 2e-3
+_NUDGE = 1e-6
+_CONFOUNDED_NUDGE = 1e-5
 
 
 class Standing(IntEnum):
@@ -24,8 +27,7 @@ class Standing(IntEnum):
     CONFOUNDED = 4
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     """What a row is about. A mean has the positions of its `members` among the other rows."""
 
     block: Quantity
@@ -40,17 +42,20 @@ class Row:
 
     @property
     def key(self) -> tuple[str | None, ...]:
-        return Estimate(parameter=self.parameter, **self.labels).key
+        return self.estimate().key
+
+    def estimate(self, **fields: Any) -> Estimate:
+        return Estimate(parameter=self.parameter, **self.labels, **fields)
 
 
-def quantities(problem: Problem, point: Floats) -> list[Quantity]:
-    chances = problem.chances(point)
+def _blocks(problem: Problem, points: Floats) -> list[Quantity]:
+    chances = problem.chances(points)
     reportable = dict(chances)
     for name, design in problem.designs.items():
         if design.unknown.any():
-            unknown = design.unknown & design.free & ~design.grid.reference
+            unknown = (design.unknown & ~design.grid.reference)[..., None] & design.link.free
             if design.grid.choice is not None:
-                unknown = unknown.any(axis=design.grid.choice, keepdims=True) & design.free
+                unknown = unknown.any(axis=design.grid.choice, keepdims=True) & design.link.free
             reportable[name] = np.where(unknown, np.nan, chances[name])
     return problem.model.quantities(chances, reportable)
 
@@ -61,14 +66,26 @@ def stacked(problem: Problem, blocks: Sequence[Quantity], field: str) -> NDArray
     return np.concatenate([block.flat(getattr(block, field), subgroups) for block in blocks])
 
 
-def values_at(problem: Problem, point: Floats) -> Floats:
-    return stacked(problem, quantities(problem, point), "values")
+def _by_point(problem: Problem, blocks: Sequence[Quantity], field: str) -> Floats:
+    """One field of every block, as points × rows."""
+    subgroups = len(problem.model.study.subgroups)
+    return np.concatenate([block.flat_by_point(getattr(block, field), subgroups) for block in blocks]).T
 
 
-def with_residuals_at(problem: Problem, point: Floats) -> Floats:
-    """The values, followed by their residuals."""
-    blocks = quantities(problem, point)
-    return np.concatenate([stacked(problem, blocks, "values"), stacked(problem, blocks, "residual")])
+def _evaluated(problem: Problem, points: Floats) -> tuple[list[Quantity], Floats]:
+    """The blocks that describe the first point, and what `values_at` gives."""
+    first_blocks: list[Quantity] = []
+    found = []
+    for batch in problem.passes(points):
+        blocks = _blocks(problem, batch)
+        first_blocks = first_blocks or blocks
+        found.append([_by_point(problem, blocks, field) for field in ("values", "residual")])
+    return first_blocks, np.concatenate(found, axis=1)
+
+
+def values_at(problem: Problem, points: Floats) -> Floats:
+    """The values and their residuals, each as points × rows."""
+    return _evaluated(problem, points)[1]
 
 
 @dataclass(frozen=True)
@@ -82,6 +99,7 @@ class Quantities:
 
     blocks: Sequence[Quantity]
     values: Floats
+    seen: Floats
     standings: NDArray[np.int64]
     noise: Floats
     residual: Floats
@@ -90,51 +108,65 @@ class Quantities:
 
     @classmethod
     def of(cls, fit: Fit) -> "Quantities":
-        problem = fit.problem
-        blocks = quantities(problem, fit.point)
-        fields = ("values", "seen", "noise", "residual")
-        values, seen, noise, residual = (stacked(problem, blocks, field) for field in fields)
-        slope, residual_slope = np.split(
-            np.nan_to_num(slopes(partial(with_residuals_at, problem), fit.point, 1e-6), posinf=0, neginf=0), 2
-        )
+        problem, moves = fit.problem, _CONFOUNDED_NUDGE * fit.confounded.T
+        groups = [
+            fit.point[None],
+            fit.point + _NUDGE * np.eye(len(fit.point)),
+            np.reshape(fit.rivals, (len(fit.rivals), len(fit.point))),
+            fit.generic[None],
+            fit.generic + moves,
+            fit.generic - moves,
+        ]
+        blocks, found = _evaluated(problem, np.vstack(groups))
+        ends = np.cumsum([len(points) for points in groups[:-1]])
+        at_maximum, nudged, at_rivals, generic, above, below = np.split(found, ends, axis=1)
+        values, residual = at_maximum[:, 0]
+        rises = (nudged - at_maximum) / _NUDGE
+        slope, residual_slope = np.where(np.isfinite(rises), rises, 0).mT
+        seen, noise = (_by_point(problem, blocks, field)[0] for field in ("seen", "noise"))
+
         subgroups = len(problem.model.study.subgroups)
-        is_count = np.concatenate([block.flat(block.formula is None, subgroups) for block in blocks])
-        unbounded = is_count | (stacked(problem, blocks, "rate") > 0)
+        sizes = [block.rows(subgroups) for block in blocks]
+        is_count = np.repeat([block.formula is None for block in blocks], sizes)
+        unbounded = is_count | np.repeat([block.rate for block in blocks], sizes)
         scale = np.where(unbounded, np.maximum(values, 1), 1)
+
+        # What these data cannot tell: it drifts where the likelihood is level, or differs at a rival maximum.
         room = np.abs(np.where(unbounded, values - seen, values * (1 - values)))
         drift = np.linalg.norm(slope @ fit.flat, axis=1)
         edge = (room < 1e-7 * scale) | ((room < _NEAR * scale) & (drift > 0.1 * room))
         undetermined = ~edge & (drift > _NEAR * np.where(unbounded, np.abs(values), room))
-        for rival in fit.rivals:
-            undetermined |= ~(np.abs(values_at(problem, rival) - values) < 0.02 * scale)
-
-        generic = values_at(problem, fit.generic)
-        confounded = ~np.isfinite(generic)
-        if fit.confounded.size:
-            move = 1e-5 * fit.confounded @ np.cos(np.arange(fit.confounded.shape[1]))
-            change = values_at(problem, fit.generic + move) - values_at(problem, fit.generic - move)
-            size = np.abs(np.where(unbounded, generic, np.minimum(generic, 1 - generic))) + 1e-4 * ~is_count
-            confounded |= np.abs(change) > 1e-10 * size
-        fixed = ~is_count & (np.abs(generic - values) < 1e-14)
+        undetermined |= ~(np.abs(at_rivals[0] - values) < 0.02 * scale).all(axis=0)
         undetermined |= ~np.isfinite(values) | stacked(problem, blocks, "absent")
+
+        # What no data could tell: it changes along a confounded direction, even at an arbitrary point.
+        arbitrary = generic[0, 0]
+        size = np.abs(np.where(unbounded, arbitrary, np.minimum(arbitrary, 1 - arbitrary))) + 1e-4 * ~is_count
+        confounded = ~np.isfinite(arbitrary) | (np.abs(above[0] - below[0]) > 1e-10 * size).any(axis=0)
+        fixed = ~is_count & (np.abs(arbitrary - values) < 1e-14)
+
         standings = np.select(
             [confounded, undetermined, fixed, edge],
             [Standing.CONFOUNDED, Standing.UNDETERMINED, Standing.FIXED, Standing.EDGE],
             Standing.ESTIMATED,
         )
         values = np.where(standings == Standing.EDGE, np.where(unbounded, seen, values.round()), values)
-        return cls(blocks, values, standings, noise, residual, slope @ fit.spread, residual_slope @ fit.spread)
+        return cls(blocks, values, seen, standings, noise, residual, slope @ fit.spread, residual_slope @ fit.spread)
 
     def variance_parts(self) -> Floats:
         """The two parts, for each row."""
         return _parts(self.noise, self.slope, self.residual_slope)
 
-    def mean_variance_parts(self, members: NDArray[np.intp], noise: float | None, geometric: bool = False) -> Floats:
-        """For the mean of these rows, whose noises are independent unless the mean's own is given."""
-        if geometric:
+    def mean_variance_parts(self, block: int, members: NDArray[np.intp], weights: Floats) -> Floats:
+        """For the mean of these rows of a block, which has the `weights` by occasion and subgroup.
+
+        Their noises are independent, unless the block gives that of a mean.
+        """
+        joint = self.blocks[block].mean_noise
+        if self.blocks[block].rate:
             shares = np.exp(np.log(self.values[members]).mean()) / self.values[members] / len(members)
             return _parts(0.0, shares @ self.slope[members], shares @ self.residual_slope[members])
-        noise = self.noise[members].sum() / len(members) ** 2 if noise is None else noise
+        noise = joint(weights) if joint else self.noise[members].sum() / len(members) ** 2
         return _parts(noise, self.slope[members].mean(axis=0), self.residual_slope[members].mean(axis=0))
 
 

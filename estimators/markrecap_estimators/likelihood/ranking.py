@@ -69,11 +69,14 @@ class Ranking:
         """Those of the best model, on the logit scale."""
         fit = self.best
         rows: list[tuple[str | float | None, ...]] = []
-        for parameter, design, part in fit.problem.parts():
-            for name, mix in zip(design.names, design.to_coefficients, strict=True):
-                if np.linalg.norm(mix @ fit.flat[part]) > 1e-3 * np.linalg.norm(mix):
+        for parameter, design, part in fit.problem.parts:
+            mix = design.to_coefficients
+            untold = np.linalg.norm(mix @ fit.flat[part], axis=1) > 1e-3 * np.linalg.norm(mix, axis=1)
+            errors = np.linalg.norm(mix @ fit.spread[part], axis=1) * self.c_hat**0.5
+            columns = (design.names, (mix @ fit.point[part]).tolist(), errors.tolist(), untold)
+            for name, value, error, is_untold in zip(*columns, strict=True):
+                if is_untold:
                     rows.append((parameter, name, None, None, "on the boundary, or not determined"))
                 else:
-                    error = np.linalg.norm(mix @ fit.spread[part]) * self.c_hat**0.5
-                    rows.append((parameter, name, float(mix @ fit.point[part]), float(error), None))
+                    rows.append((parameter, name, value, error, None))
         return Detail(title="Coefficients", columns=("formula", "term", "estimate", "se", "note"), rows=tuple(rows))

@@ -14,9 +14,11 @@ from ..results import Estimate, HypothesisTest, chi_square_test, deflated
 from ..verdict import TELLING_SHIFT
 from .averaged_rows import Summary
 from .design import Design, TooLargeError
-from .fitting import Fit, Problem, descend, inverse_curvature, maximise, off_the_edge
+from .fitting import Fit, maximise
 from .formula import Formula
+from .problem import Problem
 from .ranking import Ranking
+from .search import alone, approach, inverse_curvature, off_the_edge
 
 # A richer model whose error is this many times larger shows that the simpler one's precision was only assumed.
 _WIDER = 1.5
@@ -110,13 +112,14 @@ def _tested(best: Fit, c_hat: float, richer: Richer) -> Richer | None:
     if len(design.names) > _MOST_COEFFICIENTS or not enough_recaptures(problem.model.recaptures.sum(), df):
         return unmade
     larger = Problem(problem.model, {**problem.designs, parameter: design})
-    parts = {each: best.point[part] for each, _, part in problem.parts()}
+    parts = {each: best.point[part] for each, _, part in problem.parts}
     # The larger formula leaves out `subgroup` where there is only one, and with it that axis.
     logits = (parts[parameter] @ simple.basis).reshape(simple.shape)[..., : design.shape[3]]
     logits = np.broadcast_to(logits, design.shape)
-    start = off_the_edge(larger, np.concatenate([*(parts | {parameter: design.project(logits.ravel())}).values()]))
-    point = descend(larger, start, inverse_curvature(larger, start))
-    overall = deflated(chi_square_test(name, max(best.deviance - 2 * larger(point)[0], 0), df), c_hat)
+    point = np.concatenate([*(parts | {parameter: design.project(logits.ravel())}).values()])
+    start = larger.spot(off_the_edge(larger, point))
+    (point, value, _), _ = alone(larger, approach(larger, start, inverse_curvature(larger, start)))
+    overall = deflated(chi_square_test(name, max(best.deviance - 2 * value, 0), df), c_hat)
     tests, failed = [overall], [overall] * is_rejected(overall)
 
     study = problem.model.study
@@ -124,8 +127,8 @@ def _tested(best: Fit, c_hat: float, richer: Richer) -> Richer | None:
         # The log-likelihood is a sum over subgroups, and one of them may be sound.
         each_df, tests = math.ceil(df / len(study.subgroups)), []
         for group, subgroup in enumerate(study.subgroups):
-            own = problem.weighted(study.data.frequency * study.member[study.kind, group])
-            rise = 2 * (own(best.point)[0] - replace(larger, model=own.model)(point)[0])
+            own = problem.weighted(study.frequencies * study.member[study.kind, group, None])
+            rise = 2 * (own.spot(best.point).value - replace(larger, model=own.model).spot(point).value)
             enough = enough_recaptures(problem.model.recaptures[group], each_df)
             tests.append(
                 deflated(chi_square_test(name, max(rise, 0) if enough else math.nan, each_df, subgroup), c_hat)
@@ -145,8 +148,8 @@ def richer_faults(tried: Sequence[Richer], ranking: Ranking, summary: Summary) -
         gravest, *others = failed
         rivals = [richer for richer in others if richer.gain > gravest.gain - CLEARLY_BETTER]
         fitted = [_fitted(richer, ranking.c_hat) for richer in (gravest, *rivals)]
-        for richer, alone in zip((gravest, *rivals), fitted, strict=True):
-            yield from _faults(richer, Summary(alone, profiles=False), ranking, summary)
+        for richer, ranked in zip((gravest, *rivals), fitted, strict=True):
+            yield from _faults(richer, Summary(ranked, profiles=False), ranking, summary)
         again = richer_models(fitted[0], [(each.parameter, each.term) for each in others[len(rivals) :]])
         failed = sorted((richer for richer in again if richer.failed), key=lambda richer: -richer.gain)
 

@@ -16,6 +16,7 @@ from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..registry import judged
 from ..results import Estimate, HypothesisTest, Result
 from ..rows import noted
+from .arithmetic import log_sum
 from .candidates import Models, listed
 from .categories import Predict
 from .covariates import Missing
@@ -27,7 +28,7 @@ from .formula import Atom
 from .harvest import check_reporting_rate, with_harvest, within_range
 from .live_and_dead import LiveAndDead
 from .misfit import open_tests
-from .model import Chances, Expected, Quantity, log_sum
+from .model import Chances, Expected, Quantity
 from .recovery_fit import TEST, recovery_components
 from .study import Study, along
 
@@ -71,9 +72,6 @@ class _Recoveries(DeathModel):
     def both_grids(self, survival: Grid, share: float) -> dict[str, Grid]:
         """`share` of the animals were ever recovered."""
 
-    def full(self, chances: Floats) -> Floats:
-        return np.broadcast_to(chances[0, 0], self.marked.never.shape)
-
     def made_up(self, rng: np.random.Generator) -> Study:
         """Every year of recovery, and none, for the years in which animals were marked."""
         like = np.repeat(self.cohorts(rng, _MADE_UP // (self.length + 1)), self.length + 1)
@@ -103,8 +101,8 @@ class _Recoveries(DeathModel):
             return []
         counts = np.zeros((study.kinds, self.length, self.length + 1))
         np.add.at(counts, (study.kind, first, died), study.data.frequency * ~study.data.lost)
-        saturated = log_sum(counts, counts / counts.sum(axis=2, keepdims=True))
-        statistic = 2 * (saturated - self.likelihood(chances)[0])
+        shares = counts / counts.sum(axis=2, keepdims=True)
+        statistic = 2 * (log_sum(counts[..., None], shares[..., None]) - self.likelihood(chances)[0]).item()
         return [HypothesisTest(test="deviance", statistic=statistic, df=None, p_value=None)]
 
     def fault(self, test: HypothesisTest, remedy: str) -> Fault:
@@ -126,8 +124,8 @@ class Brownie(_Recoveries):
             "recovery": Grid(survival.variables, survival.used, start=math.log(share / years)),
         }
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
-        survival, recovery = self.full(chances["survival"]), self.full(chances["recovery"])
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
+        survival, recovery = self.by_interval(chances["survival"]), self.by_interval(chances["recovery"])
         slopes = self.marked.recoveries_only(survival, recovery)
         return slopes.log_likelihood, {
             "survival": logit_counts(survival, slopes.survival),
@@ -149,8 +147,8 @@ class Seber(_Recoveries):
         start = math.log(share / (1 - share))
         return {"survival": survival, "reporting": Grid(survival.variables, survival.used, start=start)}
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
-        survival, reporting = self.full(chances["survival"]), self.full(chances["reporting"])
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
+        survival, reporting = self.by_interval(chances["survival"]), self.by_interval(chances["reporting"])
         slopes = self.marked.recoveries_only(survival, (1 - survival) * reporting)
         return slopes.log_likelihood, {
             "survival": logit_counts(survival, slopes.survival - slopes.recovery * reporting),

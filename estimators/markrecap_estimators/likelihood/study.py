@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Collection, Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..data import UNSAMPLED, Floats, Histories, as_counts
 from ..errors import InputError, suggest
+from .arithmetic import filled, totals
 from .categories import Portraits, Predict, Settings, class_settings, combinations, predicted_settings
 from .covariates import RESERVED, Columns, Missing, by_occasion, namesakes, time_varying, with_typical
 from .design import Grid
@@ -39,9 +39,12 @@ class Study:
     kinds × subgroups, `sampled` occasions × kinds, and `cohort` each kind's first occasion where a formula needs it.
     `notes` say, for each covariate and subgroup, what value the typical animal has. `names` are all that the formulas
     use, `atoms` those of each parameter, and `varying` the covariates that have a value on each occasion.
+
+    The likelihood counts the histories by `frequencies`, which has one column, or else one for each point.
     """
 
     data: Histories
+    frequencies: Floats
     kind: NDArray[np.intp]
     subgroups: tuple[str | None, ...]
     member: Floats
@@ -64,9 +67,9 @@ class Study:
     def real(self) -> NDArray[np.bool_]:
         return along(3, self.member.any(axis=1))
 
-    def typical(self, cells: NDArray[Any]) -> NDArray[Any]:
-        """The cells of each subgroup's typical animal."""
-        return np.broadcast_to(cells, (*cells.shape[:-1], self.kinds))[..., -len(self.subgroups) :]
+    def typical(self, cells: Floats) -> Floats:
+        """The values of each subgroup's typical animal, at each point."""
+        return filled(cells, (*cells.shape[:-2], self.kinds, cells.shape[-1]))[..., -len(self.subgroups) :, :]
 
     @property
     def partly_sampled(self) -> NDArray[np.bool_]:
@@ -74,13 +77,17 @@ class Study:
         return ~self.sampled @ self.member > 0
 
     def by_subgroup(self, cells: Floats) -> Floats:
-        """Totals over the kinds. A NaN spoils only its own subgroup."""
-        return np.where(np.isnan(cells) @ self.member > 0, np.nan, np.nan_to_num(cells) @ self.member)
+        """Totals over the kinds, at each point. A value that is not finite spoils only its own subgroup."""
+        members = self.member.T
+        if np.isfinite(cells).all():
+            return members @ cells
+        return np.where(
+            members @ (np.isfinite(cells) - 1.0) < 0, np.nan, members @ np.where(np.isfinite(cells), cells, 0)
+        )
 
     def count(self, rows: NDArray[np.intp], occasions: NDArray[np.intp]) -> Floats:
-        """These captures, summed with their frequencies to occasions × kinds."""
-        totals = np.bincount(occasions * self.kinds + self.kind[rows], self.data.frequency[rows], self.sampled.size)
-        return totals.reshape(self.sampled.shape).astype(float)
+        """These captures, summed with their frequencies by occasion, kind and point."""
+        return totals(occasions * self.kinds + self.kind[rows], self.frequencies.take(rows, axis=0), self.sampled.shape)
 
     def variables(self, span: slice, aged: bool = False) -> dict[str, Variable]:
         """What a formula can name on these occasions."""
@@ -142,13 +149,10 @@ class Study:
         every = np.concatenate([np.arange(len(self.kind)), rows[seen]])
         lost = np.concatenate([data.lost, np.zeros(seen.sum(), bool)])
         larger = data.take(every).replace(captures=np.vstack([data.captures, captures[seen]]), lost=lost)
-        return replace(self, data=larger, kind=self.kind[every])
+        return self.with_data(larger, self.kind[every])
 
-    def weighted(self, frequency: Floats) -> "Study":
-        # The histories have been checked, and checking them again would be a good part of each refit.
-        data = copy(self.data)
-        data.frequency = frequency
-        return replace(self, data=data)
+    def with_data(self, data: Histories, kind: NDArray[np.intp]) -> "Study":
+        return replace(self, data=data, frequencies=data.frequency[:, None], kind=kind)
 
 
 def prepare(
@@ -201,6 +205,7 @@ def prepare(
     cohorts = np.repeat(portrayed, len(labels))
     return Study(
         data=data,
+        frequencies=data.frequency[:, None],
         kind=kind,
         subgroups=(None,) if data.subgroup is None else tuple(labels.tolist()),
         member=np.vstack([weights[examples] > 0, np.zeros((len(groups), len(labels)))]),

@@ -9,6 +9,7 @@ from ..data import Floats, Histories
 from ..faults import Fault
 from ..registry import judged
 from ..results import HypothesisTest, Result
+from .arithmetic import carried_back, carried_forward, filled, log_sum, ratio
 from .candidates import Models
 from .categories import Predict
 from .cormack_jolly_seber import Cjs
@@ -17,7 +18,7 @@ from .design import Grid
 from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
 from .formula import Variable
-from .model import Chances, Expected, Quantity, log_sum, ratio
+from .model import Chances, Expected, Quantity
 from .study import Study, along, with_intervals, without_strata
 
 _NET = "It omits animals that came and went between two occasions. For an escapement, use gross_superpopulation."
@@ -25,7 +26,7 @@ _GROSS = "It takes animals to arrive evenly through each interval, and to leave 
 
 
 class _Unmarked(NamedTuple):
-    """By occasion and kind, for an animal of the superpopulation that has not yet been caught.
+    """By occasion, kind and point, for an animal of the superpopulation that has not yet been caught.
 
     `waiting` is the chance that it is present, and `never` that it then is never caught. `evidence` times a chance
     is the number of such animals expected given the histories. `seen` is the chance of any capture at all.
@@ -69,18 +70,18 @@ class Popan(Cjs):
         }
 
     def _unmarked(self, chances: Chances) -> _Unmarked:
-        length, kinds = self.new.shape
-        survival = np.broadcast_to(chances["survival"][0, 0], (length - 1, kinds))
-        capture, entry = (np.broadcast_to(chances[name][0, 0], (length, kinds)) for name in ("capture", "entry"))
+        length, kinds, points = *self.study.sampled.shape, chances["entry"].shape[-1]
+        survival = filled(chances["survival"][0, 0], (length - 1, kinds, points))
+        capture, entry = (filled(chances[name][0, 0], (length, kinds, points)) for name in ("capture", "entry"))
         missed = 1 - capture
         stays = missed[:-1] * survival
-        waiting = _forward(entry, stays)
+        waiting = carried_forward(entry, stays)
         seen = (waiting * capture).sum(axis=0)
-        never = _backward(missed * np.vstack([1 - survival, np.ones(kinds)]), stays)
-        evidence = _backward(ratio(self.new, waiting), stays) + ratio(self.animals, seen) * never
+        never = carried_back(missed * np.vstack([1 - survival, np.ones((1, kinds, points))]), stays)
+        evidence = carried_back(ratio(self.new, waiting), stays) + ratio(self.animals, seen) * never
         return _Unmarked(survival, capture, entry, waiting, never, evidence, seen)
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
         value, expected = super().likelihood(chances)
         survival, capture, entry, waiting, _, evidence, seen = self._unmarked(chances)
         present = waiting * evidence
@@ -97,28 +98,28 @@ class Popan(Cjs):
         }
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
-        study, member, occasions = self.study, self.study.member, self.study.data.occasions
+        study, members, occasions = self.study, self.study.member.T, self.study.data.occasions
         survival, _, entry, waiting, never, evidence, seen = self._unmarked(chances)
         size = ratio(self.animals, seen)
-        alive = _forward(entry, survival)
+        alive = carried_forward(entry, survival)
         alive_and_seen = alive - waiting * never
-        removed = _forward(np.vstack([0 * size, self.lost[:-1] * survival]), survival)
+        removed = carried_forward(np.vstack([0 * size[None], self.lost[:-1] * survival]), survival)
         abundance = size * alive - removed
-        present = waiting * evidence + self.marked.fates(chances["survival"], 1.0, chances["capture"]).at_risk[0].sum(
-            axis=0
-        )
+        marked = self.marked.fates(chances["survival"], chances["survival"], chances["capture"]).at_risk[0].sum(axis=0)
+        present = waiting * evidence + marked
 
         def noise(chance: Floats, and_seen: Floats, square: Floats) -> Floats:
             """Of the total of a score x, predicted as E[x]/seen for each one seen: E[x], E[x if seen], E[x²]."""
-            return (size * (ratio(chance * (chance - 2 * and_seen), seen) + square)) @ member
+            return members @ (size * (ratio(chance * (chance - 2 * and_seen), seen) + square))
 
         def mean_noise(shares: Floats) -> float:
-            weights = shares @ member.T
-            square = (alive * weights * (2 * _backward(weights, survival) - weights)).sum(axis=0)
-            return float(noise((weights * alive).sum(axis=0), (weights * alive_and_seen).sum(axis=0), square).sum())
+            weights = (shares @ members)[..., None] * np.ones(alive.shape)
+            square = (alive * weights * (2 * carried_back(weights, survival) - weights)).sum(axis=0)
+            by_subgroup = noise((weights * alive).sum(axis=0), (weights * alive_and_seen).sum(axis=0), square)
+            return float(by_subgroup[:, 0].sum())
 
         # Each recruit stands for those too that came in its interval and were gone by the end of it.
-        arrivals = np.vstack([np.ones_like(size), _arrivals_per_recruit(survival)])
+        arrivals = np.vstack([np.ones_like(size[None]), _arrivals_per_recruit(survival)])
         gross = entry * arrivals
         gross_square = (gross * arrivals + gross * (arrivals - 1)).sum(axis=0)
 
@@ -129,34 +130,34 @@ class Popan(Cjs):
             *self.probability("entry_probability", "entry", reportable["entry"], entries, occasions=occasions[:-1]),
             Quantity(
                 parameter="superpopulation",
-                values=size @ member,
-                seen=self.animals @ member,
-                noise=ratio(size * (1 - seen), seen) @ member,
+                values=members @ size,
+                seen=members @ self.animals,
+                noise=members @ ratio(size * (1 - seen), seen),
                 note=_NET,
             ),
             Quantity(
                 parameter="abundance",
-                values=abundance @ member,
-                seen=self.catch @ member,
+                values=members @ abundance,
+                seen=members @ self.catch,
                 noise=noise(alive, alive_and_seen, alive),
-                residual=(abundance - present) @ member,
+                residual=members @ (abundance - present),
                 occasions=occasions,
                 mean="mean_abundance",
                 mean_noise=mean_noise,
             ),
             Quantity(
                 parameter="recruitment",
-                values=(size * entry)[1:] @ member,
+                values=members @ (size * entry)[1:],
                 noise=noise(entry, entry * (1 - never), entry)[1:],
-                residual=(entry * (size - evidence))[1:] @ member,
+                residual=members @ (entry * (size - evidence))[1:],
                 occasions=occasions[:-1],
             ),
             Quantity(
                 parameter="gross_superpopulation",
-                values=(size * gross.sum(axis=0)) @ member,
-                seen=self.animals @ member,
+                values=members @ (size * gross.sum(axis=0)),
+                seen=members @ self.animals,
                 noise=noise(gross.sum(axis=0), (gross * (1 - never)).sum(axis=0), gross_square),
-                residual=(gross * (size - evidence)).sum(axis=0) @ member,
+                residual=members @ (gross * (size - evidence)).sum(axis=0),
                 note=_GROSS,
             ),
         ]
@@ -171,18 +172,6 @@ def _arrivals_per_recruit(survival: Floats) -> Floats:
     """log φ/(φ − 1), if animals arrive evenly through an interval in which a share φ survives."""
     loss = np.clip(1 - survival, 1e-12, 1 - 1e-12)
     return np.asarray(-np.log1p(-loss) / loss)
-
-
-def _forward(arrivals: Floats, carried: Floats) -> Floats:
-    """Running totals, of which the share `carried` lasts through each interval."""
-    totals = np.array(arrivals)
-    for at, share in enumerate(carried):
-        totals[at + 1] += totals[at] * share
-    return totals
-
-
-def _backward(arrivals: Floats, carried: Floats) -> Floats:
-    return _forward(arrivals[::-1], carried[::-1])[::-1]
 
 
 @judged

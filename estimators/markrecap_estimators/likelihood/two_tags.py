@@ -8,11 +8,12 @@ import numpy as np
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..results import HypothesisTest
+from .arithmetic import filled, ratio
 from .cormack_jolly_seber import Cjs
 from .design import Grid
 from .formula import Formula
 from .misfit import explained_by_formulas, open_tests
-from .model import Chances, Expected, Quantity, ratio
+from .model import Chances, Expected, Quantity
 from .multistate_fit import multistate_components
 from .study import Study, factor
 
@@ -28,7 +29,7 @@ class TwoTags(Cjs):
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         times = study.data.times
-        self.lengths = (np.ones(len(study.sampled) - 1) if times is None else np.diff(times))[:, None]
+        self.lengths = (np.ones(len(study.sampled) - 1) if times is None else np.diff(times))[:, None, None]
 
     def grids(self) -> dict[str, Grid]:
         grids = super().grids()
@@ -39,15 +40,15 @@ class TwoTags(Cjs):
     def _over_intervals(self, loss: Floats) -> Floats:
         return np.asarray(-np.expm1(np.log1p(-loss) * self.lengths))
 
-    def likelihood(self, chances: Chances) -> tuple[float, Expected]:
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
         survival, unit_loss = chances["survival"], chances["tag_loss"]
-        loss = np.broadcast_to(self._over_intervals(unit_loss), (2, 1, len(self.lengths), self.study.kinds))
+        loss = filled(self._over_intervals(unit_loss), (2, 1, len(self.lengths), self.study.kinds, survival.shape[-1]))
         first, second = loss[:, 0]
         moves = np.zeros((3, 3, *first.shape))
         moves[0] = (1 - first) * (1 - second), (1 - first) * second, first * (1 - second)
         moves[1, 1], moves[2, 2] = 1 - first, 1 - second
         tagged = moves.sum(axis=1, keepdims=True)
-        fates = self.marked.fates(survival * tagged, ratio(moves, tagged), chances["capture"])
+        fates = self.marked.fates(survival * moves, survival * tagged, chances["capture"])
 
         # Of the animals that vanished, some lived on without a tag.
         moved = fates.moved.sum(axis=1, keepdims=True)
@@ -59,7 +60,7 @@ class TwoTags(Cjs):
         return fates.log_likelihood, {
             "survival": (survivors, fates.present),
             "capture": (fates.recaptured, fates.at_risk),
-            "tag_loss": (by_unit_loss, np.zeros((1, 1, 1, 1))),
+            "tag_loss": (by_unit_loss, np.zeros(1)),
         }
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:

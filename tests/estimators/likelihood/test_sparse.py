@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from markrecap_estimators import Histories
-from markrecap_estimators.likelihood import cjs, fitting, huggins, multistate, popan, robust_design
+from markrecap_estimators.likelihood import cjs, huggins, multistate, popan, robust_design, search
 from markrecap_estimators.simulate import simulate_open
 
 MODELS = [cjs, multistate, popan, huggins, robust_design]
@@ -86,7 +86,7 @@ def test_popan_doubts_its_numbers_when_entries_are_not_as_modelled():
 
 
 def test_a_fit_that_did_not_converge_says_so(monkeypatch):
-    monkeypatch.setattr(fitting, "_is_level", lambda value, gradient: False)
+    monkeypatch.setattr(search, "_is_level", lambda *_: False)
     result = cjs(simulate_open(300, [0.4] * 4, survival=0.8).data)
     assert all(row.status == "unstable" and "did not converge" in row.note for row in result.estimates)
     assert result.details[0].rows[0][-1] == "no"

@@ -12,10 +12,10 @@ from markrecap_estimators.likelihood.arnason_schwarz import Multistate
 from markrecap_estimators.likelihood.closed_captures import Huggins
 from markrecap_estimators.likelihood.cormack_jolly_seber import Cjs
 from markrecap_estimators.likelihood.engine import build
-from markrecap_estimators.likelihood.fitting import slopes
 from markrecap_estimators.likelihood.formula import Formula
 from markrecap_estimators.likelihood.m_array import m_array
 from markrecap_estimators.likelihood.pollock_robust_design import RobustDesign
+from markrecap_estimators.likelihood.problem import slopes
 from markrecap_estimators.likelihood.study import prepare
 from markrecap_estimators.likelihood.superpopulation import Popan
 from markrecap_estimators.simulate import simulate_closed, simulate_open
@@ -152,6 +152,20 @@ def test_abundance_has_jollys_variance_in_the_full_model(method):
     assert (row.estimate, row.se**2) == pytest.approx((N, jolly), rel=1e-4)
 
 
+def check_gradient(problem, point):
+    """Against finite differences. In a pass with other points and frequencies, each must get what it gets alone."""
+    numerical = slopes(lambda points: problem.evaluate(points)[0], point, 1e-5)
+    assert problem.spot(point).gradient == pytest.approx(numerical, abs=1e-6)
+    rng = np.random.default_rng(1)
+    points = point + 0.05 * rng.normal(size=(3, len(point)))
+    frequencies = problem.model.study.frequencies * rng.uniform(1, 2, (len(problem.model.study.kind), 3))
+    values, gradients = problem.weighted(frequencies).in_one_pass(points)
+    for at in range(3):
+        alone = problem.weighted(frequencies[:, [at]]).spot(points[at])
+        assert values[at] == pytest.approx(alone.value, rel=1e-12)
+        assert gradients[at] == pytest.approx(alone.gradient, abs=1e-9)
+
+
 @pytest.mark.parametrize(
     ("kind", "formulas", "fixed"),
     [
@@ -196,8 +210,7 @@ def test_gradients_match_finite_differences(kind, formulas, fixed):
         model = kind(prepare(data, {fixed[1]}.union(*(formula.names for formula in parsed.values())), "refuse"))
         problem = build(model, parsed, [{"parameter": fixed[0], fixed[1]: fixed[2], "value": 0.3}])
         point = problem.start + rng.normal(size=len(problem.start)) / 2
-        numerical = slopes(lambda at: np.array([problem(at)[0]]), point, 1e-5, central=True)[0]
-        assert problem(point)[1] == pytest.approx(numerical, abs=1e-6)
+        check_gradient(problem, point)
 
 
 def test_the_order_of_animals_and_the_names_of_strata_do_not_matter():

@@ -24,7 +24,7 @@ from markrecap_estimators import (
 )
 from markrecap_estimators.closed_population.loglinear_weights import Weights, heterogeneity_curve
 from markrecap_estimators.likelihood import engine
-from markrecap_estimators.likelihood.fitting import slopes
+from tests.estimators.likelihood.test_truth import check_gradient
 
 
 def values(result, parameter, **labels):
@@ -204,8 +204,7 @@ def test_each_gradient_is_that_of_its_likelihood(name, monkeypatch):
     problem = built.value.args[0]
     point = problem.start + 0.1 * rng.normal(size=len(problem.start))
     with np.errstate(all="ignore"):
-        numeric = slopes(lambda at: np.array([problem(at)[0]]), point, 1e-5, central=True)[0]
-        assert problem(point)[1] == pytest.approx(numeric, rel=1e-5, abs=1e-6)
+        check_gradient(problem, point)
 
 
 @pytest.mark.parametrize("form", ["none", "chao", "poisson", "darroch", "gamma"])

@@ -1,0 +1,103 @@
+"""A model with its formulas, as a function of the coefficients that is evaluated at many points in one pass."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data import Floats
+from .design import Design
+from .model import Chances, Model
+
+# With arrays larger than this, the time goes into arithmetic, and a pass of more points only takes more memory.
+_CELLS_IN_A_PASS = 40_000
+# Numpy is slow along a last axis that is shorter.
+_LEAST_IN_A_PASS = 6
+
+
+class Spot(NamedTuple):
+    """A point, with the negative log-likelihood there and its gradient."""
+
+    point: Floats
+    value: float
+    gradient: Floats
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A point holds the coordinates of each design in turn. Several points are the rows of a matrix."""
+
+    model: Model
+    designs: Mapping[str, Design]
+
+    @cached_property
+    def parts(self) -> list[tuple[str, Design, slice]]:
+        """Each parameter's name, its design, and its place in a point."""
+        ends = itertools.accumulate(len(design.names) for design in self.designs.values())
+        pairs = zip(self.designs.items(), ends, strict=True)
+        return [(name, design, slice(end - len(design.names), end)) for (name, design), end in pairs]
+
+    @cached_property
+    def start(self) -> Floats:
+        return np.concatenate([design.start for design in self.designs.values()])
+
+    @cached_property
+    def _pass_size(self) -> int:
+        most = _CELLS_IN_A_PASS // self.model.cells
+        return most if most >= _LEAST_IN_A_PASS else 1
+
+    def passes(self, points: Floats) -> Iterator[Floats]:
+        """The points, in batches that are small enough to evaluate together."""
+        return (points[first : first + self._pass_size] for first in range(0, len(points), self._pass_size))
+
+    def chances(self, points: Floats) -> Chances:
+        return {name: design.link.chances(design.logits(points[:, part])) for name, design, part in self.parts}
+
+    def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
+        """The negative log-likelihood at each point, and its gradient."""
+        if len(points) <= self._pass_size:
+            return self.in_one_pass(points) if len(points) else (np.zeros(0), points)
+        values, gradients = zip(*map(self.in_one_pass, self.passes(points)), strict=True)
+        return np.concatenate(values), np.concatenate(gradients)
+
+    def in_one_pass(self, points: Floats) -> tuple[Floats, Floats]:
+        logits, chances = {}, {}
+        for name, design, part in self.parts:
+            logits[name] = design.logits(points[:, part])
+            chances[name] = design.link.chances(logits[name])
+        values, expected = self.model.likelihood(chances)
+        gradients = np.empty(points.shape)
+        for name, design, part in self.parts:
+            gradients[:, part] = design.gradients(design.link.scores(logits[name], chances[name], *expected[name]))
+        return -values, -gradients
+
+    def spot(self, point: Floats) -> Spot:
+        values, gradients = self.evaluate(point[None])
+        return Spot(point, float(values[0]), gradients[0])
+
+    def logits(self, point: Floats) -> list[Floats]:
+        """For each design, those of the cells in use, and 0 in the others."""
+        return [design.logits(point[None, part]).ravel() * design.used for _, design, part in self.parts]
+
+    def largest_logit(self, step: Floats) -> float:
+        return max(float(np.abs(logits).max(initial=0)) for logits in self.logits(step))
+
+    def project(self, logits: list[Floats]) -> Floats:
+        """The point whose logits are nearest to these."""
+        return np.concatenate(
+            [design.project(each) for design, each in zip(self.designs.values(), logits, strict=True)]
+        )
+
+    def weighted(self, frequencies: Floats) -> "Problem":
+        """For the same histories with other frequencies, as `Study` has them."""
+        return replace(self, model=type(self.model)(replace(self.model.study, frequencies=frequencies)))
+
+
+def slopes(function: Callable[[Floats], Floats], point: Floats, step: float) -> Floats:
+    """Central differences of a function that has a row for each point: coordinates × outputs."""
+    moves = step * np.eye(len(point))
+    above, below = np.split(function(point + np.vstack([moves, -moves])), 2)
+    return (above - below) / (2 * step)
