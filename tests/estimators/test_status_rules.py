@@ -83,6 +83,38 @@ def test_the_bias_of_a_mean_of_thin_samples():
     turns(*rows, "biased low")
 
 
+# Hidden classes.
+
+
+def test_the_rank_test_must_show_the_classes_at_one_in_a_thousand():
+    studies = (joined(closed(size, [0.5, 0.1] * 2), closed(size, [0.1, 0.5] * 2)) for size in (54, 51))
+    sound, doubtful = (mr.takahasi_classes(data, rows=[1, 2], columns=[3, 4]) for data in studies)
+    assert sound.tests[0].p_value < 0.001 < doubtful.tests[0].p_value
+    turns(sound.get("abundance"), doubtful.get("abundance"), "does not show 2 classes")
+
+
+@pytest.mark.parametrize(("method", "length"), [(mr.takahasi_classes, 2), (mr.latent_class, 4)])
+def test_seven_recaptures_for_a_hidden_class(method, length):
+    studies = (with_recaptures(closed(50, [0.3] * length), count) for count in (7.1, 6.9))
+    turns(*(method(data, classes=1).get("abundance") for data in studies), "too few recaptures")
+
+
+def two_classes(size, shy, bold, length):
+    data = joined(closed(size, [shy] * length), closed(size, [bold] * length))
+    return mr.latent_class(data, time_varying=False).get("abundance")
+
+
+def test_a_class_fewer_with_a_lower_aic():
+    turns(*(two_classes(size, 0.5, 0.85, 8) for size in (6, 5)), "one fewer has a lower AIC")
+
+
+def test_hidden_classes_with_no_upper_limit():
+    sound, endless = (two_classes(size, 0.15, 0.5, 5) for size in (1000, 600))
+    assert sound.ci_upper is not None
+    assert endless.ci_upper is None
+    turns(sound, endless, "no upper limit")
+
+
 # Classical open populations.
 
 
@@ -201,6 +233,26 @@ def test_pooling_away_strata_that_differ():
         table([[40, 1], [1, 3]], [400, released], [900, caught]) for released, caught in [(40, 90), (400, 900)]
     )
     turns(*(mr.chapman_junge(each, pool="auto").get("abundance") for each in (even, uneven)), "left one stratum")
+
+
+def test_a_stratified_capture_probability_at_one():
+    tables = (table([[90, 30], [30, 90]], [400, released], [900, 900]) for released in (215, 205))
+    turns(*(mr.stratified_ml(each, side="recovery").get("abundance") for each in tables), "probability at 1")
+
+
+def two_batches(first, second):
+    batches = table([[first], [second]], [200, 200], [900])
+    return mr.chapman_junge(batches, pool_tagging=[1, 1], replicate_groups=["a", "b"]).get("abundance")
+
+
+def test_a_replicate_group_with_no_estimate():
+    turns(two_batches(45, 1), two_batches(45, 0), "1 of 2 replicate groups gave no estimate")
+
+
+def test_replicate_groups_that_agree_exactly_do_not_show_certainty():
+    agreeing = two_batches(45, 45)
+    turns(two_batches(45, 44), agreeing, "the same estimate")
+    assert agreeing.se == mr.chapman_junge(table([[90]], [400], [900])).get("abundance").se
 
 
 # Likelihood models.

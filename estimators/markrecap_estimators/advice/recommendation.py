@@ -1,7 +1,7 @@
 """`advise`: sets a study's results against what its tests conclude, and puts that in words."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..errors import InputError
 from ..registry import AnyData, estimate
@@ -98,8 +98,8 @@ def _untried(data: AnyData, conclusion: Conclusion, results: Sequence[Result]) -
 
 
 def _not_held(tests: Sequence[HypothesisTest], results: Sequence[Result]) -> tuple[HypothesisTest, ...]:
-    held = {replace(test, subgroup=None) for result in results for test in result.tests}
-    by_name = {test.test: test for test in tests if test not in held}
+    held = {(test.test, test.statistic, test.df) for result in results for test in result.tests}
+    by_name = {test.test: test for test in tests if (test.test, test.statistic, test.df) not in held}
     return tuple(by_name.values())
 
 
