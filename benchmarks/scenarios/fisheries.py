@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from benchmarks.accuracy import Scenario
+from benchmarks.scenarios._common import known, total_only
 from markrecap_estimators import (
     CatchSummary,
     Estimate,
     Histories,
-    Result,
     chapman,
     composition,
     depletion,
@@ -23,16 +23,10 @@ from markrecap_estimators import (
     tag_loss,
     trap_table,
 )
-from markrecap_estimators.simulate import Simulation
 
 # A fit of run_size costs about this many fits of the other methods' closed forms.
 SLOW = 10
 BREAKS = {"length": [270, 330]}
-
-
-def known(data, *rows, **totals):
-    truth = [Estimate(parameter=name, estimate=value) for name, value in totals.items()]
-    return Simulation(data, Result("truth", (*truth, *rows)))
 
 
 def trap(rng, *, strata=20, fish=50_000, marks=200, travel=(1,), shut=(), fished=1, floods=False, available=1):
@@ -82,11 +76,9 @@ def tagged(rng, *, size=10_000, released=None, kept=(0.8, 0.8), examined=0.15, t
         caught = rng.binomial(count, examined)
         a, b = (chance * (tag in tags) for tag, chance in zip("ab", kept, strict=True))
         both, only_a, only_b, none = rng.multinomial(caught, [a * b, a * (1 - b), b * (1 - a), (1 - a) * (1 - b)])
-        seen = (
-            {"ab": both, "a": only_a, "b": only_b}
-            if told_apart or tags != "ab"
-            else {"ab": both, "one": only_a + only_b}
-        )
+        seen = {"ab": both, "a": only_a, "b": only_b}
+        if tags == "ab" and not told_apart:
+            seen = {"ab": both, "one": only_a + only_b}
         fates += [(tags, state, n) for state, n in seen.items() if n] + [(tags, "never", count - caught + none)]
         unmarked += none
     return known(double_tags([*fates, ("unknown", "none", unmarked)]), abundance=size)
@@ -148,10 +140,6 @@ def trap_scenario(name, simulate, methods=None, parameters=("unmarked_abundance"
     return Scenario(name, simulate, methods or {"run_size": partial(run_size, quantiles=[0.5])}, parameters, cost=SLOW)
 
 
-def total_only(**options):
-    return lambda table: Result("run_size", run_size(table, **options).estimates[:1])
-
-
 EFFORTS = [10, 20, 15, 10, 25, 20, 15, 20]
 ESTIMATORS = {name: partial(removal, estimator=name) for name in ("carle_strub", "zippin", "moran")}
 
@@ -166,20 +154,20 @@ SCENARIOS = [
     trap_scenario(
         "trap: every third stratum half fished",
         partial(trap, fished=0.5),
-        {"run_size": total_only(fraction_applies_to="unmarked")},
+        {"run_size": total_only(run_size, fraction_applies_to="unmarked")},
     ),
     trap_scenario(
         "trap: 30% of marks fall back",
         with_fall_back,
-        {"run_size": lambda data: total_only(available=data[1])(data[0])},
+        {"run_size": lambda data: total_only(run_size, available=data[1])(data[0])},
     ),
     trap_scenario(
         "trap: floods with no releases",
         partial(trap, floods=True),
         {
-            "run_size, no covariate": total_only(),
-            "run_size, flow in capture only": total_only(capture="~flow", run="~1"),
-            "run_size, flow in both": total_only(capture="~flow"),
+            "run_size, no covariate": total_only(run_size),
+            "run_size, flow in capture only": total_only(run_size, capture="~flow", run="~1"),
+            "run_size, flow in both": total_only(run_size, capture="~flow"),
         },
     ),
     Scenario(

@@ -7,8 +7,8 @@ from scipy.special import expit, logit
 
 import markrecap_estimators as mr
 from benchmarks.accuracy import Scenario
+from benchmarks.scenarios._common import named, total_only
 from benchmarks.scenarios.likelihood import MOVEMENT, derived_truth, robust, steady
-from benchmarks.scenarios.stratified import total_only
 from markrecap_estimators import Estimate, Histories, Result, Simulation, simulate_closed, simulate_stratified
 
 VARYING = np.array([0.2, 0.35, 0.15, 0.3, 0.25, 0.35])
@@ -53,10 +53,6 @@ def flood(rng, animals=100_000, depth=(0.2, 1 / 3)):
 def with_auto(method, **options):
     name = method.__name__
     return {name: partial(method, **options), f"{name}, auto": partial(method, models="auto", **options)}
-
-
-def named(*methods):
-    return {method.__name__: method for method in methods}
 
 
 def shy(rng, capture):

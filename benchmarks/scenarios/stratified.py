@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from benchmarks.accuracy import Scenario
-from markrecap_estimators import Result, StratifiedTable
+from benchmarks.scenarios._common import total_only
+from markrecap_estimators import StratifiedTable
 from markrecap_estimators.closed_population import chapman
 from markrecap_estimators.simulate import Simulation, simulate_stratified
 from markrecap_estimators.stratified import chapman_junge, darroch_stratified, schaefer, stratified_ml
@@ -62,10 +63,6 @@ def tags_move_alone(rng):
         unmarked_catch=[first[1], second[2]],
     )
     return Simulation(table, simulate_stratified([[99_000, 1_000], [1_000, 1_000]], 0, 0).truth)
-
-
-def total_only(method, **options):
-    return lambda table: Result("total", (method(table, **options).get("abundance"),))
 
 
 UNSTRATIFIED = {"chapman": chapman, "schaefer": schaefer}

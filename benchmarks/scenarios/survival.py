@@ -1,7 +1,6 @@
 """Recoveries, telemetry, growth, heterogeneity and tag loss under their own models, with ample and with thin data."""
 
 import itertools
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -45,22 +44,29 @@ def form(heterogeneity):
     return {f"loglinear {heterogeneity}": partial(loglinear, heterogeneity=heterogeneity)}
 
 
-scenario = partial(Scenario, truth=true_value)
+# A scenario is simulated one time in `cost`, so the slow ones get fewer replicates.
+scenario = partial(Scenario, truth=true_value, cost=3)
 EFFECTS = np.array([-0.2, 0.2, 0, 0.3, -0.3, 0])
 BY_TIME = {"dead_recovery ~time": partial(dead_recovery, survival="~time", recovery="~time")}
-_STUDIES = [
+SCENARIOS = [
     scenario(
         "800 rings a year for 8 years, S = 0.6, r = 0.2",
         partial(ringed, marked=800, years=8),
         {"dead_recovery": dead_recovery, "dead_recovery seber": partial(dead_recovery, form="seber")},
         parameters=["mean_survival", "recovery_rate", "reporting_probability"],
     ),
-    scenario("the same, S by year", partial(ringed, marked=800, years=8, survival=YEARS), BY_TIME),
+    scenario(
+        "the same, S by year",
+        partial(ringed, marked=800, years=8, survival=YEARS),
+        BY_TIME,
+        cost=6,
+    ),
     scenario(
         "the same, S by year, models chosen",
         partial(ringed, marked=800, years=8, survival=YEARS),
         {"dead_recovery seber auto": partial(dead_recovery, form="seber", models="auto")},
         parameters=["survival"],
+        cost=12,
     ),
     scenario(
         "400 adults and 400 young a year for 8 years",
@@ -73,8 +79,15 @@ _STUDIES = [
         partial(ringed, marked=40, years=6),
         {"dead_recovery": dead_recovery},
         parameters=["mean_survival", "recovery_rate"],
+        cost=1,
     ),
-    scenario("thin: 120 rings a year for 6 years", partial(ringed, marked=120, years=6), BY_TIME, ["survival"]),
+    scenario(
+        "thin: 120 rings a year for 6 years",
+        partial(ringed, marked=120, years=6),
+        BY_TIME,
+        ["survival"],
+        cost=36,
+    ),
     scenario(
         "300 rings a year for 6 years, p = 0.4, F = 0.85",
         partial(ringed, marked=300, years=6, survival=0.7, capture=0.4, fidelity=0.85),
@@ -86,12 +99,14 @@ _STUDIES = [
         partial(ringed, marked=50, years=6, survival=0.7, capture=0.4, fidelity=0.95),
         {"live_dead": live_dead},
         parameters=["mean_survival", "fidelity", "apparent_survival"],
+        cost=6,
     ),
     scenario(
         "120 collars, 10 intervals, S = 0.93",
         partial(watched, animals=120, intervals=10),
         {"known_fate": known_fate, "known_fate ~time": partial(known_fate, survival="~time")},
         parameters=["survival", "cumulative_survival"],
+        cost=9,
     ),
     scenario(
         "thin: 20 collars, 6 intervals, S = 0.93",
@@ -104,6 +119,7 @@ _STUDIES = [
             f"{name} collars over 4 years, S = 0.75",
             partial(collared, animals=animals, years=4),
             {"kaplan_meier": partial(kaplan_meier, at=[1, 2, 3, 4])},
+            cost=1,
         )
         for name, animals in [("150", 150), ("thin: 35", 35)]
     ),
@@ -113,14 +129,16 @@ _STUDIES = [
             partial(growing, population=population, capture=capture),
             {"pradel": pradel},
             parameters=["mean_growth", "recruitment_rate", "seniority"],
+            cost=cost,
         )
-        for name, population, capture in [("300", 300, 0.4), ("thin: 40", 40, 0.3)]
+        for name, population, capture, cost in [("300", 300, 0.4, 3), ("thin: 40", 40, 0.3, 6)]
     ),
     scenario(
         "300 animals, 7 occasions, p = 0.4, λ by occasion",
         partial(growing, population=300, capture=0.4),
         {"pradel ~time": partial(pradel, growth="~time")},
         parameters=["mean_growth", "population_growth", "recruitment_rate"],
+        cost=12,
     ),
     *(
         scenario(
@@ -128,18 +146,25 @@ _STUDIES = [
             partial(two_classes, population=population, occasions=occasions, capture=capture),
             {"huggins, 2 classes": partial(huggins, classes=2)},
             parameters=["abundance", "class_share", "capture_probability"],
+            cost=cost,
         )
-        for name, population, occasions, capture in [
-            ("400", 400, 8, (0.15, 0.5)),
-            ("thin: 150", 150, 6, (0.1, 0.4)),
-            ("thin: 100", 100, 5, (0.2, 0.4)),
+        for name, population, occasions, capture, cost in [
+            ("400", 400, 8, (0.15, 0.5), 6),
+            ("thin: 150", 150, 6, (0.1, 0.4), 12),
+            ("thin: 100", 100, 5, (0.2, 0.4), 12),
         ]
     ),
-    scenario("300 animals alike, 6 occasions", partial(weighted, population=300, effects=EFFECTS - 1.2), form("none")),
+    scenario(
+        "300 animals alike, 6 occasions",
+        partial(weighted, population=300, effects=EFFECTS - 1.2),
+        form("none"),
+        cost=18,
+    ),
     scenario(
         "thin: 60 animals alike, 6 occasions",
         partial(weighted, population=60, effects=EFFECTS - 2),
         form("none"),
+        cost=18,
     ),
     scenario(
         "400 animals, 6 occasions, Darroch's form",
@@ -160,11 +185,13 @@ _STUDIES = [
         "300 animals, 6 occasions, Chao's form",
         partial(weighted, population=300, effects=EFFECTS - 1.6, curve=lambda k: 0.6 * np.maximum(k - 2, 0)),
         form("chao"),
+        cost=18,
     ),
     scenario(
         "2,000 people, 4 lists, two dependent",
         partial(weighted, population=2000, effects=EFFECTS[:4] - 2, pair=1.0),
         {"loglinear 1 × 2": partial(loglinear, interactions=[[1, 2]])},
+        cost=18,
     ),
     *(
         scenario(
@@ -172,22 +199,8 @@ _STUDIES = [
             partial(twice_tagged, marked=marked, occasions=6),
             {"cjs, 2 tags": partial(cjs, tags=2, tag_loss="~tag")},
             parameters=["mean_survival", "tag_loss"],
+            cost=cost,
         )
-        for name, marked in [("150", 150), ("thin: 15", 15)]
+        for name, marked, cost in [("150", 150, 18), ("thin: 15", 15, 6)]
     ),
 ]
-# By words in a scenario's name, the first that fits: it is simulated one time in so many. The slow ones get fewer.
-_COSTS = {
-    "thin: 40 rings": 1,
-    "collars over": 1,
-    "thin: 120 rings": 36,
-    "120 collars": 9,
-    "models chosen": 12,
-    "λ by occasion": 12,
-    "400 animals in two": 6,
-    "in two classes": 12,
-    **dict.fromkeys(["S by year", "thin: 50 rings", "thin: 40 animals", "thin: 15 with"], 6),
-    **dict.fromkeys(["animals alike", "Chao's form", "4 lists", "two tags"], 18),
-    "": 3,
-}
-SCENARIOS = [replace(each, cost=next(_COSTS[words] for words in _COSTS if words in each.name)) for each in _STUDIES]

@@ -1,6 +1,7 @@
 """The help on options that several methods share, which is added to the help of each."""
 
 import inspect
+import textwrap
 from collections.abc import Callable
 
 _OPTIONS = {
@@ -33,5 +34,5 @@ def full_help(function: Callable[..., object]) -> str:
     """The function's docstring, and a line for each shared option that it has and does not explain."""
     own = inspect.getdoc(function) or ""
     shared = [name for name in inspect.signature(function).parameters if name in _OPTIONS and f"`{name}`" not in own]
-    lines = [f"`{name}`: {_OPTIONS[name]}" for name in shared]
+    lines = [textwrap.fill(f"`{name}`: {_OPTIONS[name]}", 116, subsequent_indent="    ") for name in shared]
     return "\n\n".join([own, "\n".join(lines)]).strip()

@@ -37,6 +37,7 @@ TOO_LARGE = {
     "exact recaptures": (lambda: mr.pathak(CatchSummary([1e9, 1e9], [0, 1e8])), "may be 50,000,000"),
     "exact estimate": (lambda: mr.pathak(CatchSummary([1e12, 1e12], [0, 10])), r"population 1e\+18"),
     "exact interval": (lambda: mr.chapman(CatchSummary([1e12, 1e12], [0, 10])), r"population 1e\+18"),
+    "rounding error": (lambda: mr.chapman(CatchSummary([1e12, 1e12], [0, 1000])), r"1e\+13 animals a recapture"),
     "inverse sampling": (
         lambda: mr.single_capture(CatchSummary([1e10, 1e10], [0, 1e8]), stopping="inverse"),
         "takes 10,000,000 animals",
@@ -89,6 +90,13 @@ def test_it_is_refused(case):
     work, words = (TOO_LARGE | MALFORMED)[case]
     with pytest.raises(InputError, match=words):
         work()
+
+
+def test_an_interval_is_still_right_just_inside_the_limit_for_each_recapture():
+    """With so little of the population sampled, the recaptures are Poisson, whatever the catch."""
+    small, vast = (mr.chapman(CatchSummary([catch, catch], [0, 100])).get("abundance") for catch in (1e6, 3e8))
+    assert vast.ci_upper / vast.estimate == pytest.approx(small.ci_upper / small.estimate, rel=1e-3)
+    assert vast.ci_lower / vast.estimate == pytest.approx(small.ci_lower / small.estimate, rel=1e-3)
 
 
 def test_the_remedy_for_counts_too_large_for_exact_arithmetic_works():

@@ -5,12 +5,11 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-import scipy
 
 from ..bootstrap import Refit
 from ..data import Floats, Histories
 from ..registry import judged
-from ..results import Detail, Estimate, HypothesisTest, Result
+from ..results import Detail, Estimate, HypothesisTest, Result, normal_test
 from ..rows import Z95, count_row, noted
 from ..sums import times_caught, total
 from .closed_rows import doubt_if_few, finish, no_estimate, obstacle
@@ -168,7 +167,7 @@ def heterogeneity_test(data: Histories, tally: Tally | None = None) -> Hypothesi
     stayed, aside = without_losses(data)
     if tally is None or aside:
         tally = tally_of(stayed)
-    untested = HypothesisTest(test="heterogeneity", statistic=None, df=None, p_value=None)
+    untested = normal_test("heterogeneity", math.nan)
     if obstacle(tally) or np.count_nonzero(tally.catch) < 3:
         return untested
     n = likeliest(tally)
@@ -186,4 +185,4 @@ def heterogeneity_test(data: Histories, tally: Tally | None = None) -> Hypothesi
         return untested
     times = times_caught(stayed.caught)
     z = float((stayed.frequency @ (times * (times - 1) / 2) - n * pairs(p)) / np.sqrt(variance))
-    return HypothesisTest(test="heterogeneity", statistic=z, df=None, p_value=float(scipy.special.ndtr(-z)))
+    return normal_test("heterogeneity", z)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..bootstrap import Refit, check_bootstrap, with_bootstrap
 from ..data import Floats
+from ..errors import InputError
 from ..results import Estimate
 from ..rows import noted, probability_row, with_limits
 from .tally import Tally
@@ -18,6 +19,8 @@ FEW_RECAPTURES = 7
 TOLERATED_BIAS = 0.3
 # With fewer animals expected unseen, the chance that there are none is above 2.5%; large-sample intervals omit it.
 _NONE_IS_PLAUSIBLE = 3.69
+# The variance is a difference of terms this many times its size, and beyond that is rounding error.
+_MOST_FOR_EACH_RECAPTURE = 1e13
 
 
 def obstacle(tally: Tally) -> str | None:
@@ -89,6 +92,12 @@ def finish(
 
     `counts` are of the animals seen, less the `aside` that `without_losses` took out.
     """
+    recaptures = tally.recaptures.sum()
+    if recaptures and (rows[0].estimate or 0) > _MOST_FOR_EACH_RECAPTURE * recaptures:
+        raise InputError(
+            f"These counts imply {rows[0].estimate:.2g} animals, from {recaptures:g} recaptures. An error can be "
+            f"worked out for up to {_MOST_FOR_EACH_RECAPTURE:g} animals a recapture. Check the counts."
+        )
     population = max((rows[0].estimate or 0) - aside, counts.sum())
     seen = float(tally.seen)
     head, *rest = with_bootstrap(

@@ -87,9 +87,11 @@ def _unsuited(tally: Tally, approximation: Approximation) -> str | None:
 
 def _seconds(tally: Tally, approximation: Approximation) -> float:
     """About how long one estimate takes."""
-    if approximation == "none":
-        return float(1e-3 + 4e-4 * np.count_nonzero(tally.catch) + 2e-8 * exact_work(tally, float(likeliest(tally))))
-    return stirling_seconds(tally) if approximation == "with_replacement" else 0
+    if approximation != "none":
+        return stirling_seconds(tally) if approximation == "with_replacement" else 0
+    samples, work = int(np.count_nonzero(tally.catch)), exact_work(tally, float(likeliest(tally)))
+    # The first sample is of a fixed size, so the second has only one number of animals seen to start from.
+    return 5e-4 * samples + (2e-6 * work if samples > 2 else 1e-5 * math.sqrt(work))
 
 
 def _inverse_row(fit: Unbiased, head: Estimate, seen: float, doubt: str | None) -> Estimate:

@@ -92,7 +92,7 @@ def takahasi_classes(
             first, second = (", ".join(data.occasions[t] for t in side) for side in best.split)
             row = noted(row, f"The occasions chosen are {first} against {second}.")
     histories, length = len(caught), caught.shape[1] if given is None else given.size
-    seconds = 5e-6 * len(splits) * size + histories * (2e-7 + 1e-10 * length**2)
+    seconds = 1e-4 * min(len(splits), _ALL_IN_FULL) + histories * (2e-7 + 1e-10 * length**2)
     estimates = finish([row], tally, refit, stayed.frequency, bootstrap, seed, seconds_each=seconds, aside=aside)
     return Result("takahasi_classes", estimates, tuple(tests))
 
