@@ -137,7 +137,8 @@ class ExpectOneStratumAtATime(RowExpectation):
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
         placed = rows["animal"].where(rows["stratum"] != "", -1)
         captures = _captures(rows.assign(animal=placed, stratum=factorize(rows["stratum"])[0]), "date", "stratum")
-        first = _first_of_occasion(_varying(captures, "stratum"), *["date"] * self.by_date)
+        within = ["date"] if self.by_date else []
+        first = _first_of_occasion(_varying(captures, "stratum"), *within)
         first = first[cell(rows, "stratum", first) != rows["stratum"].loc[first.index]]
         stratum = cell(rows, "stratum", first)
         cause = "This animal was also in stratum " + stratum + " (" + place(rows, first) + ")."

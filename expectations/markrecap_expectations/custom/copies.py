@@ -39,7 +39,9 @@ class ExpectNoBlockLoadedTwice(RowExpectation):
         )
         copies = _copied_files(records)
         found = [_report(rows, copies, "file", "This file repeats")]
-        levels = [("occasion", _ENOUGH), *[("stratum", _ENOUGH_FOR_PART), ("date", _ENOUGH_FOR_PART)] * self.two_sample]
+        levels = [("occasion", _ENOUGH)]
+        if self.two_sample:
+            levels += [("stratum", _ENOUGH_FOR_PART), ("date", _ENOUGH_FOR_PART)]
         for column, enough in levels:
             records = select(records, ~records.index.isin(copies.index))
             copies = _doubled_blocks(records, column, enough)

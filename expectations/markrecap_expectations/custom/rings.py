@@ -113,13 +113,17 @@ class ExpectNoRecordAfterDeath(RowExpectation):
     """Expect no live record after a death, and neither that nor a death after a loss on capture."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        later, found = rows[rows["state"] != "marked"], []
-        is_lost = rows["lost"] & (rows["state"] != "dead")
-        for ends, words in ((rows[rows["state"] == "dead"], "reported dead"), (rows[is_lost], "lost on capture")):
-            own, end = _beside(later, ends)
-            after = end[_is_earlier(end, own) | ((own["state"] == "dead") & (words == "lost on capture"))]
-            found.append(faults(after, "tag", f"The animal was {words} at " + place(rows, after["position"]) + "."))
-        return pd.concat(found)
+        later = rows[rows["state"] != "marked"]
+        own, death = _beside(later, rows[rows["state"] == "dead"])
+        death = death[_is_earlier(death, own)]
+        own, loss = _beside(later, rows[rows["lost"] & (rows["state"] != "dead")])
+        loss = loss[_is_earlier(loss, own) | (own["state"] == "dead")]
+        return pd.concat(
+            [
+                faults(death, "tag", "The animal was reported dead at " + place(rows, death["position"]) + "."),
+                faults(loss, "tag", "The animal was lost on capture at " + place(rows, loss["position"]) + "."),
+            ]
+        )
 
 
 class ExpectOneLiveRecordPerYear(RowExpectation):

@@ -38,7 +38,9 @@ class ExpectLossesToBeListed(RowExpectation):
         expected = own["could_be"] * others["seen_again"] / others["could_be"].clip(lower=1)
         says_so, may_be_meant = (rows["fate_says_lost"] == hint for hint in ("yes", "maybe"))
         telling = says_so | (expected >= np.where(may_be_meant, _TELLING_IF_A_CODE_IS_UNMATCHED, _TELLING_RESIGHTINGS))
-        fated = rows["fate"][(rows["fate"] != "") & telling & (own["seen_again"] <= 0.1 * own["records"] * says_so)]
+        # Where the words tell of a death, a few of those animals may have been misread later.
+        ends_histories = own["seen_again"] <= np.where(says_so, 0.1 * own["records"], 0)
+        fated = rows["fate"][(rows["fate"] != "") & telling & ends_histories]
         cause = "`lost` does not list " + fated + ", but it seems to mean that an animal was not released."
         return faults(fated, "fate", cause, instead=("lost", "true"))
 

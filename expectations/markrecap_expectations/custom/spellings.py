@@ -25,13 +25,11 @@ class ExpectTagsToHaveOneSpelling(RowExpectation):
     """
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        typed = [
-            rows.loc[has_tag, _PLACING].assign(text=rows[column][has_tag], column=column)
-            for column in ("tag", "second_tag")
-            if (has_tag := (rows[column] != "") & ~rows["untagged"]).any()
-        ]
-        if not typed or _all_of_one_form(pd.concat([part["text"] for part in typed])):
+        has_tag = {column: (rows[column] != "") & ~rows["untagged"] for column in ("tag", "second_tag")}
+        texts = {column: rows[column][chosen] for column, chosen in has_tag.items() if chosen.any()}
+        if not texts or _all_of_one_form(pd.concat(texts.values(), ignore_index=True)):
             return faults(rows[:0], "tag")
+        typed = [rows.loc[text.index, _PLACING].assign(text=text, column=column) for column, text in texts.items()]
         records = pd.concat(typed).rename_axis("row").reset_index()
         records["tag"] = records["text"].str.upper().str.replace(r"^(\d+)\.00?$", r"\1", regex=True)
         records["group"] = group_numbers(records, "season", "subgroup")

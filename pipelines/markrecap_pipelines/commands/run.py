@@ -1,5 +1,6 @@
 """`markrecap run`."""
 
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -75,8 +76,9 @@ def run(
         tell(f"{name}, season {manifest.season}, {ending}: {manifest.reason}")
     for message in summary.unchanged_studies:
         tell(message)
-    has_wrong_input = any(not why.is_missing for why in summary.unread.values())
-    raise typer.Exit(2 if has_wrong_input else 1 if summary.stopped or summary.unchanged_studies else 0)
+    if any(not why.is_missing for why in summary.unread.values()):
+        raise typer.Exit(2)
+    raise typer.Exit(1 if summary.stopped or summary.unchanged_studies else 0)
 
 
 def _headlines(store: "Store", summary: "RunSummary", notes: list[str]) -> Iterator[list[str | None]]:
@@ -92,7 +94,8 @@ def _headlines(store: "Store", summary: "RunSummary", notes: list[str]) -> Itera
             for row in (EstimateRow(**row) for row in manifest.tables(store)["estimates"] if row["headline"]):
                 note = None
                 if row.status != "ok" and row.note:
-                    notes += [row.note] * (row.note not in notes)
+                    if row.note not in notes:
+                        notes.append(row.note)
                     note = f"[{notes.index(row.note) + 1}]"
                 labels = [row.subgroup, row.method, row.parameter, row.category]
                 yield [name, manifest.season, *labels, row.text, row.limits, row.status + provisional, note]
@@ -100,12 +103,12 @@ def _headlines(store: "Store", summary: "RunSummary", notes: list[str]) -> Itera
 
 def _tell_findings(store: "Store", summary: "RunSummary", run_id: str) -> None:
     for name, manifests in summary.seasons.items():
-        checks = [
-            check for manifest in manifests if manifest.run_id == run_id for check in manifest.tables(store)["checks"]
-        ]
-        quarantined, warnings = (
-            sum(c["failing"] for c in checks if c["severity"] == s) for s in ("quarantined", "warning")
-        )
+        failing: Counter[str] = Counter()
+        for manifest in manifests:
+            if manifest.run_id == run_id:
+                for check in manifest.checks(store):
+                    failing[check["severity"]] += check["failing"]
+        quarantined, warnings = failing["quarantined"], failing["warning"]
         if quarantined or warnings:
             tell(
                 f"{name}: {plural(quarantined, 'row')} quarantined, and {plural(warnings, 'warning')}. "

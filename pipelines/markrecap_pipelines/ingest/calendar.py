@@ -51,16 +51,21 @@ def _keep_rules(study: Study, calendar: Calendar) -> Keep:
     """Its own, and the study's on seasons, sites and occasions."""
     rules = {}
     for role in ("season", "site", "occasion"):
-        for column in (column for source in sources_of(study) for column in source.columns_of(role)):
-            if column in study.keep and getattr(calendar.columns, role):
-                rules[getattr(calendar.columns, role)] = study.keep[column]
+        in_calendar = getattr(calendar.columns, role)
+        for source in sources_of(study):
+            for column in source.columns_of(role):
+                if in_calendar and column in study.keep:
+                    rules[in_calendar] = study.keep[column]
     return rules | calendar.keep
 
 
 def _without_totals(rows: pa.Table, cells: SourceCells, calendar: Calendar) -> pa.Table:
     columns = calendar.columns
-    labels = rows[columns.occasion] if columns.occasion else date_text(rows, columns.date) if columns.date else None
-    if labels is None:
+    if columns.occasion:
+        labels = rows[columns.occasion]
+    elif columns.date:
+        labels = date_text(rows, columns.date)
+    else:
         return rows
     effort = cells.numbers(rows, columns.effort) if columns.effort else pa.nulls(len(rows), pa.float64())
     others = [rows[column] for column in (columns.season, columns.site) if column] or [labels]
@@ -142,19 +147,19 @@ def _survey(listed: pd.DataFrame, calendar: Calendar, name: str) -> Survey:
             raise InputError(
                 f"{name}: occasion {first['occasion']} has more than one value of {covariate}. Give it one."
             )
-    dated = None if "day" not in listed else listed if made.empty else made
-    # A river has a flow on the days when its trap is shut, too.
+    # A survey that was not made still has its days, and a river its flow on them.
     known = listed if made.empty else made
+    is_dated = "day" in listed
     return Survey(
         season=first["season"] or None,
         site=first["site"] or None,
         occasion=first["occasion"],
         made=not made.empty,
         effort=made["effort"].sum() if "effort" in made else None,
-        day=None if dated is None else dated["day"].min(),
-        last_day=None if dated is None else dated["last_day"].max(),
-        timed=dated is not None and bool(dated["timed"].all()),
-        covariates={covariate: "".join(known[COVARIATE + covariate][:1]) for covariate in calendar.columns.covariates},
+        day=known["day"].min() if is_dated else None,
+        last_day=known["last_day"].max() if is_dated else None,
+        timed=is_dated and bool(known["timed"].all()),
+        covariates={covariate: known[COVARIATE + covariate].iloc[0] for covariate in calendar.columns.covariates},
     )
 
 

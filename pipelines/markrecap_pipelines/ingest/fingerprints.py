@@ -71,9 +71,10 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
 
 def _unknown_seasons(inputs: Inputs, key: str, named: Sequence[str], entries: Sequence[SeasonEntry]) -> Iterator[str]:
     seasons = [entry.season for entry in entries]
-    for season in (season for season in named if season not in seasons):
-        place = f"{PROJECT_FILE}, [studies.{inputs.name}]"
-        yield f"{place}: `{key}` names '{season}', a season with no records. {suggest(season, seasons)}"
+    place = f"{PROJECT_FILE}, [studies.{inputs.name}]"
+    for season in named:
+        if season not in seasons:
+            yield f"{place}: `{key}` names '{season}', a season with no records. {suggest(season, seasons)}"
 
 
 def _data_fingerprint(study: Study, *content: object) -> str:

@@ -85,15 +85,15 @@ def find_inputs(project: Project, name: str, digest: Callable[[Path], str] = fil
     if study.corrections:
         _one_file(project, study.corrections, place)
     read_by = _readers_of_files(project, study, place, {calendar, corrections})
+    has_corrections = corrections.is_file()
+    sharing = [other for other, its in project.studies.items() if _corrections_name(its) == shared]
     return Inputs(
         name=name,
         study=study,
         sources=[described(path).model_copy(update={"read_by": tuple(numbers)}) for path, numbers in read_by.items()],
         calendar=described(calendar) if calendar else None,
-        corrections=described(corrections) if corrections.is_file() else None,
-        corrected_studies=[other for other, its in project.studies.items() if _corrections_name(its) == shared]
-        if corrections.is_file()
-        else [],
+        corrections=described(corrections) if has_corrections else None,
+        corrected_studies=sharing if has_corrections else [],
     )
 
 

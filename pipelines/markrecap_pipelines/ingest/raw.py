@@ -179,7 +179,9 @@ def _check_optional_columns(study: Study, readings: Sequence[_Reading], columns:
     """A column may come and go, but one that no file has is misspelt."""
     sources = sources_of(study)
     for reading, present in zip(readings, columns, strict=True):
-        for column in (column for column in reading.request.optional if not has_column(column, present)):
+        for column in reading.request.optional:
+            if has_column(column, present):
+                continue
             owners = {number for number in reading.sources if column in sources[number].own_columns}
             others = [
                 own for other, own in zip(readings, columns, strict=True) if not owners or owners & {*other.sources}
@@ -199,7 +201,8 @@ def _check_constant_occasions(study: Study, calendar: _Reading, path: Path) -> N
         return
     listed = cells[find_column(column, cells.column_names, calendar.file.name)].unique().to_pylist()
     for source in constants:
-        if folded(occasion := source.constants["occasion"]) not in map(folded, listed):
+        occasion = source.constants["occasion"]
+        if folded(occasion) not in map(folded, listed):
             raise InputError(
                 f"In {source.name}, the constant occasion is '{occasion}', which is not in {calendar.file.name}. "
                 f"Add it there, or correct it. {suggest(occasion, listed)}"

@@ -52,13 +52,14 @@ class RecordMapper:
 
     def observed_columns(self, raw: RawTable, source: SourceSettings) -> list[str]:
         coded = [column for role in MAX_CODES for column in source.columns_of(role)]
-        aliased = [column for _, column in _columns_of_codes(source)] if self._study.aliases else []
+        aliased = [column for _, column in self._aliased_columns(source)]
         listed = [column for column, rule in source.keep.items() if isinstance(rule, list)]
         renamed = RenamedColumns.candidates(raw, source)
         return [*coded, *aliased, *listed, *source.lost, *_dated_columns(source), *renamed]
 
     def mapped_columns(self, raw: RawTable, source: SourceSettings) -> list[str]:
-        return [*source.all_columns, *_remark_columns(raw, source), *[SHEET] * (SHEET in raw.columns)]
+        columns = [*source.all_columns, *_remark_columns(raw, source)]
+        return [*columns, SHEET] if SHEET in raw.columns else columns
 
     def unmatched_codes(self) -> list[UnmatchedCode]:
         return list(self._filters.unmatched_codes(other_spellings(self._study)))
@@ -74,7 +75,7 @@ class RecordMapper:
                     f"different values, too many for a {role}. Map another column, or see season_start, occasion_by "
                     "and stratum_by."
                 )
-        for role, column in _columns_of_codes(source) if self._study.aliases else ():
+        for role, column in self._aliased_columns(source):
             self._aliases.observe(role, column, rows[column])
         self._filters.observe(source, rows)
         self._renamed.observe(raw, source, rows)
@@ -94,7 +95,7 @@ class RecordMapper:
             mapped["sheet"] = rows[SHEET]
         mapped |= self._filters.losses(source, rows) | self._filters.exclusions(source, rows, reader)
         mapped |= {role: blank for role in (*MAX_CODES, *_PLAIN_ROLES) if role in self._roles and role != "season"}
-        mapped |= {role: cells for role in _PLAIN_ROLES if (cells := _role_cells(source, rows, role)) is not None}
+        mapped |= {role: _role_cells(source, rows, role) for role in _PLAIN_ROLES if source.has(role)}
         mapped |= self._codes(source, rows, mapped["unreadable"])
         mapped |= {COVARIATE + name: self._covariate(source, rows[name]) for name in source.columns.covariates}
         if "count" in self._roles:
@@ -110,23 +111,25 @@ class RecordMapper:
         """A batch mark may name a stratum, so the two share their spelling."""
         key = ("stratum" if role == "mark" else role, part)
         if key not in self._spellings:
-            study, calendar = self._study, self._calendar
-            kept = [
-                code
-                for source in self._sources
-                for column in source.columns_of(key[0])[part : part + 1]
-                if isinstance(rule := source.keep.get(column), list)
-                for code in rule
-            ]
-            declared = {
-                "season": [survey.season for survey in calendar if survey.season],
-                "site": [survey.site for survey in calendar if survey.site],
-                "occasion": [*(survey.occasion for survey in calendar), *(study.occasions or ())],
-                "stratum": study.strata or [],
-            }
             aliases = self._aliases.of_strata if key[0] == "stratum" else None
-            self._spellings[key] = Spelling([*kept, *declared.get(key[0], ())], aliases)
+            self._spellings[key] = Spelling(self._declared_codes(*key), aliases)
         return self._spellings[key]
+
+    def _declared_codes(self, role: str, part: int) -> list[str]:
+        """The codes of a role's column as `keep`, the calendar and the study spell them."""
+        study, calendar, kept = self._study, self._calendar, []
+        for source in self._sources:
+            columns = source.columns_of(role)
+            rule = source.keep.get(columns[part]) if part < len(columns) else None
+            if isinstance(rule, list):
+                kept += rule
+        listed = {
+            "season": [survey.season for survey in calendar if survey.season],
+            "site": [survey.site for survey in calendar if survey.site],
+            "occasion": [*(survey.occasion for survey in calendar), *(study.occasions or ())],
+            "stratum": study.strata or [],
+        }
+        return [*kept, *listed.get(role, ())]
 
     @staticmethod
     def _coded_cells(source: SourceSettings, rows: pa.Table) -> Iterator[tuple[str, int, pa.Array]]:
@@ -136,10 +139,13 @@ class RecordMapper:
             for part, column in enumerate(source.columns_of(role)):
                 yield role, part, rows[column]
 
+    def _aliased_columns(self, source: SourceSettings) -> list[tuple[str, str]]:
+        return _columns_of_codes(source) if self._study.aliases else []
+
     def _with_aliases(self, source: SourceSettings, rows: pa.Table) -> tuple[SourceSettings, pa.Table]:
         """The cells, and the codes of `keep` and `lost`, under the names that their aliases stand for."""
         keep, lost = dict(source.keep), dict(source.lost)
-        for role, column in _columns_of_codes(source) if self._study.aliases else ():
+        for role, column in self._aliased_columns(source):
             if table := self._aliases.table(role, column):
                 rows = rows.set_column(rows.column_names.index(column), column, renamed(rows[column], table))
                 if isinstance(rule := keep.get(column), list):
@@ -157,7 +163,8 @@ class RecordMapper:
             seen = pa.array(spelling.seen, pa.string())
             faulty = set(seen.filter(is_unreadable(seen)).to_pylist())
             # A subgroup of animals whose sex is not known is a subgroup, and the rules judge a mark such as NA.
-            faulty |= placeholders(spelling.seen) if role not in ("subgroup", "mark") else set()
+            if role not in ("subgroup", "mark"):
+                faulty |= placeholders(spelling.seen)
             faulty = {code for code in faulty - set(self._study.untagged) if not spelling.declares(code)}
             if faulty and role == "season":
                 codes = pc.if_else(is_among(codes, faulty), "", codes)
@@ -192,8 +199,10 @@ class RecordMapper:
             found["season"] = season_labels(days, study.season_start)
         if has_windows(study, source) or (has_calendar_seasons(study, source) and source.has("date")):
             seasons, occasions = window_labels(moments, days, timed, sites, self._calendar)
-            found |= {"season": seasons} if has_calendar_seasons(study, source) else {}
-            found |= {"occasion": occasions} if has_windows(study, source) else {}
+            if has_calendar_seasons(study, source):
+                found["season"] = seasons
+            if has_windows(study, source):
+                found["occasion"] = occasions
         if study.occasion_by and not source.has("occasion"):
             found["occasion"] = period_labels(days, study.occasion_by)
         if study.stratum_by and not source.has("stratum"):

@@ -38,7 +38,8 @@ class RenamedColumns:
         has_sheets = SHEET in raw.columns
         if not any(has_sheets or not has_column(column, raw.columns) for column in _coded_columns(source)):
             return []
-        return [*unmapped_columns(raw, source), *[SHEET] * has_sheets]
+        columns = unmapped_columns(raw, source)
+        return [*columns, SHEET] if has_sheets else columns
 
     def observe(self, raw: RawTable, source: SourceSettings, rows: pa.Table) -> None:
         candidates = self.candidates(raw, source)

@@ -41,7 +41,7 @@ class TaggedRecords(RecordKind):
             return replace(season, kept=kept.assign(seen_once=kept["as_new"].eq("yes")))
         has_losses = any(source.lost or "lost" in source.constants for source in sources_of(study))
         if has_losses and study.untagged_losses is None and not facts.two_sample:
-            unsettled = {"untagged_losses", *["superpopulation"] * ("popan" in study.methods)}
+            unsettled = {"untagged_losses", "superpopulation"} if "popan" in study.methods else {"untagged_losses"}
             return replace(season, facts=replace(facts, mapped=facts.mapped | unsettled))
         return season
 

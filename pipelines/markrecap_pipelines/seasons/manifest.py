@@ -13,7 +13,7 @@ from ..ingest.inputs import Inputs
 from ..ingest.season_index import BETWEEN, SeasonEntry
 from ..project.study import Section, Study
 from ..store import Store, machine_fault
-from .result_rows import ResultRows
+from .result_rows import Check, ResultRows
 
 Stage = Literal["captures", "histories", "estimates"]
 T = TypeVar("T")
@@ -89,6 +89,11 @@ class SeasonManifest(Section):
 
     def stopped(self, state: Literal["blocked", "failed"], reason: str) -> Self:
         return self.model_copy(update={"state": state, "reason": reason})
+
+    def checks(self, store: Store) -> list[Check]:
+        """The table `checks` alone. The estimates' file, which is the last and by far the largest, has none."""
+        files = self.result_files[:-1] if self.fits else self.result_files
+        return [check for name in files for check in store.json(name).get("checks", ())]
 
     def tables(self, store: Store) -> dict[str, list[dict[str, Any]]]:
         """The season's rows for the warehouse, by table."""

@@ -129,12 +129,12 @@ def build_rings(captures: Captures) -> Built:
     )
     data = LiveDeadHistories(live, died).distinct()
     live_records = len(used[~is_dead].drop_duplicates(["animal", "year"]))
+    in_histories = np.column_stack([np.ones(len(data.died)), data.live.caught.sum(axis=1), data.died != NOT_REPORTED])
     totals = pd.DataFrame(
         {
             "label": ["ringings", "live records", "recoveries"],
             "expected": [len(ringings), live_records, is_dead.sum()],
-            "actual": data.live.frequency
-            @ np.column_stack([np.ones(len(data.died)), data.live.caught.sum(axis=1), data.died != NOT_REPORTED]),
+            "actual": data.live.frequency @ in_histories,
         }
     )
     return Built(lambda: {None: data}, {"totals": totals})

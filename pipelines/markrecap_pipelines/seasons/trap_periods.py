@@ -142,9 +142,9 @@ def _periods(study: Study, strata: list[str], log: TrapLog | None) -> list[str] 
         return None
     if not study.strata:
         # Weeks that start again with the year are in the order that leaves the smallest gap.
-        gaps = np.diff(
-            [int(label) for label in strata], prepend=int(strata[-1]) - (52 if int(strata[-1]) <= 53 else 365)
-        )
+        numbers = [int(label) for label in strata]
+        in_a_year = 52 if numbers[-1] <= 53 else 365
+        gaps = np.diff(numbers, prepend=numbers[-1] - in_a_year)
         start = int(gaps.argmax()) if gaps.max() > max(gaps[0], 10) and gaps[0] >= 0 else 0
         strata = strata[start:] + strata[:start]
     return with_gaps_named(study.strata or strata, study.read, "The strata")
