@@ -2,9 +2,14 @@
 
 python -m benchmarks.pipeline simulated [--records 10000000] [--seasons 40] [--studies 1]
 python -m benchmarks.pipeline portal OLDER.csv NEWER.csv
+python -m benchmarks.pipeline small
+
+With `--against COMMAND`, the `markrecap` of another installation first does the same work.
 """
 
 import argparse
+import math
+import os
 import shutil
 import subprocess
 import sys
@@ -85,26 +90,37 @@ def gigabytes(pid: int) -> float:
     return total / 1e9
 
 
-def measure(label: str, folder: Path, *arguments: str) -> None:
-    started, samples = time.time(), []
-    with subprocess.Popen(
-        [MARKRECAP, *arguments], cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-    ) as run:
-        while run.poll() is None:
-            samples.append((time.time(), gigabytes(run.pid)))
-            with suppress(subprocess.TimeoutExpired):
-                run.wait(0.1)
+def measure(label: str, command: Path, folder: Path, *arguments: str) -> None:
+    """Prints the time to the end and to the first line of progress, and the peak memory."""
+    started, samples, first_line = time.time(), [], math.nan
+    with tempfile.TemporaryFile() as progress:
+        with subprocess.Popen([command, *arguments], cwd=folder, stdout=subprocess.DEVNULL, stderr=progress) as run:
+            while run.poll() is None:
+                now = time.time()
+                # Reading the memory takes time from the command, and so is done less often.
+                if not samples or now - samples[-1][0] > 0.25:
+                    samples.append((now, gigabytes(run.pid)))
+                if math.isnan(first_line) and os.fstat(progress.fileno()).st_size:
+                    first_line = now - started
+                time.sleep(0.02)
         seconds = time.time() - started
         if run.returncode:
-            sys.exit(run.communicate()[1].decode())
-    print(f"{label:<34}{seconds:7.2f} s {max(gb for _, gb in samples):6.2f} GB")
+            progress.seek(0)
+            sys.exit(progress.read().decode())
+    told = "" if math.isnan(first_line) else f"   first line at {first_line:.2f} s"
+    print(f"{label:<34}{seconds:7.2f} s {max(gb for _, gb in samples):6.2f} GB{told}")
+    if arguments[0] == "run":
+        show_stages(folder, started, seconds, samples)
+
+
+def show_stages(folder: Path, started: float, seconds: float, samples: list[tuple[float, float]]) -> None:
+    """How long Dagster was in each step. The command's other processes may have begun its work sooner."""
     stages = defaultdict(list)
     with open_instance(load_project(folder)) as instance:
         for record in instance.get_run_records(ascending=True):
-            for step in (
-                instance.get_run_step_stats(record.dagster_run.run_id) if (record.start_time or 0) > started else ()
-            ):
-                stages[step.step_key.rpartition("__")[2]].append((step.start_time or 0, step.end_time or 0))
+            if (record.start_time or 0) > started:
+                for step in instance.get_run_step_stats(record.dagster_run.run_id):
+                    stages[step.step_key.rpartition("__")[2]].append((step.start_time or 0, step.end_time or 0))
     for stage, spans in stages.items():
         peak = max((gb for at, gb in samples if any(start <= at <= end for start, end in spans)), default=0)
         print(f"  {stage:<32}{sum(end - start for start, end in spans):7.2f} s {peak:6.2f} GB")
@@ -113,29 +129,39 @@ def measure(label: str, folder: Path, *arguments: str) -> None:
         print(f"  {'start-up and Dagster':<32}{rest:7.2f} s")
 
 
+def measure_workload(given: argparse.Namespace, command: Path, folder: Path) -> None:
+    source = folder / "records.csv"
+    (folder / "markrecap.toml").write_text("".join(STUDY.format(name=f"study{n}") for n in range(given.studies)))
+    if given.workload == "simulated":
+        records = write_simulated(source, given.records, given.seasons)
+        measure(f"{given.studies} × {records:,} records", command, folder, "run")
+    elif given.workload == "portal":
+        for label, file in zip(("first run", "two corrected seasons"), given.files, strict=True):
+            shutil.copyfile(file, source)
+            measure(label, command, folder, "run")
+    else:
+        records = write_simulated(source, 55, 1)
+        measure(f"check, {records} records", command, folder, "check")
+        measure(f"run, {records} records", command, folder, "run")
+        (folder / "small.csv").write_text("ch,freq\n110,12\n101,9\n011,14\n111,5\n100,30\n010,27\n001,33\n")
+        measure("estimate", command, folder, "estimate", "small.csv", "--method", "darroch_closed")
+        measure("--help", command, folder, "--help")
+    measure("nothing changed", command, folder, "run")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("workload", choices=["simulated", "portal"])
+    parser.add_argument("workload", choices=["simulated", "portal", "small"])
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--records", type=int, default=10_000_000, help="in each study")
     parser.add_argument("--seasons", type=int, default=40)
     parser.add_argument("--studies", type=int, default=1)
+    parser.add_argument("--against", type=Path, metavar="COMMAND")
     given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        source = folder / "records.csv"
-        (folder / "markrecap.toml").write_text("".join(STUDY.format(name=f"study{n}") for n in range(given.studies)))
-        if given.workload == "simulated":
-            records = write_simulated(source, given.records, given.seasons)
-            measure(f"{given.studies} × {records:,} records", folder, "run")
-        else:
-            for label, file in zip(("first run", "two corrected seasons"), given.files, strict=True):
-                shutil.copyfile(file, source)
-                measure(label, folder, "run")
-        measure("nothing changed", folder, "run")
-        (folder / "small.csv").write_text("ch,freq\n110,12\n101,9\n011,14\n111,5\n100,30\n010,27\n001,33\n")
-        measure("estimate, on a small file", folder, "estimate", "small.csv", "--method", "darroch_closed")
-        measure("--help", folder, "--help")
+    for command in [given.against, MARKRECAP] if given.against else [MARKRECAP]:
+        print(command)
+        with tempfile.TemporaryDirectory() as folder:
+            measure_workload(given, command, Path(folder))
 
 
 if __name__ == "__main__":

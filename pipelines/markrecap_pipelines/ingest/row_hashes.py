@@ -33,7 +33,7 @@ def hash_rows(rows: pa.Table, study: Study) -> str:
         texts = pc.binary_join_element_wise(values, "", "\x1f", null_handling="replace", null_replacement="\0")
         digest.update(texts.buffers()[2][: pc.sum(pc.binary_length(texts)).as_py()])
         if len(values) > 1:
-            digest.update(ranks[order].astype("<i4"))
+            digest.update(ranks[order].astype("<i4").tobytes())
     return digest.hexdigest()
 
 

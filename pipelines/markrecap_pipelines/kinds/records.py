@@ -148,7 +148,7 @@ class RecordKind(Kind):
 
 def _visits(rows: pd.DataFrame) -> NDArray[np.int64]:
     """One number for each animal and occasion."""
-    return (rows["animal"].to_numpy(np.int64) << 32) + rows["occasion_order"].to_numpy(np.int64)
+    return np.asarray(rows["animal"].to_numpy(np.int64) * 2**32 + rows["occasion_order"].to_numpy(np.int64))
 
 
 def _are_repeats(rows: pd.DataFrame) -> NDArray[np.bool_]:
