@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from markrecap_pipelines.audit.differences import row_changes
 from markrecap_pipelines.audit.reproduction import reproduce_release
+from markrecap_pipelines.comparing import row_changes
 from markrecap_pipelines.project.loading import load_project
 from markrecap_pipelines.publishing.membership import project_warehouse
 from markrecap_pipelines.store import Store

@@ -1,35 +1,15 @@
 """How the code differed between two computations of a season: its methods, its rules, and the reading of records."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from markrecap_expectations.rules import RULES
 from markrecap_warehouse import SeasonVersion, Warehouse
 
 from ..code_versions import CodeVersions
-
-Row = Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Change:
-    """`before` or `after` is None for something that only one side has."""
-
-    name: str
-    before: Any
-    after: Any
-
-    def told(self, kind: str) -> str:
-        if self.before is None or self.after is None:
-            return f"The {kind} {self.name} {'is new' if self.before is None else 'is no longer installed'}."
-        return f"The {kind} {self.name} went from version {self.before} to {self.after}."
-
-
-def changes(before: Mapping[str, Any], after: Mapping[str, Any], *, shared_only: bool = False) -> list[Change]:
-    names = [name for name in {**before, **after} if not shared_only or (name in before and name in after)]
-    return [Change(name, before.get(name), after.get(name)) for name in names if before.get(name) != after.get(name)]
+from ..comparing import Row, ValueChange, value_changes
 
 
 @dataclass(frozen=True)
@@ -52,11 +32,11 @@ class CodeUsed:
     @property
     def software(self) -> dict[str, str]:
         """A fit that was kept has the software of its own day, so the versions of one package are listed together."""
-        found: dict[str, dict[str, None]] = {}
+        found: dict[str, set[str]] = defaultdict(set)
         for fit in self.fits:
             packages = json.loads(fit["software"]) if isinstance(fit["software"], str) else fit["software"] or {}
             for name, version in packages.items():
-                found.setdefault(name, {})[version] = None
+                found[name].add(version)
         return {name: " and ".join(sorted(versions)) for name, versions in found.items()}
 
     @property
@@ -66,52 +46,65 @@ class CodeUsed:
 
 @dataclass(frozen=True)
 class CodeChanges:
-    methods: list[Change]
-    rules: list[Change]
-    steps: list[Change]
-    software: list[Change]
+    """Each is a change of version. `steps` are those that come before the rules."""
+
+    methods: list[ValueChange]
+    rules: list[ValueChange]
+    steps: list[ValueChange]
+    software: list[ValueChange]
 
     @classmethod
     def between(cls, old: CodeUsed, new: CodeUsed) -> "CodeChanges":
         return cls(
-            methods=changes(old.methods, new.methods, shared_only=True),
+            methods=_changes_of_shared(old.methods, new.methods),
             rules=_rule_changes(old, new),
-            steps=changes(_steps(old), _steps(new)),
-            software=changes(old.software, new.software, shared_only=True),
+            steps=value_changes(_step_versions(old), _step_versions(new)),
+            software=_changes_of_shared(old.software, new.software),
         )
 
-    def told(self) -> list[str]:
+    def sentences(self) -> list[str]:
         return [
-            *(change.told("method") for change in self.methods),
-            *(change.told("rule") for change in self.rules),
-            *(change.told("code that") for change in self.steps),
-            *(change.told("package") for change in self.software),
+            *version_sentences("method", self.methods),
+            *version_sentences("rule", self.rules),
+            *version_sentences("code that", self.steps),
+            *version_sentences("package", self.software),
         ]
 
 
-def _steps(code: CodeUsed) -> dict[str, int]:
+def version_sentences(kind: str, changes: Iterable[ValueChange]) -> Iterator[str]:
+    for change in changes:
+        if change.before is None:
+            yield f"The {kind} {change.name} is new."
+        elif change.after is None:
+            yield f"The {kind} {change.name} is no longer installed."
+        else:
+            yield f"The {kind} {change.name} went from version {change.before} to {change.after}."
+
+
+def _changes_of_shared(old: Mapping[str, object], new: Mapping[str, object]) -> list[ValueChange]:
+    return [change for change in value_changes(old, new) if change.name in old and change.name in new]
+
+
+def _step_versions(code: CodeUsed) -> dict[str, int]:
     reading, pipeline = (code.versions.reading, code.versions.pipeline) if code.versions else (1, 1)
     return {"reads files": reading, "maps and tallies records": pipeline}
 
 
-def _rule_changes(old: CodeUsed, new: CodeUsed) -> list[Change]:
+def _rule_changes(old: CodeUsed, new: CodeUsed) -> list[ValueChange]:
     if old.versions and new.versions:
-        return changes(old.versions.rules, new.versions.rules)
-    # Under format 1 every built-in rule was of version 1. That of a plugin's rule is unknown.
-    built_in = {rule.name for rule in RULES}
-    sides = [
-        {
-            check["rule"]: code.versions.rules.get(check["rule"], 1)
-            if code.versions and check["rule"] in built_in
-            else 1
-            for check in code.checks
-        }
-        for code in (old, new)
-    ]
-    # A season that was stopped early checked fewer rules.
-    is_comparable = bool(old.fits and new.fits)
-    return [
-        change
-        for change in changes(*sides)
-        if is_comparable or None not in (change.before, change.after) or change.name in new.failing
-    ]
+        return value_changes(old.versions.rules, new.versions.rules)
+    changes = value_changes(_checked_rules(old), _checked_rules(new))
+    if old.fits and new.fits:
+        return changes
+    # A season that was stopped early checked fewer rules, so one that it lacks need not be new or gone.
+    return [change for change in changes if None not in (change.before, change.after) or change.name in new.failing]
+
+
+def _checked_rules(code: CodeUsed) -> dict[str, int]:
+    """Their versions, to compare with format 1. There every built-in rule had version 1, and a plugin's is unknown."""
+    versions = {check["rule"]: 1 for check in code.checks}
+    if code.versions:
+        for rule in RULES:
+            if rule.name in versions:
+                versions[rule.name] = code.versions.rules.get(rule.name, 1)
+    return versions

@@ -1,11 +1,10 @@
 """What differs between two states of the warehouse, and why."""
 
 import json
-import math
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from functools import cached_property
 
 import pyarrow as pa
 from pydantic import ValidationError
@@ -13,21 +12,17 @@ from pydantic import ValidationError
 from markrecap_estimators.errors import InputError, suggest
 from markrecap_warehouse import SeasonVersion, Warehouse
 
+from ..comparing import ESTIMATE_KEYS, ESTIMATE_VALUES, Row, RowChange, row_changes, shift_in_errors, value_changes
 from ..project.study import Study
 from ..publishing.versions import Latest
 from ..seasons.manifest import SeasonManifest
 from ..store import Store
 from .calendar_changes import calendar_changes
-from .code_changes import CodeChanges, CodeUsed, changes
+from .code_changes import CodeChanges, CodeUsed
 from .record_changes import record_changes
 
-Row: TypeAlias = Mapping[str, Any]
-# A row's keys by name, with its values under `before` and `after`. One of these is None for a row of one side only.
-RowChange: TypeAlias = dict[str, Any]
-ESTIMATE_KEYS = ("subgroup", "method", "parameter", "occasion", "from_stratum", "to_stratum", "category")
-ESTIMATE_VALUES = ("estimate", "se", "ci_lower", "ci_upper", "status")
-# Optimisers and linear algebra differ in the last digits from one machine to another.
-_TOLERANCE = 1e-7
+_HEADLINE_KEYS = [key for key in ESTIMATE_KEYS if key != "method"]
+_CORRECTION_KEYS = ("action", "match", "column", "old", "new", "reason", "author", "date")
 
 
 @dataclass(frozen=True)
@@ -66,32 +61,14 @@ def state_at(warehouse: Warehouse, point: str | None) -> Latest:
         return warehouse.latest(release=point)
     runs = [run.run_id for run in warehouse.runs()]
     found: set[str | None] = {run for run in runs if run.startswith(point)}
-    # A run that could not publish has its rows published by the next.
-    found = found or {v.published_run_id for v in warehouse.own_versions() if v.run_id.startswith(point)}
+    if not found:
+        # A run that could not publish has its rows published by the next.
+        found = {version.published_run_id for version in warehouse.own_versions() if version.run_id.startswith(point)}
     if len(found) == 1:
         return warehouse.latest(as_of_run=found.pop())
     if found:
         raise InputError(f"Several runs start with '{point}'. Give more of the id.")
     raise InputError(f"There is no release or run '{point}'. {suggest(point, [*releases, *reversed(runs)])}")
-
-
-def row_changes(
-    before: Sequence[Row], after: Sequence[Row], keys: Sequence[str], values: Sequence[str]
-) -> list[RowChange]:
-    old, new = (
-        {tuple(row.get(key) for key in keys): {v: row[v] for v in values} for row in rows} for rows in (before, after)
-    )
-    return [
-        {**dict(zip(keys, key, strict=True)), "before": old.get(key), "after": new.get(key)}
-        for key in {**new, **old}
-        if key not in old or key not in new or not all(_agree(old[key][value], new[key][value]) for value in values)
-    ]
-
-
-def _agree(first: object, second: object) -> bool:
-    if isinstance(first, float | int) and isinstance(second, float | int):
-        return math.isclose(first, second, rel_tol=_TOLERANCE, abs_tol=1e-12)
-    return first == second
 
 
 def season_differences(warehouse: Warehouse, store: Store, before: Latest, after: Latest) -> Iterator[SeasonDifference]:
@@ -109,25 +86,28 @@ class _Side:
         self.manifest = None
         if self.standing and store.has(self.standing.manifest):
             manifest = SeasonManifest.model_validate(store.json(self.standing.manifest))
-            self.manifest = manifest if all(map(store.has, manifest.entry.records.values())) else None
+            if all(map(store.has, manifest.entry.records.values())):
+                self.manifest = manifest
 
     @property
     def is_pruned(self) -> bool:
         return self.standing is not None and self.manifest is None
 
-    def rows(self, table: str) -> list[dict[str, Any]]:
+    def rows(self, table: str) -> Sequence[Row]:
         return self._warehouse.rows(table, [self.version] if self.version else [])
 
     def summary(self) -> VersionSummary | None:
-        v = self.version
-        return VersionSummary(v.version, v.state, v.reason, v.provisional, v.run_id) if v else None
+        version = self.version
+        if version is None:
+            return None
+        return VersionSummary(version.version, version.state, version.reason, version.provisional, version.run_id)
 
     def records(self) -> pa.Table | None:
         return self.manifest.entry.stored_rows(self._store) if self.manifest else None
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, object]:
         """With today's defaults filled in, so that a key that markrecap has gained since is no change."""
-        stored: dict[str, Any] = json.loads(self.version.settings) if self.version else {}
+        stored: dict[str, object] = json.loads(self.version.settings) if self.version else {}
         try:
             return Study.model_validate(stored).model_dump(mode="json", exclude_none=True)
         except ValidationError:
@@ -137,33 +117,41 @@ class _Side:
         assert self.version
         return CodeUsed.of(self._warehouse, self.version)
 
-    def headlines(self) -> list[dict[str, Any]]:
-        return [row for row in self.rows("estimates") if row["headline"]]
+    def file_hashes(self) -> dict[str, str]:
+        return {row["file"]: row["sha256"] for row in self.rows("sources")}
 
+    @cached_property
+    def estimates(self) -> Sequence[Row]:
+        return self.rows("estimates")
+
+    @property
+    def headlines(self) -> list[Row]:
+        return [row for row in self.estimates if row["headline"]]
+
+    @property
     def headline_methods(self) -> list[str]:
-        return list(dict.fromkeys(row["method"] for row in self.headlines()))
+        return list(dict.fromkeys(row["method"] for row in self.headlines))
 
 
 def _difference(study: str, season: str, old: _Side, new: _Side) -> SeasonDifference:
-    is_compared = not old.is_pruned and not new.is_pruned
-    records = record_changes(old.records(), new.records()) if is_compared and (old.manifest or new.manifest) else []
+    records_compared = not old.is_pruned and not new.is_pruned
+    records = record_changes(old.records(), new.records()) if records_compared else []
     calendar = calendar_changes(old.manifest.entry, new.manifest.entry) if old.manifest and new.manifest else []
-    settings = changes(old.settings(), new.settings()) if old.version and new.version else []
+    settings = value_changes(old.settings(), new.settings()) if old.version and new.version else []
     corrections = _correction_changes(old, new)
-    estimates = row_changes(old.rows("estimates"), new.rows("estimates"), ESTIMATE_KEYS, ESTIMATE_VALUES)
+    estimates = row_changes(old.estimates, new.estimates, ESTIMATE_KEYS, ESTIMATE_VALUES)
     # A headline can move though no estimate does, if another method comes to give it.
-    labels = [key for key in ESTIMATE_KEYS if key != "method"]
-    headlines = row_changes(old.headlines(), new.headlines(), labels, ["method", *ESTIMATE_VALUES])
+    headlines = row_changes(old.headlines, new.headlines, _HEADLINE_KEYS, ["method", *ESTIMATE_VALUES])
     if old.standing and new.standing:
         code = CodeChanges.between(old.code(), new.code())
         causes = [
             *_counted(records, "record"),
             *_counted(corrections, "correction"),
             *_counted(calendar, "occasion", " in the calendar"),
-            *([] if is_compared else _changed_files(old, new)),
+            *([] if records_compared else _changed_files(old, new)),
             *(f"The setting {change.name} changed." for change in settings),
             *_headline_change(old, new),
-            *code.told(),
+            *code.sentences(),
         ]
         causes = causes or [_remaining_cause(old, new)]
         settings += [replace(change, name=f"version of {change.name}") for change in code.methods]
@@ -177,7 +165,7 @@ def _difference(study: str, season: str, old: _Side, new: _Side) -> SeasonDiffer
         causes=causes,
         settings=[{"setting": change.name, "before": change.before, "after": change.after} for change in settings],
         corrections=corrections,
-        records_compared=is_compared,
+        records_compared=records_compared,
         records=records,
         calendar=calendar,
         estimates=_with_shifts(estimates),
@@ -191,12 +179,11 @@ def _counted(found: Sequence[RowChange], noun: str, where: str = "") -> list[str
 
 
 def _changed_files(old: _Side, new: _Side) -> list[str]:
-    hashes = ({row["file"]: row["sha256"] for row in side.rows("sources")} for side in (old, new))
-    return [f"The file {change.name} changed." for change in changes(*hashes)]
+    return [f"The file {change.name} changed." for change in value_changes(old.file_hashes(), new.file_hashes())]
 
 
 def _headline_change(old: _Side, new: _Side) -> list[str]:
-    was, now = old.headline_methods(), new.headline_methods()
+    was, now = old.headline_methods, new.headline_methods
     if not was or not now or was == now:
         return []
     return [f"The headline's method went from {', '.join(was)} to {', '.join(now)}."]
@@ -221,19 +208,12 @@ def _presence_change(old: _Side, new: _Side) -> str:
 
 
 def _correction_changes(old: _Side, new: _Side) -> list[RowChange]:
-    fields = ("action", "match", "column", "old", "new", "reason", "author", "date")
-    return [
-        {"change": "withdrawn" if change["after"] is None else "applied", **{name: change[name] for name in fields}}
-        for change in row_changes(old.rows("corrections"), new.rows("corrections"), fields, [])
-    ]
+    found = []
+    for change in row_changes(old.rows("corrections"), new.rows("corrections"), _CORRECTION_KEYS, []):
+        kind = "withdrawn" if change["after"] is None else "applied"
+        found.append({"change": kind, **{key: change[key] for key in _CORRECTION_KEYS}})
+    return found
 
 
 def _with_shifts(found: Sequence[RowChange]) -> list[RowChange]:
-    return [{**change, "shift_in_se": _shift(change["before"], change["after"])} for change in found]
-
-
-def _shift(before: Row | None, after: Row | None) -> float | None:
-    """How far the estimate moved, in the standard errors that it had before."""
-    if before is None or after is None or None in (before["estimate"], after["estimate"]) or not before["se"]:
-        return None
-    return float((after["estimate"] - before["estimate"]) / before["se"])
+    return [{**change, "shift_in_se": shift_in_errors(change["before"], change["after"])} for change in found]

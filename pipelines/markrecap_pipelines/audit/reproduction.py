@@ -3,18 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from markrecap_estimators.errors import InputError, suggest
 from markrecap_warehouse import SeasonVersion, Warehouse
 
 from ..code_versions import CodeVersions
+from ..comparing import ESTIMATE_KEYS, ESTIMATE_VALUES, RowChange, row_changes, rows_agree
 from ..ingest.fingerprints import index_seasons
 from ..ingest.inputs import Inputs
 from ..seasons.manifest import SeasonManifest
 from ..seasons.stored_data import load_data, save_data
 from ..store import Store
-from .code_changes import CodeChanges, CodeUsed
-from .differences import ESTIMATE_KEYS, ESTIMATE_VALUES, RowChange, row_changes
+from .code_changes import CodeChanges, CodeUsed, version_sentences
 from .rehearsal import rehearse, scratch_store
 
 _TEST_KEYS, _TEST_VALUES = ("subgroup", "method", "test"), ("statistic", "df", "p_value")
@@ -43,28 +44,40 @@ class Reproduced:
         return bool(self.estimates or self.tests) or self.state != self.version.state
 
 
+class _Released(NamedTuple):
+    version: SeasonVersion
+    manifest: SeasonManifest
+
+
 def reproduce_release(warehouse: Warehouse, store: Store, name: str) -> Iterator[Reproduced]:
     names = [release.name for release in warehouse.releases()]
     if name not in names:
         raise InputError(f"There is no release '{name}'. {suggest(name, names)}")
-    by_inputs: dict[str, dict[str, tuple[SeasonVersion, SeasonManifest]]] = defaultdict(dict)
+    by_inputs: dict[str, list[_Released]] = defaultdict(list)
     for version in warehouse.latest(release=name).values():
         if version.state in ("published", "blocked"):
-            released = SeasonManifest.model_validate(store.json(version.manifest))
-            by_inputs[released.entry.inputs][version.season] = version, released
+            manifest = SeasonManifest.model_validate(store.json(version.manifest))
+            by_inputs[manifest.entry.inputs].append(_Released(version, manifest))
     if not by_inputs:
         raise InputError(f"The release '{name}' holds no estimates of this project, so there is nothing to compute.")
-    for stored, seasons in by_inputs.items():
-        inputs = Inputs.model_validate(store.json(stored))
-        with scratch_store() as scratch:
-            for file in inputs.files:
-                with store.fetch(file.snapshot) as path:
-                    scratch.add_file("snapshots", path)
-            entries = [entry for entry in index_seasons(scratch, inputs).seasons if entry.season in seasons]
-            manifests = {manifest.season: manifest for manifest in rehearse(scratch, entries, estimate=True)}
-            for season, (version, released) in seasons.items():
-                again = manifests.get(season)
-                yield _compared(warehouse, version, scratch, again, _has_other_data(store, released, scratch, again))
+    for inputs, seasons in by_inputs.items():
+        yield from _reproduce_seasons(warehouse, store, Inputs.model_validate(store.json(inputs)), seasons)
+
+
+def _reproduce_seasons(
+    warehouse: Warehouse, store: Store, inputs: Inputs, seasons: list[_Released]
+) -> Iterator[Reproduced]:
+    """Those that came from one reading of a study's files."""
+    wanted = {version.season for version, _ in seasons}
+    with scratch_store() as scratch:
+        for file in inputs.files:
+            with store.fetch(file.snapshot) as path:
+                scratch.add_file("snapshots", path)
+        entries = [entry for entry in index_seasons(scratch, inputs).seasons if entry.season in wanted]
+        computed = {manifest.season: manifest for manifest in rehearse(scratch, entries, estimate=True)}
+        for version, released in seasons:
+            again = computed.get(version.season)
+            yield _compared(warehouse, version, scratch, again, _has_other_data(store, released, scratch, again))
 
 
 def _has_other_data(store: Store, released: SeasonManifest, scratch: Store, again: SeasonManifest | None) -> bool:
@@ -89,7 +102,7 @@ def _compared(
     # Newer rules, or a newer reading of the records, explain a difference only through the data or the findings.
     rules = [change for change in code.rules if then.failing.get(change.name) != now.failing.get(change.name)]
     rules = rules or [change for change in code.rules if change.name in now.failing]
-    before_the_fit = [*(c.told("rule") for c in rules), *(c.told("code that") for c in code.steps)]
+    before_the_fit = [*version_sentences("rule", rules), *version_sentences("code that", code.steps)]
     if state != version.state:
         explanations = [("the season's state", before_the_fit)]
     else:
@@ -105,13 +118,13 @@ def _compared(
         tests=tests,
         causes=list(dict.fromkeys(cause for _, causes in explanations for cause in causes)),
         unexplained=list(dict.fromkeys(what for what, causes in explanations if not causes)),
-        software=[change.told("package") for change in code.software],
+        software=list(version_sentences("package", code.software)),
     )
 
 
 def _causes(change: RowChange, code: CodeChanges, before_the_fit: list[str], has_other_data: bool) -> list[str]:
     """The changes of code that could have moved this one estimate or test."""
-    causes = [method.told("method") for method in code.methods if method.name == change["method"]]
+    causes = list(version_sentences("method", [method for method in code.methods if method.name == change["method"]]))
     # The tests that choose a method have no version of their own.
     is_of_newer_markrecap = code.steps or any(package.name == "markrecap" for package in code.software)
     if change["method"] == "advice" and is_of_newer_markrecap:
@@ -123,7 +136,7 @@ def _causes(change: RowChange, code: CodeChanges, before_the_fit: list[str], has
 
 def _is_only_doubt_from_findings(change: RowChange) -> bool:
     """A finding can give an estimate the status `suspect_data`, and leave its numbers as they were."""
-    sides = change["before"], change["after"]
-    if None in sides or all(side.get("status") != "suspect_data" for side in sides):
+    before, after = change["before"], change["after"]
+    if before is None or after is None or "suspect_data" not in (before.get("status"), after.get("status")):
         return False
-    return not row_changes([sides[0]], [sides[1]], [], [name for name in ESTIMATE_VALUES if name != "status"])
+    return rows_agree(before, after, [name for name in ESTIMATE_VALUES if name != "status"])

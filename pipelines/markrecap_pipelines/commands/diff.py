@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..comparing import ESTIMATE_KEYS
 from .terminal import Format, ProjectFolder, Seasons, Studies, chosen_versions, pairs, plural, show, show_table
 
 if TYPE_CHECKING:
@@ -107,8 +108,6 @@ def _state(version: "VersionSummary | None") -> str:
 
 
 def show_estimate_changes(changes: Sequence[Mapping[str, Any]]) -> None:
-    from ..audit.differences import ESTIMATE_KEYS
-
     def value(side: Mapping[str, Any] | None) -> str:
         if side is None or side["estimate"] is None:
             return side["status"] if side else "-"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..comparing import ESTIMATE_KEYS
 from .terminal import Format, ProjectFolder, Seasons, Studies, chosen_versions, pairs, show, show_table
 
 if TYPE_CHECKING:
@@ -69,8 +70,6 @@ def _traced(
 
 
 def _show(season: Mapping[str, Any]) -> None:
-    from ..audit.differences import ESTIMATE_KEYS
-
     show(f"{season['study']}, season {season['season']}, version {season['version']}: {season['state']}")
     facts = [("Reason", season["reason"]), ("Provisional", "yes" if season["provisional"] else None)]
     facts += [("Run", season["run_id"]), ("Published", f"{season['published_at']:%Y-%m-%d %H:%M} UTC")]

@@ -37,6 +37,10 @@ def headlines_among(estimates: Iterable[EstimateRow]) -> list[EstimateRow]:
     return sorted((row for row in estimates if row.headline), key=lambda row: not row.is_count)
 
 
+def any_value(estimates: Iterable[EstimateRow]) -> bool:
+    return any(row.estimate is not None for row in estimates)
+
+
 class Detail(SimpleNamespace):
     """A row of `details`: a supporting table, with its `columns` and `rows`."""
 
@@ -87,8 +91,8 @@ class Season:
     def flags(self) -> list[str]:
         if not self.published:
             return [self.version.state]
-        holds = {"provisional": self.version.provisional, "revised": self.revised}
-        return [flag for flag in holds if holds[flag]]
+        flags = {"provisional": self.version.provisional, "revised": self.revised}
+        return [flag for flag, applies in flags.items() if applies]
 
     @property
     def is_in_series(self) -> bool:

@@ -9,7 +9,7 @@ from markrecap_estimators.parameters import PREDICTED, Parameter, find_parameter
 MISSING = "–"
 
 
-def rounded(value: float | None, se: float | None) -> str:
+def rounded(value: float | None, se: float | None = None) -> str:
     """Round to the second significant digit of the standard error: 50,583 ± 4,567 is "50,600".
 
     Give the same `se` for an estimate, its error and its limits, so that they line up. With no error, three digits

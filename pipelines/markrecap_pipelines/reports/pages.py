@@ -1,6 +1,7 @@
 """Fill the templates."""
 
 import json
+from datetime import datetime
 from functools import cache, partial
 from pathlib import Path
 
@@ -11,13 +12,16 @@ from markrecap_warehouse import Warehouse
 
 from ..ingest.season_index import BETWEEN
 from . import Meanwhile, names, paragraphs, wording
-from .changes import Changes
 from .content import Season, Study, grouped, read_rows, read_study, with_findings
 from .downloads import about_the_workbook, write_csv_files
-from .figures import signs_in
 from .folder import Alerts, ReportFolder
+from .footnotes import Footnotes
 from .numbers import rounded
-from .sections import PREDICTIONS, Section, study_series
+from .prediction_curves import PREDICTIONS
+from .revision import Revision
+from .sections import Section
+from .series import signs_in
+from .study_series import study_series
 from .supporting_tables import cell_text, column_blocks
 from .workbook import write_workbook
 
@@ -26,18 +30,22 @@ ROWS_ON_A_PAGE = 200
 
 def draw(warehouse: Warehouse, path: Path, alerts: Alerts, meanwhile: Meanwhile) -> None:
     versions = warehouse.versions()
-    folder = ReportFolder(path, {(version.study, version.season): version for version in versions}.values(), alerts)
+    latest = {(version.study, version.season): version for version in versions}
+    folder = ReportFolder(path, latest.values(), alerts)
     studies = grouped(versions, lambda version: version.study)
     for name, history in studies.items():
         pages = {names.season_page(name, version.season) for version in history}
         if not folder.stale.isdisjoint([*pages, *names.study_files(name)]):
             _draw_study(warehouse, read_study(warehouse, history), folder, meanwhile)
     if names.INDEX in folder.stale:
-        summaries = [(path / names.study_summary(name)).read_text(encoding="utf-8") for name in sorted(studies)]
-        updated = versions[-1].published_at if versions else None
-        said = [f"{study}: {text}" for study, texts in sorted(alerts.items()) for text in texts]
-        folder.write(names.INDEX, _render("index.html", root="", summaries=summaries, updated=updated, alerts=said))
+        _draw_index(folder, sorted(studies), versions[-1].published_at if versions else None)
     folder.finish()
+
+
+def _draw_index(folder: ReportFolder, studies: list[str], updated: datetime | None) -> None:
+    summaries = [(folder.path / names.study_summary(study)).read_text(encoding="utf-8") for study in studies]
+    alerts = [f"{study}: {text}" for study, texts in sorted(folder.alerts.items()) for text in texts]
+    folder.write(names.INDEX, _render("index.html", root="", summaries=summaries, updated=updated, alerts=alerts))
 
 
 def _draw_study(warehouse: Warehouse, study: Study, folder: ReportFolder, meanwhile: Meanwhile) -> None:
@@ -67,7 +75,7 @@ def _draw_season_pages(warehouse: Warehouse, study: Study, folder: ReportFolder)
             season=season,
             settings=season.settings,
             findings=findings,
-            changes=Changes(previous[season.name], season) if season.name in previous else None,
+            revision=Revision(previous[season.name], season) if season.name in previous else None,
             alerts=folder.alerts.get(study.name, ()),
         )
         folder.write(names.season_page(study.name, season.name), page)
@@ -110,6 +118,7 @@ def _environment() -> jinja2.Environment:
         words=wording,
         paragraphs=paragraphs,
         Section=Section,
+        Footnotes=Footnotes,
         PREDICTIONS=PREDICTIONS,
         column_blocks=column_blocks,
         signs_in=signs_in,
@@ -117,7 +126,7 @@ def _environment() -> jinja2.Environment:
         ROWS_ON_A_PAGE=ROWS_ON_A_PAGE,
     )
     environment.filters.update(
-        number=lambda value, se=None: rounded(value, se),
+        number=rounded,
         cell=cell_text,
         day=lambda time: f"{time.day} {time:%B %Y}",
         from_json=lambda text: json.loads(text or "{}"),

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from ..ingest.season_index import BETWEEN
 from .content import Row, Season, grouped
@@ -27,36 +27,41 @@ def citations(season: Season) -> list[str]:
     return sorted({work for method in methods if method for work in _works(method.citation)})
 
 
-def pooling(season: Season) -> Iterator[str]:
+def pooling(season: Season) -> list[str]:
     """Which strata each method added together, and on whose decision."""
-    stated = False
-    for fit in season["fits"]:
-        options, title = json.loads(fit.options or "{}"), method_title(fit.method)
-        if options.get("pool") == "auto":
-            stated = True
-            yield f"{title}: neighbouring strata were pooled automatically where needed, for the reasons below."
-        for side in ("tagging", "recovery"):
-            if pools := options.get(f"pool_{side}"):
-                stated = True
-                pairs = pools.items() if isinstance(pools, Mapping) else enumerate(pools, start=1)
-                members = grouped(pairs, lambda pair: pair[1]).items()
-                joined = "; ".join(f"{pool} is {listed([str(one) for one, _ in group])}" for pool, group in members)
-                yield f"{title} pools the {side} strata as the project file states: pool {joined}."
-    if not stated:
-        yield "The project file asks for no pooling of strata. A two-sample method always adds up all of them."
+    sentences = [sentence for fit in season["fits"] for sentence in _pooling_by(fit)]
+    return sentences or [
+        "The project file asks for no pooling of strata. A two-sample method always adds up all of them."
+    ]
+
+
+def _pooling_by(fit: Row) -> Iterator[str]:
+    options, title = json.loads(fit.options or "{}"), method_title(fit.method)
+    if options.get("pool") == "auto":
+        yield f"{title}: neighbouring strata were pooled automatically where needed, for the reasons below."
+    for side in ("tagging", "recovery"):
+        if pools := options.get(f"pool_{side}"):
+            yield f"{title} pools the {side} strata as the project file states: pool {_members(pools)}."
+
+
+def _members(pools: Mapping[str, object] | Sequence[object]) -> str:
+    """`pools` has each stratum's pool, by the stratum's label or in order."""
+    pool_of = pools if isinstance(pools, Mapping) else {str(number): pool for number, pool in enumerate(pools, start=1)}
+    return "; ".join(f"{pool} is {listed(strata)}" for pool, strata in grouped(pool_of, pool_of.get).items())
 
 
 def _data_sentences(season: Season) -> Iterator[str]:
     design = DESIGNS.get(season.settings.get("design", ""), "")
     dates = sorted(row.date for row in season["occasions"] if row.date)
-    period = "across seasons" if season.name == BETWEEN else "" if season.name == "all" else f"for {season.name}"
+    period = {BETWEEN: "across seasons", "all": ""}.get(season.name, f"for {season.name}")
     sampled = f"with {count(len(season['occasions']), 'sampling occasion')}" if season["occasions"] else ""
     span = f"from {dates[0]} to {dates[-1]}" if len(set(dates)) > 1 else ""
     article = "an" if design.startswith("open") else "a"
     words = ["The data", period, "were analysed as", article, design, "mark-recapture study", sampled, span]
     yield " ".join(filter(None, words)) + "."
     if season["row_counts"] and season.settings.get("layout", "records") == "records":
-        aside = [f"{rows:,} {why}" for name, why in _SET_ASIDE.items() if (rows := season.rows_with(name))]
+        reasons = {why: season.rows_with(outcome) for outcome, why in _SET_ASIDE.items()}
+        aside = [f"{rows:,} {why}" for why, rows in reasons.items() if rows]
         used = f"Of {count(season.rows_with(), 'record')}, {season.rows_with('used'):,} were used"
         yield f"{used}, after setting aside {listed(aside)}." if aside else f"{used}."
     if season["corrections"]:
@@ -70,7 +75,8 @@ def _method_sentences(season: Season) -> Iterator[str]:
     subgroups = [name for name in season.subgroups if name is not None]
     each = f" for each of {listed(subgroups)}" if len(subgroups) > 1 else ""
     yield f"The reported estimates{each} come from the method {_with_options(first)}."
-    if (method := installed(first.method)) and method.assumptions:
+    method = installed(first.method)
+    if method and method.assumptions:
         yield f"Its assumptions are as follows. {method.assumptions}"
     if others:
         yield f"For comparison, we also used {listed([_with_options(fit) for fit in others])}."
@@ -79,9 +85,8 @@ def _method_sentences(season: Season) -> Iterator[str]:
         yield f"Intervals are 95% {sort} intervals ({'; '.join(kinds)})."
     if season.version.provisional:
         yield "The season is still in progress, so the estimates are provisional."
-    yield (
-        f"The analysis was made with markrecap {json.loads(first.software or '{}').get('markrecap', '')}".strip() + "."
-    )
+    version = json.loads(first.software or "{}").get("markrecap")
+    yield f"The analysis was made with markrecap {version}." if version else "The analysis was made with markrecap."
 
 
 def _cited(name: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .figures import Place, Scale, labels_that_fit, shortened
+from .scales import Place, Scale, labels_that_fit, shortened
 
 
 class Point(NamedTuple):

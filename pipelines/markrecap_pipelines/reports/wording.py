@@ -1,19 +1,18 @@
 """The reports' labels and sentences. Everything here is plain text, which the templates escape."""
 
-import itertools
 import re
-from collections.abc import Iterable, Sequence
-from string import ascii_lowercase
+from collections import Counter
+from collections.abc import Sequence
 
 from markrecap_estimators import Method, methods
 from markrecap_estimators.advice import TEST_MEANINGS, precision_grade
 from markrecap_estimators.assumptions import TEST_TITLES
-from markrecap_estimators.parameters import PREDICTED, summarised
+from markrecap_estimators.parameters import summarised
 from markrecap_estimators.results import STATUSES
 
 from ..ingest.season_index import BETWEEN
 from .content import Row, Season, Study, grouped
-from .numbers import EstimateRow
+from .numbers import MISSING, EstimateRow
 
 DESIGNS = {
     "closed": "closed-population",
@@ -59,11 +58,14 @@ def label(name: str | None) -> str:
 
 
 def count(number: int, one: str, many: str = "") -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
+    noun = one if number == 1 else many or f"{one}s"
+    return f"{number:,} {noun}"
 
 
 def share(part: int, whole: int) -> str:
-    return "" if not whole else "< 0.1%" if 0 < part < whole / 1000 else f"{part / whole:.1%}"
+    if not whole:
+        return ""
+    return "< 0.1%" if 0 < part < whole / 1000 else f"{part / whole:.1%}"
 
 
 def listed(items: Sequence[str]) -> str:
@@ -95,8 +97,9 @@ def results_title(season: Season, subgroup: str | None) -> str:
 
 def overview(study: Study) -> str:
     design = DESIGNS.get(study.settings.get("design", ""), "mark-recapture")
-    flags = grouped((flag for season in study.series for flag in season.flags), str)
-    marked = f" ({', '.join(f'{len(seasons)} {flag}' for flag, seasons in flags.items())})" if flags else ""
+    flags = Counter(flag for season in study.series for flag in season.flags)
+    flagged = ", ".join(f"{seasons} {flag}" for flag, seasons in flags.items())
+    marked = f" ({flagged})" if flagged else ""
     return f"{design.capitalize()} study of {count(len(study.series), 'season')}{marked}."
 
 
@@ -109,22 +112,18 @@ def _time_unit(row: EstimateRow) -> str:
 
 def parameter_title(rows: Sequence[EstimateRow]) -> str:
     """What these rows of one parameter estimate."""
-    name = rows[0].parameter
+    first = rows[0]
+    if first.parameter == "survival" and first.occasion is not None:
+        return f"Survival to the next {'season' if first.season == BETWEEN else 'occasion'}"
+    title = first.declared.label
     units = {_time_unit(row) for row in rows} - {""}
-    if name == "survival" and rows[0].occasion is not None:
-        return f"Survival to the next {'season' if rows[0].season == BETWEEN else 'occasion'}"
-    declared = rows[0].declared
-    if declared.per_time:
-        unit = units.pop() if len(units) == 1 else " (the units of time differ)" if units else ""
-        stem = (
-            "Predicted survival"
-            if name in PREDICTED
-            else "Survival"
-            if summarised(name) == "survival"
-            else declared.label
-        )
-        return f"{stem}{unit}" if unit else declared.label
-    return declared.label
+    if not first.declared.per_time or not units:
+        return title
+    if first.is_predicted:
+        title = "Predicted survival"
+    elif summarised(first.parameter) == "survival":
+        title = "Survival"
+    return title + (units.pop() if len(units) == 1 else " (the units of time differ)")
 
 
 def quantity(rows: Sequence[EstimateRow], *, occasion: bool = True, category: bool = True) -> str:
@@ -148,7 +147,8 @@ def axis_label(rows: Sequence[EstimateRow]) -> str:
 def headline(row: EstimateRow, provisional: bool = False) -> tuple[str, str, str]:
     """A plain sentence, in three parts: before the number, the number, and after it."""
     subject = _SUBJECTS.get(row.parameter) or row.declared.label
-    if (method := installed(row.method)) and method.uses_periods:
+    method = installed(row.method)
+    if method and method.uses_periods:
         subject = "The unmarked run so far" if provisional else "The unmarked run"
     if row.category is not None:
         subject += f" ({row.category})"
@@ -164,32 +164,10 @@ def headline(row: EstimateRow, provisional: bool = False) -> tuple[str, str, str
 def precision(row: EstimateRow) -> str:
     error = f"Standard error {row.error}." if row.se else ""
     if not row.ok:
-        return f"{error} {STATUSES.get(row.status, '') if not row.note else ''}".strip()
+        # A note, where there is one, explains the status better.
+        return error if row.note else f"{error} {STATUSES.get(row.status, '')}".strip()
     grade = precision_grade(row.estimate, row.ci_lower, row.ci_upper)
     return f"Precision: {grade}. {error}" if grade else error
-
-
-class Footnotes:
-    """The notes on a table's estimates, by letter: a number would read as a power. A remedy is given only once."""
-
-    def __init__(self, rows: Iterable[EstimateRow]) -> None:
-        letters = (
-            "".join(word) for size in itertools.count(1) for word in itertools.product(ascii_lowercase, repeat=size)
-        )
-        self.texts: list[str] = []
-        self._letters: dict[tuple[str, str | None], str] = {}
-        said: set[str] = set()
-        # A column's heading gives the unit of time, so a note that says no more needs no letter.
-        telling = (row for row in rows if not (row.ok and row.note in (None, "", f"Per {row.time_unit}.")))
-        for status, note in {(row.status, row.note): None for row in telling}:
-            cause, *rest = re.split(r"(?<=\.) (?=[A-Z])", note or STATUSES.get(status, ""))
-            start = cause if status == "ok" else f"{label(status)}. {cause}"
-            self.texts.append(" ".join([start, *(part for part in rest if part not in said)]))
-            self._letters[status, note] = next(letters)
-            said.update(rest)
-
-    def letter(self, row: EstimateRow) -> str:
-        return self._letters.get((row.status, row.note), "")
 
 
 def warning(season: Season, row: EstimateRow) -> str | None:
@@ -211,8 +189,11 @@ def record_summary(season: Season, findings: Sequence[Row]) -> str:
         return ""
     used, quarantined = season.rows_with("used"), season.rows_with("quarantined")
     warned = sum(row.severity == "warning" for row in findings)
-    notes = [f"{count(quarantined, 'row is', 'rows are')} in quarantine"] * bool(quarantined)
-    notes += [f"the checks gave {count(warned, 'warning')}"] * bool(warned)
+    notes = []
+    if quarantined:
+        notes.append(f"{count(quarantined, 'row is', 'rows are')} in quarantine")
+    if warned:
+        notes.append(f"the checks gave {count(warned, 'warning')}")
     part = "all" if used == season.rows_with() else f"{used:,} of the"
     ending = f"; {listed(notes)}" if notes else ""
     return f"The estimates rest on {part} {count(season.rows_with(), 'row')} read{ending}."
@@ -227,9 +208,12 @@ def outcome(name: str, season: Season) -> str:
 def by_rule(findings: Sequence[Row], severity: str) -> dict[tuple[str, str | None], list[Row]]:
     """Findings by rule and, where all of a rule's findings share it, their advice."""
     rules = grouped((row for row in findings if row.severity == severity), lambda row: row.rule)
-    return {
-        (rule, rows[0].advice if len({row.advice for row in rows}) == 1 else None): rows for rule, rows in rules.items()
-    }
+    return {(rule, _shared_advice(rows)): rows for rule, rows in rules.items()}
+
+
+def _shared_advice(findings: Sequence[Row]) -> str | None:
+    advice: set[str | None] = {row.advice for row in findings}
+    return advice.pop() if len(advice) == 1 else None
 
 
 def tests_by_method(tests: Sequence[Row]) -> dict[str, list[Row]]:
@@ -267,4 +251,8 @@ def verdict(test: Row) -> str:
 
 
 def p_value(value: float | None) -> str:
-    return "–" if value is None else "< 0.001" if value < 0.001 else f"{value:.3f}" if value < 0.1 else f"{value:.2f}"
+    if value is None:
+        return MISSING
+    if value < 0.001:
+        return "< 0.001"
+    return f"{value:.3f}" if value < 0.1 else f"{value:.2f}"

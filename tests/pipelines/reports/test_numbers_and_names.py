@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from markrecap_pipelines.reports import safe_name
-from markrecap_pipelines.reports.figures import Scale
 from markrecap_pipelines.reports.numbers import EstimateRow, rounded
+from markrecap_pipelines.reports.scales import Scale
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import pytest
 
 from markrecap_estimators import advise, chapman, cjs, methods, simulate_stratified
 from markrecap_estimators.advice import headline
+from markrecap_pipelines.comparing import ESTIMATE_KEYS, ESTIMATE_VALUES, row_changes
 from markrecap_pipelines.reports import paragraphs
 from tests.estimators.likelihood.test_terms import WEIGHED
 from tests.estimators.test_cases import histories
@@ -144,6 +145,16 @@ def test_a_revision_says_what_changed_and_by_how_many_errors(site):
     assert re.search(r"Since version 1 of .*, 1 estimate changed\. The file a\.csv changed", text)
     assert "A correction by Ann was applied: misread tag" in text
     assert "1,000 800 to 1,200 1,150 950 to 1,350 +1.50" in text
+
+
+@pytest.mark.parametrize(("factor", "said"), [(1 + 1e-8, "no estimate changed."), (1 + 1e-6, "1 estimate changed,")])
+def test_a_revision_counts_the_estimates_that_diff_would_list(site, factor, said):
+    before, after = total(1000), total(1000 * factor)
+    site.publish(season(manifest="a", tables=before))
+    site.publish(season(manifest="b", tables=after))
+    assert said in site.text("2001")
+    listed = row_changes(before["estimates"], after["estimates"], ESTIMATE_KEYS, ESTIMATE_VALUES)
+    assert bool(listed) == said.startswith("1")
 
 
 def test_seasons_stay_in_order_when_earlier_ones_are_added(site):
