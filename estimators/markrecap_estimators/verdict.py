@@ -44,6 +44,16 @@ def with_faults(result: Result, faults: Sequence[Fault]) -> Result:
     return replace(result, estimates=tuple(rows))
 
 
+def beside_headline(result: Result, headline: str) -> Result:
+    """A method knows nothing of its study's others, so a note may ask for the one that is already the `headline`."""
+    remedy, at_hand = f'Set methods = ["{headline}"].', f"See the study's headline, {headline}."
+    rows = [
+        reworded(row, note=row.note.replace(remedy, at_hand)) if row.note and remedy in row.note else row
+        for row in result.estimates
+    ]
+    return replace(result, estimates=tuple(rows))
+
+
 def with_doubts(result: Result, doubts: Sequence[Doubt]) -> Result:
     """The result with `suspect_data` on each number that a doubt could move by half its error or more.
 

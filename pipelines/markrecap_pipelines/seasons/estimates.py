@@ -16,7 +16,7 @@ from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import find_method
 from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Result
 from markrecap_estimators.rows import noted
-from markrecap_estimators.verdict import Doubt, with_doubts
+from markrecap_estimators.verdict import Doubt, beside_headline, with_doubts
 
 from ..fitting import advise_subgroups, fit_samples
 from ..ingest.season_index import BETWEEN
@@ -174,9 +174,8 @@ def _result_rows(fits: Sequence[_Fit]) -> ResultRows:
     headlines = headline(fits[0].result)
     for fit in fits:
         own = {"method": fit.about["method"], "run_id": fit.about["run_id"]}
-        tables["estimates"] += [
-            {**vars(row), **own, "headline": fit is fits[0] and row in headlines} for row in fit.result.estimates
-        ]
+        rows = beside_headline(fit.result, fits[0].result.method).estimates
+        tables["estimates"] += [{**vars(row), **own, "headline": fit is fits[0] and row in headlines} for row in rows]
         tables["tests"] += [{**vars(test), **own} for test in fit.result.tests]
         tables["details"] += [_detail_row(detail, fit.about["method"]) for detail in fit.result.details]
     return tables
