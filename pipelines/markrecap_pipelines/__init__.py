@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .exports.mark import write_ch, write_inp
     from .orchestration.component import MarkrecapComponent
     from .orchestration.definitions import build_definitions
-    from .reading.export import write_ch, write_inp
     from .reading.formats import Reader
     from .reading.samples import read_sample, read_samples
     from .reading.settings import ReadSettings
@@ -30,8 +30,8 @@ _MODULES = {
     "build_definitions": ".orchestration.definitions",
     "read_sample": ".reading.samples",
     "read_samples": ".reading.samples",
-    "write_ch": ".reading.export",
-    "write_inp": ".reading.export",
+    "write_ch": ".exports.mark",
+    "write_inp": ".exports.mark",
 }
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.pipelines.projects import Site, pond_records
+from tests.pipelines.rehearsed import only_season
 
 HEADER = "action,match,column,old,new,reason,author,date\n"
 SIGNED = "misread,A. Ranger,2026-01-05\n"
@@ -116,3 +117,14 @@ def test_a_census_loaded_twice_and_its_subtotal_are_dropped_by_the_offered_lines
         "`old` says"
         in site.pond(pd.concat([records, records[records["night"] == "2"][:5], total])).call("check", status=2).stderr
     )
+
+
+@pytest.mark.parametrize("sheets", ['"*"', '["1", "11"]'])
+def test_a_record_is_added_to_the_sheet_that_is_named(site, sheets):
+    with pd.ExcelWriter(site.folder / "pond.xlsx", engine="xlsxwriter") as book:
+        for night in ("1", "11"):
+            pd.DataFrame({"tag": ["A1", "A2"], "sex": "f"}).to_excel(book, sheet_name=night, index=False)
+    study = '[studies.pond]\ndesign = "closed"\nsource = "pond.xlsx"\ncolumns = { tag = "tag", occasion = "_sheet" }\n'
+    site.write("markrecap.toml", f"{study}occasions = [1, 11]\nread.sheet = {sheets}")
+    site.write("corrections.csv", f"{HEADER}add,_sheet=11,,,tag=A3,{SIGNED}")
+    assert only_season(site).catches() == [2, 3]

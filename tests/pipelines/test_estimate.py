@@ -6,7 +6,8 @@ import os
 import pytest
 
 from markrecap_estimators import InputError, methods
-from markrecap_pipelines.commands.estimate import estimate, split_settings
+from markrecap_pipelines.commands.estimate import estimate
+from markrecap_pipelines.commands.set_option import split_settings
 from markrecap_pipelines.reading.settings import ReadSettings
 from tests.support import SHARED, markrecap, needs_shared, reference_cases
 
@@ -143,3 +144,8 @@ def test_the_command_imports_no_framework_and_exits_2_on_bad_input(tmp_path):
 def test_counts_by_occasion_are_not_read_as_histories(site):
     site.write("counts.csv", "occasion,catch,recaptures\n1,1,0\n2,1,1\n3,1,0\n")
     assert "--layout summary" in site.call("estimate", "counts.csv", "--layout", "histories", status=2).stderr
+
+
+def test_roles_that_are_no_table_are_refused_beside_a_mapped_column(site):
+    told = site.call("estimate", "pond.csv", "--set", "roles=catch", "--set", "columns.catch=n", status=2).stderr
+    assert "--set roles cannot be 'catch'" in told

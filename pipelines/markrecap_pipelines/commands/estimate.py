@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import sys
-import tomllib
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from .estimate_output import Estimated, print_csv, print_json, print_table
+from .set_option import split_settings
 from .terminal import wrapped
 
 if TYPE_CHECKING:
     from markrecap_estimators.registry import AnyData
 
-    from ..reading.settings import ReadSettings
+    from ..project.study import Options
 
 
 def estimate(
@@ -70,8 +69,10 @@ def estimate(
     seasons = []
     for season, samples in by_season.items():
         results = [fit_samples(name, samples, options[name]) for name in chosen]
-        seasons.append(Estimated(season, results, [] if format == "csv" else list(advise_subgroups(samples, results))))
-    {"table": print_table, "csv": print_csv, "json": print_json}[format](seasons)
+        advice = [] if format == "csv" else list(advise_subgroups(samples, results))
+        seasons.append(Estimated(season, results, advice))
+    printers = {"table": print_table, "csv": print_csv, "json": print_json}
+    printers[format](seasons)
 
 
 def _refuse_stray_strata(options: dict[str, Any], samples: Sequence[object]) -> None:
@@ -87,47 +88,7 @@ def _refuse_stray_strata(options: dict[str, Any], samples: Sequence[object]) -> 
         raise InputError(f"{strays[0].cause} Correct it, or take it out.")
 
 
-def split_settings(assignments: Sequence[str]) -> tuple[ReadSettings, dict[str, Any]]:
-    """The reader's settings among `--set OPTION=VALUE` assignments, and the other options."""
-    from pydantic import ValidationError
-
-    from markrecap_estimators import InputError
-
-    from ..reading.settings import ReadSettings
-
-    given: dict[str, Any] = {}
-    for assignment in assignments:
-        option, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (option and equals):
-            raise InputError(f"--set {assignment} is not of the form OPTION=VALUE, such as --set bootstrap=1000.")
-        if option in given:
-            raise InputError(f"--set gives '{option}' twice. Remove one.")
-        given[option] = _value(text)
-    reading = {option: given.pop(option) for option in ReadSettings.model_fields if option in given}
-    for option in [option for option in given if option.startswith("columns.")]:
-        reading["roles"] = {**reading.get("roles", {}), option.removeprefix("columns."): given.pop(option)}
-    try:
-        return ReadSettings(**reading), given
-    except ValidationError as error:
-        problem = error.errors()[0]
-        option, rule = str(problem["loc"][0]), problem["msg"].removeprefix("Value error, ")
-        raise InputError(f"--set {option} cannot be {reading[option]!r}: {rule[0].lower()}{rule[1:]}.") from None
-
-
-def _value(text: str) -> Any:
-    """A TOML value. Shells remove quotes, so ~time and [male,female] are taken as text."""
-    with suppress(tomllib.TOMLDecodeError, RecursionError):
-        return tomllib.loads(f"value = {text}")["value"]
-    if text.startswith("[") and text.endswith("]") and not set(text[1:-1]) & set("[]\"'"):
-        return [_value(item.strip()) for item in text[1:-1].split(",")]
-    if text.startswith(("[", "{", '"', "'")):
-        from markrecap_estimators import InputError
-
-        raise InputError(f"--set: {text} is not a TOML value. Check its brackets and quotes.")
-    return text
-
-
-def _options_by_method(names: Sequence[str], given: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def _options_by_method(names: Sequence[str], given: dict[str, Any]) -> Options:
     from markrecap_estimators.errors import InputError, suggest
     from markrecap_estimators.registry import find_method
 
@@ -135,7 +96,7 @@ def _options_by_method(names: Sequence[str], given: dict[str, Any]) -> dict[str,
     from ..reading.settings import ReadSettings
 
     known = {name: find_method(name).options for name in names}
-    routed: dict[str, dict[str, Any]] = {name: {} for name in names}
+    routed: Options = {name: {} for name in names}
     # An option for one method comes last, to override the same option for all.
     for key in sorted(given, key=lambda key: "." in key):
         only, _, option = key.rpartition(".")
@@ -149,13 +110,13 @@ def _options_by_method(names: Sequence[str], given: dict[str, Any]) -> dict[str,
     return {name: checked_options(name, options) for name, options in routed.items()}
 
 
-def _assumptions(data: AnyData, names: dict[str, dict[str, Any]], by_default: bool) -> Iterator[str]:
+def _assumptions(data: AnyData, options: Options, by_default: bool) -> Iterator[str]:
     from markrecap_estimators import Histories
     from markrecap_estimators.registry import find_method
 
     if by_default:
-        yield f"No --method was given, so using {' and '.join(names)}. Report only what fits your study."
-        yield from (f"{name} assumes: {find_method(name).assumptions}" for name in names)
-    blind = [name for name in names if not find_method(name).reads_strata(names[name])]
+        yield f"No --method was given, so using {' and '.join(options)}. Report only what fits your study."
+        yield from (f"{name} assumes: {find_method(name).assumptions}" for name in options)
+    blind = [name for name in options if not find_method(name).reads_strata(options[name])]
     if isinstance(data, Histories) and len(data.strata) > 1 and blind:
         yield f"The histories hold the codes {', '.join(data.strata)}; each counts as a capture for {', '.join(blind)}."

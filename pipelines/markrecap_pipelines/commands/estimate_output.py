@@ -47,7 +47,7 @@ def print_json(seasons: Sequence[Estimated]) -> None:
 
 
 def print_csv(seasons: Sequence[Estimated]) -> None:
-    from ..reading.export import spreadsheet_text
+    from ..exports.mark import spreadsheet_text
 
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow([*_COLUMNS["estimates"], *_season_label(seasons[0])])
@@ -58,11 +58,13 @@ def print_csv(seasons: Sequence[Estimated]) -> None:
 def print_table(seasons: Sequence[Estimated]) -> None:
     paragraphs = []
     for season, results, advised in seasons:
-        paragraphs += [wrapped(f"Season {season}")] if season else []
+        if season:
+            paragraphs.append(wrapped(f"Season {season}"))
         paragraphs += _report(results)
         for subgroup, _, advice in advised:
             paragraphs.append(wrapped(f"Advice{'' if subgroup is None else f' for {subgroup}'}: {advice.text}"))
-            paragraphs += [_tests(advice.tests)] if advice.tests else []
+            if advice.tests:
+                paragraphs.append(_tests(advice.tests))
     print(*paragraphs, sep="\n\n")
 
 
@@ -113,7 +115,7 @@ def _tests(tests: Sequence[HypothesisTest]) -> str:
 
     figures = ("statistic", "df", "p_value")
     rows = [
-        [test.subgroup, test.test, rounded(test.statistic, None), rounded(test.df, None), _p(test.p_value)]
+        [test.subgroup, test.test, rounded(test.statistic, None), rounded(test.df, None), _p_value(test.p_value)]
         for test in tests
     ]
     return table(("subgroup", "test", *figures), rows, figures)
@@ -134,5 +136,7 @@ def _detail(detail: Detail) -> str:
     return wrapped(heading) + "\n" + table(detail.columns, [list(map(text, row)) for row in detail.rows], figures)
 
 
-def _p(value: float | None) -> str:
-    return "–" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
+def _p_value(value: float | None) -> str:
+    if value is None:
+        return "–"
+    return "<0.001" if value < 0.001 else f"{value:.3f}"

@@ -9,9 +9,11 @@ import typer
 from .terminal import ProjectFolder, Seasons, Studies, chosen_versions, show, tell
 
 if TYPE_CHECKING:
+    from markrecap_estimators import Histories
     from markrecap_warehouse import SeasonVersion
 
     from ..project.loading import Project
+    from ..store import Store
 
 _SUFFIXES = {"inp": ".inp", "ch": ".csv", "rmark": ".txt"}
 
@@ -47,29 +49,20 @@ def export(
 def _export_histories(
     project: "Project", studies: list[str] | None, seasons: list[str] | None, format: str, output: Path
 ) -> None:
-    from markrecap_estimators import Histories, InputError, LiveDeadHistories, Telemetry
+    from markrecap_estimators import InputError
 
     from ..publishing.membership import project_warehouse
-    from ..reading.death_export import as_pairs
-    from ..reading.export import write_ch, write_inp
-    from ..reading.rmark_export import write_rmark
     from ..reports import safe_name
-    from ..seasons.manifest import SeasonManifest
-    from ..seasons.stored_data import load_data
     from ..store import Store
 
     store = Store(project.store_url)
     written: set[Path] = set()
     with project_warehouse(project, store) as warehouse:
         versions = chosen_versions(warehouse.latest(), studies, seasons).values()
-    for version in (version for version in versions if version.state == "published"):
-        manifest = SeasonManifest.model_validate(store.json(version.manifest))
-        samples = dict(load_data(store, manifest.data or ""))
-        for key, sample in samples.items():
-            if isinstance(sample, LiveDeadHistories | Telemetry):
-                period = manifest.study(store).options.get("known_fate", {}).get("period")
-                samples[key] = as_pairs(sample, period, ages_as_groups=format == "inp")
-        histories = {key: data for key, data in samples.items() if isinstance(data, Histories) and data.frequency.any()}
+    for version in versions:
+        if version.state != "published":
+            continue
+        histories = _histories_of(version, store, format)
         if not histories:
             tell(f"{version.study}, season {version.season}, has no capture histories.")
         # Histories that do not share their occasions, as those of two sites, each have a file.
@@ -77,11 +70,7 @@ def _export_histories(
             name = safe_name(f"{version.season} {key}" if key else version.season)
             path = output / safe_name(version.study) / (name + _SUFFIXES[format])
             path.parent.mkdir(parents=True, exist_ok=True)
-            if format == "rmark":
-                types = ", ".join(f'"{kind}"' for kind in write_rmark(data, path))
-                tell(f'In R: import.chdata("{path.name}", field.types = c({types}))')
-            else:
-                (write_inp if format == "inp" else write_ch)(data, path)
+            _write(data, path, format)
             show(str(path))
             written.add(path)
     for path in _earlier_exports(output, versions, _SUFFIXES[format], whole_studies=not seasons):
@@ -89,6 +78,38 @@ def _export_histories(
             tell(f"Warning: {path} is left from an earlier export, and is not what is published now. Delete it.")
     if not written:
         raise InputError("There is nothing to export. Choose a published season of tagged animals, closed or open.")
+
+
+def _histories_of(version: "SeasonVersion", store: "Store", format: str) -> dict[str | None, "Histories"]:
+    """By site. Data with deaths become MARK's pairs, and counts have no histories."""
+    from markrecap_estimators import Histories, LiveDeadHistories, Telemetry
+
+    from ..exports.death_pairs import as_pairs
+    from ..seasons.manifest import SeasonManifest
+    from ..seasons.stored_data import load_data
+
+    manifest = SeasonManifest.model_validate(store.json(version.manifest))
+    histories = {}
+    for site, data in load_data(store, manifest.data or "").items():
+        if isinstance(data, LiveDeadHistories | Telemetry):
+            period = manifest.study(store).options.get("known_fate", {}).get("period")
+            data = as_pairs(data, period, ages_as_groups=format == "inp")
+        if isinstance(data, Histories) and data.frequency.any():
+            histories[site] = data
+    return histories
+
+
+def _write(histories: "Histories", path: Path, format: str) -> None:
+    from ..exports.mark import write_ch, write_inp
+    from ..exports.rmark import write_rmark
+
+    if format == "inp":
+        write_inp(histories, path)
+    elif format == "ch":
+        write_ch(histories, path)
+    else:
+        types = ", ".join(f'"{kind}"' for kind in write_rmark(histories, path))
+        tell(f'In R: import.chdata("{path.name}", field.types = c({types}))')
 
 
 def _earlier_exports(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .estimate import split_settings
+from .set_option import split_settings
 from .terminal import show, tell
 
 
@@ -28,7 +28,8 @@ def init(
     from markrecap_estimators.errors import InputError, suggest
 
     from ..project.loading import PROJECT_FILE
-    from ..proposal.study import MOST_BYTES_TRIED, improve_by_trial, propose
+    from ..proposal.improving import MOST_BYTES_TRIED, improve_by_trial
+    from ..proposal.study import propose
     from ..proposal.understanding import understanding
 
     # A caller in Python may give one path.
@@ -56,5 +57,7 @@ def init(
     for line in dict.fromkeys(f"  Edit `{entry.key}`: {entry.reason}" for entry in draft.edits):
         tell(line)
     tell(f"Then run `markrecap check{where}` and `markrecap run{where}`.\n")
-    for line in understanding(trial) if trial else ["The files are too large to try the proposal on. `check` does so."]:
-        show(line)
+    if trial:
+        show("\n".join(understanding(trial)))
+    else:
+        show("The files are too large to try the proposal on. `check` does so.")

@@ -88,8 +88,8 @@ class CorrectedRows:
         targets = {c: self._column(c, c.column) for c in corrections if c.column}
         tags = {tag for table in self._tables for tag in self._tag_columns(table)}
         searches = [keys[c] for c in corrections if c.action in ("change", "drop", "confirm")]
-        renamed = [c for c in corrections if c.action == "same_animal"]
-        searches += [{tag: value} for c in renamed for value in (c.old, c.new) for tag in tags]
+        joins = [c for c in corrections if c.action == "same_animal"]
+        searches += [{tag: value} for c in joins for value in (c.old, c.new) for tag in tags]
         needed = {*targets.values(), *tags, *(column for key in [*keys.values(), *searches] for column in key)}
         records = self._candidates(searches, needed)
         for record in records:
@@ -107,7 +107,11 @@ class CorrectedRows:
             for record in found:
                 self._index(record, record.changed)
         self._records = [record for record in records if record.corrections]
-        for correction in renamed:
+        self._note_unknown_tags(joins, tags)
+
+    def _note_unknown_tags(self, joins: Sequence[Correction], tags: set[str]) -> None:
+        """A `same_animal` whose new tag only its own records have may have mistyped that tag."""
+        for correction in joins:
             holders = [record for tag in tags for record in self._having({tag: correction.new})]
             if all(correction in record.corrections for record in holders):
                 cause = (
@@ -185,11 +189,9 @@ class CorrectedRows:
         cells = self._pairs(correction, correction.new)
         file = place.get(FILE) or cells.get(FILE)
         tables = [table for table in self._tables if not file or folded(table.file.name) == folded(file)]
-        tables = [t for t in tables if all(has_column(column, [*t.columns, FILE]) for column in cells)]
+        tables = [table for table in tables if all(has_column(column, [*table.columns, FILE]) for column in cells)]
         if sheet := place.get(SHEET):
-            tables = [
-                t for t in tables if folded(sheet) in folded(str(self._sources[t.sources[0]].read.sheet or sheet))
-            ]
+            tables = [table for table in tables if self._may_read_sheet(table, sheet)]
         if not tables:
             raise correction.error("no file of the source has all these columns. Correct them, or `_file`.")
         readings = [[self._sources[number] for number in table.sources] for table in tables]
@@ -198,9 +200,15 @@ class CorrectedRows:
             names = ", ".join(dict.fromkeys(table.file.name for table in tables[:5]))
             raise correction.error(f"it may belong to {names}. Name one in `match`, as {FILE}=NAME or {SHEET}=NAME.")
         own = cells | {FILE: correction.file, LINE: str(correction.line)}
+        if sheet:
+            own.setdefault(SHEET, sheet)
         record = _Record(tables[0], None, own, corrections=[correction])
         self._index(record, own)
         return record
+
+    def _may_read_sheet(self, table: RawTable, sheet: str) -> bool:
+        named = self._sources[table.sources[0]].read.sheet or "*"
+        return named == "*" or folded(sheet) in map(folded, [named] if isinstance(named, str) else named)
 
     def _replace_tag(self, correction: Correction, records: Sequence[_Record]) -> None:
         found = [

@@ -58,7 +58,7 @@ class Correction:
 
     def pairs(self, text: str) -> dict[str, str]:
         """Read `tag=A1; period=5`. A backslash keeps the next sign as text."""
-        found = {}
+        found: dict[str, str] = {}
         for pair in filter(str.strip, re.findall(r"(?:\\.|[^;\\])+", text)):
             parts = re.fullmatch(r"((?:\\.|[^=\\])+)=(.*)", pair, re.DOTALL)
             if not parts:

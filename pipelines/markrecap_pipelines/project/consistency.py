@@ -66,8 +66,10 @@ def _problems(name: str, study: Study, kind: Kind) -> Iterator[str]:
         for code, times in Counter(getattr(study, key) or ()).items():
             if times > 1:
                 yield f"`{key}` lists '{code}' twice. Remove one."
-    if study.timezone != "UTC" and study.timezone not in (zones := zoneinfo.available_timezones()):
-        yield f"There is no time zone '{study.timezone}'. {suggest(study.timezone, sorted(zones))}"
+    if study.timezone != "UTC":
+        zones = zoneinfo.available_timezones()
+        if study.timezone not in zones:
+            yield f"There is no time zone '{study.timezone}'. {suggest(study.timezone, sorted(zones))}"
     if study.design not in kind.designs:
         yield f"The layout '{study.layout}' suits the design {' or '.join(kind.designs)}, not {study.design}."
     for source in sources_of(study):
@@ -80,8 +82,9 @@ def _problems(name: str, study: Study, kind: Kind) -> Iterator[str]:
             if role not in kind.constants:
                 yield f"In {source.name}, '{role}' cannot be a constant. {suggest(role, kind.constants)}"
     yield from kind.problems(study)
-    given = study.model_fields_set | {key for key in ("keep", "lost") for s in sources_of(study) if getattr(s, key)}
-    for key in sorted(given & _KEYS_OF_KINDS - set(kind.keys)):
+    of_sources = {key for key in ("keep", "lost") for source in sources_of(study) if getattr(source, key)}
+    keys_of_other_kinds = _KEYS_OF_KINDS - set(kind.keys)
+    for key in sorted((study.model_fields_set | of_sources) & keys_of_other_kinds):
         yield f"`{key}` does not apply to {kind.title}. Remove it."
     yield from _alias_problems(study)
 

@@ -1,17 +1,15 @@
-"""Reads the project file, and says where and why it is wrong."""
+"""Reads the project file, and finds the project's store, warehouse and folders."""
 
 import os
 import re
 import tomllib
 import unicodedata
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, get_args
 
-from pydantic import BaseModel, Field, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import Field, ValidationError
 
 from markrecap_estimators.errors import InputError, suggest
 from markrecap_estimators.plugins import BrokenPluginError
@@ -20,6 +18,7 @@ from markrecap_warehouse.databases import is_file
 from markrecap_warehouse.urls import is_connection_string, without_passwords
 
 from .consistency import completed
+from .key_errors import explain_key_errors
 from .study import Section, Study
 
 PROJECT_FILE = "markrecap.toml"
@@ -166,7 +165,9 @@ def load_project(location: str | os.PathLike[str]) -> Project:
         raise InputError(f"{PROJECT_FILE} is not valid TOML: {error}.{hint}") from None
     except ValidationError as error:
         # A URL under the wrong key is quoted back.
-        raise InputError(without_passwords("\n".join(_explain(error.errors())))) from None
+        raise InputError(
+            without_passwords("\n".join(explain_key_errors(error.errors(), ProjectFile, PROJECT_FILE)))
+        ) from None
     studies: dict[str, Study] = {}
     unusable: dict[str, str] = {}
     taken: dict[str, str] = {}
@@ -181,53 +182,3 @@ def load_project(location: str | os.PathLike[str]) -> Project:
                 raise InputError(message) from None
             studies[name], unusable[name] = study, message
     return Project(folder, settings, studies, unusable)
-
-
-def _explain(errors: Sequence[ErrorDetails]) -> Iterator[str]:
-    # A misspelt key is also a missing one, and a value that fits no type of a union fails once for each.
-    unknown = [error for error in errors if error["type"] == "extra_forbidden"]
-    missing = [error for error in errors if error["type"] == "missing"]
-    explained: set[tuple[str, ...]] = set()
-    for error in unknown or missing + [error for error in errors if error not in missing]:
-        (*table, key), valid = _follow(error["loc"])
-        if any(place == (*table, key)[: len(place)] or place[:-1] == (*table, key) for place in explained):
-            continue
-        explained.add((*table, key))
-        place = f"{PROJECT_FILE}, [{'.'.join(table)}]" if table else PROJECT_FILE
-        if error["type"] == "extra_forbidden":
-            yield f"{place}: there is no key '{key}'. {suggest(key, valid)}"
-        elif error["type"] == "missing":
-            yield f"{place}: the key '{key}' is missing. Add it."
-        elif error["type"] == "literal_error":
-            choices = re.findall(r"'([^']*)'", error["ctx"]["expected"])
-            yield f"{place}: `{key}` cannot be {error['input']!r}. {suggest(str(error['input']), choices)}"
-        elif error["type"] == "model_type" and key in ("warehouse", "store") and not table:
-            yield f'{place}: `{key}` is a table. Write [{key}] on a line of its own, and url = "…" below it.'
-        else:
-            yield f"{place}: `{key}` cannot be {error['input']!r}. {error['msg']}."
-
-
-def _follow(location: Sequence[str | int]) -> tuple[list[str], list[str]]:
-    """The user's own keys in pydantic's path to an error, and the keys that are valid beside the last."""
-    keys: list[str] = []
-    valid: list[str] = []
-    annotation: Any = ProjectFile
-    for step in map(str, location):
-        model = _model_in(annotation)
-        if getattr(annotation, "__origin__", None) is dict:
-            annotation = get_args(annotation)[1]
-        elif step.isdecimal():
-            continue
-        elif model and step != model.__name__ and step != "str" and "[" not in step:
-            valid = list(model.model_fields)
-            annotation = model.model_fields[step].annotation if step in valid else None
-        else:
-            continue
-        keys.append(step)
-    return keys, valid
-
-
-def _model_in(annotation: object) -> type[BaseModel] | None:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_model_in, get_args(annotation))), None)

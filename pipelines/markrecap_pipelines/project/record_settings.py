@@ -47,23 +47,28 @@ def record_problems(study: Study) -> Iterator[str]:
         yield "The sources' subgroups have different numbers of columns. Give each source as many."
     for rules in [*(source.keep for source in sources), study.calendar.keep if study.calendar else {}]:
         for column, rule in rules.items():
-            if isinstance(rule, Range) and len({type(bound) for bound in (rule.min, rule.max)} - {type(None)}) != 1:
+            if isinstance(rule, Range) and not _has_bounds_of_one_type(rule):
                 yield f"`keep` for {column} needs a `min`, a `max` or both, and these both numbers or both dates."
 
 
-def _lacking_roles(study: Study, source: SourceSettings, several: bool) -> Iterator[str]:
+def _has_bounds_of_one_type(rule: Range) -> bool:
+    return len({type(bound) for bound in (rule.min, rule.max) if bound is not None}) == 1
+
+
+def _lacking_roles(study: Study, source: SourceSettings, *, several: bool) -> Iterator[str]:
     start = f"In {source.name}, set" if several else "Set"
     where = "under `columns` or `constants`" if several else "under `columns`"
     if not (source.has("occasion") or study.occasion_by or study.calendar):
         yield f"{start} `occasion` {where}, or take occasions from dates with `occasion_by` or a calendar."
     if needs_date(study, source) and not source.has("date"):
-        named = f"in {source.name}, " * several
+        named = f"in {source.name}, " if several else ""
         yield f"Seasons, occasions or strata are to come from dates, so {named}set `date` {where}."
     for role in ("season", "site", "subgroup"):
         derived = role == "season" and (study.season_start or has_calendar_seasons(study, source))
         if has_role(study, role) and not source.has(role) and not derived:
             yield f"{start} `{role}` {where}, as the other sources have one."
-    two_samples = study.design == "stratified" or (study.design == "closed" and len(study.occasions or "12") == 2)
+    may_be_two = not study.occasions or len(study.occasions) == 2
+    two_samples = study.design == "stratified" or (study.design == "closed" and may_be_two)
     if has_role(study, "tag") and not source.has("tag") and not two_samples:
         yield f"{start} `tag` under `columns`. Only a study of two samples has a use for untagged animals."
 

@@ -57,9 +57,13 @@ def mapped_columns(columns: Placement) -> list[str]:
 
 def sources_of(study: Study) -> list[SourceSettings]:
     """In the study's order. A table with a column of counts for each batch mark is a source for each mark."""
-    implied = {"occasion": ONE_TRAP_OCCASIONS[1]} if study.one_trap else {"mark": ""} if is_removal(study) else {}
-    sources = _stated_sources(study)
-    return [replace(source, constants={**implied, **source.constants}) for source in sources] if implied else sources
+    if study.one_trap:
+        implied = {"occasion": ONE_TRAP_OCCASIONS[1]}
+    elif is_removal(study):
+        implied = {"mark": ""}
+    else:
+        return _stated_sources(study)
+    return [replace(source, constants={**implied, **source.constants}) for source in _stated_sources(study)]
 
 
 def _stated_sources(study: Study) -> list[SourceSettings]:

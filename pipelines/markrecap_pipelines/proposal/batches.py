@@ -9,13 +9,13 @@ from ..cells.codes import NO
 from ..ingest.tally_columns import COUNT_NAME
 from ..reading.headers import column_key, column_words
 from .batch_codes import counts_several
-from .captures import Captures
 from .column_names import named, says
+from .combined_rows import CombinedRows
 from .design import add_design
 from .draft import Draft
 from .field_tables import FieldTable, commonest_first
 from .file_roles import CATCH, RECAPTURES, RELEASES, count_columns, mark_columns
-from .occasions import propose_seasons_from_dates
+from .seasons import propose_seasons_from_dates
 from .tags import add_untagged
 
 _ROLES = {RELEASES: "Marked animals as they were released.", RECAPTURES: "Recaptures.", CATCH: "The unmarked catch."}
@@ -25,7 +25,8 @@ def propose_marks(draft: Draft, table: FieldTable) -> None:
     """For a table of all occasions, with marked and unmarked animals together."""
     if table.column("mark"):
         return
-    if len(by_mark := mark_columns(table)) > 1:
+    by_mark = mark_columns(table)
+    if len(by_mark) > 1:
         reason = "A column of counts for each batch mark. An animal that bears two marks must be in only one."
         table.source.add("count", by_mark, reason, "columns", edit=True)
     elif columns := table.named("mark"):
@@ -53,11 +54,13 @@ def propose_count(table: FieldTable) -> None:
             table.source.ask("count", question, "columns")
         return
     reason = "Guessed to be the number of animals in a row."
-    others = f" So might {', '.join(columns[1:])} be." * (len(columns) > 1)
-    table.source.add("count", columns[0], reason + others, "columns", edit=bool(others))
+    count, *others = columns
+    if others:
+        reason += f" So might {', '.join(others)} be."
+    table.source.add("count", count, reason, "columns", edit=bool(others))
 
 
-def propose_two_samples(draft: Draft, captures: Captures, samples: Mapping[FieldTable, str]) -> None:
+def propose_separate_samples(draft: Draft, captures: CombinedRows, samples: Mapping[FieldTable, str]) -> None:
     """Releases, recaptures and catch in tables of their own, as at a smolt trap."""
     for table, role in samples.items():
         table.describe(_ROLES[role])
@@ -88,41 +91,48 @@ def propose_two_samples(draft: Draft, captures: Captures, samples: Mapping[Field
 def _propose_batches(draft: Draft, samples: Mapping[FieldTable, str]) -> bool:
     """Say whether a recapture can be traced to its release."""
     releases = [table for table, role in samples.items() if role == RELEASES]
-    later = [table for table, role in samples.items() if role == RECAPTURES]
+    recaptures = [table for table, role in samples.items() if role == RECAPTURES]
     catches = [table for table, role in samples.items() if role == CATCH]
-    if not later and catches and all(map(_counts_by_mark, catches)):
+    if not recaptures and catches and all(map(_counts_by_mark, catches)):
         return _propose_counts_by_mark(releases, catches)
-    links = [(release, table, _link(release, table)) for release in releases for table in later or catches]
+    links = [(release, table, _link(release, table)) for release in releases for table in recaptures or catches]
     if not all(link for _, _, link in links):
-        for table in (*releases, *later):
+        for table in (*releases, *recaptures):
             table.source.add("mark", "marked", "No column names each recapture's release.", "constants", edit=True)
         return False
     for release, table, link in links:
         assert link
-        for source, column in zip((release, table), link, strict=True):
-            source.source.add("mark", column, "It names the release to which an animal belongs.", "columns")
-    for table in catches if later else ():
-        reason = (
-            "Taken as the unmarked catch alone. If it counts the recaptures too, map their `mark`, and drop their file."
-        )
-        table.describe(reason, edit=True)
-    for table in catches if not later else ():
-        released = pd.concat([release.codes(release.column("mark") or "") for release in releases])
-        cells = table.rows[table.column("mark") or ""]
-        table.describe("The catch, marked and unmarked.")
-        if never_released := commonest_first(cells[~table.codes(str(cells.name)).isin(released)]):
-            add_untagged(draft, never_released[:1], edit=True)
+        for linked, column in zip((release, table), link, strict=True):
+            linked.source.add("mark", column, "It names the release to which an animal belongs.", "columns")
+    reason = (
+        "Taken as the unmarked catch alone. If it counts the recaptures too, map their `mark`, and drop their file."
+    )
+    for table in catches:
+        if recaptures:
+            table.describe(reason, edit=True)
+        else:
+            _propose_mixed_catch(draft, table, releases)
     return True
+
+
+def _propose_mixed_catch(draft: Draft, catch: FieldTable, releases: Sequence[FieldTable]) -> None:
+    """The commonest mark in the catch that was never released is taken to mean none."""
+    catch.describe("The catch, marked and unmarked.")
+    released = pd.concat([release.codes(release.column("mark") or "") for release in releases])
+    column = catch.column("mark") or ""
+    if never_released := commonest_first(catch.rows[column][~catch.codes(column).isin(released)]):
+        add_untagged(draft, never_released[:1], edit=True)
 
 
 def _counts_by_mark(table: FieldTable) -> dict[str, str]:
     """A catch that has its recaptures beside it, in a column for each mark or in one for all."""
     count = table.column("count")
-    columns = [*filter(None, [count]), *count_columns(table)]
+    columns = [count, *count_columns(table)] if count else count_columns(table)
     recaptures = [column for column in columns if says("recap|recov", column)]
     unmarked = [column for column in columns if says("un(marked|tagged)", column)]
-    plain = {"unmarked": unmarked[0], "marked": recaptures[0]} if len(recaptures) == len(unmarked) == 1 else {}
-    return plain or mark_columns(table)
+    if len(recaptures) == len(unmarked) == 1:
+        return {"unmarked": unmarked[0], "marked": recaptures[0]}
+    return mark_columns(table)
 
 
 def _propose_counts_by_mark(releases: Sequence[FieldTable], catches: Sequence[FieldTable]) -> bool:

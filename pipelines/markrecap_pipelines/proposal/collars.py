@@ -21,7 +21,10 @@ _MOST_LISTED = 20
 def spell_columns(table: FieldTable) -> dict[str, str] | None:
     """The columns by role, if the table has about a row for each animal, with two dates and a fate."""
     tags = pd.Series([], dtype="str") if table.tags is None else table.tags[table.tags != ""]
-    if table.fault or tags.nunique() < 0.7 * len(tags) or not (fate := _fate_column(table)):
+    if table.fault or tags.nunique() < 0.7 * len(tags):
+        return None
+    fate = _fate_column(table)
+    if not fate:
         return None
     dates = {column: days for column, days in date_columns(table).items() if not says(_OF_NO_SPELL, column)}
     spells = {(start, end): (dates[end] - dates[start]).dt.days.dropna() for start in dates for end in dates}
@@ -30,7 +33,8 @@ def spell_columns(table: FieldTable) -> dict[str, str] | None:
         return None
     start, end = max(fitting, key=lambda pair: (len(spells[pair]), spells[pair].median()))
     animal = table.column("tag")
-    return {**({"animal": animal} if animal else {}), "start": start, "end": end, "fate": fate}
+    columns = {"start": start, "end": end, "fate": fate}
+    return {"animal": animal, **columns} if animal else columns
 
 
 def _fate_column(table: FieldTable) -> str | None:
@@ -60,7 +64,9 @@ def ask_about_fates(draft: Draft, spells: Sequence[TableRows]) -> None:
     """They are never guessed, as a death taken for a lost collar raises survival."""
     fates = pd.concat([rows.frame["fate"] for rows in spells], ignore_index=True).fillna("")
     if unknown := commonest_first(fates[plain_words(fates, FATES) == ""]):
-        shown = ", ".join(f"'{code}'" for code in unknown[:_MOST_LISTED]) + " and more" * (len(unknown) > _MOST_LISTED)
+        shown = ", ".join(f"'{code}'" for code in unknown[:_MOST_LISTED])
+        if len(unknown) > _MOST_LISTED:
+            shown += " and more"
         draft.ask(
             "aliases",
             f"These fates are not known, and their spells are quarantined: {shown}. List each under `aliases.fate`, "

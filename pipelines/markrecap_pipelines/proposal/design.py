@@ -5,8 +5,8 @@ from markrecap_estimators.registry import find_method, methods
 from ..cells.labels import natural_key
 from ..kinds import kind_of
 from ..project.study import Study
-from .captures import Captures, Column
 from .column_names import says
+from .combined_rows import CombinedColumn, CombinedRows
 from .draft import Draft
 from .field_tables import commonest_first
 
@@ -24,7 +24,7 @@ def add_design(draft: Draft, design: str, reason: str, *, edit: bool = False) ->
     draft.add("design", design, f"Guessed, as {reason}. {meanings}.", edit=edit)
 
 
-def propose_strata(draft: Draft, captures: Captures) -> Column | None:
+def propose_strata(draft: Draft, captures: CombinedRows) -> CombinedColumn | None:
     """Two samples, each split by week or by the places between which animals move."""
     if captures.occasions[captures.occasions != ""].nunique() != 2:
         return None
@@ -41,7 +41,7 @@ def propose_strata(draft: Draft, captures: Captures) -> Column | None:
     return None
 
 
-def propose_design(draft: Draft, captures: Captures) -> None:
+def propose_design(draft: Draft, captures: CombinedRows) -> None:
     by_season = [captures.sites, captures.seasons]
     occasions = int(captures.occasions.mask(captures.occasions == "").groupby(by_season).nunique().max())
     spans = (captures.days.groupby(by_season).max() - captures.days.groupby(by_season).min()).dt.days
@@ -49,7 +49,7 @@ def propose_design(draft: Draft, captures: Captures) -> None:
     column = captures.tables[0].column("occasion") or ""
     if occasions <= 2:
         add_design(draft, "closed", "two samples allow no open model", edit=days is not None and days > _SURELY_OPEN)
-    elif not captures.has_tags and captures.tables[0].source.names("mark", "count"):
+    elif not captures.has_tags and captures.tables[0].source.has_any("mark", "count"):
         add_design(draft, "closed", "batch marks allow no open model", edit=days is not None and days > _LIKELY_CLOSED)
     elif days is not None:
         design = "closed" if days <= _LIKELY_CLOSED else "open"

@@ -33,7 +33,7 @@ class Entry:
 
 
 @dataclass
-class Settings:
+class Entries:
     """The entries of a study, or of one of its sources."""
 
     entries: list[Entry] = field(default_factory=list)
@@ -50,7 +50,7 @@ class Settings:
     def value(self, key: str, table: str = "") -> Any:
         return next((e.value for e in self.entries if (e.key, e.table) == (key, table) and e.active), None)
 
-    def names(self, *keys: str) -> bool:
+    def has_any(self, *keys: str) -> bool:
         return any(entry.key in keys and entry.active for entry in self.entries)
 
     def _put(self, entry: Entry) -> None:
@@ -61,11 +61,18 @@ class Settings:
 
 
 @dataclass
-class Draft(Settings):
+class Draft(Entries):
     """Each of the `sources` has the entry `path`, and is one file or one sheet."""
 
     study: str = "study"
-    sources: list[Settings] = field(default_factory=list)
+    sources: list[Entries] = field(default_factory=list)
+
+    def add_calendar(self, calendar: Entries) -> None:
+        """Copy a table's `columns` and `read`, as those of the study's calendar."""
+        for entry in calendar.entries:
+            if entry.table:
+                write = self.add if entry.active else self.offer
+                write(entry.key, entry.value, entry.reason, f"calendar.{entry.table}", edit=entry.edit)
 
     @property
     def edits(self) -> list[Entry]:
@@ -75,7 +82,7 @@ class Draft(Settings):
     def text(self, *, with_offers: bool = False) -> str:
         """`with_offers` takes up each line that an EDIT offers."""
         own, sources = self._arranged()
-        name = f"studies.{toml_key(self.study)}"
+        name = f"studies.{_toml_key(self.study)}"
         lines = [*_comment(_INTRODUCTION), *_tables(f"[{name}]", name, own, with_offers)]
         for entries in sources:
             lines += _tables(f"[[{name}.source]]", f"{name}.source", entries, with_offers)
@@ -115,10 +122,10 @@ def _tables(heading: str, name: str, entries: Sequence[Entry], with_offers: bool
     for table in dict.fromkeys(["", *(entry.table for entry in entries)]):
         yield from ("", f"[{name}.{table}]" if table else heading)
         for entry in sorted((entry for entry in entries if entry.table == table), key=_place):
-            yield from _comment("EDIT: " * entry.edit + entry.reason)
+            yield from _comment(f"EDIT: {entry.reason}" if entry.edit else entry.reason)
             if entry.value is not None:
                 sign = "" if entry.active or (entry.edit and with_offers) else "# "
-                yield f"{sign}{entry.key} = {toml_value(entry.value)}"
+                yield f"{sign}{entry.key} = {_toml_value(entry.value)}"
 
 
 def _place(entry: Entry) -> tuple[bool, bool, bool]:
@@ -133,13 +140,13 @@ def _comment(text: str) -> list[str]:
     return [re.sub(r"^# (?=\w+ = )", "#   ", line) for line in lines]
 
 
-def toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml_value(key)
 
 
-def toml_value(value: Any) -> str:
+def _toml_value(value: Any) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{toml_key(key)} = {toml_value(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{_toml_key(key)} = {_toml_value(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(toml_value, value)) + "]"
+        return "[" + ", ".join(map(_toml_value, value)) + "]"
     return re.sub("[\x7f-\x9f]", lambda sign: f"\\u{ord(sign[0]):04x}", json.dumps(value, ensure_ascii=False))

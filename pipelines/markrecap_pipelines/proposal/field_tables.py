@@ -24,9 +24,9 @@ from ..reading.settings import ReadSettings
 from ..reading.table_file import open_table
 from ..reading.workbooks import AS_EXPORTED, export_sheets
 from .column_names import named
-from .draft import Settings
+from .draft import Entries
 
-SAMPLED_ROWS = 300_000
+_SAMPLED_ROWS = 300_000
 
 
 @dataclass(eq=False)
@@ -40,7 +40,7 @@ class FieldTable:
     rows: pd.DataFrame = field(default_factory=pd.DataFrame)
     fault: InputError | None = None
     likeness: dict[str, Likeness] = field(default_factory=dict)
-    source: Settings = field(default_factory=Settings)
+    source: Entries = field(default_factory=Entries)
     # Filled in as the columns are found: "" for no tag, and NaT for no date.
     tags: pd.Series | None = None
     moments: pd.Series | None = None
@@ -71,6 +71,9 @@ class FieldTable:
 
     def named(self, role: str) -> list[str]:
         return named(role, self.free)
+
+    def first_named(self, role: str) -> str | None:
+        return next(iter(self.named(role)), None)
 
     def column(self, role: str) -> str | None:
         mapped = self.source.value(role, "columns")
@@ -147,7 +150,7 @@ def _first_rows(path: Path, name: str, settings: ReadSettings) -> pd.DataFrame:
     batches: list[pa.RecordBatch] = []
     for batch in read_records(path, name, settings):
         batches.append(batch)
-        if sum(map(len, batches)) >= SAMPLED_ROWS:
+        if sum(map(len, batches)) >= _SAMPLED_ROWS:
             break
     frame: pd.DataFrame = pa.Table.from_batches(batches).to_pandas()
     return frame

@@ -41,7 +41,7 @@ def file_roles(tables: Sequence[FieldTable]) -> FileRoles:
             roles.left_out[table] = "by its name it holds no captures of its own"
     usable = [table for table in tables if table not in roles.left_out]
     tagged = [table for table in usable if table.tags is not None]
-    roles.samples = _two_samples(usable)
+    roles.samples = _separate_samples(usable)
     if roles.samples:
         roles.records = list(roles.samples)
     elif tagged:
@@ -63,8 +63,9 @@ def file_roles(tables: Sequence[FieldTable]) -> FileRoles:
 def sample_of(table: FieldTable) -> str | None:
     """Releases, recaptures or catch, by the table's name or else by those of its count and date."""
     for name in (table.label, *count_columns(table)[:1], table.column("date") or ""):
-        if role := next((role for role, words in _WORDS.items() if says(words, name)), None):
-            return role
+        for role, words in _WORDS.items():
+            if says(words, name):
+                return role
     return None
 
 
@@ -81,10 +82,9 @@ def mark_columns(table: FieldTable) -> dict[str, str]:
     if len(unmarked) != 1 or not marked:
         return {}
     names = [re.sub(r"(?i)recap[a-z]*?(?=[\W_A-Z]|$)", "", column).strip(" _-.") or column for column in marked]
-    return {
-        "unmarked": unmarked[0],
-        **dict(zip(names if len(set(names)) == len(names) else marked, marked, strict=True)),
-    }
+    if len(set(names)) < len(names):
+        names = marked
+    return {"unmarked": unmarked[0], **dict(zip(names, marked, strict=True))}
 
 
 def is_trap_log(table: FieldTable) -> bool:
@@ -98,14 +98,14 @@ def says_when(table: FieldTable) -> bool:
     return table.moments is not None or bool(table.column("occasion")) or any(map(table.named, _WHEN))
 
 
-def _two_samples(tables: Sequence[FieldTable]) -> dict[FieldTable, str]:
+def _separate_samples(tables: Sequence[FieldTable]) -> dict[FieldTable, str]:
     """Tagged animals that are released and recaptured are such a study only beside a tally of the unmarked catch."""
-    samples = {table: role for table in tables if (role := sample_of(table)) and not is_trap_log(table)}
-    samples = {
-        t: role
-        for t, role in samples.items()
-        if t.tags is not None or count_columns(t) or t.batch or t.named("mark") or role == CATCH
-    }
+    samples = {}
+    for table in tables:
+        role = sample_of(table)
+        has_animals = table.tags is not None or count_columns(table) or table.batch or table.named("mark")
+        if role and (has_animals or role == CATCH) and not is_trap_log(table):
+            samples[table] = role
     tallies = [table for table, role in samples.items() if role == CATCH and table.tags is None]
     if RELEASES in samples.values() and tallies:
         is_batch = all(table.tags is None for table in samples)
@@ -129,8 +129,9 @@ def _sort_tagged(roles: FileRoles, tagged: Sequence[FieldTable]) -> None:
             roles.left_out[table] = "it seems to list the animals of the others again"
         else:
             roles.records.append(table)
-    for table in roles.records if len(roles.records) > 1 else ():
-        _describe(table, roles.records)
+    if len(roles.records) > 1:
+        for table in roles.records:
+            _describe(table, roles.records)
 
 
 def _has_no_occasion(table: FieldTable, later: Sequence[FieldTable]) -> bool:
@@ -157,11 +158,8 @@ def _describe(table: FieldTable, records: Sequence[FieldTable]) -> None:
         names = listed([other.label for other in others])
         table.describe(f"None of its tags is in {names}. Remove it if it is of another study.", edit=True)
     else:
-        table.describe(
-            {RELEASES: "Animals as they were marked and released.", RECAPTURES: "Recaptures."}.get(
-                sample_of(table) or "", "Captures."
-            )
-        )
+        described = {RELEASES: "Animals as they were marked and released.", RECAPTURES: "Recaptures."}
+        table.describe(described.get(sample_of(table) or "", "Captures."))
 
 
 def _animals(table: FieldTable) -> set[str]:
@@ -178,6 +176,8 @@ def _lists_surveys(table: FieldTable, records: Sequence[FieldTable]) -> bool:
         # A diary of the weather has every day, and most of them saw no survey.
         days_worked = len(set().union(*(set(days) for days in dated)))
         return bool(table.named("end") or (is_listed and surveys.nunique() <= 3 * days_worked))
-    occasions = [other.codes(column) for other in records for column in other.named("occasion")[:1]]
-    own = [table.codes(column) for column in table.named("occasion")[:1]]
-    return bool(own and occasions) and all(codes.isin(own[0]).mean() >= 0.8 for codes in occasions)
+    own = table.first_named("occasion")
+    occasions = [other.codes(other.named("occasion")[0]) for other in records if other.named("occasion")]
+    if not (own and occasions):
+        return False
+    return all(codes.isin(table.codes(own)).mean() >= 0.8 for codes in occasions)

@@ -11,12 +11,12 @@ from markrecap_estimators.fisheries.selectivity import is_length, is_sex
 from markrecap_estimators.fisheries.tag_fates import count_fates, has_fates
 
 from ..kinds import table_kinds
-from .captures import Captures
 from .column_names import says
+from .combined_rows import CombinedRows
 from .design import add_design
 from .draft import Draft
 from .file_roles import FileRoles, is_trap_log
-from .occasions import propose_seasons_from_dates
+from .seasons import propose_seasons_from_dates
 
 _HOURS_IN_A_WEEK = 168
 _RUN_SIZE = "options.run_size"
@@ -29,21 +29,19 @@ def propose_trap_log(draft: Draft, roles: FileRoles) -> None:
         return
     roles.left_out.pop(log, None)
     draft.add("source", log.path, "Taken as the trap's log, which says when it fished.", "calendar", edit=True)
-    for column in log.named("sampled")[:1]:
-        log.source.add("sampled", column, "Guessed from its name.", "columns")
-    for column in [column for column in log.free if says(r"hours?\b|hrs\b", column)][:1] or log.named("effort")[:1]:
-        log.source.add("effort", column, "Guessed from its name.", "columns")
-        reason = f"The sum of {column} in a week that is fished throughout. This takes it to be in hours."
+    if sampled := log.first_named("sampled"):
+        log.source.add("sampled", sampled, "Guessed from its name.", "columns")
+    hours = [column for column in log.free if says(r"hours?\b|hrs\b", column)]
+    if efforts := hours or log.named("effort"):
+        log.source.add("effort", efforts[0], "Guessed from its name.", "columns")
+        reason = f"The sum of {efforts[0]} in a week that is fished throughout. This takes it to be in hours."
         draft.add("full_effort", _HOURS_IN_A_WEEK, reason, "calendar", edit=True)
     if flows := [column for column in log.free if FLOW.search(column)]:
         log.source.add("covariates", flows, "A formula of run_size may name these.", "columns")
-    for entry in log.source.entries:
-        if entry.table:
-            write = draft.add if entry.active else draft.offer
-            write(entry.key, entry.value, entry.reason, f"calendar.{entry.table}", edit=entry.edit)
+    draft.add_calendar(log.source)
 
 
-def propose_one_trap(draft: Draft, captures: Captures) -> bool:
+def propose_one_trap(draft: Draft, captures: CombinedRows) -> bool:
     """Dated records of a migrant trap, in which only some of the catch is tagged. Says whether they are such."""
     is_named = all(says(r"screw|smolt|rst\b|rotary|outmigr|trap\b", table.label) for table in captures.tables)
     has_tallies = any(table.column("count") for table in captures.tables) or captures.tags.isna().mean() > 0.2
@@ -58,7 +56,7 @@ def propose_one_trap(draft: Draft, captures: Captures) -> bool:
     return True
 
 
-def propose_measurements(draft: Draft, captures: Captures) -> None:
+def propose_measurements(draft: Draft, captures: CombinedRows) -> None:
     """In two samples, lengths and sexes show whether the gear selected."""
     occasions = captures.occasions[captures.occasions != ""].nunique()
     if not (captures.has_tags and draft.value("design") == "closed" and occasions == 2):
@@ -104,6 +102,7 @@ def _propose_run_size(draft: Draft, tables: Sequence[StratifiedTable]) -> None:
             '"all" if marked fish also passed while it was out.'
         )
         draft.offer("fraction_applies_to", "unmarked", reason, _RUN_SIZE, edit=True)
-    for flow in [name for name in tables[0].covariates if FLOW.search(name)][:1]:
+    flow = next((name for name in tables[0].covariates if FLOW.search(name)), None)
+    if flow:
         term = flow if flow.isidentifier() else f"`{flow}`"
         draft.offer("capture", f"~{term}", "To let the efficiency, and the run, depend on the flow:", _RUN_SIZE)

@@ -16,7 +16,7 @@ PAIRS_REASON = (
 )
 
 
-def form_pairs(histories: TableRows) -> bool:
+def look_like_pairs(histories: TableRows) -> bool:
     """Whether a run would refuse them as live captures."""
     try:
         refuse_dead_recoveries(histories)

@@ -9,8 +9,8 @@ from markrecap_expectations.patterns import DEATH
 
 from ..cells.codes import NO, YES
 from ..cells.labels import natural_key
-from .captures import Captures, Column
 from .column_names import RECAPTURE_CODE, says
+from .combined_rows import CombinedColumn, CombinedRows
 from .draft import Draft
 from .field_tables import commonest_first
 
@@ -29,7 +29,7 @@ _MOST_CODES = 12
 _BY_CHANCE, _BY_CHANCE_IN_FATES = 0.01, 0.2
 
 
-def propose_losses(draft: Draft, captures: Captures) -> None:
+def propose_losses(draft: Draft, captures: CombinedRows) -> None:
     """Words for death are used at once. Letters, and codes after which no animal is seen again, are only offered."""
     seen_before, seen_again = _seen_before(captures), _seen_again(captures)
     plain: dict[str, list[str]] = {}
@@ -38,25 +38,40 @@ def propose_losses(draft: Draft, captures: Captures) -> None:
     for column in sorted(captures.free(), key=lambda column: column.distinct):
         codes = commonest_first(column.codes)
         # Remarks that only repeat a column of deaths would make a long list.
-        news = set(column.codes[~is_lost].unique())
-        worded = [code for code in codes if code in news and _says_lost(column.name, code)]
-        lettered = [code for code in codes if says(_OF_FATE, column.name) and code.upper() in ("D", "R")]
-        # R alone is as likely to mean released or recaptured.
-        lettered = lettered if "D" in map(str.upper, lettered) else []
-        lettered += [code for code in codes if code.upper() in _SHORT_FOR_DEATH and column.distinct <= _MOST_CODES]
-        doubtful = [*lettered, *_last_codes(captures, column, seen_again)]
+        of_the_living = set(column.codes[~is_lost].unique())
+        worded = [code for code in codes if code in of_the_living and _says_lost(column.name, code)]
+        doubtful = [*_letters_for_death(column), *_last_codes(captures, column, seen_again)]
         doubtful = [code for code in doubtful if not _marks_recaptures(column, code, seen_before)]
-        for found, candidates in (plain, worded), (possible, doubtful):
-            final = [code for code in dict.fromkeys(candidates) if not seen_again[column.codes == code].mean() > 0.25]
-            if final := [code for code in final if code not in plain.get(column.name, ())]:
-                found[column.name] = sorted(final)
-        is_lost |= column.codes.isin(plain.get(column.name, ()))
+        if sure := _seldom_seen_again(column, worded, seen_again):
+            plain[column.name] = sure
+        doubtful = [code for code in doubtful if code not in sure]
+        if unsure := _seldom_seen_again(column, doubtful, seen_again):
+            possible[column.name] = unsure
+        is_lost |= column.codes.isin(sure)
     reason = "Keep only the codes that mean an animal died or was not released again."
     if plain:
         doubts = "; ".join(f"{column}: {', '.join(codes)}" for column, codes in possible.items())
-        draft.add("lost", plain, reason + f" These may mean so too: {doubts}." * bool(doubts), edit=True)
+        if doubts:
+            reason += f" These may mean so too: {doubts}."
+        draft.add("lost", plain, reason, edit=True)
     elif possible:
         draft.offer("lost", possible, f"Animals with these codes are seldom or never seen again. {reason}", edit=True)
+
+
+def _letters_for_death(column: CombinedColumn) -> list[str]:
+    codes = commonest_first(column.codes)
+    letters = []
+    # R alone is as likely to mean released or recaptured.
+    if says(_OF_FATE, column.name) and "D" in map(str.upper, codes):
+        letters += ["D", "R"]
+    if column.distinct <= _MOST_CODES:
+        letters += _SHORT_FOR_DEATH
+    return [code for code in codes if code.upper() in letters]
+
+
+def _seldom_seen_again(column: CombinedColumn, codes: list[str], seen_again: pd.Series) -> list[str]:
+    """A code that only the last occasion has is among them, since nothing speaks against it."""
+    return sorted(code for code in set(codes) if not seen_again[column.codes == code].mean() > 0.25)
 
 
 def _says_lost(column: str, code: str) -> bool:
@@ -67,7 +82,7 @@ def _says_lost(column: str, code: str) -> bool:
     return len(code.split()) <= 8 and bool(re.search(DEATH, code)) and not re.search(_NOT_A_DEATH, code)
 
 
-def _marks_recaptures(column: Column, code: str, seen_before: pd.Series) -> bool:
+def _marks_recaptures(column: CombinedColumn, code: str, seen_before: pd.Series) -> bool:
     """Where few animals are caught a third time, as at a migrant trap, a recapture is nearly always the last record."""
     if says("recap|retrap|resight", column.name) and code.lower() in (*YES, "x"):
         return True
@@ -78,14 +93,14 @@ def _marks_recaptures(column: Column, code: str, seen_before: pd.Series) -> bool
     return bool(seen_before[has_code].mean() >= 0.8 and (is_worded or has_code[seen_before].mean() >= 0.5))
 
 
-def _seen_before(captures: Captures) -> pd.Series:
+def _seen_before(captures: CombinedRows) -> pd.Series:
     """True for each row of a tagged animal but its first."""
     in_order = _when(captures).sort_values(kind="stable").index
     animals = pd.DataFrame({"site": captures.sites, "tag": captures.tags}).loc[in_order]
     return animals.duplicated().sort_index() & captures.tags.notna()
 
 
-def _seen_again(captures: Captures) -> pd.Series:
+def _seen_again(captures: CombinedRows) -> pd.Series:
     """1 for each tagged row whose animal has a later one, and 0 if not. NaN where no later occasion could show it."""
     when = _when(captures)
     animal = [captures.sites, captures.tags]
@@ -93,7 +108,7 @@ def _seen_again(captures: Captures) -> pd.Series:
     return (when < when.groupby(animal).transform("max")).astype(float).where(could_be)
 
 
-def _when(captures: Captures) -> pd.Series:
+def _when(captures: CombinedRows) -> pd.Series:
     """Each row's day, or else the rank of its occasion."""
     if captures.is_dated:
         return captures.days
@@ -101,7 +116,7 @@ def _when(captures: Captures) -> pd.Series:
     return labels.map({label: at for at, label in enumerate(sorted(labels.unique(), key=natural_key))})
 
 
-def _last_codes(captures: Captures, column: Column, seen_again: pd.Series) -> list[str]:
+def _last_codes(captures: CombinedRows, column: CombinedColumn, seen_again: pd.Series) -> list[str]:
     """Codes that animals come to have, and after which none is seen again."""
     if not 0 < column.distinct <= _MOST_CODES or not seen_again.count():
         return []

@@ -1,4 +1,4 @@
-"""Proposes each record's season and occasion."""
+"""Proposes each record's occasion, and the seasons within which the occasions lie."""
 
 from collections.abc import Sequence
 
@@ -7,35 +7,36 @@ import pandas as pd
 
 from ..cells.label_order import order_from_names
 from ..reading.headers import FILE, SHEET
-from .captures import Captures, Column
 from .column_names import RECAPTURE_CODE, says
+from .combined_rows import CombinedColumn, CombinedRows
 from .draft import Draft
 from .field_tables import FieldTable, commonest_first
+from .seasons import propose_seasons_from_dates, season_start, years_of_seasons
 from .two_samples import TwoSamples, find_two_samples
 
-KNOWN_RELEASE = "release"
+_KNOWN_RELEASE = "release"
 _MOST_OCCASIONS = 45
 _YEAR = r"(?:^|\D)(?:19|20)\d\d(?:\D|$)"
 
 
-def propose_occasions(draft: Draft, captures: Captures, known_releases: Sequence[FieldTable] = ()) -> None:
+def propose_occasions(draft: Draft, captures: CombinedRows, known_releases: Sequence[FieldTable] = ()) -> None:
     """From a column if one names them, else from dates, else from the names of the files or sheets."""
+    if not known_releases:
+        _occasions_of(draft, captures, one_season=False)
+        return
     for table in known_releases:
         reason = "Taken as the first occasion, as it does not say when. Give it a `date` too, if you know it."
-        table.source.add("occasion", KNOWN_RELEASE, reason, "constants", edit=True)
-    if known_releases:
-        later = Captures([table for table in captures.tables if table not in known_releases])
-        _occasions_of(draft, later, one_season=True)
-        is_later = np.repeat([t not in known_releases for t in captures.tables], [len(t.rows) for t in captures.tables])
-        captures.occasions = pd.Series(KNOWN_RELEASE, captures.tags.index)
-        captures.occasions[is_later] = later.occasions.astype("str").to_numpy()
-        if order := draft.value("occasions"):
-            draft.add("occasions", [KNOWN_RELEASE, *order], "Put them in order of time.", edit=True)
-    else:
-        _occasions_of(draft, captures, one_season=False)
+        table.source.add("occasion", _KNOWN_RELEASE, reason, "constants", edit=True)
+    later = CombinedRows([table for table in captures.tables if table not in known_releases])
+    _occasions_of(draft, later, one_season=True)
+    is_later = np.repeat([t not in known_releases for t in captures.tables], [len(t.rows) for t in captures.tables])
+    captures.occasions = pd.Series(_KNOWN_RELEASE, captures.tags.index)
+    captures.occasions[is_later] = later.occasions.astype("str").to_numpy()
+    if order := draft.value("occasions"):
+        draft.add("occasions", [_KNOWN_RELEASE, *order], "Put them in order of time.", edit=True)
 
 
-def _occasions_of(draft: Draft, captures: Captures, *, one_season: bool) -> None:
+def _occasions_of(draft: Draft, captures: CombinedRows, *, one_season: bool) -> None:
     column = captures.given("occasion") or _named_occasions(draft, captures)
     if column is None and not one_season and (samples := find_two_samples(captures)):
         _from_two_samples(draft, captures, samples)
@@ -58,11 +59,11 @@ def _occasions_of(draft: Draft, captures: Captures, *, one_season: bool) -> None
     _order(draft, captures)
 
 
-def _from_two_samples(draft: Draft, captures: Captures, samples: TwoSamples) -> None:
+def _from_two_samples(draft: Draft, captures: CombinedRows, samples: TwoSamples) -> None:
     reason = (
         f"{samples.marking} is taken as the marking sample, and {samples.recovery}, which has unmarked animals too, "
+        "as the recovery sample."
     )
-    reason += "as the recovery sample."
     if captures.is_dated and not samples.is_settled:
         reason += ' To make each day an occasion, use `occasion_by = "day"` in place of this and `occasions`.'
     captures.map("occasion", samples.column, reason, edit=not samples.is_settled)
@@ -71,7 +72,7 @@ def _from_two_samples(draft: Draft, captures: Captures, samples: TwoSamples) -> 
     draft.add("occasions", [samples.marking, samples.recovery], "In order of time.")
 
 
-def _named_occasions(draft: Draft, captures: Captures) -> Column | None:
+def _named_occasions(draft: Draft, captures: CombinedRows) -> CombinedColumn | None:
     for column in captures.named("occasion"):
         if not column.is_everywhere or column.distinct < 2 or (column.codes == "").mean() > 0.5:
             continue
@@ -85,7 +86,7 @@ def _named_occasions(draft: Draft, captures: Captures) -> Column | None:
     return None
 
 
-def _tells_new_from_recaptured(captures: Captures, column: Column) -> bool:
+def _tells_new_from_recaptured(captures: CombinedRows, column: CombinedColumn) -> bool:
     """A second sample holds new animals too. Rows labelled as recaptures do not."""
     if column.distinct > 6 or not captures.has_tags:
         return False
@@ -100,14 +101,14 @@ def _tells_new_from_recaptured(captures: Captures, column: Column) -> bool:
     return bool(seen_before.mean() >= (0.4 if on_the_same_days else 0.9))
 
 
-def _is_within_days(captures: Captures, column: Column) -> bool:
+def _is_within_days(captures: CombinedRows, column: CombinedColumn) -> bool:
     """Such as the passes or rounds of each day's work, whose numbers come again on the next."""
     if not captures.is_dated or not says("pass|round|check", column.name) or captures.named("primary"):
         return False
     return _overlap(captures, column.codes, captures.days.dt.year)
 
 
-def _overlap(captures: Captures, codes: pd.Series, seasons: pd.Series | None = None) -> bool:
+def _overlap(captures: CombinedRows, codes: pd.Series, seasons: pd.Series | None = None) -> bool:
     """Whether most of a season's occasions start before the one before them has ended."""
     keys = [captures.sites, captures.seasons if seasons is None else seasons, codes.mask(codes == "")]
     days = captures.days.groupby(keys)
@@ -118,13 +119,26 @@ def _overlap(captures: Captures, codes: pd.Series, seasons: pd.Series | None = N
     return bool(ended.count() and (spans["start"] < ended).sum() > ended.count() / 2)
 
 
-def _unit_of_time(captures: Captures) -> Column | None:
+def _unit_of_time(captures: CombinedRows) -> CombinedColumn | None:
     columns = (column for role in ("day", "week", "month", "season", "year") for column in captures.named(role))
     return next((column for column in columns if column.is_everywhere and column.distinct > 1), None)
 
 
-def _seasons_around(draft: Draft, captures: Captures) -> None:
+def _seasons_around(draft: Draft, captures: CombinedRows) -> None:
     """The column, or else the years, within which the occasions lie."""
+    is_mapped = _map_seasons(draft, captures)
+    if not captures.is_dated:
+        return
+    occasions = captures.occasions
+    if not is_mapped and (_overlap(captures, occasions) or occasions.nunique() > _MOST_OCCASIONS):
+        propose_seasons_from_dates(draft, captures)
+    if occasions.nunique() > 2 and _overlap(captures, occasions):
+        question = "The occasions overlap in their dates. Map the `site` or `season` in which they start again."
+        draft.ask("occasion", question)
+
+
+def _map_seasons(draft: Draft, captures: CombinedRows) -> bool:
+    """Says whether a column was found that has several occasions under each of its values."""
     given = captures.given("season")
     primary = [column for column in captures.named("primary") if column.distinct > 1]
     years = [*captures.named("year"), *captures.named("season")]
@@ -146,24 +160,16 @@ def _seasons_around(draft: Draft, captures: Captures) -> None:
         captures.seasons = column.codes
         if column in primary:
             offer_robust_design(draft)
-        break
-    else:
-        if captures.is_dated and (
-            _overlap(captures, captures.occasions) or captures.occasions.nunique() > _MOST_OCCASIONS
-        ):
-            propose_seasons_from_dates(draft, captures)
-    if captures.is_dated and captures.occasions.nunique() > 2 and _overlap(captures, captures.occasions):
-        draft.ask(
-            "occasion", "The occasions overlap in their dates. Map the `site` or `season` in which they start again."
-        )
+        return True
+    return False
 
 
-def _starts_again(captures: Captures, column: Column) -> bool:
+def _starts_again(captures: CombinedRows, column: CombinedColumn) -> bool:
     """Whether the same occasions come again under each of a column's values."""
     return bool(column.codes.groupby(captures.occasions).nunique().mean() >= 1.5)
 
 
-def _occasions_in_each(captures: Captures, seasons: pd.Series) -> float:
+def _occasions_in_each(captures: CombinedRows, seasons: pd.Series) -> float:
     return float(captures.occasions.groupby(seasons).nunique().median())
 
 
@@ -172,7 +178,7 @@ def offer_robust_design(draft: Draft) -> None:
     draft.offer("between_seasons", settings, "For survival from one season to the next:")
 
 
-def _order(draft: Draft, captures: Captures) -> None:
+def _order(draft: Draft, captures: CombinedRows) -> None:
     labels = [label for label in captures.occasions.unique() if label]
     by_name = order_from_names(labels)
     if len(labels) > 50 or (len(labels) != 2 and (by_name is not None or captures.is_dated)):
@@ -183,7 +189,7 @@ def _order(draft: Draft, captures: Captures) -> None:
     draft.add("occasions", by_name or labels, reason, edit=not by_name)
 
 
-def _from_dates(draft: Draft, captures: Captures, *, one_season: bool) -> None:
+def _from_dates(draft: Draft, captures: CombinedRows, *, one_season: bool) -> None:
     days = captures.days
     if _is_yearly(captures):
         reason = (
@@ -195,17 +201,7 @@ def _from_dates(draft: Draft, captures: Captures, *, one_season: bool) -> None:
         captures.occasions = days.dt.year.astype("str")
         return
     if not one_season:
-        columns = [c for role in ("season", "year") for c in captures.named(role) if c.is_everywhere]
-        column = captures.given("season") or next((c for c in columns if c.codes.str.contains(_YEAR).any()), None)
-        if (
-            column
-            and (says("season", column.name) or _season_start(days) == "01-01")
-            and days.groupby(column.codes).nunique().median() > 2
-        ):
-            captures.map("season", column, f"Each of its {column.distinct:,} values is estimated separately.")
-            captures.seasons = column.codes
-        elif days.groupby(_years_of_seasons(days)).nunique().median() > 2:
-            propose_seasons_from_dates(draft, captures)
+        _seasons_around_days(draft, captures)
     for period in ("day", "week", "month"):
         captures.occasions = days.dt.to_period(period[0].upper()).astype("str").fillna("")
         if captures.occasions.groupby([captures.sites, captures.seasons]).nunique().quantile(0.75) <= _MOST_OCCASIONS:
@@ -217,47 +213,31 @@ def _from_dates(draft: Draft, captures: Captures, *, one_season: bool) -> None:
     draft.add("occasion_by", period, reason, edit=period != "day" or in_bouts)
 
 
-def _is_yearly(captures: Captures) -> bool:
+def _seasons_around_days(draft: Draft, captures: CombinedRows) -> None:
+    """A column of years names the seasons only where the work does not run through the new year."""
+    days = captures.days
+    columns = [column for role in ("season", "year") for column in captures.named(role) if column.is_everywhere]
+    with_years = [column for column in columns if column.codes.str.contains(_YEAR).any()]
+    column = captures.given("season") or next(iter(with_years), None)
+    names_seasons = column and (says("season", column.name) or season_start(days) == "01-01")
+    if column and names_seasons and days.groupby(column.codes).nunique().median() > 2:
+        captures.map("season", column, f"Each of its {column.distinct:,} values is estimated separately.")
+        captures.seasons = column.codes
+    elif days.groupby(years_of_seasons(days)).nunique().median() > 2:
+        propose_seasons_from_dates(draft, captures)
+
+
+def _is_yearly(captures: CombinedRows) -> bool:
     """Whether recaptures are more often in another year than in another month of the same one."""
     years = captures.days.dt.year
-    if years.nunique() < 3 or _season_start(captures.days) != "01-01" or not captures.has_tags:
+    if years.nunique() < 3 or season_start(captures.days) != "01-01" or not captures.has_tags:
         return False
     seen = pd.DataFrame({"tag": captures.tags, "year": years, "day": captures.days}).dropna().drop_duplicates()
     animal_years = len(seen.drop_duplicates(["tag", "year"]))
     return bool(animal_years - seen["tag"].nunique() >= len(seen) - animal_years)
 
 
-def _come_in_bouts(captures: Captures) -> bool:
+def _come_in_bouts(captures: CombinedRows) -> bool:
     days = pd.DataFrame({"site": captures.sites, "season": captures.seasons, "day": captures.days}).drop_duplicates()
     pauses = days.sort_values("day").groupby(["site", "season"])["day"].diff().dt.days.dropna()
     return bool((pauses == 1).mean() >= 0.4 and (pauses >= 10).any())
-
-
-def propose_seasons_from_dates(draft: Draft, captures: Captures) -> None:
-    """Where the records span more than a year."""
-    days = captures.days
-    since_first = (days - days.min()).dt.days
-    # A mistyped year must not make a second season.
-    if not days.count() or since_first.quantile(0.99) - since_first.quantile(0.01) < 330:
-        return
-    start = _season_start(days)
-    reason = "Each year from this month and day is a season, and is estimated separately. Remove it for one series."
-    draft.add("season_start", start, reason, edit=True)
-    captures.seasons = _years_of_seasons(days).astype("str").fillna("")
-
-
-def _years_of_seasons(days: pd.Series) -> pd.Series:
-    years: pd.Series = days.dt.year - (days.dt.month < int(_season_start(days)[:2]))
-    return years
-
-
-def _season_start(days: pd.Series) -> str:
-    """The new year, unless the work runs through it and has a pause in another month."""
-    shares = days.dt.month.value_counts(normalize=True).reindex(range(1, 13), fill_value=0)
-    quiet = [month for month in range(1, 13) if shares[month] < 0.005]
-    if not quiet or 1 in quiet or 12 in quiet:
-        return "01-01"
-    nearby = {
-        month: shares[[month - 1, month]].sum() + shares.reindex([month - 2, month + 1]).sum() / 4 for month in quiet
-    }
-    return f"{min(quiet, key=nearby.__getitem__):02}-01"

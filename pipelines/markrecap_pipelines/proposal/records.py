@@ -8,19 +8,22 @@ import pandas as pd
 from markrecap_expectations.patterns import MANGLED_TAG
 
 from .batch_codes import find_batch_codes
-from .batches import propose_count, propose_marks, propose_two_samples
+from .batches import propose_count, propose_marks, propose_separate_samples
 from .calendar import propose_calendar, suits_the_sites
-from .captures import Captures
-from .dates import find_date, propose_date_order, propose_fill_down, propose_times
+from .combined_rows import CombinedRows
+from .dates import find_date, propose_date_order
 from .design import propose_design, propose_strata
 from .draft import Draft
 from .field_tables import FieldTable
 from .file_roles import RECAPTURES, FileRoles, is_trap_log, mark_columns, sample_of
+from .fill_down import propose_fill_down
 from .fisheries import propose_measurements, propose_one_trap, propose_trap_log
-from .groups import propose_sites, propose_species
 from .losses import propose_losses
 from .occasions import propose_occasions
+from .sites import propose_sites
+from .species import propose_species
 from .tags import find_tag, find_tag_by_values, propose_second_tag, propose_untagged
+from .times_of_day import propose_times
 from .two_samples import find_two_samples
 
 
@@ -50,11 +53,11 @@ def propose_records(draft: Draft, roles: FileRoles) -> None:
             propose_marks(draft, table)
         propose_count(table)
     propose_untagged(draft, tables)
-    propose_date_order([*tables, *filter(None, [roles.calendar])])
+    propose_date_order([*tables, roles.calendar] if roles.calendar else tables)
     propose_times(draft, tables)
-    captures = Captures(tables)
+    captures = CombinedRows(tables)
     if roles.samples:
-        propose_two_samples(draft, captures, roles.samples)
+        propose_separate_samples(draft, captures, roles.samples)
         propose_sites(draft, captures)
         propose_trap_log(draft, roles)
     elif propose_one_trap(draft, captures):
@@ -65,13 +68,13 @@ def propose_records(draft: Draft, roles: FileRoles) -> None:
     propose_measurements(draft, captures)
     propose_species(draft, captures)
     propose_losses(draft, captures)
-    _rows_outside_the_protocol(captures)
-    _mangled_tags(draft, captures)
-    _only_recaptures(draft, tables)
-    _columns_for_checks(captures)
+    _offer_to_drop_negative_occasions(captures)
+    _ask_about_mangled_tags(draft, captures)
+    _ask_for_first_captures(draft, tables)
+    _propose_id_and_sex(captures)
 
 
-def _propose_sampling(draft: Draft, captures: Captures, roles: FileRoles) -> None:
+def _propose_sampling(draft: Draft, captures: CombinedRows, roles: FileRoles) -> None:
     """Sites come first, as each has its own occasions. In a study of two samples, the places may be strata instead."""
     named = captures.named("occasion")
     has_two_samples = named[0].distinct == 2 if named else find_two_samples(captures) is not None
@@ -90,7 +93,7 @@ def _propose_sampling(draft: Draft, captures: Captures, roles: FileRoles) -> Non
         propose_design(draft, captures)
 
 
-def _rows_outside_the_protocol(captures: Captures) -> None:
+def _offer_to_drop_negative_occasions(captures: CombinedRows) -> None:
     for table in captures.tables:
         column = table.column("occasion")
         if column in table.rows and 0 < table.rows[column].str.fullmatch(r"-\d+(\.\d+)?").mean() < 0.5:
@@ -100,7 +103,7 @@ def _rows_outside_the_protocol(captures: Captures) -> None:
             table.source.offer("keep", keep, " ".join([*(entry.reason for entry in offered), reason]), edit=True)
 
 
-def _mangled_tags(draft: Draft, captures: Captures) -> None:
+def _ask_about_mangled_tags(draft: Draft, captures: CombinedRows) -> None:
     mangled = captures.tags.fillna("").astype("str").str.match(MANGLED_TAG)
     worst = float(mangled.groupby(captures.seasons).mean().max())
     if worst > 0.025:
@@ -114,20 +117,17 @@ def _mangled_tags(draft: Draft, captures: Captures) -> None:
         )
 
 
-def _only_recaptures(draft: Draft, tables: Sequence[FieldTable]) -> None:
-    if all(sample_of(table) == RECAPTURES and table.column("date") for table in tables) and _has_date_of_marking(
-        tables
-    ):
+def _ask_for_first_captures(draft: Draft, tables: Sequence[FieldTable]) -> None:
+    are_recaptures = all(sample_of(table) == RECAPTURES and table.column("date") for table in tables)
+    has_date_of_marking = any(table.named("date") for table in tables)
+    if are_recaptures and has_date_of_marking:
         draft.ask("source", "These seem to be recaptures alone. Give `init` the file of first captures too.")
 
 
-def _has_date_of_marking(tables: Sequence[FieldTable]) -> bool:
-    return any(table.named("date") for table in tables)
-
-
-def _columns_for_checks(captures: Captures) -> None:
-    for column in captures.named("id")[:1]:
-        if column.is_everywhere and pd.Index(column.codes).is_unique:
-            captures.map("id", column, "Names a row in corrections.")
-    for column in captures.named("sex")[:1] if captures.has_tags else ():
-        captures.map("sex", column, "Only to warn of an animal that changes sex.")
+def _propose_id_and_sex(captures: CombinedRows) -> None:
+    ids = captures.named("id")
+    if ids and ids[0].is_everywhere and pd.Index(ids[0].codes).is_unique:
+        captures.map("id", ids[0], "Names a row in corrections.")
+    sexes = captures.named("sex")
+    if sexes and captures.has_tags:
+        captures.map("sex", sexes[0], "Only to warn of an animal that changes sex.")

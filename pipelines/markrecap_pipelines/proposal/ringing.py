@@ -24,9 +24,12 @@ def ringing_events(tables: Sequence[FieldTable]) -> dict[FieldTable, str]:
     """By their names, the dated tables of ringings, of recoveries and of live records."""
     events = {}
     for table in tables:
-        if table.tags is not None and table.moments is not None:
-            is_dead = says(_OF_DEATHS, table.label)
-            events[table] = "dead" if is_dead else "marked" if sample_of(table) == RELEASES else "alive"
+        if table.tags is None or table.moments is None:
+            continue
+        if says(_OF_DEATHS, table.label):
+            events[table] = "dead"
+        else:
+            events[table] = "marked" if sample_of(table) == RELEASES else "alive"
     return events
 
 
@@ -90,9 +93,10 @@ def _propose_classes(table: FieldTable) -> None:
     else:
         question = "If some were ringed young, map the column of their age: one survival for all would be biased."
         table.source.ask("marked_as", question, "columns")
-    for column in table.named("species")[:1]:
-        if (species := len(commonest_first(table.codes(column)))) > 1:
-            table.source.add("subgroup", column, f"{column} has {species} values, estimated separately.", "columns")
+    column = table.first_named("species")
+    species = len(commonest_first(table.codes(column))) if column else 0
+    if species > 1:
+        table.source.add("subgroup", column, f"{column} has {species} values, estimated separately.", "columns")
 
 
 def _first_month(dates: pd.Series) -> int:

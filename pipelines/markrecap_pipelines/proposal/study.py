@@ -1,34 +1,26 @@
-"""Proposes a study for files of any layout, and tries it on them."""
+"""Proposes a study for files of any layout."""
 
 import re
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
 
-from markrecap_estimators.data import CatchSummary, Histories, StratifiedTable
 from markrecap_estimators.errors import InputError, suggest
 
 from ..kinds import table_kinds
 from ..kinds.tables import Likeness
 from ..notices import listed
 from ..reading.settings import ReadSettings
-from .captures import Captures
 from .collars import map_spells, spell_columns
-from .design import offer_methods
+from .combined_rows import CombinedRows
 from .draft import Draft
 from .field_tables import FieldTable, field_tables
 from .file_roles import FileRoles, file_roles, mark_columns, says_when
-from .fisheries import propose_fisheries_methods
 from .live_dead import PAIRS_REASON
 from .records import find_tags_and_dates, propose_records
 from .ringing import are_ringings, propose_ringing, ringing_events
 from .table_layouts import are_pairs, likeliest_layouts, propose_tables
-from .tags import add_untagged
-from .trial import Trial, try_out
 from .two_samples import find_two_samples
-
-# Beyond this, trying the proposal would take as long as a run.
-MOST_BYTES_TRIED = 256 * 2**20
 
 
 def propose(files: Sequence[Path], folder: Path, layout: str | None, settings: ReadSettings) -> Draft:
@@ -54,23 +46,34 @@ def propose(files: Sequence[Path], folder: Path, layout: str | None, settings: R
     if layout == "records" or (layout is None and (not layouts or _are_records(roles, layouts[0], likeness))):
         if not roles.records:
             raise tables[0].fault or InputError(f"There are no records to read. {_left_out(roles.left_out)}")
-        draft.study = _study_name(roles.records[0])
-        propose_records(draft, roles)
-        _say_left_out(draft, roles.left_out)
-        if layout is None and (spells := [table.label for table in roles.records if spell_columns(table)]):
-            question = f"{listed(spells)}: each row has two dates and a fate, as a collared animal's spell does. "
-            draft.ask("layout", question + "For their survival, give these alone to `init`, with --layout telemetry.")
-        return draft
-    layouts = [layout] if layout else layouts
+        _as_records(draft, roles, is_asked_for=bool(layout))
+    else:
+        _as_tables(draft, tables, [layout] if layout else layouts, is_asked_for=bool(layout))
+    return draft
+
+
+def _as_records(draft: Draft, roles: FileRoles, *, is_asked_for: bool) -> None:
+    draft.study = _study_name(roles.records[0])
+    propose_records(draft, roles)
+    _say_left_out(draft, roles.left_out)
+    if is_asked_for:
+        return
+    if spells := [table.label for table in roles.records if spell_columns(table)]:
+        question = f"{listed(spells)}: each row has two dates and a fate, as a collared animal's spell does. "
+        draft.ask("layout", question + "For their survival, give these alone to `init`, with --layout telemetry.")
+
+
+def _as_tables(draft: Draft, tables: Sequence[FieldTable], layouts: Sequence[str], *, is_asked_for: bool) -> None:
     if not any(table.likeness for table in tables) and tables[0].fault:
         raise tables[0].fault
-    fitting = [table for table in tables if table.likeness.get(layouts[0]) or (layout and not table.sheet)] or tables
-    if layout is None and layouts[0] == "histories" and are_pairs(fitting):
+    # A layout that is asked for holds for every file, but not for every sheet of a workbook.
+    fitting = [table for table in tables if table.likeness.get(layouts[0]) or (is_asked_for and not table.sheet)]
+    fitting = fitting or list(tables)
+    if not is_asked_for and layouts[0] == "histories" and are_pairs(fitting):
         propose_tables(draft, fitting, ["live_dead"], PAIRS_REASON)
     else:
         propose_tables(draft, fitting, layouts)
     _say_left_out(draft, {table: "it has another layout" for table in tables if table not in fitting})
-    return draft
 
 
 def _propose_spells(
@@ -107,16 +110,17 @@ def _are_records(roles: FileRoles, layout: str, likeness: Likeness) -> bool:
         return True
     tagged = [table for table in roles.records if table.tags is not None]
     tags = [tag for table in tagged if table.tags is not None for tag in table.tags if tag]
-    recur = len(set(tags)) < len(tags)
+    if len(set(tags)) == len(tags):
+        return False
     # Beside the captures themselves, a table is only a summary of them.
-    if recur and not any(table.likeness.get(layout) for table in tagged):
+    if not any(table.likeness.get(layout) for table in tagged):
         return True
     # A column of two samples may be named as that of removal passes is.
-    if recur and layout == "passes" and find_two_samples(Captures(tagged)):
+    if layout == "passes" and find_two_samples(CombinedRows(tagged)):
         return True
-    return recur and (
-        any(map(says_when, tagged)) if likeness == Likeness.POSSIBLE else any(t.moments is not None for t in tagged)
-    )
+    if likeness == Likeness.POSSIBLE:
+        return any(map(says_when, tagged))
+    return any(table.moments is not None for table in tagged)
 
 
 def _say_left_out(draft: Draft, left_out: Mapping[FieldTable, str]) -> None:
@@ -129,46 +133,3 @@ def _left_out(causes: Mapping[FieldTable, str]) -> str:
         cause: [table.sheet or table.path for table in causes if causes[table] == cause] for cause in causes.values()
     }
     return " ".join(f"Left out, as {cause}: {', '.join(tables)}." for cause, tables in names.items())
-
-
-def improve_by_trial(draft: Draft, folder: Path) -> Trial:
-    """Try the proposal, mend what the trial shows, and write what stops it as an EDIT."""
-    trial = try_out(draft, folder)
-    stand_ins = list(dict.fromkeys(trial.findings.get("placeholder_tag", ())))
-    # A number that behaves so may be a real tag that was mistyped or used again.
-    if words := [tag for tag in stand_ins if re.fullmatch(r"\D+|9+", tag)]:
-        add_untagged(draft, words, edit=True)
-        trial = try_out(draft, folder)
-    if numbers := [tag for tag in stand_ins if tag not in words]:
-        draft.ask("untagged", f"Several animals seem to bear {listed(numbers)}. List in `untagged` any that is no tag.")
-    samples = [data for _, by_site in trial.seasons for data in by_site.values()]
-    if trial.study and not propose_fisheries_methods(draft, samples):
-        offer_methods(draft, trial.study)
-    if trial.error and not any(entry.value == "" for entry in draft.edits):
-        draft.ask("read", f"As proposed, the files cannot be read. {trial.error}")
-    for manifest in trial.stopped[-1:]:
-        draft.ask("source", f"As proposed, season {manifest.season} cannot be estimated. {manifest.reason}")
-    if trial.drops_many_untagged:
-        draft.ask(
-            "untagged",
-            f"{trial.rows['untagged']:,} of {trial.rows.total():,} rows have no tag, and are left out. Untagged "
-            "animals count only in the second of two samples. If the study has two, map the column that tells them "
-            "apart as `occasion`. Otherwise check the `tag`, as the estimate leaves these animals out.",
-        )
-    if not draft.value("layout") and (doubt := _doubt_about_recaptures(trial)):
-        draft.ask("source", doubt)
-    return trial
-
-
-def _doubt_about_recaptures(trial: Trial) -> str | None:
-    samples = [data for _, by_site in trial.seasons for data in by_site.values()]
-    histories = [data for data in samples if isinstance(data, Histories)]
-    tallies = [data for data in samples if isinstance(data, CatchSummary | StratifiedTable)]
-    again = sum(data.frequency @ (data.caught.sum(axis=1) > 1) for data in histories)
-    if samples and not again and not any(data.recaptures.any() for data in tallies):
-        return "As proposed, no animal is ever recaptured. Check the tag and the occasion, and that no file is missing."
-    if sum(data.frequency @ (data.lost & (data.caught.sum(axis=1) > 1)) for data in histories) > again / 2:
-        return "Most animals that are found again are dead. For recoveries of the dead, use --layout ringing."
-    if again >= 5 and not any(data.frequency @ ~data.caught[:, 0] for data in histories if data.occasions):
-        return "After the first occasion there are only recaptures. Abundance needs the unmarked catch too."
-    return None

@@ -14,7 +14,7 @@ from .collars import ask_about_fates
 from .design import add_design
 from .draft import Draft
 from .field_tables import FieldTable, commonest_first
-from .live_dead import form_pairs, propose_method_for_pairs
+from .live_dead import look_like_pairs, propose_method_for_pairs
 
 
 def likeliest_layouts(tables: Sequence[FieldTable]) -> tuple[list[str], Likeness]:
@@ -30,7 +30,7 @@ def are_pairs(tables: Sequence[FieldTable]) -> bool:
         if table.likeness.get("histories"):
             as_live = replace(table, read=table.read.model_copy(update={"live_only": True}))
             rows = _rows(as_live, "histories")
-            if table.read.live_only or rows is None or not form_pairs(rows):
+            if table.read.live_only or rows is None or not look_like_pairs(rows):
                 return False
     return True
 
@@ -82,17 +82,17 @@ def _propose_groups(table: FieldTable, kind: TableKind, rows: TableRows) -> None
         word for role in GROUP_ROLES if role in rows.frame for word in " ".join(rows.frame[role].unique()).split()
     }
     for name, role in ("species", "subgroup"), ("place", "site"):
-        for column in table.named(name)[:1] if role in kind.roles and table.read.mapped(role) is None else ():
-            codes = commonest_first(table.codes(column))
-            if not 1 < len(codes) <= len(table.rows) / 2 or set(codes[0].split()) <= labels:
-                continue
-            reason = f"{column} has {len(codes)} values."
-            if role in rows.frame and (rows.frame[role] != "").any():
-                table.source.ask(
-                    role, f"{reason} They are pooled. Add it to `{role}` to estimate each apart.", "columns"
-                )
-            else:
-                table.source.add(role, column, f"{reason} Each is estimated separately.", "columns", edit=True)
+        column = table.first_named(name)
+        if not column or role not in kind.roles or table.read.mapped(role) is not None:
+            continue
+        codes = commonest_first(table.codes(column))
+        if not 1 < len(codes) <= len(table.rows) / 2 or set(codes[0].split()) <= labels:
+            continue
+        reason = f"{column} has {len(codes)} values."
+        if role in rows.frame and (rows.frame[role] != "").any():
+            table.source.ask(role, f"{reason} They are pooled. Add it to `{role}` to estimate each apart.", "columns")
+        else:
+            table.source.add(role, column, f"{reason} Each is estimated separately.", "columns", edit=True)
 
 
 def _propose_season(table: FieldTable) -> None:

@@ -17,18 +17,16 @@ from .field_tables import FieldTable, are_counts, commonest_first
 
 _NO_ANIMAL = "place", "species", "occasion", "primary", "year", "month", "week", "count", "effort", "id"
 _FEW_BATCHES = 12
+_MEASURE_OR_TIME = r"\d{1,4}[.,]\d{1,3}|\d+[-/.]\d\d?[-/.]\d{2,4}( .*)?|\d\d?:\d\d.*"
 
 
 def find_tag(table: FieldTable) -> None:
     """By its name, if its values can be tags."""
     if given := table.column("tag"):
-        table.tags = real_tags(table.rows[find_column(given, table.columns, table.name)])
+        table.tags = _real_tags(table.rows[find_column(given, table.columns, table.name)])
         return
-    candidates = {
-        column: tags
-        for column in table.named("tag")
-        if _can_be_tags(table, column, tags := real_tags(table.rows[column]))
-    }
+    by_name = {column: _real_tags(table.rows[column]) for column in table.named("tag")}
+    candidates = {column: tags for column, tags in by_name.items() if _can_be_tags(table, column, tags)}
     if not candidates:
         return
     filled = {column: int((tags != "").sum()) for column, tags in candidates.items()}
@@ -38,7 +36,9 @@ def find_tag(table: FieldTable) -> None:
     rivals = [
         c for c in full if c != tag and _repeats(candidates[c]) and not _same_animals(candidates[tag], candidates[c])
     ]
-    reason = "Guessed from its name." + f" {listed(rivals)} would give other animals: check it." * bool(rivals)
+    reason = "Guessed from its name."
+    if rivals:
+        reason += f" {listed(rivals)} would give other animals: check it."
     table.source.add("tag", tag, reason, "columns", edit=bool(rivals))
     table.tags = candidates[tag]
 
@@ -50,7 +50,7 @@ def find_tag_by_values(table: FieldTable, others: Sequence[FieldTable]) -> None:
     when = table.moments if table.moments is not None else next((table.rows[c] for c in table.named("occasion")), None)
     merits = {}
     for column in table.free:
-        tags = real_tags(table.rows[column])
+        tags = _real_tags(table.rows[column])
         distinct = set(tags.unique()) - {""}
         if column in taken or says(MEASURE, column) or len(distinct) < 5 or not _can_be_tags(table, column, tags):
             continue
@@ -64,7 +64,7 @@ def find_tag_by_values(table: FieldTable, others: Sequence[FieldTable]) -> None:
     if merits:
         tag = max(merits, key=merits.__getitem__)
         table.source.add("tag", tag, "No column is named as tags are, and this one behaves so.", "columns", edit=True)
-        table.tags = real_tags(table.rows[tag])
+        table.tags = _real_tags(table.rows[tag])
 
 
 def propose_second_tag(table: FieldTable) -> None:
@@ -75,7 +75,7 @@ def propose_second_tag(table: FieldTable) -> None:
     # A column that numbers the animals has already joined their tags.
     is_resolved = says("animal|ind", table.column("tag") or "")
     for column in [*table.named("second_tag"), *table.named("tag")]:
-        second = real_tags(table.rows[column])
+        second = _real_tags(table.rows[column])
         pairs = pd.DataFrame({"first": table.tags, "second": second})[(table.tags != "") & (second != "")]
         pairs = pairs.drop_duplicates()
         one_to_one = pairs.empty or min(pairs.nunique()) >= 0.7 * len(pairs)
@@ -97,12 +97,8 @@ def propose_second_tag(table: FieldTable) -> None:
 
 
 def propose_untagged(draft: Draft, tables: Sequence[FieldTable]) -> None:
-    columns = [
-        table.rows[c]
-        for table in tables
-        for role in ("tag", "second_tag")
-        if (c := table.column(role)) and c in table.rows
-    ]
+    mapped = [(table, table.column(role)) for table in tables for role in ("tag", "second_tag")]
+    columns = [table.rows[column] for table, column in mapped if column and column in table.rows]
     cells = pd.concat(columns) if columns else pd.Series([], dtype="str")
     if words := [code for code in commonest_first(cells) if re.search(NO_TAG, code)]:
         # 0 may be a tag, and an animal that lost its tag is not an unmarked one.
@@ -115,7 +111,7 @@ def add_untagged(draft: Draft, words: Sequence[str], *, edit: bool) -> None:
     draft.add("untagged", codes, "These values are taken to mean that an animal has no tag or mark.", edit=edit)
 
 
-def real_tags(cells: pd.Series) -> pd.Series:
+def _real_tags(cells: pd.Series) -> pd.Series:
     """Each tag in one spelling, and "" for a word that says there is none."""
     codes, typed = pd.factorize(cells)
     tags = plain_tags(typed, case_sensitive=False).where(~typed.str.contains(NO_TAG), "")
@@ -128,9 +124,7 @@ def _can_be_tags(table: FieldTable, column: str, tags: pd.Series) -> bool:
     distinct = pd.Series(filled.unique(), dtype="str")
     if distinct.empty or distinct.str.lower().isin([*YES, *NO]).all():
         return column in table.named("tag")[:1] and len(filled) < 4 and not distinct.empty
-    if distinct.str.fullmatch(
-        r"\d{1,4}[.,]\d{1,3}|\d+[-/.]\d\d?[-/.]\d{2,4}( .*)?|\d\d?:\d\d.*"
-    ).mean() > 0.5 and not says("tag|pit|toe|clip", column):
+    if distinct.str.fullmatch(_MEASURE_OR_TIME).mean() > 0.5 and not says("tag|pit|toe|clip", column):
         return False
     is_batch_name = column in named("mark", [column]) or says("code$", column)
     if is_batch_name and not says("tag|pit|ring|band|toe|ind|animal", column):

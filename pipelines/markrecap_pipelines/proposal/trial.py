@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.registry import AnyData
 
 from ..audit.rehearsal import rehearse, scratch_store
 from ..ingest.fingerprints import index_seasons
@@ -35,6 +36,10 @@ class Trial:
     rows: Counter[str] = field(default_factory=Counter)
     # By rule, the value of each finding.
     findings: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def samples(self) -> list[AnyData]:
+        return [data for _, by_site in self.seasons for data in by_site.values()]
 
     @property
     def stopped(self) -> list[SeasonManifest]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .captures import Captures, Column
 from .column_names import RECAPTURE_CODE
+from .combined_rows import CombinedColumn, CombinedRows
 
 _MARKING_CODE = r"(?i)m|mark\w*( \w+)?|tag\w*( \w+)?|releas\w*|cap(ture)?"
 # The share of a sample that slips alone can account for.
@@ -17,13 +17,13 @@ _FEW = 0.1
 class TwoSamples:
     """The data settle it if the codes name the samples, and the second has animals that were left untagged."""
 
-    column: Column
+    column: CombinedColumn
     marking: str
     recovery: str
     is_settled: bool
 
 
-def find_two_samples(captures: Captures) -> TwoSamples | None:
+def find_two_samples(captures: CombinedRows) -> TwoSamples | None:
     if not captures.has_tags:
         return None
     columns = [c for c in captures.free() if c.is_everywhere and c.distinct == 2 and (c.codes == "").mean() < _FEW]
@@ -31,7 +31,7 @@ def find_two_samples(captures: Captures) -> TwoSamples | None:
     return max(found, key=lambda samples: _are_named(samples.marking, samples.recovery), default=None)
 
 
-def _as_two_samples(captures: Captures, column: Column) -> TwoSamples | None:
+def _as_two_samples(captures: CombinedRows, column: CombinedColumn) -> TwoSamples | None:
     one, other = (code for code in column.codes.unique() if code)
     for marking, recovery in (one, other), (other, one):
         in_first, in_second = column.codes == marking, column.codes == recovery
@@ -54,7 +54,7 @@ def _are_named(marking: str, recovery: str) -> bool:
     return bool(re.fullmatch(_MARKING_CODE, marking) and re.fullmatch(rf"(?i)({RECAPTURE_CODE})( \w+)?", recovery))
 
 
-def _ends_before(captures: Captures, in_first: pd.Series, in_second: pd.Series) -> bool:
+def _ends_before(captures: CombinedRows, in_first: pd.Series, in_second: pd.Series) -> bool:
     """At each site, in all or else year by year. A few dates may be mistyped."""
     for keys in [captures.sites], [captures.sites, captures.days.dt.year]:
         ends = captures.days.where(in_first).groupby(keys).quantile(0.98, interpolation="lower")

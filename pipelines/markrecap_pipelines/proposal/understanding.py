@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,38 +21,49 @@ from .trial import Trial
 _MOST_SAMPLES, _MOST_ROWS = 12, 30
 
 
+class _Sample(NamedTuple):
+    season: str
+    label: str | None
+    data: AnyData
+    occasions: list[Occasion]
+
+    @property
+    def name(self) -> str:
+        return f"season {self.season}, {self.label}" if self.label else f"season {self.season}"
+
+
 def understanding(trial: Trial) -> Iterator[str]:
     """A line for each season, site and subgroup, and the occasions of the largest."""
     if trial.study is None or trial.error:
         yield "The files cannot be read as proposed until the EDIT lines are settled."
         return
-    yield f"Understood as {kind_of(trial.study).title}" + ", with the lines that EDIT offers" * trial.took_offers + ":"
-    samples = [
-        (
-            manifest.season,
-            label or site,
-            data,
-            [o for o in manifest.occasions if o.site in ("", site) or f"{site} ".startswith(f"{o.site} ")],
-        )
-        for manifest, by_site in trial.seasons
-        for site, whole in by_site.items()
-        for label, data in subgroups(whole).items()
-    ]
-    largest = sorted(range(len(samples)), key=lambda at: _animals(samples[at][2]))[-_MOST_SAMPLES:]
-    shown = [samples[at] for at in sorted(largest)]
-    for season, label, data, occasions in shown:
-        yield f"  {_name(season, label)}: {_counts(data)}{_span(occasions) * (trial.study.design != 'stratified')}"
-    if hidden := len(samples) - len(shown):
-        yield f"  and {hidden:,} smaller ones, in {plural(len({season for season, *_ in samples}), 'season')} in all"
-    if shown:
-        season, label, data, occasions = max(reversed(shown), key=lambda sample: _animals(sample[2]))
-        yield from ["", f"  {_name(season, label)}:"] if len(samples) > 1 else [""]
-        yield from (f"  {line}" for line in _by_occasion(data, occasions, trial.study))
+    offers = ", with the lines that EDIT offers" if trial.took_offers else ""
+    yield f"Understood as {kind_of(trial.study).title}{offers}:"
+    samples = list(_samples(trial))
+    largest = sorted(range(len(samples)), key=lambda at: _animals(samples[at].data))[-_MOST_SAMPLES:]
+    for at in sorted(largest):
+        sample = samples[at]
+        span = "" if trial.study.design == "stratified" else _span(sample.occasions)
+        yield f"  {sample.name}: {_counts(sample.data)}{span}"
+    if hidden := len(samples) - len(largest):
+        seasons = {sample.season for sample in samples}
+        yield f"  and {hidden:,} smaller ones, in {plural(len(seasons), 'season')} in all"
+    if samples:
+        sample = samples[largest[-1]]
+        yield ""
+        if len(samples) > 1:
+            yield f"  {sample.name}:"
+        yield from (f"  {line}" for line in _by_occasion(sample.data, sample.occasions, trial.study))
     yield from _accounts(trial)
 
 
-def _name(season: str, label: str | None) -> str:
-    return f"season {season}" + f", {label}" * bool(label)
+def _samples(trial: Trial) -> Iterator[_Sample]:
+    for manifest, by_site in trial.seasons:
+        for site, whole in by_site.items():
+            # A sample's label may go on, after its site, to name a subgroup.
+            occasions = [o for o in manifest.occasions if not o.site or f"{site} ".startswith(f"{o.site} ")]
+            for label, data in subgroups(whole).items():
+                yield _Sample(manifest.season, label or site, data, occasions)
 
 
 def _catch(data: Histories | CatchSummary) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +94,9 @@ def _counts(data: AnyData) -> str:
         return "read"
     lost = data.frequency @ data.lost if isinstance(data, Histories) else data.losses.sum()
     counts = [plural(round(_animals(data)), "animal"), plural(round(_catch(data)[1].sum()), "recapture")]
-    return ", ".join([*counts, *[f"{lost:,.0f} not released"] * bool(lost), plural(len(data.occasions), "occasion")])
+    if lost:
+        counts.append(f"{lost:,.0f} not released")
+    return ", ".join([*counts, plural(len(data.occasions), "occasion")])
 
 
 def _span(occasions: Sequence[Occasion]) -> str:
@@ -110,7 +124,9 @@ def _by_occasion(data: AnyData, occasions: Sequence[Occasion], study: Study) -> 
         return []
     cells = [[f"{cell:,.10g}" if isinstance(cell, float) else cell for cell in row] for row in rows]
     lines = table(header, cells[:_MOST_ROWS], header[1:]).splitlines()
-    return lines + [f"and {len(rows) - _MOST_ROWS:,} more"] * (len(rows) > _MOST_ROWS)
+    if len(rows) > _MOST_ROWS:
+        lines.append(f"and {len(rows) - _MOST_ROWS:,} more")
+    return lines
 
 
 def _accounts(trial: Trial) -> Iterator[str]:

@@ -12,7 +12,7 @@ import pytest
 from fsspec.implementations.dirfs import DirFileSystem
 
 from markrecap_estimators import Histories, InputError
-from markrecap_pipelines.reading.rmark_export import write_rmark
+from markrecap_pipelines.exports.rmark import write_rmark
 from markrecap_pipelines.store import Store, StoreError
 from tests.pipelines.projects import pond_records
 from tests.support import ROOT

@@ -6,7 +6,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from markrecap_estimators import Histories, InputError, StratifiedTable, estimate
-from markrecap_pipelines.reading.export import write_ch, write_inp
+from markrecap_pipelines.exports.mark import write_ch, write_inp
 from markrecap_pipelines.reading.samples import likeliest_kind, read_sample, read_table
 from markrecap_pipelines.reading.settings import ReadSettings
 from markrecap_pipelines.reading.table_file import open_table

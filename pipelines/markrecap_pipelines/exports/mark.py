@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -77,7 +78,7 @@ def write_ch(histories: Histories, path: Path) -> None:
 def history_columns(histories: Histories) -> tuple[list[str], dict[str, tuple[list[str], bool]]]:
     """The distinct histories as strings, and the other columns as text, each with whether it holds numbers."""
     rows = histories.distinct()
-    traits = {**({} if rows.subgroup is None else {"subgroup": rows.subgroup}), **rows.covariates}
+    traits = rows.covariates if rows.subgroup is None else {"subgroup": rows.subgroup, **rows.covariates}
     columns = {"freq": (_figures(_signed_frequency(rows)), True)}
     for name, values in traits.items():
         is_number = values.dtype.kind in "biuf"
@@ -107,4 +108,4 @@ def _strings(histories: Histories) -> list[str]:
 
 
 def _figures(values: NDArray[np.float64]) -> list[str]:
-    return ["NA" if value != value else repr(value).removesuffix(".0") for value in values.astype(float).tolist()]
+    return ["NA" if math.isnan(value) else repr(value).removesuffix(".0") for value in values.astype(float).tolist()]

@@ -7,7 +7,7 @@ from pathlib import Path
 from markrecap_estimators.data import Histories
 from markrecap_estimators.errors import InputError
 
-from .export import history_columns
+from .mark import history_columns
 
 
 def write_rmark(histories: Histories, path: Path) -> list[str]:

@@ -1,0 +1,1 @@
+"""Writes capture histories for other programs."""
