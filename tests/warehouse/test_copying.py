@@ -44,7 +44,7 @@ copying.copy_warehouse(sys.argv[2], url)""",
     )
     assert killed.returncode == 9, killed.stderr
     assert not any(everything(url).values())
-    monkeypatch.setattr("markrecap_warehouse.copying._VERSIONS_AT_ONCE", 2)
+    monkeypatch.setattr("markrecap_warehouse.copying.VERSIONS_AT_ONCE", 2)
     copy_warehouse(source, url)
     assert everything(url) == everything(source) == before
 

@@ -1,13 +1,13 @@
 """Copy a whole warehouse to an empty one, of either database."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 
 from .databases import Database, WarehouseError, connect
+from .loading import Row
 from .migrate import migrate, readable_as, schema_version
 from .schema import SEASON_TABLES, TABLES
-
-# Findings grow with the records, so only this many versions' rows are in memory at once.
-_VERSIONS_AT_ONCE = 50
+from .warehouse import VERSIONS_AT_ONCE
 
 
 def copy_warehouse(source_url: str, target_url: str) -> dict[str, int]:
@@ -46,23 +46,9 @@ def _refuse_unless_empty(target: Database) -> None:
 
 
 def _copy_table(source: Database, origin: str, target: Database, table: str) -> int:
-    columns = TABLES[table].columns
-    select = f"SELECT {', '.join(columns)} FROM {origin} t"
-    if table in SEASON_TABLES:
-        keys = source.execute("SELECT study, season, version FROM season_versions ORDER BY publication, study")
-        join = """JOIN (
-            SELECT unnest($1::TEXT[]) AS study, unnest($2::TEXT[]) AS season, unnest($3::INTEGER[]) AS version
-        ) wanted USING (study, season, version)"""
-        batches = (keys[start : start + _VERSIONS_AT_ONCE] for start in range(0, len(keys), _VERSIONS_AT_ONCE))
-        pieces = (
-            source.execute(f"{select} {join}", *([key[name] for key in batch] for name in batch[0]))
-            for batch in batches
-        )
-    else:
-        pieces = (source.execute(sql) for sql in [select])
-    for rows in pieces:
+    for rows in _in_pieces(source, origin, table):
         if rows:
-            target.load(table, {column: [row[column] for row in rows] for column in columns})
+            target.load(table, {column: [row[column] for row in rows] for column in TABLES[table].columns})
     expected, copied = _count(source, origin), _count(target, table)
     if copied != expected:
         raise WarehouseError(
@@ -70,6 +56,21 @@ def _copy_table(source: Database, origin: str, target: Database, table: str) -> 
             "Restore the warehouse from a backup."
         )
     return copied
+
+
+def _in_pieces(source: Database, origin: str, table: str) -> Iterator[Sequence[Row]]:
+    select = f"SELECT {', '.join(TABLES[table].columns)} FROM {origin} t"
+    if table not in SEASON_TABLES:
+        yield source.execute(select)
+        return
+    join = """JOIN (
+        SELECT unnest($1::TEXT[]) AS study, unnest($2::TEXT[]) AS season, unnest($3::INTEGER[]) AS version
+    ) wanted USING (study, season, version)"""
+    keys = source.execute("SELECT study, season, version FROM season_versions ORDER BY publication, study")
+    for start in range(0, len(keys), VERSIONS_AT_ONCE):
+        batch = keys[start : start + VERSIONS_AT_ONCE]
+        wanted = [[key[column] for key in batch] for column in ("study", "season", "version")]
+        yield source.execute(f"{select} {join}", *wanted)
 
 
 def _count(database: Database, origin: str) -> int:

@@ -14,6 +14,7 @@ from .schema import COLUMNS
 from .urls import is_connection_string
 
 _SECONDS_FOR_A_VIEWER = 2.0
+_NO_EXTENSIONS: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
 _WRITERS_LOCK = int.from_bytes(b"markrcap")
 
 
@@ -98,34 +99,30 @@ class DuckDB(Database):
             raise WarehouseError(
                 f"DuckDB cannot write to {path}, which has a '?'. Rename the folder, or set [warehouse] url."
             )
-        config: dict[str, Any] = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
         with self._explaining("Check the path and its permissions, or restore the file from a backup."):
-            if not path.exists() or (path.is_file() and not path.stat().st_size):
-                if not write:
-                    self._connection = duckdb.connect(":memory:", config=config)
-                    return
-                # Made under another name, so that a kill cannot leave half a header.
-                path.parent.mkdir(parents=True, exist_ok=True)
-                _set_aside_orphaned_log(path)
-                new = path.with_name(f".{path.name}.{os.getpid()}.new")
-                try:
-                    # The format that DuckDB 1.x reads, as R and BI tools lag behind. The file then keeps it.
-                    duckdb.connect(new, config=config | {"storage_compatibility_version": "v1.0.0"}).close()
-                    new.replace(path.resolve())
-                finally:
-                    new.unlink(missing_ok=True)
-            deadline = time.monotonic() + _SECONDS_FOR_A_VIEWER
-            while True:
-                try:
-                    self._connection = duckdb.connect(path, read_only=not write, config=config)
-                    break
-                except duckdb.Error as error:
-                    self._refuse_unless_held(path, error, deadline)
-                    time.sleep(0.1)
+            is_new = not path.exists() or (path.is_file() and not path.stat().st_size)
+            if is_new and not write:
+                self._connection = duckdb.connect(":memory:", config=_NO_EXTENSIONS)
+                return
+            if is_new:
+                _create_file(path)
+            self._open_once_free(path, write=write)
         # DuckDB opens a CSV or Parquet file as a database in memory, where all that we published would be lost.
         if not self.execute("SELECT path FROM duckdb_databases() WHERE database_name = current_database()")[0]["path"]:
             self.close()
             raise _not_a_database(path)
+
+    def _open_once_free(self, path: Path, *, write: bool) -> None:
+        import duckdb
+
+        deadline = time.monotonic() + _SECONDS_FOR_A_VIEWER
+        while True:
+            try:
+                self._connection = duckdb.connect(path, read_only=not write, config=_NO_EXTENSIONS)
+                return
+            except duckdb.Error as error:
+                self._refuse_unless_held(path, error, deadline)
+                time.sleep(0.1)
 
     def _refuse_unless_held(self, path: Path, error: Exception, deadline: float) -> None:
         if re.search("not a valid DuckDB|sqlite_scanner|in-memory database", str(error)):
@@ -146,6 +143,21 @@ class DuckDB(Database):
         arrays = {name: pa.array(cells, types.get(COLUMNS[name].type, pa.string())) for name, cells in columns.items()}
         with self._explaining():
             self._connection.from_arrow(pa.table(arrays)).insert_into(table)
+
+
+def _create_file(path: Path) -> None:
+    """Under another name at first, so that a kill cannot leave half a header."""
+    import duckdb
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _set_aside_orphaned_log(path)
+    new = path.with_name(f".{path.name}.{os.getpid()}.new")
+    try:
+        # The format that DuckDB 1.x reads, as R and BI tools lag behind. The file then keeps it.
+        duckdb.connect(new, config=_NO_EXTENSIONS | {"storage_compatibility_version": "v1.0.0"}).close()
+        new.replace(path.resolve())
+    finally:
+        new.unlink(missing_ok=True)
 
 
 def _set_aside_orphaned_log(path: Path) -> None:
@@ -175,14 +187,7 @@ class PostgreSQL(Database):
                 "The warehouse's url has @ or / within its user name or password. Write them as %40 and %2F, "
                 "or give the password in the environment variable PGPASSWORD."
             )
-        passwords = [
-            address.rpartition("@")[0].partition(":")[2],
-            *re.findall("password=([^&]*)", address),
-            os.environ.get("PGPASSWORD", ""),
-        ]
-        # The driver quotes the pieces of a URL that it cannot parse.
-        pieces = [piece for password in passwords for piece in re.split("[/?@&=]", password) if len(piece) > 2]
-        self._secrets = sorted({*passwords, *map(unquote, passwords), *pieces} - {""}, key=len, reverse=True)
+        self._secrets = _secrets_in(address)
         has_timeout = "connect_timeout=" in address or "PGCONNECT_TIMEOUT" in os.environ
         with self._explaining("Check that the server is running and that the url and password are right."):
             self._connection = psycopg.connect(
@@ -219,6 +224,18 @@ class PostgreSQL(Database):
         for secret in self._secrets:
             message = message.replace(secret, "***")
         return super()._describe(Exception(message))
+
+
+def _secrets_in(address: str) -> list[str]:
+    """Every form in which an error might quote the password, the longest first."""
+    passwords = [
+        address.rpartition("@")[0].partition(":")[2],
+        *re.findall("password=([^&]*)", address),
+        os.environ.get("PGPASSWORD", ""),
+    ]
+    # The driver quotes the pieces of a URL that it cannot parse.
+    pieces = [piece for password in passwords for piece in re.split("[/?@&=]", password) if len(piece) > 2]
+    return sorted({*passwords, *map(unquote, passwords), *pieces} - {""}, key=len, reverse=True)
 
 
 def is_file(url: str) -> bool:

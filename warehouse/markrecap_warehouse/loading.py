@@ -41,11 +41,20 @@ class Batch:
 
     def _add_cells(self, table: str, columns: Sequence[str], rows: Sequence[Row]) -> None:
         for column in columns:
-            self._tables[table][column] += stored_cells(column, rows)
+            self._tables[table][column] += _stored_cells(column, rows)
         self.size += len(rows)
 
 
-def stored_cells(column: str, rows: Sequence[Row]) -> list[object]:
+def are_stored_alike(table: str, given: Sequence[Row], held: Sequence[Row]) -> bool:
+    """Whether loading the `given` rows into one of a season's tables would store what is `held`."""
+    columns = SEASON_TABLES[table].columns
+    if not all("time_unit" in row for row in given):
+        # Rows of schema 1 had no unit of time, which its migration fills in.
+        columns = [column for column in columns if column != "time_unit"]
+    return all(_stored_cells(column, given) == _stored_cells(column, held) for column in columns)
+
+
+def _stored_cells(column: str, rows: Sequence[Row]) -> list[object]:
     field, convert = FIELD_NAMES.get(column, column), _CONVERTERS[COLUMNS[column].type]
     cells = [row.get(field) for row in rows]
     return [None if cell is None else convert(cell) for cell in cells]

@@ -19,6 +19,9 @@ class Member:
     older_studies: frozenset[str] = frozenset()
     older_releases: Mapping[str, frozenset[str]] = field(default_factory=dict)
 
+    def made(self, release: str, recorded_project: str | None) -> bool:
+        return recorded_project == self.project if recorded_project else release in self.older_releases
+
 
 class Owners:
     """The rows of `study_owners`: a study is a project's from one publication on, until another takes it over."""

@@ -25,6 +25,10 @@ class SeasonVersion:
     published_run_id: str | None = None
     published_at: datetime | None = None
 
+    @property
+    def has_vanished(self) -> bool:
+        return self.state == "vanished"
+
 
 class Column(NamedTuple):
     meaning: str

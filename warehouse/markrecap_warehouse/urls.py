@@ -5,9 +5,11 @@ import re
 _KEYWORDS = "host|hostaddr|port|dbname|user|password|pwd|uid|server|database|driver|dsn|service|data source"
 _CONNECTION_STRINGS = (
     rf"(^|[\s;?&])({_KEYWORDS})\s*=",
-    # One letter before the colon is a drive.
+    # A scheme, such as jdbc:. One letter before the colon is a drive.
     r"^\s*[a-z][\w+.-]+:",
+    # user:password@host
     r"^\s*(?![a-z]:[/\\])(//)?[^/\\]*:.*@",
+    # host:port
     r"(^\s*|@)[\w.-]{2,}:\d+(/|$)",
     r"^\s*postgres(ql)?//",
 )
@@ -20,7 +22,10 @@ def is_connection_string(text: str) -> bool:
 
 def without_passwords(text: str) -> str:
     """The text, with *** for the password of each URL or connection string, also one that became a path."""
+    # scheme://user:password@host, perhaps with one slash or with backslashes.
     text = re.sub(r"(\w\w:[/\\]{1,2}[^\s:/\\]*:)[^\n]*@", r"\1***@", text)
+    # user:password@host:port, with no scheme.
     text = re.sub(r"(?<![\w.%+-])([\w.%+-]*:)(?![/\\*])[^\s@]+@(\S*@)?(?=[\w.-]+[:/])", r"\1***@", text)
+    # password=value, in quotes, in braces or bare.
     value = r"""\\?'[^']*'|\\?"[^"]*"|\{[^}]*\}|[^\s;&]*[^\s;&'".,]"""
     return re.sub(rf"(?i)((?:password|pwd|secret|token)\s*=\s*)({value})", r"\1***", text)

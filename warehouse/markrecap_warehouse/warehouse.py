@@ -1,5 +1,6 @@
 """Publish seasons, and read them back."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from copy import copy
@@ -8,12 +9,14 @@ from datetime import UTC, datetime
 from typing import Any
 
 from .databases import Database, WarehouseError, connect
-from .loading import Batch, Row, stored_cells
+from .loading import Batch, Row, are_stored_alike
 from .migrate import migrate, readable_as, schema_version
 from .projects import Member, Owners
 from .schema import FIELD_NAMES, SEASON_TABLES, TABLES, SeasonVersion
 
 _ROWS_PER_LOAD = 100_000
+# Findings grow with the records, so whoever goes through all versions holds only this many at once.
+VERSIONS_AT_ONCE = 50
 _JOIN_WANTED = """JOIN (
     SELECT unnest($1::TEXT[]) AS study, unnest($2::TEXT[]) AS season,
         unnest($3::INTEGER[]) AS version, unnest($4::INTEGER[]) AS place
@@ -85,9 +88,10 @@ class Warehouse:
                 if before and before.manifest == season.manifest:
                     continue
                 version = before.version + 1 if before else 1
-                latest[season.study, season.season] = added = replace(
+                added = replace(
                     season, version=version, publication=publication, published_run_id=run_id, published_at=now
                 )
+                latest[season.study, season.season] = added
                 batch.add("season_versions", [vars(added)])
                 for table, rows in tables.items():
                     batch.add_of_season(_season_table(table), added, rows)
@@ -116,12 +120,14 @@ class Warehouse:
 
     def versions(self, study: str | None = None) -> list[SeasonVersion]:
         """Every version of every season, oldest first. A study that moved here brings its history."""
-        return self._owned(self._versions("") if study is None else self._versions("WHERE study = $1", study))
+        return self._owned(self._versions() if study is None else self._versions("WHERE study = $1", study))
 
     def own_versions(self) -> list[SeasonVersion]:
         """The versions that this project itself published, of studies that have since moved too."""
-        versions, owners = self._versions(""), self.owners()
-        return [v for v in versions if not self.member or owners.belongs_to(self.member, v.study, v.publication)]
+        versions, owners, member = self._versions(), self.owners(), self.member
+        if not member:
+            return versions
+        return [version for version in versions if owners.belongs_to(member, version.study, version.publication)]
 
     def latest(
         self, *, as_of_run: str | None = None, release: str | None = None
@@ -165,15 +171,20 @@ class Warehouse:
             list(range(len(versions))),
         )
 
-    def differing_tables(self, version: SeasonVersion, tables: Mapping[str, Sequence[Row]]) -> list[str]:
-        """The tables in which this version's rows are not what publishing these would have given."""
-        differing = []
-        for name, table in SEASON_TABLES.items():
-            given, held = tables.get(name, []), self.rows(name, [version])
-            # Rows of schema 1 had no unit of time, which its migration fills in.
-            columns = [c for c in table.columns if c != "time_unit" or all(c in row for row in given)]
-            if len(given) != len(held) or any(stored_cells(c, given) != stored_cells(c, held) for c in columns):
-                differing.append(name)
+    def differing_tables(
+        self, expected: Mapping[SeasonVersion, Mapping[str, Sequence[Row]]]
+    ) -> dict[SeasonVersion, list[str]]:
+        """For each version, the tables in which its rows are not what publishing the expected ones would have given."""
+        differing: dict[SeasonVersion, list[str]] = {version: [] for version in expected}
+        for table in SEASON_TABLES:
+            held = defaultdict(list)
+            for row in self.rows(table, list(expected)):
+                held[row["study"], row["season"], row["version"]].append(row)
+            for version, tables in expected.items():
+                if not are_stored_alike(
+                    table, tables.get(table, []), held[version.study, version.season, version.version]
+                ):
+                    differing[version].append(table)
         return differing
 
     def runs(self) -> list[PublishedRun]:
@@ -193,9 +204,7 @@ class Warehouse:
         """Oldest first."""
         rows = self._select(f"SELECT * FROM {self._table('releases')} t ORDER BY publication, created_at")
         releases = [Release(**row) for row in _in_utc(rows, "created_at")]
-        if not (member := self.member):
-            return releases
-        return [r for r in releases if (r.project == member.project if r.project else r.name in member.older_releases)]
+        return [release for release in releases if not self.member or self.member.made(release.name, release.project)]
 
     def release_files(self, release: Release) -> dict[str, str]:
         """The hash of each file of the release's reports. Schema 1 recorded none."""
@@ -225,14 +234,15 @@ class Warehouse:
             )
 
     def _record_ownership(self, studies: Iterable[str], publication: int) -> None:
-        if not (member := self.member):
+        member = self.member
+        if not member:
             return
         owners = self.owners()
         # What schema 1 held was the project's from the start.
         older = {study for study in member.older_studies if owners.of(study) is None}
         taken = {study for study in studies if owners.of(study) != member.project} - older
         starts = dict.fromkeys(older, 0) | dict.fromkeys(taken, publication)
-        rows = [{"study": s, "publication": start, "project": member.project} for s, start in starts.items()]
+        rows = [{"study": study, "publication": start, "project": member.project} for study, start in starts.items()]
         self._load("study_owners", rows)
         self.record_folder()
 
@@ -248,7 +258,7 @@ class Warehouse:
     def _select(self, sql: str, *parameters: object) -> list[dict[str, Any]]:
         return self._database.execute(sql, *parameters) if self._schema_version else []
 
-    def _versions(self, clause: str, *parameters: object) -> list[SeasonVersion]:
+    def _versions(self, clause: str = "", *parameters: object) -> list[SeasonVersion]:
         names = ", ".join(field.name for field in fields(SeasonVersion))
         order = "publication, study, position, season, version"
         sql = f"SELECT {names} FROM {self._table('season_versions')} v {clause} ORDER BY {order}"

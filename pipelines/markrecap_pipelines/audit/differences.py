@@ -14,7 +14,7 @@ from markrecap_warehouse import SeasonVersion, Warehouse
 
 from ..comparing import ESTIMATE_KEYS, ESTIMATE_VALUES, Row, RowChange, row_changes, shift_in_errors, value_changes
 from ..project.study import Study
-from ..publishing.versions import Latest
+from ..publishing.publication import Latest
 from ..seasons.manifest import SeasonManifest
 from ..store import Store
 from .calendar_changes import calendar_changes
@@ -71,6 +71,15 @@ def state_at(warehouse: Warehouse, point: str | None) -> Latest:
     raise InputError(f"There is no release or run '{point}'. {suggest(point, [*releases, *reversed(runs)])}")
 
 
+def run_before(warehouse: Warehouse, state: Latest) -> str:
+    """The run that published last before the one that left this state."""
+    last = max((version.publication for version in state.values()), default=0)
+    earlier = [run.run_id for run in warehouse.runs() if run.publication < last]
+    if not earlier:
+        raise InputError("Fewer than two runs have published, so there is nothing to compare yet.")
+    return earlier[-1]
+
+
 def season_differences(warehouse: Warehouse, store: Store, before: Latest, after: Latest) -> Iterator[SeasonDifference]:
     for key in {**after, **before}:
         if before.get(key) != after.get(key):
@@ -82,7 +91,7 @@ class _Side:
 
     def __init__(self, warehouse: Warehouse, store: Store, version: SeasonVersion | None) -> None:
         self._warehouse, self._store, self.version = warehouse, store, version
-        self.standing = version if version and version.state != "vanished" else None
+        self.standing = version if version and not version.has_vanished else None
         self.manifest = None
         if self.standing and store.has(self.standing.manifest):
             manifest = SeasonManifest.model_validate(store.json(self.standing.manifest))

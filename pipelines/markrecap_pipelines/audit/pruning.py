@@ -33,15 +33,15 @@ def find_surplus(project: Project, store: Store, warehouse: Warehouse) -> Surplu
     reviewer, contents = Reviewer(project, store, warehouse), store.contents()
     _refuse_if_history_is_lost(reviewer)
     references, missing = References(store, contents), set()
-    surplus_notes, strangers = {}, set()
+    surplus_notes, noted_studies = {}, set()
     for name, size in contents.notes.items():
         key, value = store.read_note(name)
         if _is_obsolete(project, reviewer, key):
             surplus_notes[name] = size
             continue
         missing |= references.follow_note(key, value)
-        if key[0] in _STUDY_NOTES and key[1] not in project.studies and not reviewer.history(key[1]):
-            strangers.add(key[1])
+        if key[0] in _STUDY_NOTES:
+            noted_studies.add(key[1])
     for version in needed_versions(warehouse):
         missing |= references.follow(version.manifest)
     # What a document that cannot be read would have named is unknown, and so nothing is safe to delete.
@@ -50,10 +50,11 @@ def find_surplus(project: Project, store: Store, warehouse: Warehouse) -> Surplu
             f"Nothing was pruned, as the stored file {unknown[0]} is needed, and is missing or damaged. "
             "Use `markrecap verify`, and restore what it lists."
         )
+    strangers = noted_studies.difference(project.studies, reviewer.studies())
     references.follow(_of_other_projects(store, warehouse, contents, strangers))
     files = {name: size for name, size in contents.files.items() if name not in references.reached}
     kept_bytes = sum(size for name, size in contents.files.items() if name not in files)
-    versions = {short_name(v) for v in with_records(warehouse.own_versions()) if v.manifest in files}
+    versions = {short_name(version) for version in with_records(warehouse.own_versions()) if version.manifest in files}
     return Surplus(surplus_notes, files | contents.unfinished, kept_bytes, versions)
 
 
@@ -72,7 +73,7 @@ def unpruned_versions(store: Store, warehouse: Warehouse) -> list[SeasonVersion]
     # An older store notes only the last publication before a `prune`, which kept what was current then.
     through = store.current(_PRUNED) or 0
     current_then = set(warehouse.latest_at(through).values())
-    kept = [v for v in warehouse.own_versions() if v.publication > through or v in current_then]
+    kept = [version for version in warehouse.own_versions() if version.publication > through or version in current_then]
     return [version for version in with_records(kept) if short_name(version) not in let_go]
 
 
@@ -87,15 +88,14 @@ def _is_obsolete(project: Project, reviewer: Reviewer, key: list[str]) -> bool:
     kind, *about = key
     if kind not in _STUDY_NOTES:
         return kind == "raw"
-    study, *season = about
+    study, latest = about[0], reviewer.latest(about[0])
     if study not in project.studies:
-        latest = reviewer.latest(study).values()
-        return bool(latest) and not with_records(latest)
-    if not season:
+        return bool(latest) and not with_records(latest.values())
+    if len(about) == 1:
         return False
-    index = reviewer.indexes[study]
-    is_published = season[0] in (version.season for version in with_records(reviewer.latest(study).values()))
-    return index is not None and not is_published and all(entry.season != season[0] for entry in index.seasons)
+    season, index = about[1], reviewer.indexes[study]
+    is_published = season in latest and not latest[season].has_vanished
+    return index is not None and not is_published and all(entry.season != season for entry in index.seasons)
 
 
 def _of_other_projects(
@@ -104,8 +104,10 @@ def _of_other_projects(
     """The manifests that another project may need, if it shares this store. `strangers` are studies of no known one."""
     own = set(warehouse.own_versions())
     manifests = [version.manifest for version in warehouse.seen_by(None).versions() if version not in own]
+    if not strangers:
+        return manifests
     for name in contents.files:
-        if strangers and name.startswith("manifests/"):
+        if name.startswith("manifests/"):
             with suppress(StoreError):  # A killed `prune` may have left it without its inputs.
                 if SeasonManifest.model_validate(store.json(name)).inputs(store).name in strangers:
                     manifests.append(name)

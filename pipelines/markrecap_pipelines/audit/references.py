@@ -69,4 +69,4 @@ def needed_versions(warehouse: Warehouse) -> list[SeasonVersion]:
 
 
 def with_records(versions: Iterable[SeasonVersion]) -> list[SeasonVersion]:
-    return [version for version in versions if version.state != "vanished"]
+    return [version for version in versions if not version.has_vanished]

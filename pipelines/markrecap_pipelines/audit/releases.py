@@ -5,12 +5,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from markrecap_estimators.errors import InputError
+from markrecap_warehouse import Warehouse
 
 from ..orchestration.locking import project_lock
 from ..project.loading import Project
+from ..publishing.alerts import draw_reports
 from ..publishing.membership import project_warehouse
 from ..publishing.review import Reviewer, copy_clash
-from ..publishing.versions import draw_reports
 from ..reports import safe_name
 from ..store import Store, file_hash
 from .status import project_status
@@ -23,18 +24,7 @@ def create_release(project: Project, name: str, confirm: Callable[[list[str]], N
     store, folder = Store(project.store_url), project.releases / safe_name(name)
     with project_lock(project):
         with project_warehouse(project, store) as warehouse:
-            if original := Reviewer(project, store, warehouse).original:
-                raise InputError(f"Nothing was released. {copy_clash(original)}")
-            if name in (release.name for release in warehouse.releases()):
-                raise InputError(f"The release '{name}' already exists, and never changes. Choose another name.")
-            if not warehouse.latest():
-                raise InputError(
-                    "Nothing has been published, so there is nothing to release. Use `markrecap run` first."
-                )
-            if folder.exists():
-                raise InputError(
-                    f"{folder} exists, but the warehouse has no such release. Move it, or choose another name."
-                )
+            _refuse_unless_releasable(project, store, warehouse, name, folder)
             status = project_status(project, store, warehouse)
         if lags := status.out_of_date + status.held_back:
             confirm(lags)
@@ -42,6 +32,17 @@ def create_release(project: Project, name: str, confirm: Callable[[list[str]], N
             draw_reports(project, store, warehouse)
         _keep_reports(project, store, name, folder)
     return folder
+
+
+def _refuse_unless_releasable(project: Project, store: Store, warehouse: Warehouse, name: str, folder: Path) -> None:
+    if original := Reviewer(project, store, warehouse).original:
+        raise InputError(f"Nothing was released. {copy_clash(original)}")
+    if name in (release.name for release in warehouse.releases()):
+        raise InputError(f"The release '{name}' already exists, and never changes. Choose another name.")
+    if not warehouse.latest():
+        raise InputError("Nothing has been published, so there is nothing to release. Use `markrecap run` first.")
+    if folder.exists():
+        raise InputError(f"{folder} exists, but the warehouse has no such release. Move it, or choose another name.")
 
 
 def _keep_reports(project: Project, store: Store, name: str, folder: Path) -> None:

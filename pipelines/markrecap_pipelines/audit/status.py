@@ -1,5 +1,6 @@
 """What is published, and what is out of date or held back. Nothing is changed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from markrecap_estimators.errors import InputError
@@ -10,9 +11,10 @@ from markrecap_warehouse.warehouse import PublishedRun, Release
 from ..ingest.inputs import Inputs, find_inputs
 from ..ingest.season_index import UNASSIGNED, SeasonIndex
 from ..project.loading import Project
+from ..publishing.alerts import alerts
 from ..publishing.losses import seasons_named
+from ..publishing.publication import is_behind
 from ..publishing.review import Reviewer, StudyReview
-from ..publishing.versions import alerts, is_behind
 from ..reports import reports_are_current
 from ..seasons.manifest import current_manifest
 from ..store import Store
@@ -44,12 +46,14 @@ def project_status(project: Project, store: Store, warehouse: Warehouse) -> Stat
     reviewer = Reviewer(project, store, warehouse)
     for review in reviewer.review(project.studies):
         study = review.study
-        change = change_since_reading(project, store, study, reviewer.indexes[study])
-        lags = [change] if review.held_back else [change, *_unpublished(project, store, reviewer, review)]
-        status.out_of_date += [f"{study}: {text}" for text in lags if text]
+        if change := change_since_reading(project, store, study, reviewer.indexes[study]):
+            status.out_of_date.append(f"{study}: {change}")
         if review.held_back:
             status.held_back += [f"{study}: {text}" for text in review.messages]
-        if reviewer.owns(study) and (lost := reviewer.lost_by_store(study)):
+        else:
+            status.out_of_date += [f"{study}: {text}" for text in _not_yet_published(project, store, reviewer, review)]
+        lost = reviewer.lost_by_store(study) if reviewer.owns(study) else None
+        if lost:
             status.lost_history.append(f"{study}: {lost}")
     status.lost_history += reviewer.lost_history()
     latest = warehouse.latest().values()
@@ -89,11 +93,12 @@ def not_yet_estimated(store: Store, study: str, index: SeasonIndex) -> str | Non
     return f"{seasons_named(pending)} read, but not yet estimated." if pending else None
 
 
-def _unpublished(project: Project, store: Store, reviewer: Reviewer, review: StudyReview) -> list[str | None]:
+def _not_yet_published(project: Project, store: Store, reviewer: Reviewer, review: StudyReview) -> Iterator[str]:
     study, index = review.study, reviewer.indexes[review.study]
-    lags = [not_yet_estimated(store, study, index) if index and study in project.studies else None]
+    pending = not_yet_estimated(store, study, index) if index and study in project.studies else None
+    if pending:
+        yield pending
     if review.losses:
-        lags.append(f"The next run will publish a loss. {' '.join(review.losses)}")
+        yield f"The next run will publish a loss. {' '.join(review.losses)}"
     elif is_behind(project, store, reviewer, study):
-        lags.append("It has results that are not yet published.")
-    return lags
+        yield "It has results that are not yet published."

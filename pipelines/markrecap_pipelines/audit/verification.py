@@ -4,14 +4,14 @@ import os
 import posixpath
 import re
 from collections.abc import Callable, Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
 from markrecap_warehouse import SeasonVersion, Warehouse
 from markrecap_warehouse.databases import DamagedWarehouse
-from markrecap_warehouse.warehouse import Release
+from markrecap_warehouse.warehouse import VERSIONS_AT_ONCE, Release
 
 from ..orchestration.locking import WAITING, project_lock
 from ..project.loading import Project
@@ -57,7 +57,8 @@ def _verify(project: Project, store: Store, warehouse: Warehouse) -> Verificatio
     for version in versions:
         missing = sorted(references.follow(version.manifest))
         damage += [f"The stored file {name} is missing. {_label(version)} needs it." for name in missing]
-        damage += _disagreements(store, warehouse, version)
+    for start in range(0, len(versions), VERSIONS_AT_ONCE):
+        damage += _disagreements(store, warehouse, versions[start : start + VERSIONS_AT_ONCE])
     if note_faults:
         damage += note_faults
     else:
@@ -91,19 +92,18 @@ def _versions_in_store(store: Store, warehouse: Warehouse, *, notes_are_whole: b
     return list(dict.fromkeys([*needed, *unpruned_versions(store, warehouse)]))
 
 
-def _disagreements(store: Store, warehouse: Warehouse, version: SeasonVersion) -> list[str]:
-    try:
-        manifest = SeasonManifest.model_validate(store.json(version.manifest))
-        tables = manifest.tables(store)
-    except StoreError:
-        # The file is listed as missing or damaged.
-        return []
-    differing = warehouse.differing_tables(version, tables)
-    if (version.season, version.state, version.fingerprint) != (manifest.season, manifest.state, manifest.entry.basis):
-        differing.insert(0, "season_versions")
-    if not differing:
-        return []
-    return [f"{_label(version)} differs between the store and the warehouse, in: {', '.join(differing)}."]
+def _disagreements(store: Store, warehouse: Warehouse, versions: list[SeasonVersion]) -> Iterator[str]:
+    manifests, tables = {}, {}
+    for version in versions:
+        with suppress(StoreError):  # The file is listed as missing or damaged.
+            manifests[version] = SeasonManifest.model_validate(store.json(version.manifest))
+            tables[version] = manifests[version].tables(store)
+    for version, differing in warehouse.differing_tables(tables).items():
+        stored = manifests[version]
+        if (version.season, version.state, version.fingerprint) != (stored.season, stored.state, stored.entry.basis):
+            differing.insert(0, "season_versions")
+        if differing:
+            yield f"{_label(version)} differs between the store and the warehouse, in: {', '.join(differing)}."
 
 
 def _report_faults(project: Project, warehouse: Warehouse, release: Release) -> list[str]:

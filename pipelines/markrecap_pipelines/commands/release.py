@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .diff import show_estimate_changes
+from .change_tables import show_estimate_changes
 from .terminal import ProjectFolder, plural, show, tell
 
 if TYPE_CHECKING:
@@ -44,14 +44,10 @@ def reproduce(name: Name, project: ProjectFolder = Path()) -> None:
     Exit status: 0 the same; 1 different; 2 it could not be computed.
     """
     from ..audit.reproduction import reproduce_release
-    from ..project.loading import load_project
-    from ..publishing.membership import project_warehouse
-    from ..store import Store
+    from ..publishing.membership import reading_project
 
-    loaded = load_project(project)
-    store = Store(loaded.store_url)
-    tell(f"Computing '{name}' again from the snapshots")
-    with project_warehouse(loaded, store) as warehouse:
+    with reading_project(project) as (_, store, warehouse):
+        tell(f"Computing '{name}' again from the snapshots")
         seasons = list(reproduce_release(warehouse, store, name))
     different = [season for season in seasons if season.differs]
     if not different:

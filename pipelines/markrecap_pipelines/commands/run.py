@@ -39,7 +39,7 @@ def run(
     from ..orchestration.request import Request
     from ..orchestration.runner import run_project
     from ..project.loading import load_project
-    from ..publishing import versions
+    from ..publishing import ledger_updates
     from ..store import Store
 
     loaded = load_project(project)
@@ -48,7 +48,7 @@ def run(
     if accept_lost_history:
         loaded.select(request.studies)
         with project_lock(loaded):
-            versions.accept_lost_history(loaded, store, request.studies)
+            ledger_updates.accept_lost_history(loaded, store, request.studies)
     summary = run_project(loaded, request, tell)
     header = ["study", "season", "subgroup", "method", "parameter", "category", "estimate", "95% interval", "status"]
     notes: list[str] = []

@@ -21,13 +21,9 @@ def status(project: ProjectFolder = Path(), format: Format = "table") -> None:
     Exit status: 0 all is published and up to date; 1 something is out of date or held back.
     """
     from ..audit.status import project_status
-    from ..project.loading import load_project
-    from ..publishing.membership import project_warehouse
-    from ..store import Store
+    from ..publishing.membership import reading_project
 
-    loaded = load_project(project)
-    store = Store(loaded.store_url)
-    with project_warehouse(loaded, store) as warehouse:
+    with reading_project(project) as (loaded, store, warehouse):
         found = project_status(loaded, store, warehouse)
     if format == "json":
         print(json.dumps(asdict(found) | {"is_up_to_date": found.is_up_to_date}, indent=2, default=str))
@@ -40,13 +36,13 @@ def _show(found: "Status") -> None:
     if found.project:
         show(f"Project {found.project}\n")
     older = len(found.runs) - _RUNS_SHOWN
-    show(
-        f"Runs that published: {len(found.runs):,}" + (f", of which {older:,} are only in --format json" * (older > 0))
-    )
+    unlisted = f", of which {older:,} are only in --format json" if older > 0 else ""
+    show(f"Runs that published: {len(found.runs):,}{unlisted}")
     runs = [[run.run_id, f"{run.published_at:%Y-%m-%d %H:%M}", run.seasons] for run in found.runs[-_RUNS_SHOWN:]]
     show_table(["run", "published (UTC)", "seasons"], runs, "  ", figures=["seasons"])
     show(f"\nReleases: {len(found.releases):,}")
-    show_table(["release", "made (UTC)"], [[r.name, f"{r.created_at:%Y-%m-%d %H:%M}"] for r in found.releases], "  ")
+    releases = [[release.name, f"{release.created_at:%Y-%m-%d %H:%M}"] for release in found.releases]
+    show_table(["release", "made (UTC)"], releases, "  ")
     reports = [] if found.reports_are_current else ["The reports are missing or behind the warehouse."]
     sections = {
         "Out of date, until `markrecap run`": found.out_of_date + reports,

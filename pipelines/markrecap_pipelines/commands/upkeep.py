@@ -72,9 +72,10 @@ def _show_surplus(surplus: "Surplus", *, deleted: bool) -> None:
         return
     counts, totals = Counter[str](), Counter[str]()
     for name, size in sorted(sizes.items()):
-        counts[name.partition("/")[0]] += 1
-        totals[name.partition("/")[0]] += size
-    rows = [[kind, f"{count:,}", _size(totals[kind])] for kind, count in counts.items()]
+        folder = name.partition("/")[0]
+        counts[folder] += 1
+        totals[folder] += size
+    rows = [[folder, f"{count:,}", _size(totals[folder])] for folder, count in counts.items()]
     show_table(["folder", "files", "size"], rows, figures=["files", "size"])
     amount = f"{plural(len(sizes), 'file')} ({_size(totals.total())})"
     if deleted:

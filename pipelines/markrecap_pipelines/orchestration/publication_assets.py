@@ -11,8 +11,9 @@ from markrecap_warehouse.schema import VIEWS
 from ..audit.status import change_since_reading, not_yet_estimated
 from ..ingest.season_index import SeasonIndex, load_index
 from ..project.loading import Project, load_project
+from ..publishing.alerts import draw_reports
 from ..publishing.membership import project_warehouse
-from ..publishing.versions import Latest, Publication, draw_reports, publish
+from ..publishing.publication import Latest, Publication, publish
 from ..reports.folder import drawing_version
 from ..store import Store
 from .asset_versions import COLUMN_SCHEMA, short, warehouse_schema
@@ -39,16 +40,14 @@ def publication_assets(
             dg.AssetCheckSpec("sources_are_current", asset=key, description="The results are those of today's files."),
         ],
     )
-    def warehouse(context: dg.AssetExecutionContext) -> Iterator[Any]:
+    def warehouse(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult[Any]]:
         """New versions of the seasons that changed, with their lineage, added in one transaction."""
         request, store = Request.of_run(context.run), Store(project.store_url)
         with project_lock(project):
-            # A study that was added or removed since the definitions were loaded must not be taken for the opposite.
-            now = project if is_part_of_request(context.run) else load_project(project.folder)
+            now = _as_it_is_now(project, context.run)
             studies = [study for study in now.select(request.studies) if study not in request.unread]
             # `markrecap run` has just read the sources and estimated the seasons. A backfill need have done neither.
-            unchecked = [] if is_part_of_request(context.run) else studies
-            indexes = {study: index for study in unchecked if (index := load_index(store, study))}
+            indexes = {} if is_part_of_request(context.run) else _indexes(store, studies)
             outdated = _outdated(now, store, indexes)
             pending = {study: not_yet_estimated(store, study, index) for study, index in indexes.items()}
             publication = publish(
@@ -80,7 +79,7 @@ def publication_assets(
     )
     def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult[Any]:
         """The HTML reports, workbooks and CSV files, drawn again for the seasons that changed."""
-        now = project if is_part_of_request(context.run) else load_project(project.folder)
+        now = _as_it_is_now(project, context.run)
         store = Store(now.store_url)
         with project_lock(now), project_warehouse(now, store) as opened:
             draw_reports(now, store, opened, (processes or Processes()).meanwhile)
@@ -90,6 +89,17 @@ def publication_assets(
         )
 
     return [warehouse, report]
+
+
+def _as_it_is_now(project: Project, run: dg.DagsterRun) -> Project:
+    """A study that was added or removed since the definitions were loaded must not be taken for the opposite."""
+    return project if is_part_of_request(run) else load_project(project.folder)
+
+
+def _indexes(store: Store, studies: Sequence[str]) -> dict[str, SeasonIndex]:
+    """Of those studies that have been read."""
+    indexes = {study: load_index(store, study) for study in studies}
+    return {study: index for study, index in indexes.items() if index}
 
 
 def _is_selected(context: dg.AssetExecutionContext, key: dg.AssetKey, check: dg.AssetCheckResult) -> bool:

@@ -15,9 +15,11 @@ from markrecap_warehouse.migrate import schema_version
 from ..ingest.inputs import Inputs, find_inputs
 from ..ingest.season_index import UNASSIGNED, SeasonEntry, chosen_seasons
 from ..project.loading import Project
+from ..publishing.alerts import alerts
+from ..publishing.ledger_updates import update_ledgers, update_version_lists
 from ..publishing.membership import project_warehouse, record_move
+from ..publishing.publication import is_behind
 from ..publishing.review import Indexes, Reviewer, StudyReview
-from ..publishing.versions import alerts, is_behind, update_ledgers, update_version_lists
 from ..reports import reports_are_current
 from ..seasons.manifest import SeasonManifest, current_manifest
 from ..store import Store, StoreError

@@ -1,14 +1,14 @@
 """One study's versions in the warehouse, against those that the store knows to have been published."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
-from typing import Any
 
 from markrecap_warehouse import SeasonVersion, Warehouse
 
+from ..comparing import Row
 from ..ingest.season_index import load_index
 from ..project.loading import Project
 from ..reports import names
@@ -17,7 +17,8 @@ from ..store import Store, StoreError
 from .ledger import ListedVersion, VersionList, load_ledger, load_version_list
 from .season_versions import VANISHED_AFTER, season_version, short_name, vanished
 
-Tables = dict[str, list[dict[str, Any]]]
+# A season's rows, by the warehouse's table.
+Tables = Mapping[str, Sequence[Row]]
 
 
 class StudyHistory:
@@ -36,15 +37,15 @@ class StudyHistory:
         held = {version.manifest for version in self._held}
         found: dict[SeasonVersion, Tables] = {}
         for season, listed in self._list.latest.items():
-            before = self._latest.get(season)
             if listed.manifest in held:
                 continue
+            before = self._latest.get(season)
             if not listed.manifest.startswith(VANISHED_AFTER):
                 with suppress(StoreError):  # It then counts among the earlier versions, which only a backup has.
                     manifest = SeasonManifest.model_validate(self._store.json(listed.manifest))
                     version = season_version(self._store, self._study, listed.position, listed.manifest, manifest)
                     found[version] = manifest.tables(self._store)
-            elif before and before.state != "vanished":
+            elif before and not before.has_vanished:
                 gone = vanished(before, before.run_id, with_its_study=self._study not in self._project.studies)
                 found[replace(gone, manifest=listed.manifest)] = {}
         return found
@@ -54,7 +55,7 @@ class StudyHistory:
         """Each season as it was last published, whether or not the warehouse still has that."""
         return self._latest | {version.season: version for version in self.to_restore}
 
-    def rows(self, warehouse: Warehouse, table: str, versions: Sequence[SeasonVersion]) -> list[dict[str, Any]]:
+    def rows(self, warehouse: Warehouse, table: str, versions: Sequence[SeasonVersion]) -> Sequence[Row]:
         """A table's rows for these published versions, each with its season."""
         rows = warehouse.rows(table, [version for version in versions if version not in self.to_restore])
         for version in versions:
@@ -70,20 +71,24 @@ class StudyHistory:
         keeps_count = self._lacks_unlisted_versions and not forget_lost
         return VersionList(
             folder=self._project.folder.as_posix(),
-            latest={s: ListedVersion(position=v.position, manifest=v.manifest) for s, v in self.published.items()},
-            short_names=sorted(self._at_hand.union(() if forget_lost else self._list.short_names)),
+            latest={
+                season: ListedVersion(position=version.position, manifest=version.manifest)
+                for season, version in self.published.items()
+            },
+            short_names=sorted(self._at_hand if forget_lost else self._at_hand.union(self._list.short_names)),
             unlisted=self._list.unlisted if keeps_count else 0,
             listed_since=self._list.listed_since if keeps_count else None,
         )
 
     @property
     def _at_hand(self) -> set[str]:
-        return {short_name(version) for version in (*self._held, *self.to_restore) if version.state != "vanished"}
+        return {short_name(version) for version in (*self._held, *self.to_restore) if not version.has_vanished}
 
     @property
     def _lacks_unlisted_versions(self) -> bool:
         since = self._list.listed_since
-        older = [v for v in self._held if since and v.published_at and v.published_at < since]
+        times = [version.published_at for version in self._held if version.published_at]
+        older = [time for time in times if time < since] if since else []
         return len(older) < self._list.unlisted
 
     def _first_list(self) -> VersionList:
@@ -93,7 +98,8 @@ class StudyHistory:
             return VersionList()
         estimates = {key[2]: name for key, name in self._store.notes("estimates") if key[1] == self._study}
         index = load_index(self._store, self._study)
-        in_order = dict.fromkeys([*(entry.season for entry in (index.seasons if index else [])), *sorted(estimates)])
+        indexed = [entry.season for entry in index.seasons] if index else []
+        in_order = dict.fromkeys([*indexed, *sorted(estimates)])
         latest = {
             season: ListedVersion(position=position, manifest=estimates[season])
             for position, season in enumerate(in_order)
@@ -105,6 +111,7 @@ class StudyHistory:
         ledger = load_ledger(self._store, self._study)
         if ledger is None:
             # A store of format 1 has no ledger, but the reports show that there was a publication.
-            return int(not self._held and (self._project.reports / names.study_page(self._study)).exists())
+            has_reports = (self._project.reports / names.study_page(self._study)).exists()
+            return 1 if has_reports and not self._held else 0
         runs = {None, *(version.published_run_id for version in self._held)}
         return 0 if len(self._held) >= ledger.versions and ledger.last_run in runs else ledger.versions

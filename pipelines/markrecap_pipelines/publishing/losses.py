@@ -2,10 +2,10 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from typing import Any
 
 from markrecap_warehouse import Warehouse
 
+from ..comparing import Row
 from ..corrections.damage import lines_of
 from ..ingest.inputs import Inputs
 from ..ingest.season_index import BETWEEN, UNASSIGNED, SeasonEntry, SeasonIndex
@@ -21,14 +21,16 @@ def find_losses(
 ) -> list[str]:
     """One sentence for each loss. If `seasons` are named, only these change, and none vanishes."""
     entries = {entry.season: entry for entry in index.seasons}
-    standing = [v for v in history.published.values() if v.state != "vanished" and v.season != UNASSIGNED]
-    vanishing = [] if seasons else [v.season for v in standing if v.season not in entries]
-    changing = [
-        version
-        for version in standing
-        if version.season in entries and version.fingerprint != entries[version.season].basis
-        if not seasons or version.season in seasons
-    ]
+    standing = [version for version in history.published.values() if not version.has_vanished]
+    vanishing, changing = [], []
+    for version in standing:
+        if version.season == UNASSIGNED or (seasons and version.season not in seasons):
+            continue
+        if version.season in entries:
+            if version.fingerprint != entries[version.season].basis:
+                changing.append(version)
+        elif not seasons:
+            vanishing.append(version.season)
     losses = [f"{seasons_named(vanishing)} no longer in the source."] if vanishing else []
     # The rows between seasons are those of the seasons themselves.
     sources = history.rows(warehouse, "sources", [version for version in changing if version.season != BETWEEN])
@@ -43,7 +45,7 @@ def seasons_named(seasons: Sequence[str]) -> str:
     return f"Season {seasons[0]} is" if len(seasons) == 1 else f"Seasons {', '.join(seasons)} are"
 
 
-def _lost_rows(store: Store, sources: list[dict[str, Any]], entries: dict[str, SeasonEntry]) -> list[str]:
+def _lost_rows(store: Store, sources: Sequence[Row], entries: dict[str, SeasonEntry]) -> list[str]:
     before: dict[str, Counter[str]] = defaultdict(Counter)
     for source in sources:
         before[source["season"]][source["file"]] += source["rows"] or 0
@@ -73,7 +75,7 @@ def _files_by_source(inputs: Inputs) -> list[list[str]]:
     return list(files.values())
 
 
-def _lost_corrections(store: Store, study: str, published: list[dict[str, Any]]) -> list[str]:
+def _lost_corrections(store: Store, study: str, published: Sequence[Row]) -> list[str]:
     """Taking a line out of the file withdraws a correction, and is no loss."""
     inputs = store.current("inputs", study)
     if inputs is None:

@@ -5,6 +5,7 @@ import secrets
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from markrecap_estimators.errors import InputError
@@ -31,6 +32,15 @@ def project_warehouse(
         yield warehouse.seen_by(member)
 
 
+@contextmanager
+def reading_project(folder: Path) -> Iterator[tuple[Project, Store, Warehouse]]:
+    """What a command needs in order to look at what a project has published."""
+    project = load_project(folder)
+    store = Store(project.store_url)
+    with project_warehouse(project, store) as warehouse:
+        yield project, store, warehouse
+
+
 def studies_named_at(project: Project, folder: str) -> set[str] | None:
     """The studies in the project file of another folder that publishes here. None if it is out of reach."""
     place = _place(project, folder)
@@ -47,6 +57,7 @@ def studies_named_at(project: Project, folder: str) -> set[str] | None:
 def original_of(project: Project, name: str, folders: dict[str, str]) -> Path | None:
     """The folder that last published under this project's name, if it is another one that could do so again."""
     place = _place(project, folders[name]) if name in folders else None
+    # Path.is_file would raise for a folder that we may not enter.
     if place is None or _is_here(project, place) or not os.path.isfile(place / PROJECT_FILE):  # noqa: PTH113
         return None
     try:
@@ -91,23 +102,10 @@ def _warehouse_address(project: Project) -> str:
 def _member(project: Project, store: Store, warehouse: Warehouse, take_over: bool) -> Member:
     folders = warehouse.project_folders()
     name = project.settings.warehouse.project or _name(project, store, folders)
-    folder = folders[name] if not take_over and original_of(project, name, folders) else _recorded_folder(project)
-    studies = _older_studies(project, store, warehouse)
-    member, owners = Member(name, folder, studies), warehouse.owners()
-    releases, own_names = {}, {release.name for release in warehouse.seen_by(member).releases()}
-    for release in warehouse.releases():
-        # If this project has made a release of that name since, the older one is another's.
-        if release.project is None and release.name not in own_names:
-            frozen = warehouse.latest_at(release.publication).values()
-            everyones = {version.study: version for version in frozen}
-            own = {
-                study
-                for study, version in everyones.items()
-                if owners.belongs_to(member, study, release.publication) or store.has(stored_manifest(version))
-            }
-            if own == everyones.keys() or (project.releases / safe_name(release.name)).is_dir():
-                releases[release.name] = frozenset(own)
-    return Member(name, folder, studies, releases)
+    stays_a_copy = not take_over and original_of(project, name, folders)
+    folder = folders[name] if stays_a_copy else _recorded_folder(project)
+    member = Member(name, folder, _older_studies(project, store, warehouse))
+    return replace(member, older_releases=_older_releases(project, store, warehouse, member))
 
 
 def _recorded_folder(project: Project) -> str:
@@ -137,10 +135,32 @@ def _older_studies(project: Project, store: Store, warehouse: Warehouse) -> froz
     owners = warehouse.owners()
     if all(map(owners.of, warehouse.study_names())):
         return frozenset()
-    unclaimed = {v.study: v for v in warehouse.latest().values() if owners.of(v.study) is None}
+    unclaimed = {version.study: version for version in warehouse.latest().values() if not owners.of(version.study)}
     stored = {study for study, version in unclaimed.items() if store.has(stored_manifest(version))}
     keeps_the_file = project.warehouse_file is not None and project.warehouse_file.is_relative_to(project.folder)
     if keeps_the_file and not stored and not warehouse.project_folders():
         # The project has its warehouse, but has lost its store.
         return frozenset(unclaimed)
     return frozenset(stored | (unclaimed.keys() & project.studies.keys()))
+
+
+def _older_releases(project: Project, store: Store, warehouse: Warehouse, member: Member) -> dict[str, frozenset[str]]:
+    """Of the releases that schema 1 recorded without a project, those that are this one's, with its studies in each."""
+    nobodys = [release for release in warehouse.releases() if release.project is None]
+    if not nobodys:
+        return {}
+    owners, own_names = warehouse.owners(), {release.name for release in warehouse.seen_by(member).releases()}
+    found = {}
+    for release in nobodys:
+        if release.name in own_names:
+            # This project has made a release of that name since, so the older one is another's.
+            continue
+        frozen = {version.study: version for version in warehouse.latest_at(release.publication).values()}
+        own = {
+            study
+            for study, version in frozen.items()
+            if owners.belongs_to(member, study, release.publication) or store.has(stored_manifest(version))
+        }
+        if own == frozen.keys() or (project.releases / safe_name(release.name)).is_dir():
+            found[release.name] = frozenset(own)
+    return found

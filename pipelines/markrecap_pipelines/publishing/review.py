@@ -39,11 +39,12 @@ class StudyReview:
         """For the terminal and the report."""
         if self.held_back and self.rival:
             return [f"Held back: {self.rival}"]
-        if self.held_back:
-            lost = " ".join(self.losses)
-            return [f"Held back, and what was published stands: {lost} Restore what is missing. {_HOW_TO_ACCEPT}"]
         lost = " ".join(self.losses)
-        return [*([f"Published with a loss: {lost} The earlier versions are kept."] if lost else []), *self.remarks]
+        if self.held_back:
+            return [f"Held back, and what was published stands: {lost} Restore what is missing. {_HOW_TO_ACCEPT}"]
+        if lost:
+            return [f"Published with a loss: {lost} The earlier versions are kept.", *self.remarks]
+        return self.remarks
 
 
 def copy_clash(original: Path) -> str:
@@ -74,30 +75,30 @@ class Reviewer:
         self._project, self._store, self._warehouse = project, store, warehouse
         self._member: Member = warehouse.member
         self._owners, self._folders = warehouse.owners(), warehouse.project_folders()
-        self._history: dict[str, list[SeasonVersion]] = defaultdict(list)
+        self._versions: dict[str, list[SeasonVersion]] = defaultdict(list)
         for version in warehouse.seen_by(None).versions():
-            self._history[version.study].append(version)
+            self._versions[version.study].append(version)
         self._compared: dict[str, StudyHistory] = {}
         # The folder of the project that this one is a copy of, while both publish here.
         self.original = original_of(project, self._member.project, self._folders)
 
-    def history(self, study: str) -> list[SeasonVersion]:
+    def versions(self, study: str) -> list[SeasonVersion]:
         """Every version of the study's seasons, oldest first, whichever project published it."""
-        return self._history.get(study, [])
+        return self._versions.get(study, [])
 
     def studies(self) -> list[str]:
         """Every study in the warehouse, whoever's it is."""
-        return list(self._history)
+        return list(self._versions)
 
     def latest(self, study: str) -> dict[str, SeasonVersion]:
-        return {version.season: version for version in self.history(study)}
+        return {version.season: version for version in self.versions(study)}
 
     def compared(self, study: str) -> StudyHistory:
         """The study in the warehouse, against what the store knows to have been published."""
         if study not in self._compared:
             is_ours = study in self.own_studies
             self._compared[study] = StudyHistory(
-                self._project, self._store, study, self.history(study), is_ours=is_ours
+                self._project, self._store, study, self.versions(study), is_ours=is_ours
             )
         return self._compared[study]
 
@@ -111,8 +112,8 @@ class Reviewer:
     @cached_property
     def own_studies(self) -> list[str]:
         """Those that the project names or has published, but for any that another project or folder publishes."""
-        candidates = [*self._project.studies, *filter(self.owns, self._history)]
-        candidates += sorted(self.listed_studies - self._history.keys())
+        candidates = [*self._project.studies, *filter(self.owns, self._versions)]
+        candidates += sorted(self.listed_studies - self._versions.keys())
         return [study for study in dict.fromkeys(candidates) if not self._rival(study)]
 
     @property
@@ -124,7 +125,7 @@ class Reviewer:
 
     def removed_studies(self) -> list[str]:
         """Those that this project publishes, and its project file no longer names."""
-        own = {*self.own_studies, *filter(self.owns, self._history)}
+        own = {*self.own_studies, *filter(self.owns, self._versions)}
         return [study for study in sorted(own - self._project.studies.keys()) if self._published_seasons(study)]
 
     def review(
@@ -148,8 +149,8 @@ class Reviewer:
 
     def lost_history(self) -> list[str]:
         """A sentence for each study, and each release, of which the warehouse lacks something."""
-        lost = [f"{study}: {text}" for study in self.own_studies if (text := self.lost_by_warehouse(study))]
-        return lost + self.lost_releases()
+        lost = {study: self.lost_by_warehouse(study) for study in self.own_studies}
+        return [f"{study}: {text}" for study, text in lost.items() if text] + self.lost_releases()
 
     def lost_by_warehouse(self, study: str) -> str | None:
         history = self.compared(study)
@@ -161,6 +162,17 @@ class Reviewer:
             )
         return f"{_LACKS_VERSIONS} A run brings them all back from the store." if history.to_restore else None
 
+    def lost_by_store(self, study: str) -> str | None:
+        ledger = load_ledger(self._store, study)
+        if ledger and ledger.versions >= len(self.versions(study)):
+            return None
+        if all(self._store.has(stored_manifest(version)) for version in self._standing(study)):
+            return None
+        return (
+            "The store lacks the records behind versions of this study that the warehouse holds: it is new, was left "
+            "behind, or is an older copy. `diff` and `reproduce` need them, so restore it from a backup if you can."
+        )
+
     def unknown_neighbours(self) -> list[str]:
         """On joining a warehouse: what it holds that may be this very project's, from before it lost its store."""
         if self._member.project in self._folders:
@@ -171,7 +183,8 @@ class Reviewer:
             for name, folder in self._folders.items()
             if studies_named_at(self._project, folder) is None
         ]
-        unclaimed = [s for s in self._history if not self._owners.of(s) and not self.owns(s) and self._standing(s)]
+        nobodys = [study for study in self._versions if not self._owners.of(study) and not self.owns(study)]
+        unclaimed = [study for study in nobodys if self._standing(study)]
         if unclaimed and any(self.lost_by_store(study) for study in self._project.studies):
             messages.append(
                 f"The warehouse also holds {', '.join(unclaimed)}, of which this project's store knows nothing. To "
@@ -210,10 +223,10 @@ class Reviewer:
         return StudyReview(study, [loss], rival, remarks, (stops or rival is not None) and not accept_loss)
 
     def _published_seasons(self, study: str) -> list[str]:
-        return [season for season, version in self.compared(study).published.items() if version.state != "vanished"]
+        return [season for season, version in self.compared(study).published.items() if not version.has_vanished]
 
-    def _standing(self, study: str) -> list[str]:
-        return [season for season, version in self.latest(study).items() if version.state != "vanished"]
+    def _standing(self, study: str) -> list[SeasonVersion]:
+        return [version for version in self.latest(study).values() if not version.has_vanished]
 
     def _rival(self, study: str) -> str | None:
         """Two projects that both name a study must not take it from each other on alternate runs."""
@@ -222,9 +235,7 @@ class Reviewer:
         owner = self._owners.of(study)
         if owner is None or owner == self._member.project:
             return None
-        named = studies_named_at(self._project, self._folders[owner])
-        was_ours = self._member.project in self._owners.ever(study)
-        if not self._standing(study) or not (was_ours if named is None else study in named):
+        if not self._standing(study) or not self._is_still_wanted_by(owner, study):
             return None
         return (
             f"The project {owner} publishes a study of this name to the same warehouse. Rename one of the two, or "
@@ -232,19 +243,14 @@ class Reviewer:
             f'that project without its store, set project = "{owner}" under [warehouse].'
         )
 
+    def _is_still_wanted_by(self, owner: str, study: str) -> bool:
+        named = studies_named_at(self._project, self._folders[owner])
+        if named is None:
+            # Its project file is out of reach. That it once took the study from us shows that it has one of this name.
+            return self._member.project in self._owners.ever(study)
+        return study in named
+
     def _takeover(self, study: str, owner: str) -> str | None:
         if not self._standing(study):
             return None
         return f"Until now the project {owner} published this study, and its store holds the earlier versions' records."
-
-    def lost_by_store(self, study: str) -> str | None:
-        history, ledger = self.history(study), load_ledger(self._store, study)
-        if ledger and ledger.versions >= len(history):
-            return None
-        latest = [version for version in self.latest(study).values() if version.state != "vanished"]
-        if all(self._store.has(stored_manifest(version)) for version in latest):
-            return None
-        return (
-            "The store lacks the records behind versions of this study that the warehouse holds: it is new, was left "
-            "behind, or is an older copy. `diff` and `reproduce` need them, so restore it from a backup if you can."
-        )

@@ -130,7 +130,7 @@ class Study:
     @cached_property
     def settings(self) -> dict[str, Any]:
         """The settings of the season that was published last."""
-        described = [season for season in self.series if season.version.state != "vanished"] or self.seasons
+        described = [season for season in self.series if not season.version.has_vanished] or self.seasons
         return max(described, key=lambda season: season.version.publication).settings
 
     @property
@@ -182,7 +182,7 @@ def _batches_of_findings(seasons: Sequence[Season]) -> Iterator[list[Season]]:
 
 
 def _not_vanished(seasons: Sequence[Season]) -> list[SeasonVersion]:
-    return [season.version for season in seasons if season.version.state != "vanished"]
+    return [season.version for season in seasons if not season.version.has_vanished]
 
 
 def _in_order(seasons: list[Season]) -> list[Season]:
