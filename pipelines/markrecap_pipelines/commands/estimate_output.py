@@ -63,7 +63,7 @@ def print_table(seasons: Sequence[Estimated]) -> None:
         paragraphs += _report(results)
         for subgroup, _, advice in advised:
             paragraphs.append(wrapped(f"Advice{'' if subgroup is None else f' for {subgroup}'}: {advice.text}"))
-            if advice.tests:
+            if any(test.statistic is not None or test.p_value is not None for test in advice.tests):
                 paragraphs.append(_tests(advice.tests))
     print(*paragraphs, sep="\n\n")
 

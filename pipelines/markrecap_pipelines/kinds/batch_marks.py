@@ -37,7 +37,9 @@ class BatchMarks(RecordKind):
     def build(self, captures: Captures) -> Built:
         import pandas as pd
 
-        from ..seasons.tallies import by_subgroup, occasion_covariates, releases_frame, totals_frame
+        from ..seasons.covariates import occasion_covariates
+        from ..seasons.groups import by_subgroup
+        from ..seasons.rule_frames import releases_frame, totals_frame
 
         parts = dict(by_subgroup(captures))
         counts = {subgroup: _counts(part) for subgroup, part in parts.items()}

@@ -145,7 +145,7 @@ class HistoryFiles(TableKind):
 
         from ..cells.codes import YES
         from ..reading.history_rows import ADDED_COLUMNS, OWN_COLUMNS
-        from ..seasons.tallies import covariate
+        from ..seasons.covariates import covariate
 
         study, used = captures.study, captures.used
         frame = used.drop(columns=list(ADDED_COLUMNS), errors="ignore")

@@ -161,7 +161,8 @@ def _by_column(table: NamedColumns, columns: list[str]) -> pd.DataFrame:
         )
     if short := np.count_nonzero(not_made[:, -1]):
         notify(
-            f"{table.name}: in {short} rows the last passes are blank, and taken as not made. If they were, enter 0."
+            f"{table.name}: in {short} of the rows the last passes are blank, and taken as not made. "
+            "If they were, enter 0."
         )
     return frame
 

@@ -98,7 +98,8 @@ class StratifiedRecords(RecordKind):
     def build(self, captures: Captures) -> Built:
         import pandas as pd
 
-        from ..seasons.tallies import by_subgroup, releases_frame, totals_frame
+        from ..seasons.groups import by_subgroup
+        from ..seasons.rule_frames import releases_frame, totals_frame
 
         parts = dict(by_subgroup(captures))
         tables = {subgroup: _counts(part.used, captures.study) for subgroup, part in parts.items()}
@@ -150,7 +151,8 @@ def _with_tagging_strata(rows: pd.DataFrame) -> pd.DataFrame:
 def _counts(used: pd.DataFrame, study: Study) -> _Counts:
     import pandas as pd
 
-    from ..seasons.tallies import animal_counts, strata_among
+    from ..seasons.groups import strata_among
+    from ..seasons.tallies import animal_counts
 
     animals = animal_counts(used)
     released = (used["occasion_order"] == 0).to_numpy()

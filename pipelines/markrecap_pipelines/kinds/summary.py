@@ -98,7 +98,7 @@ class Summaries(TableKind):
         return super().samples(rows, settings)
 
     def sample(self, rows: TableRows, settings: ReadSettings) -> Data:
-        from ..seasons.tallies import stored_covariates
+        from ..seasons.covariates import stored_covariates
 
         frame = rows.frame
         marked = frame["catch"] - frame["recaptures"] - frame["losses"]
@@ -140,7 +140,7 @@ def _groups(table: NamedColumns, occasion: list[str], recaptures: list[str]) -> 
 
 def _one_row_each(frame: pd.DataFrame, table: NamedColumns, labelled: bool) -> pd.DataFrame:
     """The occasions in order, with their covariates. The rows of one occasion, such as its pots, are added up."""
-    from ..seasons.tallies import group_numbers
+    from ..seasons.groups import sample_numbers
 
     others = list(table.free)
     effort = table.take("effort", "effort")
@@ -158,7 +158,7 @@ def _one_row_each(frame: pd.DataFrame, table: NamedColumns, labelled: bool) -> p
         notify(f"{table.name}: {listed(covariates)} are read as covariates of the occasions, not as counts.")
     if not labelled:
         return frame
-    visit = [group_numbers(frame), frame["occasion"]]
+    visit = [sample_numbers(frame), frame["occasion"]]
     by_visit = frame.groupby(visit, sort=False)
     if by_visit.ngroups < len(frame):
         _check_parts(frame, table, by_visit.ngroup(), others)

@@ -10,7 +10,7 @@ from markrecap_estimators.errors import InputError
 
 from ..notices import listed, notify
 from ..reading.named_columns import NamedColumns
-from ..seasons.tallies import group_numbers
+from ..seasons.groups import sample_numbers
 from .count_names import BY_MARK_NAME, CATCH_NAMES, LOSS_NAME, MARKS_NAME, NEW_NAMES, RECAPTURE_NAME, RELEASE_NAME
 
 
@@ -68,7 +68,7 @@ def _recaptures_by_mark(table: NamedColumns) -> list[str]:
 
 def add_counts(frame: pd.DataFrame, table: NamedColumns, columns: dict[str, list[str]]) -> None:
     occasions = frame["occasion"].mask(frame["occasion"] == "", frame["line"].astype("str"))
-    by_group = occasions.groupby(group_numbers(frame))
+    by_group = occasions.groupby(sample_numbers(frame))
     is_first = (occasions == by_group.transform("first")).to_numpy()
     is_last = (occasions == by_group.transform("last")).to_numpy()
     recaptures = table.counts(columns["recaptures"], may_be_blank=is_first | (len(columns["recaptures"]) > 1))
@@ -114,7 +114,7 @@ def _losses_from_releases(
 
 def check_marks(frame: pd.DataFrame, table: NamedColumns, column: str) -> None:
     """A column of marks given or at large must follow from the other counts, or it tells of losses."""
-    values, group = np.nan_to_num(table.figures(column)), group_numbers(frame)
+    values, group = np.nan_to_num(table.figures(column)), sample_numbers(frame)
     newly_marked = frame["catch"] - frame["recaptures"] - frame["losses"]
     after = newly_marked.groupby(group).cumsum()
     is_last = ~group.duplicated(keep="last")

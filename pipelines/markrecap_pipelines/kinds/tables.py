@@ -51,7 +51,7 @@ class TableRows:
 
     def by_site(self) -> Iterator[tuple[str | None, TableRows]]:
         """The rows of each site, with their subgroups as results name them, for methods that fit these together."""
-        from ..seasons.tallies import group_labels
+        from ..seasons.groups import group_labels
 
         frame = self.frame.assign(subgroup=group_labels(self.frame))
         if "site" not in frame or frame.empty:
@@ -92,7 +92,7 @@ class TableKind(Kind):
 
     def samples(self, rows: TableRows, settings: ReadSettings) -> Samples:
         """The samples of one season."""
-        from ..seasons.tallies import group_labels
+        from ..seasons.groups import group_labels
 
         parts = rows.frame.groupby(group_labels(rows.frame), sort=False)
         return {
@@ -131,7 +131,7 @@ class TableKind(Kind):
         return TableMapper(study, raw)
 
     def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepared:
-        from ..seasons.tallies import group_labels
+        from ..seasons.groups import group_labels
 
         kept = kept_rows(rows)
         kept = kept.assign(subgroup=group_labels(kept), own_season=entry.season).rename(columns={"site": "own_site"})
@@ -140,7 +140,7 @@ class TableKind(Kind):
     def build(self, captures: Captures) -> Built:
         import pandas as pd
 
-        from ..seasons.tallies import releases_of
+        from ..seasons.rule_frames import releases_of
 
         rows = TableRows(captures.used, ", ".join(captures.used["file"].unique()))
         samples = self.samples(rows, captures.study.read)
@@ -164,11 +164,11 @@ def require_rows(rows: TableRows, valid: Iterable[bool], cause: str) -> None:
 def in_time_order(frame: pd.DataFrame, role: str, table: NamedColumns) -> pd.DataFrame:
     """The rows of each season, site and subgroup in order of time, by their labels in the column `role`."""
     from ..cells.label_order import order_of_listed
-    from ..seasons.tallies import group_numbers
+    from ..seasons.groups import sample_numbers
 
     remedy = f'Put the rows in order of time, and set `columns.{role} = ""` if their names still disagree.'
     order = []
-    for _, labels in frame[role].groupby(group_numbers(frame), sort=False):
+    for _, labels in frame[role].groupby(sample_numbers(frame), sort=False):
         twice = f"the {role} is there twice. Remove one, or map the column of the `season`, `site` or `subgroup`."
         require_rows(TableRows(frame.loc[labels.index], table.name), ~labels.duplicated(), twice)
         row_of = dict(zip(labels, labels.index, strict=True))

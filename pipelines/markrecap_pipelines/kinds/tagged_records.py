@@ -54,7 +54,8 @@ class TaggedRecords(RecordKind):
     def build(self, captures: Captures) -> Built:
         import pandas as pd
 
-        from ..seasons.tallies import by_site, totals_frame
+        from ..seasons.groups import by_site
+        from ..seasons.rule_frames import totals_frame
 
         sites = dict(by_site(captures))
         samples = {site: _histories(part) for site, part in sites.items()}
@@ -63,7 +64,7 @@ class TaggedRecords(RecordKind):
         return Built(lambda: samples, {"histories": pd.concat(frames), "totals": pd.concat(totals)})
 
     def unchecked_samples(self, captures: Captures) -> Samples:
-        from ..seasons.tallies import by_site
+        from ..seasons.groups import by_site
 
         return {site: _histories(part) for site, part in by_site(captures)}
 
@@ -74,8 +75,10 @@ def _histories(captures: Captures) -> Histories:
 
     from markrecap_expectations.frames import first_rows
 
+    from ..seasons.covariates import covariate, occasion_covariates
+    from ..seasons.groups import strata_among
     from ..seasons.occasions import occasion_times
-    from ..seasons.tallies import animal_counts, covariate, occasion_covariates, strata_among
+    from ..seasons.tallies import animal_counts
 
     study, occasions = captures.study, captures.occasions
     used = captures.used

@@ -91,7 +91,7 @@ class TrapTables(TableKind):
         return TableRows(in_time_order(frame, "stratum", table) if label else frame, file.name)
 
     def sample(self, rows: TableRows, settings: ReadSettings) -> Data:
-        from ..seasons.tallies import stored_covariates
+        from ..seasons.covariates import stored_covariates
 
         frame, weeks = rows.frame, len(rows.frame)
         if weeks > MAX_STRATA:

@@ -33,8 +33,8 @@ def shares_fished(table: NamedColumns, sampled: list[str]) -> Floats:
             _ask_about(table, column, shares > 0)
     if not shares.all():
         notify(
-            f"{table.name}: the trap was shut in {np.count_nonzero(shares == 0)} strata. A stratified or pooled "
-            "estimate counts the fish that passed then only as far as the marks stand for them."
+            f"{table.name}: the trap was shut in {np.count_nonzero(shares == 0)} of the strata. A stratified or "
+            "pooled estimate counts the fish that passed then only as far as the marks stand for them."
         )
     return shares
 

@@ -18,9 +18,9 @@ from ..kinds.records import COVARIATE
 from ..project.sources import needs_date, sources_of
 from ..project.study import Columns, Study
 from .animals import animal_numbers
+from .groups import group_labels
 from .manifest import Occasion
 from .occasions import are_taken_as_equal, order_occasions
-from .tallies import group_labels
 
 _TEXT = (
     *("site", "tag", "second_tag", "stratum", "mark", "date_text", "count_text", "sex", "species", "id"),

@@ -20,9 +20,9 @@ from ..kinds.records import COVARIATE
 from ..kinds.ringing import YEAR
 from ..project.sources import has_role
 from ..project.study import Study
+from .covariates import covariate
 from .deaths import plain_words
 from .manifest import Occasion
-from .tallies import covariate
 
 _TEXT = ("subgroup", "marked_as", "date_text", "unreadable", "unfilterable")
 _MOST_YEARS = 200

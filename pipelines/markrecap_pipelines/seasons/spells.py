@@ -17,7 +17,7 @@ from ..kinds.records import COVARIATE
 from ..notices import shown
 from ..reading.settings import ReadSettings
 from .deaths import plain_words
-from .tallies import group_labels
+from .groups import group_labels
 
 _SECONDS_A_DAY = 86_400
 # Eight digits are a date, such as 20210630.

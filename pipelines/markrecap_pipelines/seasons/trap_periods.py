@@ -21,7 +21,7 @@ from ..ingest.season_index import Survey
 from ..notices import notify
 from ..project.sources import has_trap_log, sources_of
 from ..project.study import Period, Study
-from .tallies import covariate
+from .covariates import covariate
 
 _EPOCH = datetime.date(1970, 1, 1)
 _DAYS_AT_MOST = {"day": 1, "week": 7, "month": 31, "year": 366}
