@@ -71,10 +71,15 @@ class Processes:
     @contextmanager
     def meanwhile(self, work: Callable[[], None]) -> Iterator[None]:
         """Another process does the work during the `with` block. With no pool, this one does it afterwards."""
-        with _explaining_a_lost_process():
-            finish = self._pool.submit(work).result if self._pool else work
+        if self._pool is None:
             yield
-            finish()
+            work()
+            return
+        with _explaining_a_lost_process():
+            with _ctrl_c_put_off():
+                future = self._pool.submit(work)
+            yield
+            future.result()
 
 
 @contextmanager
