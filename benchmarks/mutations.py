@@ -73,7 +73,7 @@ BREAKAGES = [
     ("likelihood/averaged_rows", "if on_edge or", "if False or"),
     ("likelihood/averaged_rows", "or self.intervals.edges_ignored:", "or False:"),
     ("likelihood/intervals", "np.where(estimated, shift / Z95, 0)", "0"),
-    ("likelihood/intervals", "or on_ridge)", ")"),
+    ("likelihood/intervals", " or on_ridge", ""),
     ("likelihood/profile", "Z95 * math.sqrt(self.c_hat)", "Z95"),
     ("likelihood/engine", "faults += map(self._fault, self.misfits)", "pass"),
     ("likelihood/engine", "list(richer_faults(self.richer, ranking, summary))", "[]"),

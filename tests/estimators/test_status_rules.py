@@ -288,7 +288,7 @@ def test_a_profile_interval_of_four_fifths_of_the_range():
 
 
 def test_a_logit_error_of_one_where_there_is_no_profile(monkeypatch):
-    monkeypatch.setattr(Profile, "limits", lambda self, logit: None)
+    monkeypatch.setattr(Profile, "limits", lambda self, logits: [None] * len(logits))
     data = steady(100, 0.3, survival=0.9)
     sound, wide = (mr.cjs(with_recaptures(data, count)).get("mean_survival") for count in (40, 34))
     assert sound.se < 0.9 * 0.1 < wide.se

@@ -11,11 +11,11 @@ from .cormack_jolly_seber import cjs
 from .goodness_of_fit import TESTS
 from .known_fates import TESTS as KNOWN_FATE_TESTS
 from .known_fates import known_fate
-from .multistate_fit import TESTS as MULTISTATE_TESTS
+from .multistate_tests import TESTS as MULTISTATE_TESTS
 from .pollock_robust_design import robust_design
 from .pradel_growth import pradel
-from .recovery_fit import ALONE as ALONE_TESTS
-from .recovery_fit import TESTS as RECOVERY_TESTS
+from .recovery_tests import ALONE as ALONE_TESTS
+from .recovery_tests import TESTS as RECOVERY_TESTS
 from .richer_models import MEANINGS as RICHER_TESTS
 from .ring_recoveries import dead_recovery
 from .superpopulation import popan

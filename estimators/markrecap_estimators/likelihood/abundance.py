@@ -8,7 +8,8 @@ import numpy as np
 from ..data import Floats
 from .arithmetic import ratio, totals
 from .model import Quantity
-from .study import CLASS, Study
+from .preparation import CLASS
+from .study import Study
 
 PARTIAL = "Some animals were not looked for on this occasion, and it counts only those that were."
 

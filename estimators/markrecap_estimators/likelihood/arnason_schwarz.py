@@ -13,16 +13,17 @@ from .candidates import Models
 from .categories import Predict
 from .cormack_jolly_seber import Cjs
 from .covariates import Missing
-from .design import Grid
 from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed, with_fixed
 from .formula import Formula
 from .goodness_of_fit import components
+from .grid import Grid
 from .misfit import BY_ABSENCE, explained_by_formulas, open_tests
 from .model import Chances, Expected, Quantity
-from .multistate_fit import multistate_components
+from .multistate_tests import multistate_components
+from .preparation import with_intervals
 from .recaptures import Fates
-from .study import Study, factor, with_intervals
+from .study import Study, factor
 
 
 class Multistate(Cjs):

@@ -4,7 +4,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from statistics import fmean
 from typing import Any, TypeVar
 
@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from ..bootstrap import with_bootstrap
 from ..data import Floats
 from ..parameters import find_parameter
-from ..progress import counted
 from ..results import Estimate, Labels
 from ..rows import count_row, noted, probability_row, reworded
 from .categories import Settings
@@ -59,7 +58,8 @@ class Summary:
         self.rows = list(self._plain_rows())
         self.means = self._add_means()
         # Many rows share these.
-        self._thin_data, self._remarks_on = cache(self._thin_data_of), cache(self._remarks_for)
+        self._thin: dict[tuple[str, int], str | None] = {}
+        self._remarks: dict[tuple[str | None, Settings, int], str] = {}
         self.values = self._with_means(np.array([each.values for each in self.reported]))
         variances = ranking.c_hat * self.parts.sum(axis=2)
         self.intervals = Intervals(
@@ -93,18 +93,25 @@ class Summary:
         positions = defaultdict(list)
         for at, row in enumerate(self.rows):
             positions[row.block.mean, row.block.category, row.subgroup].append(at)
+        subgroups = len(self.model.study.subgroups)
         means, parts, standings = [], [self.parts], [self.standings]
-        groups = range(len(self.model.study.subgroups))
-        for (at, block), group in itertools.product(enumerate(self.reported[0].blocks), groups):
+        for at, block in enumerate(self.reported[0].blocks):
             if block.mean is None:
                 continue
-            every = np.array(positions[block.mean, block.category, group], np.intp)
-            counted = usable[every] if usable[every].any() else np.ones(len(every), bool)
-            members, shares = every[counted], np.zeros((len(every), len(groups)))
-            shares[counted, group] = 1 / len(members)
-            parts.append(np.array([[each.mean_variance_parts(at, members, shares)] for each in self.reported]))
-            standings.append(self._standing_of_mean(members)[:, None])
-            means.append(self._mean_row(block.mean, members, len(every)))
+            # Both are subgroups × occasions.
+            every = np.array([positions[block.mean, block.category, group] for group in range(subgroups)], np.intp)
+            in_mean = usable[every] | ~usable[every].any(axis=1, keepdims=True)
+            shares = (in_mean / in_mean.sum(axis=1, keepdims=True)).T
+            joint = [each.blocks[at].mean_noise for each in self.reported]
+            noises = [noise(shares).tolist() if noise else [None] * subgroups for noise in joint]
+            for group in range(subgroups):
+                members = every[group, in_mean[group]]
+                pairs = zip(self.reported, noises, strict=True)
+                parts.append(
+                    np.array([[each.mean_variance_parts(members, own[group], block.rate)] for each, own in pairs])
+                )
+                standings.append(self._standing_of_mean(members)[:, None])
+                means.append(self._mean_row(block.mean, members, every.shape[1]))
         self.parts, self.standings = np.hstack(parts), np.hstack(standings)
         return means
 
@@ -147,32 +154,27 @@ class Summary:
         return average
 
     def estimates(self, bootstrap: int, seed: int) -> tuple[Estimate, ...]:
-        weights, layout = self.ranking.weights, self.rows + self.means
-        values = self._average(weights, self.values)
-        variances = self._average(weights, self.intervals.variances + (self.values - values) ** 2)
-        support = np.array([weights @ (self.standings == standing) for standing in Standing]).T
-        # An occasion with no catch adds to a mean without harm.
-        edges = support[:, Standing.EDGE] * [row.block.formula is not None or row.seen > 0 for row in layout]
-        by_position, facts = {}, list(zip(layout, values.tolist(), variances.tolist(), support.tolist(), strict=True))
+        layout = self.rows + self.means
+        rows, told = self._with_usual_intervals(layout)
         # The means are the headlines, and have the first claim on the profiles.
-        for at in [*range(len(self.rows), len(layout)), *range(len(self.rows))]:
-            row, value, variance, of_row = facts[at]
-            members = row.members
-            on_edge = not self.intervals.profiles and np.max(edges[at if members is None else members]) > 0.5
-            by_position[at] = self._estimate(at, row, value, variance, of_row, bool(on_edge))
-        rows = [by_position[at] for at in range(len(layout))]
-        kernel = partial(self._replicates, np.random.default_rng([seed, 1]))
+        told.sort(key=lambda at: layout[at].members is None)
+        wanted = {at: (layout[at], rows[at]) for at in told if self._wants_profile(at, layout[at], rows[at])}
+        profiled = self.intervals.profiled(wanted)
+        for at in told:
+            estimate = self._doubted_if_wide(at, layout[at], profiled.get(at, rows[at]), at in profiled)
+            rows[at] = self._with_notes(layout[at], estimate)
+        refit = partial(self._replicates, np.random.default_rng([seed, 1]))
         counts, floors = self.model.study.data.frequency, [row.seen for row in layout]
-        return with_bootstrap(rows, kernel, counts, replicates=bootstrap, seed=seed, floors=floors)
+        seconds = sum(fit.problem.workload.seconds_to_refit() for fit in self.ranking.fits)
+        return with_bootstrap(rows, refit, counts, replicates=bootstrap, seed=seed, floors=floors, seconds_each=seconds)
 
-    def _replicates(self, rng: np.random.Generator, frequencies: Floats) -> Floats:
+    def _replicates(self, rng: np.random.Generator, frequencies: Floats) -> Iterator[Floats]:
         """Every candidate is refitted and weighed anew.
 
         A resample has another population, so its own counts would vary by more than their error. Its parameters are
         applied to the real catch instead, and the part of the noise that they leave unexplained is drawn afresh.
         """
-        draws = []
-        for frequency in counted(frequencies, len(frequencies), "bootstrap replicates"):
+        for frequency in frequencies:
             values, deviances = [], []
             for fit, each in zip(self.ranking.fits, self.reported, strict=True):
                 point, deviance = fit.refit(frequency)
@@ -181,34 +183,59 @@ class Summary:
                 deviances.append(deviance)
             noise = np.sqrt(self.parts[..., 0]) * rng.normal(size=self.values.shape[1])
             weights = replace(self.ranking, deviances=np.array(deviances)).weights
-            draws.append(self._average(weights, self._with_means(np.array(values)) + noise))
-        return np.array(draws)
+            yield self._average(weights, self._with_means(np.array(values)) + noise)
 
-    def _estimate(
-        self, at: int, row: Row, value: float, variance: float, support: list[float], on_edge: bool
-    ) -> Estimate:
+    def _with_usual_intervals(self, layout: Sequence[Row]) -> tuple[list[Estimate], list[int]]:
+        """The rows, and the positions of those that the models can tell."""
+        weights = self.ranking.weights
+        values = self._average(weights, self.values)
+        variances = self._average(weights, self.intervals.variances + (self.values - values) ** 2)
+        supports = np.array([weights @ (self.standings == standing) for standing in Standing]).T
+        # An occasion with no catch adds to a mean without harm.
+        edges = supports[:, Standing.EDGE] * [row.block.formula is not None or row.seen > 0 for row in layout]
+        rows, told = [], []
+        columns = (layout, values.tolist(), variances.tolist(), supports.tolist())
+        for at, (row, value, variance, support) in enumerate(zip(*columns, strict=True)):
+            if untold := self._untold(row, support):
+                rows.append(untold)
+                continue
+            on_edge = not self.intervals.profiles and np.max(edges[at if row.members is None else row.members]) > 0.5
+            rows.append(self._estimate(row, value, variance, support, bool(on_edge)))
+            told.append(at)
+        return rows, told
+
+    def _estimate(self, row: Row, value: float, variance: float, support: list[float], on_edge: bool) -> Estimate:
         """`support` is the weight of the models that give each standing."""
-        if untold := self._untold(row, support):
-            return untold
         # An estimated value has no variance only if all that it rests on lies on an edge.
         scale = max(value, 1)
         certain = variance < (1e-6 if support[Standing.ESTIMATED] < 1e-6 else 1e-14) * scale * scale
         is_count = row.block.formula is None
         if certain and support[Standing.FIXED] > 0.5:
-            estimate = row.estimate(estimate=value, se=0, ci_lower=value, ci_upper=value, interval="fixed", note=_FIXED)
-        elif certain and self.ranking.converged:
-            note = _NONE_SEEN if is_count and not value else _EDGE
-            estimate = row.estimate(estimate=value, status="boundary", note=note)
-            if not self._doubt(row, on_edge=False):
-                estimate = self.intervals.profiled(at, row, estimate) or estimate
+            return row.estimate(estimate=value, se=0, ci_lower=value, ci_upper=value, interval="fixed", note=_FIXED)
+        if certain and self.ranking.converged:
+            return row.estimate(estimate=value, status="boundary", note=_NONE_SEEN if is_count and not value else _EDGE)
+        doubt = self._doubt(row, on_edge)
+        if row.block.is_probability:
+            return probability_row(row.parameter, value, variance, doubt=doubt, **row.labels)
+        return count_row(row.parameter, value, variance, seen=row.seen, doubt=doubt, **row.labels)
+
+    def _wants_profile(self, at: int, row: Row, estimate: Estimate) -> bool:
+        """A headline is profiled even if it is unstable already."""
+        if not row.block.is_probability or estimate.interval == "fixed":
+            return False
+        if estimate.status == "boundary":
+            return not self._doubt(row, on_edge=False)
+        is_unstable_headline = estimate.status == "unstable" and row.members is not None and bool(estimate.se)
+        return (estimate.status == "ok" or is_unstable_headline) and self.intervals.is_doubtful(at, row, estimate)
+
+    def _doubted_if_wide(self, at: int, row: Row, estimate: Estimate, profiled: bool) -> Estimate:
+        if estimate.status != "ok" or estimate.interval == "fixed":
+            return estimate
+        if row.block.is_probability:
+            too_wide = self.intervals.is_too_wide(at, row, estimate, profiled=profiled)
         else:
-            doubt = self._doubt(row, on_edge)
-            if is_count or row.block.rate:
-                estimate = count_row(row.parameter, value, variance, seen=row.seen, doubt=doubt, **row.labels)
-            else:
-                estimate = probability_row(row.parameter, value, variance, doubt=doubt, **row.labels)
-            estimate = self._with_trusted_interval(at, row, estimate)
-        return self._with_notes(row, estimate)
+            too_wide = (estimate.se or 0) > _WIDE_COUNT * (estimate.estimate or 0)
+        return noted(estimate, _TOO_WIDE, doubtful=True) if too_wide else estimate
 
     def _untold(self, row: Row, support: list[float]) -> Estimate | None:
         """The row without a value, if it can have none."""
@@ -224,14 +251,20 @@ class Summary:
 
     def _with_notes(self, row: Row, estimate: Estimate) -> Estimate:
         block = row.block
-        notes = [estimate.note, block.note, row.note, self._remarks_on(block.formula, block.settings, row.subgroup)]
+        key = (block.formula, block.settings, row.subgroup)
+        if key not in self._remarks:
+            self._remarks[key] = self._remarks_for(*key)
+        notes = [estimate.note, block.note, row.note, self._remarks[key]]
         time_unit = block.time_unit if block.time_unit and find_parameter(row.parameter).per_time else None
         return reworded(estimate, note=" ".join(filter(None, notes)) or None, time_unit=time_unit)
 
     def _doubt(self, row: Row, on_edge: bool) -> str | None:
         if not self.ranking.converged:
             return f"The fit did not converge. {_SIMPLER}"
-        if thin := self._thin_data(row.block.formula or "capture", row.subgroup):
+        key = (row.block.formula or "capture", row.subgroup)
+        if key not in self._thin:
+            self._thin[key] = self._thin_data(*key)
+        if thin := self._thin[key]:
             return thin
         if row.doubtful:
             return row.block.doubt
@@ -239,7 +272,7 @@ class Summary:
             return f"It rests on a value on the boundary, whose error is left out. {_SIMPLER}"
         return None
 
-    def _thin_data_of(self, formula: str, subgroup: int) -> str | None:
+    def _thin_data(self, formula: str, subgroup: int) -> str | None:
         evidence = self.model.evidence
         recaptures, coefficients = self.model.recaptures.sum(), len(self.ranking.best.problem.designs[formula].names)
         if any("subgroup" in formulas[formula].names for formulas in self.ranking.formulas):
@@ -251,23 +284,12 @@ class Summary:
             return f"There are too few {evidence} ({recaptures:g}) for so many {formula} parameters. {_SIMPLER}"
         return None
 
-    def _with_trusted_interval(self, at: int, row: Row, estimate: Estimate) -> Estimate:
-        """One that is too wide to say anything is unstable. A headline is profiled even if it is unstable already."""
-        value, error = estimate.estimate or 0, estimate.se or 0
-        if estimate.status != "ok" and not (estimate.status == "unstable" and row.members is not None and error):
-            return estimate
-        if row.block.formula is None or row.block.rate:
-            too_wide = error > _WIDE_COUNT * value
-        else:
-            estimate, too_wide = self.intervals.of_probability(at, row, estimate)
-        return noted(estimate, _TOO_WIDE if too_wide and estimate.status == "ok" else None, doubtful=True)
-
     def _remarks_for(self, formula: str | None, settings: Settings, subgroup: int) -> str:
         """The covariates' values at which a probability is reported, and what is said of every row."""
         study = self.model.study
-        names = {atom.name for atom in study.atoms.get(formula or "", ())} - {each.name for each in settings}
+        names = study.names_in(formula or "") - {each.name for each in settings}
         words = [study.notes[name][subgroup] for name in sorted(names & study.notes.keys())]
-        sentences = [f"For {' and '.join(words)}."] * bool(words)
+        sentences = [f"For {' and '.join(words)}."] if words else []
         for name, value, _, _ in settings:
             observed = study.traits[name].values[..., study.real.ravel()]
             if not np.nanmin(observed) <= value <= np.nanmax(observed):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,18 +14,18 @@ from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..registry import judged
 from ..results import HypothesisTest, Result
 from .candidates import Models
-from .categories import Predict
+from .categories import BY_MARKING, Predict
 from .covariates import Missing
 from .deaths import ALIVE, DEAD, DeathModel, analyse_deaths, logit_counts, usual_formula
-from .design import Grid
 from .engine import Calendar, Options, Overdispersion
 from .fixed import Fixed, with_fixed
 from .formula import Formula
 from .goodness_of_fit import Components, components
+from .grid import Grid
 from .live_and_dead import LiveAndDead
 from .misfit import explained_by_formulas, open_tests
 from .model import Chances, Expected, Quantity
-from .recovery_fit import TEST, recovery_components
+from .recovery_tests import TEST, recovery_components
 from .study import Study, along
 
 _MADE_UP = 3_000
@@ -43,6 +44,7 @@ class Burnham(DeathModel):
         super().__init__(study)
         self.marked = LiveAndDead(study, self.ends)
         self.sample_size = self.marked.releases
+        self.cells = max(self.cells, self.marked.by_last_capture.size)
 
     def obstacle(self) -> str | None:
         return "There is only one occasion. Sample at least twice." if self.length < 2 else None
@@ -83,9 +85,11 @@ class Burnham(DeathModel):
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         study, survival, fidelity = self.study, reportable["survival"], reportable["fidelity"]
-        between, deaths = range(self.length - 1), self.marked.deaths.sum(axis=(0, 2)) @ study.member
-        by_subgroup = any(atom.name == "subgroup" for atom in study.atoms["survival"])
-        few = {"doubtful": (deaths if by_subgroup else deaths.sum()) < _FEW_RECOVERIES, "doubt": _FEW}
+        between = range(self.length - 1)
+        few: dict[str, Any] = {
+            "doubtful": self.deaths_behind_survival(self.marked.deaths) < _FEW_RECOVERIES,
+            "doubt": _FEW,
+        }
         both = self.jointly("survival", "fidelity")
         return [
             *self.survival_rows(study, survival, **few),
@@ -115,8 +119,8 @@ class Burnham(DeathModel):
 
     def fit_tests(self) -> list[HypothesisTest]:
         explained = explained_by_formulas(self.study)
-        by_age = {atom.name for name in ("survival", "reporting") for atom in self.study.atoms[name]}
-        by_marking = by_age & {"age", "Age", "cohort", "Cohort"} - self.study.data.covariates.keys()
+        names = self.study.names_in("survival") | self.study.names_in("reporting")
+        by_marking = names & BY_MARKING - self.study.data.covariates.keys()
         return open_tests(self.study, _components, explained | ({TEST} if by_marking else set()))
 
     def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, TypeAlias
 
 from ..errors import InputError, suggest
-from .design import Design, Grid, TooLargeError
+from .design import Design
 from .formula import Formula
+from .grid import Grid
 from .richer_models import extended
+from .workload import TooLargeError
 
 Models: TypeAlias = Sequence[Mapping[str, str]] | Literal["auto"]
 Candidate: TypeAlias = Mapping[str, Formula]

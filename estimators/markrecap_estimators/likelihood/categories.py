@@ -14,6 +14,8 @@ from ..errors import InputError
 from .formula import Atom, Variable
 
 Predict: TypeAlias = Mapping[str, Sequence[float] | Sequence[str]]
+# The variables that set animals apart by when they were marked.
+BY_MARKING = frozenset({"age", "Age", "cohort", "Cohort"})
 _MOST_PREDICTIONS = 100
 
 
@@ -110,15 +112,21 @@ def _age_classes(
     ]
     oldest = max(limits, default=0)
     by_cohort = any(atom.name in ("cohort", "Cohort") for atom in atoms)
-    found: dict[tuple[float, int], dict[int, int]] = {}
+    by_age = oldest > youngest
+    if not by_age and not by_cohort:
+        return {"": dict.fromkeys(range(len(at)), -1)}
+    # By age and, for the order of the rows, minus the cohort. Either is 0 where it sets no class apart.
+    found: dict[tuple[int, int], dict[int, int]] = {}
     for place, occasion in enumerate(at):
         for cohort in cohorts:
-            if occasion - cohort >= youngest and (by_cohort or oldest > youngest):
-                key = (min(occasion - cohort, int(min(oldest, 1e9))) * (oldest > youngest), -cohort * by_cohort)
-                found.setdefault(key, {}).setdefault(place, cohort)
+            if occasion - cohort >= youngest:
+                age = int(min(occasion - cohort, oldest)) if by_age else 0
+                found.setdefault((age, -cohort if by_cohort else 0), {}).setdefault(place, cohort)
 
-    def label(age: float, cohort: int) -> str:
-        parts = [f"cohort {cohorts.get(cohort)}"] * by_cohort
-        return ", ".join(parts + [f"age {age}{'+' * (age + 1 > oldest)}"] * (oldest > youngest))
+    def label(age: int, cohort: int) -> str:
+        parts = [f"cohort {cohorts.get(cohort)}"] if by_cohort else []
+        if by_age:
+            parts.append(f"age {age}+" if age + 1 > oldest else f"age {age}")
+        return ", ".join(parts)
 
     return {label(key[0], -key[1]): found[key] for key in sorted(found)} or {"": dict.fromkeys(range(len(at)), -1)}

@@ -20,13 +20,14 @@ from .arithmetic import filled, log_sum, ratio, without_trace
 from .candidates import Models
 from .categories import Predict
 from .covariates import Missing
-from .design import Grid
 from .engine import Calendar, Options, analyse
 from .fixed import Fixed
 from .formula import Formula, Variable
+from .grid import Grid
 from .misfit import catchability_tests, closed_misfits, closure_tests
 from .model import Chances, Expected, Model, Quantity
-from .study import CLASS, Study, along, without_strata
+from .preparation import CLASS, without_strata
+from .study import Study, along
 
 
 class ClosedCaptures:
@@ -84,7 +85,7 @@ class Huggins(Model):
         self.closed = ClosedCaptures(study, np.array([0]))
         self.sample_size = self.closed.sample_size
         # A removal tells of the capture probability as a recapture does.
-        self.recaptures += (study.data.frequency * study.data.lost) @ study.member[study.kind]
+        self.recaptures += study.animals_by_subgroup(study.data.lost)
 
     def grids(self) -> dict[str, Grid]:
         return {"capture": self.closed.grid()}
@@ -120,7 +121,7 @@ class Huggins(Model):
 
     def fault(self, test: HypothesisTest, remedy: str) -> Fault:
         study = self.study
-        own = study.data.take(study.member[study.kind, study.subgroups.index(test.subgroup)] > 0)
+        own = study.data.take(study.rows_of_subgroups[test.subgroup])
         if test.test == "heterogeneity":
             remedy = 'Add a covariate that explains the differences, set classes = 2, or set methods = ["chao"].'
         return closed_fault(test, remedy, shuns_traps(own, test.test))

@@ -12,15 +12,16 @@ from ..results import HypothesisTest, Result
 from .candidates import Models
 from .categories import Predict
 from .covariates import Missing
-from .design import Grid
 from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
 from .formula import Formula
 from .goodness_of_fit import components
+from .grid import Grid
 from .misfit import explained_by_formulas, open_tests
 from .model import Chances, Expected, Model, Quantity
+from .preparation import with_intervals, without_strata
 from .recaptures import Recaptures
-from .study import Study, with_intervals, without_strata
+from .study import Study
 
 
 class Cjs(Model):

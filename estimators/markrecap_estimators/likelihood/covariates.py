@@ -74,33 +74,41 @@ def by_occasion(name: str, data: Histories, columns: Columns) -> Variable:
 
 
 def with_typical(
-    name: str, variable: Variable, needed: NDArray[np.bool_], weights: Floats, missing: Missing, remarks: list[str]
+    name: str,
+    variable: Variable,
+    needed: NDArray[np.bool_],
+    group: NDArray[np.intp],
+    frequency: Floats,
+    missing: Missing,
+    remarks: list[str],
 ) -> tuple[Variable, list[str]]:
     """A covariate, followed by its mean or commonest level in each subgroup, and those in words.
 
-    Its values are animals × occasions, or a single column; `weights` are animals × subgroups.
+    Its values are histories × occasions, or a single column. Each history has its subgroup in `group`.
     """
     values, levels = variable
     known, lacking = np.isfinite(values) & needed, ~np.isfinite(values) & needed
-    fault = (
-        f"The covariate '{name}' is missing for {weights[lacking.any(axis=1)].sum():,g} of {weights.sum():,g} animals"
-    )
-    amounts = weights[np.nonzero(known)[0]]
-    if not amounts.any(axis=0).all():
+    without = frequency[lacking.any(axis=1)].sum()
+    fault = f"The covariate '{name}' is missing for {without:,g} of {frequency.sum():,g} animals"
+    rows, subgroups = np.nonzero(known)[0], group.max() + 1
+    amounts = np.bincount(group[rows], frequency[rows], subgroups)
+    if not amounts.all():
         raise InputError(f"{fault}, among them a whole subgroup. Supply it, or take it out of the formula.")
     if lacking.any():
         if missing != "mean":
-            when = " It is needed on each occasion from an animal's first, caught or not." * (values.shape[1] > 1)
+            varies = values.shape[1] > 1
+            when = " It is needed on each occasion from an animal's first, caught or not." if varies else ""
             raise InputError(
                 f'{fault}.{when} Supply it, or set the option missing = "mean" to give them their subgroup\'s mean.'
             )
         remarks.append(f"{fault}; they were given their subgroup's {'commonest level' if levels else 'mean'}.")
     typical: NDArray[Any]
     if levels is None:
-        typical = values[known] @ amounts / amounts.sum(axis=0)
+        typical = np.bincount(group[rows], frequency[rows] * values[known]) / amounts
         words = [f"{name} = {value:.4g} (the mean)" for value in typical]
     else:
-        typical = np.array([np.bincount(values[known].astype(int), each).argmax() for each in amounts.T])
+        cells = group[rows] * len(levels) + values[known].astype(int)
+        typical = np.bincount(cells, frequency[rows], subgroups * len(levels)).reshape(subgroups, -1).argmax(axis=1)
         words = [f"{name} = {levels[code]} (the commonest)" for code in typical]
-    completed = np.where(lacking, typical[weights.argmax(axis=1), None], values)
+    completed = np.where(lacking, typical[group, None], values)
     return Variable(np.vstack([completed, typical[:, None] * np.ones(values.shape[1])]), levels), words

@@ -19,7 +19,8 @@ from .arithmetic import filled
 from .engine import Options, analyse
 from .formula import Formula, Variable
 from .model import Model, Quantity
-from .study import Study, with_intervals
+from .preparation import with_intervals
+from .study import Study
 
 ALIVE, DEAD = 1, 2
 YOUNG, ADULT = "young", "adult"
@@ -57,6 +58,11 @@ class DeathModel(Model):
     def by_interval(self, chances: Floats) -> Floats:
         """A parameter's chances for every interval, kind and point."""
         return filled(chances[0, 0], (self.length, self.study.kinds, chances.shape[-1]))
+
+    def deaths_behind_survival(self, deaths: Floats) -> Floats:
+        """Each subgroup's own if its survival is its own, and otherwise all."""
+        totals = self.study.by_subgroup(deaths).reshape(-1, len(self.study.subgroups)).sum(axis=0)
+        return np.asarray(totals if "subgroup" in self.study.names_in("survival") else totals.sum())
 
     def variables(self, given: Mapping[str, Variable], lag: int = 0) -> dict[str, Variable]:
         """With `young` as 1 or 0, so that `young:time` varies over time for the young alone."""

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ..bootstrap import check_bootstrap
 from ..closed_population.option_checks import check_choice
 from ..data import Histories
 from ..errors import InputError
@@ -18,22 +19,21 @@ from .averaged_rows import Summary
 from .candidates import Candidate, Models, key_of, listed, telling, with_and_without
 from .categories import Predict
 from .covariates import Missing
-from .design import Design, TooLargeError
+from .design import Design
 from .fitting import Fit, maximise
 from .fixed import Fixed, fixed_atoms, with_fixed
 from .formula import Atom
 from .model import Model
+from .preparation import prepare, with_calendar
 from .problem import Problem
+from .quantities import count_rows
 from .ranking import Ranking
 from .richer_models import Richer, extended, richer_faults, richer_models, setting
-from .study import prepare, with_calendar
+from .workload import Budget, TooLargeError, check_cells, check_evidence
 
 Calendar: TypeAlias = Mapping[str, Sequence[float] | Sequence[str]]
 Overdispersion: TypeAlias = float | Literal["estimate"]
 
-# Beyond this many coefficients, a fit with few recaptures for each takes minutes to say nothing.
-_MANY = 300
-_RECAPTURES_EACH = 5
 # How often the automatic set may grow by a term that the tests call for.
 _ADDITIONS = 4
 _UNTESTED = "The fit of the model was not tested (fit_tests = false)."
@@ -60,6 +60,7 @@ class Options:
         starts, seed, c_hat = self.starts, self.seed, self.c_hat
         if not 1 <= starts <= 100 or seed < 0:
             raise InputError(f"starts must be from 1 to 100, and seed not negative; they are {starts} and {seed}.")
+        check_bootstrap(self.bootstrap, seed)
         if c_hat != "estimate" and not (isinstance(c_hat, int | float) and 1 <= c_hat < math.inf):
             raise InputError(f'c_hat must be a number of at least 1, or "estimate", not {c_hat!r}.')
         if self.bootstrap and c_hat != 1:
@@ -80,18 +81,18 @@ def analyse(kind: type[Model], data: Histories, formulas: Mapping[str, str], opt
     recorded = "effort" in names and "effort" in {*data.occasion_covariates, *calendar}
     data = with_calendar(data, calendar, recorded if options.effort is False else options.effort)
     if not data.frequency.any():
-        return _nothing(kind, (None,), "No animal was caught. Check the data and their filters.")
+        return _nothing(kind, data, "No animal was caught. Check the data and their filters.")
     with np.errstate(all="ignore"):
-        analysis = _Analysis(kind, data, options, candidates)
-        if obstacle := analysis.model.obstacle():
-            return _nothing(kind, analysis.model.study.subgroups, obstacle)
         try:
+            analysis = _Analysis(kind, data, options, candidates)
+            if obstacle := analysis.model.obstacle():
+                return _nothing(kind, data, obstacle)
             if options.models == "auto":
                 analysis.choose_candidates()
             else:
                 analysis.fit(candidates)
         except TooLargeError as error:
-            return _nothing(kind, analysis.model.study.subgroups, str(error))
+            return _nothing(kind, data, str(error))
         return analysis.result()
 
 
@@ -104,6 +105,7 @@ class _Analysis:
         self.model = self._model()
         self.fits: dict[object, Fit] = {}
         self.remarks: list[str] = []
+        self.budget = Budget(options.starts)
 
     def _atoms(self, candidates: Sequence[Candidate]) -> dict[str, set[Atom]]:
         fixed = self.options.fixed
@@ -114,27 +116,28 @@ class _Analysis:
     def _model(self) -> Model:
         names = {atom.name for atoms in self.atoms.values() for atom in atoms} | set(self.kind.needs)
         options = self.options
-        return self.kind(prepare(self.data, names, options.missing, self.atoms, options.predict, options.fixed))
+        model = self.kind(prepare(self.data, names, options.missing, self.atoms, options.predict, options.fixed))
+        check_cells(model.cells)
+        return model
+
+    def _allow_for(self, candidates: Sequence[Candidate]) -> None:
+        """Prepare the study anew if these have new terms. The fits carry over unless there are other kinds then."""
+        if (atoms := self._atoms(candidates)) == self.atoms:
+            return
+        self.atoms, earlier = atoms, self.model.study
+        self.model = self._model()
+        if not np.array_equal(earlier.cohort, self.model.study.cohort):
+            self.fits, self.budget = {}, Budget(self.options.starts)
+        for key, fit in self.fits.items():
+            self.fits[key] = replace(fit, problem=replace(fit.problem, model=self.model))
 
     def fit(self, candidates: Sequence[Candidate]) -> None:
-        options, earlier = self.options, self.model
-        if (atoms := self._atoms(candidates)) != self.atoms:
-            self.atoms = atoms
-            self.model = self._model()
-        # A fit carries over unless the new terms sort the animals into other kinds.
-        same_kinds = np.array_equal(earlier.study.cohort, self.model.study.cohort)
-        kept = {key: replace(fit, problem=replace(fit.problem, model=self.model)) for key, fit in self.fits.items()}
-        self.fits, fitted = kept if same_kinds else {}, []
-        for candidate in counted(candidates, len(candidates), "models"):
-            try:
-                if key_of(candidate) not in self.fits:
-                    problem = build(self.model, candidate, options.fixed)
-                    self.fits[key_of(candidate)] = maximise(problem, options.starts, options.seed)
-                fitted.append(candidate)
-            except TooLargeError:
-                if options.models != "auto" or candidate is self.stated:
-                    raise
-                self.remarks.append("Some of the automatic candidates were too large to fit, and are left out.")
+        options = self.options
+        self._allow_for(candidates)
+        problems = self._affordable([each for each in candidates if key_of(each) not in self.fits])
+        for key, problem in counted(problems.items(), len(problems), "models"):
+            self.fits[key] = maximise(problem, options.starts, options.seed)
+        fitted = [candidate for candidate in candidates if key_of(candidate) in self.fits]
         fits = [self.fits[key_of(candidate)] for candidate in fitted]
         self.tests = self.model.fit_tests() if options.fit_tests else []
         self.ranking = Ranking(
@@ -149,6 +152,22 @@ class _Analysis:
             self.own_tests, self.misfits = self.model.misfits(
                 self.tests, best.problem.chances(best.point[None]), self.ranking.c_hat
             )
+
+    def _affordable(self, candidates: Sequence[Candidate]) -> dict[object, Problem]:
+        """Before any is fitted, the candidates are checked for size, alone and together with those fitted already."""
+        problems: dict[object, Problem] = {}
+        for candidate in candidates:
+            try:
+                problem = build(self.model, candidate, self.options.fixed)
+                rows = count_rows(problem) if self.budget.may_have_too_many_slopes(problem.workload) else 0
+                self.budget.admit(problem.workload, rows)
+            except TooLargeError:
+                if self.options.models != "auto" or candidate is self.stated:
+                    raise
+                self.remarks.append("Some of the automatic candidates were too large to fit, and are left out.")
+            else:
+                problems[key_of(candidate)] = problem
+        return problems
 
     def _c_hat(self) -> float:
         """An estimate is over all subgroups, and never narrows the errors."""
@@ -167,19 +186,8 @@ class _Analysis:
         self.fit(with_and_without([self.stated], usual, subgroups))
         for _ in range(_ADDITIONS):
             candidates = list(self.ranking.formulas)
-            worst = self._failures()
-            if not worst:
-                return
-            _, remedy = worst[0]
-            if isinstance(remedy, Richer):
-                larger = [*candidates, remedy.formulas]
-                if remedy.term in ("recapture", "just_caught", "away"):
-                    larger = with_and_without(candidates, [(remedy.parameter, remedy.term)], subgroups)
-                    larger += [remedy.formulas] * (key_of(remedy.formulas) not in map(key_of, larger))
-            else:
-                # The fault may lie in all subgroups alike, or in one alone.
-                alike, apart = (with_and_without(candidates, [remedy], subgroups, crossed=c) for c in (False, True))
-                larger = list({key_of(each): each for each in (*apart, *alike)}.values())
+            failures = self._failures()
+            larger = _with_remedy(candidates, failures[0][1], subgroups) if failures else candidates
             if len(larger) == len(candidates):
                 return
             self.fit(larger)
@@ -210,7 +218,9 @@ class _Analysis:
 
     def result(self) -> Result:
         ranking, options, best = self.ranking, self.options, self.ranking.best
-        remarks = [*dict.fromkeys(self.remarks), *[_UNTESTED] * (not options.fit_tests)]
+        remarks = list(dict.fromkeys(self.remarks))
+        if not options.fit_tests:
+            remarks.append(_UNTESTED)
         summary = Summary(ranking, remarks, profiles=not options.bootstrap)
         estimates = summary.estimates(options.bootstrap, options.seed)
         fit = HypothesisTest(test="minus_2_log_likelihood", statistic=best.deviance, df=best.parameters, p_value=None)
@@ -225,27 +235,36 @@ class _Analysis:
     def _predictions(self) -> list[Detail]:
         """What each category of the predicted rows stands for, so that they can be drawn."""
         rows = tuple(self.model.predicted_categories())
-        return [Detail(title="Predictions", columns=("category", "covariate", "value", "class"), rows=rows)] * bool(
-            rows
-        )
+        if not rows:
+            return []
+        return [Detail(title="Predictions", columns=("category", "covariate", "value", "class"), rows=rows)]
+
+
+def _with_remedy(candidates: list[Candidate], remedy: Richer | tuple[str, str], subgroups: int) -> list[Candidate]:
+    """The candidates, and those that a richer model or a parameter's term adds to them."""
+    if not isinstance(remedy, Richer):
+        # The fault may lie in all subgroups alike, or in one alone.
+        apart = with_and_without(candidates, [remedy], subgroups, crossed=True)
+        alike = with_and_without(candidates, [remedy], subgroups)
+        return list({key_of(each): each for each in (*apart, *alike)}.values())
+    if remedy.term not in ("recapture", "just_caught", "away"):
+        return [*candidates, remedy.formulas]
+    larger = with_and_without(candidates, [(remedy.parameter, remedy.term)], subgroups)
+    return larger if key_of(remedy.formulas) in map(key_of, larger) else [*larger, remedy.formulas]
 
 
 def build(model: Model, formulas: Candidate, fixed: Fixed = ()) -> Problem:
     grids = with_fixed(model.grids(), fixed)
     problem = Problem(model, {name: Design(formulas[name], grid) for name, grid in grids.items()})
-    size, recaptures = len(problem.start), model.recaptures.sum()
-    if size > max(_MANY, recaptures / _RECAPTURES_EACH):
-        raise TooLargeError(
-            f"The model has {size:,} coefficients for only {recaptures:,g} {model.evidence}. "
-            "Simplify the formulas, or pool strata or occasions."
-        )
+    check_evidence(len(problem.start), model.recaptures.sum(), model.evidence)
     return problem
 
 
-def _nothing(kind: type[Model], subgroups: Sequence[str | None], note: str) -> Result:
+def _nothing(kind: type[Model], data: Histories, note: str) -> Result:
+    present = [] if data.subgroup is None else np.unique(data.subgroup[data.frequency > 0]).tolist()
     rows = [
         Estimate(subgroup=subgroup, parameter=parameter, status="not_estimable", note=note)
-        for subgroup in subgroups
+        for subgroup in present or [None]
         for parameter in kind.headlines
     ]
     return Result(kind.name, tuple(rows))

@@ -8,7 +8,7 @@ import numpy as np
 from ..data import Floats
 from ..errors import InputError
 from .problem import Problem, Spot, slopes
-from .search import FAR, Search, alone, climb, climb_from_each, inverse_curvature, principal_axes, side_by_side
+from .search import FAR, INSIDE, Search, alone, climb, climb_from_each, inverse_curvature, principal_axes, side_by_side
 
 # Information below this is a standard error above 100 on the logit scale.
 _FLAT = 1e-4
@@ -19,6 +19,8 @@ _TIE = 1e-4
 _MAX_PROBES = 400
 _DRAWS = 40
 _ESCAPES = 5
+# The captures times the sets of made-up frequencies that are counted at once.
+_COUNTED_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -65,23 +67,26 @@ def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = No
             "Check the option 'fixed', and the dates and their `time_unit`."
         )
     first = origin if guess is None else problem.spot(guess)
-    spots = side_by_side(problem, [_possible_near(first, min(trial, 1), rng) for trial in range(starts)])
+    spreads = [0] + [1] * (starts - 1)
+    spots = side_by_side(problem, [_possible_near(first, spread, rng) for spread in spreads])
     climbs = climb_from_each(problem, spots, inverse_curvature(problem, first))
     lowest = min(spot.value for spot, _ in climbs)
     top, converged = next((spot, converged) for spot, converged in climbs if spot.value <= lowest + _TIE)
+
+    # A climb may have ended on a saddle, or on an edge where it has no gradient to leave by.
     for remaining in reversed(range(_ESCAPES + 1)):
         sizes, axes = principal_axes(slopes(lambda points: problem.evaluate(points)[1], top.point, 1e-4))
         noise = _FLAT + 1e-8 * sizes.max(initial=0)
         flat = axes[:, sizes < noise]
         better, rivals, held = _probe(problem, top, flat)
-        if sizes.min(initial=0) < -noise:  # A saddle.
+        if sizes.min(initial=0) < -noise:
             better = top.point + 0.5 * axes[:, 0]
         if better is None or not remaining:
             break
         spot = problem.spot(better)
         top, converged = alone(problem, climb(problem, spot, inverse_curvature(problem, spot)))
-    point = top.point
-    generic = alone(problem, _possible_near(origin, 0.3, rng)).point
+
+    point, generic = top.point, alone(problem, _possible_near(origin, 0.3, rng)).point
     confounded = _confounded(problem, generic, rng) if flat.size else flat
     return Fit(
         problem=problem,
@@ -112,23 +117,8 @@ def _probe(problem: Problem, top: Spot, flat: Floats) -> tuple[Floats | None, li
 
     Returns a better point if there is one, the points that are as good, and how many parameters the data hold there.
     """
-    if not flat.size:
-        return None, [], 0
     point, value, _ = top
-    moves, shares = np.zeros((0, len(point))), np.zeros(0)
-    for (_, design, part), offset in zip(problem.parts, problem.logits(point - problem.start), strict=True):
-        far = np.flatnonzero(np.abs(offset) > FAR)
-        far = far[:: len(far) // _MAX_PROBES + 1]
-        loadings = design.basis[:, far].T @ flat[part]
-        size = (loadings**2).sum(axis=1)
-        level = size > 1e-3 * (design.basis[:, far] ** 2).sum(axis=0)
-        moves = np.vstack([moves, (loadings[level] * (offset[far] / size)[level, None]) @ flat.T])
-        shares = np.append(shares, 1 - 4 / np.abs(offset[far][level]))
-    if not len(moves):
-        return None, [], 0
-    distinct = np.unique(moves.round(2), axis=0, return_index=True)[1]
-    moves = moves[distinct]
-    pulls = moves * shares[distinct, None]
+    moves, pulls = _ways_back(problem, point, flat)
     pulled, returned = np.split(problem.evaluate(point - np.vstack([pulls, moves]))[0], 2)
     better, best, rivals, held = point, value - 1e-5, [], []
     for at, (move, pull) in enumerate(zip(moves, pulls, strict=True)):
@@ -142,11 +132,30 @@ def _probe(problem: Problem, top: Spot, flat: Floats) -> tuple[Floats | None, li
     return None if better is point else better, rivals, int(np.linalg.matrix_rank(held, 1e-2)) if held else 0
 
 
+def _ways_back(problem: Problem, point: Floats, flat: Floats) -> tuple[Floats, Floats]:
+    """For each logit far out along a `flat` direction: the move that took it there, and its part beyond `INSIDE`."""
+    moves, shares = np.zeros((0, len(point))), np.zeros(0)
+    if not flat.size:
+        return moves, moves
+    for (_, design, part), offset in zip(problem.parts, problem.logits(point - problem.start), strict=True):
+        far = np.flatnonzero(np.abs(offset) > FAR)
+        far = far[:: len(far) // _MAX_PROBES + 1]
+        loadings = design.basis[:, far].T @ flat[part]
+        size = (loadings**2).sum(axis=1)
+        level = size > 1e-3 * (design.basis[:, far] ** 2).sum(axis=0)
+        moves = np.vstack([moves, (loadings[level] * (offset[far] / size)[level, None]) @ flat.T])
+        shares = np.append(shares, 1 - INSIDE / np.abs(offset[far][level]))
+    if not len(moves):
+        return moves, moves
+    distinct = np.unique(moves.round(2), axis=0, return_index=True)[1]
+    return moves[distinct], moves[distinct] * shares[distinct, None]
+
+
 def _confounded(problem: Problem, point: Floats, rng: np.random.Generator) -> Floats:
     """The directions in which the gradient is 0 whatever the frequencies of the histories."""
     study = problem.model.made_up(rng)
-    gradients = []
-    for batch in problem.passes(np.tile(point, (len(point) + 2, 1))):
+    gradients, most = [], _COUNTED_AT_ONCE // int(study.data.caught.sum()) + 1
+    for batch in problem.passes(np.tile(point, (len(point) + 2, 1)), most):
         frequencies = rng.exponential(size=(len(batch), len(study.kind))).T
         ideal = replace(problem, model=type(problem.model)(replace(study, frequencies=frequencies)))
         gradients.append(ideal.in_one_pass(batch)[1])

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
-from .design import Grid
 from .formula import Atom
+from .grid import Grid
 
 Fixed: TypeAlias = Sequence[Mapping[str, str | int | float]]
 _AGE = re.compile(r"(?:age )?(\d+)(\+?)")

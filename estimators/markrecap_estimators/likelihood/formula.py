@@ -98,7 +98,8 @@ class Formula:
         return {atom.name for term in self.terms for atom in term}
 
     def evaluate(self, variables: Mapping[str, Variable]) -> dict[Atom, Variable]:
-        for name in sorted(self.names - variables.keys()):
+        if unknown := self.names - variables.keys():
+            name = min(unknown)
             raise InputError(f"{self.place} names '{name}', which it cannot use here. {suggest(name, variables)}")
         return {atom: atom.evaluate(variables[atom.name]) for term in self.terms for atom in term}
 

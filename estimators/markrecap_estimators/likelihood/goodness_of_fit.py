@@ -1,10 +1,12 @@
 """Tests of the time-dependent Cormack–Jolly–Seber model, with sparse tables treated as in U-CARE."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from operator import add
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..assumptions import is_rejected
 from ..caching import once_for_each_data
@@ -51,13 +53,21 @@ def fit_tests(parts: Sequence[Components], explained: Collection[str] = ()) -> l
     ]
 
 
+def by_subgroup(tests: Iterable[HypothesisTest]) -> dict[str | None, list[HypothesisTest]]:
+    """A subgroup with no tests has an empty list."""
+    found = defaultdict(list)
+    for test in tests:
+        found[test.subgroup].append(test)
+    return found
+
+
 def open_misfits(tests: Sequence[HypothesisTest]) -> list[HypothesisTest]:
     """Of one subgroup: the signed tests that fail, strongest first, or else the overall test if it does."""
     signed = sorted((test for test in tests if test.test in SIGNED and is_rejected(test)), key=lambda test: -test.gain)
     return signed or [test for test in tests if test.test == "goodness_of_fit" and is_rejected(test)]
 
 
-def sampled_alike(data: Histories) -> Iterator[tuple[Floats, Releases, np.typing.NDArray[np.int16]]]:
+def sampled_alike(data: Histories) -> Iterator[tuple[Floats, Releases, NDArray[np.int16]]]:
     """The frequencies, releases and captures of each set of animals that were looked for on the same occasions."""
     gaps = np.ascontiguousarray(data.captures == UNSAMPLED)
     patterns = np.zeros(len(gaps), int)
@@ -104,6 +114,11 @@ def _tables(releases: Releases, frequency: Floats, length: int) -> dict[str, lis
 def pooled(table: _Table) -> _Table:
     """Merge columns, first at the right and then at the thinner end, until every expected count reaches 2."""
     (upper, lower), smaller, size = table, min(map(sum, table)), sum(map(sum, table))
+    # Of a run of empty columns at the right, all but one would be merged first.
+    width = len(upper)
+    while smaller and width > 2 and not (upper[width - 1] or lower[width - 1] or upper[width - 2] or lower[width - 2]):
+        width -= 1
+    upper, lower = upper[:width], lower[:width]
     while smaller and len(upper) > 2 and smaller * min(map(add, upper, lower)) / size < LOW:
         upper, lower = [*upper[:-2], sum(upper[-2:])], [*lower[:-2], sum(lower[-2:])]
         if upper[0] + lower[0] < upper[-1] + lower[-1]:

@@ -1,9 +1,11 @@
 """Which probabilities get a profile interval, and what a parameter on the boundary adds to the other errors."""
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +13,7 @@ from numpy.typing import NDArray
 from ..data import Floats
 from ..results import Estimate
 from ..rows import Z95, possible_part
-from .profile import Profile, mean_logit
+from .profile import Logit, Profile, mean_logit
 from .quantities import Quantities, Row, Standing, stacked, values_at
 from .ranking import Ranking
 
@@ -28,6 +30,9 @@ _RIDGE_SHARE = 0.1
 _PROFILED_COEFFICIENTS = 2_000
 # A candidate with less weight than this is not profiled.
 _WORTH_PROFILING = 0.1
+
+# By model, a row's limits over the median interval, or None where they could not be found.
+_Limits: TypeAlias = dict[int, tuple[float, float] | None]
 
 
 class Intervals:
@@ -52,7 +57,6 @@ class Intervals:
             if profiles and fit.converged and ranking.weights[at] >= min(_WORTH_PROFILING, ranking.weights.max())
         }
         self.allowance = max(_PROFILED_COEFFICIENTS // max(len(ranking.best.point), 1), 4)
-        self.limits: dict[tuple[int, str], tuple[float, float] | None] = {}
         self.from_edges = np.zeros(self.values.shape)
         self.edges_ignored = False
         for at in self.profiles:
@@ -69,28 +73,35 @@ class Intervals:
         problem, blocks = profile.fit.problem, self.reported[model].blocks
         widened = stacked(problem, blocks, "widened_by_edges")
         estimated[: len(widened)] &= widened > 0
-        for number, (slope, is_choice) in enumerate(sorted(profile.edges(), key=lambda edge: edge[1])):
-            if number >= self.allowance:
-                return is_choice
-            if (point := profile.inner_point(slope)) is None:
-                return False
-            shift = self._with_means(values_at(problem, point[None])[0])[0] - self.values[model]
-            self.from_edges[model] += np.where(estimated, shift / Z95, 0) ** 2
-        return True
+        edges = sorted(profile.edges(), key=lambda edge: edge[1])
+        points = profile.inner_points([slope for slope, _ in edges[: self.allowance]])
+        found = [point for point in points if point is not None]
+        if found:
+            shift = self._with_means(values_at(problem, np.array(found))[0]) - self.values[model]
+            self.from_edges[model] = (np.where(estimated, shift / Z95, 0) ** 2).sum(axis=0)
+        return len(found) == len(points) and all(is_choice for _, is_choice in edges[self.allowance :])
 
-    def of_probability(self, at: int, row: Row, estimate: Estimate) -> tuple[Estimate, bool]:
-        """The row with a profile in place of a doubtful logit interval, and whether it is too wide to say anything."""
-        value, error = estimate.estimate or 0, estimate.se or 0
-        # Survival is judged over a typical interval, so that the unit of time does not matter.
-        power = self._power(at, row)
-        typical = value**power
-        logit_error = power * error / value / (1 - typical) if typical < 1 else math.inf
-        beside_edge = self._edge_variances[at] > _DOUBTFUL_SHARE * error**2
+    def is_doubtful(self, at: int, row: Row, estimate: Estimate) -> bool:
+        """Whether a probability's logit interval should give way to a profile."""
+        typical, logit_error = self._on_logit_scale(at, row, estimate)
+        variance = (estimate.se or 0) ** 2
         doubtful = logit_error > _DOUBTFUL_LOGIT or logit_error * abs(1 - 2 * typical) > _DOUBTFUL_LEAN
-        on_ridge = self._ridge_variances[at] > _RIDGE_SHARE * error**2
-        if (doubtful or beside_edge or on_ridge) and (profiled := self.profiled(at, row, estimate)):
-            return profiled, (profiled.ci_upper or 0) ** power - (profiled.ci_lower or 0) ** power > _WIDE_PROFILE
-        return estimate, logit_error > _WIDE_LOGIT
+        beside_edge = self._edge_variances[at] > _DOUBTFUL_SHARE * variance
+        on_ridge = self._ridge_variances[at] > _RIDGE_SHARE * variance
+        return doubtful or beside_edge or on_ridge
+
+    def is_too_wide(self, at: int, row: Row, estimate: Estimate, *, profiled: bool) -> bool:
+        """Whether a probability's interval says next to nothing."""
+        if profiled:
+            power = self._power(at, row)
+            return bool((estimate.ci_upper or 0) ** power - (estimate.ci_lower or 0) ** power > _WIDE_PROFILE)
+        return self._on_logit_scale(at, row, estimate)[1] > _WIDE_LOGIT
+
+    def _on_logit_scale(self, at: int, row: Row, estimate: Estimate) -> tuple[float, float]:
+        """The value and its logit's error. Survival is taken over a typical interval, whatever the unit of time."""
+        value, power = estimate.estimate or 0, self._power(at, row)
+        typical = value**power
+        return typical, power * (estimate.se or 0) / value / (1 - typical) if typical < 1 else math.inf
 
     @cached_property
     def _ridge_variances(self) -> list[float]:
@@ -126,33 +137,44 @@ class Intervals:
             for each in self.reported
         ]
 
-    def profiled(self, at: int, row: Row, estimate: Estimate) -> Estimate | None:
-        """Over several models, each side's reach is averaged as the variance is."""
-        if row.block.cells is None or not self.profiles or estimate.estimate is None:
-            return None
-        weights = self.ranking.weights * (self.standings[:, at] < Standing.UNDETERMINED)
-        centres = np.where(weights > 0, self.values[:, at], 0)
-        reaches = np.where(weights > 0, Z95 * np.sqrt(self.variances[:, at]), 0) * np.ones((2, 1))
-        for model in self.profiles:
-            if self.standings[model, at] in (Standing.ESTIMATED, Standing.EDGE):
-                if (limits := self._limits(model, at, row)) is None:
-                    return None
-                reaches[:, model] = np.abs(np.subtract(limits, centres[model]))
-        down, up = np.sqrt((reaches**2 + (Z95 * (centres - estimate.estimate)) ** 2) @ weights / weights.sum())
-        lower, upper = round(estimate.estimate - down, 14), round(estimate.estimate + up, 14)
-        kind = "profile likelihood" + ", averaged" * (len(weights) > 1)
-        return possible_part(replace(estimate, ci_lower=lower, ci_upper=upper, interval=kind), 0, 1)
+    def profiled(self, wanted: Mapping[int, tuple[Row, Estimate]]) -> dict[int, Estimate]:
+        """By position, those of these rows that could be given a profile interval. The first have the first claim."""
+        rows = {at: row for at, (row, _) in wanted.items() if row.block.cells is not None and self.profiles}
+        found = {at: self._averaged(at, *wanted[at], limits) for at, limits in self._limits(rows).items()}
+        return {at: estimate for at, estimate in found.items() if estimate}
 
-    def _limits(self, model: int, at: int, row: Row) -> tuple[float, float] | None:
+    def _limits(self, rows: Mapping[int, Row]) -> dict[int, _Limits]:
         """Rows that are one and the same function of the coefficients share a profile."""
-        profile, power = self.profiles[model], self._power(at, row)
+        logits: dict[int, dict[str, Logit]] = {model: {} for model in self.profiles}
+        names: dict[int, dict[int, str]] = {at: {} for at in rows}
+        for (at, row), (model, profile) in itertools.product(rows.items(), self.profiles.items()):
+            if self.standings[model, at] in (Standing.ESTIMATED, Standing.EDGE):
+                logit = self._logit(model, at, row)
+                names[at][model] = f"{logit(profile.fit.generic)[0]:.9f}"
+                if sum(map(len, logits.values())) < self.allowance * len(self.profiles):
+                    logits[model].setdefault(names[at][model], logit)
+        found = {
+            model: dict(zip(own, self.profiles[model].limits([*own.values()]), strict=True))
+            for model, own in logits.items()
+        }
+        return {at: {model: found[model].get(name) for model, name in own.items()} for at, own in names.items()}
+
+    def _logit(self, model: int, at: int, row: Row) -> Logit:
         members = np.array([at]) if row.members is None else row.members
         cells, powers = self._cells[model][members], 1 / self._intervals[members]
-        logit = mean_logit(profile.fit.problem, row.block.formula or "", cells, powers, row.block.median_interval)
-        key = (model, f"{logit(profile.fit.generic)[0]:.9f}")
-        if key not in self.limits:
-            if len(self.limits) >= self.allowance * len(self.profiles):
+        problem = self.profiles[model].fit.problem
+        return mean_logit(problem, row.block.formula or "", cells, powers, row.block.median_interval)
+
+    def _averaged(self, at: int, row: Row, estimate: Estimate, limits: _Limits) -> Estimate | None:
+        """Over several models, each side's reach is averaged as the variance is."""
+        value, weights = estimate.estimate or 0, self.ranking.weights * (self.standings[:, at] < Standing.UNDETERMINED)
+        centres = np.where(weights > 0, self.values[:, at], 0)
+        reaches = np.where(weights > 0, Z95 * np.sqrt(self.variances[:, at]), 0) * np.ones((2, 1))
+        for model, pair in limits.items():
+            if pair is None:
                 return None
-            self.limits[key] = profile.limits(logit)
-        limits = self.limits[key]
-        return limits and (limits[0] ** (1 / power), limits[1] ** (1 / power))
+            reaches[:, model] = np.abs(np.power(pair, 1 / self._power(at, row)) - centres[model])
+        down, up = np.sqrt((reaches**2 + (Z95 * (centres - value)) ** 2) @ weights / weights.sum())
+        lower, upper = round(value - down, 14), round(value + up, 14)
+        kind = "profile likelihood, averaged" if len(weights) > 1 else "profile likelihood"
+        return possible_part(replace(estimate, ci_lower=lower, ci_upper=upper, interval=kind), 0, 1)

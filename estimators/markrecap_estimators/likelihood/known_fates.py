@@ -19,12 +19,12 @@ from ..telemetry import Period, Telemetry
 from ..verdict import TELLING_SHIFT
 from .arithmetic import log_sum, without_trace
 from .candidates import Models
-from .categories import Predict
+from .categories import BY_MARKING, Predict
 from .covariates import Missing
 from .deaths import ALIVE, DeathModel, analyse_deaths
-from .design import Grid
 from .engine import Calendar, Options
 from .fixed import Fixed
+from .grid import Grid
 from .model import Chances, Expected, Quantity
 from .study import Study
 
@@ -36,7 +36,6 @@ _MADE_UP = 6_000
 # With fewer, even the profile interval misses too often.
 _FEW_DEATHS = 3
 _FEW = "Too few watched animals died to trust it. Collar more animals, or watch them for longer."
-_BY_AGE = ("age", "Age", "cohort", "Cohort")
 
 
 class KnownFate(DeathModel):
@@ -52,7 +51,7 @@ class KnownFate(DeathModel):
         self.deaths = study.count(dead, self.ends.died[dead])[None, None, :-1]
         self.survivors = without_trace(self.watched - self.deaths, self.watched)
         self.sample_size = float(self.watched.sum())
-        self.recaptures = self.watched.sum(axis=(0, 1, 2, 4)) @ study.member
+        self.recaptures = study.by_subgroup(self.watched).sum(axis=(0, 1, 2, 4))
 
     def grids(self) -> dict[str, Grid]:
         grid = self.study.survival_grid()
@@ -68,13 +67,11 @@ class KnownFate(DeathModel):
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         study, survival = self.study, reportable["survival"]
-        deaths = self.deaths.sum(axis=(0, 1, 2, 4)) @ study.member
-        by_subgroup = any(atom.name == "subgroup" for atom in study.atoms["survival"])
-        counted = deaths if by_subgroup else deaths.sum()
+        counted = self.deaths_behind_survival(self.deaths)
         # With no death at all, survival is on the boundary, and keeps its profile interval.
         few: dict[str, Any] = {"doubtful": (counted > 0) & (counted < _FEW_DEATHS), "doubt": _FEW}
         # The curve follows one animal of the earliest cohort through its ages.
-        own = [atom for atom in study.atoms["survival"] if atom.name not in _BY_AGE or atom.name in study.notes]
+        own = [atom for atom in study.atoms["survival"] if atom.name not in BY_MARKING or atom.name in study.notes]
         curve = self.probability(
             "cumulative_survival",
             "survival",
@@ -90,15 +87,16 @@ class KnownFate(DeathModel):
     def fit_tests(self) -> list[HypothesisTest]:
         """The newly collared against the others that were watched in the same interval."""
         study, ends = self.study, self.ends
-        if any(atom.name in _BY_AGE and atom.name not in study.notes for atom in study.atoms["survival"]):
+        if any(atom.name in BY_MARKING and atom.name not in study.notes for atom in study.atoms["survival"]):
             return []
         rows, died_at_once = np.arange(len(ends.first)), ends.died == ends.first
         new, new_deaths = (study.count(each, ends.first[each])[:-1] for each in (rows, rows[died_at_once]))
         old, old_deaths = self.watched[0, 0] - new, self.deaths[0, 0] - new_deaths
         tables = np.concatenate([new_deaths, new - new_deaths, old_deaths, old - old_deaths], axis=-1)
+        by_subgroup = np.split(tables[:, : len(study.group_of_kind)], study.first_kinds[1:], axis=1)
         return [
-            replace(normal_test("early_deaths", standardised(*corner_excess(tables[:, kinds > 0]))), subgroup=subgroup)
-            for subgroup, kinds in zip(study.subgroups, study.member.T, strict=True)
+            replace(normal_test("early_deaths", standardised(*corner_excess(own))), subgroup=subgroup)
+            for subgroup, own in zip(study.subgroups, by_subgroup, strict=True)
         ]
 
     def misfits(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..assumptions import LASTING_RESPONSE, is_rejected
 from ..closed_population.assumption_tests import combined, departures, unexplained
@@ -12,7 +13,8 @@ from ..closed_population.tally import tally_of
 from ..contingency import pile_up, standardised
 from ..data import Floats, Histories
 from ..results import HypothesisTest, normal_test
-from .goodness_of_fit import Components, fit_tests
+from .categories import BY_MARKING
+from .goodness_of_fit import Components, by_subgroup, fit_tests
 from .study import Study
 
 _FEW_LEVELS = 6
@@ -37,7 +39,7 @@ def explained_by_formulas(study: Study) -> set[str]:
                 continue
             if atom.name == "just_caught" and atom.name not in study.varying:
                 explained |= _BY_LAST_CAPTURE
-            elif atom.name in {"age", "Age", "cohort", "Cohort", *study.varying}:
+            elif atom.name in {*BY_MARKING, *study.varying}:
                 explained |= _BY_PAST
                 if (parameter, atom.transform, atom.limit) != ("survival", "min", 1):
                     explained |= _BY_DISTANT_PAST | {"WBWA"} if parameter == "movement" else _BY_DISTANT_PAST
@@ -51,7 +53,7 @@ def open_tests(
 ) -> list[HypothesisTest]:
     """For each subgroup. Animals are compared only with those that have much the same covariates."""
     tests = []
-    for subgroup, rows in _subgroups(study):
+    for subgroup, rows in study.rows_of_subgroups.items():
         bands = _bands(study, rows)
         parts = [components(study.data.take(rows[bands == band])) for band in np.unique(bands)]
         response, piling = (_signed(parts, name) for name in ("trap_dependence", "unequal_catchability"))
@@ -64,12 +66,7 @@ def _signed(parts: Sequence[Components], name: str) -> float:
     return max(0, standardised(*np.sum([part.get(name, np.zeros(2)) for part in parts], axis=0)))
 
 
-def _subgroups(study: Study) -> Iterator[tuple[str | None, np.typing.NDArray[np.intp]]]:
-    for group, subgroup in enumerate(study.subgroups):
-        yield subgroup, np.flatnonzero(study.member[study.kind, group])
-
-
-def _bands(study: Study, rows: np.typing.NDArray[np.intp]) -> np.typing.NDArray[np.intp]:
+def _bands(study: Study, rows: NDArray[np.intp]) -> NDArray[np.intp]:
     """Each row's class by the covariates in the formulas: their levels, or bands that hold equal numbers."""
     weights, bands = study.data.frequency[rows], np.zeros(len(rows), np.intp)
     names = sorted(study.notes.keys() & study.traits.keys())
@@ -87,17 +84,15 @@ def _bands(study: Study, rows: np.typing.NDArray[np.intp]) -> np.typing.NDArray[
     return bands
 
 
-def catchability_tests(
-    study: Study, seasons: np.typing.NDArray[np.intp], recapture: Floats
-) -> Iterator[HypothesisTest]:
+def catchability_tests(study: Study, seasons: NDArray[np.intp], recapture: Floats) -> Iterator[HypothesisTest]:
     """Equal catchability within the `seasons` of the occasions, beyond the fitted chances of `recapture`.
 
     Where the formula sets animals apart, only the captures after an animal's first can be tested.
     """
     data = study.data
-    differ = {atom.name for atom in study.atoms.get("capture", ())} & {"recapture", *study.notes}
+    differ = study.names_in("capture") & {"recapture", *study.notes}
     chances = np.broadcast_to(recapture, study.sampled.shape).T[study.kind]
-    for subgroup, rows in _subgroups(study):
+    for subgroup, rows in study.rows_of_subgroups.items():
         totals, tests, sizes = np.zeros(2), [], []
         for season in np.unique(seasons):
             within = seasons == season
@@ -105,6 +100,7 @@ def catchability_tests(
             lost = data.lost[seen] & ~data.caught[seen][:, seasons > season].any(axis=1)
             part = Histories(data.captures[seen][:, within], data.frequency[seen], lost=lost)
             if differ or tally_of(part).patchy:
+                # The capture at which an animal was lost is left out, with all that follows.
                 so_far = part.caught.cumsum(axis=1)
                 present = (so_far > part.caught) & (part.captures >= 0) & ~(lost[:, None] & (so_far == so_far[:, -1:]))
                 totals += pile_up(part.caught, present, part.frequency, chances[seen][:, within])
@@ -117,7 +113,7 @@ def catchability_tests(
 
 def closure_tests(study: Study) -> Iterator[HypothesisTest]:
     """The tests of a closed population, which know nothing of the formula. They need all animals sampled alike."""
-    for subgroup, rows in _subgroups(study):
+    for subgroup, rows in study.rows_of_subgroups.items():
         part = study.data.take(rows)
         if not tally_of(part).patchy:
             yield from (replace(test, subgroup=subgroup) for test in departures(part))
@@ -127,11 +123,13 @@ def closed_misfits(
     study: Study, own: Sequence[HypothesisTest], general: Sequence[HypothesisTest]
 ) -> list[HypothesisTest]:
     """For each subgroup, the failed test that best explains what the formula does not."""
-    names = {atom.name for atom in study.atoms.get("capture", ())}
-    allowed = [*LASTING_RESPONSE * ("recapture" in names), *["heterogeneity"] * bool(names & study.notes.keys())]
-    misfits = []
+    names = study.names_in("capture")
+    allowed = list(LASTING_RESPONSE) if "recapture" in names else []
+    if names & study.notes.keys():
+        allowed.append("heterogeneity")
+    misfits: list[HypothesisTest] = []
+    general_of, own_of = by_subgroup(general), by_subgroup(own)
     for subgroup in study.subgroups:
-        tests = [test for test in general if test.subgroup == subgroup]
-        cause = unexplained(tests, allowed)
-        misfits += [cause] if cause else [test for test in own if test.subgroup == subgroup and is_rejected(test)]
+        cause = unexplained(general_of[subgroup], allowed)
+        misfits += [cause] if cause else filter(is_rejected, own_of[subgroup])
     return misfits

@@ -15,9 +15,9 @@ from ..faults import Fault, open_fault
 from ..results import HypothesisTest, deflated
 from .arithmetic import filled
 from .categories import Settings, View
-from .design import Grid
 from .formula import Formula
-from .goodness_of_fit import open_misfits
+from .goodness_of_fit import by_subgroup, open_misfits
+from .grid import Grid
 from .study import Study
 
 Chances: TypeAlias = Mapping[str, Floats]
@@ -31,9 +31,11 @@ class Quantity:
 
     A probability names the `formula` that it comes from. A number of animals instead has the floor `seen`, and is
     a prediction of the number that was really there: even at the true parameters it would miss by an error of
-    variance `noise`, whose expectation given the histories is `residual`. `mean` names the average over occasions;
-    `mean_noise` gives the noise of a weighted sum, where the occasions are not independent. `absent` marks strata
-    that are left out, and `doubtful` the rows that are not to be trusted for the reason `doubt`.
+    variance `noise`, whose expectation given the histories is `residual`.
+
+    `mean` names the average over occasions. Where these are not independent, `mean_noise` gives the noise of each
+    subgroup's weighted sum. `absent` marks strata that are left out, and `doubtful` the rows that are not to be
+    trusted for the reason `doubt`.
 
     A `rate` names its formula too, but is only positive, and its mean is geometric. Unless `widened_by_edges`, a
     parameter on the boundary adds nothing to a row's variance.
@@ -57,7 +59,7 @@ class Quantity:
     noise: Floats | float = 0.0
     residual: Floats | float = 0.0
     mean: str | None = None
-    mean_noise: Callable[[Floats], float] | None = None
+    mean_noise: Callable[[Floats], Floats] | None = None
     absent: NDArray[np.bool_] | bool = False
     doubtful: NDArray[np.bool_] | bool = False
     doubt: str = ""
@@ -69,6 +71,10 @@ class Quantity:
     intervals: Floats | None = None
     per_unit: bool = False
     overall: bool = False
+
+    @cached_property
+    def is_probability(self) -> bool:
+        return self.formula is not None and not self.rate
 
     @cached_property
     def median_interval(self) -> float:
@@ -123,10 +129,10 @@ class Model(ABC):
     def __init__(self, study: Study) -> None:
         self.study = study
         # About how large the likelihood's arrays are for one point.
-        self.cells = study.sampled.size * len(study.data.strata) ** 2
+        self.cells = study.sampled.size
         self.observable = np.arange(len(study.data.strata))
         self._views: dict[object, list[View]] = {}
-        self.recaptures = (study.data.frequency * (study.data.caught.sum(axis=1) - 1)) @ study.member[study.kind]
+        self.recaptures = study.animals_by_subgroup(study.data.caught.sum(axis=1) - 1)
 
     @abstractmethod
     def grids(self) -> dict[str, Grid]: ...
@@ -151,8 +157,8 @@ class Model(ABC):
         self, tests: Sequence[HypothesisTest], chances: Chances, c_hat: float
     ) -> tuple[list[HypothesisTest], list[HypothesisTest]]:
         """Any further tests, which need the fitted `chances`; and those of all the tests that find a fault."""
-        own = [[deflated(test, c_hat) for test in tests if test.subgroup == each] for each in self.study.subgroups]
-        return [], [test for of_subgroup in own for test in open_misfits(of_subgroup)]
+        tests_of = by_subgroup(deflated(test, c_hat) for test in tests)
+        return [], [test for subgroup in self.study.subgroups for test in open_misfits(tests_of[subgroup])]
 
     def fault(self, test: HypothesisTest, remedy: str) -> Fault:
         """What one of the misfits means. `remedy` is empty if no term or option answers it."""
@@ -176,6 +182,8 @@ class Model(ABC):
         at: range,
         *,
         study: Study | None = None,
+        occasions: Sequence[str | None] | None = None,
+        intervals: Floats | None = None,
         pick: Callable[[NDArray[np.intp]], NDArray[np.intp]] = lambda cells: cells,
         youngest: int = 0,
         derived: bool = False,
@@ -184,21 +192,19 @@ class Model(ABC):
         """A block for each category, from the `chances` on the occasions `at` and the strata that `pick` chooses.
 
         No animal meets the parameter before the age `youngest`. `derived` chances are not the formula's own.
+        The rows may be labelled by other `occasions`. The `details` are further fields of each block.
         """
         study = study or self.study
-        labels, intervals = (
-            details.pop("occasions", study.data.occasions[at.start : at.stop]),
-            details.pop("intervals", None),
-        )
+        labels = study.data.occasions[at.start : at.stop] if occasions is None else occasions
         index, blocks = pick(np.arange(chances.size).reshape(chances.shape)), []
         for view in self._views_of(study, formula, at, youngest):
-            occasions = np.minimum(at.start + view.places, index.shape[2] - 1)
-            cells = index[:, :, occasions[:, None], np.minimum(view.kinds, index.shape[3] - 1)]
+            places = np.minimum(at.start + view.places, index.shape[2] - 1)
+            cells = index[:, :, places[:, None], np.minimum(view.kinds, index.shape[3] - 1)]
             spans = None if intervals is None else intervals[view.places, None]
             values = chances.ravel()[cells]
             if spans is not None and details.get("per_unit"):
                 values = values ** (1 / spans[..., None])
-            prefix = "predicted_" * view.predicted
+            prefix = "predicted_" if view.predicted else ""
             blocks.append(
                 Quantity(
                     parameter=prefix + parameter,
@@ -232,14 +238,14 @@ class Model(ABC):
             found[view.category] = (view.category, name, levels[int(value)] if levels else value, others)
         return list(found.values())
 
-    def survival_rows(self, study: Study, survival: Floats, **details: Any) -> list[Quantity]:
+    def survival_rows(self, study: Study, survival: Floats, at: range | None = None, **details: Any) -> list[Quantity]:
         """Survival over each interval and, where the intervals have lengths, for each unit of time."""
         data = study.data
         rows = partial(
             self.probability,
             formula="survival",
             chances=survival,
-            at=details.pop("at", range(len(data.occasions) - 1)),
+            at=range(len(data.occasions) - 1) if at is None else at,
             study=study,
             **details,
         )

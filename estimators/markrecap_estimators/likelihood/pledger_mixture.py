@@ -15,11 +15,12 @@ from ..rows import noted
 from .abundance import abundance_rows, horvitz_thompson, total_rows
 from .arithmetic import filled, log_sum, ratio, totals
 from .closed_captures import Huggins
-from .design import Grid
 from .formula import Formula
+from .goodness_of_fit import by_subgroup
+from .grid import Grid
 from .misfit import closure_tests
 from .model import Chances, Expected, Quantity
-from .study import Study, along, factor
+from .study import Study, along, factor, gone
 
 LEAST_STARTS = 10
 # A class that is seen less often than this could be of any size.
@@ -44,15 +45,13 @@ class Mixture(Huggins):
     def __init__(self, study: Study) -> None:
         super().__init__(study)
         data, (length, kinds) = study.data, study.sampled.shape
-        so_far = data.caught.cumsum(axis=1)
-        marked = so_far > data.caught
-        gone = data.lost[:, None] & (so_far == so_far[:, -1:]) & ~data.caught
+        marked = data.caught.cumsum(axis=1) > data.caught
         # Each history's cells in a table of misses and captures, before and after marking. A last cell adds nothing.
         cells = np.ravel_multi_index(
             (data.caught, marked, np.arange(length), study.kind[:, None]), (2, 2, length, kinds)
         )
-        self.positions = np.where(gone, 4 * length * kinds, cells)
-        self.cells = self.classes * (4 * self.cells + cells.size) // 4
+        self.positions = np.where(gone(data.caught, data.lost), 4 * length * kinds, cells)
+        self.cells = self.classes * (4 * length * kinds + cells.size)
 
     def grids(self) -> dict[str, Grid]:
         study, capture = self.study, self.closed.grid()
@@ -143,11 +142,9 @@ class Mixture(Huggins):
     ) -> tuple[list[HypothesisTest], list[HypothesisTest]]:
         """Unequal catchability is what the classes allow for, and it can pass for other faults."""
         general = list(closure_tests(self.study))
-        allowed = ["heterogeneity", *LASTING_RESPONSE * ("recapture" in self.study.names)]
-        causes = [
-            unexplained([deflated(test, c_hat) for test in general if test.subgroup == subgroup], allowed)
-            for subgroup in self.study.subgroups
-        ]
+        allowed = ["heterogeneity", *(LASTING_RESPONSE if "recapture" in self.study.names else ())]
+        tests_of = by_subgroup(deflated(test, c_hat) for test in general)
+        causes = [unexplained(tests_of[subgroup], allowed) for subgroup in self.study.subgroups]
         return general, [cause for cause in causes if cause]
 
 

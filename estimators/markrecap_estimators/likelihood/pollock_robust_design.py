@@ -20,15 +20,16 @@ from .candidates import Models
 from .categories import Predict
 from .closed_captures import ClosedCaptures
 from .covariates import Missing
-from .design import Grid
 from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
 from .formula import Formula, Variable
 from .goodness_of_fit import components
+from .grid import Grid
 from .misfit import BY_ABSENCE, catchability_tests, explained_by_formulas, open_tests
 from .model import Chances, Expected, Model, Quantity
+from .preparation import with_intervals, without_strata
 from .recaptures import Fates, Recaptures
-from .study import Study, along, with_intervals, without_strata
+from .study import Study, along
 
 _AWAY = along(0, [0.0, 1.0])
 

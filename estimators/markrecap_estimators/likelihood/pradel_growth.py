@@ -16,11 +16,12 @@ from ..results import HypothesisTest, Result
 from .arithmetic import carried_forward, filled, log_sum, ratio
 from .candidates import Models
 from .cormack_jolly_seber import Cjs
-from .design import Grid
 from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
+from .grid import Grid
 from .model import Chances, Expected, Quantity
-from .study import Study, with_intervals, without_strata
+from .preparation import with_intervals, without_strata
+from .study import Study
 
 _CAUTION = "A study area that grows, or a response to the trap, reads as growth."
 _OF_ENTRIES = ("population_growth", "recruitment_rate", "seniority")
@@ -41,11 +42,10 @@ class Pradel(Cjs):
                 f"The formulas of pradel cannot use '{min(study.notes)}', a covariate of the animals: it is not known "
                 "for those never caught. Make it the subgroup, or use cjs."
             )
-        self.new = study.count(np.arange(len(study.kind)), study.data.caught.argmax(axis=1))
+        self.new = study.first_captures()
         catch, lost = (counts[0] for counts in self.marked.catch_and_losses())
         self.lost_share, self.sample_size = ratio(lost, catch), float(catch.sum())
-        times = study.data.times
-        self.lengths = (np.ones(len(catch) - 1) if times is None else np.diff(times))[:, None, None]
+        self.lengths = study.interval_lengths
 
     def grids(self) -> dict[str, Grid]:
         study = self.study

@@ -11,6 +11,7 @@ import numpy as np
 from ..data import Floats
 from .design import Design
 from .model import Chances, Model
+from .workload import Workload
 
 # With arrays larger than this, the time goes into arithmetic, and a pass of more points only takes more memory.
 _CELLS_IN_A_PASS = 40_000
@@ -44,22 +45,30 @@ class Problem:
     def start(self) -> Floats:
         return np.concatenate([design.start for design in self.designs.values()])
 
+    @property
+    def workload(self) -> Workload:
+        entries = sum(design.basis.size for design in self.designs.values())
+        return Workload(self.model.cells, entries, len(self.model.study.sampled), len(self.start))
+
     @cached_property
     def _pass_size(self) -> int:
         most = _CELLS_IN_A_PASS // self.model.cells
         return most if most >= _LEAST_IN_A_PASS else 1
 
-    def passes(self, points: Floats) -> Iterator[Floats]:
+    def passes(self, points: Floats, most: int | None = None) -> Iterator[Floats]:
         """The points, in batches that are small enough to evaluate together."""
-        return (points[first : first + self._pass_size] for first in range(0, len(points), self._pass_size))
+        size = min(self._pass_size, most or self._pass_size)
+        return (points[first : first + size] for first in range(0, len(points), size))
 
     def chances(self, points: Floats) -> Chances:
-        return {name: design.link.chances(design.logits(points[:, part])) for name, design, part in self.parts}
+        return {name: design.chances(points[:, part]) for name, design, part in self.parts}
 
     def evaluate(self, points: Floats) -> tuple[Floats, Floats]:
         """The negative log-likelihood at each point, and its gradient."""
+        if not len(points):
+            return np.zeros(0), points
         if len(points) <= self._pass_size:
-            return self.in_one_pass(points) if len(points) else (np.zeros(0), points)
+            return self.in_one_pass(points)
         values, gradients = zip(*map(self.in_one_pass, self.passes(points)), strict=True)
         return np.concatenate(values), np.concatenate(gradients)
 

@@ -1,7 +1,7 @@
 """Limits by profile likelihood, for any smooth function of a fit's coefficients."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
@@ -13,7 +13,7 @@ from ..data import Floats
 from ..rows import Z95
 from .fitting import Fit
 from .problem import Problem, Spot
-from .search import FAR, Search, approach, inverse_curvature, off_the_edge, side_by_side
+from .search import FAR, INSIDE, Search, approach, inverse_curvature, off_the_edge, side_by_side
 
 # From a point to a logit and its gradient.
 Logit: TypeAlias = Callable[[Floats], tuple[float, Floats]]
@@ -22,12 +22,16 @@ Logit: TypeAlias = Callable[[Floats], tuple[float, Floats]]
 _EDGE = 9.0
 _LONGEST_STEP = 3.0
 _TRIES = 20
+# The spring gives by this many errors, so it stops short of its target by their square as a share.
+_GIVE = 0.3
+_OVERSHOOT = 1 + _GIVE**2
 
 
 def mean_logit(problem: Problem, formula: str, cells: NDArray[np.intp], powers: Floats, outer: float) -> Logit:
     """The logit of (the mean of p ** power over these cells of a formula's probabilities) ** outer."""
     design, part = next((design, part) for name, design, part in problem.parts if name == formula)
-    shape = design.link.chances(design.logits(problem.start[None, part])).shape[:-1]
+    shape = design.chances(problem.start[None, part]).shape
+    # Only the kinds that these cells belong to need be computed.
     places, kind = np.divmod(cells, shape[3])
     kinds, kind = np.unique(kind, return_inverse=True)
     design, cells = design.for_kinds(kinds), places * len(kinds) + kind
@@ -40,12 +44,15 @@ def mean_logit(problem: Problem, formula: str, cells: NDArray[np.intp], powers: 
         # The gradient of Σ events × log p is that of a likelihood in which every trial is an event.
         events = np.bincount(cells, terms * powers, chances.size).reshape(chances.shape).astype(float)
         gradient = np.zeros(len(point))
-        gradient[part] = (
-            design.gradients(design.link.scores(logits, chances, events, events))[0] * outer / terms.sum() / (1 - value)
-        )
+        gradient[part] = design.gradients(design.link.scores(logits, chances, events, events))[0]
+        gradient *= outer / terms.sum() / (1 - value)
         return math.log(value / (1 - value)), gradient
 
     return logit
+
+
+def _probability(logit: float) -> float:
+    return (1 + math.tanh(logit / 2)) / 2
 
 
 @dataclass(frozen=True)
@@ -85,19 +92,22 @@ class Profile:
         """Otherwise the likelihood has ridges, whose far ends are found only by a fresh and bold first step."""
         return self.fit.flat.shape == self.fit.confounded.shape
 
-    def limits(self, logit: Logit) -> tuple[float, float] | None:
-        """The 95% limits of a probability, or None if the search fails."""
-        lower, upper = side_by_side(self.fit.problem, [self._limit(logit, side) for side in (-1, 1)])
-        if lower is None or upper is None:
-            return None
-        return (1 + math.tanh(lower[0] / 2)) / 2, (1 + math.tanh(upper[0] / 2)) / 2
+    def limits(self, logits: Sequence[Logit]) -> list[tuple[float, float] | None]:
+        """The 95% limits of each probability, or None where the search fails."""
+        found = side_by_side(self.fit.problem, [self._limit(logit, side) for logit in logits for side in (-1, 1)])
+        return [
+            None if lower is None or upper is None else (_probability(lower[0]), _probability(upper[0]))
+            for lower, upper in zip(found[::2], found[1::2], strict=True)
+        ]
 
     def edges(self) -> Iterator[tuple[Floats, bool]]:
         """For each parameter on the boundary: the slope of its logit, and whether it is one of a choice."""
         fit = self.fit
+        if not fit.flat.size:
+            return
         problem, taken = fit.problem, np.zeros((0, fit.flat.shape[1]))
         for (_, design, part), offset in zip(problem.parts, problem.logits(fit.point - problem.start), strict=True):
-            for cell in np.flatnonzero(np.abs(offset) > FAR) if fit.flat.size else ():
+            for cell in np.flatnonzero(np.abs(offset) > FAR):
                 slope = np.zeros(len(fit.point))
                 slope[part] = design.basis[:, cell]
                 loading = slope @ fit.flat
@@ -106,29 +116,33 @@ class Profile:
                     taken = np.vstack([taken, loading / np.linalg.norm(loading)])
                     yield slope, design.grid.choice is not None
 
-    def inner_point(self, slope: Floats) -> Floats | None:
-        """The point at which the logit with this slope is at its limit on the side away from the edge."""
+    def inner_points(self, slopes: Sequence[Floats]) -> list[Floats | None]:
+        """For each of these slopes, the point at which its logit is at the limit on the side away from the edge."""
         start = self.fit.problem.start
-        side = -1 if slope @ (self.fit.point - start) > 0 else 1
-        found = side_by_side(
-            self.fit.problem, [self._limit(lambda point: (float(slope @ (point - start)), slope), side)]
-        )[0]
-        return None if found is None else found[1]
+
+        def inner_limit(slope: Floats) -> Search[tuple[float, Floats] | None]:
+            side = -1 if slope @ (self.fit.point - start) > 0 else 1
+            return self._limit(lambda point: (float(slope @ (point - start)), slope), side)
+
+        found = side_by_side(self.fit.problem, map(inner_limit, slopes))
+        return [None if limit is None else limit[1] for limit in found]
 
     def _limit(self, logit: Logit, side: int) -> Search[tuple[float, Floats] | None]:
         """The logit on this side at which the deviance has risen by 1.96² ĉ, and a point close to it.
 
         Newton's steps follow the square root of the rise, which is nearly straight. The spring's force is its slope.
+        A target that is `inside` the limit and one that is `outside` it keep the steps in bounds.
         """
         fit, wanted = self.fit, Z95 * math.sqrt(self.c_hat)
         centre, slope = logit(fit.point)
         if side * centre > _EDGE:
             return side * math.inf, fit.point
         error = min(float(np.linalg.norm(slope @ fit.spread)) or 1, 1) if abs(centre) < _EDGE else 1
-        slack, spot = (0.3 * error) ** 2, self._start[0]
+        slack, spot = (_GIVE * error) ** 2, self._start[0]
         # From here on, logits are measured in the direction of the search.
         inside, outside = side * centre, math.inf
-        target = (inside if error < 1 else max(inside, -4)) + min(1.09 * wanted * error, 2)
+        # From an edge, where the error says nothing, the search starts further in.
+        target = (inside if error < 1 else max(inside, -INSIDE)) + min(_OVERSHOOT * wanted * error, 2)
         inverse = None
         for _ in range(_TRIES):
             spot, reached, inverse = yield from self._rest(_Spring(logit, side * target, slack), spot, inverse)
@@ -143,7 +157,7 @@ class Profile:
             inside, outside = (target, outside) if root < wanted else (inside, target)
             if outside - inside < 0.01 * error:
                 return side * reached, point
-            target += max(min(step * 1.09, _LONGEST_STEP), -_LONGEST_STEP)
+            target += max(min(step * _OVERSHOOT, _LONGEST_STEP), -_LONGEST_STEP)
             if not inside < target < outside:
                 target = (max(inside, outside - 2 * _LONGEST_STEP) + outside) / 2
         return None

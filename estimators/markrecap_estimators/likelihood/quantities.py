@@ -72,6 +72,11 @@ def _by_point(problem: Problem, blocks: Sequence[Quantity], field: str) -> Float
     return np.concatenate([block.flat_by_point(getattr(block, field), subgroups) for block in blocks]).T
 
 
+def count_rows(problem: Problem) -> int:
+    subgroups = len(problem.model.study.subgroups)
+    return sum(block.rows(subgroups) for block in _blocks(problem, problem.start[None]))
+
+
 def _evaluated(problem: Problem, points: Floats) -> tuple[list[Quantity], Floats]:
     """The blocks that describe the first point, and what `values_at` gives."""
     first_blocks: list[Quantity] = []
@@ -128,7 +133,7 @@ class Quantities:
         subgroups = len(problem.model.study.subgroups)
         sizes = [block.rows(subgroups) for block in blocks]
         is_count = np.repeat([block.formula is None for block in blocks], sizes)
-        unbounded = is_count | np.repeat([block.rate for block in blocks], sizes)
+        unbounded = np.repeat([not block.is_probability for block in blocks], sizes)
         scale = np.where(unbounded, np.maximum(values, 1), 1)
 
         # What these data cannot tell: it drifts where the likelihood is level, or differs at a rival maximum.
@@ -157,16 +162,12 @@ class Quantities:
         """The two parts, for each row."""
         return _parts(self.noise, self.slope, self.residual_slope)
 
-    def mean_variance_parts(self, block: int, members: NDArray[np.intp], weights: Floats) -> Floats:
-        """For the mean of these rows of a block, which has the `weights` by occasion and subgroup.
-
-        Their noises are independent, unless the block gives that of a mean.
-        """
-        joint = self.blocks[block].mean_noise
-        if self.blocks[block].rate:
+    def mean_variance_parts(self, members: NDArray[np.intp], noise: float | None, geometric: bool) -> Floats:
+        """For the mean of these rows, whose noises are independent unless the mean's own is given."""
+        if geometric:
             shares = np.exp(np.log(self.values[members]).mean()) / self.values[members] / len(members)
             return _parts(0.0, shares @ self.slope[members], shares @ self.residual_slope[members])
-        noise = joint(weights) if joint else self.noise[members].sum() / len(members) ** 2
+        noise = self.noise[members].sum() / len(members) ** 2 if noise is None else noise
         return _parts(noise, self.slope[members].mean(axis=0), self.residual_slope[members].mean(axis=0))
 
 

@@ -18,6 +18,7 @@ from ..data import Floats
 from .arithmetic import SparseCounts, Totals, filled, totals, without_trace
 from .m_array import Releases
 from .study import Study
+from .workload import check_cells
 
 
 class Fates(NamedTuple):
@@ -45,6 +46,11 @@ class _Stretches(NamedTuple):
     destination: NDArray[np.intp]
     frequencies: Floats
 
+    def gaps(self, occasions: int) -> "_Stretches":
+        """Those that end in a recapture."""
+        again = self.end < occasions
+        return _Stretches._make(each[again] for each in self)
+
     @classmethod
     def of(cls, study: Study, strata: int) -> "_Stretches":
         data, (length, kinds) = study.data, study.sampled.shape
@@ -71,6 +77,9 @@ class Recaptures(ABC):
         shape = (strata, 2, length + 1, study.kinds)
         cells = np.ravel_multi_index((destination, end == start + 1, end, kind), shape)
         by_lag = totals(cells, frequencies, shape)[:, :, :-1]
+        is_last = end == length
+        cells = np.ravel_multi_index((origin[is_last], start[is_last], kind[is_last]), self.shape)
+        self._last_seen = SparseCounts(totals(cells, frequencies[is_last], self.shape))
         # By the number of lags.
         self._recaptured = {1: by_lag.sum(axis=1, keepdims=True), 2: by_lag}
         self._hits = SparseCounts(by_lag[:, :, 1:])
@@ -78,6 +87,7 @@ class Recaptures(ABC):
 
     @staticmethod
     def of(study: Study, strata: int) -> "Recaptures":
+        check_cells(strata**2 * study.sampled.size)
         stretches = _Stretches.of(study, strata)
         return _OneStratum(study, stretches) if strata == 1 else _SeveralStrata(study, strata, stretches)
 
@@ -94,136 +104,147 @@ class Recaptures(ABC):
 
         `capture` covers the first occasion too.
         """
-        lags = capture.shape[1]
+        (strata, length, kinds), lags, points = self.shape, capture.shape[1], capture.shape[-1]
         capture = capture[:, :, 1:] if capture.shape[2] > 1 else capture
-        log_likelihood, moved, at_risk = self._follow(arrival, 1 - survival, 1 - capture)
-        present = _over_lags(at_risk)[:, :, :-1] + self._net_releases
-        return Fates(log_likelihood + self._hits.log_sum(capture), moved, present, at_risk, self._recaptured[lags])
+        missed = 1 - capture
+        stays_unseen = filled(arrival[:, :, None] * missed, (strata, strata, lags, length - 1, kinds, points))
+        in_gaps, moved_in_gaps = self._gaps(arrival, missed, stays_unseen)
+        at_last, moved = self._last_stretches(1 - survival[:, 0], stays_unseen)
+        moved += moved_in_gaps
+
+        at_risk = np.zeros((strata, lags, length, kinds, points))
+        at_risk[:, :, 1:] = _summed(moved, axis=0)
+        present = _summed(at_risk, axis=1)[:, None, :-1] + self._net_releases
+        log_likelihood = in_gaps + at_last + self._hits.log_sum(capture)
+        return Fates(log_likelihood, _summed(moved, axis=2), present, at_risk, self._recaptured[lags])
 
     @abstractmethod
-    def _follow(self, arrival: Floats, death: Floats, missed: Floats) -> tuple[Floats, Floats, Floats]:
-        """The log-likelihood of all but the captures themselves, and the animals that `moved` and were `at_risk`."""
+    def _gaps(self, arrival: Floats, missed: Floats, stays_unseen: Floats) -> tuple[Floats, Floats]:
+        """The log-likelihood of the gaps between captures, less that of the captures, and the moves within them.
+
+        The moves are by origin, destination and lag, as is the chance that an animal arrives and `stays_unseen`.
+        """
+
+    def _last_stretches(self, death: Floats, stays_unseen: Floats) -> tuple[Floats, Floats]:
+        """The same for the stretches after the last captures.
+
+        `never` is the chance of no later capture, and `flow` times it the animals expected to be there unseen.
+        """
+        lags, by_interval = stays_unseen.shape[2], stays_unseen[:, :, 0].transpose(2, 0, 1, 3, 4)
+        never = np.empty((*self.shape, stays_unseen.shape[-1]))
+        never[:, :-1], never[:, -1] = death, 1
+        _accumulate(never.swapaxes(0, 1)[::-1], by_interval[::-1])
+        after_release = never
+        if lags > 1:
+            after_release = never.copy()
+            after_release[:, :-1] = death + _summed(stays_unseen[:, :, 1] * never[:, 1:], axis=1)
+
+        log_likelihood, released = self._last_seen.log_sum_and_slope(after_release)
+        flow = released[:, None, :-1]
+        if lags > 1:
+            flow = np.concatenate([np.zeros_like(flow), flow], axis=1)
+            flow[:, 0, 1:] = _summed(flow[:, None, 1, :-1] * stays_unseen[:, :, 1, :-1], axis=0)
+        _accumulate(flow[:, 0].swapaxes(0, 1), by_interval.swapaxes(1, 2))
+        moved = flow[:, None] * stays_unseen
+        moved *= never[:, None, 1:]
+        return log_likelihood, moved
 
 
-def _over_lags(counts: Floats) -> Floats:
-    return counts if counts.shape[1] == 1 else counts[:, :1] + counts[:, 1:]
+def _summed(values: Floats, axis: int) -> Floats:
+    """With one stratum or one lag there is nothing to add, and nothing is copied."""
+    total: Floats = values.squeeze(axis) if values.shape[axis] == 1 else np.add.reduce(values, axis)
+    return total
+
+
+def _accumulate(vectors: Floats, matrices: Floats) -> None:
+    """Add to each vector of strata the one before, times its matrix. Both have the kinds and points as last axes."""
+    if vectors.shape[1] == 1:
+        for before, vector, share in zip(vectors, vectors[1:], matrices[:, 0], strict=False):
+            vector += share * before
+    else:
+        for before, vector, matrix in zip(vectors, vectors[1:], matrices, strict=False):
+            vector += np.einsum("ijkp,jkp->ikp", matrix, before)
 
 
 class _OneStratum(Recaptures):
-    """Between two captures an animal is known to have lived, so only the stretch after its last needs following."""
+    """Every step between two captures is known, and needs only to be counted."""
 
     def __init__(self, study: Study, stretches: _Stretches) -> None:
         super().__init__(study, 1, stretches)
-        self.cells, shape = study.sampled.size, (2, *study.sampled.shape)
-        cells = np.ravel_multi_index((stretches.end < len(study.sampled), stretches.start, stretches.kind), shape)
-        last_seen, seen_again = totals(cells, stretches.frequencies, shape)
-        recaptured, everyone = self._recaptured[2][0], seen_again.sum(axis=0)
-        survivors = without_trace((seen_again - recaptured.sum(axis=0)).cumsum(axis=0), everyone)[:-1]
-        by_lag = np.stack([without_trace(survivors - seen_again[:-1], everyone), seen_again[:-1]])
-        self._known = {1: survivors[None], 2: by_lag}
-        self._survivors, self._last_seen = SparseCounts(survivors), SparseCounts(last_seen)
+        self.cells, gaps = study.sampled.size, stretches.gaps(len(study.sampled))
+        departures = totals(gaps.start * study.kinds + gaps.kind, gaps.frequencies, study.sampled.shape)
+        recaptured, everyone = self._recaptured[2][0], departures.sum(axis=0)
+        survivors = without_trace((departures - recaptured.sum(axis=0)).cumsum(axis=0), everyone)[:-1]
+        by_lag = np.stack([without_trace(survivors - departures[:-1], everyone), departures[:-1]])
+        self._moved = {1: survivors, 2: by_lag}
+        self._survivors = SparseCounts(survivors)
         self._misses = SparseCounts(without_trace(by_lag - recaptured[:, 1:], everyone))
 
-    def _follow(self, arrival: Floats, death: Floats, missed: Floats) -> tuple[Floats, Floats, Floats]:
-        """`never` is the chance of no later capture, and `flow` times it the animals expected to be there unseen."""
-        survival, death, missed = arrival[0, 0], death[0, 0], missed[0]
-        lags, points, (_, length, kinds) = len(missed), missed.shape[-1], self.shape
-        stays_unseen = filled(survival * missed, (lags, length - 1, kinds, points))
-        never = np.empty((length, kinds, points))
-        never[:-1], never[-1] = death, 1
-        for now, later, share in zip(never[-2::-1], never[::-1], stays_unseen[0, ::-1], strict=False):
-            now += share * later
-        after_release = never
-        if lags > 1:
-            after_release = np.vstack([death + stays_unseen[1] * never[1:], never[-1:]])
-
-        value, flow = self._last_seen.log_sum_and_slope(after_release)
-        flow = flow[None, :-1]
-        if lags > 1:
-            flow = np.vstack([np.zeros_like(flow), flow])
-            flow[0, 1:] = flow[1, :-1] * stays_unseen[1, :-1]
-        for now, later, share in zip(flow[0], flow[0, 1:], stays_unseen[0], strict=False):
-            later += share * now
-
-        at_risk = np.empty((1, lags, length, kinds, points))
-        at_risk[:, :, 0] = 0
-        flow *= stays_unseen
-        flow *= never[1:]
-        np.add(flow, self._known[lags], out=at_risk[0, :, 1:])
-        value += self._survivors.log_sum(survival) + self._misses.log_sum(missed)
-        return value, _over_lags(at_risk)[:, :, 1:], at_risk
+    def _gaps(self, arrival: Floats, missed: Floats, stays_unseen: Floats) -> tuple[Floats, Floats]:
+        return self._survivors.log_sum(arrival[0, 0]) + self._misses.log_sum(missed[0]), self._moved[missed.shape[1]]
 
 
 class _SeveralStrata(Recaptures):
     """An animal that was missed may have been in any stratum, so it is followed by the forward–backward algorithm.
 
-    Animals of one kind that were released together share a track, which lasts as long as any of their stretches. One
-    more step is added after the last occasion, in which all animals die.
-
-    The steps of all tracks lie along one axis: a span of first steps, a span of second steps, and so on. The longest
-    tracks come first in each, so those that go on are the leading part of the span before.
+    Animals of one kind that were released together share a track, which lasts as long as any of their gaps. The steps
+    of all tracks lie along one axis: a span of first steps, a span of second steps, and so on. The longest tracks come
+    first in each, so those that go on are the leading part of the span before.
     """
 
     def __init__(self, study: Study, strata: int, stretches: _Stretches) -> None:
         super().__init__(study, strata, stretches)
-        (length, kinds), (start, end, kind, origin, destination, frequencies) = study.sampled.shape, stretches
-        keys, track = np.unique((start * kinds + kind) * strata + origin, return_inverse=True)
-        longest = np.zeros(len(keys), np.intp)
-        np.maximum.at(longest, track, end - start)
-        order = np.argsort(-longest, kind="stable")
-        track, longest = np.argsort(order)[track], longest[order]
-        first_cell, origin = np.divmod(keys[order], strata)
-        self._origins = np.eye(strata)[:, origin, None]
+        length, kinds = study.sampled.shape
+        start, end, kind, origin, destination, frequencies = stretches.gaps(length)
+        releases, track_of_gap = np.unique((start * kinds + kind) * strata + origin, return_inverse=True)
+        lengths = np.zeros(len(releases), np.intp)
+        np.maximum.at(lengths, track_of_gap, end - start)
+        order = np.argsort(-lengths, kind="stable")
+        releases, lengths, track_of_gap = releases[order], lengths[order], np.argsort(order)[track_of_gap]
+        steps = int(lengths.sum())
+        self.cells = strata**2 * max(steps, length * kinds)
+        check_cells(self.cells)
 
-        step, self._track = np.nonzero(longest > np.arange(longest.max(initial=0))[:, None])
+        step, track = np.nonzero(lengths > np.arange(lengths.max(initial=0))[:, None])
         bounds = np.append(0, np.bincount(step).cumsum())
         spans = [slice(*pair) for pair in pairwise(bounds.tolist())]
         self._links = [(slice(one.start, one.start + two.stop - two.start), two) for one, two in pairwise(spans)]
-        goes_on = longest[self._track] > step + 1
-        self._next, self._goes_on = (bounds[step + 1] + self._track) * goes_on, goes_on[:, None] * 1.0
-        self.cells = strata**2 * max(len(step), length * kinds)
+        # A track's last step leads to one past all the others.
+        self._next = np.where(lengths[track] > step + 1, bounds[step + 1] + track, steps)
+        self._origins = np.eye(strata)[:, releases % strata, None]
+        ends = destination * steps + bounds[end - start - 1] + track_of_gap
+        self._ends = SparseCounts(totals(ends, frequencies, (strata, steps)))
 
         # By the number of lags, each step's position among the lags, intervals and kinds.
-        cells = first_cell[self._track] + step * kinds
-        self._positions = {1: cells, 2: cells + (step == 0) * length * kinds}
-        self._by_track, pairs = Totals(self._track, (len(keys),)), np.arange(strata**2)[:, None] * length * kinds
+        cells, size = (releases // strata)[track] + step * kinds, (length - 1) * kinds
+        self._positions = {1: cells, 2: cells + (step == 0) * size}
+        pairs = np.arange(strata**2)[:, None]
         self._by_cell = {
-            lags: Totals((pairs * lags + positions).ravel(), (strata, strata, lags, length, kinds))
+            lags: Totals((pairs * lags * size + positions).ravel(), (strata, strata, lags, length - 1, kinds))
             for lags, positions in self._positions.items()
         }
-        again = end < length
-        ends = destination * len(step) + bounds[end - start - 1] + track
-        self._ends = SparseCounts(totals(ends[again], frequencies[again], (strata, len(step))))
-        self._last_seen = SparseCounts(totals(track[~again], frequencies[~again], (len(keys),)))
 
-    def _follow(self, arrival: Floats, death: Floats, missed: Floats) -> tuple[Floats, Floats, Floats]:
+    def _gaps(self, arrival: Floats, missed: Floats, stays_unseen: Floats) -> tuple[Floats, Floats]:
         """In the subscripts, i is the origin, j the destination, s the step and p the point."""
-        (strata, length, kinds), lags, points = self.shape, missed.shape[1], missed.shape[-1]
-        positions, tracks = self._positions[lags], self._origins.shape[1]
-        table = np.zeros((strata, strata + 2, lags, length, kinds, points))
-        table[:, :strata, :, :-1], table[:, -2, :, :-1] = arrival[:, :, None], missed
-        table[:, -1, :, :-1], table[:, -1, :, -1] = death, 1
-        steps = table.reshape(strata, strata + 2, -1, points).take(positions, axis=2)
-        arrival, missed, death = steps[:, :strata], steps[:, -2], steps[:, -1]
-        stays_unseen = arrival * missed
+        strata, _, lags, intervals, kinds, points = stays_unseen.shape
+        steps, flat = len(self._next), (strata, strata, -1, points)
+        arrival = filled(arrival, (strata, strata, intervals, kinds, points)).reshape(flat).take(self._positions[1], 2)
+        stays_unseen = stays_unseen.reshape(flat).take(self._positions[lags], 2)
 
         # The chances of being unseen since release, at the start of each step and on arrival at its end.
-        leaving = np.empty(missed.shape)
-        leaving[:, :tracks] = self._origins
+        leaving = np.empty((strata, steps, points))
+        leaving[:, : self._origins.shape[1]] = self._origins
         for now, later in self._links:
             np.einsum("isp,ijsp->jsp", leaving[:, now], stays_unseen[:, :, now], out=leaving[:, later])
         arriving = np.einsum("isp,ijsp->jsp", leaving, arrival)
-        never = self._by_track.of(np.einsum("isp,isp->sp", leaving, death))
 
         # The derivatives of the log-likelihood by those chances.
-        of_recaptured, by_arriving = self._ends.log_sum_and_slope(arriving)
-        of_others, by_never = self._last_seen.log_sum_and_slope(never)
-        by_leaving = np.einsum("ijsp,jsp->isp", arrival, by_arriving) + death * by_never.take(self._track, axis=0)
+        log_likelihood, by_arriving = self._ends.log_sum_and_slope(arriving)
+        arrival *= by_arriving
+        by_leaving = np.zeros((strata, steps + 1, points))
+        np.add.reduce(arrival, axis=1, out=by_leaving[:, :-1])
         for now, later in reversed(self._links):
             by_leaving[:, now] += np.einsum("ijsp,jsp->isp", stays_unseen[:, :, now], by_leaving[:, later])
-        by_arriving += missed * self._goes_on * by_leaving.take(self._next, axis=1)
 
-        moved = self._by_cell[lags].of(arrival * by_arriving * leaving[:, None])[:, :, :, :-1]
-        at_risk = np.zeros((strata, lags, length, kinds, points))
-        np.add.reduce(moved, axis=0, out=at_risk[:, :, 1:])
-        return of_recaptured + of_others, moved[:, :, 0] if lags == 1 else moved.sum(axis=2), at_risk
+        moved = (arrival + stays_unseen * by_leaving.take(self._next, axis=1)) * leaving[:, None]
+        return log_likelihood, self._by_cell[lags].of(moved)

@@ -13,12 +13,13 @@ from ..open_population.likelihood_ratio import enough_recaptures
 from ..results import Estimate, HypothesisTest, chi_square_test, deflated
 from ..verdict import TELLING_SHIFT
 from .averaged_rows import Summary
-from .design import Design, TooLargeError
+from .design import Design
 from .fitting import Fit, maximise
 from .formula import Formula
-from .problem import Problem
+from .problem import Problem, Spot
 from .ranking import Ranking
 from .search import alone, approach, inverse_curvature, off_the_edge
+from .workload import TooLargeError
 
 # A richer model whose error is this many times larger shows that the simpler one's precision was only assumed.
 _WIDER = 1.5
@@ -112,30 +113,38 @@ def _tested(best: Fit, c_hat: float, richer: Richer) -> Richer | None:
     if len(design.names) > _MOST_COEFFICIENTS or not enough_recaptures(problem.model.recaptures.sum(), df):
         return unmade
     larger = Problem(problem.model, {**problem.designs, parameter: design})
-    parts = {each: best.point[part] for each, _, part in problem.parts}
+    top = _near_maximum(larger, best, parameter)
+    overall = deflated(chi_square_test(name, max(best.deviance - 2 * top.value, 0), df), c_hat)
+    tests = [overall]
+    several = len(problem.model.study.subgroups) > 1
+    if several and richer.term != "subgroup" and "subgroup" in richer.formulas[parameter].names:
+        tests = [deflated(test, c_hat) for test in _by_subgroup(name, df, best, larger, top.point)]
+        # The overall test is reported too where it alone fails.
+        if is_rejected(overall) and not any(map(is_rejected, tests)):
+            tests.append(overall)
+    return replace(richer, tests=tests, failed=list(filter(is_rejected, tests)), found=(larger, top.point))
+
+
+def _near_maximum(larger: Problem, best: Fit, parameter: str) -> Spot:
+    """Of a problem that has more terms for this parameter, starting with the logits of the best fit."""
+    simple, design = best.problem.designs[parameter], larger.designs[parameter]
+    parts = {name: best.point[part] for name, _, part in best.problem.parts}
     # The larger formula leaves out `subgroup` where there is only one, and with it that axis.
     logits = (parts[parameter] @ simple.basis).reshape(simple.shape)[..., : design.shape[3]]
-    logits = np.broadcast_to(logits, design.shape)
-    point = np.concatenate([*(parts | {parameter: design.project(logits.ravel())}).values()])
-    start = larger.spot(off_the_edge(larger, point))
-    (point, value, _), _ = alone(larger, approach(larger, start, inverse_curvature(larger, start)))
-    overall = deflated(chi_square_test(name, max(best.deviance - 2 * value, 0), df), c_hat)
-    tests, failed = [overall], [overall] * is_rejected(overall)
+    parts[parameter] = design.project(np.broadcast_to(logits, design.shape).ravel())
+    start = larger.spot(off_the_edge(larger, np.concatenate([*parts.values()])))
+    return alone(larger, approach(larger, start, inverse_curvature(larger, start)))[0]
 
-    study = problem.model.study
-    if len(study.subgroups) > 1 and richer.term != "subgroup" and "subgroup" in richer.formulas[parameter].names:
-        # The log-likelihood is a sum over subgroups, and one of them may be sound.
-        each_df, tests = math.ceil(df / len(study.subgroups)), []
-        for group, subgroup in enumerate(study.subgroups):
-            own = problem.weighted(study.frequencies * study.member[study.kind, group, None])
-            rise = 2 * (own.spot(best.point).value - replace(larger, model=own.model).spot(point).value)
-            enough = enough_recaptures(problem.model.recaptures[group], each_df)
-            tests.append(
-                deflated(chi_square_test(name, max(rise, 0) if enough else math.nan, each_df, subgroup), c_hat)
-            )
-        failed = [test for test in tests if is_rejected(test)] or failed
-        tests += [overall] * (overall in failed)
-    return replace(richer, tests=tests, failed=failed, found=(larger, point))
+
+def _by_subgroup(name: str, df: int, best: Fit, larger: Problem, point: Floats) -> Iterator[HypothesisTest]:
+    """The log-likelihood is a sum over subgroups, and one of them may be sound."""
+    model, study = best.problem.model, best.problem.model.study
+    each_df = math.ceil(df / len(study.subgroups))
+    for group, subgroup in enumerate(study.subgroups):
+        own = best.problem.weighted(study.frequencies * (study.group == group)[:, None])
+        rise = 2 * (own.spot(best.point).value - replace(larger, model=own.model).spot(point).value)
+        enough = enough_recaptures(model.recaptures[group], each_df)
+        yield chi_square_test(name, max(rise, 0) if enough else math.nan, each_df, subgroup)
 
 
 def richer_faults(tried: Sequence[Richer], ranking: Ranking, summary: Summary) -> Iterator[Fault]:

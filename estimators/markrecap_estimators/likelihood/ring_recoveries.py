@@ -18,18 +18,18 @@ from ..results import Estimate, HypothesisTest, Result
 from ..rows import noted
 from .arithmetic import log_sum
 from .candidates import Models, listed
-from .categories import Predict
+from .categories import BY_MARKING, Predict
 from .covariates import Missing
 from .deaths import ADULT, YOUNG, DeathModel, ages_at_marking, analyse_deaths, logit_counts, usual_formula
-from .design import Grid
 from .engine import Calendar, Options, Overdispersion
 from .fixed import Fixed
 from .formula import Atom
+from .grid import Grid
 from .harvest import check_reporting_rate, with_harvest, within_range
 from .live_and_dead import LiveAndDead
 from .misfit import open_tests
 from .model import Chances, Expected, Quantity
-from .recovery_fit import TEST, recovery_components
+from .recovery_tests import TEST, recovery_components
 from .study import Study, along
 
 Form: TypeAlias = Literal["brownie", "seber"]
@@ -85,7 +85,7 @@ class _Recoveries(DeathModel):
         if YOUNG not in names:
             study = replace(study, data=study.data.replace(covariates={}))
         # These terms let animals that are alive together differ by when they were marked.
-        by_marking = {"age", "Age", "cohort", "Cohort", *study.varying} - {YOUNG, *study.data.covariates}
+        by_marking = {*BY_MARKING, *study.varying} - {YOUNG, *study.data.covariates}
         tests = open_tests(study, recovery_components, {TEST} if names & by_marking else set())
         return [test for test in tests if test.test != TEST]
 

@@ -1,4 +1,4 @@
-"""Searches for the lowest point of a problem, which run side by side.
+"""Searches for the maximum of a likelihood, which is the lowest value of its problem. They run side by side.
 
 A search is a generator. It yields each point that it wants evaluated, and is sent the `Spot` there. `side_by_side`
 evaluates the points of all its searches in one pass, which for a small model takes little longer than one point.
@@ -20,13 +20,15 @@ Penalty: TypeAlias = Callable[[Spot], Spot]
 
 # A logit this far from its start is on its way to the edge.
 FAR = 6.0
-_INSIDE = 4.0
+# One this far still has a gradient.
+INSIDE = 4.0
 _JUMP = 12.0
 _ROUNDS = 25
 _LONGEST_STEP = 3.0
 _SHORTER_TRIES = 20
 _ROUGHLY_LEVEL = 2e-3
 _NUDGE = 1e-6
+# Coordinates this close give logits that are about as close.
 _SAME_PLACE = 0.01
 
 
@@ -119,7 +121,7 @@ def off_the_edge(problem: Problem, point: Floats) -> Floats:
     offsets = problem.logits(point - problem.start)
     if max(np.abs(offset).max(initial=0) for offset in offsets) <= FAR:
         return point
-    return point - problem.project([offset - np.clip(offset, -_INSIDE, _INSIDE) for offset in offsets])
+    return point - problem.project([offset - np.clip(offset, -INSIDE, INSIDE) for offset in offsets])
 
 
 def principal_axes(hessian: Floats) -> tuple[Floats, Floats]:
@@ -167,8 +169,14 @@ def _bfgs(
         else:
             break
         if bend > 0:
-            pulled = inverse.dot(change)
-            update = step[:, None] * ((1 + float(change.dot(pulled)) / bend) / (2 * bend) * step - pulled / bend)
-            inverse = inverse + update + update.T
+            inverse = _updated(inverse, step, change, bend)
         spot = reached
     return spot, inverse, _is_level(spot)
+
+
+def _updated(inverse: Floats, step: Floats, change: Floats, bend: float) -> Floats:
+    """The BFGS update, after a step that changed the gradient. `bend` is the product of the two."""
+    pulled = inverse.dot(change)
+    half = step[:, None] * ((1 + float(change.dot(pulled)) / bend) / (2 * bend) * step - pulled / bend)
+    updated: Floats = inverse + half + half.T
+    return updated

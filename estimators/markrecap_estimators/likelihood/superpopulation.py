@@ -14,12 +14,13 @@ from .candidates import Models
 from .categories import Predict
 from .cormack_jolly_seber import Cjs
 from .covariates import Missing
-from .design import Grid
 from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
 from .formula import Variable
+from .grid import Grid
 from .model import Chances, Expected, Quantity
-from .study import Study, along, with_intervals, without_strata
+from .preparation import with_intervals, without_strata
+from .study import Study, along
 
 _NET = "It omits animals that came and went between two occasions. For an escapement, use gross_superpopulation."
 _GROSS = "It takes animals to arrive evenly through each interval, and to leave at a steady rate."
@@ -49,7 +50,7 @@ class Popan(Cjs):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        self.new = study.count(np.arange(len(study.kind)), study.data.caught.argmax(axis=1))
+        self.new = study.first_captures()
         self.animals = self.new.sum(axis=0)
         self.catch, self.lost = (counts[0] for counts in self.marked.catch_and_losses())
         self.sample_size = float(self.catch.sum())
@@ -98,7 +99,7 @@ class Popan(Cjs):
         }
 
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
-        study, members, occasions = self.study, self.study.member.T, self.study.data.occasions
+        study, total, occasions = self.study, self.study.by_subgroup, self.study.data.occasions
         survival, _, entry, waiting, never, evidence, seen = self._unmarked(chances)
         size = ratio(self.animals, seen)
         alive = carried_forward(entry, survival)
@@ -110,13 +111,12 @@ class Popan(Cjs):
 
         def noise(chance: Floats, and_seen: Floats, square: Floats) -> Floats:
             """Of the total of a score x, predicted as E[x]/seen for each one seen: E[x], E[x if seen], E[x²]."""
-            return members @ (size * (ratio(chance * (chance - 2 * and_seen), seen) + square))
+            return total(size * (ratio(chance * (chance - 2 * and_seen), seen) + square))
 
-        def mean_noise(shares: Floats) -> float:
-            weights = (shares @ members)[..., None] * np.ones(alive.shape)
+        def mean_noise(shares: Floats) -> Floats:
+            weights = shares[:, study.traits["subgroup"].values.ravel(), None] * np.ones(alive.shape)
             square = (alive * weights * (2 * carried_back(weights, survival) - weights)).sum(axis=0)
-            by_subgroup = noise((weights * alive).sum(axis=0), (weights * alive_and_seen).sum(axis=0), square)
-            return float(by_subgroup[:, 0].sum())
+            return noise((weights * alive).sum(axis=0), (weights * alive_and_seen).sum(axis=0), square)[:, 0]
 
         # Each recruit stands for those too that came in its interval and were gone by the end of it.
         arrivals = np.vstack([np.ones_like(size[None]), _arrivals_per_recruit(survival)])
@@ -130,34 +130,34 @@ class Popan(Cjs):
             *self.probability("entry_probability", "entry", reportable["entry"], entries, occasions=occasions[:-1]),
             Quantity(
                 parameter="superpopulation",
-                values=members @ size,
-                seen=members @ self.animals,
-                noise=members @ ratio(size * (1 - seen), seen),
+                values=total(size),
+                seen=total(self.animals),
+                noise=total(ratio(size * (1 - seen), seen)),
                 note=_NET,
             ),
             Quantity(
                 parameter="abundance",
-                values=members @ abundance,
-                seen=members @ self.catch,
+                values=total(abundance),
+                seen=total(self.catch),
                 noise=noise(alive, alive_and_seen, alive),
-                residual=members @ (abundance - present),
+                residual=total(abundance - present),
                 occasions=occasions,
                 mean="mean_abundance",
                 mean_noise=mean_noise,
             ),
             Quantity(
                 parameter="recruitment",
-                values=members @ (size * entry)[1:],
+                values=total((size * entry)[1:]),
                 noise=noise(entry, entry * (1 - never), entry)[1:],
-                residual=members @ (entry * (size - evidence))[1:],
+                residual=total((entry * (size - evidence))[1:]),
                 occasions=occasions[:-1],
             ),
             Quantity(
                 parameter="gross_superpopulation",
-                values=members @ (size * gross.sum(axis=0)),
-                seen=members @ self.animals,
+                values=total(size * gross.sum(axis=0)),
+                seen=total(self.animals),
                 noise=noise(gross.sum(axis=0), (gross * (1 - never)).sum(axis=0), gross_square),
-                residual=members @ (gross * (size - evidence)).sum(axis=0),
+                residual=total((gross * (size - evidence)).sum(axis=0)),
                 note=_GROSS,
             ),
         ]

@@ -10,11 +10,11 @@ from ..errors import InputError
 from ..results import HypothesisTest
 from .arithmetic import filled, ratio
 from .cormack_jolly_seber import Cjs
-from .design import Grid
 from .formula import Formula
+from .grid import Grid
 from .misfit import explained_by_formulas, open_tests
 from .model import Chances, Expected, Quantity
-from .multistate_fit import multistate_components
+from .multistate_tests import multistate_components
 from .study import Study, factor
 
 # The strata: an animal has both tags, only the first, or only the second.
@@ -28,8 +28,7 @@ class TwoTags(Cjs):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
-        times = study.data.times
-        self.lengths = (np.ones(len(study.sampled) - 1) if times is None else np.diff(times))[:, None, None]
+        self.lengths = study.interval_lengths
 
     def grids(self) -> dict[str, Grid]:
         grids = super().grids()
@@ -66,7 +65,7 @@ class TwoTags(Cjs):
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         study, loss = self.study, reportable["tag_loss"]
         has_lengths = study.data.times is not None
-        by_tag = any(atom.name == "tag" for atom in study.atoms["tag_loss"])
+        by_tag = "tag" in study.names_in("tag_loss")
         rows = self.survival_rows(study, reportable["survival"])
         rows = [replace(block, note=f"{block.note} {_INDEPENDENT}".strip()) for block in rows]
         rows += self.capture_rows(reportable["capture"])

@@ -88,5 +88,5 @@ def test_a_count_beside_a_boundary_does_not_take_it_as_known(monkeypatch):
     assert free.get("mean_abundance").estimate == pytest.approx(known.estimate, rel=1e-5)
     assert free.get("mean_abundance").se > 1.1 * known.se
     assert free.get("mean_abundance").status == "ok"
-    monkeypatch.setattr(Profile, "inner_point", lambda self, slope: None)
+    monkeypatch.setattr(Profile, "inner_points", lambda self, slopes: [None] * len(slopes))
     assert multistate(data).get("mean_abundance").status == "unstable"

@@ -15,8 +15,8 @@ from markrecap_estimators.likelihood.engine import build
 from markrecap_estimators.likelihood.formula import Formula
 from markrecap_estimators.likelihood.m_array import m_array
 from markrecap_estimators.likelihood.pollock_robust_design import RobustDesign
+from markrecap_estimators.likelihood.preparation import prepare
 from markrecap_estimators.likelihood.problem import slopes
-from markrecap_estimators.likelihood.study import prepare
 from markrecap_estimators.likelihood.superpopulation import Popan
 from markrecap_estimators.simulate import simulate_closed, simulate_open
 

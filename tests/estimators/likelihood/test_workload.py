@@ -1,0 +1,76 @@
+"""Work that would take hours or exhaust memory is refused before any fit, with its limit."""
+
+import numpy as np
+import pytest
+
+from markrecap_estimators import Histories, InputError, cjs, multistate, popan, simulate_open
+from markrecap_estimators.likelihood import design, engine
+
+
+def study(animals, occasions, strata=1, **details):
+    """Each animal is caught on two occasions, one to three apart."""
+    rng, rows = np.random.default_rng(0), np.arange(animals)
+    first, captures = rng.integers(0, occasions - 3, animals), np.zeros((animals, occasions), int)
+    for at in first, first + rng.integers(1, 4, animals):
+        captures[rows, at] = rng.integers(1, strata + 1, animals)
+    return Histories(captures, **details)
+
+
+def weighed(animals, occasions):
+    return study(animals, occasions, covariates={"weight": np.random.default_rng(1).normal(size=animals)})
+
+
+def in_many_classes():
+    rng = np.random.default_rng(0)
+    columns = {f"{name}{at}": rng.choice(list("vwxyz"), 100) for name in "abcdefghijkl" for at in range(1, 6)}
+    return cjs(study(100, 5, covariates=columns), survival="~" + "+".join("abcdefghijkl"))
+
+
+TOO_LARGE = {
+    "strata": (lambda: multistate(study(500, 200, strata=250), movement="~1"), "the limit is 10,000,000"),
+    "tracks": (lambda: multistate(study(2000, 10, strata=250), movement="~1"), "the limit is 10,000,000"),
+    "animals": (lambda: cjs(weighed(5100, 2000), survival="~weight"), "the limit is 10,000,000"),
+    "classes": (in_many_classes, "the limit is 10,000,000"),
+    "coefficients": (lambda: cjs(study(3000, 1100), survival="~time"), "The limits are 1,000 and 60,000,000"),
+    "hours": (
+        lambda: multistate(study(9000, 70, strata=20), starts=100),
+        "hours with starts = 100, and the limit is 1",
+    ),
+    "slopes": (
+        lambda: multistate(study(9000, 400, strata=8), survival="~time"),
+        "the limit on their product is 25,000,000",
+    ),
+}
+
+
+@pytest.mark.parametrize("case", TOO_LARGE)
+def test_a_model_beyond_a_limit_is_refused_unfitted(case, monkeypatch):
+    monkeypatch.setattr(engine, "maximise", lambda *_: pytest.fail("It was fitted."))
+    fit, words = TOO_LARGE[case]
+    row = fit().estimates[0]
+    assert row.status == "not_estimable"
+    assert words in row.note
+
+
+def test_models_that_are_too_slow_together_are_refused_before_the_first_is_fitted(monkeypatch):
+    monkeypatch.setattr(engine, "maximise", lambda *_: pytest.fail("It was fitted."))
+    models = [{"survival": f"~min(Time, {limit}) + stratum"} for limit in range(1, 40)]
+    note = multistate(study(9000, 20, strata=12), models=models, starts=100).estimates[0].note
+    assert note.startswith("The first ")
+    assert "hours" in note
+
+
+def test_a_bootstrap_that_would_take_hours_is_refused():
+    with pytest.raises(InputError, match="over an hour"):
+        cjs(weighed(3000, 30), survival="~weight", bootstrap=100_000, fit_tests=False)
+
+
+def test_terms_that_are_the_same_for_all_animals_give_the_same_fit_when_treated_apart(monkeypatch):
+    data = simulate_open(300, [0.5] * 5, survival=0.8, seed=1).data
+    data = data.replace(covariates={"weight": np.random.default_rng(0).normal(size=len(data.lost))})
+    apart = popan(data, survival="~time + weight", capture="~weight")
+    monkeypatch.setattr(design, "_MANY_KINDS", 10**9)
+    together = popan(data, survival="~time + weight", capture="~weight")
+    for one, other in zip(apart.estimates, together.estimates, strict=True):
+        assert one.status == other.status
+        assert [one.estimate or 0, one.se or 0] == pytest.approx([other.estimate or 0, other.se or 0], rel=1e-4)
