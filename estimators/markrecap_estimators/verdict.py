@@ -1,8 +1,10 @@
 """The one step after a fit that decides whether a number is `ok`."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import chain
 
 from .faults import Fault, explanation
 from .results import Estimate, Result
@@ -60,11 +62,17 @@ def with_doubts(result: Result, doubts: Sequence[Doubt]) -> Result:
     A row that has no number to rely on in any case keeps its status, and gains only the note.
     """
     rows = list(result.estimates)
+    places: dict[str | None, list[int]] = defaultdict(list)
+    for at, row in enumerate(rows):
+        places[row.subgroup].append(at)
+    # The doubts of many subgroups may share one mended fit.
+    fits = {id(doubt.mended): doubt.mended for doubt in doubts if doubt.mended}
+    mended_rows = {identity: {row.key: row for row in fit.estimates} for identity, fit in fits.items()}
     for doubt in doubts:
-        mended = {row.key: row for row in doubt.mended.estimates} if doubt.mended else {}
-        for at, row in enumerate(rows):
-            if doubt.subgroups is not None and row.subgroup not in doubt.subgroups:
-                continue
+        mended = mended_rows.get(id(doubt.mended), {})
+        subgroups = list(places) if doubt.subgroups is None else set(doubt.subgroups)
+        for at in chain.from_iterable(places[subgroup] for subgroup in subgroups):
+            row = rows[at]
             if doubt.mended is None or _is_moved(row, mended.get(row.key)):
                 rows[at] = _suspect(row, doubt, mended.get(row.key))
     return replace(result, estimates=tuple(rows))

@@ -19,14 +19,16 @@ def headline(result: Result) -> tuple[Estimate, ...]:
 
     A model with age classes has a mean survival for each.
     """
-    totals = [row for row in result.estimates if _is_total(row)]
+    totals: dict[str | None, list[Estimate]] = {}
+    for row in filter(_is_total, result.estimates):
+        totals.setdefault(row.subgroup, []).append(row)
     # Subgroups may be species, whose sum is no headline.
-    subgroups: list[str | None] = list(dict.fromkeys(row.subgroup for row in totals if row.subgroup is not None))
+    subgroups: list[str | None] = [subgroup for subgroup in totals if subgroup is not None]
     method = methods().get(result.method)
     declared = [method.headline] if method and method.headline else []
     chosen: list[Estimate] = []
     for subgroup in subgroups or [None]:
-        chosen += _first_found([row for row in totals if row.subgroup == subgroup], [declared, *_HEADLINES])
+        chosen += _first_found(totals.get(subgroup, []), [declared, *_HEADLINES])
     return tuple(chosen)
 
 

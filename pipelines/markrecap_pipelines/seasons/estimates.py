@@ -171,11 +171,11 @@ def _software(package: str) -> dict[str, str]:
 
 def _result_rows(fits: Sequence[_Fit]) -> ResultRows:
     tables = ResultRows(fits=[fit.about for fit in fits], estimates=[], tests=[], details=[], advice=[])
-    headlines = headline(fits[0].result)
     for fit in fits:
         own = {"method": fit.about["method"], "run_id": fit.about["run_id"]}
-        rows = beside_headline(fit.result, fits[0].result.method).estimates
-        tables["estimates"] += [{**vars(row), **own, "headline": fit is fits[0] and row in headlines} for row in rows]
+        result = beside_headline(fit.result, fits[0].result.method)
+        headlines = {id(row) for row in headline(result)} if fit is fits[0] else set()
+        tables["estimates"] += [{**vars(row), **own, "headline": id(row) in headlines} for row in result.estimates]
         tables["tests"] += [{**vars(test), **own} for test in fit.result.tests]
         tables["details"] += [_detail_row(detail, fit.about["method"]) for detail in fit.result.details]
     return tables
