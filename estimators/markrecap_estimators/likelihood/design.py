@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..data import Floats
 from ..errors import InputError
-from .arithmetic import total_to
+from .arithmetic import filled, total_to
 from .formula import Atom, Formula, Variable
 from .grid import Grid, Link
 from .workload import check_design
@@ -52,7 +52,7 @@ class Design:
 
         A column's `recipe` is its share of each original column, and `mixture` holds those of the basis.
         """
-        size = self.used.size
+        size, used = self.used.size, self.used * 1.0
         width = sum(math.prod(len(atoms[atom].levels or "1") for atom in term) for term in formula.terms)
         most = min(width, int(self.used.sum()))
         check_design(formula.place, most, width * size)
@@ -62,13 +62,13 @@ class Design:
         for name, values in formula.columns(atoms, self.used.reshape(self.shape)):
             kept = len(self.names)
             alike_so_far &= values.ndim == 0 or values.shape[-1] == 1
-            column = np.where(np.isfinite(values), values, 0) * np.ones(self.shape)
-            column, recipe = column.ravel(), np.eye(1, most + 1, kept)[0]
-            whole = np.linalg.norm(column)
+            column = filled(np.where(np.isfinite(values), values, 0.0), self.shape).ravel()
+            recipe, whole = np.zeros(most + 1), math.sqrt(column @ column)
+            recipe[kept] = 1
             for _ in range(2):  # One pass loses orthogonality to rounding.
-                overlap = basis[:kept] @ (column * self.used)
+                overlap = basis[:kept] @ (column * used)
                 column, recipe = column - overlap @ basis[:kept], recipe - overlap @ mixture[:kept]
-            length = np.linalg.norm(column * self.used)
+            length = math.sqrt(column @ (column * used))
             if length > _ALIASED * whole:
                 basis[kept], mixture[kept] = column / length, recipe / length
                 self.names.append(name)

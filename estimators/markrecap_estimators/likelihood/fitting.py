@@ -52,7 +52,7 @@ class Fit:
         problem, start = self.problem.weighted(frequency[:, None]), self.point
         if self.flat.size:
             offset = start - problem.start
-            start = problem.start + offset * 3 / max(problem.largest_logit(offset), 3)
+            start = problem.start + offset * 3 / max(problem.largest_logits(offset[None])[0], 3)
         top, converged = alone(problem, climb(problem, problem.spot(start), self.rough_inverse))
         return top.point, 2 * top.value if converged else math.nan
 
@@ -68,7 +68,9 @@ def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = No
         )
     first = origin if guess is None else problem.spot(guess)
     spreads = [0] + [1] * (starts - 1)
-    spots = side_by_side(problem, [_possible_near(first, spread, rng) for spread in spreads])
+    # The generic point shares the pass of the starts.
+    draws = [*(_possible_near(first, spread, rng) for spread in spreads), _possible_near(origin, 0.3, rng)]
+    *spots, generic = side_by_side(problem, draws)
     climbs = climb_from_each(problem, spots, inverse_curvature(problem, first))
     lowest = min(spot.value for spot, _ in climbs)
     top, converged = next((spot, converged) for spot, converged in climbs if spot.value <= lowest + _TIE)
@@ -86,8 +88,8 @@ def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = No
         spot = problem.spot(better)
         top, converged = alone(problem, climb(problem, spot, inverse_curvature(problem, spot)))
 
-    point, generic = top.point, alone(problem, _possible_near(origin, 0.3, rng)).point
-    confounded = _confounded(problem, generic, rng) if flat.size else flat
+    point = top.point
+    confounded = _confounded(problem, generic.point, rng) if flat.size else flat
     return Fit(
         problem=problem,
         point=point,
@@ -97,7 +99,7 @@ def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = No
         spread=axes[:, sizes >= noise] / np.sqrt(sizes[sizes >= noise]),
         flat=flat,
         rivals=rivals + [spot.point for spot, reached in climbs if reached and abs(spot.value - top.value) < _TIE],
-        generic=generic,
+        generic=generic.point,
         confounded=confounded,
     )
 

@@ -109,7 +109,7 @@ class Intervals:
         variances = np.zeros(self.values.shape)
         for model, profile in self.profiles.items():
             fit, slopes = profile.fit, self._with_means(self.reported[model].slope.T)
-            ridges = np.array([fit.problem.largest_logit(axis) > _DOUBTFUL_LOGIT for axis in fit.spread.T], bool)
+            ridges = np.array(fit.problem.largest_logits(fit.spread.T)) > _DOUBTFUL_LOGIT
             variances[model] = self.ranking.c_hat * (slopes[ridges] ** 2).sum(axis=0)
         return list((self.ranking.weights @ variances).tolist())
 
@@ -147,23 +147,26 @@ class Intervals:
         """Rows that are one and the same function of the coefficients share a profile."""
         logits: dict[int, dict[str, Logit]] = {model: {} for model in self.profiles}
         names: dict[int, dict[int, str]] = {at: {} for at in rows}
+        known: dict[tuple[object, ...], str] = {}
         for (at, row), (model, profile) in itertools.product(rows.items(), self.profiles.items()):
-            if self.standings[model, at] in (Standing.ESTIMATED, Standing.EDGE):
-                logit = self._logit(model, at, row)
-                names[at][model] = f"{logit(profile.fit.generic)[0]:.9f}"
+            if self.standings[model, at] not in (Standing.ESTIMATED, Standing.EDGE):
+                continue
+            members = [at] if row.members is None else row.members
+            cells, powers = self._cells[model][members], 1 / self._intervals[members]
+            formula, outer = row.block.formula or "", row.block.median_interval
+            key = (model, formula, cells.tobytes(), powers.tobytes(), outer)
+            if key not in known:
+                logit = mean_logit(profile.fit.problem, formula, cells, powers, outer)
+                # A function is known by its value at an arbitrary point.
+                known[key] = f"{logit(profile.fit.generic)[0]:.9f}"
                 if sum(map(len, logits.values())) < self.allowance * len(self.profiles):
-                    logits[model].setdefault(names[at][model], logit)
+                    logits[model].setdefault(known[key], logit)
+            names[at][model] = known[key]
         found = {
             model: dict(zip(own, self.profiles[model].limits([*own.values()]), strict=True))
             for model, own in logits.items()
         }
         return {at: {model: found[model].get(name) for model, name in own.items()} for at, own in names.items()}
-
-    def _logit(self, model: int, at: int, row: Row) -> Logit:
-        members = np.array([at]) if row.members is None else row.members
-        cells, powers = self._cells[model][members], 1 / self._intervals[members]
-        problem = self.profiles[model].fit.problem
-        return mean_logit(problem, row.block.formula or "", cells, powers, row.block.median_interval)
 
     def _averaged(self, at: int, row: Row, estimate: Estimate, limits: _Limits) -> Estimate | None:
         """Over several models, each side's reach is averaged as the variance is."""

@@ -91,8 +91,16 @@ class Problem:
         """For each design, those of the cells in use, and 0 in the others."""
         return [design.logits(point[None, part]).ravel() * design.used for _, design, part in self.parts]
 
-    def largest_logit(self, step: Floats) -> float:
-        return max(float(np.abs(logits).max(initial=0)) for logits in self.logits(step))
+    def largest_logits(self, steps: Floats) -> list[float]:
+        """How far each of these steps moves any logit in use."""
+        largest: list[float] = []
+        for batch in self.passes(steps):
+            moves = [
+                design.logits(batch[:, part]).reshape(design.used.size, -1)[design.used]
+                for _, design, part in self.parts
+            ]
+            largest += np.abs(np.concatenate(moves)).max(axis=0, initial=0).tolist()
+        return largest
 
     def project(self, logits: list[Floats]) -> Floats:
         """The point whose logits are nearest to these."""

@@ -82,9 +82,10 @@ class Profile:
     def _start(self) -> tuple[Spot, Floats]:
         """Where every search starts, and the inverse curvature there."""
         fit, problem = self.fit, self.fit.problem
-        spot = problem.spot(off_the_edge(problem, fit.point))
-        if spot.point is fit.point and self._is_regular:
-            return spot, fit.rough_inverse
+        inside = off_the_edge(problem, fit.point)
+        if inside is fit.point and self._is_regular:
+            return Spot(inside, fit.deviance / 2, np.zeros(len(inside))), fit.rough_inverse
+        spot = problem.spot(inside)
         return spot, inverse_curvature(problem, spot)
 
     @property

@@ -69,20 +69,23 @@ class Recaptures(ABC):
     cells: int
 
     def __init__(self, study: Study, strata: int, stretches: _Stretches) -> None:
-        length = len(study.sampled)
-        self.study, self.shape = study, (strata, length, study.kinds)
+        length, kinds = study.sampled.shape
+        self.study, self.shape = study, (strata, length, kinds)
         start, end, kind, origin, destination, frequencies = stretches
         self.sample_size = float(frequencies[start < length - 1].sum())
-        self._released = totals(np.ravel_multi_index((origin, start, kind), self.shape), frequencies, self.shape)
-        shape = (strata, 2, length + 1, study.kinds)
-        cells = np.ravel_multi_index((destination, end == start + 1, end, kind), shape)
-        by_lag = totals(cells, frequencies, shape)[:, :, :-1]
-        is_last = end == length
-        cells = np.ravel_multi_index((origin[is_last], start[is_last], kind[is_last]), self.shape)
-        self._last_seen = SparseCounts(totals(cells, frequencies[is_last], self.shape))
-        # By the number of lags.
-        self._recaptured = {1: by_lag.sum(axis=1, keepdims=True), 2: by_lag}
+
+        releases, is_last = np.ravel_multi_index((origin, start, kind), self.shape), end == length
+        self._released = totals(releases, frequencies, self.shape)
+        self._last_seen = SparseCounts(totals(releases[is_last], frequencies[is_last], self.shape))
+
+        # The stretches with no recapture fall on one more occasion, which is then cut off.
+        shape = (strata, 2, length + 1, kinds)
+        recaptures = np.ravel_multi_index((destination, end == start + 1, end, kind), shape)
+        by_lag = totals(recaptures, frequencies, shape)[:, :, :-1]
         self._hits = SparseCounts(by_lag[:, :, 1:])
+        # By the number of lags that the model has.
+        self._recaptured = {1: by_lag.sum(axis=1, keepdims=True), 2: by_lag}
+        # What an occasion adds to the marked animals at large.
         self._net_releases = (self._released[:, None] - self._recaptured[1])[:, :, :-1]
 
     @staticmethod

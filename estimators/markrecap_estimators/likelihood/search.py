@@ -156,7 +156,7 @@ def _bfgs(
             return spot, inverse, True
         step = -inverse.dot(spot.gradient)
         if step.dot(step) > _LONGEST_STEP**2:
-            step *= _LONGEST_STEP / max(problem.largest_logit(step), _LONGEST_STEP)
+            step *= _LONGEST_STEP / max(problem.largest_logits(step[None])[0], _LONGEST_STEP)
         for _ in range(_SHORTER_TRIES):
             reached = penalty((yield spot.point + step))
             change = reached.gradient - spot.gradient

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,11 +13,13 @@ from markrecap_estimators.likelihood.arnason_schwarz import Multistate
 from markrecap_estimators.likelihood.closed_captures import Huggins
 from markrecap_estimators.likelihood.cormack_jolly_seber import Cjs
 from markrecap_estimators.likelihood.engine import build
+from markrecap_estimators.likelihood.fitting import maximise
 from markrecap_estimators.likelihood.formula import Formula
 from markrecap_estimators.likelihood.m_array import m_array
 from markrecap_estimators.likelihood.pollock_robust_design import RobustDesign
 from markrecap_estimators.likelihood.preparation import prepare
 from markrecap_estimators.likelihood.problem import slopes
+from markrecap_estimators.likelihood.quantities import Quantities, Standing
 from markrecap_estimators.likelihood.superpopulation import Popan
 from markrecap_estimators.simulate import simulate_closed, simulate_open
 
@@ -115,6 +118,22 @@ def test_survival_across_an_unsampled_occasion_needs_a_shared_parameter():
     statuses = [row.status for row in by_time.estimates if row.parameter == "survival"]
     assert statuses == ["ok", "not_identifiable", "not_identifiable", "not_identifiable"]
     assert multistate(data).get("abundance", occasion="3").status == "not_identifiable"
+
+
+def test_what_is_confounded_does_not_depend_on_how_the_directions_are_given():
+    data = expected(column([900, 200, 50, 400, 90, 60]), column([0.7] * 5), column([0.4, 0.5, 0, 0.3, 0.4, 0.5]))[0]
+    data = data.replace(captures=np.where(np.arange(6) == 2, -1, data.captures))
+    formulas = {name: Formula.parse(name, "~time") for name in ("survival", "capture")}
+    with np.errstate(all="ignore"):
+        fit = maximise(build(Cjs(prepare(data, {"time"}, "refuse")), formulas), starts=1, seed=0)
+        standings = Quantities.of(fit).standings.tolist()
+        # One direction lies across the unsampled occasion, and one in the last interval.
+        last_survival = fit.problem.designs["survival"].basis[:, -1] @ fit.confounded[:5]
+        apart = fit.confounded @ np.linalg.svd([last_survival])[2].T
+        for angle in np.arctan(np.cos(1)) * np.array([-1, 0, 1]):
+            turned = apart @ [[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]
+            assert Quantities.of(replace(fit, confounded=turned)).standings.tolist() == standings
+    assert standings.count(Standing.CONFOUNDED) == 4
 
 
 def test_huggins_recovers_a_removal_study():
