@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 SOURCE := estimators expectations warehouse pipelines
+OPERATIONS := tests/pipelines/operations
 
-.PHONY: install demo test lint cluster
+.PHONY: install demo test test-operations lint cluster
 
 demo: install
 	$(BIN)/markrecap demo
@@ -10,7 +11,11 @@ demo: install
 install: .venv/installed-product
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --ignore=$(OPERATIONS)
+
+# Servers, kills, full disks and installs: few tests, which take as long as all the others.
+test-operations: .venv/installed-test
+	$(BIN)/python -m pytest -n 2 $(OPERATIONS)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

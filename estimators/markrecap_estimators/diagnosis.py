@@ -96,7 +96,8 @@ def _of_table(
 
 
 def _pooling_bias(table: StratifiedTable) -> Bias:
-    stratified = fit_sampled(fit_likelihood, table).total
+    # Where a trap was out, the stratified total misses those fish too, and shows no direction.
+    stratified = fit_sampled(fit_likelihood, table).total if (table.sampled == 1).all() else None
     if stratified is None:
         return counting(EITHER)
     return counting(LOW if likeliest(tally_of(table)) < stratified else HIGH)

@@ -83,9 +83,9 @@ def validate(level: Level, frame: pd.DataFrame, facts: StudyFacts) -> Validation
         rows = rows.assign(**{name: spread("", rows.index) for name in _OPTIONAL if name not in rows})
         # From here on, an animal's number is its own across seasons and subgroups.
         rows["animal"] = np.where(rows["animal"] < 0, -1, group_numbers(rows, "season", "subgroup", "animal"))
-        # Several rules compare tags as they were typed, within a season and site.
+        # Several rules compare tags as typed, within a season and site. The records may have them numbered already.
         rows["place_number"] = group_numbers(rows, "season", "site")
-        rows["tag_number"] = group_numbers(rows, "place_number", "tag")
+        rows["tag_number"] = group_numbers(rows, "place_number", "tag_number" if "tag_number" in rows else "tag")
     aside = np.zeros(len(rows), dtype=bool)
     found = [pd.DataFrame(columns=_TEXT, dtype="str").assign(row=np.arange(0))]
     evaluated = []

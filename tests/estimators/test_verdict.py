@@ -1,10 +1,10 @@
-"""Doubts about the records, on either side of half an error."""
+"""Doubts about the records, on either side of half an error; and the direction of a bias."""
 
 from dataclasses import replace
 
 import pytest
 
-from markrecap_estimators import Estimate, Result
+from markrecap_estimators import Estimate, Result, chapman, trap_table
 from markrecap_estimators.verdict import Doubt, with_doubts
 
 ROW = Estimate(parameter="abundance", estimate=100, se=10, subgroup="a")
@@ -55,3 +55,16 @@ def test_a_graver_status_is_kept_and_gains_the_note(before, after):
 def test_a_fixed_value_that_stays_is_not_suspect():
     fixed = replace(ROW, se=0)
     assert judged(fixed, [fixed]) == fixed
+
+
+@pytest.mark.parametrize(("fished", "direction"), [(1, "likely too low"), (0.5, "may be too low or too high")])
+def test_a_pooled_total_has_no_known_direction_of_bias_where_the_trap_was_out(fished, direction):
+    weeks = trap_table(
+        released=[2000, 200, 2000, 200],
+        recaptured=[600, 20, 600, 20],
+        unmarked=[3000] * 4,
+        sampled=[1, fished, 1, 1],
+    )
+    total = chapman(weeks).estimates[0]
+    assert total.status == "poor_fit"
+    assert direction in total.note

@@ -33,9 +33,13 @@ def test_a_terminal_gets_a_bar(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("scale", "options"),
-    [(10**10, {}), (10**10, {"approximation": "with_replacement"}), (10**4, {"bootstrap": 10_000})],
+    ("scale", "options", "remedy"),
+    [
+        (10**10, {}, "darroch_closed"),
+        (10**10, {"approximation": "with_replacement"}, "darroch_closed"),
+        (10**4, {"bootstrap": 10_000}, "With these data the limit is 1,070"),
+    ],
 )
-def test_exact_arithmetic_on_vast_counts_is_refused(scale, options):
-    with pytest.raises(InputError, match="darroch_closed"):
+def test_exact_arithmetic_on_vast_counts_is_refused(scale, options, remedy):
+    with pytest.raises(InputError, match=remedy):
         pathak(CatchSummary([100 * scale] * 3, [0, 20 * scale, 36 * scale]), **options)

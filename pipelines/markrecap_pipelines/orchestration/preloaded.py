@@ -6,8 +6,10 @@ import os
 import signal
 import sys
 from importlib import import_module
+from types import ModuleType
 
 _MODULES = (
+    "scipy.special",
     "markrecap_expectations.validation",
     "markrecap_expectations.custom",
     "markrecap_pipelines.cli",
@@ -28,6 +30,25 @@ def _end_if_the_command_has(*_: object) -> None:
         os._exit(0)
 
 
+class _WhenUsed(ModuleType):
+    """Stands for a module, which is imported only if something in it is asked for."""
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(import_module(self.__name__), name)
+
+
+def _import_great_expectations() -> None:
+    """Without the libraries that only other expectations than ours need, which take half of its time."""
+    hidden = [name for name in _UNUSED_BY_THE_RULES if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]  # None makes an import fail.
+    scipy = vars(import_module("scipy"))
+    scipy["stats"] = _WhenUsed("scipy.stats")
+    import_module("great_expectations")
+    del scipy["stats"]
+    for name in hidden:
+        del sys.modules[name]
+
+
 def _load() -> None:
     # Ctrl+C reaches every process of a command, and the command ends the others.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -35,11 +56,7 @@ def _load() -> None:
     signal.setitimer(signal.ITIMER_REAL, 0.1, 0.1)
     # The libraries make a million lasting objects, which the collector would go through again and again.
     gc.disable()
-    hidden = [name for name in _UNUSED_BY_THE_RULES if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]  # None makes an import fail.
-    import_module("great_expectations")
-    for name in hidden:
-        del sys.modules[name]
+    _import_great_expectations()
     for module in _MODULES:
         import_module(module)
     gc.freeze()

@@ -24,8 +24,6 @@ from ..store import Store
 
 SeasonStep = Callable[[Store, list[SeasonManifest]], list[SeasonManifest]]
 _MOST_PROCESSES = 4
-# Bytes. Linux's C library would hand each large array back to the system, and then have it cleared for the next.
-_MEMORY_KEPT = 64 * 2**20
 
 
 @dataclass(frozen=True)
@@ -135,7 +133,6 @@ def _pool(count: int) -> ProcessPoolExecutor | None:
 
     # A file such as random.py in the current folder must not be taken for a library.
     os.environ.setdefault("PYTHONSAFEPATH", "1")
-    os.environ.setdefault("MALLOC_TOP_PAD_", str(_MEMORY_KEPT))
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload([f"{__package__}.preloaded"])
     try:

@@ -1,5 +1,7 @@
 """Which records are of the same animal."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import scipy
@@ -11,14 +13,22 @@ from markrecap_expectations.frames import factorize
 from ..cells.tags import plain_tags
 
 
-def animal_numbers(rows: pd.DataFrame, *, case_sensitive: bool) -> NDArray[np.int64]:
-    """A number for each animal within its subgroup, and -1 if untagged. Tags seen together are one animal."""
+class Identities(NamedTuple):
+    """For each row, a number for its tag as typed; and one for its animal within its subgroup, or -1 if untagged."""
+
+    typed_tags: NDArray[np.intp]
+    animals: NDArray[np.int64]
+
+
+def identities(rows: pd.DataFrame, *, case_sensitive: bool) -> Identities:
+    """Tags seen together are one animal."""
     has_second = (rows["second_tag"] != "").to_numpy()
     tags, subgroups = rows["tag"], factorize(rows["subgroup"])[0]
     if has_second.any():
         tags = pd.concat([tags, rows["second_tag"][has_second]])
         subgroups = np.concatenate([subgroups, subgroups[has_second]])
     codes, typed = pd.factorize(tags)
+    typed_tags = codes[: len(rows)]
     names = plain_tags(typed, case_sensitive=case_sensitive)
     if not names.equals(typed):
         meant, names = pd.factorize(names)
@@ -32,4 +42,4 @@ def animal_numbers(rows: pd.DataFrame, *, case_sensitive: bool) -> NDArray[np.in
         ends = (animals[has_second][sound], seconds[sound])
         links = scipy.sparse.coo_array((np.ones(sound.sum()), ends), shape=(len(numbers), len(numbers)))
         animals = scipy.sparse.csgraph.connected_components(links, directed=False)[1][animals].astype(np.intp)
-    return np.where(rows["untagged"], -1, animals).astype(np.int64)
+    return Identities(typed_tags, np.where(rows["untagged"], -1, animals).astype(np.int64))

@@ -17,7 +17,7 @@ from ..kinds.kind import Prepared
 from ..kinds.records import COVARIATE
 from ..project.sources import needs_date, sources_of
 from ..project.study import Columns, Study
-from .animals import animal_numbers
+from .animals import identities
 from .groups import group_labels
 from .manifest import Occasion
 from .occasions import are_taken_as_equal, order_occasions
@@ -42,8 +42,8 @@ def place_records(rows: pd.DataFrame, study: Study, entry: SeasonEntry) -> Prepa
             order[sites[site]], occasions = _at_site(here, site, study, entry)
             of_two[sites[site]] |= study.design == "closed" and len(occasions) == 2
             by_site.append(occasions)
-    animals = animal_numbers(kept, case_sensitive=study.case_sensitive_tags)
-    kept = kept.assign(occasion_order=order, of_two_samples=of_two, animal=animals)
+    typed_tags, animals = identities(kept, case_sensitive=study.case_sensitive_tags)
+    kept = kept.assign(occasion_order=order, of_two_samples=of_two, animal=animals, tag_number=typed_tags)
     if entry.season == BETWEEN:
         kept["season"] = BETWEEN
     facts = _facts(study, entry, by_site, two_sample=study.design == "stratified" or bool(of_two.any()))

@@ -1,5 +1,6 @@
 """The installed command shares its seasons among processes of its own."""
 
+import contextlib
 import os
 import signal
 import subprocess
@@ -33,8 +34,11 @@ def test_the_estimates_are_those_of_one_process(tmp_path):
 
 def started_workers(command):
     """Once none is still starting: each then has a thread that watches the command."""
-    workers = [worker for child in psutil.Process(command).children() for worker in child.children()]
-    return workers if len(workers) > 1 and all(worker.num_threads() > 1 for worker in workers) else []
+    # Libraries run short-lived programs as they load.
+    with contextlib.suppress(psutil.NoSuchProcess):
+        workers = [process for process in psutil.Process(command).children(recursive=True) if process.ppid() != command]
+        return workers if len(workers) > 1 and all(worker.num_threads() > 1 for worker in workers) else []
+    return []
 
 
 def test_check_finds_what_one_process_finds(site):
