@@ -8,6 +8,7 @@ import pytest
 
 import markrecap_estimators
 import markrecap_pipelines
+from markrecap_estimators.registry import methods
 
 # Its example is a deployment's, which the manual gives and the tests of embedding run.
 WITHOUT = {"build_definitions"}
@@ -25,3 +26,15 @@ def test_the_example_in_the_help(name, tmp_path):
     with contextlib.chdir(tmp_path):
         failed, tried = doctest.DocTestRunner().run(example)
     assert (failed, tried > 0) == (0, True)
+
+
+@pytest.mark.parametrize("name", methods())
+def test_the_help_of_a_method_names_each_of_its_options(name):
+    method = methods()[name]
+    text = inspect.getdoc(method.function)
+    assert [option for option in method.options if f"`{option}" not in text] == []
+
+
+def test_only_a_method_that_can_estimate_c_hat_offers_to():
+    assert '"estimate"' in inspect.getdoc(markrecap_estimators.cjs)
+    assert '"estimate"' not in inspect.getdoc(markrecap_estimators.huggins)

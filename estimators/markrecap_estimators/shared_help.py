@@ -28,11 +28,42 @@ _OPTIONS = {
     "bootstrap": "A number of replicates, 50 or more, to take errors and percentile intervals from. 0 is none.",
     "seed": "Fixes the random draws, so that a result can be repeated.",
 }
+# These are for the methods that take formulas. To other methods, the same names mean other things.
+_FORMULA_OPTIONS = {
+    "survival": 'The formula for the logit of survival, such as "~time + weight". "~subgroup" is one constant for each '
+    'subgroup, and "~1" shares one.',
+    "capture": "The formula for the logit of the chance of capture.",
+    "models": 'Candidates to rank by AICc and average, such as [{"survival": "~1"}, {"survival": "~time"}]. "auto" '
+    "tries the usual terms, and those that the tests of fit call for.",
+    "fixed": 'Parameters held at a value, such as [{"parameter": "capture", "occasion": "1987", "value": 1}]. The '
+    "parameter is the name of a formula. An entry holds everywhere unless it names an occasion, season, subgroup, "
+    "stratum, to_stratum, cohort or age.",
+    "intervals": "The length of each interval, by default from the data's times. With lengths, the formula models "
+    "survival per unit of time.",
+    "effort": 'The effort of each occasion, or True for the data\'s own, for a formula such as "~log(effort)". An '
+    "occasion with none counts as not sampled.",
+    "occasion_covariates": 'More variables for the formulas, with a value for each occasion: {"rain": [3, 9, 5]}.',
+    "missing": '"refuse" stops at an animal that lacks a covariate of a formula. "mean" gives it its subgroup\'s mean '
+    "or commonest level.",
+    "predict": 'Values of a covariate at which to report the probabilities too, such as {"weight": [10, 20]}. The '
+    "other covariates are held at typical values.",
+    "c_hat": "The overdispersion, a number of at least 1 that multiplies the variances.",
+    "fit_tests": "False skips the tests of fit, to save time in a simulation. No row is then `poor_fit`.",
+    "starts": "The number of points, from 1 to 100, from which the likelihood is climbed. More of them guard better "
+    "against a false maximum.",
+}
+_ESTIMATED_C_HAT = '"estimate" takes it from the tests of fit.'
 
 
 def full_help(function: Callable[..., object]) -> str:
     """The function's docstring, and a line for each shared option that it has and does not explain."""
     own = inspect.getdoc(function) or ""
-    shared = [name for name in inspect.signature(function).parameters if name in _OPTIONS and f"`{name}`" not in own]
-    lines = [textwrap.fill(f"`{name}`: {_OPTIONS[name]}", 116, subsequent_indent="    ") for name in shared]
+    parameters = inspect.signature(function).parameters
+    texts = dict(_OPTIONS)
+    if "fit_tests" in parameters:
+        texts |= _FORMULA_OPTIONS
+        if parameters["c_hat"].annotation is not float:
+            texts["c_hat"] += f" {_ESTIMATED_C_HAT}"
+    shared = [name for name in parameters if name in texts and f"`{name}`" not in own]
+    lines = [textwrap.fill(f"`{name}`: {texts[name]}", 116, subsequent_indent="    ") for name in shared]
     return "\n\n".join([own, "\n".join(lines)]).strip()

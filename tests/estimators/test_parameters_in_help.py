@@ -9,9 +9,7 @@ import pytest
 import markrecap_estimators
 
 PUBLIC = {name: getattr(markrecap_estimators, name) for name in markrecap_estimators.__all__}
-FUNCTIONS = [
-    name for name, value in PUBLIC.items() if inspect.isfunction(value) and ".likelihood." not in value.__module__
-]
+FUNCTIONS = [name for name, value in PUBLIC.items() if inspect.isfunction(value)]
 CLASSES = [name for name, value in PUBLIC.items() if inspect.isclass(value) and ">>>" in value.__doc__]
 
 

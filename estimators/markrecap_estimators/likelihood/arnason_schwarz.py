@@ -178,6 +178,8 @@ def multistate(
 
     An animal survives in its stratum, then moves, then may be caught. `abundance` is the catch over the capture
     probability, and `migration` the animals in one stratum on an occasion that are alive in another on the next.
+    The formulas may use `stratum`. That for `movement` is a multinomial logit against staying, may use `to_stratum`
+    too, and by default gives each move its own probability.
 
     >>> from markrecap_estimators import simulate_open
     >>> moves = [[0.8, 0.2], [0.1, 0.9]]

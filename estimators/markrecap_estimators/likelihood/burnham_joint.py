@@ -170,7 +170,7 @@ def live_dead(
     The dead are reported wherever they are, so `survival` is true, and `fidelity` is the chance that a survivor stays
     where it can be caught. Their product is `apparent_survival`, which `cjs` estimates. `reporting` is the chance
     that a dead animal is found and reported. Each formula is by default one constant for each subgroup; with
-    `marked_as`, survival and reporting also have one for the young. The other options are those of `cjs`.
+    `marked_as`, survival and reporting also have one for the young.
 
     >>> from markrecap_estimators import LiveDeadHistories
     >>> ducks = LiveDeadHistories.from_strings(["1000", "1100", "1010", "1011", "1001"], [640, 80, 221, 19, 29])

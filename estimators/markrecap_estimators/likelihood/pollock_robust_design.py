@@ -227,6 +227,8 @@ def robust_design(
 
     `movement` models the chance of being away next season: by default whether or not the animal is away now, and
     with `"~away"` depending on it. `abundance` counts the animals that are not away. Rows are labelled by season.
+    `season_lengths` gives the number of occasions in each season, for data that do not name their seasons.
+    `intervals` gives the time between seasons, by default from the data's times.
 
     >>> from markrecap_estimators import simulate_open
     >>> study = simulate_open(2000, [0.4] * 9, survival=[1, 1, 0.7, 1, 1, 0.7, 1, 1], seed=1)

@@ -184,7 +184,7 @@ def pradel(
     Beside `survival` and `capture`, give a formula for one of `growth` (λ; by default one constant for each subgroup),
     `recruitment` (newcomers for each animal present) or `seniority` (the chance that an animal was present on the
     occasion before). All three are reported. `mean_growth` is the geometric mean of λ, and is below 1 in a decline.
-    The other options are those of `cjs`, but no formula may use `age` or a covariate of the animals.
+    No formula may use `age` or a covariate of the animals.
 
     >>> from markrecap_estimators import simulate_open
     >>> steady = simulate_open(2000, [0.5] * 6, survival=0.7, recruitment=600).data

@@ -197,7 +197,7 @@ def dead_recovery(
     default one constant for each subgroup, and for each age if the data have `marked_as`; the variable `young` is 1 in
     the first year of an animal marked young. `reporting_rate`, the share of retrieved rings that hunters report, and
     its error `reporting_rate_se` turn the recovery rate into a `harvest_rate`. Data with live recaptures are refused
-    unless `ignore_recaptures`. The other options are those of `cjs`.
+    unless `ignore_recaptures`.
 
     >>> from markrecap_estimators import LiveDeadHistories
     >>> ducks = LiveDeadHistories.from_recovery_matrix([[100, 60, 36], [0, 100, 60], [0, 0, 100]], [1000] * 3)
