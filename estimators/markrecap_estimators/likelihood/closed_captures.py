@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -166,7 +167,7 @@ def huggins(
     397
     """
     # That model extends this one.
-    from .pledger_mixture import LEAST_STARTS, Mixture, doubting_unbounded, mixture_formulas
+    from .pledger_mixture import LEAST_STARTS, Mixture, mixture_formulas, with_doubts_of_classes
 
     check_range("classes", classes, 1, 5)
     if classes == 1 and share is not None:
@@ -200,9 +201,10 @@ def huggins(
             bootstrap=bootstrap,
             seed=seed,
         ),
+        review=partial(with_doubts_of_classes, starts=starts, seed=seed) if classes > 1 else None,
     )
     if by is None:
-        return doubting_unbounded(result) if classes > 1 else result
+        return result
     names = {str(position): label for position, label in enumerate([*labels, "not recorded"])}
     rows = [
         replace(row, category=names[row.category]) if row.parameter == "abundance" and row.category else row

@@ -1,7 +1,7 @@
 """From a model and its options to a result."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -33,6 +33,8 @@ from .workload import Budget, TooLargeError, check_cells, check_evidence
 
 Calendar: TypeAlias = Mapping[str, Sequence[float] | Sequence[str]]
 Overdispersion: TypeAlias = float | Literal["estimate"]
+# A method's own last word on its rows, which may need the fits behind them.
+Review: TypeAlias = Callable[[Result, Ranking], Result]
 
 # How often the automatic set may grow by a term that the tests call for.
 _ADDITIONS = 4
@@ -72,7 +74,9 @@ class Options:
         check_choice("missing", self.missing, Missing)
 
 
-def analyse(kind: type[Model], data: Histories, formulas: Mapping[str, str], options: Options) -> Result:
+def analyse(
+    kind: type[Model], data: Histories, formulas: Mapping[str, str], options: Options, review: Review | None = None
+) -> Result:
     candidates = listed(formulas, options.models)
     names = {name for candidate in candidates for formula in candidate.values() for name in formula.names}
     if options.effort is not False and "effort" not in names:
@@ -83,6 +87,8 @@ def analyse(kind: type[Model], data: Histories, formulas: Mapping[str, str], opt
     if not data.frequency.any():
         return _nothing(kind, data, "No animal was caught. Check the data and their filters.")
     with np.errstate(all="ignore"):
+        # With its usual buffer, numpy copies the operands wherever an occasion's value meets a few thousand kinds.
+        np.setbufsize(1024)
         try:
             analysis = _Analysis(kind, data, options, candidates)
             if obstacle := analysis.model.obstacle():
@@ -93,7 +99,8 @@ def analyse(kind: type[Model], data: Histories, formulas: Mapping[str, str], opt
                 analysis.fit(candidates)
         except TooLargeError as error:
             return _nothing(kind, data, str(error))
-        return analysis.result()
+        result = analysis.result()
+        return review(result, analysis.ranking) if review else result
 
 
 class _Analysis:

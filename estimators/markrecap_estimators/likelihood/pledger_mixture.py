@@ -15,11 +15,15 @@ from ..rows import noted
 from .abundance import abundance_rows, horvitz_thompson, total_rows
 from .arithmetic import filled, log_sum, ratio, totals
 from .closed_captures import Huggins
+from .design import Design
+from .fitting import Fit, maximise
 from .formula import Formula
 from .goodness_of_fit import by_subgroup
 from .grid import Grid
 from .misfit import closure_tests
 from .model import Chances, Expected, Quantity
+from .problem import Problem
+from .ranking import Ranking
 from .study import Study, along, factor, gone
 
 LEAST_STARTS = 10
@@ -35,6 +39,7 @@ _HIDDEN = (
     "Most of the least catchable class was never seen, so the value rests on the number of classes that is assumed. "
     "Add occasions, or compare it with loglinear."
 )
+_SPARE = "The data do not support this many classes: one fewer has a lower AIC. Try fewer classes."
 
 
 class Mixture(Huggins):
@@ -148,7 +153,49 @@ class Mixture(Huggins):
         return general, [cause for cause in causes if cause]
 
 
-def doubting_unbounded(result: Result) -> Result:
+def with_doubts_of_classes(result: Result, ranking: Ranking, *, starts: int, seed: int) -> Result:
+    """A class too many may copy another, or be empty, and the errors at the maximum show neither for certain."""
+    spare = _with_a_spare_class(ranking, starts, seed)
+    # The total of the subgroups has the doubts of each.
+    doubted = spare | {None} if spare else spare
+    rows = (
+        noted(row, _SPARE, doubtful=True)
+        if row.subgroup in doubted and row.estimate is not None and row.interval != "fixed"
+        else row
+        for row in _doubting_unbounded(result).estimates
+    )
+    return replace(result, estimates=tuple(rows))
+
+
+def _with_a_spare_class(ranking: Ranking, starts: int, seed: int) -> set[str | None]:
+    """The subgroups for which the best model has a lower AIC with its last class left empty."""
+    best, formulas = ranking.best, ranking.best_formulas
+    problem, study, shares = best.problem, best.problem.model.study, best.problem.designs["share"].grid
+    # The option `fixed` may say which classes there are.
+    if any(entry["parameter"] == "share" or "class" in entry for entry in study.fixed):
+        return set()
+    number = shares.variables["class"].values
+    emptied = Design(formulas["share"], replace(shares, fixed=np.where(number == number.max(), 0, np.nan)))
+    fewer = maximise(Problem(problem.model, {**problem.designs, "share": emptied}), starts, seed)
+    # In log-likelihood, AIC charges 1 for each coefficient.
+    price = ranking.c_hat * max(_identifiable(best) - _identifiable(fewer), 1)
+    if "subgroup" not in formulas["capture"].names:
+        return set(study.subgroups) if (fewer.deviance - best.deviance) / 2 < price else set()
+    spare = set()
+    for group, subgroup in enumerate(study.subgroups):
+        own = problem.weighted(study.frequencies * (study.group == group)[:, None])
+        gain = replace(fewer.problem, model=own.model).spot(fewer.point).value - own.spot(best.point).value
+        if gain < price / len(study.subgroups):
+            spare.add(subgroup)
+    return spare
+
+
+def _identifiable(fit: Fit) -> int:
+    """The coefficients that some data could tell, whether or not these do."""
+    return len(fit.point) - int(fit.confounded.shape[1])
+
+
+def _doubting_unbounded(result: Result) -> Result:
     """The usual error of the abundance misses a likelihood that stays level as a class's capture falls to 0."""
     lowest: dict[tuple[str | None, str | None], float] = {}
     for row in result.estimates:

@@ -223,11 +223,45 @@ def test_the_total_of_subgroups_with_hidden_classes_has_the_doubts_of_each():
     assert result.get("abundance").estimate == pytest.approx(40_000, rel=1e-3)
 
 
+def spare_class_rows(result, subgroup=None):
+    """For each row that has a value: is it ok, and is it said that there is a class too many?"""
+    rows = [row for row in result.estimates if row.subgroup == subgroup and row.estimate is not None]
+    return {(row.status == "ok", "one fewer" in (row.note or "")) for row in rows}
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_no_row_of_a_mixture_with_a_class_too_many_is_ok_whatever_the_rounding(seed):
+    data = simulate_closed([2000, 2000], [[0.2] * 8, [0.6] * 8], seed=seed).data.distinct()
+    for change in (0, 1e-10):
+        nudged = data.replace(frequency=data.frequency * (1 + change))
+        assert spare_class_rows(huggins(nudged, classes=3, fit_tests=False)) == {(False, True)}
+    assert spare_class_rows(huggins(data, classes=2, fit_tests=False)) == {(True, False)}
+
+
+@pytest.mark.parametrize(("gain", "is_spare"), [(3.8, True), (4.2, False)])
+def test_a_class_must_lower_the_deviance_by_twice_its_coefficients(gain, is_spare):
+    data = mixed(0.3, 0.5)
+    one, two = (huggins(data, classes=classes, fit_tests=False).tests[0].statistic for classes in (1, 2))
+    result = huggins(data.replace(frequency=data.frequency * gain / (one - two)), classes=2, fit_tests=False)
+    assert {said for _, said in spare_class_rows(result)} == {is_spare}
+
+
+def test_a_spare_class_in_one_subgroup_casts_no_doubt_on_another():
+    apart, alike = mixed(0.2, 0.5), mixed(0.3, 0.36)
+    both = Histories(
+        np.vstack([apart.captures, alike.captures]),
+        [*apart.frequency, *alike.frequency],
+        subgroup=np.repeat(["a", "b"], 63),
+    )
+    result = huggins(both, classes=2, fit_tests=False)
+    assert (spare_class_rows(result, "a"), spare_class_rows(result, "b")) == ({(True, False)}, {(False, True)})
+
+
 def test_mixtures_that_merge_run_away_or_lack_occasions():
     alike = mixed(0.3, 0.3, population=400)
     captures = alike.caught.sum(axis=1)
     merged = huggins(alike.replace(frequency=alike.frequency * np.where(captures == 2, 1.1, 1)), classes=2)
-    assert (merged.get("abundance").status, merged.get("class_share").status) == ("ok", "not_estimable")
+    assert (merged.get("abundance").status, merged.get("class_share").status) == ("unstable", "not_estimable")
     singles = huggins(
         alike.replace(frequency=alike.frequency * np.where(captures == 1, 3, 1) * 0.9**captures**2), classes=2
     )
