@@ -79,13 +79,15 @@ def count_rows(problem: Problem) -> int:
 
 def _evaluated(problem: Problem, points: Floats) -> tuple[list[Quantity], Floats]:
     """The blocks that describe the first point, and what `values_at` gives."""
-    first_blocks: list[Quantity] = []
-    found = []
+    done = 0
     for batch in problem.passes(points):
         blocks = _blocks(problem, batch)
-        first_blocks = first_blocks or blocks
-        found.append([_by_point(problem, blocks, field) for field in ("values", "residual")])
-    return first_blocks, np.concatenate(found, axis=1)
+        values, residuals = (_by_point(problem, blocks, field) for field in ("values", "residual"))
+        if not done:
+            first_blocks, found = blocks, np.empty((2, len(points), values.shape[1]))
+        found[:, done : done + len(batch)] = values, residuals
+        done += len(batch)
+    return first_blocks, found
 
 
 def values_at(problem: Problem, points: Floats) -> Floats:
@@ -125,9 +127,12 @@ class Quantities:
         blocks, found = _evaluated(problem, np.vstack(groups))
         ends = np.cumsum([len(points) for points in groups[:-1]])
         at_maximum, nudged, at_rivals, generic, above, below = np.split(found, ends, axis=1)
-        values, residual = at_maximum[:, 0]
-        rises = (nudged - at_maximum) / _NUDGE
-        slope, residual_slope = np.where(np.isfinite(rises), rises, 0).mT
+        values, residual = at_maximum[:, 0].copy()
+        # In place, since these are the largest arrays of a model with many rows.
+        nudged -= at_maximum
+        nudged /= _NUDGE
+        nudged[~np.isfinite(nudged)] = 0
+        slope, residual_slope = nudged.mT
         seen, noise = (_by_point(problem, blocks, field)[0] for field in ("seen", "noise"))
 
         subgroups = len(problem.model.study.subgroups)

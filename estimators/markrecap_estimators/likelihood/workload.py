@@ -6,13 +6,13 @@ Times come from the sizes of the arrays and never from a clock, so every machine
 from dataclasses import dataclass
 from typing import NamedTuple
 
-# A pass keeps about a dozen arrays of this size, which is 1 GB.
-_MOST_CELLS = 10_000_000
+# A fit keeps up to twenty arrays of this size, which is 5 GB.
+_MOST_CELLS = 30_000_000
 _MOST_COEFFICIENTS = 1_000
 # A design has an entry for each coefficient and cell. Those of all the candidates are kept, in 2 GB.
 _MOST_ENTRIES, _MOST_ENTRIES_TOGETHER = 60_000_000, 250_000_000
-# The slope of every row by every coefficient is kept, with its copies in about 1 GB.
-_MOST_SLOPES = 25_000_000
+# The slope of every row by every coefficient is kept, with its copies in about 3.5 GB.
+_MOST_SLOPES = 100_000_000
 # Beyond this many coefficients, a fit with few recaptures for each takes minutes to say nothing.
 _MANY, _RECAPTURES_EACH = 300, 5
 _MOST_HOURS = 1
