@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
-from .sums import before
+from .sums import before, times_caught
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -139,7 +139,7 @@ class Histories:
             raise InputError(f"times must increase from each occasion to the next, not {self.times.tolist()}.")
         self.time_unit = time_unit
         self.seasons = None if seasons is None else tuple(_sized("seasons", seasons, length, str).tolist())
-        never_seen = np.flatnonzero(~self.caught.any(axis=1) & (self.frequency > 0))
+        never_seen = np.flatnonzero((times_caught(self.caught) == 0) & (self.frequency > 0))
         if never_seen.size:
             raise InputError(f"History {never_seen[0] + 1} has no capture. Leave out animals that were never seen.")
 
@@ -190,7 +190,7 @@ class Histories:
 
     def distinct(self) -> Histories:
         """Identical rows collapsed to frequencies, in an order that does not depend on the animals' order."""
-        present = self.take(self.frequency > 0)
+        present = self if self.frequency.size and self.frequency.all() else self.take(self.frequency > 0)
         if not len(present.frequency):
             return present
         traits = [present.lost, *present.covariates.values()]

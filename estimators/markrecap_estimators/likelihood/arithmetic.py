@@ -98,21 +98,22 @@ class SparseCounts:
         self._by_shape: dict[tuple[int, ...], tuple[NDArray[np.intp], Floats]] = {}
 
     def _held(self, shape: tuple[int, ...]) -> tuple[NDArray[np.intp], Floats]:
-        """Their positions among chances of this shape, and their counts, pooled wherever those chances are alike."""
+        """Their positions among cells of this shape, and their counts, pooled wherever the chances are alike."""
         if shape not in self._by_shape:
-            counts = total_to(self._counts, shape[:-1]).reshape(-1, self._counts.shape[-1])
+            counts = total_to(self._counts, shape).reshape(-1, self._counts.shape[-1])
             cells = np.flatnonzero(counts.any(axis=1))
-            self._by_shape[shape] = _at_each_point(cells, shape[-1]), counts[cells]
+            self._by_shape[shape] = cells, counts[cells]
         return self._by_shape[shape]
 
     def log_sum(self, chances: Floats) -> Floats:
         """Σ count × log(chance) at each point."""
-        positions, counts = self._held(chances.shape)
-        return _weighted_logs(counts, chances.take(positions))
+        cells, counts = self._held(chances.shape[:-1])
+        return _weighted_logs(counts, chances.reshape(-1, chances.shape[-1]).take(cells, axis=0))
 
     def log_sum_and_slope(self, chances: Floats) -> tuple[Floats, Floats]:
         """That sum, and its derivative by each chance that is not 0."""
-        positions, counts = self._held(chances.shape)
-        held, slope = chances.take(positions), np.zeros(chances.size)
-        slope[positions] = counts / (held if held.all() else np.where(held == 0, np.inf, held))
+        cells, counts = self._held(chances.shape[:-1])
+        by_cell = chances.reshape(-1, chances.shape[-1])
+        held, slope = by_cell.take(cells, axis=0), np.zeros(by_cell.shape)
+        slope[cells] = counts / (held if np.count_nonzero(held) == held.size else np.where(held == 0, np.inf, held))
         return _weighted_logs(counts, held), slope.reshape(chances.shape)

@@ -52,29 +52,37 @@ class Design:
 
         A column's `recipe` is its share of each original column, and `mixture` holds those of the basis.
         """
-        size, used = self.used.size, self.used * 1.0
+        size, kinds = self.used.size, self.shape[3]
         width = sum(math.prod(len(atoms[atom].levels or "1") for atom in term) for term in formula.terms)
         most = min(width, int(self.used.sum()))
         check_design(formula.place, most, width * size)
         basis, mixture = np.zeros((most + 1, size)), np.zeros((most + 1, most + 1))
         self.names: list[str] = []
-        self._common, alike_so_far = 0, self.shape[3] >= _MANY_KINDS
+        self._common, alike_so_far = 0, kinds >= _MANY_KINDS
+        used = self.used * 1.0
+        kinds_used = used.reshape(-1, kinds).sum(axis=1)
         for name, values in formula.columns(atoms, self.used.reshape(self.shape)):
             kept = len(self.names)
             alike_so_far &= values.ndim == 0 or values.shape[-1] == 1
-            column = filled(np.where(np.isfinite(values), values, 0.0), self.shape).ravel()
-            recipe, whole = np.zeros(most + 1), math.sqrt(column @ column)
+            # While the columns are the same for all kinds, one cell stands for them all.
+            each, weights = (kinds, kinds_used) if alike_so_far else (1, used)
+            shape, earlier = (*self.shape[:3], kinds // each), basis[:kept, ::each]
+            column = filled(np.where(np.isfinite(values), values, 0.0), shape).ravel()
+            recipe, whole = np.zeros(most + 1), math.sqrt(each * (column @ column))
             recipe[kept] = 1
-            for _ in range(2):  # One pass loses orthogonality to rounding.
-                overlap = basis[:kept] @ (column * used)
-                column, recipe = column - overlap @ basis[:kept], recipe - overlap @ mixture[:kept]
-            length = math.sqrt(column @ (column * used))
+            for _ in range(2):
+                overlap = earlier @ (column * weights)
+                column, recipe = column - overlap @ earlier, recipe - overlap @ mixture[:kept]
+                length = math.sqrt(column @ (column * weights))
+                # A pass that takes most of the column away loses orthogonality to rounding, and is repeated.
+                if length > whole / 2:
+                    break
             if length > _ALIASED * whole:
-                basis[kept], mixture[kept] = column / length, recipe / length
+                basis[kept].reshape(-1, each)[:], mixture[kept] = column[:, None] / length, recipe / length
                 self.names.append(name)
                 self._common += alike_so_far
             else:
-                self.unknown |= (np.abs(column) > 1e3 * _ALIASED * whole).reshape(self.shape)
+                self.unknown |= (np.abs(column) > 1e3 * _ALIASED * whole).reshape(shape)
         kept = len(self.names)
         # A step of 1 then moves no logit by more than 1.
         self.reach = math.sqrt(np.einsum("kc,kc->c", basis, basis)[self.used].max(initial=0)) or 1.0
@@ -101,7 +109,8 @@ class Design:
         common, points, scores = self._common, scores.shape[-1], total_to(scores, self.shape)
         gradients: Floats = np.dot(self.basis[common:], scores.reshape(-1, points))
         if common:
-            gradients = np.vstack([self._common_basis @ scores.sum(axis=3).reshape(-1, points), gradients])
+            over_kinds = np.ones(self.shape[3]) @ scores
+            gradients = np.concatenate([self._common_basis @ over_kinds.reshape(-1, points), gradients])
         return gradients.T
 
     @cached_property

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data import Floats
 from ..errors import InputError
-from .problem import Problem, Spot, slopes
+from .problem import Problem, Spot
 from .search import FAR, INSIDE, Search, alone, climb, climb_from_each, inverse_curvature, principal_axes, side_by_side
 
 # Information below this is a standard error above 100 on the logit scale.
@@ -16,6 +16,9 @@ _FLAT = 1e-4
 _NO_EVIDENCE = 0.05
 # Log-likelihoods this close are the same.
 _TIE = 1e-4
+_NUDGE = 1e-5
+# Differences on one side serve while the least curvature is at least this share of the greatest.
+_WELL_CURVED = 2e-3
 _MAX_PROBES = 400
 _DRAWS = 40
 _ESCAPES = 5
@@ -60,24 +63,24 @@ class Fit:
 def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = None) -> Fit:
     """The best of several climbs, from the `guess` or the usual start and from random points about it."""
     rng = np.random.default_rng(seed)
-    origin = problem.spot(problem.start)
+    centre = problem.start if guess is None else guess
+    # The usual start and the generic point share the pass of the random starts.
+    draws = [_possible_near(problem.start, 0, rng)]
+    draws += [_possible_near(centre, 1, rng) for _ in range(starts - 1)]
+    origin, *others, generic = side_by_side(problem, [*draws, _possible_near(problem.start, 0.3, rng)])
     if not math.isfinite(origin.value):
         raise InputError(
             "The data are impossible with the parameters as fixed, or over intervals as long as these. "
             "Check the option 'fixed', and the dates and their `time_unit`."
         )
     first = origin if guess is None else problem.spot(guess)
-    spreads = [0] + [1] * (starts - 1)
-    # The generic point shares the pass of the starts.
-    draws = [*(_possible_near(first, spread, rng) for spread in spreads), _possible_near(origin, 0.3, rng)]
-    *spots, generic = side_by_side(problem, draws)
-    climbs = climb_from_each(problem, spots, inverse_curvature(problem, first))
+    climbs = climb_from_each(problem, [first, *others], inverse_curvature(problem, first))
     lowest = min(spot.value for spot, _ in climbs)
     top, converged = next((spot, converged) for spot, converged in climbs if spot.value <= lowest + _TIE)
 
     # A climb may have ended on a saddle, or on an edge where it has no gradient to leave by.
     for remaining in reversed(range(_ESCAPES + 1)):
-        sizes, axes = principal_axes(slopes(lambda points: problem.evaluate(points)[1], top.point, 1e-4))
+        sizes, axes = _curvatures(problem, top)
         noise = _FLAT + 1e-8 * sizes.max(initial=0)
         flat = axes[:, sizes < noise]
         better, rivals, held = _probe(problem, top, flat)
@@ -88,7 +91,7 @@ def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = No
         spot = problem.spot(better)
         top, converged = alone(problem, climb(problem, spot, inverse_curvature(problem, spot)))
 
-    point = top.point
+    point, other_tops = top.point, [spot for spot, reached in climbs if reached and spot is not top]
     confounded = _confounded(problem, generic.point, rng) if flat.size else flat
     return Fit(
         problem=problem,
@@ -98,20 +101,34 @@ def maximise(problem: Problem, starts: int, seed: int, guess: Floats | None = No
         parameters=min(len(point) - flat.shape[1] + held, len(point) - confounded.shape[1]),
         spread=axes[:, sizes >= noise] / np.sqrt(sizes[sizes >= noise]),
         flat=flat,
-        rivals=rivals + [spot.point for spot, reached in climbs if reached and abs(spot.value - top.value) < _TIE],
+        rivals=rivals + [spot.point for spot in other_tops if abs(spot.value - top.value) < _TIE],
         generic=generic.point,
         confounded=confounded,
     )
 
 
-def _possible_near(centre: Spot, spread: float, rng: np.random.Generator) -> Search[Spot]:
+def _curvatures(problem: Problem, top: Spot) -> tuple[Floats, Floats]:
+    """The `principal_axes` of the Hessian. Only central differences can tell a slight curvature from none."""
+    moves = _NUDGE * np.eye(len(top.point))
+    if 2 * len(moves) <= problem.pass_size:
+        above, below = np.split(problem.evaluate(top.point + np.vstack([moves, -moves]))[1], 2)
+    else:
+        above = problem.evaluate(top.point + moves)[1]
+        sizes, axes = principal_axes((above - top.gradient) / _NUDGE)
+        if sizes[0] > _WELL_CURVED * sizes[-1] + _FLAT:
+            return sizes, axes
+        below = problem.evaluate(top.point - moves)[1]
+    return principal_axes((above - below) / (2 * _NUDGE))
+
+
+def _possible_near(centre: Floats, spread: float, rng: np.random.Generator) -> Search[Spot]:
     """A random point, drawn again and nearer for as long as the model finds it impossible."""
     for attempt in range(_DRAWS):
-        offset = spread * 0.8**attempt * rng.normal(size=len(centre.point))
-        drawn = (yield centre.point + offset) if spread else centre
-        if math.isfinite(drawn.value):
+        offset = spread * 0.8**attempt * rng.normal(size=len(centre))
+        drawn = yield centre + offset
+        if math.isfinite(drawn.value) or not spread:
             return drawn
-    return centre
+    return (yield centre)
 
 
 def _probe(problem: Problem, top: Spot, flat: Floats) -> tuple[Floats | None, list[Floats], int]:
@@ -158,7 +175,7 @@ def _confounded(problem: Problem, point: Floats, rng: np.random.Generator) -> Fl
     study = problem.model.made_up(rng)
     gradients, most = [], _COUNTED_AT_ONCE // int(study.data.caught.sum()) + 1
     for batch in problem.passes(np.tile(point, (len(point) + 2, 1)), most):
-        frequencies = rng.exponential(size=(len(batch), len(study.kind))).T
+        frequencies = rng.exponential(size=(len(study.kind), len(batch)))
         ideal = replace(problem, model=type(problem.model)(replace(study, frequencies=frequencies)))
         gradients.append(ideal.in_one_pass(batch)[1])
     _, sizes, axes = np.linalg.svd(np.vstack(gradients), full_matrices=False)

@@ -108,8 +108,8 @@ class Intervals:
         """The variance from directions so poorly determined that the likelihood is not quadratic along them."""
         variances = np.zeros(self.values.shape)
         for model, profile in self.profiles.items():
-            fit, slopes = profile.fit, self._with_means(self.reported[model].slope.T)
-            ridges = np.array(fit.problem.largest_logits(fit.spread.T)) > _DOUBTFUL_LOGIT
+            slopes = self._with_means(self.reported[model].slope.T)
+            ridges = profile.logit_errors > _DOUBTFUL_LOGIT
             variances[model] = self.ranking.c_hat * (slopes[ridges] ** 2).sum(axis=0)
         return list((self.ranking.weights @ variances).tolist())
 

@@ -19,7 +19,7 @@ class Releases(NamedTuple):
 
     @classmethod
     def of(cls, caught: NDArray[np.bool_], lost: NDArray[np.bool_]) -> "Releases":
-        row, occasion = np.nonzero(caught)
+        row, occasion = np.divmod(np.flatnonzero(caught), caught.shape[1])
         last = np.diff(row, append=-1) != 0
         released = ~(last & lost[row])
         following = np.where(last, caught.shape[1], np.roll(occasion, -1))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ..data import Floats
 from ..faults import Fault, open_fault
 from ..results import HypothesisTest, deflated
+from ..sums import times_caught
 from .arithmetic import filled
 from .categories import Settings, View
 from .formula import Formula
@@ -132,7 +133,7 @@ class Model(ABC):
         self.cells = study.sampled.size
         self.observable = np.arange(len(study.data.strata))
         self._views: dict[object, list[View]] = {}
-        self.recaptures = study.animals_by_subgroup(study.data.caught.sum(axis=1) - 1)
+        self.recaptures = study.animals_by_subgroup(times_caught(study.data.caught) - 1)
 
     @abstractmethod
     def grids(self) -> dict[str, Grid]: ...

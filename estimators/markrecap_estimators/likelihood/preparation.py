@@ -42,7 +42,9 @@ def prepare(
     ).distinct()
 
     # A column has a row for each history, and then one for the typical animal of each subgroup.
-    labels, group = np.unique([""] * len(data.lost) if data.subgroup is None else data.subgroup, return_inverse=True)
+    labels, group = np.array([""]), np.zeros(len(data.lost), np.intp)
+    if data.subgroup is not None:
+        labels, group = np.unique(data.subgroup, return_inverse=True)
     columns = {"subgroup": Variable(np.concatenate([group, np.arange(len(labels))])[:, None], tuple(labels.tolist()))}
     notes: dict[str, Sequence[str]] = {}
     for name in sorted(set(names) & {*data.covariates, *varying}):

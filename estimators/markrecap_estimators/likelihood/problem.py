@@ -1,7 +1,7 @@
 """A model with its formulas, as a function of the coefficients that is evaluated at many points in one pass."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from .workload import Workload
 _CELLS_IN_A_PASS = 40_000
 # Numpy is slow along a last axis that is shorter.
 _LEAST_IN_A_PASS = 6
+_ROOM_FOR_A_PASS = 25 * _CELLS_IN_A_PASS
 
 
 class Spot(NamedTuple):
@@ -33,6 +34,11 @@ class Problem:
 
     model: Model
     designs: Mapping[str, Design]
+
+    def __post_init__(self) -> None:
+        # glibc gives freed memory back to the system unless it has seen a larger block freed, and taking it again for
+        # every pass would double the time of a fit. This block is never written to, so it costs nothing.
+        np.empty(_ROOM_FOR_A_PASS)
 
     @cached_property
     def parts(self) -> list[tuple[str, Design, slice]]:
@@ -51,13 +57,14 @@ class Problem:
         return Workload(self.model.cells, entries, len(self.model.study.sampled), len(self.start))
 
     @cached_property
-    def _pass_size(self) -> int:
+    def pass_size(self) -> int:
+        """The most points that are evaluated together."""
         most = _CELLS_IN_A_PASS // self.model.cells
         return most if most >= _LEAST_IN_A_PASS else 1
 
     def passes(self, points: Floats, most: int | None = None) -> Iterator[Floats]:
         """The points, in batches that are small enough to evaluate together."""
-        size = min(self._pass_size, most or self._pass_size)
+        size = min(self.pass_size, most or self.pass_size)
         return (points[first : first + size] for first in range(0, len(points), size))
 
     def chances(self, points: Floats) -> Chances:
@@ -67,7 +74,7 @@ class Problem:
         """The negative log-likelihood at each point, and its gradient."""
         if not len(points):
             return np.zeros(0), points
-        if len(points) <= self._pass_size:
+        if len(points) <= self.pass_size:
             return self.in_one_pass(points)
         values, gradients = zip(*map(self.in_one_pass, self.passes(points)), strict=True)
         return np.concatenate(values), np.concatenate(gradients)
@@ -96,10 +103,10 @@ class Problem:
         largest: list[float] = []
         for batch in self.passes(steps):
             moves = [
-                design.logits(batch[:, part]).reshape(design.used.size, -1)[design.used]
+                (np.abs(design.logits(batch[:, part]).reshape(design.used.size, -1)).T * design.used).max(axis=1)
                 for _, design, part in self.parts
             ]
-            largest += np.abs(np.concatenate(moves)).max(axis=0, initial=0).tolist()
+            largest += np.max(moves, axis=0).tolist()
         return largest
 
     def project(self, logits: list[Floats]) -> Floats:
@@ -111,10 +118,3 @@ class Problem:
     def weighted(self, frequencies: Floats) -> "Problem":
         """For the same histories with other frequencies, as `Study` has them."""
         return replace(self, model=type(self.model)(replace(self.model.study, frequencies=frequencies)))
-
-
-def slopes(function: Callable[[Floats], Floats], point: Floats, step: float) -> Floats:
-    """Central differences of a function that has a row for each point: coordinates × outputs."""
-    moves = step * np.eye(len(point))
-    above, below = np.split(function(point + np.vstack([moves, -moves])), 2)
-    return (above - below) / (2 * step)

@@ -58,9 +58,11 @@ class _Stretches(NamedTuple):
         left, reached = data.captures[row, start] - 1, data.captures[row, end % length] - 1
         shape = (length, length + 1, kinds, strata, strata)
         keys = np.ravel_multi_index((start, end, study.kind[row], left, reached * (end < length)), shape)
-        keys, sort = np.unique(keys, return_inverse=True)
-        start, end, kind, origin, destination = np.unravel_index(keys, shape)
-        return cls(start, end, kind, origin, destination, totals(sort, study.frequencies.take(row, 0), (len(keys),)))
+        order = keys.argsort()
+        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        frequencies = np.add.reduceat(study.frequencies.take(row[order], axis=0), firsts)
+        start, end, kind, origin, destination = np.unravel_index(keys[order[firsts]], shape)
+        return cls(start, end, kind, origin, destination, frequencies)
 
 
 class Recaptures(ABC):
@@ -112,11 +114,11 @@ class Recaptures(ABC):
         missed = 1 - capture
         stays_unseen = filled(arrival[:, :, None] * missed, (strata, strata, lags, length - 1, kinds, points))
         in_gaps, moved_in_gaps = self._gaps(arrival, missed, stays_unseen)
-        at_last, moved = self._last_stretches(1 - survival[:, 0], stays_unseen)
+        at_last, arrivals = self._last_stretches(1 - survival[:, 0], stays_unseen)
+        moved = arrivals[:, :, :, 1:]
         moved += moved_in_gaps
 
-        at_risk = np.zeros((strata, lags, length, kinds, points))
-        at_risk[:, :, 1:] = _summed(moved, axis=0)
+        at_risk = _summed(arrivals, axis=0)
         present = _summed(at_risk, axis=1)[:, None, :-1] + self._net_releases
         log_likelihood = in_gaps + at_last + self._hits.log_sum(capture)
         return Fates(log_likelihood, _summed(moved, axis=2), present, at_risk, self._recaptured[lags])
@@ -129,7 +131,7 @@ class Recaptures(ABC):
         """
 
     def _last_stretches(self, death: Floats, stays_unseen: Floats) -> tuple[Floats, Floats]:
-        """The same for the stretches after the last captures.
+        """The same for the stretches after the last captures, with the moves by their occasion of arrival.
 
         `never` is the chance of no later capture, and `flow` times it the animals expected to be there unseen.
         """
@@ -148,9 +150,11 @@ class Recaptures(ABC):
             flow = np.concatenate([np.zeros_like(flow), flow], axis=1)
             flow[:, 0, 1:] = _summed(flow[:, None, 1, :-1] * stays_unseen[:, :, 1, :-1], axis=0)
         _accumulate(flow[:, 0].swapaxes(0, 1), by_interval.swapaxes(1, 2))
-        moved = flow[:, None] * stays_unseen
+        arrivals = np.empty((*stays_unseen.shape[:3], *never.shape[1:]))
+        arrivals[:, :, :, 0] = 0
+        moved = np.multiply(flow[:, None], stays_unseen, out=arrivals[:, :, :, 1:])
         moved *= never[:, None, 1:]
-        return log_likelihood, moved
+        return log_likelihood, arrivals
 
 
 def _summed(values: Floats, axis: int) -> Floats:

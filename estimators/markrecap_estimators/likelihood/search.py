@@ -17,6 +17,8 @@ T = TypeVar("T")
 Search: TypeAlias = Generator[Floats, Spot, T]
 # What a search adds to the problem's value and gradient.
 Penalty: TypeAlias = Callable[[Spot], Spot]
+# Whether a search may stop at a spot.
+Ending: TypeAlias = Callable[[Spot], bool]
 
 # A logit this far from its start is on its way to the edge.
 FAR = 6.0
@@ -30,11 +32,15 @@ _ROUGHLY_LEVEL = 2e-3
 _NUDGE = 1e-6
 # Coordinates this close give logits that are about as close.
 _SAME_PLACE = 0.01
+_SAME_HEIGHT, _NEARLY_LEVEL = 1e-6, 0.01
 
 
 def side_by_side(problem: Problem, searches: Iterable[Search[T]]) -> list[T]:
     """Run the searches to their ends, and return what each found."""
     running = list(searches)
+    if problem.pass_size == 1 and len(running) > 1:
+        # They cannot share a pass. In turn, each can build on what the others found.
+        return [alone(problem, search) for search in running]
     found: dict[int, T] = {}
     answers: dict[int, Spot | None] = dict.fromkeys(range(len(running)))
     while True:
@@ -58,13 +64,22 @@ def _unpenalised(spot: Spot) -> Spot:
     return spot
 
 
+def is_roughly_level(spot: Spot) -> bool:
+    return _is_level(spot, _ROUGHLY_LEVEL)
+
+
+def _is_level(spot: Spot, enough: float = 0) -> bool:
+    steepest = np.maximum.reduce(np.abs(spot.gradient), initial=0)
+    return bool(steepest < max(2e-6 + 1e-10 * abs(spot.value), enough))
+
+
 def climb(problem: Problem, spot: Spot, inverse: Floats) -> Search[tuple[Spot, bool]]:
     """A maximum of the likelihood, and whether it was reached. `inverse` is a guess at the inverse of the curvature.
 
     BFGS is restarted from the true curvature, which collapses as a parameter nears its edge.
     """
     for _ in range(_ROUNDS):
-        spot, _, converged = yield from _bfgs(problem, spot, inverse)
+        spot, _, converged = yield from _bfgs(problem, spot, inverse, _unpenalised, _is_level)
         # The gradient fades towards an edge, so jump there. `maximise` undoes a jump that was wrong.
         offsets = problem.logits(spot.point - problem.start)
         leaving = [(np.abs(offset) > FAR) & (np.abs(offset) < 3 * FAR) for offset in offsets]
@@ -80,8 +95,16 @@ def climb(problem: Problem, spot: Spot, inverse: Floats) -> Search[tuple[Spot, b
 
 
 def climb_from_each(problem: Problem, starts: Sequence[Spot], inverse: Floats) -> list[tuple[Spot, bool]]:
-    """What `climb` gives for each start. A climb that comes right up to the top of another ends there."""
+    """What `climb` gives for each start. A climb that comes right up to the top of another ends there.
+
+    One that levels off as high as a top, but elsewhere, is not polished. It comes after the others.
+    """
     tops: list[Spot] = []
+    as_high: list[tuple[Spot, bool]] = []
+
+    def has_levelled_off(spot: Spot) -> bool:
+        """On the way to an edge the ground is nearly level too, but the climb is not over."""
+        return _is_level(spot, _NEARLY_LEVEL) and off_the_edge(problem, spot.point) is spot.point
 
     def climb_from(start: Spot) -> Search[tuple[Spot, bool]]:
         search = climb(problem, start, inverse)
@@ -91,6 +114,9 @@ def climb_from_each(problem: Problem, starts: Sequence[Spot], inverse: Floats) -
                 for top in tops:
                     if top.value <= spot.value and np.abs(top.point - spot.point).max() < _SAME_PLACE:
                         return top, True
+                    if top.value <= spot.value < top.value + _SAME_HEIGHT and has_levelled_off(spot):
+                        as_high.append((spot, True))
+                        return top, True
                 spot = yield search.send(spot)
         except StopIteration as end:
             spot, converged = end.value
@@ -98,18 +124,18 @@ def climb_from_each(problem: Problem, starts: Sequence[Spot], inverse: Floats) -
             tops.append(spot)
         return spot, converged
 
-    return side_by_side(problem, map(climb_from, starts))
+    return side_by_side(problem, map(climb_from, starts)) + as_high
 
 
 def approach(
-    problem: Problem, spot: Spot, inverse: Floats, penalty: Penalty = _unpenalised
+    problem: Problem, spot: Spot, inverse: Floats, penalty: Penalty = _unpenalised, is_done: Ending = is_roughly_level
 ) -> Search[tuple[Spot, Floats]]:
     """A spot within about a hundredth of the highest log-likelihood, which is enough for a test or a limit.
 
     The spots include the penalty. What was learnt of the inverse curvature is returned too.
     """
     for _ in range(_ROUNDS // 4):
-        spot, inverse, converged = yield from _bfgs(problem, spot, inverse, penalty, _ROUGHLY_LEVEL)
+        spot, inverse, converged = yield from _bfgs(problem, spot, inverse, penalty, is_done)
         if converged:
             break
         inverse = inverse_curvature(problem, spot, penalty)
@@ -118,6 +144,9 @@ def approach(
 
 def off_the_edge(problem: Problem, point: Floats) -> Floats:
     """The point with each logit that is far out drawn back to where it still has a gradient."""
+    # A step of 1 moves no logit by more than 1.
+    if np.linalg.norm(point - problem.start) <= FAR:
+        return point
     offsets = problem.logits(point - problem.start)
     if max(np.abs(offset).max(initial=0) for offset in offsets) <= FAR:
         return point
@@ -142,17 +171,12 @@ def inverse_curvature(problem: Problem, spot: Spot, penalty: Penalty = _unpenali
     return inverse
 
 
-def _is_level(spot: Spot, enough: float = 0) -> bool:
-    steepest = np.maximum.reduce(np.abs(spot.gradient), initial=0)
-    return bool(steepest < max(2e-6 + 1e-10 * abs(spot.value), enough))
-
-
 def _bfgs(
-    problem: Problem, spot: Spot, inverse: Floats, penalty: Penalty = _unpenalised, enough: float = 0
+    problem: Problem, spot: Spot, inverse: Floats, penalty: Penalty, is_done: Ending
 ) -> Search[tuple[Spot, Floats, bool]]:
-    """Quasi-Newton steps: where they end, the inverse curvature there, and whether the ground is level `enough`."""
+    """Quasi-Newton steps: where they end, the inverse curvature there, and whether the search `is_done`."""
     for _ in range(25 + len(spot.point) // 2):
-        if _is_level(spot, enough):
+        if is_done(spot):
             return spot, inverse, True
         step = -inverse.dot(spot.gradient)
         if step.dot(step) > _LONGEST_STEP**2:
@@ -171,7 +195,7 @@ def _bfgs(
         if bend > 0:
             inverse = _updated(inverse, step, change, bend)
         spot = reached
-    return spot, inverse, _is_level(spot)
+    return spot, inverse, is_done(spot)
 
 
 def _updated(inverse: Floats, step: Floats, change: Floats, bend: float) -> Floats:

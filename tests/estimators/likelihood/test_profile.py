@@ -1,6 +1,8 @@
 """Profile limits against a likelihood that is written out here and maximised by scipy."""
 
 import zlib
+from collections import Counter
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import scipy
 
 from benchmarks.scenarios.likelihood import robust
 from markrecap_estimators import Histories, cjs, multistate, robust_design, simulate_open
+from markrecap_estimators.likelihood import problem, profile
 from markrecap_estimators.likelihood.profile import Profile
 
 CUT = scipy.stats.chi2.ppf(0.95, 1)
@@ -90,3 +93,39 @@ def test_a_count_beside_a_boundary_does_not_take_it_as_known(monkeypatch):
     assert free.get("mean_abundance").status == "ok"
     monkeypatch.setattr(Profile, "inner_points", lambda self, slopes: [None] * len(slopes))
     assert multistate(data).get("mean_abundance").status == "unstable"
+
+
+def test_limits_that_start_from_one_another_are_those_found_apart(monkeypatch):
+    """With one point in a pass, the searches run in turn. The three survivals are correlated, as are their limits."""
+    data = simulate_open(300, [0.4] * 4, survival=[0.85, 0.8, 0.8], seed=1).data
+    monkeypatch.setattr(problem, "_CELLS_IN_A_PASS", 1)
+    released = Mock(wraps=profile._released)
+    monkeypatch.setattr(profile, "_released", released)
+    result = cjs(data, survival="~time")
+    assert released.called
+    for at in range(3):
+        for limit in limits(result.get("survival", occasion=str(at + 1))):
+            assert rise(data, result, np.asarray, lambda x, i=at, to=limit: x[i] - to) == pytest.approx(CUT, abs=0.03)
+
+
+@pytest.mark.parametrize("misses", [2, 1000])
+def test_a_search_that_rests_on_a_false_maximum_does_not_cut_a_limit_short(misses, monkeypatch):
+    data = simulate_open(200, [0.4] * 4, survival=0.9, seed=1).data
+    sound = cjs(data).get("mean_survival")
+    halfway, rest, missed = scipy.special.logit((sound.estimate + sound.ci_lower) / 2), Profile._rest, Counter()
+
+    def falsely(self, spring, spot, inverse):
+        """Below halfway to the limit the likelihood seems far lower, for the first few searches or for all."""
+        spot, logit, *others = yield from rest(self, spring, spot, inverse)
+        if logit < halfway and missed["times"] < misses:
+            missed["times"] += 1
+            spot = spot._replace(value=spot.value + 5)
+        return spot, logit, *others
+
+    monkeypatch.setattr(Profile, "_rest", falsely)
+    row = cjs(data).get("mean_survival")
+    assert sound.interval == "profile likelihood"
+    if misses == 2:
+        assert row.ci_lower == pytest.approx(sound.ci_lower, abs=1e-3)
+    else:
+        assert row.interval == "logit"

@@ -18,7 +18,6 @@ from markrecap_estimators.likelihood.formula import Formula
 from markrecap_estimators.likelihood.m_array import m_array
 from markrecap_estimators.likelihood.pollock_robust_design import RobustDesign
 from markrecap_estimators.likelihood.preparation import prepare
-from markrecap_estimators.likelihood.problem import slopes
 from markrecap_estimators.likelihood.quantities import Quantities, Standing
 from markrecap_estimators.likelihood.superpopulation import Popan
 from markrecap_estimators.simulate import simulate_closed, simulate_open
@@ -173,7 +172,8 @@ def test_abundance_has_jollys_variance_in_the_full_model(method):
 
 def check_gradient(problem, point):
     """Against finite differences. In a pass with other points and frequencies, each must get what it gets alone."""
-    numerical = slopes(lambda points: problem.evaluate(points)[0], point, 1e-5)
+    moves = 1e-5 * np.eye(len(point))
+    numerical = (problem.evaluate(point + moves)[0] - problem.evaluate(point - moves)[0]) / 2e-5
     assert problem.spot(point).gradient == pytest.approx(numerical, abs=1e-6)
     rng = np.random.default_rng(1)
     points = point + 0.05 * rng.normal(size=(3, len(point)))
