@@ -79,6 +79,7 @@ _RECORDS = (
     ),
     Rule(
         name="valid_count",
+        version=2,
         casts_doubt=True,
         description="A count is a whole number, 0 or more, and a row with a tag is one animal.",
         advice="Enter the number of animals as a whole number.",

@@ -7,7 +7,7 @@ _OF_ANIMALS = (
         name="loaded_twice",
         casts_doubt=True,
         severity="warning",
-        description="No file or census is there twice.",
+        description="No file is there twice, and no occasion has each of its records twice.",
         advice="Remove the copy from the source. Tagged copies collapse as repeats, but untagged ones count twice.",
         expectation=lambda facts: expect("no_block_loaded_twice", two_sample=facts.two_sample),
     ),
@@ -226,6 +226,18 @@ _OF_OCCASIONS = (
             expect("last_occasion_to_be_whole")
             if facts.one_season and not facts.two_sample and "effort" not in facts.mapped
             else None
+        ),
+    ),
+    Rule(
+        name="copied_occasion",
+        casts_doubt=True,
+        once=True,
+        severity="warning",
+        stage=AFTER_CELLS,
+        description="No occasion has just the animals of an earlier one, unless nearly all are caught every time.",
+        advice="If one occasion's records were entered for both, replace the copy with the right ones.",
+        expectation=lambda facts: (
+            expect("no_occasion_to_be_copied") if "tag" in facts.mapped and not facts.two_sample else None
         ),
     ),
     Rule(

@@ -155,3 +155,40 @@ def test_portal_has_three_letter_os_and_a_copied_census_is_the_only_copy():
     assert set(findings["value"][findings["rule"] == "letter_o_for_zero"]) == {"15EFDO", "0DOAF4", "16COFC"}
     assert findings["value"][findings["rule"] == "loaded_twice"].tolist() == ["435"]
     assert not findings["rule"].isin(["subtotal_row", "no_tag_as_tag", "lost_leading_zeros"]).any()
+
+
+def nights(animals, capture, copied, *, subgroups="a", only=None):
+    """Six simulated nights. `copied` gives, for a night, the one whose tags it has instead of its own."""
+    rng = np.random.default_rng(3)
+    caught = rng.random((len(subgroups), 6, animals)) < capture
+    for night, original in copied.items():
+        caught[only, night] = caught[only, original]
+    subgroup, night, animal = np.nonzero(caught)
+    labels = np.array(list(subgroups))[subgroup]
+    tags = [f"{label}{number:04}" for label, number in zip(labels, animal, strict=True)]
+    return pd.DataFrame({"subgroup": labels, "occasion": night + 1, "tag": tags}).astype("str")
+
+
+@pytest.mark.parametrize(
+    ("animals", "capture", "copied", "subgroups", "only", "flagged"),
+    [
+        (200, 0.4, {5: 4}, "a", slice(None), {("a", "6")}),
+        (200, 0.4, {2: 0, 5: 4}, "a", slice(None), {("a", "3"), ("a", "6")}),
+        (200, 0.4, {5: 4}, "ab", 1, {("b", "6")}),
+        (15, 0.4, {5: 4}, "abcdef", slice(None), {(subgroup, "6") for subgroup in "abcdef"}),
+        (200, 0.4, {}, "ab", slice(None), set()),
+        # Chance can do this with few animals, or where nearly all are caught.
+        (15, 0.4, {5: 4}, "a", slice(None), set()),
+        (40, 0.98, {5: 4}, "a", slice(None), set()),
+        (300, 1, {}, "a", slice(None), set()),
+    ],
+)
+def test_a_night_entered_again_under_another_number(animals, capture, copied, subgroups, only, flagged):
+    cells = nights(animals, capture, copied, subgroups=subgroups, only=only)
+    rows = [row for row, _ in listed(check(cells), rule="copied_occasion")]
+    assert set(cells.loc[rows, ["subgroup", "occasion"]].itertuples(index=False, name=None)) == flagged
+
+
+def test_a_total_in_the_tags_column_is_not_offered_as_one_animal():
+    findings = check("occasion,tag,count\n1,A1,1\n1,A2,3\n1,Total,4")
+    assert listed(findings, "fix", rule="valid_count") == [(1, "change"), (2, "drop")]

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from .base import RowExpectation, faults
 # The last catch is suspect at this share of the smallest other; with only two others, at the second.
 _PARTIAL, _PARTIAL_OF_TWO = 1 / 4, 1 / 7
 _TELLING_CATCH = 12
+_BY_CHANCE = 1e-5
 
 
 def _catches(rows: pd.DataFrame, *by: str) -> pd.DataFrame:
@@ -46,6 +47,55 @@ class ExpectLastOccasionToBeWhole(RowExpectation):
                 cause = f"The last occasion has {last:,.0f} animals, and each other {min(earlier):,.0f} or more."
                 found.append(faults(rows[here], "occasion", cause, instead=("excluded", "partly entered")))
         return pd.concat(found)
+
+
+class ExpectNoOccasionToBeCopied(RowExpectation):
+    """Expect no occasion to have just the animals of an earlier one, unless nearly all are caught every time."""
+
+    def find(self, rows: pd.DataFrame) -> pd.DataFrame:
+        found = [faults(rows[:0], "occasion")]
+        is_capture = (rows["animal"] >= 0) & (rows["occasion_order"] >= 0)
+        captures = select(rows[["place_number", "subgroup", "occasion_order", "animal"]], is_capture)
+        # The sheet that was copied may hold all the subgroups, or one.
+        for sample in (captures["place_number"].to_numpy(), group_numbers(captures, "place_number", "subgroup")):
+            for number in _samples_with_like_occasions(captures.assign(sample=sample)):
+                own = captures[sample == number]
+                for copy, original in _copied_occasions(own).items():
+                    label = rows["occasion"][own.index[own["occasion_order"] == original][0]]
+                    cause = f"This occasion has just the animals of occasion {label}, with none missed and none new."
+                    copied = own[own["occasion_order"] == copy]
+                    found.append(faults(copied, "occasion", cause, instead=("excluded", "copied")))
+        copies = pd.concat(found)
+        return copies[~copies.index.duplicated()]
+
+
+def _samples_with_like_occasions(captures: pd.DataFrame) -> list[int]:
+    """A quick sieve: a copy has the same size as its original, and its animals' numbers have the same sum."""
+    catch = group_numbers(captures, "sample", "occasion_order")
+    sizes, sums = np.bincount(catch), np.bincount(catch, captures["animal"])
+    large = np.flatnonzero(sizes >= _TELLING_CATCH)
+    samples = captures["sample"].to_numpy()[first_rows(catch)[large]]
+    catches = pd.DataFrame({"sample": samples, "size": sizes[large], "sum": sums[large]})
+    return catches["sample"][catches.duplicated()].unique().tolist()
+
+
+def _copied_occasions(captures: pd.DataFrame) -> dict[int, int]:
+    """Each occasion with the earlier one that it repeats, if the others' best recapture rate rules out chance."""
+    caught = {int(str(order)): frozenset(animals) for order, animals in captures.groupby("occasion_order")["animal"]}
+    first_with: dict[frozenset[int], int] = {}
+    for order, animals in caught.items():
+        first_with.setdefault(animals, order)
+    # Laplace's rule of succession, which gives a half where there is nothing to go by.
+    rates = [(len(one & following) + 1) / (len(one) + 2) for one, following in pairwise(first_with)]
+    if len(caught) - len(first_with) > len(first_with):
+        # Most occasions are alike, as where every animal is seen every time.
+        return {}
+    rate = max(rates, default=1 / 2)
+    return {
+        order: first_with[animals]
+        for order, animals in caught.items()
+        if order != first_with[animals] and len(animals) >= _TELLING_CATCH and rate ** len(animals) < _BY_CHANCE
+    }
 
 
 class ExpectOccasionsToBeEvenlyNumbered(RowExpectation):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..frames import select
-from ..patterns import DITTO, ERROR_CELL
+from ..patterns import DITTO, ERROR_CELL, TOTAL_LABEL
 from .base import RowExpectation, faults
 
 # A date column mapped as the stratum has thousands of wrong codes, and no spelling would help.
@@ -112,9 +112,12 @@ class ExpectCountsToBeWholeAnimals(RowExpectation):
         whole = np.isfinite(count) & (count >= 0) & (count == count.round())
         unusable = ~whole & ~(tagged & (rows["count_text"] == ""))
         cause = "A row with a tag is one animal: give untagged animals a row of their own."
+        several = rows["tag"][whole & tagged & (count != 1)]
+        is_total = several.str.contains(TOTAL_LABEL)
         return pd.concat(
             [
                 faults(count[unusable], "count_text"),
-                faults(count[whole & tagged & (count != 1)], "count_text", cause, change_to="1"),
+                faults(several[~is_total], "count_text", cause, change_to="1"),
+                faults(several[is_total], "count_text", "This row is labelled as a total.", drop=True),
             ]
         )
