@@ -19,6 +19,7 @@ _TRANSFORMS = (*_ARITHMETIC, "factor", "min")
 _TOKEN = re.compile(r"`[^`]+`|\d+(?:\.\d+)?(?![\w.])|[\w.]+|\S")
 _MAX_TOKENS = 200
 _MAX_TERMS = 256
+_MAX_QUOTED = 200
 
 
 class Variable(NamedTuple):
@@ -78,11 +79,13 @@ class Formula:
     terms: tuple[Term, ...]
 
     @classmethod
-    def parse(cls, parameter: str, text: str) -> Formula:
-        place = f"The {parameter} formula '{text}'"
+    def parse(cls, parameter: str, text: str, *, limited: bool = True) -> Formula:
+        """Unless it is `limited`, it may pass the limits, as a user's formula with a term added to test it may."""
+        quoted = str(text) if len(str(text)) <= _MAX_QUOTED else f"{str(text)[:_MAX_QUOTED]}…"
+        place = f"The {parameter} formula '{quoted}'"
         if not isinstance(text, str):
             raise InputError(f"{place} must be text, such as '~time'.")
-        return cls(parameter, place, text, tuple(sorted(_Parser(place, text).formula(), key=len)))
+        return cls(parameter, place, text, tuple(sorted(_Parser(place, text, limited).formula(), key=len)))
 
     @property
     def key(self) -> frozenset[frozenset[Atom]]:
@@ -123,11 +126,11 @@ def _indicators(atom: Atom, variable: Variable, used: NDArray[np.bool_]) -> list
 class _Parser:
     """Recursive descent. From loosest to tightest the operators are + and -, then *, then the colon."""
 
-    def __init__(self, place: str, text: str) -> None:
-        self.place = place
+    def __init__(self, place: str, text: str, limited: bool) -> None:
+        self.place, self.limited = place, limited
         self.tokens: list[str] = _TOKEN.findall(text)
-        if len(self.tokens) > _MAX_TOKENS:
-            self.fail("is too long")
+        if limited and len(self.tokens) > _MAX_TOKENS:
+            raise InputError(f"{place} is too long. The limit is {_MAX_TOKENS} names and signs. Leave some terms out.")
 
     def fail(self, problem: str) -> NoReturn:
         raise InputError(
@@ -209,4 +212,6 @@ class _Parser:
     def tidy(self, terms: list[Term]) -> list[Term]:
         """Each term once, and each of its atoms once."""
         unique = {frozenset(term): tuple(dict.fromkeys(term)) for term in terms}
-        return list(unique.values()) if len(unique) <= _MAX_TERMS else self.fail("has too many terms")
+        if self.limited and len(unique) > _MAX_TERMS:
+            raise InputError(f"{self.place} has too many terms. The limit is {_MAX_TERMS}. Cross fewer names with *.")
+        return list(unique.values())

@@ -187,9 +187,9 @@ def _of_spells(result: Result, spells: Telemetry, histories: LiveDeadHistories, 
     left_out = int(spells.dead.sum() - histories.live.frequency @ (histories.died != NOT_REPORTED))
     note = f"Deaths that are not counted, since their interval was watched only in part: {left_out}."
     unit = period if isinstance(period, str) else f"{period:g} {'days' if spells.dated else 'units of time'}"
+    note = f"Per {unit}. {note}" if left_out else f"Per {unit}."
     rows = [
-        replace(noted(row, note if left_out else None), time_unit=unit) if row.time_unit == "interval" else row
-        for row in result.estimates
+        replace(noted(row, note), time_unit=unit) if row.time_unit == "interval" else row for row in result.estimates
     ]
     deaths = spells.dead.sum() - left_out
     watched = histories.live.frequency @ histories.live.caught.sum(axis=1)

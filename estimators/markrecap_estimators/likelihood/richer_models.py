@@ -96,7 +96,7 @@ def extended(formula: Formula, term: str, subgroups: int, *, crossed: bool = Fal
     if added != term and any(len(each) == 1 and str(each[0]) == term for each in formula.terms):
         added = f"subgroup:{term}"
     is_plain = formula.names <= {"subgroup"} and (added != term or not by_subgroup)
-    return Formula.parse(formula.parameter, f"~{added}" if is_plain else f"{formula.text} + {added}")
+    return Formula.parse(formula.parameter, f"~{added}" if is_plain else f"{formula.text} + {added}", limited=False)
 
 
 def _tested(best: Fit, c_hat: float, richer: Richer) -> Richer | None:

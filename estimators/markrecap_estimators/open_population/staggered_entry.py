@@ -213,4 +213,4 @@ def _mean(years: Sequence[Estimate], out_of: int, thin: Sequence[str | None]) ->
     doubt = f"In {weak[0]}, too few animals were watched. Collar more, or set a later origin." if weak else None
     row = probability_row("mean_survival", value, variance, doubt=doubt, time_unit="year")
     some = f"The mean of the {len(years)} of {out_of} years that were watched throughout."
-    return noted(row, some if len(years) < out_of else None)
+    return noted(row, f"Per year. {some}" if len(years) < out_of else "Per year.")
