@@ -36,6 +36,7 @@ def record_changes(before: pa.Table | None, after: pa.Table | None) -> list[RowC
     values = [name for name in shared if name not in (*NOT_VALUES, *_DERIVED)]
     empty = present[0][:0]
     old, new = ((empty if table is None else table).select(shared).to_pandas() for table in (before, after))
+    old, new = _spelt_alike(old, new)
     pairing = _paired(old, new, values)
     changes = []
     for keys in _ways_to_recognise(values, has_ids="id" in shared):
@@ -47,6 +48,22 @@ def record_changes(before: pa.Table | None, after: pa.Table | None) -> list[RowC
     changes += [_described("removed", row, values) for row in pairing.old_left.to_dict("records")]
     changes += [_described("added", row, values) for row in pairing.new_left.to_dict("records")]
     return changes
+
+
+def _spelt_alike(old: pd.DataFrame, new: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A date or count that is only written another way is no change, as it is none for the season's fingerprint."""
+    for value in ("date", "count"):
+        typed = f"{value}_text"
+        if value in old and typed in old:
+            spellings = [rows[[value, typed]].dropna().drop_duplicates(value) for rows in (new, old)]
+            chosen = pd.concat(spellings).drop_duplicates(value).set_index(value)[typed]
+            old, new = (rows.assign(**{typed: _spelt(rows[value], rows[typed], chosen)}) for rows in (old, new))
+    return old, new
+
+
+def _spelt(values: pd.Series, typed: pd.Series, chosen: pd.Series) -> pd.Series:
+    """What could not be read stays as it was typed."""
+    return typed.mask(values.notna(), chosen.reindex(values).to_numpy())
 
 
 def _ways_to_recognise(values: list[str], *, has_ids: bool) -> Iterator[list[str]]:

@@ -28,7 +28,9 @@ def check(
 ) -> None:
     """Validate the records without estimating or storing anything, and list the problems, the worst first.
 
-    Exit status: 0 every season can be estimated; 1 a season would be blocked or fail; 2 unreadable input.
+    No method is fitted, so only `run` can tell that one lacks an option for these data.
+
+    Exit status: 0 every season's records can be used; 1 those of some season cannot; 2 unreadable input.
     """
     from ..project.loading import load_project
 

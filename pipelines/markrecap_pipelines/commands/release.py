@@ -1,6 +1,7 @@
 """`markrecap release` and `markrecap reproduce`."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,6 +12,7 @@ from .terminal import ProjectFolder, plural, show, tell
 
 if TYPE_CHECKING:
     from ..audit.reproduction import Reproduced
+    from ..comparing import RowChange
 
 Name = Annotated[str, typer.Argument(help="The release's name.")]
 
@@ -57,6 +59,9 @@ def reproduce(name: Name, project: ProjectFolder = Path()) -> None:
     for season in different:
         _show_season(season)
     show(f"'{name}' does not reproduce: {len(different):,} of {plural(len(seasons), 'season')} differ.")
+    has_other_state = any(season.state != season.version.state for season in different)
+    if not has_other_state and not any(_has_other_value(change) for season in different for change in season.estimates):
+        show("No estimate has another value: the differences are in errors, intervals, statuses or tests.")
     if unexplained := sum(bool(season.unexplained) for season in different):
         show(f"The differences in {plural(unexplained, 'season')} are not explained by any change of version.")
     else:
@@ -73,4 +78,18 @@ def _show_season(season: "Reproduced") -> None:
         show(f"  Not explained by any change of version: {', '.join(season.unexplained)}. {' '.join(season.software)}")
     show_estimate_changes(season.estimates)
     for test in season.tests:
-        show(f"  Test {test['test']} of {test['method']}: {test['before']} -> {test['after']}")
+        name = f"{test['test']} of {test['method']}" + (f", {test['subgroup']}" if test["subgroup"] else "")
+        show(f"  Test {name}: {_test_result(test['before'])} -> {_test_result(test['after'])}")
+
+
+def _test_result(test: Mapping[str, float | None] | None) -> str:
+    if test is None:
+        return "not made"
+    return ", ".join(f"{name} {value:.7g}" for name, value in test.items() if value is not None) or "no result"
+
+
+def _has_other_value(change: "RowChange") -> bool:
+    from ..comparing import rows_agree
+
+    before, after = change["before"], change["after"]
+    return before is None or after is None or not rows_agree(before, after, ["estimate"])

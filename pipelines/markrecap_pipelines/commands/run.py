@@ -11,6 +11,7 @@ from .terminal import ProjectFolder, Seasons, Studies, plural, show, show_table,
 
 if TYPE_CHECKING:
     from ..orchestration.runner import RunSummary
+    from ..seasons.manifest import SeasonManifest
     from ..store import Store
 
 _SEASONS_SHOWN = 3
@@ -58,6 +59,8 @@ def run(
         show(wrapped(f"[{number}] {note}"))
     if notes:
         show()
+    if any(len(_named(manifests)) > _SEASONS_SHOWN for manifests in summary.seasons.values()):
+        show(f"These are each study's last {_SEASONS_SHOWN} seasons. The report has them all, with their statuses.")
     total = plural(
         sum(manifest.season != UNASSIGNED for manifests in summary.seasons.values() for manifest in manifests), "season"
     )
@@ -81,12 +84,17 @@ def run(
     raise typer.Exit(1 if summary.stopped or summary.unchanged_studies else 0)
 
 
+def _named(manifests: "list[SeasonManifest]") -> "list[SeasonManifest]":
+    """Without the rows that have no season."""
+    return [manifest for manifest in manifests if manifest.state != "unassigned"]
+
+
 def _headlines(store: "Store", summary: "RunSummary", notes: list[str]) -> Iterator[list[str | None]]:
     """The latest few seasons of each study. The reasons for their statuses are added to `notes`, and numbered."""
     from ..reports.numbers import EstimateRow
 
     for name, manifests in summary.seasons.items():
-        for manifest in [manifest for manifest in manifests if manifest.state != "unassigned"][-_SEASONS_SHOWN:]:
+        for manifest in _named(manifests)[-_SEASONS_SHOWN:]:
             if manifest.state != "published":
                 yield [name, manifest.season, *[None] * 6, manifest.state, None]
                 continue

@@ -62,8 +62,10 @@ class Processes:
         self._under_way.remove(work)
         done = list(manifests)
         with _explaining_a_lost_process():
-            for share, future in counted(work.shares, len(work.shares), "shares of the seasons"):
-                done[share] = future.result()
+            places = range(len(manifests))
+            seasons = [(at, future, own) for share, future in work.shares for own, at in enumerate(places[share])]
+            for at, future, own in counted(seasons, len(seasons), "seasons"):
+                done[at] = future.result()[own]
         return done
 
     @contextmanager
