@@ -151,6 +151,8 @@ def _with_unobservable(data: Histories, fixed: Fixed) -> Histories:
     """No history can name a stratum in which no animal can be caught, so the option `fixed` may add it."""
     entries = [entry for entry in fixed if isinstance(entry, Mapping) and entry.get("parameter") == "capture"]
     named = [entry.get("stratum") for entry in entries if entry.get("value") == 0 and len(entry) == 3]
+    if not named:
+        return data
     return data.replace(strata=dict.fromkeys([*data.strata, *(each for each in named if isinstance(each, str))]))
 
 

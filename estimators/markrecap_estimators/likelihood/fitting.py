@@ -174,7 +174,7 @@ def _confounded(problem: Problem, point: Floats, rng: np.random.Generator) -> Fl
     """The directions in which the gradient is 0 whatever the frequencies of the histories."""
     study = problem.model.made_up(rng)
     gradients, most = [], _COUNTED_AT_ONCE // int(study.data.caught.sum()) + 1
-    for batch in problem.passes(np.tile(point, (len(point) + 2, 1)), most):
+    for batch in problem.passes(np.tile(point, (len(point) + 2, 1)), min(most, problem.pass_size)):
         frequencies = rng.exponential(size=(len(study.kind), len(batch)))
         ideal = replace(problem, model=type(problem.model)(replace(study, frequencies=frequencies)))
         gradients.append(ideal.in_one_pass(batch)[1])

@@ -168,7 +168,7 @@ def with_calendar(
     """The data with the options' covariates of occasions. An occasion with no effort was not sampled."""
     calendar = {**data.occasion_covariates, **covariates}
     if effort is False:
-        return data.replace(occasion_covariates=calendar)
+        return data.replace(occasion_covariates=calendar) if covariates else data
     if effort is True and "effort" not in calendar:
         raise InputError("effort is true, but the data record none. Give a list with the effort of each occasion.")
     amounts = as_counts("effort", calendar["effort"] if effort is True else effort, (len(data.occasions),))

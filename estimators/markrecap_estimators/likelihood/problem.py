@@ -58,13 +58,21 @@ class Problem:
 
     @cached_property
     def pass_size(self) -> int:
-        """The most points that are evaluated together."""
-        most = _CELLS_IN_A_PASS // self.model.cells
+        """The most points at which the likelihood is evaluated together."""
+        return self._points_in(_CELLS_IN_A_PASS)
+
+    @property
+    def report_size(self) -> int:
+        """The same for the reported quantities, which take more steps and less arithmetic."""
+        return self._points_in(6 * _CELLS_IN_A_PASS)
+
+    def _points_in(self, cells: int) -> int:
+        most = cells // self.model.cells
         return most if most >= _LEAST_IN_A_PASS else 1
 
-    def passes(self, points: Floats, most: int | None = None) -> Iterator[Floats]:
-        """The points, in batches that are small enough to evaluate together."""
-        size = min(self.pass_size, most or self.pass_size)
+    def passes(self, points: Floats, size: int | None = None) -> Iterator[Floats]:
+        """The points, in batches of this size, by default the `pass_size`."""
+        size = size or self.pass_size
         return (points[first : first + size] for first in range(0, len(points), size))
 
     def chances(self, points: Floats) -> Chances:

@@ -80,7 +80,7 @@ def count_rows(problem: Problem) -> int:
 def _evaluated(problem: Problem, points: Floats) -> tuple[list[Quantity], Floats]:
     """The blocks that describe the first point, and what `values_at` gives."""
     done = 0
-    for batch in problem.passes(points):
+    for batch in problem.passes(points, problem.report_size):
         blocks = _blocks(problem, batch)
         values, residuals = (_by_point(problem, blocks, field) for field in ("values", "residual"))
         if not done:
