@@ -196,12 +196,20 @@ class Histories:
         traits = [present.lost, *present.covariates.values()]
         if present.subgroup is not None:
             traits.append(present.subgroup)
-        # A row's captures and the ranks of its traits are packed into one string of bytes, and these are sorted.
-        keys = [present.captures.astype(np.uint8)]
-        keys += [np.unique(trait, return_inverse=True)[1].astype(">u4")[:, None].view(np.uint8) for trait in traits]
-        packed = np.ascontiguousarray(np.hstack(keys))
-        _, first, group = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
+        _, first, group = np.unique(_sort_keys(present.captures, traits), return_index=True, return_inverse=True)
         return present.take(first).replace(frequency=np.bincount(group, present.frequency))
+
+
+def _sort_keys(captures: NDArray[np.int16], traits: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Each row's captures and the ranks of its traits, packed into bytes. Up to eight sort fastest as one number."""
+    signs = captures.astype(np.uint8)
+    parts = [np.packbits(signs, axis=1) if signs.max(initial=0) <= 1 else signs]
+    for trait in traits:
+        values, ranks = np.unique(trait, return_inverse=True)
+        parts.append(ranks.astype(">u1" if len(values) <= 256 else ">u4")[:, None].view(np.uint8))
+    width = sum(part.shape[1] for part in parts)
+    packed = np.ascontiguousarray(np.hstack([*parts, np.zeros((len(signs), max(8 - width, 0)), np.uint8)]))
+    return packed.view(">u8").ravel().astype(np.uint64) if width <= 8 else packed.view(f"V{width}").ravel()
 
 
 def _capture_matrix(captures: ArrayLike) -> NDArray[np.int16]:

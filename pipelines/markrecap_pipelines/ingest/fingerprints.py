@@ -1,8 +1,7 @@
 """Fingerprints each season, and stores the records of those that changed."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import pyarrow as pa
@@ -36,6 +35,7 @@ _DATA_KEYS = {
     "untagged_losses",
 }
 _MAX_LINE_RANGES = 200
+_SEASONS_IN_MEMORY = 4
 
 
 def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = None) -> SeasonIndex:
@@ -53,11 +53,13 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
         return before.get(whole) or _entry(store, inputs, stored_inputs, part, surveys, data, whole)
 
     # Sorting, hashing and writing leave Python free, so a few seasons are taken at once, and only those are in memory.
-    entries: list[SeasonEntry] = []
-    parts = split_seasons(store, inputs, calendar)
+    under_way: list[Future[SeasonEntry]] = []
     with ThreadPoolExecutor(2) as pool:
-        while few := list(islice(parts, 4)):
-            entries += pool.map(indexed, few)
+        for part in split_seasons(store, inputs, calendar):
+            under_way.append(pool.submit(indexed, part))
+            if len(under_way) > _SEASONS_IN_MEMORY:
+                under_way[-_SEASONS_IN_MEMORY].result()
+    entries = [future.result() for future in under_way]
     pa.default_memory_pool().release_unused()
     for message in _unknown_seasons(inputs, "provisional", study.provisional, entries):
         notify(message)
