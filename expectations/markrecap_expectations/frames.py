@@ -118,3 +118,12 @@ def first_rows(numbers: NDArray[np.int64]) -> NDArray[np.int64]:
     first = np.full(numbers.max(initial=-1) + 1, len(numbers))
     np.minimum.at(first, numbers, np.arange(len(numbers)))
     return first
+
+
+def earliest_rows(numbers: NDArray[np.int64], dates: "pd.Series[Any]") -> NDArray[np.intp]:
+    """For each row, the position of the earliest in its group: by date, with the undated last, and then by order."""
+    earliest = np.arange(len(numbers))
+    several = np.flatnonzero(is_shared(numbers))
+    by_date = several[np.argsort(dates.to_numpy()[several], kind="stable")]
+    earliest[by_date] = by_date[first_rows(numbers[by_date])[numbers[by_date]]]
+    return earliest

@@ -6,7 +6,7 @@ They rely on `animal` differing between seasons and subgroups, which `validate` 
 import numpy as np
 import pandas as pd
 
-from ..frames import factorize, group_numbers, is_shared, select
+from ..frames import earliest_rows, factorize, group_numbers, select
 from .base import RowExpectation, cell, faults, place
 
 _UNKNOWN = ["", "?", "-", ".", "U", "UK", "UNK", "UNKN", "UNKNOWN", "UNDETERMINED", "ND", "N/A"]
@@ -22,9 +22,8 @@ def _captures(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
 def _first_of_occasion(captures: pd.DataFrame, *within: str) -> "pd.Series[int]":
     """For each further record of an animal on an occasion, the earliest by date and then by file order."""
     visit = group_numbers(captures, "animal", "occasion_order", *within)
-    visits = captures[["row", "date"]].assign(visit=visit)[is_shared(visit)].sort_values("date", kind="stable")
-    first = visits.groupby("visit", sort=False)["row"].transform("first")
-    return first[first != visits["row"]]
+    first = captures["row"].take(earliest_rows(visit, captures["date"])).set_axis(captures.index)
+    return first[first != captures["row"]]
 
 
 def _varying(captures: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -153,15 +153,10 @@ def _visits(rows: pd.DataFrame) -> NDArray[np.int64]:
 
 def _are_repeats(rows: pd.DataFrame) -> NDArray[np.bool_]:
     """Which records come after the first of their animal on an occasion, by date and then by their order."""
-    from markrecap_expectations.frames import group_numbers, is_shared
+    from markrecap_expectations.frames import earliest_rows, group_numbers
 
-    visit = group_numbers(rows, "animal", "occasion_order")
-    several = np.flatnonzero(is_shared(visit) & (rows["animal"].to_numpy() >= 0))
-    by_date = several[np.argsort(rows["date"].to_numpy()[several], kind="stable")]
-    is_repeat = np.zeros(len(rows), bool)
-    is_repeat[by_date] = True
-    is_repeat[by_date[np.unique(visit[by_date], return_index=True)[1]]] = False
-    return is_repeat
+    earliest = earliest_rows(group_numbers(rows, "animal", "occasion_order"), rows["date"])
+    return np.asarray((earliest != np.arange(len(rows))) & (rows["animal"].to_numpy() >= 0))
 
 
 def _uses_strata(study: Study) -> bool:
