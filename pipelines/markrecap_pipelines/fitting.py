@@ -64,7 +64,10 @@ class _BySubgroup:
 def _relabelled(result: Result, old: str | None, new: str | None) -> Result:
     """With the rows of one subgroup given to another."""
 
+    def is_moved(subgroup: str | None) -> bool:
+        return (subgroup or None) == old and subgroup != new
+
     def moved(rows: Sequence[_Row]) -> tuple[_Row, ...]:
-        return tuple(replace(row, subgroup=new) if (row.subgroup or None) == old else row for row in rows)
+        return tuple(replace(row, subgroup=new) if is_moved(row.subgroup) else row for row in rows)
 
     return replace(result, estimates=moved(result.estimates), tests=moved(result.tests), details=moved(result.details))
