@@ -63,7 +63,7 @@ BREAKAGES = [
     ("open_population/jolly_seber_darroch", "if unsampled[:, used].any():", "if False:"),
     ("stratified/stratified_rows", "if fit.out_of_range(counts):", "if False:"),
     ("stratified/stratified_rows", "choice = pooling_error(pools, fit)", "choice = 0"),
-    ("stratified/likelihood", "if (odds <= LEAST_ODDS).any():", "if False:"),
+    ("stratified/likelihood_fit", "if (odds <= LEAST_ODDS).any():", "if False:"),
     ("stratified/replicates", "if len(found) < q:", "if False:"),
     ("stratified/replicates", "if se <= _ROUNDING * row.estimate:", "if False:"),
     ("stratified/auto_pooling", "if rejected and", "if False and"),
@@ -79,11 +79,11 @@ BREAKAGES = [
     ("likelihood/engine", "list(richer_faults(self.richer, ranking, summary))", "[]"),
     ("likelihood/model", "deflated(test, c_hat)", "test"),
     ("bootstrap", "sound = lower < estimate < upper", "sound = True"),
-    ("diagnosis", "faults += _of_open(assumes, data)", "pass"),
-    ("diagnosis", "faults += _of_closed(assumes, data, counts, departures)", "pass"),
-    ("diagnosis", "if effort is not False and", "if False and"),
-    ("diagnosis", "len(made) == 2 and all(", "len(made) == 2 and any("),
-    ("diagnosis", 'if "strata_alike" in assumes', "if False"),
+    ("checks/diagnosis", "faults += _of_open(assumes, data)", "pass"),
+    ("checks/diagnosis", "faults += _of_closed(assumes, data, counts, departures)", "pass"),
+    ("checks/diagnosis", "if effort is not False and", "if False and"),
+    ("checks/diagnosis", "len(made) == 2 and all(", "len(made) == 2 and any("),
+    ("checks/diagnosis", 'if "strata_alike" in assumes', "if False"),
 ]
 
 

@@ -11,14 +11,14 @@ import numpy as np
 from .data import CatchSummary, StratifiedTable
 from .errors import InputError, suggest
 from .open_population import models
-from .open_population.counts import Counts, seen_later
 from .open_population.effort import effort_model
 from .open_population.open_rows import OpenFit, tabulate
 from .results import Estimate, Result
 from .rows import Z95, joined
+from .shared_fits.open_counts import Counts, seen_later
 from .stratified import chapman_junge
 from .stratified.auto_pooling import PoolingOptions
-from .stratified.likelihood import fit_likelihood
+from .stratified.likelihood_fit import fit_likelihood
 
 __all__ = [
     "Plan",

@@ -164,8 +164,8 @@ def _check_options(method: Method, options: Mapping[str, Any]) -> None:
 def _run(method: Method, data: AnyData, options: Mapping[str, Any]) -> Result:
     """The fit, and then the verdict on it. A method that takes models has tested its own formulas."""
     # The tests are built from the methods' own modules, which import this one.
-    from .diagnosis import diagnose
-    from .fisheries.field_checks import with_field_checks
+    from .checks.diagnosis import diagnose
+    from .checks.field_checks import with_field_checks
 
     result = _UNJUDGED.get(method.function, method.function)(data, **options)
     if not isinstance(data, Data):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from markrecap_estimators import CatchSummary, Estimate, Histories, Result, StratifiedTable, estimate, trap_table
 from markrecap_estimators.advice import TEST_MEANINGS, advise, headline, precision_grade
-from markrecap_estimators.closed_population.assumption_tests import departures
+from markrecap_estimators.checks.closed_tests import departures
 from markrecap_estimators.simulate import simulate_closed, simulate_open, simulate_stratified
 from markrecap_estimators.verdict import beside_headline
 

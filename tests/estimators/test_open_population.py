@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from markrecap_estimators import CatchSummary, Histories, InputError, estimate
 from markrecap_estimators.open_population import darroch_death, darroch_immigration, darroch_open, jolly_seber
-from markrecap_estimators.open_population.counts import Counts
+from markrecap_estimators.shared_fits.open_counts import Counts
 from markrecap_estimators.simulate import simulate_open
 from markrecap_estimators.variance import jacobian
 from tests.support import SHARED, needs_shared, reference_cases

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..assumptions import CLOSED, Situation, cite, departure_of, is_rejected
-from ..closed_population.assumption_tests import constant_capture_test, departures, failed, sampled_counts
+from ..checks.closed_tests import constant_capture_test, departures, failed, sampled_counts
+from ..checks.diagnosis import strata_tests
+from ..checks.goodness_of_fit import components, fit_tests, open_misfits
+from ..checks.likelihood_ratio import change_tests
 from ..data import UNSAMPLED, CatchSummary, Data, Histories, StratifiedTable
-from ..diagnosis import strata_tests
-from ..likelihood.goodness_of_fit import components, fit_tests, open_misfits
-from ..open_population.likelihood_ratio import change_tests
 from ..registry import AnyData, Design, Method, methods
 from ..results import HypothesisTest, Result
 from .conclusion import Conclusion, methods_for

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..assumptions import cite, is_rejected
+from ..checks.selectivity import Selection, selections
 from ..data import CatchSummary, Data, Histories, StratifiedTable
-from ..fisheries.run_rows import FEW_TRIALS, counted_span
-from ..fisheries.selectivity import Selection, selections
-from ..fisheries.tag_fates import has_fates
 from ..registry import Method, methods
 from ..results import Result
+from ..shared_fits.trap_strata import FEW_TRIALS, counted_span
+from ..tag_fates import has_fates
 from .conclusion import Conclusion
 
 # A stratified estimate needs about this many recaptures in every stratum.

@@ -1,9 +1,9 @@
 """What each test asks, in words for a report, where no method says so itself."""
 
-from ..fisheries.selectivity import MEANINGS as _OF_SELECTIVITY
-from ..likelihood.goodness_of_fit import TESTS as _OF_FIT
+from ..checks.goodness_of_fit import TESTS as _OF_FIT
+from ..checks.selectivity import MEANINGS as _OF_SELECTIVITY
+from ..checks.table_tests import MEANINGS as _OF_TABLES
 from ..open_population import METHODS as _OPEN_METHODS
-from ..stratified.table_tests import MEANINGS as _OF_TABLES
 
 TEST_MEANINGS = {
     **_OF_TABLES,

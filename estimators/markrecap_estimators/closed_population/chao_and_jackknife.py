@@ -7,15 +7,15 @@ from fractions import Fraction
 import numpy as np
 
 from ..bootstrap import Refit
+from ..checks.heterogeneity import heterogeneity_test
 from ..data import Floats, Histories
+from ..option_checks import check_range
 from ..registry import judged
-from ..results import Detail, Estimate, HypothesisTest, Result, normal_test
+from ..results import Detail, Estimate, Result
 from ..rows import Z95, count_row, noted
+from ..shared_fits.tally import Tally, tally_of, without_losses
 from ..sums import times_caught, total
 from .closed_rows import doubt_if_few, finish, no_estimate, obstacle
-from .equal_catchability import likeliest
-from .option_checks import check_range
-from .tally import Tally, tally_of, without_losses
 
 _HIGHEST_ORDER = 5
 _SECONDS_AN_OCCASION = 1e-7
@@ -156,33 +156,3 @@ def _lowest_sufficient(f: Floats, weights: Floats) -> np.typing.NDArray[np.intp]
     change = f @ steps
     significant = change**2 * (seen - 1) > Z95**2 * (seen * (f @ steps**2) - change**2)
     return np.asarray(np.cumprod(significant, axis=-1).sum(axis=-1))
-
-
-def heterogeneity_test(data: Histories, tally: Tally | None = None) -> HypothesisTest:
-    """A one-sided score test of equal catchability: do captures pile up on some animals?
-
-    It sets the pairs of captures of one animal against what `darroch_closed` expects, as a standard normal statistic.
-    The data's `tally` saves a pass over them.
-    """
-    stayed, aside = without_losses(data)
-    if tally is None or aside:
-        tally = tally_of(stayed)
-    untested = normal_test("heterogeneity", math.nan)
-    if obstacle(tally) or np.count_nonzero(tally.catch) < 3:
-        return untested
-    n = likeliest(tally)
-    if n <= tally.catch.max():
-        return untested
-
-    def pairs(x: Floats) -> float:
-        return float(x.sum() ** 2 - x @ x) / 2
-
-    p, missed = tally.catch / n, 1 - tally.seen / n
-    twice_or_more = 1 - missed - missed * (p / (1 - p)).sum()
-    variance = n * (pairs(p * (1 - p)) - missed * pairs(p) ** 2 / twice_or_more)
-    # The variance is about the expected number of animals caught three times, and must be large to be normal.
-    if not variance >= 3:
-        return untested
-    times = times_caught(stayed.caught)
-    z = float((stayed.frequency @ (times * (times - 1) / 2) - n * pairs(p)) / np.sqrt(variance))
-    return normal_test("heterogeneity", z)

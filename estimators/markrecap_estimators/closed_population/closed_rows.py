@@ -11,7 +11,7 @@ from ..data import Floats
 from ..errors import InputError
 from ..results import Estimate
 from ..rows import noted, probability_row, with_limits
-from .tally import Tally
+from ..shared_fits.tally import Tally
 
 # With fewer, the usual estimators may be badly biased (Robson and Regier 1964).
 FEW_RECAPTURES = 7

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data import CatchSummary, Floats, Histories
+from ..option_checks import check_choice, effort_of
 from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row
+from ..shared_fits.closed_likelihood import likeliest
+from ..shared_fits.tally import Tally, tally_of
 from .closed_rows import bias_rows, doubt_if_few, finish_counts, no_estimate, obstacle, share_row
 from .effort import effort_variances, fit_effort
-from .equal_catchability import Interval, bias_at, likeliest, variance_at, with_interval
-from .option_checks import check_choice, effort_of
-from .tally import Tally, tally_of
+from .equal_catchability import Interval, bias_at, variance_at, with_interval
 
 
 @judged

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data import Floats
+from ..shared_fits.roots import root_above
+from ..shared_fits.tally import Tally
 from ..sums import total
-from .roots import root_above
-from .tally import Tally
 
 # Without recaptures, a root this far above the animals seen is rounding error in a flat likelihood.
 _ENDLESS = 1e6

@@ -3,31 +3,19 @@
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-import scipy
 
 from ..data import Floats
 from ..results import Estimate
 from ..rows import Z95, noted, with_limits
+from ..shared_fits.closed_likelihood import likeliest, log_never_caught
+from ..shared_fits.roots import root_above
+from ..shared_fits.tally import Tally
 from ..sums import total
 from .occupancy import exact_limits
-from .roots import root_above
-from .tally import Tally
 
 Interval: TypeAlias = Literal["auto", "exact", "inversion", "log-normal"]
 
 EXACT_BELOW = 50
-
-
-def _log_missed(tally: Tally, abundance: Floats) -> Floats:
-    """The log of the chance that an animal is in none of the samples."""
-    return total(np.log1p(-tally.catch / tally.at_risk(abundance)))
-
-
-def likeliest(tally: Tally) -> Floats:
-    """The N at which the expected number of distinct animals is the number seen."""
-    seen = tally.seen
-    root = root_above(seen, lambda n: _log_missed(tally, n) - np.log1p(-seen / n))
-    return np.where(tally.recaptures.any(axis=-1), root, np.nan)
 
 
 def _curvature(tally: Tally, abundance: Floats, power: int = 1) -> Floats:
@@ -51,24 +39,12 @@ def bias_at(tally: Tally, abundance: Floats) -> float:
     return float(variance_at(tally, abundance) ** 2 * bend / 2)
 
 
-def binomial_fit(caught: Floats, pool: Floats) -> Floats:
-    """The log likelihood of catches from pools, each at its own best capture probability."""
-    share = np.minimum(caught / np.where(pool > 0, pool, 1), 1)
-    missed = np.where(share < 1, pool - caught, 0)
-    return total(np.asarray(scipy.special.xlogy(caught, share) + scipy.special.xlog1py(missed, -share), float))
-
-
-def log_arrangements(seen: Floats, abundance: Floats) -> Floats:
-    """log N!/(N − seen)! by Stirling's formula, with which the likeliest N is that of the conditional likelihood."""
-    return np.asarray(seen * np.log(abundance) - scipy.special.xlog1py(abundance - seen, -seen / abundance))
-
-
 def inversion_limits(tally: Tally) -> tuple[Any, Any]:
     """Every N whose expected number of distinct animals is within 1.96 of its own deviations of the number seen."""
     sides = np.reshape([-Z95, Z95], (2,) + (1,) * tally.seen.ndim)
 
     def too_small(n: Floats) -> Floats:
-        log_missed = _log_missed(tally, n)
+        log_missed = log_never_caught(tally, n)
         unseen = n * np.exp(log_missed)
         deviation = np.sqrt(np.maximum(unseen + unseen**2 * _curvature(tally, n), 0))
         return np.asarray(tally.seen + n * np.expm1(log_missed) + sides * deviation)

@@ -10,14 +10,14 @@ import scipy
 from ..bootstrap import check_bootstrap
 from ..data import Floats, Histories
 from ..errors import InputError
+from ..option_checks import check_range
 from ..registry import judged
 from ..results import Detail, Estimate, Labels, Result
 from ..rows import Z95, count_row, joined, probability_row, with_limits
+from ..shared_fits.tally import Tally, tally_of
 from .closed_rows import doubt_if_few, finish, no_estimate, obstacle
 from .mixture import Mixture
-from .option_checks import check_range
 from .takahasi_hidden_classes import MAX_CLASSES
-from .tally import Tally, tally_of
 
 # A probability this near 0 or 1 is on the edge, and so many unseen animals for each one seen are as good as infinite.
 _EDGE, _ENDLESS = 1e-5, 1e4

@@ -12,15 +12,15 @@ from ..assumptions import CLOSED, NO_RESPONSE, Assumption, is_rejected
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import NARROW, Fault, closed_fault
+from ..option_checks import check_choice, positions_of
 from ..registry import judged
 from ..results import Detail, Estimate, HypothesisTest, Result, chi_square_test, normal_test, unmade_test
 from ..rows import count_row, noted, with_limits
+from ..shared_fits.tally import Tally, tally_of
 from ..verdict import with_faults
 from .closed_rows import doubt_if_few, finish, no_estimate, obstacle
 from .loglinear_fit import RUNAWAY, LoglinearFit, LoglinearModel, tells_abundance
 from .loglinear_weights import LARGEST_BLOCK, Heterogeneity, Term
-from .option_checks import check_choice, positions_of
-from .tally import Tally, tally_of
 
 TESTS = {
     "goodness_of_fit": "The deviance: do the counts of the histories follow the model? It has no p-value where many "
@@ -270,7 +270,7 @@ def _coefficients(model: LoglinearModel, fit: LoglinearFit, labels: Sequence[str
 def _faults(data: Histories, result: Result, form: Heterogeneity, time_varying: bool, of_lists: bool) -> list[Fault]:
     """What is assumed depends on the options. Lists that interact have no order in time to test."""
     # The tests are built from this package's modules, so they cannot be imported while it loads.
-    from ..diagnosis import diagnose
+    from ..checks.diagnosis import diagnose
 
     assumes: list[Assumption] = [*CLOSED, *NO_RESPONSE]
     if form == "none":

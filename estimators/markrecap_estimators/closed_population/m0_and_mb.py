@@ -8,12 +8,12 @@ from ..data import CatchSummary, Floats, Histories
 from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import Z95, count_row, noted, probability_row, with_limits
+from ..shared_fits.closed_likelihood import binomial_fit, log_arrangements
+from ..shared_fits.roots import root_above
+from ..shared_fits.tally import Tally, tally_of
 from ..sums import total
 from .closed_rows import doubt_if_few, finish_counts, no_estimate, obstacle, share_row
 from .effort import effort_variances, fit_effort
-from .equal_catchability import binomial_fit, log_arrangements
-from .roots import root_above
-from .tally import Tally, tally_of
 
 
 @judged

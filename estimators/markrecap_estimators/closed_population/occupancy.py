@@ -8,8 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..data import Floats
 from ..errors import InputError
-from .roots import root_above
-from .tally import Tally
+from ..shared_fits.roots import root_above
+from ..shared_fits.tally import Tally
 
 _NEGLIGIBLE = 1e-26
 _ROWS_AT_ONCE = 64

@@ -9,15 +9,16 @@ import numpy as np
 import scipy
 
 from ..data import CatchSummary, Floats, Histories
+from ..option_checks import check_choice
 from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row, with_limits
+from ..shared_fits.closed_likelihood import likeliest
+from ..shared_fits.tally import Tally, tally_of
 from ..sums import before
 from .closed_rows import TOLERATED_BIAS, bias_rows, doubt_if_few, finish_counts, no_estimate, obstacle
-from .equal_catchability import Interval, bias_at, likeliest, with_interval
+from .equal_catchability import Interval, bias_at, with_interval
 from .occupancy import distinct_distribution, exact_work, refuse_too_much, stirling_ratios, stirling_seconds
-from .option_checks import check_choice
-from .tally import Tally, tally_of
 
 Approximation: TypeAlias = Literal["none", "poisson", "with_replacement"]
 

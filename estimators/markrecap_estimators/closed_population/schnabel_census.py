@@ -9,10 +9,11 @@ from ..data import CatchSummary, Floats, Histories
 from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row, with_limits
+from ..shared_fits.closed_likelihood import likeliest
+from ..shared_fits.tally import Tally, tally_of
 from ..sums import before, total
 from .closed_rows import TOLERATED_BIAS, doubt_if_few, finish_counts, no_estimate, obstacle
-from .equal_catchability import inversion_limits, likeliest, with_interval
-from .tally import Tally, tally_of
+from .equal_catchability import inversion_limits, with_interval
 from .two_sample import chapman_formula
 
 

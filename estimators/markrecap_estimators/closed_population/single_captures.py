@@ -9,16 +9,17 @@ from numpy.typing import ArrayLike
 
 from ..data import CatchSummary, Floats, Histories
 from ..errors import InputError
+from ..option_checks import check_choice
 from ..registry import judged
 from ..results import Result
 from ..rows import count_row, noted
+from ..shared_fits.closed_likelihood import likeliest
+from ..shared_fits.roots import root_above
+from ..shared_fits.tally import Tally, tally_of
 from ..sums import total
 from .closed_rows import TOLERATED_BIAS, doubt_if_few, finish_counts, no_estimate, obstacle
-from .equal_catchability import likeliest, variance_at
+from .equal_catchability import variance_at
 from .occupancy import stirling_ratios, stirling_seconds
-from .option_checks import check_choice
-from .roots import root_above
-from .tally import Tally, tally_of
 
 Stopping: TypeAlias = Literal["direct", "inverse", "sequential"]
 # The variance of inverse sampling has a term for each animal.

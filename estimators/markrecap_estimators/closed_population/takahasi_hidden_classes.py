@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from ..data import Floats, Histories
 from ..errors import InputError
+from ..option_checks import check_range, positions_of
 from ..registry import judged
 from ..results import HypothesisTest, Result, chi_square_test, unmade_test
 from ..rows import count_row, noted
+from ..shared_fits.tally import tally_of, without_losses
 from .closed_rows import doubt_if_few, finish, no_estimate, obstacle
-from .option_checks import check_range, positions_of
-from .tally import tally_of, without_losses
 
 MAX_CLASSES = 20
 _MOST_SPLITS, _ALL_IN_FULL, _SHORTLIST = 400, 50, 5

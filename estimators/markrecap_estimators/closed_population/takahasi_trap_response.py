@@ -1,28 +1,23 @@
 """Takahasi's model in which capture depends on whether the animal was caught on the occasion before."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from ..checks.passing_response import (
+    just_released,
+    passing_response_test,
+    repeat_captures,
+    rested_tally,
+)
 from ..data import Floats, Histories
 from ..registry import judged
-from ..results import Estimate, HypothesisTest, Result, chi_square_test, unmade_test
+from ..results import Estimate, Result
 from ..rows import count_row, with_limits
-from ..sums import animals_by_occasion
+from ..shared_fits.closed_likelihood import likeliest
+from ..shared_fits.tally import tally_of
 from .closed_rows import bias_rows, doubt_if_few, finish, no_estimate, obstacle, share_row
-from .equal_catchability import (
-    bias_at,
-    binomial_fit,
-    inversion_limits,
-    likeliest,
-    log_arrangements,
-    variance_at,
-)
-from .tally import Tally, tally_of
-
-# The likelihood has reached its limit by this many times the animals seen.
-_AS_GOOD_AS_INFINITE = 1e8
+from .equal_catchability import bias_at, inversion_limits, variance_at
 
 
 @judged
@@ -40,7 +35,7 @@ def takahasi_markov(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Re
     """
     data = data.distinct() if bootstrap else data
     tally, repeats = tally_of(data), repeat_captures(data)
-    rested = _rested(tally, repeats)
+    rested = rested_tally(tally, repeats)
 
     def finished(rows: Sequence[Estimate]) -> tuple[Estimate, ...]:
         def refit(frequencies: Floats) -> Iterator[Floats]:
@@ -55,7 +50,7 @@ def takahasi_markov(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Re
             "No animal was recaptured after missing an occasion, and only those tell the population's size here. "
             "Sample on three or more occasions, or use darroch_closed."
         )
-    tests = (_trap_response(tally, repeats),)
+    tests = (passing_response_test(tally, repeats),)
     if reason:
         return Result("takahasi_markov", finished([no_estimate(reason)]), tests)
     n = likeliest(rested)
@@ -68,7 +63,7 @@ def takahasi_markov(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Re
     rows = [head]
     for label, caught, pool in zip(tally.occasions, rested.catch, rested.at_risk(n), strict=True):
         rows.append(share_row("capture_probability", label, caught, pool, variance, doubt))
-    for label, caught, pool in zip(tally.occasions[1:], repeats[1:], _just_released(tally)[1:], strict=True):
+    for label, caught, pool in zip(tally.occasions[1:], repeats[1:], just_released(tally)[1:], strict=True):
         rows.append(
             share_row("recapture_probability", label, caught, pool, 0, doubt_if_few(pool, "animals just released"))
         )
@@ -76,47 +71,8 @@ def takahasi_markov(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Re
     return Result("takahasi_markov", (*finished(rows), *bias), tests)
 
 
-def trap_response_test(data: Histories, tally: Tally | None = None) -> HypothesisTest:
-    """The test of `takahasi_markov`, without its estimates. The data's `tally` saves a pass over them."""
-    return _trap_response(tally or tally_of(data), repeat_captures(data))
-
-
-def repeat_captures(data: Histories) -> Floats:
-    """Animals caught on each occasion and on the one before."""
-    caught = data.caught
-    repeats = np.zeros(len(data.occasions))
-    repeats[1:] = animals_by_occasion(data.frequency, caught[:, 1:] & caught[:, :-1])
-    return repeats
-
-
-def _just_released(tally: Tally) -> Floats:
-    return np.append(0, tally.catch - tally.losses)[:-1]
-
-
-def _rested(tally: Tally, repeats: Floats) -> Tally:
-    """The study of animals not caught on the occasion before, who are all alike; the others count as absent."""
-    absent = tally.gone + _just_released(tally)
-    delayed = tally.recaptures - repeats
-    # Fractional counts leave rounding error where there are none.
-    delayed[delayed < 1e-12 * tally.recaptures] = 0
-    return replace(tally, recaptures=delayed, losses=np.diff(absent, append=absent[-1:]))
-
-
 def _values(data: Histories) -> Floats:
     tally, repeats = tally_of(data), repeat_captures(data)
-    rested = _rested(tally, repeats)
+    rested = rested_tally(tally, repeats)
     n = likeliest(rested)
-    return np.concatenate([[n], rested.catch / rested.at_risk(n), (repeats / _just_released(tally))[1:]])
-
-
-def _trap_response(tally: Tally, repeats: Floats) -> HypothesisTest:
-    if obstacle(tally) or np.count_nonzero(tally.catch) < 3 or doubt_if_few(tally.recaptures.sum()):
-        return unmade_test("trap_response")
-
-    def best_fit(alike: Tally) -> Floats:
-        n = np.asarray(np.fmin(likeliest(alike), _AS_GOOD_AS_INFINITE * alike.seen))
-        return log_arrangements(alike.seen, n) + binomial_fit(alike.catch, alike.at_risk(n))
-
-    released = _just_released(tally)
-    gain = best_fit(_rested(tally, repeats)) + binomial_fit(repeats, released) - best_fit(tally)
-    return chi_square_test("trap_response", max(2 * float(gain), 0), int(np.count_nonzero(released * tally.catch)))
+    return np.concatenate([[n], rested.catch / rested.at_risk(n), (repeats / just_released(tally))[1:]])

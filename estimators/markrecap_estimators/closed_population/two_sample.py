@@ -8,14 +8,14 @@ import scipy
 
 from ..data import Data, Floats, StratifiedTable
 from ..errors import InputError
+from ..option_checks import check_choice
 from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row, noted, with_limits
+from ..shared_fits.tally import Tally, tally_of
 from .closed_rows import doubt_if_few, finish_counts, no_estimate, obstacle
 from .equal_catchability import EXACT_BELOW, Interval, with_interval
-from .option_checks import check_choice
 from .outside_corrections import Factor, corrected, stated_factors
-from .tally import Tally, tally_of
 
 # From the marked animals at large, the catch and its recaptures, to the animals at large and their variance.
 Formula = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]

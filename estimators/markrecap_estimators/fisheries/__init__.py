@@ -5,11 +5,11 @@ from types import NoneType
 from ..data import CatchSummary, Histories, StratifiedTable
 from ..parameters import Parameter
 from ..registry import Method
+from ..tag_fates import double_tags
 from .bonner_schwarz import run_size
 from .class_composition import composition
 from .leslie_delury import depletion
 from .removal_passes import removal
-from .tag_fates import double_tags
 from .tag_retention import tag_loss
 from .trap import trap_table
 

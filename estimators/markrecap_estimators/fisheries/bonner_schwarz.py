@@ -8,17 +8,18 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..closed_population.option_checks import check_choice
 from ..data import Floats, StratifiedTable
 from ..errors import InputError
-from ..likelihood.formula import Formula
+from ..formula import Formula
+from ..option_checks import check_choice
 from ..registry import judged
 from ..results import Estimate, Result
+from ..shared_fits.trap_strata import counted_span, named
 from .run_design import covariate_columns, run_spline
 from .run_model import RunData, RunModel
 from .run_posterior import posterior_draws
-from .run_rows import counted_span, run_result
-from .trap import Strata, Trap, named
+from .run_rows import run_result
+from .trap import Strata, Trap
 
 Marks = Literal["from_catch", "separate"]
 FractionAppliesTo = Literal["unmarked", "all"]

@@ -8,18 +8,18 @@ import numpy as np
 
 from ..animal_classes import By, Classes, classes_of
 from ..assumptions import is_rejected
+from ..checks.class_selection import SAMPLES, class_fault, selecting_samples
+from ..checks.selectivity import selections
 from ..closed_population.darroch import darroch_closed
-from ..closed_population.option_checks import check_choice
 from ..closed_population.two_sample import chapman
 from ..data import Floats, Histories, as_counts
 from ..errors import InputError
 from ..faults import Fault
+from ..option_checks import check_choice
 from ..registry import judged
 from ..results import Detail, Estimate, HypothesisTest, Result
 from ..rows import count_row, noted, probability_row
 from ..verdict import with_faults
-from .class_selection import SAMPLES, class_fault, selecting_samples
-from .selectivity import selections
 
 Sample = Literal["auto", "first", "second", "both"]
 

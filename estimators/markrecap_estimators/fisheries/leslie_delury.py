@@ -8,9 +8,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 import scipy
 
-from ..closed_population.option_checks import check_choice, effort_of
 from ..data import CatchSummary, Floats, Histories
 from ..errors import InputError
+from ..option_checks import check_choice, effort_of
 from ..registry import judged
 from ..results import Detail, Estimate, Result
 from ..rows import noted, possible_part

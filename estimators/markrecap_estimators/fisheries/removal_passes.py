@@ -9,10 +9,10 @@ import numpy as np
 import scipy
 
 from ..assumptions import is_rejected
-from ..closed_population.option_checks import check_choice
 from ..data import CatchSummary, Floats, Histories
 from ..errors import InputError
 from ..faults import EITHER, Fault, counting
+from ..option_checks import check_choice
 from ..registry import judged
 from ..results import Estimate, HypothesisTest, Result, Status, chi_square_test, unmade_test
 from ..rows import Z95, noted, probability_row

@@ -6,8 +6,9 @@ from numpy.typing import NDArray
 
 from ..data import Floats
 from ..errors import InputError
-from ..likelihood.formula import Atom, Formula, Variable
-from .trap import Trap, named
+from ..formula import Atom, Formula, Variable
+from ..shared_fits.trap_strata import named
+from .trap import Trap
 
 _DEGREE = 3
 

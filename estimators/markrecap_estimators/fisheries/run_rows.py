@@ -11,11 +11,12 @@ from ..data import Floats
 from ..faults import EITHER, Fault
 from ..results import Detail, Estimate, Result
 from ..rows import noted
+from ..shared_fits.trap_strata import FEW_TRIALS, counted_span, named
 from ..verdict import TELLING_SHIFT, with_faults
 from .odd_trials import oddest_trial
 from .run_model import RunData
 from .run_posterior import Draws
-from .trap import Trap, named
+from .trap import Trap
 
 PASSAGE = "Passage by stratum"
 PASSAGE_COLUMNS = (
@@ -29,7 +30,6 @@ PASSAGE_COLUMNS = (
     "mean_efficiency",
 )
 FEW_RECAPTURES = 10
-FEW_TRIALS = 5
 _FEW_POINTS = 4
 # The share of the draws that `_tamed` lowers.
 _TAMED = 0.002
@@ -37,11 +37,6 @@ _TAMED = 0.002
 _OPEN_END = 0.25
 # A total hinges on a trial that moves it by this share.
 _HINGES = 0.25
-
-
-def counted_span(fished: Floats) -> NDArray[np.bool_]:
-    """From the first stratum with a count to the last. Beyond them the spline would be extrapolated."""
-    return np.asarray((np.cumsum(fished) > 0) & (np.cumsum(fished[::-1])[::-1] > 0))
 
 
 def run_result(

@@ -181,13 +181,3 @@ def _recovery_strata_as_periods(table: StratifiedTable) -> tuple[str, ...]:
                 f"run_size needs consecutive strata, and some are missing from {', '.join(strata)}. {remedy}"
             )
     return strata
-
-
-def named(strata: Sequence[str], chosen: NDArray[np.bool_]) -> str:
-    """Such as "stratum 4" or "strata 4, 9 and 12", with no more than eight."""
-    labels = [label for label, is_chosen in zip(strata, chosen, strict=True) if is_chosen]
-    if len(labels) == 1:
-        return f"stratum {labels[0]}"
-    if len(labels) > 8:
-        return f"strata {', '.join(labels[:7])} and {len(labels) - 7} more"
-    return f"strata {', '.join(labels[:-1])} and {labels[-1]}"

@@ -1,6 +1,7 @@
 """Maximum-likelihood models with formulas: one engine, and a likelihood for each model."""
 
 from ..assumptions import CLOSED_AND_ALIKE
+from ..checks.goodness_of_fit import TESTS
 from ..live_dead_data import LiveDeadHistories
 from ..registry import Method
 from ..telemetry import Telemetry
@@ -8,7 +9,6 @@ from .arnason_schwarz import multistate
 from .burnham_joint import live_dead
 from .closed_captures import huggins
 from .cormack_jolly_seber import cjs
-from .goodness_of_fit import TESTS
 from .known_fates import TESTS as KNOWN_FATE_TESTS
 from .known_fates import known_fate
 from .multistate_tests import TESTS as MULTISTATE_TESTS

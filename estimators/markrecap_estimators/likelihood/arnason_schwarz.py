@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..checks.goodness_of_fit import components
 from ..data import Floats, Histories
+from ..formula import Formula
 from ..registry import judged
 from ..results import HypothesisTest, Result
 from .abundance import PARTIAL, Counts, abundance_rows, horvitz_thompson
@@ -15,8 +17,6 @@ from .cormack_jolly_seber import Cjs
 from .covariates import Missing
 from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed, with_fixed
-from .formula import Formula
-from .goodness_of_fit import components
 from .grid import Grid
 from .misfit import BY_ABSENCE, explained_by_formulas, open_tests
 from .model import Chances, Expected, Quantity

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks.goodness_of_fit import Components, components
 from ..data import UNSAMPLED, Floats, Histories
 from ..faults import EITHER, LOW, Fault, by_parameter
+from ..formula import Formula
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..registry import judged
 from ..results import HypothesisTest, Result
@@ -19,8 +21,6 @@ from .covariates import Missing
 from .deaths import ALIVE, DEAD, DeathModel, analyse_deaths, logit_counts, usual_formula
 from .engine import Calendar, Options, Overdispersion
 from .fixed import Fixed, with_fixed
-from .formula import Formula
-from .goodness_of_fit import Components, components
 from .grid import Grid
 from .live_and_dead import LiveAndDead
 from .misfit import explained_by_formulas, open_tests

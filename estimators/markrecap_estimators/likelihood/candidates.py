@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, TypeAlias
 
 from ..errors import InputError, suggest
+from ..formula import Formula
 from .design import Design
-from .formula import Formula
 from .grid import Grid
 from .richer_models import extended
 from .workload import TooLargeError

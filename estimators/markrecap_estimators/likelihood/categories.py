@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from .formula import Atom, Variable
+from ..formula import Atom, Variable
 
 Predict: TypeAlias = Mapping[str, Sequence[float] | Sequence[str]]
 # The variables that set animals apart by when they were marked.

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from ..animal_classes import By, classes_of
 from ..assumptions import LASTING_RESPONSE
-from ..closed_population.lasting_response import shuns_traps
-from ..closed_population.option_checks import check_range
+from ..checks.lasting_response import shuns_traps
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import Fault, closed_fault
+from ..formula import Formula, Variable
+from ..option_checks import check_range
 from ..registry import judged
 from ..results import HypothesisTest, Result, deflated
 from .abundance import abundance_rows, horvitz_thompson, total_rows
@@ -23,7 +24,6 @@ from .categories import Predict
 from .covariates import Missing
 from .engine import Calendar, Options, analyse
 from .fixed import Fixed
-from .formula import Formula, Variable
 from .grid import Grid
 from .misfit import catchability_tests, closed_misfits, closure_tests
 from .model import Chances, Expected, Model, Quantity

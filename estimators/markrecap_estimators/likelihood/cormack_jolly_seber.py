@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
-from ..closed_population.option_checks import check_range
+from ..checks.goodness_of_fit import components
 from ..data import Floats, Histories
 from ..errors import InputError
+from ..formula import Formula
+from ..option_checks import check_range
 from ..registry import judged
 from ..results import HypothesisTest, Result
 from .candidates import Models
@@ -14,8 +16,6 @@ from .categories import Predict
 from .covariates import Missing
 from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
-from .formula import Formula
-from .goodness_of_fit import components
 from .grid import Grid
 from .misfit import explained_by_formulas, open_tests
 from .model import Chances, Expected, Model, Quantity

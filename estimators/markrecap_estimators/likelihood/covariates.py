@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..data import Floats, Histories
 from ..errors import InputError
-from .formula import Variable
+from ..formula import Variable
 
 Missing: TypeAlias = Literal["refuse", "mean"]
 # For each occasion, the column that holds a covariate's values, if there is one.

@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 
 from ..data import Floats, Histories
 from ..errors import InputError
+from ..formula import Formula, Variable
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories, interval_of_death
 from ..results import Result
 from .arithmetic import filled
 from .engine import Options, analyse
-from .formula import Formula, Variable
 from .model import Model, Quantity
 from .preparation import with_intervals
 from .study import Study

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ..data import Floats
 from ..errors import InputError
+from ..formula import Atom, Formula, Variable
 from .arithmetic import filled, total_to
-from .formula import Atom, Formula, Variable
 from .grid import Grid, Link
 from .workload import check_design
 

@@ -8,10 +8,11 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ..bootstrap import check_bootstrap
-from ..closed_population.option_checks import check_choice
 from ..data import Histories
 from ..errors import InputError
 from ..faults import Fault
+from ..formula import Atom
+from ..option_checks import check_choice
 from ..progress import counted
 from ..results import Detail, Estimate, HypothesisTest, Result
 from ..verdict import with_faults
@@ -22,7 +23,6 @@ from .covariates import Missing
 from .design import Design
 from .fitting import Fit, maximise
 from .fixed import Fixed, fixed_atoms, with_fixed
-from .formula import Atom
 from .model import Model
 from .preparation import prepare, with_calendar
 from .problem import Problem

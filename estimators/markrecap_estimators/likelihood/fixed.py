@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, suggest
-from .formula import Atom
+from ..formula import Atom
 from .grid import Grid
 
 Fixed: TypeAlias = Sequence[Mapping[str, str | int | float]]

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Floats
+from ..formula import Variable
 from .arithmetic import total_to
-from .formula import Variable
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..assumptions import is_rejected
-from ..contingency import corner_excess, standardised
+from ..checks.contingency import corner_excess, standardised
 from ..data import Floats
 from ..errors import InputError
 from ..faults import LOW, Fault

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..assumptions import LASTING_RESPONSE, is_rejected
-from ..closed_population.assumption_tests import combined, departures, unexplained
-from ..closed_population.chao_and_jackknife import heterogeneity_test
-from ..closed_population.tally import tally_of
-from ..contingency import pile_up, standardised
+from ..checks.closed_tests import combined, departures, unexplained
+from ..checks.contingency import pile_up, standardised
+from ..checks.goodness_of_fit import Components, by_subgroup, fit_tests
+from ..checks.heterogeneity import heterogeneity_test
 from ..data import Floats, Histories
 from ..results import HypothesisTest, normal_test
+from ..shared_fits.tally import tally_of
 from .categories import BY_MARKING
-from .goodness_of_fit import Components, by_subgroup, fit_tests
 from .study import Study
 
 _FEW_LEVELS = 6

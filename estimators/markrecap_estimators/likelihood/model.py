@@ -10,14 +10,14 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks.goodness_of_fit import by_subgroup, open_misfits
 from ..data import Floats
 from ..faults import Fault, open_fault
+from ..formula import Formula
 from ..results import HypothesisTest, deflated
 from ..sums import times_caught
 from .arithmetic import filled
 from .categories import Settings, View
-from .formula import Formula
-from .goodness_of_fit import by_subgroup, open_misfits
 from .grid import Grid
 from .study import Study
 

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..assumptions import LASTING_RESPONSE
-from ..closed_population.assumption_tests import unexplained
+from ..checks.closed_tests import unexplained
+from ..checks.goodness_of_fit import by_subgroup
 from ..data import Floats, Histories
+from ..formula import Formula
 from ..results import HypothesisTest, Result, deflated
 from ..rows import noted
 from .abundance import abundance_rows, horvitz_thompson, total_rows
@@ -17,8 +19,6 @@ from .arithmetic import filled, log_sum, ratio, totals
 from .closed_captures import Huggins
 from .design import Design
 from .fitting import Fit, maximise
-from .formula import Formula
-from .goodness_of_fit import by_subgroup
 from .grid import Grid
 from .misfit import closure_tests
 from .model import Chances, Expected, Quantity

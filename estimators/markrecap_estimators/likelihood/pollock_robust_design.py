@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..assumptions import is_rejected
+from ..checks.goodness_of_fit import components
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import EITHER, HIGH, LOW, Fault, by_parameter, closed_fault, counting
+from ..formula import Formula, Variable
 from ..registry import judged
 from ..results import HypothesisTest, Result, deflated
 from .abundance import abundance_rows, horvitz_thompson
@@ -22,8 +24,6 @@ from .closed_captures import ClosedCaptures
 from .covariates import Missing
 from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
-from .formula import Formula, Variable
-from .goodness_of_fit import components
 from .grid import Grid
 from .misfit import BY_ABSENCE, catchability_tests, explained_by_formulas, open_tests
 from .model import Chances, Expected, Model, Quantity

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from ..data import UNSAMPLED, Histories, as_counts
 from ..errors import InputError, suggest
+from ..formula import Atom, Variable
 from .categories import BY_MARKING, Portraits, Predict, Settings, class_settings, combinations, predicted_settings
 from .covariates import RESERVED, Columns, Missing, by_occasion, namesakes, time_varying, with_typical
 from .fixed import Fixed
-from .formula import Atom, Variable
 from .study import Study, along, gone
 from .workload import check_cells
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ..data import Floats
+from ..formula import Formula
 from ..results import Detail
 from .fitting import Fit
-from .formula import Formula
 
 
 @dataclass(frozen=True)

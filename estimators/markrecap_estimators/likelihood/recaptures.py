@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Floats
+from ..shared_fits.releases import Releases
 from .arithmetic import SparseCounts, Totals, filled, totals, without_trace
-from .m_array import Releases
 from .study import Study
 from .workload import check_cells
 

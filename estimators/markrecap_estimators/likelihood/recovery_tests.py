@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..contingency import independence
+from ..checks.contingency import independence
+from ..checks.goodness_of_fit import Components, pooled
 from ..data import Floats, Histories
 from ..live_dead_data import NOT_REPORTED
 from .deaths import YOUNG, Ends
-from .goodness_of_fit import Components, pooled
 
 TEST = "recovery_years"
 TESTS = {

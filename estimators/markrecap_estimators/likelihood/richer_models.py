@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..assumptions import CLEARLY_BETTER, is_rejected
+from ..checks.likelihood_ratio import enough_recaptures
 from ..data import Floats
 from ..faults import EITHER, HIGH, LOW, Fault
-from ..open_population.likelihood_ratio import enough_recaptures
+from ..formula import Formula
 from ..results import Estimate, HypothesisTest, chi_square_test, deflated
 from ..verdict import TELLING_SHIFT
 from .averaged_rows import Summary
 from .design import Design
 from .fitting import Fit, maximise
-from .formula import Formula
 from .problem import Problem, Spot
 from .ranking import Ranking
 from .search import alone, approach, inverse_curvature, off_the_edge

@@ -8,11 +8,12 @@ from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
-from ..closed_population.option_checks import check_choice
 from ..data import Floats
 from ..errors import InputError
 from ..faults import Fault
+from ..formula import Atom
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
+from ..option_checks import check_choice
 from ..registry import judged
 from ..results import Estimate, HypothesisTest, Result
 from ..rows import noted
@@ -23,7 +24,6 @@ from .covariates import Missing
 from .deaths import ADULT, YOUNG, DeathModel, ages_at_marking, analyse_deaths, logit_counts, usual_formula
 from .engine import Calendar, Options, Overdispersion
 from .fixed import Fixed
-from .formula import Atom
 from .grid import Grid
 from .harvest import check_reporting_rate, with_harvest, within_range
 from .live_and_dead import LiveAndDead

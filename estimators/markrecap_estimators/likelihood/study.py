@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Floats, Histories
+from ..formula import Atom, Variable
 from .arithmetic import filled, totals
 from .categories import Portraits
 from .fixed import Fixed
-from .formula import Atom, Variable
 from .grid import Grid
 
 

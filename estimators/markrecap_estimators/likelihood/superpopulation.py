@@ -7,6 +7,7 @@ import numpy as np
 
 from ..data import Floats, Histories
 from ..faults import Fault
+from ..formula import Variable
 from ..registry import judged
 from ..results import HypothesisTest, Result
 from .arithmetic import carried_back, carried_forward, filled, log_sum, ratio
@@ -16,7 +17,6 @@ from .cormack_jolly_seber import Cjs
 from .covariates import Missing
 from .engine import Calendar, Options, Overdispersion, analyse
 from .fixed import Fixed
-from .formula import Variable
 from .grid import Grid
 from .model import Chances, Expected, Quantity
 from .preparation import with_intervals, without_strata

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..data import Floats, Histories
 from ..errors import InputError
+from ..formula import Formula
 from ..results import HypothesisTest
 from .arithmetic import filled, ratio
 from .cormack_jolly_seber import Cjs
-from .formula import Formula
 from .grid import Grid
 from .misfit import explained_by_formulas, open_tests
 from .model import Chances, Expected, Quantity

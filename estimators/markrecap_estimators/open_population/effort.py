@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from ..checks.likelihood_ratio import deviance, deviance_of, deviance_test
 from ..data import Floats
+from ..results import HypothesisTest
+from ..shared_fits.open_counts import Change, Counts, Numbers, share
 from ..variance import jacobian
-from .counts import Counts, Numbers, share
-from .models import Change, Model, Values, both_ends, with_turnover
+from .models import Model, Values, both_ends, with_turnover
 
 _BISECTIONS = 24
 _NEWTON_STEPS = 2
@@ -137,3 +139,14 @@ def _evidence(counts: Counts, change: Change) -> Values:
         "survival": np.minimum(both_ends(least), returns),
         "recruitment": np.minimum(both_ends(least), returns),
     }
+
+
+def catchability_test(counts: Counts, change: Change, values: Values) -> HypothesisTest:
+    """Capture probabilities that follow the effort, as in `values`, against free ones."""
+    capture, new = values["capture_probability"], counts.new
+    if change == "death":
+        unmarked = np.cumprod(np.append(1, share(1 - capture, staying(counts, capture))[:-1]))
+        new = values["abundance"] * unmarked * capture
+    survival = np.nan_to_num(values.get("survival", np.ones_like(capture)))
+    statistic = deviance(counts, capture, survival, new) - deviance_of(counts, change)
+    return deviance_test("constant_catchability", counts, statistic, len(capture) - (3 if change == "both" else 2))

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..closed_population.option_checks import effort_of
+from ..checks.likelihood_ratio import change_tests
 from ..data import UNSAMPLED, CatchSummary, Histories
 from ..errors import InputError
+from ..option_checks import effort_of
 from ..registry import judged
 from ..results import Result, unmade_test
+from ..shared_fits.open_counts import Counts
 from . import models
-from .counts import Counts
-from .effort import effort_model
-from .likelihood_ratio import catchability_test, change_tests
+from .effort import catchability_test, effort_model
 from .open_rows import OpenFit, tabulate
 
 # Effort and the bootstrap need the derivative of every estimate in every count, which for this many takes 1 GB.

@@ -9,14 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from ..data import Floats
-from .counts import Counts, Numbers
+from ..shared_fits.open_counts import Change, Counts, Numbers
 
-Change: TypeAlias = Literal["immigration", "death", "both"]
 # By parameter, a value for each occasion; for each interval if it is survival or recruitment.
 Values: TypeAlias = dict[str, Numbers]
 

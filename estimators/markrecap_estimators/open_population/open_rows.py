@@ -14,8 +14,8 @@ from ..data import CatchSummary, Floats, Histories
 from ..parameters import find_parameter
 from ..results import Estimate
 from ..rows import Z95, count_row, joined, noted, possible_part, probability_row, reworded, with_limits
+from ..shared_fits.open_counts import Counts, Numbers
 from ..variance import jacobian
-from .counts import Counts, Numbers
 from .models import BOTH_SMALL_SAMPLE, Model, Values, known_alive
 
 FEW = 7

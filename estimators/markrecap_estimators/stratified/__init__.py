@@ -2,14 +2,14 @@
 
 from functools import partial
 
+from ..checks.table_tests import MEANINGS
 from ..data import StratifiedTable
 from ..fisheries import METHODS as _FISHERIES
 from ..registry import Method
 from .chapman_junge import chapman_junge
 from .darroch import darroch_stratified
-from .likelihood import stratified_ml
 from .schaefer import schaefer
-from .table_tests import MEANINGS
+from .stratified_ml import stratified_ml
 
 __all__ = ["chapman_junge", "darroch_stratified", "schaefer", "stratified_ml"]
 

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ..assumptions import TESTS_OF, is_rejected
+from ..checks.table_tests import table_tests
 from ..data import Floats, StratifiedTable
 from ..errors import InputError
 from ..results import Detail
-from .counts import chosen, sampled
+from ..shared_fits.stratified_counts import chosen, sampled
 from .fit import Fit, Fitter, fit_sampled
+from .likelihood_fit import fit_likelihood
 from .merging import SIDES, Links, Needs, Search, Stage
 from .pooling import Pairs, Pools, labelled_pairs, pool_labels, pooled
-from .table_tests import table_tests
 
 MIN_RELEASES = 25
 MIN_RECAPTURES = 10
@@ -83,9 +84,6 @@ class PoolingOptions:
 
     def _least_pooled(self, start: Stage) -> Fit:
         """The likelihood takes a table of any shape, and so needs the fewest merges."""
-        # The likelihood's own module offers these options, and so imports this one.
-        from .likelihood import fit_likelihood
-
         search = Search(fit_likelihood, "rank", MIN_RELEASES, MIN_RECAPTURES, until_sound=False)
         return fit_sampled(fit_likelihood, search.run(start).table)
 

@@ -9,10 +9,10 @@ from ..data import StratifiedTable
 from ..errors import InputError
 from ..registry import judged
 from ..results import Result
+from ..shared_fits.stratified_counts import Counts, inverse
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
-from .counts import Counts, inverse
 from .fit import AT_RECOVERY, AT_TAGGING, MIGRATION, MOVEMENT, TOTAL, Fit, Values, fit_sampled, singular, thin_table
-from .likelihood import fit_likelihood
+from .likelihood_fit import fit_likelihood
 from .pooling import Pairs, Pools
 from .replicates import with_replicates
 from .stratified_rows import stratified_result

@@ -12,10 +12,10 @@ from ..data import Floats, StratifiedTable, as_counts
 from ..errors import InputError
 from ..registry import judged
 from ..results import Result
+from ..shared_fits.stratified_counts import Counts, inverse, sampled
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
-from .counts import Counts, inverse, sampled
 from .fit import MOVEMENT, RECOVERY_CHANCE, TOTAL, TRY_POOLING, Fit, Part, Values, fit_sampled, singular, thin_table
-from .likelihood import fit_likelihood
+from .likelihood_fit import fit_likelihood
 from .pooling import Pairs, Pools, labelled_pairs
 from .stratified_rows import stratified_result
 

@@ -11,7 +11,14 @@ import numpy as np
 from ..data import Floats, StratifiedTable
 from ..parameters import find_parameter
 from ..results import Detail, HypothesisTest, Status
-from .counts import Counts, bias_in_errors, sampled, separation, strata_below, without_recaptures
+from ..shared_fits.stratified_counts import (
+    Counts,
+    bias_in_errors,
+    sampled,
+    separation,
+    strata_below,
+    without_recaptures,
+)
 
 TRY_POOLING = 'Pool strata with pool_tagging and pool_recovery, or set pool = "auto".'
 FEW_RECAPTURES = 5

@@ -15,11 +15,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..checks.table_tests import pearson
 from ..data import Floats, StratifiedTable
-from .counts import Counts, chosen, sampled, separation
+from ..shared_fits.stratified_counts import Counts, chosen, sampled, separation
 from .fit import NEARLY_SINGULAR, Fit, Fitter, fit_sampled, imprecision
 from .pooling import pooled
-from .table_tests import pearson
 
 # What a method asks of a table: only recaptures in every stratum, full rank too, or equal numbers of strata as well.
 Needs: TypeAlias = Literal["recaptures", "rank", "square"]

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from ..checks.table_tests import pearson
 from ..data import Floats, StratifiedTable
 from ..errors import InputError
 from ..results import Detail, Estimate, Result, chi_square_test
 from ..rows import joined, noted
+from ..shared_fits.stratified_counts import Counts, sampled
 from .auto_pooling import PooledTable
-from .counts import Counts, sampled
 from .fit import Fitter, fit_sampled
 from .pooling import Pools, membership, pool_labels
 from .stratified_rows import pooling_error, widened
-from .table_tests import pearson
 
 _MAX_GROUPS = 100
 _ROUNDING = 1e-9

@@ -7,8 +7,8 @@ import numpy as np
 from ..data import Floats, StratifiedTable
 from ..registry import judged
 from ..results import Result
+from ..shared_fits.stratified_counts import Counts, without_recaptures
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
-from .counts import Counts, without_recaptures
 from .fit import TOTAL, Fit, Values, few_recaptures, fit_sampled
 from .pooling import Pairs, Pools
 from .stratified_rows import stratified_result

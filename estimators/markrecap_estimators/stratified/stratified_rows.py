@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..bootstrap import with_bootstrap
+from ..checks.table_tests import table_tests
 from ..data import Floats, StratifiedTable
 from ..results import Estimate, Labels, Result
 from ..rows import Z95, count_row, joined, possible_part, probability_row, reworded, with_limits
+from ..shared_fits.stratified_counts import Counts, chosen, name_strata, sampled
 from .auto_pooling import PooledTable
-from .counts import Counts, chosen, name_strata, sampled
 from .fit import FEW_RECAPTURES, TOTAL, TRY_POOLING, WIDEST_RELATIVE_ERROR, Fit, Part
-from .table_tests import table_tests
 
 _ROUNDING = 1e-6
 

@@ -194,7 +194,7 @@ def test_pathak_agrees_with_exact_arithmetic(catch, seen):
 @pytest.mark.parametrize(("population", "catch"), [(7, [3, 2, 3]), (9, [4, 3, 4, 2]), (12, [3, 3, 2])])
 def test_pathak_is_unbiased_by_full_enumeration(population, catch):
     from markrecap_estimators.closed_population.pathak_unbiased import _bias, exact
-    from markrecap_estimators.closed_population.tally import tally_of
+    from markrecap_estimators.shared_fits.tally import tally_of
 
     chances = {0: 1.0}
     for a in catch:

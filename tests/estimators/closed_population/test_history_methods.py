@@ -6,8 +6,8 @@ from pytest import approx  # noqa: PT013
 
 from markrecap_estimators import Histories
 from markrecap_estimators import closed_population as closed
-from markrecap_estimators.closed_population.chao_and_jackknife import heterogeneity_test
-from markrecap_estimators.closed_population.takahasi_trap_response import trap_response_test
+from markrecap_estimators.checks.heterogeneity import heterogeneity_test
+from markrecap_estimators.checks.passing_response import trap_response_test
 from markrecap_estimators.simulate import simulate_closed
 from tests.estimators.closed_population.studies import expected, total
 

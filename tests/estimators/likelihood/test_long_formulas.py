@@ -3,7 +3,7 @@
 import pytest
 
 from markrecap_estimators import InputError
-from markrecap_estimators.likelihood.formula import Formula
+from markrecap_estimators.formula import Formula
 from markrecap_estimators.likelihood.richer_models import extended
 
 

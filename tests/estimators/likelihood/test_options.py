@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from markrecap_estimators import InputError
+from markrecap_estimators.formula import Formula
 from markrecap_estimators.likelihood import cjs, huggins, multistate, popan, robust_design
-from markrecap_estimators.likelihood.formula import Formula
 from markrecap_estimators.simulate import simulate_open
 
 PLAIN = simulate_open([150, 150], [0.5] * 4, survival=0.8, recruitment=30, movement=[[0.8, 0.2], [0.3, 0.7]]).data

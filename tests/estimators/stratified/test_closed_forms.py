@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import scipy
 
+from markrecap_estimators.checks.table_tests import table_tests
+from markrecap_estimators.shared_fits.stratified_counts import Counts
 from markrecap_estimators.stratified import chapman_junge, darroch_stratified, schaefer
-from markrecap_estimators.stratified.counts import Counts
-from markrecap_estimators.stratified.table_tests import table_tests
 from markrecap_estimators.variance import jacobian
 from tests.estimators.stratified.tables import (
     ALL_METHODS,

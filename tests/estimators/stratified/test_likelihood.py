@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import scipy
 
+from markrecap_estimators.shared_fits.stratified_counts import Counts
+from markrecap_estimators.shared_fits.stratified_profile import profile
 from markrecap_estimators.stratified import chapman_junge, stratified_ml
-from markrecap_estimators.stratified.counts import Counts
-from markrecap_estimators.stratified.profile import profile
 from tests.estimators.stratified.tables import (
     FOUR_BY_FOUR,
     REACHES,

@@ -5,8 +5,8 @@ from typing import get_args
 
 import numpy as np
 
-from ..data import CatchSummary, Floats, Histories, as_counts
-from ..errors import InputError, suggest
+from .data import CatchSummary, Floats, Histories, as_counts
+from .errors import InputError, suggest
 
 
 def check_choice(option: str, value: str, choices: object) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ from ..sums import animals_by_occasion, before
 
 # Complex while derivatives are taken.
 Numbers: TypeAlias = NDArray[Any]
+
+Change: TypeAlias = Literal["immigration", "death", "both"]
 
 
 def share(part: Numbers, whole: Numbers, otherwise: Numbers | float = 0) -> Numbers:

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..assumptions import LASTING_RESPONSE
 from ..data import CatchSummary, Floats, Histories
-from ..open_population.counts import Counts, share
-from ..open_population.likelihood_ratio import deviance
+from ..shared_fits.closed_likelihood import binomial_fit, log_arrangements
+from ..shared_fits.open_counts import Counts, share
 from ..sums import before
-from .equal_catchability import binomial_fit, log_arrangements
-from .takahasi_trap_response import repeat_captures
+from .likelihood_ratio import deviance
+from .passing_response import repeat_captures
 
 _STEEPEST_RESPONSE = 20.0
 

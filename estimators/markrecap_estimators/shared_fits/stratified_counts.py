@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..data import Floats, StratifiedTable
 
 _SINGULAR_CONDITION = 1e12
+
+Side: TypeAlias = Literal["tagging", "recovery"]
 
 
 class Counts(NamedTuple):
@@ -114,3 +116,16 @@ def strata_below(table: StratifiedTable, tagging: float, recovery: float) -> str
 
 def without_recaptures(table: StratifiedTable) -> str:
     return strata_below(table, math.ulp(0), math.ulp(0))
+
+
+def strata_of(table: StratifiedTable, side: Side) -> tuple[str, ...]:
+    return table.tagging_strata if side == "tagging" else table.recovery_strata
+
+
+def shorter_side(table: StratifiedTable) -> Side:
+    return "tagging" if len(table.tagging_strata) <= len(table.recovery_strata) else "recovery"
+
+
+def facing(side: Side, counts: Counts) -> Counts:
+    """The model with equal survival and a probability for each recovery stratum is the other's mirror image."""
+    return counts if side == "tagging" else counts.swapped()

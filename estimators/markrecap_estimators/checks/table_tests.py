@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data import Floats, StratifiedTable
 from ..results import HypothesisTest, chi_square_test
-from .counts import Counts
+from ..shared_fits.stratified_counts import Counts
 
 _POOLED_IS_VALID = "If that holds, the pooled estimate is valid and more precise."
 MEANINGS = {

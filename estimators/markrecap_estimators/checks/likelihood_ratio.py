@@ -3,13 +3,11 @@
 import numpy as np
 import scipy
 
-from ..closed_population.roots import root_above
 from ..data import Floats
 from ..results import HypothesisTest, chi_square_test
+from ..shared_fits.open_counts import Change, Counts, seen_later, share
+from ..shared_fits.roots import root_above
 from ..sums import before
-from .counts import Counts, seen_later, share
-from .effort import staying
-from .models import Change, Values
 
 # With fewer, the chi-square law does not hold and the test has no power.
 _LEAST_RECAPTURES = 7
@@ -23,17 +21,6 @@ def change_tests(counts: Counts, change: Change) -> tuple[HypothesisTest, ...]:
         without = {"no_death": deviance_of(counts, "immigration"), "no_immigration": deviance_of(counts, "death")}
         return tuple(deviance_test(name, counts, statistic, degrees) for name, statistic in without.items())
     return (deviance_test(f"no_{change}", counts, closed_deviance(counts) - deviance_of(counts, change), degrees),)
-
-
-def catchability_test(counts: Counts, change: Change, values: Values) -> HypothesisTest:
-    """Capture probabilities that follow the effort, as in `values`, against free ones."""
-    capture, new = values["capture_probability"], counts.new
-    if change == "death":
-        unmarked = np.cumprod(np.append(1, share(1 - capture, staying(counts, capture))[:-1]))
-        new = values["abundance"] * unmarked * capture
-    survival = np.nan_to_num(values.get("survival", np.ones_like(capture)))
-    statistic = deviance(counts, capture, survival, new) - deviance_of(counts, change)
-    return deviance_test("constant_catchability", counts, statistic, len(capture) - (3 if change == "both" else 2))
 
 
 def enough_recaptures(recaptures: float, degrees: float | None) -> bool:

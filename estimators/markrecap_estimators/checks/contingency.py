@@ -8,8 +8,8 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from .data import Floats
-from .sums import animals_by_occasion, times_caught
+from ..data import Floats
+from ..sums import animals_by_occasion, times_caught
 
 # Pearson's statistic is not trusted where a count is expected to be below this.
 LOW = 2

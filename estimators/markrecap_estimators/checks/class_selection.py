@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..assumptions import is_rejected
-from ..contingency import independence
 from ..data import Histories
 from ..faults import EITHER, Fault
 from ..results import HypothesisTest, chi_square_test
+from .contingency import independence
 from .selectivity import known_values, selections
 
 SAMPLES = ("first", "second")

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from ..data import StratifiedTable
 from ..results import Estimate, Result
 from ..rows import noted
+from ..shared_fits.trap_strata import counted_span, named
 from ..verdict import TELLING_SHIFT
-from .run_rows import counted_span
-from .trap import named
 
 _NUMBERS = ("abundance", "unmarked_abundance")
 # Marks stand for a shut stratum if it had at least this share of the usual release.

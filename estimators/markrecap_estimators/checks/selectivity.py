@@ -10,10 +10,10 @@ import scipy
 from numpy.typing import NDArray
 
 from ..assumptions import is_rejected
-from ..contingency import independence
 from ..data import Floats, Histories
 from ..faults import EITHER, HIGH, LOW, Fault, counting
 from ..results import Detail, HypothesisTest, chi_square_test
+from .contingency import independence
 
 # Records give each animal's length in each sample, under the covariate's name with these endings.
 AT_MARKING, AT_RECAPTURE = "_at_marking", "_at_recapture"

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from ..assumptions import is_rejected
 from ..caching import once_for_each_data
-from ..contingency import LOW, corner_excess, independence, pile_up, standardised
 from ..data import UNSAMPLED, Floats, Histories
 from ..results import HypothesisTest, chi_square_test, normal_test
-from .m_array import Releases
+from ..shared_fits.releases import Releases
+from .contingency import LOW, corner_excess, independence, pile_up, standardised
 
 TESTS = {
     "3.SR": "Are newly marked animals seen again as often as earlier ones? A small p suggests transients.",

@@ -6,32 +6,31 @@ from typing import Any
 
 import numpy as np
 
-from .assumptions import LASTING_RESPONSE, TESTS_OF, Assumption, is_rejected
-from .closed_population.assumption_tests import (
+from ..assumptions import LASTING_RESPONSE, TESTS_OF, Assumption, is_rejected
+from ..data import UNSAMPLED, CatchSummary, Data, Histories, StratifiedTable
+from ..faults import EITHER, HIGH, LOW, NARROW, Bias, Fault, closed_fault, counting, open_fault
+from ..option_checks import effort_of
+from ..results import Estimate, HypothesisTest, Result, deflated
+from ..shared_fits.closed_likelihood import likeliest
+from ..shared_fits.open_counts import Counts
+from ..shared_fits.stratified_profile import likeliest_total
+from ..shared_fits.tally import tally_of
+from ..shared_fits.trap_strata import FEW_TRIALS
+from ..verdict import TELLING_SHIFT
+from .closed_tests import (
     as_tally,
     constant_capture_test,
     counts_and_departures,
     effort_test,
     failed,
-    heterogeneity_of_marked,
     sampled_counts,
     unexplained,
 )
-from .closed_population.equal_catchability import likeliest
-from .closed_population.lasting_response import shuns_traps
-from .closed_population.option_checks import effort_of
-from .closed_population.tally import tally_of
-from .data import UNSAMPLED, CatchSummary, Data, Histories, StratifiedTable
-from .faults import EITHER, HIGH, LOW, NARROW, Bias, Fault, closed_fault, counting, open_fault
-from .fisheries.run_rows import FEW_TRIALS
-from .likelihood.goodness_of_fit import components, fit_tests, open_misfits
-from .open_population.counts import Counts
-from .open_population.likelihood_ratio import change_tests, enough_recaptures
-from .results import Estimate, HypothesisTest, Result, deflated
-from .stratified.fit import fit_sampled
-from .stratified.likelihood import fit_likelihood
-from .stratified.table_tests import table_tests
-from .verdict import TELLING_SHIFT
+from .goodness_of_fit import components, fit_tests, open_misfits
+from .heterogeneity import heterogeneity_of_marked
+from .lasting_response import shuns_traps
+from .likelihood_ratio import change_tests, enough_recaptures
+from .table_tests import table_tests
 
 _EFFORT = "a unit of effort catches alike on every occasion"
 _BY_COUNTS = 'If capture is constant in time, set methods = ["mb"]. Otherwise it takes capture histories, and huggins.'
@@ -97,7 +96,7 @@ def _of_table(
 
 def _pooling_bias(table: StratifiedTable) -> Bias:
     # Where a trap was out, the stratified total misses those fish too, and shows no direction.
-    stratified = fit_sampled(fit_likelihood, table).total if (table.sampled == 1).all() else None
+    stratified = likeliest_total(table) if (table.sampled == 1).all() else None
     if stratified is None:
         return counting(EITHER)
     return counting(LOW if likeliest(tally_of(table)) < stratified else HIGH)

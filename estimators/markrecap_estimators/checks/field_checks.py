@@ -8,16 +8,16 @@ from typing import Any
 from ..animal_classes import classes_of
 from ..data import Data, Histories, StratifiedTable
 from ..faults import HIGH, Fault, counting
-from ..likelihood.formula import Formula
+from ..formula import Formula
 from ..registry import Method, of_subgroup, subgroups
 from ..results import HypothesisTest, Result
+from ..shared_fits.retention import RetentionFit, fit_retention
+from ..shared_fits.trap_strata import named
+from ..tag_fates import count_fates, has_fates
 from ..verdict import TELLING_SHIFT, Doubt, with_doubts, with_faults
 from .class_selection import class_fault, selecting_samples
 from .selectivity import selections
 from .shut_strata import with_shut_strata
-from .tag_fates import count_fates, has_fates
-from .tag_retention import tag_loss
-from .trap import named
 
 
 def with_field_checks(method: Method, data: Data, options: Mapping[str, Any], result: Result) -> Result:
@@ -77,9 +77,10 @@ def _lost_tags(data: object, result: Result, subgroup: str | None) -> Iterator[F
     if not (losses and totals):
         return
     tells_apart = not fates.get(("ab", "one"))
-    allowing = tag_loss(data, retention_model="separate" if tells_apart else "equal").get("abundance").estimate
-    if allowing is None:
+    fit = fit_retention(fates, "separate" if tells_apart else "equal")
+    if not isinstance(fit, RetentionFit):
         return
+    (allowing, *_), _ = fit.estimates()
     marked, caught = data.frequency @ data.caught
     recaptured = data.frequency @ data.caught.all(axis=1)
     shift = 1 - allowing / (marked * caught / recaptured)

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..data import Histories, as_counts
-from ..errors import InputError
+from .data import Histories, as_counts
+from .errors import InputError
 
 RELEASED_WITH, SEEN_WITH = "released_with", "seen_with"
 UNMARKED = ("unknown", "none")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Floats
-from .counts import inverse
+from ..data import Floats, StratifiedTable
+from .stratified_counts import Counts, facing, inverse, sampled, shorter_side
 
 # Stands for odds of zero, by which the formulas divide.
 LEAST_ODDS = 1e-12
@@ -18,6 +18,8 @@ _NEAR_ZERO = 0.1
 _TINY = 1e-300
 _ITERATIONS = 200
 _HALVINGS = 40
+
+_SCATTERED_STARTS = 12
 
 
 class Profile(NamedTuple):
@@ -112,3 +114,31 @@ def starting_odds(recaptures: Floats, unmarked: Floats, guess: Floats) -> Floats
     weights = weighted(recaptures, unmarked, guess)
     solved = (inverse(weights @ recaptures.mT) @ weights @ unmarked[..., None])[..., 0]
     return np.where((solved > 0).all(axis=-1, keepdims=True), solved, guess)
+
+
+def highest_maximum(recaptures: Floats, unmarked: Floats) -> tuple[Floats, float, Floats]:
+    """The odds, deviance and information at the highest of the maxima found; there can be several."""
+    pooled_odds = np.full(len(recaptures), unmarked.sum() / recaptures.sum())
+    starts = starting_odds(recaptures, unmarked, pooled_odds)[None]
+    odds, found = maximise(recaptures[None], unmarked[None], starts)
+    if len(recaptures) > 1 and not found.height[0] > -1e-9:
+        scatter = np.random.default_rng(0).lognormal(size=(_SCATTERED_STARTS, len(recaptures)))
+        # Dealt out by size, so that the order of the strata does not change the search.
+        rank = np.lexsort((recaptures @ unmarked, recaptures.sum(axis=1))).argsort()
+        starts = np.vstack([np.where(np.isnan(odds), pooled_odds, odds), pooled_odds * scatter[:, rank]])
+        odds, found = maximise(np.tile(recaptures, (len(starts), 1, 1)), np.tile(unmarked, (len(starts), 1)), starts)
+    best = np.where(np.isfinite(odds).all(axis=1), found.height, -np.inf).argmax()
+    return odds[best], max(-2 * found.height[best], 0), found.information[best]
+
+
+@np.errstate(all="ignore")
+def likeliest_total(table: StratifiedTable) -> float | None:
+    """The total that `stratified_ml` gives with no options, or None where the table cannot tell it."""
+    if not table.recaptures.any():
+        return None
+    table = sampled(table)
+    counts = facing(shorter_side(table), Counts.of(table))
+    if np.linalg.matrix_rank(counts.recaptures) < len(counts.recaptures):
+        return None
+    odds, _, _ = highest_maximum(counts.recaptures, counts.unmarked)
+    return float(counts.released @ (1 + odds)) if np.isfinite(odds).all() else None

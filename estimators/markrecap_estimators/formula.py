@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, NoReturn, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, suggest
+from .errors import InputError, suggest
 
 _ARITHMETIC: dict[str, Callable[[NDArray[Any]], NDArray[Any]]] = {"log": np.log, "sqrt": np.sqrt, "square": np.square}
 _TRANSFORMS = (*_ARITHMETIC, "factor", "min")

@@ -8,15 +8,14 @@ import numpy as np
 
 from ..assumptions import CLEARLY_BETTER, is_rejected
 from ..caching import once_for_each_data
-from ..contingency import pile_up, standardised
-from ..data import UNSAMPLED, CatchSummary, Floats, Histories
-from ..open_population.counts import Counts
-from ..open_population.likelihood_ratio import change_tests, closed_deviance, deviance, deviance_test, enough_recaptures
+from ..data import CatchSummary, Floats, Histories
 from ..results import HypothesisTest, chi_square_test, normal_test, unmade_test
-from .chao_and_jackknife import heterogeneity_test
+from ..shared_fits.open_counts import Counts
+from ..shared_fits.tally import Tally
+from .heterogeneity import heterogeneity_test
 from .lasting_response import constant_deviances, lasting_response_ratios
-from .takahasi_trap_response import trap_response_test
-from .tally import Tally, without_losses
+from .likelihood_ratio import change_tests, closed_deviance, deviance, deviance_test, enough_recaptures
+from .passing_response import trap_response_test
 
 # A trap response that multiplies the abundance by more than this is taken for immigration, if that shows too.
 _IMPLAUSIBLE_GROWTH = 2
@@ -96,16 +95,6 @@ def unexplained(tests: Sequence[HypothesisTest], allowed: Collection[str]) -> Hy
     allowed_gains = [test.gain for test in tests if test.test in allowed and test.gain > 0]
     to_beat = max(allowed_gains, default=-np.inf) + CLEARLY_BETTER
     return next((test for test in failed(tests) if test.test not in allowed and test.gain > to_beat), None)
-
-
-def heterogeneity_of_marked(data: Histories) -> HypothesisTest:
-    """The test of equal catchability after each animal's first capture, which a lasting response does not disturb."""
-    stayed, _ = without_losses(data)
-    caught = stayed.caught
-    # Small integers are compared several times as fast.
-    occasion, first = np.arange(caught.shape[1], dtype=np.int16), caught.argmax(axis=1).astype(np.int16)
-    marked = (occasion > first[:, None]) & (stayed.captures != UNSAMPLED)
-    return normal_test("heterogeneity", standardised(*pile_up(caught, marked, stayed.frequency)))
 
 
 @np.errstate(all="ignore")
