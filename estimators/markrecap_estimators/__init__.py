@@ -30,10 +30,11 @@ from .errors import InputError
 from .fisheries import composition, depletion, double_tags, removal, run_size, tag_loss, trap_table
 from .likelihood import cjs, dead_recovery, huggins, known_fate, live_dead, multistate, popan, pradel, robust_design
 from .live_dead_data import LiveDeadHistories
+from .method import Method
 from .open_population import darroch_death, darroch_immigration, darroch_open, jolly_seber, kaplan_meier
 from .parameters import Parameter
 from .planning import Plan, plan_closed, plan_open, plan_stratified, plan_two_sample
-from .registry import Method, estimate, methods
+from .registry import estimate, methods
 from .results import Detail, Estimate, HypothesisTest, Result
 from .rows import count_row, probability_row
 from .simulate import Simulation, simulate_closed, simulate_open, simulate_stratified

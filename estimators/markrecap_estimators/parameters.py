@@ -1,7 +1,6 @@
-"""What each parameter is. Whatever files, labels or draws an estimate asks here."""
+"""What each built-in parameter is. The registry's `find_parameter` adds those that installed methods declare."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Literal, TypeAlias, get_args
 
 from .errors import InputError, suggest
@@ -80,6 +79,7 @@ PARAMETERS |= {
     name: replace(PARAMETERS[own], name=name, label=f"Predicted {PARAMETERS[own].label.lower()}")
     for name, own in PREDICTED.items()
 }
+PER_TIME = {name for name, parameter in PARAMETERS.items() if parameter.per_time}
 _SUMMARIES = {
     "mean_abundance": "abundance",
     "mean_survival": "survival",
@@ -96,28 +96,8 @@ def summarised(name: str) -> str:
     return _SUMMARIES.get(name, name)
 
 
-def find_parameter(name: str) -> Parameter:
-    """A built-in parameter, or one that an installed method declares."""
-    return PARAMETERS.get(name) or _of_plugins().get(name) or _undeclared(name)
-
-
-@cache
-def _of_plugins() -> dict[str, Parameter]:
-    from .registry import methods
-
-    found = dict(PARAMETERS)
-    for method in methods().values():
-        for parameter in method.parameters:
-            if found.setdefault(parameter.name, parameter) != parameter:
-                raise InputError(
-                    f"The method '{method.name}' declares the parameter '{parameter.name}', which already has another "
-                    "meaning. Give it another name."
-                )
-    return found
-
-
-def _undeclared(name: str) -> Parameter:
-    """A plugin need not declare its parameters. Only then does the name decide, as plugins may rely on it."""
+def undeclared(name: str) -> Parameter:
+    """The parameter that a name suggests. A plugin need not declare its parameters, and may rely on this."""
     asset: Asset = "abundance"
     if "survival" in name:
         asset = "survival"

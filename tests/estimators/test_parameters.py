@@ -1,7 +1,7 @@
 import pytest
 
-from markrecap_estimators import InputError, Method, Parameter, cjs, jolly_seber, parameters, registry, simulate_open
-from markrecap_estimators.parameters import find_parameter
+from markrecap_estimators import InputError, Method, Parameter, cjs, jolly_seber, registry, simulate_open
+from markrecap_estimators.registry import find_parameter
 
 
 @pytest.fixture
@@ -9,10 +9,10 @@ def install(monkeypatch):
     def installed(*declared):
         method = Method(name="plugin", function=cjs, designs=("open",), parameters=declared)
         monkeypatch.setattr(registry, "methods", lambda: {"plugin": method})
-        parameters._of_plugins.cache_clear()
+        registry._of_plugins.cache_clear()
 
     yield installed
-    parameters._of_plugins.cache_clear()
+    registry._of_plugins.cache_clear()
 
 
 def test_a_plugins_declaration_outranks_the_name(install):

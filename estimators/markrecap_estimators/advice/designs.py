@@ -10,8 +10,10 @@ from ..checks.diagnosis import strata_tests
 from ..checks.goodness_of_fit import components, fit_tests, open_misfits
 from ..checks.likelihood_ratio import change_tests
 from ..data import UNSAMPLED, CatchSummary, Data, Histories, StratifiedTable
-from ..registry import AnyData, Design, Method, methods
+from ..method import Design, Method
+from ..registry import methods
 from ..results import HypothesisTest, Result
+from ..subgroups import AnyData
 from .conclusion import Conclusion, methods_for
 from .fisheries import fisheries_conclusion
 from .headlines import poorly_fitting_headline

@@ -7,7 +7,8 @@ import numpy as np
 from ..assumptions import cite, is_rejected
 from ..checks.selectivity import Selection, selections
 from ..data import CatchSummary, Data, Histories, StratifiedTable
-from ..registry import Method, methods
+from ..method import Method
+from ..registry import methods
 from ..results import Result
 from ..shared_fits.trap_strata import FEW_TRIALS, counted_span
 from ..tag_fates import has_fates

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..registry import AnyData, estimate
+from ..registry import estimate
 from ..results import HypothesisTest, Result
+from ..subgroups import AnyData
 from .conclusion import Conclusion
 from .designs import conclude
 from .headlines import headline, poorly_fitting_headline, precision_grade

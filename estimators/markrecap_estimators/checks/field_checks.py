@@ -9,10 +9,11 @@ from ..animal_classes import classes_of
 from ..data import Data, Histories, StratifiedTable
 from ..faults import HIGH, Fault, counting
 from ..formula import Formula
-from ..registry import Method, of_subgroup, subgroups
+from ..method import Method
 from ..results import HypothesisTest, Result
 from ..shared_fits.retention import RetentionFit, fit_retention
 from ..shared_fits.trap_strata import named
+from ..subgroups import of_subgroup, subgroups
 from ..tag_fates import count_fates, has_fates
 from ..verdict import TELLING_SHIFT, Doubt, with_doubts, with_faults
 from .class_selection import class_fault, selecting_samples

@@ -2,7 +2,7 @@
 
 from ..assumptions import CLOSED, CLOSED_AND_ALIKE, NO_RESPONSE
 from ..data import CatchSummary, Histories, StratifiedTable
-from ..registry import Method
+from ..method import Method
 from .chao_and_jackknife import chao, jackknife
 from .darroch import darroch_closed
 from .latent_class_fit import latent_class

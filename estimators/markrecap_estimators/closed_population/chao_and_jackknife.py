@@ -9,8 +9,8 @@ import numpy as np
 from ..bootstrap import Refit
 from ..checks.heterogeneity import heterogeneity_test
 from ..data import Floats, Histories
+from ..judging import judged
 from ..option_checks import check_range
-from ..registry import judged
 from ..results import Detail, Estimate, Result
 from ..rows import Z95, count_row, noted
 from ..shared_fits.tally import Tally, tally_of, without_losses

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data import CatchSummary, Floats, Histories
+from ..judging import judged
 from ..option_checks import check_choice, effort_of
-from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row
 from ..shared_fits.closed_likelihood import likeliest

@@ -10,8 +10,8 @@ import scipy
 from ..bootstrap import check_bootstrap
 from ..data import Floats, Histories
 from ..errors import InputError
+from ..judging import judged
 from ..option_checks import check_range
-from ..registry import judged
 from ..results import Detail, Estimate, Labels, Result
 from ..rows import Z95, count_row, joined, probability_row, with_limits
 from ..shared_fits.tally import Tally, tally_of

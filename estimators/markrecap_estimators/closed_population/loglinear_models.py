@@ -9,11 +9,12 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from ..assumptions import CLOSED, NO_RESPONSE, Assumption, is_rejected
+from ..checks.diagnosis import diagnose
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import NARROW, Fault, closed_fault
+from ..judging import judged
 from ..option_checks import check_choice, positions_of
-from ..registry import judged
 from ..results import Detail, Estimate, HypothesisTest, Result, chi_square_test, normal_test, unmade_test
 from ..rows import count_row, noted, with_limits
 from ..shared_fits.tally import Tally, tally_of
@@ -269,9 +270,6 @@ def _coefficients(model: LoglinearModel, fit: LoglinearFit, labels: Sequence[str
 
 def _faults(data: Histories, result: Result, form: Heterogeneity, time_varying: bool, of_lists: bool) -> list[Fault]:
     """What is assumed depends on the options. Lists that interact have no order in time to test."""
-    # The tests are built from this package's modules, so they cannot be imported while it loads.
-    from ..checks.diagnosis import diagnose
-
     assumes: list[Assumption] = [*CLOSED, *NO_RESPONSE]
     if form == "none":
         assumes.append("equal_catchability")

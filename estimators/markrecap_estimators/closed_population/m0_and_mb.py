@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data import CatchSummary, Floats, Histories
-from ..registry import judged
+from ..judging import judged
 from ..results import Estimate, Result
 from ..rows import Z95, count_row, noted, probability_row, with_limits
 from ..shared_fits.closed_likelihood import binomial_fit, log_arrangements

@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 
 from ..data import CatchSummary, Floats, Histories
+from ..judging import judged
 from ..option_checks import check_choice
-from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row, with_limits
 from ..shared_fits.closed_likelihood import likeliest

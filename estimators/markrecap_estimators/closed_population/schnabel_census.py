@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data import CatchSummary, Floats, Histories
-from ..registry import judged
+from ..judging import judged
 from ..results import Estimate, Result
 from ..rows import count_row, with_limits
 from ..shared_fits.closed_likelihood import likeliest

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ..data import CatchSummary, Floats, Histories
 from ..errors import InputError
+from ..judging import judged
 from ..option_checks import check_choice
-from ..registry import judged
 from ..results import Result
 from ..rows import count_row, noted
 from ..shared_fits.closed_likelihood import likeliest

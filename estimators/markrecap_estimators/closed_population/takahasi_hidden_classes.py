@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ..data import Floats, Histories
 from ..errors import InputError
+from ..judging import judged
 from ..option_checks import check_range, positions_of
-from ..registry import judged
 from ..results import HypothesisTest, Result, chi_square_test, unmade_test
 from ..rows import count_row, noted
 from ..shared_fits.tally import tally_of, without_losses

@@ -4,14 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..checks.passing_response import (
-    just_released,
-    passing_response_test,
-    repeat_captures,
-    rested_tally,
-)
+from ..checks.passing_response import just_released, passing_response_test, repeat_captures, rested_tally
 from ..data import Floats, Histories
-from ..registry import judged
+from ..judging import judged
 from ..results import Estimate, Result
 from ..rows import count_row, with_limits
 from ..shared_fits.closed_likelihood import likeliest

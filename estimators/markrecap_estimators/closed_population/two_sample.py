@@ -8,8 +8,8 @@ import scipy
 
 from ..data import Data, Floats, StratifiedTable
 from ..errors import InputError
+from ..judging import judged
 from ..option_checks import check_choice
-from ..registry import judged
 from ..results import Estimate, Result
 from ..rows import count_row, noted, with_limits
 from ..shared_fits.tally import Tally, tally_of

@@ -3,8 +3,8 @@
 from types import NoneType
 
 from ..data import CatchSummary, Histories, StratifiedTable
+from ..method import Method
 from ..parameters import Parameter
-from ..registry import Method
 from ..tag_fates import double_tags
 from .bonner_schwarz import run_size
 from .class_composition import composition

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ..data import Floats, StratifiedTable
 from ..errors import InputError
 from ..formula import Formula
+from ..judging import judged
 from ..option_checks import check_choice
-from ..registry import judged
 from ..results import Estimate, Result
 from ..shared_fits.trap_strata import counted_span, named
 from .run_design import covariate_columns, run_spline

@@ -15,8 +15,8 @@ from ..closed_population.two_sample import chapman
 from ..data import Floats, Histories, as_counts
 from ..errors import InputError
 from ..faults import Fault
+from ..judging import judged
 from ..option_checks import check_choice
-from ..registry import judged
 from ..results import Detail, Estimate, HypothesisTest, Result
 from ..rows import count_row, noted, probability_row
 from ..verdict import with_faults

@@ -10,8 +10,8 @@ import scipy
 
 from ..data import CatchSummary, Floats, Histories
 from ..errors import InputError
+from ..judging import judged
 from ..option_checks import check_choice, effort_of
-from ..registry import judged
 from ..results import Detail, Estimate, Result
 from ..rows import noted, possible_part
 from ..verdict import TELLING_SHIFT

@@ -12,8 +12,8 @@ from ..assumptions import is_rejected
 from ..data import CatchSummary, Floats, Histories
 from ..errors import InputError
 from ..faults import EITHER, Fault, counting
+from ..judging import judged
 from ..option_checks import check_choice
-from ..registry import judged
 from ..results import Estimate, HypothesisTest, Result, Status, chi_square_test, unmade_test
 from ..rows import Z95, noted, probability_row
 from ..sums import before

@@ -10,8 +10,8 @@ from ..closed_population.outside_corrections import Factor, corrected, stated_fa
 from ..data import Histories
 from ..errors import InputError
 from ..faults import EITHER, Fault
+from ..judging import judged
 from ..option_checks import check_choice
-from ..registry import judged
 from ..results import Estimate, Result, Status, chi_square_test
 from ..rows import count_row, noted, probability_row
 from ..shared_fits.retention import (

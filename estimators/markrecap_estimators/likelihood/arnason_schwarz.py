@@ -8,7 +8,7 @@ import numpy as np
 from ..checks.goodness_of_fit import components
 from ..data import Floats, Histories
 from ..formula import Formula
-from ..registry import judged
+from ..judging import judged
 from ..results import HypothesisTest, Result
 from .abundance import PARTIAL, Counts, abundance_rows, horvitz_thompson
 from .candidates import Models

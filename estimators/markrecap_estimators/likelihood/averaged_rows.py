@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..bootstrap import with_bootstrap
 from ..data import Floats
-from ..parameters import find_parameter
+from ..parameters import PER_TIME
 from ..results import Estimate, Labels
 from ..rows import count_row, noted, probability_row, reworded
 from .categories import Settings
@@ -255,7 +255,7 @@ class Summary:
         if key not in self._remarks:
             self._remarks[key] = self._remarks_for(*key)
         notes = [estimate.note, block.note, row.note, self._remarks[key]]
-        time_unit = block.time_unit if block.time_unit and find_parameter(row.parameter).per_time else None
+        time_unit = block.time_unit if block.time_unit and row.parameter in PER_TIME else None
         return reworded(estimate, note=" ".join(filter(None, notes)) or None, time_unit=time_unit)
 
     def _doubt(self, row: Row, on_edge: bool) -> str | None:

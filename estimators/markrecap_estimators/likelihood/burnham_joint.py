@@ -12,8 +12,8 @@ from ..checks.goodness_of_fit import Components, components
 from ..data import UNSAMPLED, Floats, Histories
 from ..faults import EITHER, LOW, Fault, by_parameter
 from ..formula import Formula
+from ..judging import judged
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
-from ..registry import judged
 from ..results import HypothesisTest, Result
 from .candidates import Models
 from .categories import BY_MARKING, Predict

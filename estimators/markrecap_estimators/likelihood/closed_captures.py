@@ -14,8 +14,8 @@ from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import Fault, closed_fault
 from ..formula import Formula, Variable
+from ..judging import judged
 from ..option_checks import check_range
-from ..registry import judged
 from ..results import HypothesisTest, Result, deflated
 from .abundance import abundance_rows, horvitz_thompson, total_rows
 from .arithmetic import filled, log_sum, ratio, without_trace

@@ -8,8 +8,8 @@ from ..checks.goodness_of_fit import components
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..formula import Formula
+from ..judging import judged
 from ..option_checks import check_range
-from ..registry import judged
 from ..results import HypothesisTest, Result
 from .candidates import Models
 from .categories import Predict

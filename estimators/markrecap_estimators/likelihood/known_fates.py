@@ -11,8 +11,8 @@ from ..checks.contingency import corner_excess, standardised
 from ..data import Floats
 from ..errors import InputError
 from ..faults import LOW, Fault
+from ..judging import judged
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
-from ..registry import judged
 from ..results import HypothesisTest, Result, deflated, normal_test
 from ..rows import noted
 from ..telemetry import Period, Telemetry

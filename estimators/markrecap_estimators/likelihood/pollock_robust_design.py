@@ -14,7 +14,7 @@ from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import EITHER, HIGH, LOW, Fault, by_parameter, closed_fault, counting
 from ..formula import Formula, Variable
-from ..registry import judged
+from ..judging import judged
 from ..results import HypothesisTest, Result, deflated
 from .abundance import abundance_rows, horvitz_thompson
 from .arithmetic import ratio

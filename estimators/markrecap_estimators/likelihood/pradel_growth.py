@@ -10,8 +10,8 @@ import numpy as np
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import EITHER, Fault
+from ..judging import judged
 from ..parameters import summarised
-from ..registry import judged
 from ..results import HypothesisTest, Result
 from .arithmetic import carried_forward, filled, log_sum, ratio
 from .candidates import Models

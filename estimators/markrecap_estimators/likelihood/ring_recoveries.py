@@ -12,9 +12,9 @@ from ..data import Floats
 from ..errors import InputError
 from ..faults import Fault
 from ..formula import Atom
+from ..judging import judged
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..option_checks import check_choice
-from ..registry import judged
 from ..results import Estimate, HypothesisTest, Result
 from ..rows import noted
 from .arithmetic import log_sum

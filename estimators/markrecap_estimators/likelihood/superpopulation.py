@@ -8,7 +8,7 @@ import numpy as np
 from ..data import Floats, Histories
 from ..faults import Fault
 from ..formula import Variable
-from ..registry import judged
+from ..judging import judged
 from ..results import HypothesisTest, Result
 from .arithmetic import carried_back, carried_forward, filled, log_sum, ratio
 from .candidates import Models

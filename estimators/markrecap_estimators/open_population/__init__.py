@@ -1,7 +1,7 @@
 """Classical estimators for open populations."""
 
 from ..data import CatchSummary, Histories
-from ..registry import Method
+from ..method import Method
 from ..telemetry import Telemetry
 from .jolly_seber_darroch import darroch_death, darroch_immigration, darroch_open, jolly_seber
 from .staggered_entry import kaplan_meier

@@ -7,8 +7,8 @@ import numpy as np
 from ..checks.likelihood_ratio import change_tests
 from ..data import UNSAMPLED, CatchSummary, Histories
 from ..errors import InputError
+from ..judging import judged
 from ..option_checks import effort_of
-from ..registry import judged
 from ..results import Result, unmade_test
 from ..shared_fits.open_counts import Counts
 from . import models

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..bootstrap import check_bootstrap, with_bootstrap
 from ..data import CatchSummary, Floats, Histories
-from ..parameters import find_parameter
+from ..parameters import PER_TIME
 from ..results import Estimate
 from ..rows import Z95, count_row, joined, noted, possible_part, probability_row, reworded, with_limits
 from ..shared_fits.open_counts import Counts, Numbers
@@ -107,7 +107,7 @@ def tabulate(fit: OpenFit, *, with_effort: bool, bootstrap: int, seed: int) -> t
     if bootstrap:
         rows = list(_bootstrapped(fit, rows, bootstrap, seed))
     unit = fit.unit or "interval"
-    return tuple(reworded(row, time_unit=unit) if find_parameter(row.parameter).per_time else row for row in rows)
+    return tuple(reworded(row, time_unit=unit) if row.parameter in PER_TIME else row for row in rows)
 
 
 def _missing(fit: OpenFit, parameter: str, note: str, occasion: str | None = None) -> Estimate:

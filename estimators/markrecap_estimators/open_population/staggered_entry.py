@@ -9,7 +9,7 @@ import numpy as np
 from ..bootstrap import with_bootstrap
 from ..data import Floats
 from ..errors import InputError
-from ..registry import judged
+from ..judging import judged
 from ..results import Detail, Estimate, Result, Status
 from ..rows import noted, probability_row
 from ..sums import before

@@ -5,7 +5,7 @@ from functools import partial
 from ..checks.table_tests import MEANINGS
 from ..data import StratifiedTable
 from ..fisheries import METHODS as _FISHERIES
-from ..registry import Method
+from ..method import Method
 from .chapman_junge import chapman_junge
 from .darroch import darroch_stratified
 from .schaefer import schaefer

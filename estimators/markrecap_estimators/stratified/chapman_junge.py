@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data import StratifiedTable
 from ..errors import InputError
-from ..registry import judged
+from ..judging import judged
 from ..results import Result
 from ..shared_fits.stratified_counts import Counts, inverse
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions

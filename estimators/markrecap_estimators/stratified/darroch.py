@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..data import Floats, StratifiedTable, as_counts
 from ..errors import InputError
-from ..registry import judged
+from ..judging import judged
 from ..results import Result
 from ..shared_fits.stratified_counts import Counts, inverse, sampled
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions

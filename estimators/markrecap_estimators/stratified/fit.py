@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from ..data import Floats, StratifiedTable
-from ..parameters import find_parameter
+from ..parameters import PARAMETERS
 from ..results import Detail, HypothesisTest, Status
 from ..shared_fits.stratified_counts import (
     Counts,
@@ -38,7 +38,7 @@ class Part(NamedTuple):
 
     @property
     def is_probability(self) -> bool:
-        return find_parameter(self.parameter).scale == "probability"
+        return PARAMETERS[self.parameter].scale == "probability"
 
     def floor(self, counts: Counts) -> Floats:
         """The least possible values: for a number of animals, those seen."""

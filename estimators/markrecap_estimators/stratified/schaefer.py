@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ..data import Floats, StratifiedTable
-from ..registry import judged
+from ..judging import judged
 from ..results import Result
 from ..shared_fits.stratified_counts import Counts, without_recaptures
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions

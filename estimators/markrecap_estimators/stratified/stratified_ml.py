@@ -8,20 +8,11 @@ from typing import Literal
 
 from ..data import StratifiedTable
 from ..errors import InputError
-from ..registry import judged
+from ..judging import judged
 from ..results import Detail, Result
 from ..shared_fits.stratified_counts import Side, shorter_side, strata_of
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
-from .fit import (
-    AT_RECOVERY,
-    AT_TAGGING,
-    RECOVERY_CHANCE,
-    TAGGING_CHANCE,
-    TOTAL,
-    TRY_POOLING,
-    Fit,
-    fit_sampled,
-)
+from .fit import AT_RECOVERY, AT_TAGGING, RECOVERY_CHANCE, TAGGING_CHANCE, TOTAL, TRY_POOLING, Fit, fit_sampled
 from .likelihood_fit import fit_likelihood
 from .pooling import Pairs, Pools, pool_labels
 from .stratified_rows import stratified_result
