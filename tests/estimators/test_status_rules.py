@@ -7,7 +7,7 @@ import markrecap_estimators as mr
 from markrecap_estimators import CatchSummary, Histories, HypothesisTest, count_row
 from markrecap_estimators.assumptions import is_rejected
 from markrecap_estimators.bootstrap import with_bootstrap
-from markrecap_estimators.likelihood.profile import Profile
+from markrecap_estimators.engine.profile import Profile
 from tests.estimators.likelihood.test_truth import column, expected
 from tests.estimators.stratified.tables import expected_table, table
 

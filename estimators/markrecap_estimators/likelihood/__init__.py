@@ -1,24 +1,24 @@
-"""Maximum-likelihood models with formulas: one engine, and a likelihood for each model."""
+"""Maximum-likelihood models with formulas: a file for each, which the engine fits."""
 
 from ..assumptions import CLOSED_AND_ALIKE
 from ..checks.goodness_of_fit import TESTS
+from ..engine.richer_models import MEANINGS as RICHER_TESTS
 from ..live_dead_data import LiveDeadHistories
 from ..method import Method
 from ..telemetry import Telemetry
-from .arnason_schwarz import multistate
-from .burnham_joint import live_dead
-from .closed_captures import huggins
-from .cormack_jolly_seber import cjs
-from .known_fates import TESTS as KNOWN_FATE_TESTS
-from .known_fates import known_fate
-from .multistate_tests import TESTS as MULTISTATE_TESTS
-from .pollock_robust_design import robust_design
-from .pradel_growth import pradel
-from .recovery_tests import ALONE as ALONE_TESTS
-from .recovery_tests import TESTS as RECOVERY_TESTS
-from .richer_models import MEANINGS as RICHER_TESTS
-from .ring_recoveries import dead_recovery
-from .superpopulation import popan
+from .cjs import cjs
+from .dead_recovery import dead_recovery
+from .huggins import huggins
+from .known_fate import TESTS as KNOWN_FATE_TESTS
+from .known_fate import known_fate
+from .live_dead import live_dead
+from .multistate import multistate
+from .parts.multistate_tests import TESTS as MULTISTATE_TESTS
+from .parts.recovery_tests import ALONE as ALONE_TESTS
+from .parts.recovery_tests import TESTS as RECOVERY_TESTS
+from .popan import popan
+from .pradel import pradel
+from .robust_design import robust_design
 
 __all__ = [
     "cjs",

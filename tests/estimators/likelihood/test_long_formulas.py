@@ -3,8 +3,8 @@
 import pytest
 
 from markrecap_estimators import InputError
+from markrecap_estimators.engine.richer_models import extended
 from markrecap_estimators.formula import Formula
-from markrecap_estimators.likelihood.richer_models import extended
 
 
 def formula(names, sign):

@@ -10,8 +10,8 @@ import scipy
 
 from benchmarks.scenarios.likelihood import robust
 from markrecap_estimators import Histories, cjs, multistate, robust_design, simulate_open
-from markrecap_estimators.likelihood import problem, profile
-from markrecap_estimators.likelihood.profile import Profile
+from markrecap_estimators.engine import problem, profile
+from markrecap_estimators.engine.profile import Profile
 
 CUT = scipy.stats.chi2.ppf(0.95, 1)
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from markrecap_estimators import Histories
-from markrecap_estimators.likelihood import cjs, huggins, multistate, popan, robust_design, search
+from markrecap_estimators.engine import search
+from markrecap_estimators.likelihood import cjs, huggins, multistate, popan, robust_design
 from markrecap_estimators.simulate import simulate_open
 
 MODELS = [cjs, multistate, popan, huggins, robust_design]

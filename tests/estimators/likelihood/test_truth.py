@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 
 from markrecap_estimators import Histories
+from markrecap_estimators.engine.analysis import build
+from markrecap_estimators.engine.fitting import maximise
+from markrecap_estimators.engine.preparation import prepare
+from markrecap_estimators.engine.quantities import Quantities, Standing
 from markrecap_estimators.formula import Formula
 from markrecap_estimators.likelihood import cjs, huggins, multistate, popan, robust_design
-from markrecap_estimators.likelihood.arnason_schwarz import Multistate
-from markrecap_estimators.likelihood.closed_captures import Huggins
-from markrecap_estimators.likelihood.cormack_jolly_seber import Cjs
-from markrecap_estimators.likelihood.engine import build
-from markrecap_estimators.likelihood.fitting import maximise
 from markrecap_estimators.likelihood.m_array import m_array
-from markrecap_estimators.likelihood.pollock_robust_design import RobustDesign
-from markrecap_estimators.likelihood.preparation import prepare
-from markrecap_estimators.likelihood.quantities import Quantities, Standing
-from markrecap_estimators.likelihood.superpopulation import Popan
+from markrecap_estimators.likelihood.multistate import Multistate
+from markrecap_estimators.likelihood.parts.closed_captures import Huggins
+from markrecap_estimators.likelihood.parts.cormack_jolly_seber import Cjs
+from markrecap_estimators.likelihood.popan import Popan
+from markrecap_estimators.likelihood.robust_design import RobustDesign
 from markrecap_estimators.simulate import simulate_closed, simulate_open
 
 

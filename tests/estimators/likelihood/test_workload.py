@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from markrecap_estimators import Histories, InputError, cjs, multistate, popan, simulate_open
-from markrecap_estimators.likelihood import design, engine, problem
-from markrecap_estimators.likelihood.workload import Budget, Workload, check_cells
+from markrecap_estimators.engine import analysis, design, problem
+from markrecap_estimators.engine.workload import Budget, Workload, check_cells
 
 
 def study(animals, occasions, strata=1, **details):
@@ -46,7 +46,7 @@ TOO_LARGE = {
 
 @pytest.mark.parametrize("case", TOO_LARGE)
 def test_a_model_beyond_a_limit_is_refused_unfitted(case, monkeypatch):
-    monkeypatch.setattr(engine, "maximise", lambda *_: pytest.fail("It was fitted."))
+    monkeypatch.setattr(analysis, "maximise", lambda *_: pytest.fail("It was fitted."))
     fit, words = TOO_LARGE[case]
     row = fit().estimates[0]
     assert row.status == "not_estimable"
@@ -69,7 +69,7 @@ def test_large_studies_that_fit_in_minutes_are_admitted(workload, rows):
 
 
 def test_models_that_are_too_slow_together_are_refused_before_the_first_is_fitted(monkeypatch):
-    monkeypatch.setattr(engine, "maximise", lambda *_: pytest.fail("It was fitted."))
+    monkeypatch.setattr(analysis, "maximise", lambda *_: pytest.fail("It was fitted."))
     models = [{"survival": f"~min(Time, {limit}) + stratum"} for limit in range(1, 40)]
     note = multistate(study(9000, 20, strata=12), models=models, starts=100).estimates[0].note
     assert note.startswith("The first ")

@@ -23,7 +23,7 @@ from markrecap_estimators import (
     pradel,
 )
 from markrecap_estimators.closed_population.loglinear_weights import Weights, heterogeneity_curve
-from markrecap_estimators.likelihood import engine
+from markrecap_estimators.engine import analysis
 from tests.estimators.likelihood.test_truth import check_gradient
 
 
@@ -197,7 +197,7 @@ def test_each_gradient_is_that_of_its_likelihood(name, monkeypatch):
     def stop(problem, *_):
         raise Built(problem)
 
-    monkeypatch.setattr(engine, "maximise", stop)
+    monkeypatch.setattr(analysis, "maximise", stop)
     rng = np.random.default_rng(0)
     with pytest.raises(Built) as built:
         GRADIENTS[name](rng)

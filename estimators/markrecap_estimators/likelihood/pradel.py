@@ -8,20 +8,20 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..data import Floats, Histories
+from ..engine.analysis import Calendar, Options, Overdispersion, analyse
+from ..engine.arithmetic import carried_forward, filled, log_sum, ratio
+from ..engine.candidates import Models
+from ..engine.fixed import Fixed
+from ..engine.grid import Grid
+from ..engine.model import Chances, Expected, Quantity
+from ..engine.preparation import with_intervals, without_strata
+from ..engine.study import Study
 from ..errors import InputError
 from ..faults import EITHER, Fault
 from ..judging import judged
 from ..parameters import summarised
 from ..results import HypothesisTest, Result
-from .arithmetic import carried_forward, filled, log_sum, ratio
-from .candidates import Models
-from .cormack_jolly_seber import Cjs
-from .engine import Calendar, Options, Overdispersion, analyse
-from .fixed import Fixed
-from .grid import Grid
-from .model import Chances, Expected, Quantity
-from .preparation import with_intervals, without_strata
-from .study import Study
+from .parts.cormack_jolly_seber import Cjs
 
 _CAUTION = "A study area that grows, or a response to the trap, reads as growth."
 _OF_ENTRIES = ("population_growth", "recruitment_rate", "seniority")

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..data import Floats, Histories
-from ..errors import InputError
-from ..formula import Formula
-from ..results import HypothesisTest
-from .arithmetic import filled, ratio
+from ...data import Floats, Histories
+from ...engine.arithmetic import filled, ratio
+from ...engine.grid import Grid
+from ...engine.misfit import explained_by_formulas, open_tests
+from ...engine.model import Chances, Expected, Quantity
+from ...engine.study import Study, factor
+from ...errors import InputError
+from ...formula import Formula
+from ...results import HypothesisTest
 from .cormack_jolly_seber import Cjs
-from .grid import Grid
-from .misfit import explained_by_formulas, open_tests
-from .model import Chances, Expected, Quantity
 from .multistate_tests import multistate_components
-from .study import Study, factor
 
 # The strata: an animal has both tags, only the first, or only the second.
 CODES = ("1", "2", "3")

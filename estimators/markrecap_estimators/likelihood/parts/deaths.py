@@ -11,16 +11,16 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data import Floats, Histories
-from ..errors import InputError
-from ..formula import Formula, Variable
-from ..live_dead_data import NOT_REPORTED, LiveDeadHistories, interval_of_death
-from ..results import Result
-from .arithmetic import filled
-from .engine import Options, analyse
-from .model import Model, Quantity
-from .preparation import with_intervals
-from .study import Study
+from ...data import Floats, Histories
+from ...engine.analysis import Options, analyse
+from ...engine.arithmetic import filled
+from ...engine.model import Model, Quantity
+from ...engine.preparation import with_intervals
+from ...engine.study import Study
+from ...errors import InputError
+from ...formula import Formula, Variable
+from ...live_dead_data import NOT_REPORTED, LiveDeadHistories, interval_of_death
+from ...results import Result
 
 ALIVE, DEAD = 1, 2
 YOUNG, ADULT = "young", "adult"

@@ -7,23 +7,23 @@ import numpy as np
 
 from ..checks.goodness_of_fit import components
 from ..data import Floats, Histories
+from ..engine.abundance import PARTIAL, Counts, abundance_rows, horvitz_thompson
+from ..engine.analysis import Calendar, Options, Overdispersion, analyse
+from ..engine.candidates import Models
+from ..engine.categories import Predict
+from ..engine.covariates import Missing
+from ..engine.fixed import Fixed, with_fixed
+from ..engine.grid import Grid
+from ..engine.misfit import BY_ABSENCE, explained_by_formulas, open_tests
+from ..engine.model import Chances, Expected, Quantity
+from ..engine.preparation import with_intervals
+from ..engine.study import Study, factor
 from ..formula import Formula
 from ..judging import judged
 from ..results import HypothesisTest, Result
-from .abundance import PARTIAL, Counts, abundance_rows, horvitz_thompson
-from .candidates import Models
-from .categories import Predict
-from .cormack_jolly_seber import Cjs
-from .covariates import Missing
-from .engine import Calendar, Options, Overdispersion, analyse
-from .fixed import Fixed, with_fixed
-from .grid import Grid
-from .misfit import BY_ABSENCE, explained_by_formulas, open_tests
-from .model import Chances, Expected, Quantity
-from .multistate_tests import multistate_components
-from .preparation import with_intervals
-from .recaptures import Fates
-from .study import Study, factor
+from .parts.cormack_jolly_seber import Cjs
+from .parts.multistate_tests import multistate_components
+from .parts.recaptures import Fates
 
 
 class Multistate(Cjs):

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from ..errors import InputError
-from ..results import Estimate
-from ..rows import noted, probability_row, reworded
+from ...errors import InputError
+from ...results import Estimate
+from ...rows import noted, probability_row, reworded
 
 _TOO_MANY = (
     "Survival and the recovery rate add up to more than 1, through chance in a small sample or a failed assumption. "

@@ -7,24 +7,24 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ..assumptions import LASTING_RESPONSE
-from ..checks.closed_tests import unexplained
-from ..checks.goodness_of_fit import by_subgroup
-from ..data import Floats, Histories
-from ..formula import Formula
-from ..results import HypothesisTest, Result, deflated
-from ..rows import noted
-from .abundance import abundance_rows, horvitz_thompson, total_rows
-from .arithmetic import filled, log_sum, ratio, totals
+from ...assumptions import LASTING_RESPONSE
+from ...checks.closed_tests import unexplained
+from ...checks.goodness_of_fit import by_subgroup
+from ...data import Floats, Histories
+from ...engine.abundance import abundance_rows, horvitz_thompson, total_rows
+from ...engine.arithmetic import filled, log_sum, ratio, totals
+from ...engine.design import Design
+from ...engine.fitting import Fit, maximise
+from ...engine.grid import Grid
+from ...engine.misfit import closure_tests
+from ...engine.model import Chances, Expected, Quantity
+from ...engine.problem import Problem
+from ...engine.ranking import Ranking
+from ...engine.study import Study, along, factor, gone
+from ...formula import Formula
+from ...results import HypothesisTest, Result, deflated
+from ...rows import noted
 from .closed_captures import Huggins
-from .design import Design
-from .fitting import Fit, maximise
-from .grid import Grid
-from .misfit import closure_tests
-from .model import Chances, Expected, Quantity
-from .problem import Problem
-from .ranking import Ranking
-from .study import Study, along, factor, gone
 
 LEAST_STARTS = 10
 # A class that is seen less often than this could be of any size.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..checks.contingency import independence
-from ..checks.goodness_of_fit import Components, pooled
-from ..data import Floats, Histories
-from ..live_dead_data import NOT_REPORTED
+from ...checks.contingency import independence
+from ...checks.goodness_of_fit import Components, pooled
+from ...data import Floats, Histories
+from ...live_dead_data import NOT_REPORTED
 from .deaths import YOUNG, Ends
 
 TEST = "recovery_years"

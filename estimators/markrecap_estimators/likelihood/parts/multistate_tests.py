@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks.contingency import LOW, corner_excess, independence
-from ..checks.goodness_of_fit import Components, sampled_alike
-from ..data import Floats, Histories
-from ..shared_fits.releases import Releases
+from ...checks.contingency import LOW, corner_excess, independence
+from ...checks.goodness_of_fit import Components, sampled_alike
+from ...data import Floats, Histories
+from ...shared_fits.releases import Releases
 
 TESTS = {
     "3G.SR": "In each stratum, are newly marked animals seen again as often as earlier ones? A small p suggests "

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data import Floats
-from ..live_dead_data import NOT_REPORTED
-from .arithmetic import carried_back, carried_forward, log_sum, ratio, totals, without_trace
+from ...data import Floats
+from ...engine.arithmetic import carried_back, carried_forward, log_sum, ratio, totals, without_trace
+from ...engine.study import Study
+from ...live_dead_data import NOT_REPORTED
 from .deaths import ALIVE, Ends
-from .study import Study
 
 
 class Slopes(NamedTuple):

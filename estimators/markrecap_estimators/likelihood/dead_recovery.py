@@ -9,6 +9,16 @@ from typing import ClassVar, Literal, TypeAlias
 import numpy as np
 
 from ..data import Floats
+from ..engine.analysis import Calendar, Options, Overdispersion
+from ..engine.arithmetic import log_sum
+from ..engine.candidates import Models, listed
+from ..engine.categories import BY_MARKING, Predict
+from ..engine.covariates import Missing
+from ..engine.fixed import Fixed
+from ..engine.grid import Grid
+from ..engine.misfit import open_tests
+from ..engine.model import Chances, Expected, Quantity
+from ..engine.study import Study, along
 from ..errors import InputError
 from ..faults import Fault
 from ..formula import Atom
@@ -17,20 +27,10 @@ from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..option_checks import check_choice
 from ..results import Estimate, HypothesisTest, Result
 from ..rows import noted
-from .arithmetic import log_sum
-from .candidates import Models, listed
-from .categories import BY_MARKING, Predict
-from .covariates import Missing
-from .deaths import ADULT, YOUNG, DeathModel, ages_at_marking, analyse_deaths, logit_counts, usual_formula
-from .engine import Calendar, Options, Overdispersion
-from .fixed import Fixed
-from .grid import Grid
-from .harvest import check_reporting_rate, with_harvest, within_range
-from .live_and_dead import LiveAndDead
-from .misfit import open_tests
-from .model import Chances, Expected, Quantity
-from .recovery_tests import TEST, recovery_components
-from .study import Study, along
+from .parts.deaths import ADULT, YOUNG, DeathModel, ages_at_marking, analyse_deaths, logit_counts, usual_formula
+from .parts.harvest import check_reporting_rate, with_harvest, within_range
+from .parts.live_and_dead import LiveAndDead
+from .parts.recovery_tests import TEST, recovery_components
 
 Form: TypeAlias = Literal["brownie", "seber"]
 

@@ -10,23 +10,23 @@ from numpy.typing import NDArray
 
 from ..checks.goodness_of_fit import Components, components
 from ..data import UNSAMPLED, Floats, Histories
+from ..engine.analysis import Calendar, Options, Overdispersion
+from ..engine.candidates import Models
+from ..engine.categories import BY_MARKING, Predict
+from ..engine.covariates import Missing
+from ..engine.fixed import Fixed, with_fixed
+from ..engine.grid import Grid
+from ..engine.misfit import explained_by_formulas, open_tests
+from ..engine.model import Chances, Expected, Quantity
+from ..engine.study import Study, along
 from ..faults import EITHER, LOW, Fault, by_parameter
 from ..formula import Formula
 from ..judging import judged
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..results import HypothesisTest, Result
-from .candidates import Models
-from .categories import BY_MARKING, Predict
-from .covariates import Missing
-from .deaths import ALIVE, DEAD, DeathModel, analyse_deaths, logit_counts, usual_formula
-from .engine import Calendar, Options, Overdispersion
-from .fixed import Fixed, with_fixed
-from .grid import Grid
-from .live_and_dead import LiveAndDead
-from .misfit import explained_by_formulas, open_tests
-from .model import Chances, Expected, Quantity
-from .recovery_tests import TEST, recovery_components
-from .study import Study, along
+from .parts.deaths import ALIVE, DEAD, DeathModel, analyse_deaths, logit_counts, usual_formula
+from .parts.live_and_dead import LiveAndDead
+from .parts.recovery_tests import TEST, recovery_components
 
 _MADE_UP = 3_000
 # With fewer, the recoveries say too little to tell death from leaving.

@@ -6,21 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data import Floats, Histories
+from ..engine.analysis import Calendar, Options, Overdispersion, analyse
+from ..engine.arithmetic import carried_back, carried_forward, filled, log_sum, ratio
+from ..engine.candidates import Models
+from ..engine.categories import Predict
+from ..engine.covariates import Missing
+from ..engine.fixed import Fixed
+from ..engine.grid import Grid
+from ..engine.model import Chances, Expected, Quantity
+from ..engine.preparation import with_intervals, without_strata
+from ..engine.study import Study, along
 from ..faults import Fault
 from ..formula import Variable
 from ..judging import judged
 from ..results import HypothesisTest, Result
-from .arithmetic import carried_back, carried_forward, filled, log_sum, ratio
-from .candidates import Models
-from .categories import Predict
-from .cormack_jolly_seber import Cjs
-from .covariates import Missing
-from .engine import Calendar, Options, Overdispersion, analyse
-from .fixed import Fixed
-from .grid import Grid
-from .model import Chances, Expected, Quantity
-from .preparation import with_intervals, without_strata
-from .study import Study, along
+from .parts.cormack_jolly_seber import Cjs
 
 _NET = "It omits animals that came and went between two occasions. For an escapement, use gross_superpopulation."
 _GROSS = "It takes animals to arrive evenly through each interval, and to leave at a steady rate."

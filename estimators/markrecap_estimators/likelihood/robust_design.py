@@ -11,25 +11,25 @@ from numpy.typing import NDArray
 from ..assumptions import is_rejected
 from ..checks.goodness_of_fit import components
 from ..data import Floats, Histories
+from ..engine.abundance import abundance_rows, horvitz_thompson
+from ..engine.analysis import Calendar, Options, Overdispersion, analyse
+from ..engine.arithmetic import ratio
+from ..engine.candidates import Models
+from ..engine.categories import Predict
+from ..engine.covariates import Missing
+from ..engine.fixed import Fixed
+from ..engine.grid import Grid
+from ..engine.misfit import BY_ABSENCE, catchability_tests, explained_by_formulas, open_tests
+from ..engine.model import Chances, Expected, Model, Quantity
+from ..engine.preparation import with_intervals, without_strata
+from ..engine.study import Study, along
 from ..errors import InputError
 from ..faults import EITHER, HIGH, LOW, Fault, by_parameter, closed_fault, counting
 from ..formula import Formula, Variable
 from ..judging import judged
 from ..results import HypothesisTest, Result, deflated
-from .abundance import abundance_rows, horvitz_thompson
-from .arithmetic import ratio
-from .candidates import Models
-from .categories import Predict
-from .closed_captures import ClosedCaptures
-from .covariates import Missing
-from .engine import Calendar, Options, Overdispersion, analyse
-from .fixed import Fixed
-from .grid import Grid
-from .misfit import BY_ABSENCE, catchability_tests, explained_by_formulas, open_tests
-from .model import Chances, Expected, Model, Quantity
-from .preparation import with_intervals, without_strata
-from .recaptures import Fates, Recaptures
-from .study import Study, along
+from .parts.closed_captures import ClosedCaptures
+from .parts.recaptures import Fates, Recaptures
 
 _AWAY = along(0, [0.0, 1.0])
 

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data import Floats
-from ..shared_fits.releases import Releases
-from .arithmetic import SparseCounts, Totals, filled, totals, without_trace
-from .study import Study
-from .workload import check_cells
+from ...data import Floats
+from ...engine.arithmetic import SparseCounts, Totals, filled, totals, without_trace
+from ...engine.study import Study
+from ...engine.workload import check_cells
+from ...shared_fits.releases import Releases
 
 
 class Fates(NamedTuple):

@@ -9,6 +9,15 @@ import numpy as np
 from ..assumptions import is_rejected
 from ..checks.contingency import corner_excess, standardised
 from ..data import Floats
+from ..engine.analysis import Calendar, Options
+from ..engine.arithmetic import log_sum, without_trace
+from ..engine.candidates import Models
+from ..engine.categories import BY_MARKING, Predict
+from ..engine.covariates import Missing
+from ..engine.fixed import Fixed
+from ..engine.grid import Grid
+from ..engine.model import Chances, Expected, Quantity
+from ..engine.study import Study
 from ..errors import InputError
 from ..faults import LOW, Fault
 from ..judging import judged
@@ -17,16 +26,7 @@ from ..results import HypothesisTest, Result, deflated, normal_test
 from ..rows import noted
 from ..telemetry import Period, Telemetry
 from ..verdict import TELLING_SHIFT
-from .arithmetic import log_sum, without_trace
-from .candidates import Models
-from .categories import BY_MARKING, Predict
-from .covariates import Missing
-from .deaths import ALIVE, DeathModel, analyse_deaths
-from .engine import Calendar, Options
-from .fixed import Fixed
-from .grid import Grid
-from .model import Chances, Expected, Quantity
-from .study import Study
+from .parts.deaths import ALIVE, DeathModel, analyse_deaths
 
 TESTS = {
     "early_deaths": "Do more animals die in their first interval than others do then? A small p-value calls for "

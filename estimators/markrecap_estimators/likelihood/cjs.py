@@ -1,0 +1,78 @@
+"""`cjs`: survival and capture, of animals with one tag or two."""
+
+from collections.abc import Sequence
+
+from ..data import Histories
+from ..engine.analysis import Calendar, Options, Overdispersion, analyse
+from ..engine.candidates import Models
+from ..engine.categories import Predict
+from ..engine.covariates import Missing
+from ..engine.fixed import Fixed
+from ..engine.preparation import with_intervals, without_strata
+from ..errors import InputError
+from ..judging import judged
+from ..option_checks import check_range
+from ..results import Result
+from .parts.cormack_jolly_seber import Cjs
+from .parts.two_tags import TwoTags, with_tag_states
+
+
+@judged
+def cjs(
+    data: Histories,
+    *,
+    survival: str = "~subgroup",
+    capture: str = "~subgroup",
+    tags: int = 1,
+    tag_loss: str | None = None,
+    models: Models = (),
+    fixed: Fixed = (),
+    intervals: Sequence[float] | None = None,
+    effort: Sequence[float] | bool = False,
+    occasion_covariates: Calendar | None = None,
+    missing: Missing = "refuse",
+    predict: Predict | None = None,
+    c_hat: Overdispersion = 1.0,
+    fit_tests: bool = True,
+    starts: int = 1,
+    bootstrap: int = 0,
+    seed: int = 0,
+) -> Result:
+    """The Cormack–Jolly–Seber model, with formulas (Lebreton, Burnham, Clobert and Anderson 1992).
+
+    Survival is apparent: an animal that leaves for good counts as dead. With `survival="~time"` and
+    `capture="~time"`, the last of each is `not_identifiable`, since the data tell only their product.
+
+    With `tags=2`, a capture is 1 (both tags), 2 (only the first) or 3 (only the second), and survival is corrected for
+    animals that lose both. The formula `tag_loss` may then use the factor `tag`.
+
+    >>> from markrecap_estimators import Histories
+    >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
+    >>> birds = Histories.from_strings(seen, [130, 120, 110, 56, 24, 70, 34])
+    >>> round(cjs(birds).get("mean_survival").estimate, 2)
+    0.64
+    """
+    check_range("tags", tags, 1, 2)
+    if tags == 1 and tag_loss is not None:
+        raise InputError("The formula tag_loss needs animals with two tags. Set tags = 2, or leave it out.")
+    formulas = {"survival": survival, "capture": capture}
+    if tags == 2:
+        formulas["tag_loss"] = "~subgroup" if tag_loss is None else tag_loss
+    return analyse(
+        TwoTags if tags == 2 else Cjs,
+        with_intervals(with_tag_states(data) if tags == 2 else without_strata(data), intervals),
+        formulas,
+        Options(
+            models=models,
+            fixed=fixed,
+            effort=effort,
+            occasion_covariates=occasion_covariates,
+            missing=missing,
+            predict=predict,
+            c_hat=c_hat,
+            fit_tests=fit_tests,
+            starts=starts,
+            bootstrap=bootstrap,
+            seed=seed,
+        ),
+    )
