@@ -2,28 +2,25 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
-from ..bootstrap import check_bootstrap
 from ..data import Histories
 from ..errors import InputError
 from ..faults import Fault
 from ..formula import Atom
-from ..option_checks import check_choice
 from ..progress import counted
 from ..results import Detail, Estimate, HypothesisTest, Result
 from ..verdict import with_faults
 from .averaged_rows import Summary
-from .candidates import Candidate, Models, key_of, listed, telling, with_and_without
-from .categories import Predict
-from .covariates import Missing
+from .candidates import Candidate, key_of, listed, telling, with_and_without
 from .design import Design
 from .fitting import Fit, maximise
 from .fixed import Fixed, fixed_atoms, with_fixed
 from .model import Model
+from .options import Options
 from .preparation import prepare, with_calendar
 from .problem import Problem
 from .quantities import count_rows
@@ -31,8 +28,6 @@ from .ranking import Ranking
 from .richer_models import Richer, extended, richer_faults, richer_models, setting
 from .workload import Budget, TooLargeError, check_cells, check_evidence
 
-Calendar: TypeAlias = Mapping[str, Sequence[float] | Sequence[str]]
-Overdispersion: TypeAlias = float | Literal["estimate"]
 # A method's own last word on its rows, which may need the fits behind them.
 Review: TypeAlias = Callable[[Result, Ranking], Result]
 
@@ -40,38 +35,6 @@ Review: TypeAlias = Callable[[Result, Ranking], Result]
 _ADDITIONS = 4
 _UNTESTED = "The fit of the model was not tested (fit_tests = false)."
 _NO_C_HAT = "No test of fit could be made, so c_hat could not be estimated, and is taken as 1."
-
-
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """What every likelihood method takes besides its formulas."""
-
-    models: Models
-    fixed: Fixed
-    effort: Sequence[float] | bool
-    occasion_covariates: Calendar | None
-    missing: Missing
-    predict: Predict | None
-    c_hat: Overdispersion
-    fit_tests: bool
-    starts: int
-    bootstrap: int
-    seed: int
-
-    def __post_init__(self) -> None:
-        starts, seed, c_hat = self.starts, self.seed, self.c_hat
-        if not 1 <= starts <= 100 or seed < 0:
-            raise InputError(f"starts must be from 1 to 100, and seed not negative; they are {starts} and {seed}.")
-        check_bootstrap(self.bootstrap, seed)
-        if c_hat != "estimate" and not (isinstance(c_hat, int | float) and 1 <= c_hat < math.inf):
-            raise InputError(f'c_hat must be a number of at least 1, or "estimate", not {c_hat!r}.')
-        if self.bootstrap and c_hat != 1:
-            raise InputError("bootstrap and c_hat are two ways to widen the errors. Choose one.")
-        if not isinstance(self.fit_tests, bool):
-            raise InputError(f"fit_tests must be true or false, not {self.fit_tests!r}.")
-        if c_hat == "estimate" and not self.fit_tests:
-            raise InputError('c_hat = "estimate" needs the tests of fit. Give a number, or leave out fit_tests.')
-        check_choice("missing", self.missing, Missing)
 
 
 def analyse(

@@ -3,11 +3,7 @@
 from collections.abc import Sequence
 
 from ..data import Histories
-from ..engine.analysis import Calendar, Options, Overdispersion, analyse
-from ..engine.candidates import Models
-from ..engine.categories import Predict
-from ..engine.covariates import Missing
-from ..engine.fixed import Fixed
+from ..engine import Calendar, Fixed, Missing, Models, Options, Overdispersion, Predict, analyse
 from ..engine.preparation import with_intervals, without_strata
 from ..errors import InputError
 from ..judging import judged
@@ -62,17 +58,5 @@ def cjs(
         TwoTags if tags == 2 else Cjs,
         with_intervals(with_tag_states(data) if tags == 2 else without_strata(data), intervals),
         formulas,
-        Options(
-            models=models,
-            fixed=fixed,
-            effort=effort,
-            occasion_covariates=occasion_covariates,
-            missing=missing,
-            predict=predict,
-            c_hat=c_hat,
-            fit_tests=fit_tests,
-            starts=starts,
-            bootstrap=bootstrap,
-            seed=seed,
-        ),
+        Options.among(locals()),
     )

@@ -9,12 +9,10 @@ from typing import ClassVar, Literal, TypeAlias
 import numpy as np
 
 from ..data import Floats
-from ..engine.analysis import Calendar, Options, Overdispersion
+from ..engine import Calendar, Fixed, Missing, Models, Options, Overdispersion, Predict
 from ..engine.arithmetic import log_sum
-from ..engine.candidates import Models, listed
-from ..engine.categories import BY_MARKING, Predict
-from ..engine.covariates import Missing
-from ..engine.fixed import Fixed
+from ..engine.candidates import listed
+from ..engine.categories import BY_MARKING
 from ..engine.grid import Grid
 from ..engine.misfit import open_tests
 from ..engine.model import Chances, Expected, Quantity
@@ -216,19 +214,7 @@ def dead_recovery(
     data = _without_recaptures(data.distinct(), ignore_recaptures)
     usual = usual_formula(data)
     formulas = {"survival": usual if survival is None else survival, kind.reported: usual if given is None else given}
-    options = Options(
-        models=models,
-        fixed=fixed,
-        effort=False,
-        occasion_covariates=occasion_covariates,
-        missing=missing,
-        predict=predict,
-        c_hat=c_hat,
-        fit_tests=fit_tests,
-        starts=starts,
-        bootstrap=bootstrap,
-        seed=seed,
-    )
+    options = Options.among(locals())
     result = analyse_deaths(kind, data, formulas, intervals, options)
     rows = list(_doubting_one_age(result.estimates, data, formulas, models))
     rows = within_range(rows) if form == "brownie" else rows

@@ -8,11 +8,7 @@ import numpy as np
 
 from ..animal_classes import By, classes_of
 from ..data import Histories
-from ..engine.analysis import Calendar, Options, analyse
-from ..engine.candidates import Models
-from ..engine.categories import Predict
-from ..engine.covariates import Missing
-from ..engine.fixed import Fixed
+from ..engine import Calendar, Fixed, Missing, Models, Options, Predict, analyse
 from ..engine.preparation import CLASS, without_strata
 from ..errors import InputError
 from ..judging import judged
@@ -79,19 +75,7 @@ def huggins(
         kind,
         without_strata(data),
         formulas,
-        Options(
-            models=models,
-            fixed=fixed,
-            effort=effort,
-            occasion_covariates=occasion_covariates,
-            missing=missing,
-            predict=predict,
-            c_hat=c_hat,
-            fit_tests=fit_tests,
-            starts=starts,
-            bootstrap=bootstrap,
-            seed=seed,
-        ),
+        Options.among(locals()),
         review=partial(with_doubts_of_classes, starts=starts, seed=seed) if classes > 1 else None,
     )
     if by is None:

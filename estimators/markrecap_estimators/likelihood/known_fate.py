@@ -9,12 +9,9 @@ import numpy as np
 from ..assumptions import is_rejected
 from ..checks.contingency import corner_excess, standardised
 from ..data import Floats
-from ..engine.analysis import Calendar, Options
+from ..engine import Calendar, Fixed, Missing, Models, Options, Predict
 from ..engine.arithmetic import log_sum, without_trace
-from ..engine.candidates import Models
-from ..engine.categories import BY_MARKING, Predict
-from ..engine.covariates import Missing
-from ..engine.fixed import Fixed
+from ..engine.categories import BY_MARKING
 from ..engine.grid import Grid
 from ..engine.model import Chances, Expected, Quantity
 from ..engine.study import Study
@@ -163,19 +160,7 @@ def known_fate(
             "Some animals died in an interval in which they were not watched (the pair 01), so these are no known "
             "fates. For rings, use dead_recovery or live_dead. For a collar, write 11, or 00 if it was not watched."
         )
-    options = Options(
-        models=models,
-        fixed=fixed,
-        effort=False,
-        occasion_covariates=occasion_covariates,
-        missing=missing,
-        predict=predict,
-        c_hat=c_hat,
-        fit_tests=fit_tests,
-        starts=starts,
-        bootstrap=bootstrap,
-        seed=seed,
-    )
+    options = Options.among(locals())
     # An interval that was not sampled was not watched.
     watched = LiveDeadHistories(histories.live.replace(captures=histories.live.caught), histories.died)
     result = analyse_deaths(KnownFate, watched, {"survival": survival}, intervals, options, two_ages=False)

@@ -10,11 +10,9 @@ from numpy.typing import NDArray
 
 from ..checks.goodness_of_fit import Components, components
 from ..data import UNSAMPLED, Floats, Histories
-from ..engine.analysis import Calendar, Options, Overdispersion
-from ..engine.candidates import Models
-from ..engine.categories import BY_MARKING, Predict
-from ..engine.covariates import Missing
-from ..engine.fixed import Fixed, with_fixed
+from ..engine import Calendar, Fixed, Missing, Models, Options, Overdispersion, Predict
+from ..engine.categories import BY_MARKING
+from ..engine.fixed import with_fixed
 from ..engine.grid import Grid
 from ..engine.misfit import explained_by_formulas, open_tests
 from ..engine.model import Chances, Expected, Quantity
@@ -185,17 +183,5 @@ def live_dead(
         "reporting": usual if reporting is None else reporting,
         "fidelity": fidelity,
     }
-    options = Options(
-        models=models,
-        fixed=fixed,
-        effort=False,
-        occasion_covariates=occasion_covariates,
-        missing=missing,
-        predict=predict,
-        c_hat=c_hat,
-        fit_tests=fit_tests,
-        starts=starts,
-        bootstrap=bootstrap,
-        seed=seed,
-    )
+    options = Options.among(locals())
     return analyse_deaths(Burnham, data, formulas, intervals, options)

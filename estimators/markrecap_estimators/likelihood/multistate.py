@@ -7,12 +7,9 @@ import numpy as np
 
 from ..checks.goodness_of_fit import components
 from ..data import Floats, Histories
+from ..engine import Calendar, Fixed, Missing, Models, Options, Overdispersion, Predict, analyse
 from ..engine.abundance import PARTIAL, Counts, abundance_rows, horvitz_thompson
-from ..engine.analysis import Calendar, Options, Overdispersion, analyse
-from ..engine.candidates import Models
-from ..engine.categories import Predict
-from ..engine.covariates import Missing
-from ..engine.fixed import Fixed, with_fixed
+from ..engine.fixed import with_fixed
 from ..engine.grid import Grid
 from ..engine.misfit import BY_ABSENCE, explained_by_formulas, open_tests
 from ..engine.model import Chances, Expected, Quantity
@@ -193,17 +190,5 @@ def multistate(
         Multistate,
         with_intervals(_with_unobservable(data, fixed), intervals),
         {"survival": survival, "capture": capture, "movement": movement},
-        Options(
-            models=models,
-            fixed=fixed,
-            effort=effort,
-            occasion_covariates=occasion_covariates,
-            missing=missing,
-            predict=predict,
-            c_hat=c_hat,
-            fit_tests=fit_tests,
-            starts=starts,
-            bootstrap=bootstrap,
-            seed=seed,
-        ),
+        Options.among(locals()),
     )

@@ -6,12 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data import Floats, Histories
-from ..engine.analysis import Calendar, Options, Overdispersion, analyse
+from ..engine import Calendar, Fixed, Missing, Models, Options, Overdispersion, Predict, analyse
 from ..engine.arithmetic import carried_back, carried_forward, filled, log_sum, ratio
-from ..engine.candidates import Models
-from ..engine.categories import Predict
-from ..engine.covariates import Missing
-from ..engine.fixed import Fixed
 from ..engine.grid import Grid
 from ..engine.model import Chances, Expected, Quantity
 from ..engine.preparation import with_intervals, without_strata
@@ -210,17 +206,5 @@ def popan(
         Popan,
         with_intervals(without_strata(data), intervals),
         {"survival": survival, "capture": capture, "entry": entry},
-        Options(
-            models=models,
-            fixed=fixed,
-            effort=effort,
-            occasion_covariates=occasion_covariates,
-            missing=missing,
-            predict=predict,
-            c_hat=c_hat,
-            fit_tests=fit_tests,
-            starts=starts,
-            bootstrap=bootstrap,
-            seed=seed,
-        ),
+        Options.among(locals()),
     )

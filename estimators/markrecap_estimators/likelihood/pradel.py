@@ -8,10 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..data import Floats, Histories
-from ..engine.analysis import Calendar, Options, Overdispersion, analyse
+from ..engine import Calendar, Fixed, Models, Options, Overdispersion, analyse
 from ..engine.arithmetic import carried_forward, filled, log_sum, ratio
-from ..engine.candidates import Models
-from ..engine.fixed import Fixed
 from ..engine.grid import Grid
 from ..engine.model import Chances, Expected, Quantity
 from ..engine.preparation import with_intervals, without_strata
@@ -202,17 +200,5 @@ def pradel(
         Pradel.given(third=third, usual_terms=(*Cjs.usual_terms, (third, "time"))),
         with_intervals(without_strata(data), intervals),
         {"survival": survival, "capture": capture, third: given.get(third, "~subgroup")},
-        Options(
-            models=models,
-            fixed=fixed,
-            effort=effort,
-            occasion_covariates=occasion_covariates,
-            missing="refuse",
-            predict=None,
-            c_hat=c_hat,
-            fit_tests=fit_tests,
-            starts=starts,
-            bootstrap=bootstrap,
-            seed=seed,
-        ),
+        Options.among(locals()),
     )

@@ -11,13 +11,9 @@ from numpy.typing import NDArray
 from ..assumptions import is_rejected
 from ..checks.goodness_of_fit import components
 from ..data import Floats, Histories
+from ..engine import Calendar, Fixed, Missing, Models, Options, Overdispersion, Predict, analyse
 from ..engine.abundance import abundance_rows, horvitz_thompson
-from ..engine.analysis import Calendar, Options, Overdispersion, analyse
 from ..engine.arithmetic import ratio
-from ..engine.candidates import Models
-from ..engine.categories import Predict
-from ..engine.covariates import Missing
-from ..engine.fixed import Fixed
 from ..engine.grid import Grid
 from ..engine.misfit import BY_ABSENCE, catchability_tests, explained_by_formulas, open_tests
 from ..engine.model import Chances, Expected, Model, Quantity
@@ -239,17 +235,5 @@ def robust_design(
         RobustDesign,
         _with_seasons(without_strata(data), season_lengths, intervals),
         {"survival": survival, "capture": capture, "movement": movement},
-        Options(
-            models=models,
-            fixed=fixed,
-            effort=effort,
-            occasion_covariates=occasion_covariates,
-            missing=missing,
-            predict=predict,
-            c_hat=c_hat,
-            fit_tests=fit_tests,
-            starts=starts,
-            bootstrap=bootstrap,
-            seed=seed,
-        ),
+        Options.among(locals()),
     )

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...data import Floats, Histories
-from ...engine.analysis import Options, analyse
+from ...engine import Options, analyse
 from ...engine.arithmetic import filled
 from ...engine.model import Model, Quantity
 from ...engine.preparation import with_intervals
