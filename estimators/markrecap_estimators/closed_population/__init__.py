@@ -1,5 +1,7 @@
 """Estimators for a population with no births, deaths or migration during the study."""
 
+from functools import partial
+
 from ..assumptions import CLOSED, CLOSED_AND_ALIKE, NO_RESPONSE
 from ..data import CatchSummary, Histories, StratifiedTable
 from ..method import Method
@@ -66,130 +68,105 @@ _HETEROGENEITY = {
     "chance allows, so that methods which take them to be alike give too low an estimate."
 }
 
+_closed = partial(Method, designs=("closed",))
+_two_samples = partial(
+    Method, designs=("closed", "stratified"), accepts=_ANY, assumes=("even_strata",), suits=("even_strata",)
+)
+_census = partial(_closed, accepts=_COUNTS, assumes=CLOSED_AND_ALIKE)
+
 METHODS = (
-    Method(
+    _two_samples(
         name="petersen",
         function=petersen,
         version=4,
-        assumes=("even_strata",),
-        suits=("even_strata",),
         needs_order=False,
-        designs=("closed", "stratified"),
-        accepts=_ANY,
         title="Petersen's two-sample estimate",
         assumptions=_POOLED,
         citation="Petersen, C. G. J. (1896). The yearly immigration of young plaice into the Limfjord from the German "
         "Sea. Report of the Danish Biological Station 6, 1–48.",
     ),
-    Method(
+    _two_samples(
         name="chapman",
         function=chapman,
         version=4,
-        assumes=("even_strata",),
-        suits=("even_strata",),
         first_choice=True,
         needs_order=False,
-        designs=("closed", "stratified"),
-        accepts=_ANY,
         title="Chapman's two-sample estimate",
         assumptions=_POOLED,
         citation="Chapman, D. G. (1951). Some properties of the hypergeometric distribution with applications to "
         "zoological sample censuses. University of California Publications in Statistics 1, 131–160.",
     ),
-    Method(
+    _two_samples(
         name="bailey",
         function=bailey,
         version=4,
-        assumes=("even_strata",),
-        suits=("even_strata",),
-        designs=("closed", "stratified"),
-        accepts=_ANY,
         title="Bailey's two-sample estimate",
         assumptions=f"{_POOLED} An animal may be counted more than once in the second sample.",
         citation="Bailey, N. T. J. (1951). On estimating the size of mobile populations from recapture data. "
         "Biometrika 38, 293–306.",
     ),
-    Method(
+    _census(
         name="darroch_closed",
         function=darroch_closed,
         version=3,
-        assumes=CLOSED_AND_ALIKE,
         suits=("closed",),
         first_choice=True,
         needs_order=False,
-        designs=("closed",),
-        accepts=_COUNTS,
         title="Darroch's multiple-recapture census",
         assumptions=f"{_ALIKE} If effort is given, that chance depends on the effort alone.",
         citation=_DARROCH,
     ),
-    Method(
+    _census(
         name="schnabel",
         function=schnabel,
         version=2,
-        assumes=CLOSED_AND_ALIKE,
         suits=("closed",),
-        designs=("closed",),
-        accepts=_COUNTS,
         title="Schnabel's estimate",
         assumptions=_ALIKE,
         citation="Schnabel, Z. E. (1938). The estimation of the total fish population of a lake. American "
         "Mathematical Monthly 45, 348–352.",
     ),
-    Method(
+    _census(
         name="schumacher_eschmeyer",
         function=schumacher_eschmeyer,
         version=2,
-        assumes=CLOSED_AND_ALIKE,
         suits=("closed",),
-        designs=("closed",),
-        accepts=_COUNTS,
         title="Schumacher and Eschmeyer's estimate",
         assumptions=_ALIKE,
         citation="Schumacher, F. X. and Eschmeyer, R. W. (1943). The estimate of fish population in lakes or "
         "ponds. Journal of the Tennessee Academy of Science 18, 228–249.",
     ),
-    Method(
+    _census(
         name="chapman_multiple",
         function=chapman_multiple,
         version=2,
-        assumes=CLOSED_AND_ALIKE,
         suits=("closed",),
-        designs=("closed",),
-        accepts=_COUNTS,
         title="The weighted mean of Chapman's estimates",
         assumptions=f"{_ALIKE} Each sample has several recaptures.",
         citation=_DARROCH,
     ),
-    Method(
+    _census(
         name="single_capture",
         function=single_capture,
         version=2,
-        assumes=CLOSED_AND_ALIKE,
-        designs=("closed",),
-        accepts=_COUNTS,
         title="The census of one animal at a time",
         assumptions=f"{_CLOSED} Animals are caught and released one at a time, and each is as likely to be next.",
         citation=_DARROCH,
     ),
-    Method(
+    _census(
         name="pathak",
         function=pathak,
         version=2,
-        assumes=CLOSED_AND_ALIKE,
         suits=("closed",),
         needs_order=False,
-        designs=("closed",),
-        accepts=_COUNTS,
         title="Pathak's unbiased estimate",
         assumptions=_ALIKE,
         citation="Pathak, P. K. (1964). On estimating the size of a population and its inverse by capture mark"
         " method. Sankhyā, Series A.",
     ),
-    Method(
+    _closed(
         name="takahasi_classes",
         function=takahasi_classes,
-        designs=("closed",),
         title="Takahasi's estimate for hidden classes",
         assumptions=f"{_CLASSES} The classes differ in which occasions catch them best.",
         citation=_TAKAHASI,
@@ -199,23 +176,21 @@ METHODS = (
             "rank_one_more": "Do the recaptures show one more class than was assumed? A small p-value says so.",
         },
     ),
-    Method(
+    _closed(
         name="latent_class",
         function=latent_class,
         suits=("unequal_catchability",),
-        designs=("closed",),
         title="Hidden classes by maximum likelihood",
         assumptions=_CLASSES,
         citation=_TAKAHASI,
     ),
-    Method(
+    _closed(
         name="takahasi_markov",
         function=takahasi_markov,
         version=2,
         assumes=(*CLOSED, "equal_catchability", "no_lasting_response"),
         suits=("passing_response",),
         first_choice=True,
-        designs=("closed",),
         title="Takahasi's estimate with a passing trap response",
         assumptions=f"{_CLOSED} An animal's chance of capture depends only on the occasion, and on whether it was "
         "caught on the one before.",
@@ -226,33 +201,31 @@ METHODS = (
             "is not: animals seek or avoid the traps, or some are always easier to catch."
         },
     ),
-    Method(
+    _closed(
         name="m0",
         function=m0,
         version=2,
         assumes=(*CLOSED_AND_ALIKE, "constant_capture"),
         needs_order=False,
-        designs=("closed",),
         accepts=_COUNTS,
         title="Constant capture probability (M0)",
         assumptions=f"{_CLOSED} Every animal has the same chance of capture on every occasion.",
         citation=_OTIS,
     ),
-    Method(
+    _closed(
         name="mb",
         function=mb,
         version=2,
         assumes=(*CLOSED, "equal_catchability", "constant_capture"),
         suits=("lasting_response",),
         first_choice=True,
-        designs=("closed",),
         accepts=_COUNTS,
         title="A lasting trap response (Mb)",
         assumptions=f"{_CLOSED} All unmarked animals have one chance of capture on every occasion, and all marked "
         "animals another.",
         citation=_OTIS,
     ),
-    Method(
+    _closed(
         name="chao",
         function=chao,
         version=2,
@@ -260,32 +233,29 @@ METHODS = (
         suits=("unequal_catchability",),
         first_choice=True,
         needs_order=False,
-        designs=("closed",),
         title="Chao's lower bound",
         assumptions=_UNLIKE,
         citation="Chao, A. (1987). Estimating the population size for capture-recapture data with unequal "
         "catchability. Biometrics 43, 783–791.",
         tests=_HETEROGENEITY,
     ),
-    Method(
+    _closed(
         name="jackknife",
         function=jackknife,
         version=2,
         assumes=(*CLOSED, *NO_RESPONSE),
         suits=("unequal_catchability",),
         needs_order=False,
-        designs=("closed",),
         title="Burnham and Overton's jackknife",
         assumptions=_UNLIKE,
         citation="Burnham, K. P. and Overton, W. S. (1978). Estimation of the size of a closed population when"
         " capture probabilities vary among animals. Biometrika 65, 625–633.",
         tests=_HETEROGENEITY,
     ),
-    Method(
+    _closed(
         name="loglinear",
         function=loglinear,
         needs_order=False,
-        designs=("closed",),
         title="Log-linear model",
         assumptions=f"{_CLOSED} Animals differ in catchability, and occasions or lists depend on each other, only as "
         "the options say. That holds for the animals never seen too, which no test can show.",

@@ -1,5 +1,7 @@
 """Maximum-likelihood models with formulas: a file for each, which the engine fits."""
 
+from functools import partial
+
 from ..assumptions import CLOSED_AND_ALIKE
 from ..checks.goodness_of_fit import TESTS
 from ..engine.richer_models import MEANINGS as RICHER_TESTS
@@ -38,29 +40,24 @@ _FIT = RICHER_TESTS | {
 _MARKS = "Marks are neither lost nor misread, and animals' fates are independent."
 _OPEN = f"{_MARKS} Sampling is brief, and animals differ in survival and capture only as the formulas say."
 
+_model = partial(Method, takes_models=True, joint=True)
+_open_model = partial(_model, designs=("open",), assumes=("animals_alike",))
+
 METHODS = (
-    Method(
+    _open_model(
         name="cjs",
         function=cjs,
         uses_strata_with={"tags": 2},
         version=2,
-        assumes=("animals_alike",),
-        takes_models=True,
-        designs=("open",),
-        joint=True,
         title="Cormack–Jolly–Seber model",
         assumptions=f"{_OPEN} An animal that leaves does so for good, and counts as dead.",
         citation="Lebreton, Burnham, Clobert and Anderson (1992), Ecological Monographs 62: 67–118",
         tests=TESTS | MULTISTATE_TESTS | _FIT,
     ),
-    Method(
+    _open_model(
         name="multistate",
         function=multistate,
         version=2,
-        assumes=("animals_alike",),
-        takes_models=True,
-        designs=("open",),
-        joint=True,
         uses_strata=True,
         title="Arnason–Schwarz multistate model",
         assumptions=f"{_OPEN} Survival and movement depend on where an animal is, not on where it was before. "
@@ -68,44 +65,36 @@ METHODS = (
         citation="Schwarz, Schweigert and Arnason (1993), Biometrics 49: 177–193",
         tests=TESTS | MULTISTATE_TESTS | _FIT,
     ),
-    Method(
+    _open_model(
         name="popan",
         function=popan,
         version=3,
-        assumes=("animals_alike",),
         suits=("open", "deaths", "entries"),
-        takes_models=True,
-        designs=("open",),
-        joint=True,
         title="Superpopulation (POPAN) model",
         assumptions=f"{_OPEN} Unmarked animals are caught and survive as marked ones do, and those that leave do so "
         "for good. The study area stays the same.",
         citation="Schwarz and Arnason (1996), Biometrics 52: 860–873",
         tests=TESTS | _FIT,
     ),
-    Method(
+    _model(
         name="huggins",
         function=huggins,
         version=4,
         assumes=CLOSED_AND_ALIKE,
         suits=("lasting_response_by_occasion",),
-        takes_models=True,
         designs=("closed",),
-        joint=True,
         title="Huggins's closed model",
         assumptions=f"{_MARKS} No animal enters, dies or leaves. Every animal can be caught, with a chance that "
         "differs only as the formula says.",
         citation="Huggins (1989), Biometrika 76: 133–140",
         tests=_FIT,
     ),
-    Method(
+    _model(
         name="robust_design",
         function=robust_design,
         version=2,
         assumes=("animals_alike",),
-        takes_models=True,
         designs=("open", "closed"),
-        joint=True,
         uses_seasons=True,
         title="Robust design with temporary emigration",
         assumptions=f"{_MARKS} No animal enters, dies or leaves within a season. Animals that are away for a season "
@@ -113,54 +102,40 @@ METHODS = (
         citation="Kendall, Nichols and Hines (1997), Ecology 78: 563–578",
         tests=TESTS | _FIT,
     ),
-    Method(
+    _open_model(
         name="pradel",
         function=pradel,
-        assumes=("animals_alike",),
-        takes_models=True,
-        designs=("open",),
-        joint=True,
         title="Pradel's model of population growth",
         assumptions=f"{_OPEN} Unmarked animals are caught and survive as marked ones do, and the study area stays the "
         "same. Growth includes animals that move in or out.",
         citation="Pradel (1996)",
         tests=TESTS | _FIT,
     ),
-    Method(
+    _open_model(
         name="dead_recovery",
         function=dead_recovery,
         accepts=(LiveDeadHistories,),
-        assumes=("animals_alike",),
-        takes_models=True,
-        designs=("open",),
-        joint=True,
         title="Dead-recovery model",
         assumptions=f"{_MARKS} Marking is brief and harmless, each death is reported for the year in which it happens, "
         "and animals differ in survival and recovery only as the formulas say.",
         citation="Brownie, Anderson, Burnham and Robson (1985)",
         tests=TESTS | ALONE_TESTS | _FIT,
     ),
-    Method(
+    _open_model(
         name="live_dead",
         function=live_dead,
         accepts=(LiveDeadHistories,),
-        assumes=("animals_alike",),
-        takes_models=True,
-        designs=("open",),
-        joint=True,
         title="Burnham's joint live and dead model",
         assumptions=f"{_OPEN} An animal that leaves does so for good, and its death is as likely to be reported as "
         "that of one that stays.",
         citation="Burnham (1993)",
         tests=TESTS | RECOVERY_TESTS | _FIT,
     ),
-    Method(
+    _model(
         name="known_fate",
         function=known_fate,
         accepts=(LiveDeadHistories, Telemetry),
-        takes_models=True,
         designs=("open",),
-        joint=True,
         title="Known-fate model",
         assumptions="Every death of a watched animal is known, collars do no harm, and fates are independent. Animals "
         "that are lost from watch survive as the others do, and animals differ only as the formula says.",
