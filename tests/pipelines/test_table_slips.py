@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from markrecap_estimators import InputError
-from markrecap_estimators.fisheries.tag_fates import count_fates
+from markrecap_estimators.tag_fates import count_fates
 from markrecap_pipelines.notices import notify
 from markrecap_pipelines.reading.samples import read_samples
 from markrecap_pipelines.reading.settings import ReadSettings

@@ -9,7 +9,7 @@ import numpy as np
 
 from markrecap_estimators.data import Data, Histories
 from markrecap_estimators.errors import InputError
-from markrecap_estimators.fisheries.tag_fates import RELEASED_WITH, SEEN_WITH, UNMARKED, double_tags, fate_problem
+from markrecap_estimators.tag_fates import RELEASED_WITH, SEEN_WITH, UNMARKED, double_tags, fate_problem
 
 from ..project.study import Study
 from ..reading.headers import Row, column_words

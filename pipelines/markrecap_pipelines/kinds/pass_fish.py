@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from markrecap_estimators.checks.selectivity import is_length, is_sex
 from markrecap_estimators.data import Floats
 from markrecap_estimators.errors import InputError
-from markrecap_estimators.fisheries.selectivity import is_length, is_sex
 
 from ..notices import listed, notify, shown
 from ..reading.copied_rows import copied_tally, refuse_second_copy

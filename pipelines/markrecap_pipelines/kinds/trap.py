@@ -10,7 +10,7 @@ import numpy as np
 
 from markrecap_estimators.data import MAX_STRATA, Data, StratifiedTable
 from markrecap_estimators.errors import InputError
-from markrecap_estimators.fisheries.run_rows import FEW_TRIALS
+from markrecap_estimators.shared_fits.trap_strata import FEW_TRIALS
 
 from ..notices import listed, notify
 from ..reading.headers import column_words

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from markrecap_estimators.fisheries.selectivity import AT_MARKING, AT_RECAPTURE, is_length
-from markrecap_estimators.fisheries.tag_fates import RELEASED_WITH, SEEN_WITH
+from markrecap_estimators.checks.selectivity import AT_MARKING, AT_RECAPTURE, is_length
+from markrecap_estimators.tag_fates import RELEASED_WITH, SEEN_WITH
 
 from ..project.sources import has_role, sources_of
 from ..project.study import Study

@@ -4,7 +4,7 @@ from typing import Any
 
 import dagster as dg
 
-from markrecap_estimators.parameters import find_parameter
+from markrecap_estimators.registry import find_parameter
 
 from ..seasons.manifest import SeasonManifest, Stage
 from ..store import Store

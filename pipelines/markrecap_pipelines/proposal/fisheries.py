@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from markrecap_estimators.checks.selectivity import is_length, is_sex
 from markrecap_estimators.data import CatchSummary, Histories, StratifiedTable
 from markrecap_estimators.fisheries.bonner_schwarz import FLOW
-from markrecap_estimators.fisheries.run_rows import FEW_TRIALS
-from markrecap_estimators.fisheries.selectivity import is_length, is_sex
-from markrecap_estimators.fisheries.tag_fates import count_fates, has_fates
+from markrecap_estimators.shared_fits.trap_strata import FEW_TRIALS
+from markrecap_estimators.tag_fates import count_fates, has_fates
 
 from ..kinds import table_kinds
 from .column_names import says

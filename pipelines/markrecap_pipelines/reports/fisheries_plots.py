@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
+from markrecap_estimators.checks.selectivity import LENGTHS
 from markrecap_estimators.fisheries.catch_line import CATCH_LINE
 from markrecap_estimators.fisheries.run_rows import PASSAGE, PASSAGE_COLUMNS
-from markrecap_estimators.fisheries.selectivity import LENGTHS
 
 from . import wording
 from .content import Detail

@@ -4,7 +4,8 @@ import math
 from functools import cached_property, lru_cache
 from types import SimpleNamespace
 
-from markrecap_estimators.parameters import PREDICTED, Parameter, find_parameter
+from markrecap_estimators.parameters import PREDICTED, Parameter
+from markrecap_estimators.registry import find_parameter
 
 MISSING = "–"
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from markrecap_estimators.checks.selectivity import length_table
 from markrecap_estimators.data import CatchSummary, Data, Histories, StratifiedTable
-from markrecap_estimators.fisheries.selectivity import length_table
 from markrecap_estimators.likelihood.m_array import m_array
 from markrecap_estimators.registry import AnyData
 from markrecap_estimators.results import Detail

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
+from markrecap_estimators.checks.selectivity import LENGTHS
 from markrecap_estimators.fisheries.catch_line import CATCH_LINE
 from markrecap_estimators.fisheries.run_rows import PASSAGE, PASSAGE_COLUMNS
-from markrecap_estimators.fisheries.selectivity import LENGTHS
 from markrecap_pipelines.reports.content import Detail
 from markrecap_pipelines.reports.fisheries_plots import fisheries_plots
 from markrecap_pipelines.reports.numbers import EstimateRow
