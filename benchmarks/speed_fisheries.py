@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.scenarios.fisheries import trap
 from markrecap_estimators import run_size
-from markrecap_pipelines.reading.samples import read_sample
+from markrecap_pipelines.samples import read_sample
 
 
 def measure(name, table, options, target):

@@ -14,8 +14,10 @@ from markrecap_estimators import Method, methods
 from markrecap_estimators.results import STATUSES
 from markrecap_expectations.rules import RULES
 from markrecap_pipelines.cli import app
-from markrecap_pipelines.project import loading, study
-from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines.kinds.rules import RULES as RULES_OF_KINDS
+from markrecap_pipelines.project import loading
+from markrecap_pipelines.read_settings import ReadSettings
+from markrecap_pipelines.settings import study
 from markrecap_warehouse import data_dictionary
 
 _SECTIONS: dict[str, type[BaseModel]] = {
@@ -118,7 +120,7 @@ def _methods() -> Iterator[str]:
 
 def _rules() -> Iterator[str]:
     by_level = defaultdict(list)
-    for rule in RULES:
+    for rule in (*RULES_OF_KINDS, *RULES):
         by_level[rule.level].append(rule)
     for level, rules in by_level.items():
         yield f"## Level `{level}`"

@@ -26,6 +26,12 @@ NO_TAG = (
 )
 # "no tag 1", "no tag 2" and "UNK1" give each such record a name, but not that of its animal.
 NUMBERED_NO_TAG = rf"(?i)^(?:{_BARE}|unk(?:nown)?|unread(?:able)?|lost[ _.-]*tag)[ _.#-]*\d+$"
+LOST_TAG = (
+    r"(?i)^(?:(?:(?:pit[ _-]*)?(?:tag|mark|band|ring)s?[ _.-]*)?(?:lost|shed|gone|torn|ripped|scar(?:red)?|illegible"
+    r"|un[ _-]?read(?:able)?|not[ _-]read)(?:[ _.-]*(?:pit[ _-]*)?(?:tag|mark|band|ring)s?)?|tag[ _-]*loss)\.?$"
+)
+# The two readings of a recapture whose tag is unknown: it is like the others beside it, or is any marked animal.
+USUAL_ORIGIN, ANY_ORIGIN = "usual", "any"
 DEATH = (
     r"(?i)\b(?:dead|doa|died|deceased|morts?|mortality|mortalities|morte|killed|removed|harvested|sacrificed"
     r"|euthani[sz]ed|drowned|tot|muert[oa]|d[öø]d|dood)\b"

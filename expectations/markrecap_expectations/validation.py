@@ -48,7 +48,17 @@ COLUMNS: Mapping[Level, tuple[str, ...]] = {
     ),
 }
 # Records may lack these columns of text, which are then empty.
-_OPTIONAL = ("site", "second_tag", "unreadable", "undated", "fate", "fate_says_lost", "remark_says_total")
+_OPTIONAL = (
+    "site",
+    "second_tag",
+    "unreadable",
+    "undated",
+    "fate",
+    "fate_says_lost",
+    "remark_says_total",
+    "tag_unknown",
+    "seen_before",
+)
 
 _TEXT = ["rule", "severity", "column", "value", "advice", "fix", "fix_value", "mend", "mend_value"]
 _IN_GX = {

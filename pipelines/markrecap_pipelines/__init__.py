@@ -7,9 +7,9 @@ if TYPE_CHECKING:
     from .exports.mark import write_ch, write_inp
     from .orchestration.component import MarkrecapComponent
     from .orchestration.definitions import build_definitions
+    from .read_settings import ReadSettings
     from .reading.formats import Reader
-    from .reading.samples import read_sample, read_samples
-    from .reading.settings import ReadSettings
+    from .samples import read_sample, read_samples
 
 __all__ = [
     "MarkrecapComponent",
@@ -25,11 +25,11 @@ __all__ = [
 # Each is imported on first use, so that the command line starts quickly.
 _MODULES = {
     "MarkrecapComponent": ".orchestration.component",
-    "ReadSettings": ".reading.settings",
+    "ReadSettings": ".read_settings",
     "Reader": ".reading.formats",
     "build_definitions": ".orchestration.definitions",
-    "read_sample": ".reading.samples",
-    "read_samples": ".reading.samples",
+    "read_sample": ".samples",
+    "read_samples": ".samples",
     "write_ch": ".exports.mark",
     "write_inp": ".exports.mark",
 }

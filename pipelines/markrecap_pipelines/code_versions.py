@@ -3,8 +3,8 @@
 from markrecap_expectations.rules import rules
 
 from .ingest.inputs import PIPELINE_VERSION
-from .project.study import Section
-from .reading.settings import READING_VERSION
+from .read_settings import READING_VERSION
+from .settings.study import Section
 
 
 class CodeVersions(Section):

@@ -5,6 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+from pydantic import ValidationError
+
+from .settings.study import Study
+
 Row: TypeAlias = Mapping[str, Any]
 # A row's keys by name, with its values under `before` and `after`. One of these is None for a row of one side only.
 RowChange: TypeAlias = dict[str, Any]
@@ -62,3 +66,17 @@ def _values_agree(first: object, second: object) -> bool:
     if isinstance(first, float | int) and isinstance(second, float | int):
         return math.isclose(first, second, rel_tol=_TOLERANCE, abs_tol=1e-12)
     return first == second
+
+
+def queries_in(settings: Mapping[str, Any]) -> list[str]:
+    """The queries of a study and of its sources, from its settings as they were published."""
+    tables = [settings, *(source for source in settings.get("source", ()) if isinstance(source, dict))]
+    return list(dict.fromkeys(table["query"] for table in tables if table.get("query")))
+
+
+def with_todays_defaults(settings: dict[str, Any]) -> dict[str, Any]:
+    """Fill in published settings, so that a key that markrecap has gained since is no change."""
+    try:
+        return Study.model_validate(settings).model_dump(mode="json", exclude_none=True)
+    except ValidationError:
+        return settings

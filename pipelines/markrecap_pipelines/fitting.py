@@ -9,7 +9,7 @@ from markrecap_estimators.advice import Advice, advise
 from markrecap_estimators.registry import AnyData, estimate, of_subgroup, subgroups
 from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Result
 
-from .kinds.kind import Samples
+from .interface.kind import Samples
 
 _Row = TypeVar("_Row", Estimate, HypothesisTest, Detail)
 

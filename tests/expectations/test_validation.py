@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-from importlib.metadata import EntryPoint
+from importlib.metadata import EntryPoint, entry_points
 
 import pandas as pd
 import pytest
@@ -23,7 +23,7 @@ def install(monkeypatch):
     def install(*added):
         monkeypatch.setattr(rules, "ADDED", added, raising=False)
         entry = EntryPoint("agency", "markrecap_expectations.rules:ADDED", "markrecap.rules")
-        monkeypatch.setattr(rules, "entry_points", lambda group: [entry])
+        monkeypatch.setattr(rules, "entry_points", lambda group: [entry, *entry_points(group=group)])
         rules.rules.cache_clear()
 
     yield install

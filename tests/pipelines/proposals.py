@@ -3,7 +3,7 @@
 import re
 
 from markrecap_pipelines.project.loading import load_project
-from markrecap_pipelines.project.sources import sources_of
+from markrecap_pipelines.settings.sources import sources_of
 
 
 def accept_edits(folder):

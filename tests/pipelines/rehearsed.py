@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from markrecap_pipelines.audit.rehearsal import rehearse, scratch_store
 from markrecap_pipelines.ingest.fingerprints import index_seasons
 from markrecap_pipelines.ingest.raw import snapshot
-from markrecap_pipelines.notices import notify
+from markrecap_pipelines.notices import forget_notices
 from markrecap_pipelines.project.loading import load_project
 from tests.support import ROOT
 
@@ -47,7 +47,7 @@ class Season:
 
 def rehearsed(site, study=None):
     """The seasons of a study, by name."""
-    notify.cache_clear()
+    forget_notices()
     project = load_project(site.folder)
     with scratch_store() as store:
         index = index_seasons(store, snapshot(project, study or next(iter(project.studies)), store))
@@ -76,7 +76,7 @@ def edit_project(site, old, new):
 
 def estimated(site, *arguments):
     """The rows of `markrecap estimate` that are of a whole study."""
-    notify.cache_clear()
+    forget_notices()
     rows = json.loads(site.call("estimate", *arguments, "--format", "json").stdout)["estimates"]
     return [row for row in rows if not (row["occasion"] or row["from_stratum"] or row["to_stratum"])]
 

@@ -9,8 +9,8 @@ import pytest
 
 from benchmarks.scenarios._deaths import collared, growing, ringed, twice_tagged
 from markrecap_estimators import InputError, dead_recovery, known_fate
-from markrecap_pipelines.reading.samples import read_sample
-from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines.read_settings import ReadSettings
+from markrecap_pipelines.samples import read_sample
 from tests.pipelines.projects import Site
 from tests.pipelines.rehearsed import only_season
 

@@ -8,7 +8,7 @@ import pytest
 from markrecap_estimators import InputError, methods
 from markrecap_pipelines.commands.estimate import estimate
 from markrecap_pipelines.commands.set_option import split_settings
-from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines.read_settings import ReadSettings
 from tests.support import SHARED, markrecap, needs_shared, reference_cases
 
 ESTIMATES = (

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from markrecap_estimators import InputError, removal, run_size, trap_table
-from markrecap_pipelines.reading.samples import read_samples
-from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines.read_settings import ReadSettings
+from markrecap_pipelines.samples import read_samples
 
 from .test_fisheries import LOG, MONDAYS, WEEKS, by_hand, headlines, refusal, trap_records
 

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from markrecap_pipelines import kinds
+from markrecap_pipelines.kinds import registry
 from tests.pipelines.rehearsed import estimated, only_season, total
 from tests.support import ROOT
 from tests.test_manual import blocks
@@ -14,7 +14,7 @@ def test_the_manuals_new_kind_works_in_estimate_and_in_a_study(site, monkeypatch
     (source,) = [text for _, _, text in blocks(ROOT / "docs/architecture.md") if "class Resightings" in text]
     module = {}
     exec(source, module)
-    monkeypatch.setattr(kinds, "KINDS", (*kinds.KINDS, module["Resightings"]()))
+    monkeypatch.setattr(registry, "KINDS", (*registry.KINDS, module["Resightings"]()))
     site.write("elk.csv", "site,collared,with_collar,without\nnorth,40,19,180\nsouth,25,9,70\n")
     assert total(estimated(site, "elk.csv"), subgroup="north") == pytest.approx(41 * 200 / 20 - 1)
     site.write(

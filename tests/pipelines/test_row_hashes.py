@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from markrecap_pipelines.ingest.row_hashes import hash_rows
-from markrecap_pipelines.project.study import Study
+from markrecap_pipelines.settings.study import Study
 
 DAY = datetime.datetime(2024, 5, 1)
 

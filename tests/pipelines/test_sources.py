@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from markrecap_estimators import InputError
-from markrecap_pipelines.reading import samples
+from markrecap_pipelines.ingest import text
 from tests.pipelines.projects import pond_records
 from tests.pipelines.reading.forms import xlsx
 from tests.pipelines.rehearsed import copy_case, edit_project, only_season, rehearsed
@@ -193,8 +193,8 @@ def test_a_column_that_some_files_lack_is_empty_unless_it_seems_renamed(site):
 
 
 def test_a_table_is_parsed_once_in_a_run(site, monkeypatch):
-    parsed, read_table = [], samples.read_table
-    monkeypatch.setattr(samples, "read_table", lambda *given: parsed.append(given[1]) or read_table(*given))
+    parsed, open_table = [], text.open_table
+    monkeypatch.setattr(text, "open_table", lambda *given: parsed.append(given[1]) or open_table(*given))
     study(site, 'layout = "summary"\nsource = "a.csv"', a="catch,recaptures\n50,0\n60,12\n55,20\n").call("run")
     assert parsed == ["a.csv"]
 

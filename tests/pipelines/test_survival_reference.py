@@ -6,8 +6,8 @@ import pytest
 
 from markrecap_estimators import estimate
 from markrecap_pipelines.options import checked_options
-from markrecap_pipelines.reading.samples import read_sample
-from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines.read_settings import ReadSettings
+from markrecap_pipelines.samples import read_sample
 from tests.support import SHARED, needs_shared
 
 FOLDER = SHARED / "data" / "survival"

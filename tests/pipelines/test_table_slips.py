@@ -6,9 +6,9 @@ import pytest
 
 from markrecap_estimators import InputError
 from markrecap_estimators.tag_fates import count_fates
-from markrecap_pipelines.notices import notify
-from markrecap_pipelines.reading.samples import read_samples
-from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines.notices import forget_notices
+from markrecap_pipelines.read_settings import ReadSettings
+from markrecap_pipelines.samples import read_samples
 
 from .rehearsed import only_season
 
@@ -58,7 +58,7 @@ def content(data):
 @pytest.fixture
 def read(site):
     def contents(table, layout, **settings):
-        notify.cache_clear()
+        forget_notices()
         samples = read_samples(site.write("table.csv", table).folder / "table.csv", layout, ReadSettings(**settings))
         return {label: content(data) for (_, label), data in samples.items()}
 

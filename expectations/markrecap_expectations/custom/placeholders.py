@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..frames import first_rows, group_numbers, is_shared, matches, select
-from ..patterns import MANGLED_TAG, NO_TAG, NUMBERED_NO_TAG
+from ..patterns import LOST_TAG, MANGLED_TAG, NO_TAG, NUMBERED_NO_TAG, USUAL_ORIGIN
 from .base import RowExpectation, faults
 
 _MANY_TAGS = 4
@@ -19,14 +19,19 @@ class ExpectTagsToNotMeanUntagged(RowExpectation):
     """Expect no tag or batch mark to be a word or sign for having none."""
 
     def find(self, rows: pd.DataFrame) -> pd.DataFrame:
-        says_none = matches(rows["tag"], f"{NO_TAG}|{NUMBERED_NO_TAG}")
+        says_none = matches(rows["tag"], f"{NO_TAG}|{NUMBERED_NO_TAG}|{LOST_TAG}")
         tags = rows["tag"][says_none & ~rows["untagged"] & (rows["unreadable"] == "")]
         marked = select(rows[["season", "mark", "occasion_order"]], rows["mark"] != "")
         worded = marked[marked["mark"].str.contains(NO_TAG)]
         # A batch may be called 0 or X, if it was released under that name beside others.
         batch = group_numbers(worded, "season", "mark")
         released = np.isin(batch, batch[worded["occasion_order"] == 0]) & worded["mark"].str.fullmatch("0+|[xX]")
-        return pd.concat([faults(tags, "tag", change_to=""), faults(worded[~released], "mark", change_to="")])
+        was_marked = matches(tags, LOST_TAG)
+        cause = "It says that the animal was marked, so it belongs in `tag_unknown`."
+        lost = faults(tags[was_marked], "tag", cause, instead=("tag_unknown", USUAL_ORIGIN))
+        return pd.concat(
+            [lost, faults(tags[~was_marked], "tag", change_to=""), faults(worded[~released], "mark", change_to="")]
+        )
 
 
 class ExpectTagsToBeOfOneAnimal(RowExpectation):
@@ -83,7 +88,7 @@ def _causes(tags: pd.DataFrame) -> "pd.Series[str]":
     nines = tags[tags["text"].str.startswith("999") & (tags["records"] > 1)]
     suspects = tags.loc[suspects.index.union(nines.index[nines["text"].str.fullmatch("9+")])]
     # Those have rules of their own.
-    suspects = suspects[~matches(suspects["text"], f"(?i){MANGLED_TAG}|{NO_TAG}")]
+    suspects = suspects[~matches(suspects["text"], f"(?i){MANGLED_TAG}|{NO_TAG}|{LOST_TAG}")]
     if suspects.empty:
         return pd.Series([], dtype="str")
 

@@ -3,7 +3,8 @@
 import datetime
 
 from ..comparing import RowChange
-from ..ingest.season_index import SeasonEntry, Survey
+from ..ingest.season_index import SeasonEntry
+from ..interface.season import Survey
 
 _LABELS = ("season", "site", "occasion")
 _DATES = {"day": "date", "last_day": "end"}

@@ -10,6 +10,7 @@ from markrecap_warehouse import SeasonVersion, Warehouse
 
 from ..code_versions import CodeVersions
 from ..comparing import Row, ValueChange, value_changes
+from ..kinds.rules import RULES as RULES_OF_KINDS
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def _checked_rules(code: CodeUsed) -> dict[str, int]:
     """Their versions, to compare with format 1. There every built-in rule had version 1, and a plugin's is unknown."""
     versions = {check["rule"]: 1 for check in code.checks}
     if code.versions:
-        for rule in RULES:
+        for rule in (*RULES_OF_KINDS, *RULES):
             if rule.name in versions:
                 versions[rule.name] = code.versions.rules.get(rule.name, 1)
     return versions

@@ -7,13 +7,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pyarrow as pa
-from pydantic import ValidationError
 
 from markrecap_estimators.errors import InputError, suggest
 from markrecap_warehouse import SeasonVersion, Warehouse
 
-from ..comparing import ESTIMATE_KEYS, ESTIMATE_VALUES, Row, RowChange, row_changes, shift_in_errors, value_changes
-from ..project.study import Study
+from ..comparing import (
+    ESTIMATE_KEYS,
+    ESTIMATE_VALUES,
+    Row,
+    RowChange,
+    row_changes,
+    shift_in_errors,
+    value_changes,
+    with_todays_defaults,
+)
 from ..publishing.publication import Latest
 from ..seasons.manifest import SeasonManifest
 from ..store import Store
@@ -115,12 +122,7 @@ class _Side:
         return self.manifest.entry.stored_rows(self._store) if self.manifest else None
 
     def settings(self) -> dict[str, object]:
-        """With today's defaults filled in, so that a key that markrecap has gained since is no change."""
-        stored: dict[str, object] = json.loads(self.version.settings) if self.version else {}
-        try:
-            return Study.model_validate(stored).model_dump(mode="json", exclude_none=True)
-        except ValidationError:
-            return stored
+        return with_todays_defaults(json.loads(self.version.settings) if self.version else {})
 
     def code(self) -> CodeUsed:
         assert self.version

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from ..comparing import RowChange
-from ..ingest.row_hashes import NOT_VALUES
 from ..ingest.season_index import SPARSE_COLUMNS
+from ..interface.season import NOT_VALUES
 
 _DERIVED = ("untagged", "date", "count", "unfilterable", *SPARSE_COLUMNS)
 _NAMES = {"date_text": "date", "count_text": "count", "excluded": "filtered by"}

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from ..ingest.season_index import SeasonEntry, in_batches
-from ..orchestration.processes import Processes
 from ..seasons.manifest import SeasonManifest
+from ..seasons.processes import Processes
 from ..store import Store
 from ..temporary import temporary_folder
 

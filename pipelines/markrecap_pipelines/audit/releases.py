@@ -7,8 +7,8 @@ from pathlib import Path
 from markrecap_estimators.errors import InputError
 from markrecap_warehouse import Warehouse
 
-from ..orchestration.locking import project_lock
 from ..project.loading import Project
+from ..project.locking import project_lock
 from ..publishing.alerts import draw_reports
 from ..publishing.membership import project_warehouse
 from ..publishing.review import Reviewer, copy_clash

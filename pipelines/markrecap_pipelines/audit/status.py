@@ -9,7 +9,8 @@ from markrecap_warehouse import Warehouse
 from markrecap_warehouse.warehouse import PublishedRun, Release
 
 from ..ingest.inputs import Inputs, find_inputs
-from ..ingest.season_index import UNASSIGNED, SeasonIndex
+from ..ingest.season_index import SeasonIndex
+from ..interface.season import UNASSIGNED
 from ..project.loading import Project
 from ..publishing.alerts import alerts
 from ..publishing.losses import seasons_named

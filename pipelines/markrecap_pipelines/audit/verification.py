@@ -13,8 +13,8 @@ from markrecap_warehouse import SeasonVersion, Warehouse
 from markrecap_warehouse.databases import DamagedWarehouse
 from markrecap_warehouse.warehouse import VERSIONS_AT_ONCE, Release
 
-from ..orchestration.locking import WAITING, project_lock
 from ..project.loading import Project
+from ..project.locking import WAITING, project_lock
 from ..publishing.membership import project_warehouse
 from ..publishing.review import Reviewer
 from ..reports import names, safe_name

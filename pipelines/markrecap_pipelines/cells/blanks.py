@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from markrecap_expectations.patterns import DITTO, ERROR_CELL, NO_VALUE
+from markrecap_expectations.patterns import DITTO, ERROR_CELL, NO_TAG, NO_VALUE
 
 from .codes import by_distinct
 
@@ -49,3 +49,10 @@ def filled_down(column: pa.Array, above: str) -> pa.Array:
     """Each empty cell and ditto mark as the value above it. `above` is the value before the first cell."""
     repeats = pc.or_(pc.equal(column, ""), by_distinct(column, lambda cells: pc.match_substring_regex(cells, DITTO)))
     return pc.fill_null_forward(pc.if_else(repeats, None, column)).fill_null(above)
+
+
+def is_remark(text: str) -> bool:
+    """Whether a text reads as a note to the reader, such as "Source: field sheets", and not as a code or a date."""
+    words = re.findall(r"[^\W\d_]{2,}", text)
+    is_worded = len(words) > 2 or (bool(words) and bool(re.search(r"^[*#]\W* |^\*|[^\W\d]: ", text)))
+    return is_worded and not re.search(NO_TAG, text) and not re.search(r"\d\d:\d\d", text)

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from markrecap_estimators.errors import InputError
 
 from ..notices import shown
-from ..reading.settings import ReadSettings
+from ..read_settings import ReadSettings
 
 # English, French, German and Spanish; then Italian, Portuguese, Dutch, Scandinavian and Polish where they differ.
 _MONTH_NAMES = (

@@ -11,7 +11,7 @@ import pyarrow as pa
 from markrecap_estimators.errors import InputError
 
 from ..notices import listed, notify, shown
-from ..reading.settings import ReadSettings
+from ..read_settings import ReadSettings
 from .dates import MONTHS, parse_dates
 from .day_month import days_from_labels
 from .labels import natural_key

@@ -7,8 +7,7 @@ from itertools import accumulate, pairwise
 
 from markrecap_estimators.errors import InputError
 
-from ..project.study import TIME_UNIT_DAYS
-from ..reading.settings import ReadSettings
+from ..read_settings import TIME_UNIT_DAYS, ReadSettings
 from .dates import MONTHS
 from .label_order import dates_in_labels
 

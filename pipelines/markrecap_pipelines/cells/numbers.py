@@ -12,7 +12,7 @@ from markrecap_estimators.data import Floats
 from markrecap_estimators.errors import InputError
 
 from ..notices import notify, shown
-from ..reading.settings import ReadSettings
+from ..read_settings import ReadSettings
 from .blanks import is_missing, is_unreadable, placeholders
 from .codes import in_one_spelling, is_among
 

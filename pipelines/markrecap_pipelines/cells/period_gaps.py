@@ -9,7 +9,7 @@ from itertools import pairwise
 from markrecap_estimators.data import MAX_OCCASIONS
 
 from ..notices import listed, notify
-from ..reading.settings import ReadSettings
+from ..read_settings import ReadSettings
 from .day_month import days_from_labels
 from .label_order import is_whole_date
 from .label_times import named_times, uneven_times

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .terminal import Format, ProjectFolder, Seasons, Studies, plural, show, tell
+from ..plain_text import plural
+from .terminal import Format, ProjectFolder, Seasons, Studies, show, tell
 
 if TYPE_CHECKING:
     from ..project.loading import Project
@@ -48,7 +49,7 @@ def _checked(project: "Project", studies: Sequence[str], chosen: Sequence[str]) 
     tell(f"Reading {', '.join(studies)}")
     from ..audit.rehearsal import rehearse, scratch_store
     from ..ingest.season_index import chosen_seasons
-    from ..orchestration.processes import started_processes
+    from ..seasons.processes import started_processes
 
     seasons: list[Row] = []
     findings: list[Row] = []

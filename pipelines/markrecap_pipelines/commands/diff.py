@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..comparing import RowChange
+from ..plain_text import plural
 from .change_tables import correction_text, show_estimate_changes
-from .terminal import Format, ProjectFolder, Seasons, Studies, chosen_versions, pairs, plural, show, show_table
+from .terminal import Format, ProjectFolder, Seasons, Studies, chosen_versions, pairs, show, show_table
 
 if TYPE_CHECKING:
     from ..audit.differences import SeasonDifference, VersionSummary

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from .estimate_output import Estimated, print_csv, print_json, print_table
-from .set_option import split_settings
+from .set_option import STUDY_KEYS, split_settings, study_keys
 from .terminal import wrapped
 
 if TYPE_CHECKING:
     from markrecap_estimators.registry import AnyData
 
-    from ..project.study import Options
+    from ..settings.study import Options
 
 
 def estimate(
@@ -25,7 +25,7 @@ def estimate(
         str | None,
         typer.Option(
             help="What the file holds: histories, table, summary, trap, two_sample, double_tags, passes, live_dead, "
-            "recovery_matrix or telemetry. Detected if unmistakable."
+            "at_risk, recovery_matrix or telemetry. Detected if unmistakable."
         ),
     ] = None,
     method: Annotated[
@@ -36,7 +36,8 @@ def estimate(
         typer.Option(
             "--set",
             metavar="OPTION=VALUE",
-            help="A TOML value for the reader, or each method with the option; METHOD.OPTION for one. Repeatable.",
+            help="A TOML value for the reader, for a key such as keep.COLUMN, or for each method with the option; "
+            "METHOD.OPTION for one. Repeatable.",
         ),
     ] = None,
     format: Annotated[
@@ -47,10 +48,12 @@ def estimate(
     from markrecap_estimators.registry import find_method
 
     from ..fitting import advise_subgroups, fit_samples
-    from ..kinds.tables import with_formula_names
-    from ..reading.samples import read_table, samples_by_season
+    from ..interface.table_kind import with_formula_names
+    from ..kinds.registry import table_kinds
+    from ..samples import samples_by_season, study_of
 
     settings, given = split_settings(assignments or ())
+    keys = study_keys(given)
     # Notes give their advice as the project file's `methods`, which can then be pasted here too.
     advised = given.pop("methods", method or [])
     names = [find_method(str(name)).name for name in (advised if isinstance(advised, list) else [advised])]
@@ -58,10 +61,10 @@ def estimate(
     if names:
         # A misspelt option is found before the file is read, as it may be the very setting that the file needs.
         _options_by_method(names, given)
-    kind, rows = read_table(file, str(file), layout, with_formula_names(settings, [given]))
-    by_season = samples_by_season(kind, rows, settings)
+    study = study_of(file, str(file), layout, {**keys, "read": with_formula_names(settings, [given])})
+    by_season = samples_by_season(study, file)
     everything = [data for samples in by_season.values() for data in samples.values()]
-    chosen = names or kind.usual_methods(everything)
+    chosen = names or table_kinds()[study.layout].usual_methods(everything)
     options = _options_by_method(chosen, given)
     for message in dict.fromkeys(text for data in everything for text in _assumptions(data, options, not names)):
         print(wrapped(message), file=sys.stderr)
@@ -93,7 +96,7 @@ def _options_by_method(names: Sequence[str], given: dict[str, Any]) -> Options:
     from markrecap_estimators.registry import find_method
 
     from ..options import checked_options
-    from ..reading.settings import ReadSettings
+    from ..read_settings import ReadSettings
 
     known = {name: find_method(name).options for name in names}
     routed: Options = {name: {} for name in names}
@@ -103,7 +106,7 @@ def _options_by_method(names: Sequence[str], given: dict[str, Any]) -> Options:
         takers = [name for name in names if option in known[name] and only in ("", name)]
         if not takers:
             valid = {f"{name}.{other}" if only else other: None for name in names for other in known[name]}
-            hint = suggest(key, [*valid, *ReadSettings.model_fields])
+            hint = suggest(key, [*valid, *ReadSettings.model_fields, *STUDY_KEYS])
             raise InputError(f"'{key}' is an option neither of {', '.join(names)} nor of the reader. {hint}")
         for name in takers:
             routed[name][option] = given[key]
@@ -120,3 +123,4 @@ def _assumptions(data: AnyData, options: Options, by_default: bool) -> Iterator[
     blind = [name for name in options if not find_method(name).reads_strata(options[name])]
     if isinstance(data, Histories) and len(data.strata) > 1 and blind:
         yield f"The histories hold the codes {', '.join(data.strata)}; each counts as a capture for {', '.join(blind)}."
+        yield "If one means that the animal was removed, say so, as in --set cells.2=lost."

@@ -8,7 +8,8 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from .terminal import table, wrapped
+from ..plain_text import table
+from .terminal import wrapped
 
 if TYPE_CHECKING:
     from markrecap_estimators import Detail, HypothesisTest, Result

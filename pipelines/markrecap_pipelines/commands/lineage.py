@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..comparing import ESTIMATE_KEYS
+from ..comparing import ESTIMATE_KEYS, queries_in
 from .change_tables import correction_text
 from .terminal import Format, ProjectFolder, Seasons, Studies, chosen_versions, pairs, show, show_table
 
@@ -72,6 +72,8 @@ def _facts(season: "Lineage") -> Iterator[tuple[str, str | None]]:
         yield "Source", source["file"]
         yield "  SHA-256", source["sha256"]
         yield "  Lines", source["lines"]
+    for query in queries_in(season["settings"]):
+        yield "Query", " ".join(query.split())
 
 
 def _cell(value: object) -> object:

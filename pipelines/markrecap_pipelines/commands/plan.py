@@ -70,7 +70,7 @@ def plan(
     if missing := [name for name, option in takes.items() if option.default is option.empty and name not in given]:
         raise InputError(f"The {design} design needs --{' and --'.join(missing)}. See markrecap plan --help.")
     if pilot is not None:
-        from ..reading.samples import read_sample
+        from ..samples import read_sample
 
         given["pilot"] = read_sample(pilot, "table")
     found = planner(**given)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..plain_text import plural
 from .change_tables import show_estimate_changes
-from .terminal import ProjectFolder, plural, show, tell
+from .terminal import ProjectFolder, show, tell
 
 if TYPE_CHECKING:
     from ..audit.reproduction import Reproduced

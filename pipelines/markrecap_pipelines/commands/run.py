@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .terminal import ProjectFolder, Seasons, Studies, plural, show, show_table, tell, wrapped
+from ..plain_text import plural
+from .terminal import ProjectFolder, Seasons, Studies, show, show_table, tell, wrapped
 
 if TYPE_CHECKING:
     from ..orchestration.runner import RunSummary
@@ -35,11 +36,11 @@ def run(
     Exit status: 0 done; 1 a season was blocked or failed, a loss was held back or a study's file is missing, and the
     rest was published; 2 a study's input is wrong, or nothing could be done.
     """
-    from ..ingest.season_index import UNASSIGNED
-    from ..orchestration.locking import project_lock
+    from ..interface.season import UNASSIGNED
     from ..orchestration.request import Request
     from ..orchestration.runner import run_project
     from ..project.loading import load_project
+    from ..project.locking import project_lock
     from ..publishing import ledger_updates
     from ..store import Store
 

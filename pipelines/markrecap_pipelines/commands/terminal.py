@@ -1,6 +1,5 @@
 """What the commands share: their usual arguments, and printing in which users' text stays text."""
 
-import re
 import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,16 +8,13 @@ from typing import Annotated, Literal, TypeVar
 
 import typer
 
+from ..plain_text import printable, table
+
 ProjectFolder = Annotated[Path, typer.Argument(metavar="[PROJECT]", help="The folder with markrecap.toml.")]
 Studies = Annotated[list[str] | None, typer.Option("--study", help="Only this study. Repeatable.")]
 Seasons = Annotated[list[str] | None, typer.Option("--season", help="Only this season. Repeatable.")]
 Format = Annotated[Literal["table", "json"], typer.Option(help="How to print the result.")]
 T = TypeVar("T")
-
-
-def printable(text: object) -> str:
-    """Control characters in a file must not steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "\ufffd", "" if text is None else str(text))
 
 
 def wrapped(text: str) -> str:
@@ -36,26 +32,11 @@ def tell(message: str) -> None:
     print(printable(without_passwords(message)), file=sys.stderr)
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]], figures: Sequence[str] = ()) -> str:
-    """Aligned columns, with `figures` to the right and the empty ones left out. Nothing is cut to fit the terminal."""
-    columns = []
-    for name, *cells in zip(header, *rows, strict=True):
-        texts = [printable(cell).replace("\n", " ") for cell in (name, *cells)]
-        if any(texts[1:]):
-            width = max(map(len, texts))
-            columns.append([text.rjust(width) if name in figures else text.ljust(width) for text in texts])
-    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
-
-
 def show_table(
     header: Sequence[str], rows: Iterable[Sequence[object]], indent: str = "", figures: Sequence[str] = ()
 ) -> None:
     if text := table(header, rows, figures):
         print(textwrap.indent(text, indent))
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def pairs(values: Mapping[str, object]) -> str:

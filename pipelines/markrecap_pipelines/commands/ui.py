@@ -27,8 +27,8 @@ def ui(
     from ..orchestration.dagster_internals import DEFINITIONS_FILE
     from ..orchestration.definitions import build_definitions
     from ..orchestration.instance import instance_folder
-    from ..orchestration.locking import project_lock
     from ..project.loading import load_project
+    from ..project.locking import project_lock
 
     loaded = load_project(project)
     build_definitions(loaded.folder)  # So that a wrong schedule is told here, and not in a server's log.

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .terminal import ProjectFolder, plural, show, show_table, tell
+from ..plain_text import plural
+from .terminal import ProjectFolder, show, show_table, tell
 
 if TYPE_CHECKING:
     from ..audit.pruning import Surplus
@@ -47,8 +48,8 @@ def prune(
 ) -> None:
     """List what no release or current version needs in the store. The warehouse keeps every version's numbers."""
     from ..audit.pruning import delete_surplus, find_surplus
-    from ..orchestration.locking import WAITING, project_lock, store_lock
     from ..project.loading import load_project
+    from ..project.locking import WAITING, project_lock, store_lock
     from ..publishing.membership import project_warehouse
     from ..store import Store
 

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from typing import cast
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -12,17 +12,15 @@ import pyarrow.compute as pc
 from markrecap_estimators.errors import InputError
 
 from ..cells.codes import folded, is_among
-from ..ingest.aliases import other_spellings
-from ..ingest.inputs import Inputs
-from ..ingest.raw import RawTable, raw_batches
-from ..ingest.season_index import AppliedCorrection, UnmatchedCode
-from ..project.sources import SourceSettings, sources_of
+from ..interface.season import UnmatchedCode
+from ..read_settings import OTHER_NAMES
 from ..reading.headers import FILE, LINE, SHEET, find_column, has_column
-from ..store import Store
-from .file import Correction, read_corrections
+from ..settings.aliases import other_spellings
+from ..settings.sources import SourceSettings, sources_of
+from ..settings.study import Study
+from ..tables.text_table import CONFIRMED, CORRECTED_BY, DROPPED, LEFT_OUT, NO_RESULT, TextTable, with_columns
+from .file import Correction
 
-# These columns mark the rows that corrections dropped or confirmed, and number those that they touched.
-DROPPED, CONFIRMED, TOUCHED = "_dropped", "_confirmed", "_touched"
 Search = Mapping[str, str]
 
 
@@ -30,7 +28,7 @@ Search = Mapping[str, str]
 class _Record:
     """A record that a correction may mean, with its cells by lower-case column name. One added has no `position`."""
 
-    table: RawTable
+    table: TextTable
     position: int | None
     original: dict[str, str]
     changed: dict[str, str] = field(default_factory=dict)
@@ -46,51 +44,59 @@ class _Record:
 
 
 class CorrectedRows:
-    def __init__(self, store: Store, inputs: Inputs, raw: Sequence[RawTable]) -> None:
-        self._store, self._tables = store, raw
-        self._sources = sources_of(inputs.study)
-        self._spellings = other_spellings(inputs.study)
+    """With `may_defer`, a correction that fits no record is kept in `deferred`, with the reason, and is no error."""
+
+    def __init__(
+        self, study: Study, tables: Sequence[TextTable], corrections: Sequence[Correction], *, may_defer: bool = False
+    ) -> None:
+        self._tables, self._may_defer = tables, may_defer
+        self._sources = sources_of(study)
+        self._spellings = other_spellings(study)
         self._records: list[_Record] = []
         self._by_cell: dict[tuple[str, str], list[_Record]] = defaultdict(list)
         self.unmatched: dict[int, UnmatchedCode] = {}
-        if inputs.corrections:
-            with store.fetch(inputs.corrections.snapshot) as path:
-                self._resolve(read_corrections(path, inputs))
+        self.deferred: dict[Correction, InputError] = {}
+        if corrections:
+            self._resolve(corrections)
 
-    def batches(self, columns_of: Callable[[RawTable], Sequence[str]]) -> Iterator[tuple[RawTable, pa.Table]]:
+    def batches(self, columns_of: Callable[[TextTable], Sequence[str] | None]) -> Iterator[tuple[TextTable, pa.Table]]:
         """The rows of every table, and then those added to each. A batch is from one table."""
-        numbered = defaultdict(list)
-        for number, record in enumerate(self._records):
-            numbered[record.table].append((number, record))
+        corrected = defaultdict(list)
+        for record in self._records:
+            corrected[record.table].append(record)
         for table in self._tables:
             start = 0
-            for rows in raw_batches(self._store, table, columns_of(table)):
+            for rows in table.batches(columns_of(table)):
                 edits = {
-                    record.position - start: (number, record)
-                    for number, record in numbered[table]
+                    record.position - start: record
+                    for record in corrected[table]
                     if record.position is not None and start <= record.position < start + len(rows)
                 }
                 start += len(rows)
                 yield table, _edited(rows, edits)
         for table in self._tables:
-            if added := [(number, record) for number, record in numbered[table] if record.position is None]:
-                cells = {c: [record.value(c.lower()) for _, record in added] for c in [*columns_of(table), FILE]}
-                lines = [int(record.original[LINE]) for _, record in added]
+            if added := [record for record in corrected[table] if record.position is None]:
+                columns = [*(columns_of(table) or table.columns), FILE, LEFT_OUT]
+                cells = {column: [record.value(column.lower()) for record in added] for column in columns}
+                lines = [int(record.original[LINE]) for record in added]
                 yield table, _edited(pa.table({**cells, LINE: lines}), dict(enumerate(added)))
 
-    def applied(self, touched: Sequence[int]) -> list[AppliedCorrection]:
-        """The corrections behind these numbers of the column `TOUCHED`."""
-        found = {correction.line: correction for number in touched for correction in self._records[number].corrections}
-        return [cast(AppliedCorrection, asdict(found[line])) for line in sorted(found)]
-
     def _resolve(self, corrections: Sequence[Correction]) -> None:
-        keys = {correction: self._pairs(correction, correction.match) for correction in corrections}
-        targets = {c: self._column(c, c.column) for c in corrections if c.column}
+        keys, targets = {}, {}
+        for correction in corrections:
+            with self._deferring(correction):
+                targets[correction] = self._column(correction, correction.column) if correction.column else None
+                keys[correction] = self._pairs(correction, correction.match)
+        corrections = list(keys)
         tags = {tag for table in self._tables for tag in self._tag_columns(table)}
         searches = [keys[c] for c in corrections if c.action in ("change", "drop", "confirm")]
         joins = [c for c in corrections if c.action == "same_animal"]
         searches += [{tag: value} for c in joins for value in (c.old, c.new) for tag in tags]
-        needed = {*targets.values(), *tags, *(column for key in [*keys.values(), *searches] for column in key)}
+        needed = {
+            *filter(None, targets.values()),
+            *tags,
+            *(column for key in [*keys.values(), *searches] for column in key),
+        }
         records = self._candidates(searches, needed)
         for record in records:
             self._index(record, record.original)
@@ -98,16 +104,26 @@ class CorrectedRows:
             if correction.action == "add":
                 records.append(self._added(correction, keys[correction]))
                 continue
-            if correction.action == "same_animal":
-                found = [record for tag in tags for record in self._having({**keys[correction], tag: correction.old})]
-                self._replace_tag(correction, found)
-            else:
-                found = self._having(keys[correction])
-                self._change(correction, found, targets.get(correction))
-            for record in found:
-                self._index(record, record.changed)
+            with self._deferring(correction):
+                if correction.action == "same_animal":
+                    found = [row for tag in tags for row in self._having({**keys[correction], tag: correction.old})]
+                    self._replace_tag(correction, found)
+                else:
+                    found = self._having(keys[correction])
+                    self._change(correction, found, targets[correction])
+                for record in found:
+                    self._index(record, record.changed)
         self._records = [record for record in records if record.corrections]
-        self._note_unknown_tags(joins, tags)
+        self._note_unknown_tags([join for join in joins if join not in self.deferred], tags)
+
+    @contextmanager
+    def _deferring(self, correction: Correction) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if not self._may_defer or correction.action == "add":
+                raise
+            self.deferred[correction] = error
 
     def _note_unknown_tags(self, joins: Sequence[Correction], tags: set[str]) -> None:
         """A `same_animal` whose new tag only its own records have may have mistyped that tag."""
@@ -123,6 +139,12 @@ class CorrectedRows:
         known = list(dict.fromkeys([FILE, *(column for table in self._tables for column in table.columns)]))
         # Files may spell one column in several ways.
         spellings = list({column.lower(): column for column in known}.values())
+        if not has_column(name, spellings):
+            # It may be called by its role.
+            role = OTHER_NAMES.get(name.lower(), name.lower())
+            mapped = {column.lower() for source in self._sources for column in source.columns_of(role)}
+            same_role = [own for own in spellings if OTHER_NAMES.get(own.lower(), own.lower()) == role]
+            name = next(iter(same_role or (mapped if len(mapped) == 1 else ())), name)
         try:
             return find_column(name, spellings, "the source").lower()
         except InputError as error:
@@ -131,11 +153,10 @@ class CorrectedRows:
     def _pairs(self, correction: Correction, text: str) -> dict[str, str]:
         return {self._column(correction, name): value for name, value in correction.pairs(text).items()}
 
-    def _tag_columns(self, table: RawTable) -> set[str]:
+    def _tag_columns(self, table: TextTable) -> set[str]:
         sources = [self._sources[number] for number in table.sources]
-        return {
-            name.lower() for source in sources for role in ("tag", "second_tag") for name in source.columns_of(role)
-        }
+        mapped = {name.lower() for source in sources for name in source.columns_of("tag", "second_tag")}
+        return mapped or {"tag"} & set(table.columns)
 
     def _forms(self, value: str) -> list[str]:
         """A code also stands for its aliases, as it does in a finding."""
@@ -174,11 +195,11 @@ class CorrectedRows:
         records = []
         for table in self._tables if searches else ():
             start = 0
-            for rows in raw_batches(self._store, table, sorted(needed)):
+            for rows in table.batches(sorted(needed)):
                 possible = np.zeros(len(rows), bool)
                 for wanted in values.values():
                     possible |= np.all([is_among(rows[column], codes) for column, codes in wanted.items()], axis=0)
-                positions = np.flatnonzero(possible)
+                positions = np.flatnonzero(possible & np.asarray(pc.not_equal(rows[LEFT_OUT], NO_RESULT)))
                 for position, row in zip(positions.tolist(), rows.take(positions).to_pylist(), strict=True):
                     records.append(_Record(table, start + position, {name: str(cell) for name, cell in row.items()}))
                 start += len(rows)
@@ -188,7 +209,7 @@ class CorrectedRows:
         """The record joins the file that `match` names, or else any that has its columns, if these are read alike."""
         cells = self._pairs(correction, correction.new)
         file = place.get(FILE) or cells.get(FILE)
-        tables = [table for table in self._tables if not file or folded(table.file.name) == folded(file)]
+        tables = [table for table in self._tables if not file or folded(table.name) == folded(file)]
         tables = [table for table in tables if all(has_column(column, [*table.columns, FILE]) for column in cells)]
         if sheet := place.get(SHEET):
             tables = [table for table in tables if self._may_read_sheet(table, sheet)]
@@ -197,7 +218,7 @@ class CorrectedRows:
         readings = [[self._sources[number] for number in table.sources] for table in tables]
         by_file_name = any(FILE in source.all_columns for source in readings[0])
         if len(tables) > 1 and (by_file_name or len({_how_read(sources) for sources in readings}) > 1):
-            names = ", ".join(dict.fromkeys(table.file.name for table in tables[:5]))
+            names = ", ".join(dict.fromkeys(table.name for table in tables[:5]))
             raise correction.error(f"it may belong to {names}. Name one in `match`, as {FILE}=NAME or {SHEET}=NAME.")
         own = cells | {FILE: correction.file, LINE: str(correction.line)}
         if sheet:
@@ -206,7 +227,7 @@ class CorrectedRows:
         self._index(record, own)
         return record
 
-    def _may_read_sheet(self, table: RawTable, sheet: str) -> bool:
+    def _may_read_sheet(self, table: TextTable, sheet: str) -> bool:
         named = self._sources[table.sources[0]].read.sheet or "*"
         return named == "*" or folded(sheet) in map(folded, [named] if isinstance(named, str) else named)
 
@@ -240,6 +261,7 @@ class CorrectedRows:
                     f"the record has {correction.column} '{record.value(column)}', not '{correction.old}'. If the "
                     "source was corrected, remove the line; if not, update `old`."
                 )
+        for record in found:
             record.corrections.append(correction)
             if correction.action == "drop":
                 record.dropped = True
@@ -251,21 +273,37 @@ def _how_read(sources: Sequence[SourceSettings]) -> str:
     return repr([{**vars(source), "paths": None} for source in sources])
 
 
-def _edited(rows: pa.Table, edits: Mapping[int, tuple[int, _Record]]) -> pa.Table:
-    touched, dropped = np.full(len(rows), -1, np.int32), np.zeros(len(rows), bool)
-    for at, (number, record) in edits.items():
-        touched[at], dropped[at] = number, record.dropped
-    records = {at: record for at, (_, record) in sorted(edits.items())}
-    for position, column in enumerate(rows.column_names):
-        new = {at: record.changed[column.lower()] for at, record in records.items() if column.lower() in record.changed}
-        if new and column not in (FILE, LINE):
-            rows = rows.set_column(position, column, _replaced(rows[column].combine_chunks(), new))
-    confirmed = {at: record.confirmed for at, record in records.items() if record.confirmed}
-    if confirmed:
-        rows = rows.append_column(CONFIRMED, _replaced(pa.repeat("", len(rows)), confirmed))
-    return rows.append_column(TOUCHED, pa.array(touched)).append_column(DROPPED, pa.array(dropped))
+def _edited(rows: pa.Table, edits: Mapping[int, _Record]) -> pa.Table:
+    """With the changed cells, and with columns that say what else the corrections did to each row."""
+    records = dict(sorted(edits.items()))
+    rows = with_columns(rows, {column: "" for column in (CONFIRMED, CORRECTED_BY) if column not in rows.column_names})
+    changes = {
+        column: {
+            at: record.changed[column.lower()] for at, record in records.items() if column.lower() in record.changed
+        }
+        for column in rows.column_names
+        if column not in (FILE, LINE)
+    }
+    changes[CONFIRMED] = {at: record.confirmed for at, record in records.items() if record.confirmed}
+    changes[CORRECTED_BY] = {
+        at: " ".join([*rows[CORRECTED_BY][at].as_py().split(), *(str(c.line) for c in record.corrections)])
+        for at, record in records.items()
+    }
+    # A row that was given a value is no empty one.
+    changes[LEFT_OUT] = {at: DROPPED if r.dropped else "" for at, r in records.items() if r.dropped or r.changed}
+    return with_columns(
+        rows, {column: _replaced(rows[column].combine_chunks(), new) for column, new in changes.items() if new}
+    )
 
 
 def _replaced(cells: pa.Array, new: Mapping[int, str]) -> pa.Array:
     mask = np.isin(np.arange(len(cells)), list(new))
     return pc.replace_with_mask(cells, pa.array(mask), pa.array(new.values(), cells.type))
+
+
+def with_corrections(mapped: pa.Table, cells: pa.Table) -> pa.Table:
+    """The mapped rows, with what the corrections and the reading did to the rows of cells that they come from."""
+    excluded = pc.if_else(pc.equal(cells[LEFT_OUT], ""), mapped["excluded"], cells[LEFT_OUT])
+    return with_columns(
+        mapped, {"excluded": excluded, "confirmed": cells[CONFIRMED], CORRECTED_BY: cells[CORRECTED_BY]}
+    )

@@ -4,7 +4,7 @@ import csv
 import difflib
 import io
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,12 +12,13 @@ from markrecap_estimators.errors import InputError, suggest
 from markrecap_expectations.rules import rules
 
 from ..cells.codes import folded
-from ..ingest.inputs import Inputs
-from ..kinds import kind_of
-from ..project.sources import has_role
+from ..interface.table_kind import TableKind
+from ..kinds.registry import kind_of
+from ..read_settings import ReadSettings
 from ..reading.headers import FILE, LINE, SHEET
 from ..reading.records import read_records
-from ..reading.settings import ReadSettings
+from ..settings.sources import has_role
+from ..settings.study import Study
 from .damage import REQUIRED_COLUMNS, lines_of
 
 HEADER = ["study", "action", "match", "column", "old", "new", "reason", "author", "date"]
@@ -69,21 +70,17 @@ class Correction:
         return found
 
 
-def read_corrections(path: Path, inputs: Inputs) -> list[Correction]:
-    """The corrections of this study, in the file's order."""
-    assert inputs.corrections
-    name = inputs.corrections.name
+def read_corrections(path: Path, name: str, study: str, readers: Sequence[str]) -> list[Correction]:
+    """The corrections of this study, in the file's order. `readers` are all the studies that read the file."""
     corrections = []
     for line, row in _rows(path, name):
-        if len(inputs.corrected_studies) > 1 and not row["study"]:
+        if len(readers) > 1 and not row["study"]:
             raise InputError(f"{name}, line {line}: several studies read this file. Name one in a `study` column.")
-        owner = row.pop("study") or inputs.name
-        if owner not in inputs.corrected_studies:
-            raise InputError(
-                f"{name}, line {line}: no study '{owner}' reads it. {suggest(owner, inputs.corrected_studies)}"
-            )
-        if owner == inputs.name:
-            corrections.append(_checked(Correction(name, line, **row | {"action": folded(row["action"])}), inputs))
+        owner = row.pop("study") or study
+        if owner not in readers:
+            raise InputError(f"{name}, line {line}: no study '{owner}' reads it. {suggest(owner, readers)}")
+        if owner == study:
+            corrections.append(Correction(name, line, **row | {"action": folded(row["action"])}))
     return corrections
 
 
@@ -102,10 +99,8 @@ def _rows(path: Path, name: str) -> Iterator[tuple[int, dict[str, str]]]:
             yield row[LINE], {column: row.get(known.get(column), "") for column in HEADER}
 
 
-def _checked(correction: Correction, inputs: Inputs) -> Correction:
-    kind = kind_of(inputs.study)
-    if not kind.actions:
-        raise correction.error("a table of counts has no records to correct. Edit the file itself.")
+def check_correction(correction: Correction, study: Study) -> None:
+    kind = kind_of(study)
     if correction.action not in _NEEDS:
         raise correction.error(f"there is no such action. {suggest(correction.action, _NEEDS)}")
     for column in [*_NEEDS[correction.action], "reason", "author", "date"]:
@@ -113,7 +108,7 @@ def _checked(correction: Correction, inputs: Inputs) -> Correction:
             raise correction.error(f"`{column}` is empty. Fill it in.")
     if correction.action not in kind.actions:
         raise correction.error(f"{kind.title} take only {', '.join(kind.actions)}. Or edit the file itself.")
-    if correction.action == "same_animal" and not has_role(inputs.study, "tag"):
+    if correction.action == "same_animal" and not (has_role(study, "tag") or isinstance(kind, TableKind)):
         raise correction.error("this study has no tags. Remove the line.")
     names = [rule.name for rule in rules()]
     if correction.action == "confirm" and correction.confirmed_rule not in ("*", *names):
@@ -125,7 +120,6 @@ def _checked(correction: Correction, inputs: Inputs) -> Correction:
     places = {LINE} if whole_files else {LINE, FILE, SHEET}
     if correction.action in ("change", "drop", "confirm") and not keys.keys() - places:
         raise correction.error("lines move, so `match` needs an id or key values too, such as `tag=A1; period=5`.")
-    return correction
 
 
 def correction_line(

@@ -10,18 +10,19 @@ from markrecap_estimators.errors import InputError
 from ..cells.blanks import is_unreadable, placeholders
 from ..cells.codes import NO, YES, in_one_spelling, is_among
 from ..cells.totals import total_rows
-from ..kinds.records import COVARIATE
-from ..notices import notify
-from ..project.sources import mapped_columns, sources_of
-from ..project.study import Calendar, Keep, Study
+from ..interface.covariates import COVARIATE
+from ..interface.periods import period_labels, sampling_days, season_labels
+from ..interface.season import Survey
+from ..interface.source_cells import SourceCells, date_text
+from ..notices import notify_of_lines
 from ..reading.headers import FILE, LINE
+from ..settings.aliases import renamed
+from ..settings.sources import mapped_columns, sources_of
+from ..settings.study import Calendar, Keep, Study
 from ..store import Store
-from .aliases import renamed
+from ..tables.text_table import LEFT_OUT
 from .inputs import SourceFile
-from .periods import period_labels, sampling_days, season_labels
-from .raw import calendar_table, raw_batches
-from .season_index import Survey
-from .source_cells import SourceCells, date_text
+from .raw import calendar_table
 from .windows import days_since_1970
 
 _END_OF_DAY = 1 - 1 / 86_400
@@ -32,7 +33,8 @@ def read_calendar(store: Store, file: SourceFile, study: Study) -> list[Survey]:
     calendar = study.calendar
     assert calendar
     columns = [*mapped_columns(calendar.columns), *calendar.keep]
-    rows = pa.concat_tables(raw_batches(store, calendar_table(store, file, calendar), columns))
+    rows = pa.concat_tables(calendar_table(store, file, calendar).batches(columns))
+    rows = rows.filter(pc.equal(rows[LEFT_OUT], ""))
     cells = SourceCells(file.name, calendar.read)
     rows = _without_totals(rows, cells, calendar)
     for column, rule in _keep_rules(study, calendar).items():
@@ -71,8 +73,7 @@ def _without_totals(rows: pa.Table, cells: SourceCells, calendar: Calendar) -> p
     others = [rows[column] for column in (columns.season, columns.site) if column] or [labels]
     remarks = pc.binary_join_element_wise(*others, " ").to_pylist()
     totals = total_rows(effort.to_numpy(zero_copy_only=False)[:, None], labels.to_pylist(), remarks)
-    for line in rows[LINE].filter(totals).to_pylist()[:5]:
-        notify(f"{cells.name}, line {line} is a total, and is left out.")
+    notify_of_lines(cells.name, rows[LINE].filter(totals).to_pylist(), "is a total, and is left out")
     return rows.filter(~totals)
 
 

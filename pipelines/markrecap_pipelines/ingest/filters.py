@@ -15,10 +15,10 @@ from markrecap_expectations.patterns import DEATH
 
 from ..cells.blanks import is_unreadable
 from ..cells.codes import YES, by_distinct, folded, is_among
-from ..project.sources import SourceSettings
-from ..project.study import Range
-from .season_index import UnmatchedCode
-from .source_cells import SourceCells, is_date_range
+from ..interface.season import UnmatchedCode
+from ..interface.source_cells import SourceCells, is_date_range
+from ..settings.sources import SourceSettings
+from ..settings.study import Range
 
 # To keep some of these is to choose when and where to look, and an animal may well be caught elsewhere too.
 _PLACING_ROLES = ("season", "site", "occasion", "stratum", "date")

@@ -10,15 +10,20 @@ import pyarrow.compute as pc
 from markrecap_estimators.errors import InputError, suggest
 
 from ..cells.codes import folded
+from ..corrections.file import Correction, read_corrections
+from ..interface.season import BETWEEN, UNASSIGNED, Survey
+from ..interface.table_kind import occasion_names
+from ..kinds.registry import kind_of
 from ..notices import notify
 from ..project.loading import PROJECT_FILE
-from ..project.sources import has_trap_log, is_removal, needs_date, sources_of
-from ..project.study import Study
+from ..settings.sources import has_trap_log, is_removal, needs_date, sources_of
+from ..settings.study import Study
 from ..store import Store, fingerprint
 from .calendar import read_calendar
 from .inputs import Inputs, method_versions, validation_versions
+from .raw import store_raw_tables
 from .row_hashes import hash_rows
-from .season_index import BETWEEN, UNASSIGNED, AppliedCorrection, SeasonEntry, SeasonIndex, SourceLines, Survey
+from .season_index import AppliedCorrection, SeasonEntry, SeasonIndex, SourceLines
 from .splitting import SeasonRows, split_seasons
 
 _DATA_KEYS = {
@@ -33,6 +38,9 @@ _DATA_KEYS = {
     "one_trap",
     "same_day",
     "untagged_losses",
+    "foreign_tags",
+    "season_start",
+    "closing_date",
 }
 _MAX_LINE_RANGES = 200
 _SEASONS_IN_MEMORY = 4
@@ -55,7 +63,11 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
     # Sorting, hashing and writing leave Python free, so a few seasons are taken at once, and only those are in memory.
     under_way: list[Future[SeasonEntry]] = []
     with ThreadPoolExecutor(2) as pool:
-        for part in split_seasons(store, inputs, calendar):
+        for part in split_seasons(
+            inputs.name, study, store_raw_tables(store, inputs), _corrections(store, inputs), calendar
+        ):
+            if part.season != UNASSIGNED:
+                kind_of(study).check_season(study, part.rows, f"Study {inputs.name}, season {part.season}")
             under_way.append(pool.submit(indexed, part))
             if len(under_way) > _SEASONS_IN_MEMORY:
                 under_way[-_SEASONS_IN_MEMORY].result()
@@ -69,6 +81,13 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
         between = _between(study, stored_inputs, entries)
         entries.append(before.get(between.fingerprint, between))
     return SeasonIndex(inputs_fingerprint=inputs.fingerprint(), seasons=entries)
+
+
+def _corrections(store: Store, inputs: Inputs) -> list[Correction]:
+    if not inputs.corrections:
+        return []
+    with store.fetch(inputs.corrections.snapshot) as path:
+        return read_corrections(path, inputs.corrections.name, inputs.name, inputs.corrected_studies)
 
 
 def _unknown_seasons(inputs: Inputs, key: str, named: Sequence[str], entries: Sequence[SeasonEntry]) -> Iterator[str]:
@@ -94,6 +113,7 @@ def _fingerprint(
 ) -> str:
     applied = [{**correction, "line": None} for correction in corrections]
     shown = [study.title, study.description, provisional, study.max_quarantined, *also_shown]
+    shown += [source.query for source in sources_of(study)]
     return fingerprint(data, method_versions(study), shown, applied)
 
 
@@ -110,7 +130,7 @@ def _entry(
         sources=_source_lines(inputs, part),
         corrections=part.corrections,
         unmatched=part.unmatched,
-        occasion_names=(part.rows.schema.metadata or {}).get(b"occasions", b"").decode().splitlines(),
+        occasion_names=occasion_names(part.rows),
         data_fingerprint=data,
         basis=fingerprint(data, method_versions(inputs.study)),
         fingerprint=whole,
@@ -129,7 +149,7 @@ def _source_lines(inputs: Inputs, part: SeasonRows) -> list[SourceLines]:
         by_sheet = [f"{sheet}: {_ranges(own['line'].filter(pc.equal(own['sheet'], sheet)))}" for sheet in sheets]
         lines = "; ".join(by_sheet) or _ranges(own["line"])
         sources.append(SourceLines(file=name, sha256=hashes[name], rows=len(own), lines=lines))
-    for file in (inputs.calendar, inputs.corrections if part.corrections else None):
+    for file in (*inputs.tables.values(), inputs.calendar, inputs.corrections if part.corrections else None):
         if file and all(source["file"] != file.name for source in sources):
             sources.append(SourceLines(file=file.name, sha256=file.sha256, rows=0, lines=None))
     return sources

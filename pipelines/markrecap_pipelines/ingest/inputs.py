@@ -12,13 +12,13 @@ from markrecap_warehouse.urls import without_passwords
 
 from ..file_errors import explain_file_error
 from ..project.loading import PROJECT_FILE, Project
-from ..project.sources import sources_of
-from ..project.study import Section, Study
-from ..reading.settings import READING_VERSION
+from ..read_settings import READING_VERSION
+from ..settings.sources import sources_of
+from ..settings.study import Section, Study
 from ..store import file_hash, fingerprint
 
 # Raise this when mapping, validation or the building of histories gives other results.
-PIPELINE_VERSION = 3
+PIPELINE_VERSION = 4
 AUTOMATION_KEYS = {"schedule", "timezone", "watch", "settle_seconds", "on_loss"}
 
 
@@ -43,10 +43,12 @@ class Inputs(Section):
     corrections: SourceFile | None
     # The studies that read the same corrections file.
     corrected_studies: list[str]
+    # The sources' other `tables`, by their paths as the project file has them.
+    tables: dict[str, SourceFile] = {}
 
     @property
     def files(self) -> list[SourceFile]:
-        return [file for file in (*self.sources, self.calendar, self.corrections) if file]
+        return [file for file in (*self.sources, *self.tables.values(), self.calendar, self.corrections) if file]
 
     def fingerprint(self) -> str:
         studies = [self.study, *([self.study.across_seasons()] if self.study.between_seasons else [])]
@@ -84,7 +86,8 @@ def find_inputs(project: Project, name: str, digest: Callable[[Path], str] = fil
     corrections = project.folder / shared
     if study.corrections:
         _one_file(project, study.corrections, place)
-    read_by = _readers_of_files(project, study, place, {calendar, corrections})
+    tables = {t.path: _one_file(project, t.path, place) for source in sources_of(study) for t in source.tables.values()}
+    read_by = _readers_of_files(project, study, place, {calendar, corrections, *tables.values()})
     has_corrections = corrections.is_file()
     sharing = [other for other, its in project.studies.items() if _corrections_name(its) == shared]
     return Inputs(
@@ -94,6 +97,7 @@ def find_inputs(project: Project, name: str, digest: Callable[[Path], str] = fil
         calendar=described(calendar) if calendar else None,
         corrections=described(corrections) if has_corrections else None,
         corrected_studies=sharing if has_corrections else [],
+        tables={typed: described(path) for typed, path in tables.items()},
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from markrecap_estimators.fisheries.trap import full_label
 
-from .season_index import UnmatchedCode
+from ..interface.season import UnmatchedCode
 
 _OPTIONS = ("jump_after", "ignore_releases", "ignore_catch")
 

@@ -1,29 +1,33 @@
 """From a source's columns and codes to the roles that the rest of the pipeline knows."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from markrecap_estimators.errors import InputError
-from markrecap_expectations.patterns import NO_TAG, TOTAL_LABEL, UNMARKED
+from markrecap_expectations.patterns import NO_TAG, TOTAL_LABEL, UNMARKED, USUAL_ORIGIN
 
 from ..cells.blanks import is_unreadable, placeholders
 from ..cells.codes import Spelling, by_distinct, is_among, joined
-from ..kinds.records import COVARIATE
+from ..corrections.applying import CorrectedRows, with_corrections
+from ..corrections.file import Correction
+from ..interface.covariates import COVARIATE
+from ..interface.periods import period_labels, sampling_days, season_labels
+from ..interface.record_kind import RecordKind
+from ..interface.season import ALL, Survey
+from ..interface.source_cells import SourceCells, date_text, is_date_range
 from ..notices import notify, shown
-from ..project.sources import SourceSettings, has_calendar_seasons, has_role, has_windows, needs_date, sources_of
-from ..project.study import Study
 from ..reading.headers import FILE, LINE, SHEET
-from .aliases import Aliases, other_spellings, renamed, renamed_codes
+from ..settings.aliases import Aliases
+from ..settings.sources import SourceSettings, has_calendar_seasons, has_role, has_windows, needs_date, sources_of
+from ..settings.study import Study
+from ..tables.text_table import DROPPED, LEFT_OUT, TextTable, with_columns
 from .filters import Filters
-from .periods import period_labels, sampling_days, season_labels
-from .raw import RawTable
+from .recaptures import has_recapture, of_recaptures, yes_or_no
 from .renamed_columns import RenamedColumns, unmapped_columns
-from .season_index import ALL, Survey, UnmatchedCode
-from .source_cells import SourceCells, date_text, is_date_range
 from .windows import seasons_of_occasions, window_labels
 
 MAX_CODES = {
@@ -34,68 +38,94 @@ MAX_CODES = {
     "stratum": 100_000,
     "mark": 100_000,
 }
-_PLAIN_ROLES = ("tag", "second_tag", "id", "sex", "species", "event", "marked_as")
+# Roles with a meaning that is worked out here. A kind's others are handed on as they were typed.
+_WORKED_OUT = (*MAX_CODES, "date", "time", "count", "covariates")
 Columns = dict[str, pa.Array]
 
 
 class RecordMapper:
-    """Maps a study's rows. It must `observe` them all first, to settle the spelling of codes and the form of dates."""
+    """Maps raw records in two passes. The first settles the spelling of codes and the form of dates."""
 
-    def __init__(self, study: Study, calendar: Sequence[Survey]) -> None:
-        self._study, self._calendar = study, calendar
+    def __init__(
+        self,
+        study: Study,
+        kind: RecordKind,
+        tables: Sequence[TextTable],
+        corrections: Sequence[Correction],
+        calendar: Sequence[Survey],
+    ) -> None:
+        self._study, self._kind, self._calendar = study, kind, calendar
+        self.corrected = CorrectedRows(study, tables, corrections)
+        self._plain_roles = [role for role in kind.roles if role not in _WORKED_OUT]
         self._sources = sources_of(study)
-        self._roles = {role for role in (*MAX_CODES, *_PLAIN_ROLES, "date", "count") if has_role(study, role)}
-        self._aliases, self._filters = Aliases(study), Filters()
-        self._renamed, self._is_mapping = RenamedColumns(), False
+        self._roles = {role for role in kind.roles if has_role(study, role)}
+        self._aliases, self.filters, self._renamed = Aliases(study), Filters(), RenamedColumns()
         self._spellings: dict[tuple[str, int], Spelling] = {}
-        self._cells: dict[tuple[RawTable, str], SourceCells] = {}
+        self._cells: dict[tuple[TextTable, str], SourceCells] = {}
 
-    def observed_columns(self, raw: RawTable, source: SourceSettings) -> list[str]:
+    def batches(self) -> Iterator[pa.Table]:
+        """Rows with `file`, `line`, `season`, `excluded` and a column for each role."""
+        for raw, number, cells in self._of_each_source(self._observed_columns):
+            self._observe(raw, self._sources[number], cells.filter(pc.is_in(cells[LEFT_OUT], pa.array(["", DROPPED]))))
+        self._renamed.refuse()
+        for raw, number, cells in self._of_each_source(self._mapped_columns):
+            source = self._sources[number]
+            rows = with_corrections(self._kind.mapped(self._map(raw, source, cells), self._study, source), cells)
+            yield with_columns(rows, {"source": pa.repeat(number, len(rows))}) if len(self._sources) > 1 else rows
+
+    def _of_each_source(
+        self, columns: Callable[[TextTable, SourceSettings], list[str]]
+    ) -> Iterator[tuple[TextTable, int, pa.Table]]:
+        def of_all_sources(raw: TextTable) -> list[str]:
+            return [name for at in raw.sources for name in columns(raw, self._sources[at])]
+
+        for raw, cells in self.corrected.batches(of_all_sources):
+            for number in raw.sources:
+                source = self._sources[number]
+                own = cells.filter(has_recapture(source, cells)) if source.is_of_recaptures else cells
+                if len(own):
+                    yield raw, number, own
+
+    def _observed_columns(self, raw: TextTable, source: SourceSettings) -> list[str]:
         coded = [column for role in MAX_CODES for column in source.columns_of(role)]
         aliased = [column for _, column in self._aliased_columns(source)]
         listed = [column for column, rule in source.keep.items() if isinstance(rule, list)]
         renamed = RenamedColumns.candidates(raw, source)
-        return [*coded, *aliased, *listed, *source.lost, *_dated_columns(source), *renamed]
+        return [*coded, *aliased, *listed, *source.lost, *_dated_columns(source), *renamed, *source.recaptured_in]
 
-    def mapped_columns(self, raw: RawTable, source: SourceSettings) -> list[str]:
+    def _mapped_columns(self, raw: TextTable, source: SourceSettings) -> list[str]:
         columns = [*source.all_columns, *_remark_columns(raw, source)]
         return [*columns, SHEET] if SHEET in raw.columns else columns
 
-    def unmatched_codes(self) -> list[UnmatchedCode]:
-        return list(self._filters.unmatched_codes(other_spellings(self._study)))
-
-    def observe(self, raw: RawTable, source: SourceSettings, cells: pa.Table) -> None:
+    def _observe(self, raw: TextTable, source: SourceSettings, cells: pa.Table) -> None:
         rows = _with_file_label(cells, raw)
         for role, part, codes in self._coded_cells(source, rows):
             spelling = self._spelling(role, part)
             spelling.observe(codes)
             if len(spelling.seen) > MAX_CODES[role]:
                 raise InputError(
-                    f"{raw.file.name}: the column {source.columns_of(role)[part]} has more than {MAX_CODES[role]:,} "
+                    f"{raw.name}: the column {source.columns_of(role)[part]} has more than {MAX_CODES[role]:,} "
                     f"different values, too many for a {role}. Map another column, or see season_start, occasion_by "
                     "and stratum_by."
                 )
         for role, column in self._aliased_columns(source):
             self._aliases.observe(role, column, rows[column])
-        self._filters.observe(source, rows)
+        self.filters.observe(source, rows)
         self._renamed.observe(raw, source, rows)
         for column in _dated_columns(source):
             self._cells_of(raw, source).observe_dates(rows, column)
 
-    def map(self, raw: RawTable, source: SourceSettings, cells: pa.Table) -> pa.Table:
+    def _map(self, raw: TextTable, source: SourceSettings, cells: pa.Table) -> pa.Table:
         """One row for each row read. `excluded` gives the `keep` rule that a row fails."""
-        if not self._is_mapping:
-            self._renamed.refuse()
-            self._is_mapping = True
         reader = self._cells_of(raw, source)
-        source, rows = self._with_aliases(source, _with_file_label(cells, raw))
+        source, rows = self._aliases.applied(source, _with_file_label(cells, raw), self._aliased_columns(source))
         blank = pa.repeat("", len(rows))
         mapped = {"file": cells[FILE], "line": rows[LINE], "season": pa.repeat(ALL, len(rows))}
         if SHEET in rows.column_names and (source.read.sheet or SHEET in source.all_columns):
             mapped["sheet"] = rows[SHEET]
-        mapped |= self._filters.losses(source, rows) | self._filters.exclusions(source, rows, reader)
-        mapped |= {role: blank for role in (*MAX_CODES, *_PLAIN_ROLES) if role in self._roles and role != "season"}
-        mapped |= {role: _role_cells(source, rows, role) for role in _PLAIN_ROLES if source.has(role)}
+        mapped |= self.filters.losses(source, rows) | self.filters.exclusions(source, rows, reader)
+        mapped |= {role: blank for role in (*MAX_CODES, *self._plain_roles) if role in self._roles and role != "season"}
+        mapped |= {role: _role_cells(source, rows, role) for role in self._plain_roles if source.has(role)}
         mapped |= self._codes(source, rows, mapped["unreadable"])
         mapped |= {COVARIATE + name: self._covariate(source, rows[name]) for name in source.columns.covariates}
         if "count" in self._roles:
@@ -104,8 +134,10 @@ class RecordMapper:
             mapped |= self._dates(source, rows, reader, mapped.get("site"))
         if has_calendar_seasons(self._study, source) and source.has("occasion") and not source.has("date"):
             mapped["season"] = seasons_of_occasions(mapped["occasion"], self._calendar)
-        identity = self._marks(mapped) if "mark" in self._roles else self._tags(mapped, raw)
-        return pa.table(mapped | identity)
+        if source.has("recapture"):
+            mapped["recapture"] = yes_or_no(mapped, pc.equal(rows[LEFT_OUT], ""))
+        mapped |= self._marks(mapped) if "mark" in self._roles else self._tags(mapped, raw)
+        return pa.table(mapped | of_recaptures(source, rows, mapped))
 
     def _spelling(self, role: str, part: int) -> Spelling:
         """A batch mark may name a stratum, so the two share their spelling."""
@@ -142,18 +174,6 @@ class RecordMapper:
     def _aliased_columns(self, source: SourceSettings) -> list[tuple[str, str]]:
         return _columns_of_codes(source) if self._study.aliases else []
 
-    def _with_aliases(self, source: SourceSettings, rows: pa.Table) -> tuple[SourceSettings, pa.Table]:
-        """The cells, and the codes of `keep` and `lost`, under the names that their aliases stand for."""
-        keep, lost = dict(source.keep), dict(source.lost)
-        for role, column in self._aliased_columns(source):
-            if table := self._aliases.table(role, column):
-                rows = rows.set_column(rows.column_names.index(column), column, renamed(rows[column], table))
-                if isinstance(rule := keep.get(column), list):
-                    keep[column] = renamed_codes(rule, table)
-                if column in lost:
-                    lost[column] = renamed_codes(lost[column], table)
-        return replace(source, keep=keep, lost=lost), rows
-
     def _codes(self, source: SourceSettings, rows: pa.Table, unreadable: pa.Array) -> Columns:
         """Each role in one spelling. `unreadable` names the role whose cell is an error or stands for nothing."""
         parts: dict[str, list[pa.Array]] = {}
@@ -165,7 +185,7 @@ class RecordMapper:
             # A subgroup of animals whose sex is not known is a subgroup, and the rules judge a mark such as NA.
             if role not in ("subgroup", "mark"):
                 faulty |= placeholders(spelling.seen)
-            faulty = {code for code in faulty - set(self._study.untagged) if not spelling.declares(code)}
+            faulty = {code for code in faulty - set(self._no_tag) if not spelling.declares(code)}
             if faulty and role == "season":
                 codes = pc.if_else(is_among(codes, faulty), "", codes)
             elif faulty and (role != "stratum" or self._study.uses_strata or self._study.between_seasons):
@@ -212,18 +232,29 @@ class RecordMapper:
     def _marks(self, mapped: Columns) -> Columns:
         spelling = self._spelling("mark", 0)
         words = [code for code in spelling.seen if re.search(UNMARKED, code) and not spelling.declares(code)]
-        unmarked = is_among(mapped["mark"], ["", *self._study.untagged, *words])
-        return {"mark": pc.if_else(unmarked, "", mapped["mark"]), "untagged": pa.repeat(True, len(unmarked))}
+        unmarked = is_among(mapped["mark"], ["", *self._no_tag, *words])
+        marks = {"mark": pc.if_else(unmarked, "", mapped["mark"]), "untagged": pa.repeat(True, len(unmarked))}
+        return marks | self._unknown_tags(mapped, unmarked, "mark")
 
-    def _tags(self, mapped: Columns, raw: RawTable) -> Columns:
+    @property
+    def _no_tag(self) -> list[str]:
+        return [*self._study.untagged, *self._study.tag_unknown]
+
+    def _unknown_tags(self, mapped: Columns, has_none: pa.Array, *roles: str) -> Columns:
+        """Marks the animals with no tag to read that had one, as its cell or the crew's own column says."""
+        signs = [is_among(mapped[role], self._study.tag_unknown) for role in roles if self._study.tag_unknown]
+        signs += [pc.equal(mapped["recapture"], "yes")] if "recapture" in mapped else []
+        return {"tag_unknown": pc.if_else(pc.and_(has_none, reduce(pc.or_, signs)), USUAL_ORIGIN, "")} if signs else {}
+
+    def _tags(self, mapped: Columns, raw: TextTable) -> Columns:
         """Where only the second tag is there, it is the tag."""
         tag, unreadable = mapped["tag"], mapped["unreadable"]
-        untagged = is_among(tag, self._study.untagged)
+        untagged = is_among(tag, self._no_tag)
         unreadable = pc.if_else(pc.and_not(is_unreadable(tag), untagged), "tag", unreadable)
         if "second_tag" not in mapped:
-            return {"untagged": untagged, "unreadable": unreadable}
+            return {"untagged": untagged, "unreadable": unreadable} | self._unknown_tags(mapped, untagged, "tag")
         second = mapped["second_tag"]
-        no_second = is_among(second, ["", *self._study.untagged])
+        no_second = is_among(second, ["", *self._no_tag])
         second_unreadable = pc.and_not(is_unreadable(second), no_second)
         unreadable = pc.if_else(pc.and_(second_unreadable, pc.equal(unreadable, "")), "second_tag", unreadable)
         # Beside a real tag, a word such as NA can only mean that there is no other.
@@ -236,21 +267,21 @@ class RecordMapper:
             "only_second_tag": only_second,
             "untagged": pc.and_(untagged, no_second),
             "unreadable": unreadable,
-        }
+        } | self._unknown_tags(mapped, pc.and_(untagged, no_second), "tag", "second_tag")
 
-    def _cells_of(self, raw: RawTable, source: SourceSettings) -> SourceCells:
-        return self._cells.setdefault((raw, source.read.model_dump_json()), SourceCells(raw.file.name, source.read))
+    def _cells_of(self, raw: TextTable, source: SourceSettings) -> SourceCells:
+        return self._cells.setdefault((raw, source.read.model_dump_json()), SourceCells(raw.name, source.read))
 
 
-def _says_no_tag(tags: pa.Array, settled: pa.Array, raw: RawTable) -> pa.Array:
+def _says_no_tag(tags: pa.Array, settled: pa.Array, raw: TextTable) -> pa.Array:
     found = pc.and_not(by_distinct(tags, lambda cells: pc.match_substring_regex(cells, NO_TAG)), settled)
     for word in pc.unique(tags.filter(found)).to_pylist():
-        notify(f"{raw.file.name}: beside another tag, {shown(word)} is read as no tag. `untagged` can list it.")
+        notify(f"{raw.name}: beside another tag, {shown(word)} is read as no tag. `untagged` can list it.")
     return found
 
 
-def _with_file_label(cells: pa.Table, raw: RawTable) -> pa.Table:
-    return cells.set_column(cells.column_names.index(FILE), FILE, pa.repeat(raw.label, len(cells)))
+def _with_file_label(cells: pa.Table, raw: TextTable) -> pa.Table:
+    return with_columns(cells, {FILE: raw.label})
 
 
 def _role_cells(source: SourceSettings, rows: pa.Table, role: str) -> pa.Array | None:
@@ -271,11 +302,11 @@ def _counts(source: SourceSettings, rows: pa.Table, reader: SourceCells) -> Colu
     return {"count_text": typed, "count": counts}
 
 
-def _remark_columns(raw: RawTable, source: SourceSettings) -> list[str]:
+def _remark_columns(raw: TextTable, source: SourceSettings) -> list[str]:
     return unmapped_columns(raw, source) if source.columns.count else []
 
 
-def _remarks(raw: RawTable, source: SourceSettings, rows: pa.Table) -> Columns:
+def _remarks(raw: TextTable, source: SourceSettings, rows: pa.Table) -> Columns:
     """A subtotal's label is often in a column that the study has no use for, such as that of the pots."""
     says_total = pa.repeat("", len(rows))
     for column in _remark_columns(raw, source):
@@ -293,6 +324,6 @@ def _columns_of_codes(source: SourceSettings) -> list[tuple[str, str]]:
     """Each column that may have aliases, with its role or else its own name."""
     roles = {column: column.lower() for column in (*source.columns.covariates, *source.lost)}
     roles |= {column: column.lower() for column, rule in source.keep.items() if isinstance(rule, list)}
-    for role in ("sex", "species", "event", "marked_as", *MAX_CODES):
+    for role in ("sex", "species", "event", "marked_as", "recapture", *MAX_CODES):
         roles |= dict.fromkeys(source.columns_of(role), role)
     return [(role, column) for column, role in roles.items()]

@@ -8,16 +8,16 @@ import pyarrow.compute as pc
 from markrecap_estimators.errors import InputError
 
 from ..cells.codes import folded
-from ..project.sources import SourceSettings
-from ..reading.headers import LINE, SHEET, has_column
-from .raw import RawTable
+from ..reading.headers import SHEET, has_column
+from ..settings.sources import SourceSettings
+from ..tables.text_table import BOOKKEEPING, TextTable
 
 _MOST_CODES = 200
 
 
-def unmapped_columns(raw: RawTable, source: SourceSettings) -> list[str]:
+def unmapped_columns(raw: TextTable, source: SourceSettings) -> list[str]:
     """Those that can be asked for by name."""
-    own = [column for column in raw.columns if column not in (LINE, SHEET)]
+    own = [column for column in raw.columns if column not in BOOKKEEPING]
     alike = [column for column in own if sum(has_column(column, [other]) for other in own) > 1]
     alike += [column for column in own if f"{column} (2)" in own]
     return [column for column in own if column not in alike and not has_column(column, source.all_columns)]
@@ -34,19 +34,19 @@ class RenamedColumns:
         self._listed: dict[str, set[str]] = defaultdict(set)
 
     @staticmethod
-    def candidates(raw: RawTable, source: SourceSettings) -> list[str]:
+    def candidates(raw: TextTable, source: SourceSettings) -> list[str]:
         has_sheets = SHEET in raw.columns
         if not any(has_sheets or not has_column(column, raw.columns) for column in _coded_columns(source)):
             return []
         columns = unmapped_columns(raw, source)
         return [*columns, SHEET] if has_sheets else columns
 
-    def observe(self, raw: RawTable, source: SourceSettings, rows: pa.Table) -> None:
+    def observe(self, raw: TextTable, source: SourceSettings, rows: pa.Table) -> None:
         candidates = self.candidates(raw, source)
         for sheet in pc.unique(rows[SHEET]).to_pylist() if SHEET in candidates else [""]:
-            place = f"{raw.file.name}, sheet '{sheet}'," if sheet else raw.file.name
+            place = f"{raw.name}, sheet '{sheet}'," if sheet else raw.name
             part = rows.filter(pc.equal(rows[SHEET], sheet)) if sheet else rows
-            self._headers[place] = () if sheet else raw.columns
+            self._headers[place] = () if sheet else tuple(raw.columns)
             for codes, columns in (self._mapped, _coded_columns(source)), (self._unmapped, candidates):
                 for column in columns:
                     cells = pc.unique(part[column])[:_MOST_CODES].to_pylist()

@@ -1,21 +1,17 @@
 """The index of a study: its seasons as last ingested, each with its records and fingerprint."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
+import pyarrow as pa
 from typing_extensions import TypedDict
 
 from markrecap_estimators.errors import InputError, suggest
 
-from ..project.study import Section
+from ..interface.season import SeasonOutline, UnmatchedCode
+from ..settings.study import Section
 from ..store import Store
+from ..tables.text_table import in_one_table
 
-if TYPE_CHECKING:
-    import pyarrow as pa
-
-ALL = "all"
-BETWEEN = "between seasons"
-UNASSIGNED = "(no season)"
 # Memory follows the rows of one batch of seasons, and each batch has a fixed cost.
 ROWS_PER_BATCH = 1_000_000
 # One batch is validated while Dagster logs the last, which takes about as long if the seasons are small.
@@ -31,28 +27,10 @@ SPARSE_COLUMNS = (
     "fate",
     "fate_says_lost",
     "remark_says_total",
+    "tag_unknown",
+    "includes_tagged",
+    "seen_before",
 )
-
-
-class Survey(Section):
-    """An occasion in the calendar. `day` and `last_day` count days from 1970, with fractions if it is `timed`."""
-
-    season: str | None
-    site: str | None = None
-    occasion: str
-    made: bool
-    effort: float | None
-    day: float | None
-    last_day: float | None
-    timed: bool = False
-    covariates: dict[str, str]
-
-
-class UnmatchedCode(Section):
-    """A code in the settings or the corrections that no row has."""
-
-    code: str
-    cause: str
 
 
 class SourceLines(TypedDict):
@@ -75,19 +53,14 @@ class AppliedCorrection(TypedDict):
     date: str
 
 
-class SeasonEntry(Section):
-    season: str
-    # Names in the store: the inputs that these records came from, and their tables by season.
+class SeasonEntry(SeasonOutline):
+    # The name in the store of the inputs that these records came from.
     inputs: str
-    records: dict[str, str]
     rows: int
     blocked: str | None
-    calendar: list[Survey]
     sources: list[SourceLines]
     corrections: list[AppliedCorrection]
     unmatched: list[UnmatchedCode] = []
-    # In a table of histories, the names of its columns of occasions.
-    occasion_names: list[str] = []
     # Each covers more: what the estimators see; the methods too; and all else that is published, such as a title.
     data_fingerprint: str
     basis: str
@@ -100,17 +73,6 @@ class SeasonEntry(Section):
 class SeasonIndex(Section):
     inputs_fingerprint: str
     seasons: list[SeasonEntry]
-
-
-def in_one_table(tables: Sequence["pa.Table"]) -> "pa.Table":
-    """Rows whose columns may differ. Text that a row lacks is empty."""
-    import pyarrow as pa
-
-    rows = pa.concat_tables(tables, promote_options="permissive")
-    for at, column in enumerate(rows.columns):
-        if column.null_count and pa.types.is_string(column.type):
-            rows = rows.set_column(at, rows.column_names[at], column.fill_null(""))
-    return rows
 
 
 def load_index(store: Store, study: str) -> SeasonIndex | None:

@@ -2,9 +2,9 @@
 
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import IO
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import IO, cast
 
 import numpy as np
 import pyarrow as pa
@@ -14,17 +14,22 @@ from markrecap_estimators.errors import InputError
 
 from ..cells.codes import is_label
 from ..cells.labels import natural_key
-from ..corrections.applying import CONFIRMED, DROPPED, TOUCHED, CorrectedRows
-from ..kinds import kind_of
-from ..kinds.kind import RowMapper
+from ..corrections.applying import CorrectedRows
+from ..corrections.file import Correction, check_correction
+from ..interface.record_kind import RecordKind
+from ..interface.season import UNASSIGNED, WHOLE_FILE, Survey, UnmatchedCode
+from ..interface.table_kind import TableKind
+from ..kinds.registry import kind_of
 from ..notices import notify
-from ..project.sources import SourceSettings, sources_of
-from ..store import Store
-from .inputs import Inputs
+from ..settings.aliases import other_spellings
+from ..settings.study import Study
+from ..tables.text_table import CORRECTED_BY, TextTable, in_one_table
 from .named_strata import named_strata, stray_strata
-from .raw import RawTable, store_raw_tables
 from .read_ahead import read_ahead
-from .season_index import SPARSE_COLUMNS, UNASSIGNED, AppliedCorrection, Survey, UnmatchedCode, in_one_table
+from .recaptures import with_earlier_tags
+from .record_mapper import RecordMapper
+from .season_index import SPARSE_COLUMNS, AppliedCorrection
+from .table_mapper import TableMapper
 
 
 @dataclass(frozen=True)
@@ -69,73 +74,60 @@ class _Spill:
         for start, size in sorted(piece for season in seasons for piece in self.pieces.pop(season)):
             self._file.seek(start)
             tables.append(pa.ipc.open_stream(self._file.read(size)).read_all())
-        if other := next((table for table in tables if table.schema.metadata != tables[0].schema.metadata), None):
-            names = f"{tables[0]['file'][0]} and {other['file'][0]}"
+        in_use = [table for table in tables if pc.any(pc.equal(table["excluded"], "")).as_py()] or tables[:1]
+        if other := next((table for table in in_use if table.schema.metadata != in_use[0].schema.metadata), None):
+            names = f"{in_use[0]['file'][0]} and {other['file'][0]}"
             raise InputError(f"{names} are both of season {seasons[0]}, but name different occasions. Make them agree.")
-        return in_one_table(tables).combine_chunks()
+        return in_one_table(tables).combine_chunks().replace_schema_metadata(in_use[0].schema.metadata)
 
 
-def split_seasons(store: Store, inputs: Inputs, calendar: Sequence[Survey]) -> Iterator[SeasonRows]:
-    """The seasons in their natural order, and then any rows that have none."""
-    study, kind = inputs.study, kind_of(inputs.study)
-    raw = store_raw_tables(store, inputs)
-    corrected = CorrectedRows(store, inputs, raw)
-    mapper = kind.mapper(study, raw, calendar)
+def split_seasons(
+    name: str,
+    study: Study,
+    tables: Sequence[TextTable],
+    corrections: Sequence[Correction] = (),
+    calendar: Sequence[Survey] = (),
+) -> Iterator[SeasonRows]:
+    """The seasons in their natural order, and then any rows that have none. Outside a project there is no `name`."""
+    kind = kind_of(study)
+    for correction in corrections:
+        check_correction(correction, study)
+    mapper: TableMapper | RecordMapper
+    if isinstance(kind, TableKind):
+        mapper = TableMapper(study, kind, tables, corrections, None if name else WHOLE_FILE)
+    else:
+        assert isinstance(kind, RecordKind)
+        mapper = RecordMapper(study, kind, tables, corrections, calendar)
     options = study.options.get("run_size", {})
     strata: dict[str, set[str]] = defaultdict(set)
     with tempfile.TemporaryFile() as file:
         spill = _Spill(file)
-        for mapped in read_ahead(_mapped_batches(mapper, corrected, sources_of(study))):
+        for mapped in read_ahead(map(_without_empty_sparse_columns, mapper.batches())):
             spill.add(mapped)
             if named_strata(options) and "stratum" in mapped.column_names:
                 for row in mapped.group_by(["season", "stratum"]).aggregate([]).to_pylist():
                     strata[row["season"]].update(filter(None, [row["stratum"]]))
-        unmatched = mapper.unmatched_codes()
-        if strata:
+        unmatched = list(mapper.filters.unmatched_codes(other_spellings(study)))
+        if strata and name:
             unmatched += stray_strata(options, strata.values())
         for code in unmatched:
-            notify(f"Study {inputs.name}: {code.cause}")
+            notify(f"Study {name}: {code.cause}" if name else code.cause)
         seasons = sorted(
             (season for season in spill.pieces if is_label(season) and spill.kept[season]), key=natural_key
         )
         if not seasons:
             cause = "`keep` leaves no row" if not spill.kept.total() else "no row has a season"
-            raise InputError(f"{inputs.sources[0].name}: {cause}. Check the study {inputs.name} in the project file.")
-        for season in seasons:
-            part = _season(season, spill.take([season]), corrected, unmatched)
-            kind.check_limits(study, part.rows, f"Study {inputs.name}, season {season}")
-            yield part
+            where = f"the study {name} in the project file" if name else "the settings"
+            raise InputError(f"{tables[0].name}: {cause}. Check {where}.")
+        for season, rows in zip(seasons, with_earlier_tags(spill.take([season]) for season in seasons), strict=True):
+            yield _season(season, rows, corrections, mapper.corrected, unmatched)
         if rest := list(spill.pieces):
             blocked = _too_many_without_season(spill, rest, study.max_quarantined)
-            yield _season(UNASSIGNED, spill.take(rest), corrected, [], blocked)
-
-
-def _mapped_batches(
-    mapper: RowMapper, corrected: CorrectedRows, sources: Sequence[SourceSettings]
-) -> Iterator[pa.Table]:
-    def of_all_sources(columns: Callable[[RawTable, SourceSettings], list[str]]) -> Callable[[RawTable], list[str]]:
-        return lambda raw: list(dict.fromkeys(name for at in raw.sources for name in columns(raw, sources[at])))
-
-    for raw, cells in corrected.batches(of_all_sources(mapper.observed_columns)):
-        for number in raw.sources:
-            mapper.observe(raw, sources[number], cells)
-    for raw, cells in corrected.batches(of_all_sources(mapper.mapped_columns)):
-        for number in raw.sources:
-            mapped = _without_empty_sparse_columns(_with_corrections(mapper.map(raw, sources[number], cells), cells))
-            yield mapped.append_column("source", pa.repeat(number, len(mapped))) if len(sources) > 1 else mapped
-
-
-def _with_corrections(mapped: pa.Table, cells: pa.Table) -> pa.Table:
-    """The mapped rows with what the corrections did to them."""
-    excluded = pc.if_else(cells[DROPPED], DROPPED, mapped["excluded"])
-    mapped = mapped.set_column(mapped.column_names.index("excluded"), "excluded", excluded)
-    if CONFIRMED in cells.column_names:
-        mapped = mapped.append_column("confirmed", cells[CONFIRMED])
-    return mapped.append_column(TOUCHED, cells[TOUCHED])
+            yield _season(UNASSIGNED, spill.take(rest), corrections, mapper.corrected, [], blocked)
 
 
 def _without_empty_sparse_columns(rows: pa.Table) -> pa.Table:
-    sparse = [name for name in SPARSE_COLUMNS if name in rows.column_names]
+    sparse = [name for name in (*SPARSE_COLUMNS, CORRECTED_BY) if name in rows.column_names]
     return rows.drop_columns([name for name in sparse if not pc.max(pc.binary_length(rows[name])).as_py()])
 
 
@@ -148,10 +140,17 @@ def _too_many_without_season(spill: _Spill, rest: Sequence[str], limit: float) -
 
 
 def _season(
-    season: str, rows: pa.Table, corrected: CorrectedRows, unmatched: list[UnmatchedCode], blocked: str | None = None
+    season: str,
+    rows: pa.Table,
+    corrections: Sequence[Correction],
+    corrected: CorrectedRows,
+    unmatched: list[UnmatchedCode],
+    blocked: str | None = None,
 ) -> SeasonRows:
-    touched = rows[TOUCHED].to_numpy()
-    applied = corrected.applied(touched[touched >= 0].tolist())
-    own = [corrected.unmatched[c["line"]] for c in applied if c["line"] in corrected.unmatched]
-    rows = _without_empty_sparse_columns(rows.drop_columns(TOUCHED))
-    return SeasonRows(season, rows, applied, [*unmatched, *own], blocked)
+    lines = set()
+    if CORRECTED_BY in rows.column_names:
+        lines = {int(line) for own in pc.unique(rows[CORRECTED_BY]).to_pylist() for line in own.split()}
+        rows = rows.drop_columns(CORRECTED_BY)
+    applied = [cast(AppliedCorrection, asdict(correction)) for correction in corrections if correction.line in lines]
+    own = [corrected.unmatched[line] for line in sorted(lines) if line in corrected.unmatched]
+    return SeasonRows(season, _without_empty_sparse_columns(rows), applied, [*unmatched, *own], blocked)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from markrecap_estimators.errors import InputError
 
 from ..cells.codes import by_distinct
-from .season_index import Survey
+from ..interface.season import Survey
 
 _NO_SURVEY = -1
 

@@ -9,7 +9,7 @@ from markrecap_warehouse.schema import COLUMNS
 
 from ..code_versions import CodeVersions
 from ..ingest.inputs import method_versions
-from ..project.study import Study
+from ..settings.study import Study
 from ..store import Store, fingerprint
 
 COLUMN_SCHEMA = "dagster/column_schema"

@@ -13,10 +13,10 @@ from ..ingest.inputs import Inputs
 from ..ingest.raw import snapshot, store_raw_tables
 from ..ingest.season_index import load_index, save_index
 from ..project.loading import Project
+from ..project.locking import project_lock
 from ..reading.headers import LINE
 from ..store import Store, StoreError
 from .asset_versions import COLUMN_SCHEMA, StepVersions, short, stored_schema
-from .locking import project_lock
 from .naming import Naming, partition_key
 from .request import Request
 

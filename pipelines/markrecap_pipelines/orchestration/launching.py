@@ -12,6 +12,7 @@ import dagster as dg
 from ..ingest.season_index import SEASONS_PER_BATCH, SeasonEntry, SeasonIndex, in_batches
 from ..project.loading import Project
 from ..seasons.manifest import SeasonManifest
+from ..seasons.processes import Processes
 from ..seasons.steps import to_captures
 from ..store import fingerprint
 from .asset_versions import StepVersions
@@ -21,7 +22,6 @@ from .ingest_assets import UnreadableStudy, ingest_assets, register_seasons
 from .instance import open_instance
 from .jobs import ingest_job, publish_job, resolved, seasons_job
 from .naming import Naming, partition_key
-from .processes import Processes
 from .publication_assets import publication_assets
 from .request import Request
 from .season_assets import SeasonsStopped, season_assets

@@ -11,15 +11,15 @@ from markrecap_warehouse.schema import VIEWS
 from ..audit.status import change_since_reading, not_yet_estimated
 from ..ingest.season_index import SeasonIndex, load_index
 from ..project.loading import Project, load_project
+from ..project.locking import project_lock
 from ..publishing.alerts import draw_reports
 from ..publishing.membership import project_warehouse
 from ..publishing.publication import Latest, Publication, publish
 from ..reports.folder import drawing_version
+from ..seasons.processes import Processes
 from ..store import Store
 from .asset_versions import COLUMN_SCHEMA, short, warehouse_schema
-from .locking import project_lock
 from .naming import ESTIMATE_ASSETS, WHOLE_PROJECT, Naming
-from .processes import Processes
 from .request import Request, is_part_of_request
 
 

@@ -13,8 +13,10 @@ from markrecap_warehouse.databases import connect
 from markrecap_warehouse.migrate import schema_version
 
 from ..ingest.inputs import Inputs, find_inputs
-from ..ingest.season_index import UNASSIGNED, SeasonEntry, chosen_seasons
+from ..ingest.season_index import SeasonEntry, chosen_seasons
+from ..interface.season import UNASSIGNED
 from ..project.loading import Project
+from ..project.locking import WAITING, project_lock
 from ..publishing.alerts import alerts
 from ..publishing.ledger_updates import update_ledgers, update_version_lists
 from ..publishing.membership import project_warehouse, record_move
@@ -22,9 +24,8 @@ from ..publishing.publication import is_behind
 from ..publishing.review import Indexes, Reviewer, StudyReview
 from ..reports import reports_are_current
 from ..seasons.manifest import SeasonManifest, current_manifest
+from ..seasons.processes import Processes, started_processes
 from ..store import Store, StoreError
-from .locking import WAITING, project_lock
-from .processes import Processes, started_processes
 from .request import Request
 from .settling import wait_until_written
 

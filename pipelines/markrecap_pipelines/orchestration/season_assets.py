@@ -11,14 +11,14 @@ from markrecap_warehouse.schema import VIEWS
 
 from ..ingest.season_index import SeasonEntry, load_index
 from ..project.loading import Project
+from ..project.locking import store_lock
 from ..seasons.manifest import SeasonManifest, Stage, current_manifest, save_manifest
+from ..seasons.processes import Processes
 from ..seasons.steps import ToEstimates, to_captures, to_histories
 from ..store import Store
 from .asset_versions import COLUMN_SCHEMA, StepVersions, short, warehouse_schema
 from .dagster_internals import version_tags
-from .locking import store_lock
 from .naming import ESTIMATE_ASSETS, Naming, partition_key
-from .processes import Processes
 from .request import RUN_TAG, Request
 from .season_metadata import Metadata, estimate_metadata, is_stopped, validation_results
 

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from markrecap_estimators.errors import InputError, suggest
 from markrecap_estimators.registry import find_method, methods
 
-from ..kinds import KINDS, Kind, kind_of
+from ..interface.kind import Kind
+from ..kinds.registry import KINDS, kind_of
 from ..options import checked_options
-from .sources import has_role, sources_of
-from .study import BetweenSeasons, Study
+from ..settings.sources import has_role, sources_of
+from ..settings.study import BetweenSeasons, Range, Source, Study
+from ..tables.query import SOURCE
 
 # The keys that some kind of data takes, and another may not.
 _KEYS_OF_KINDS = {key for kind in KINDS for key in kind.keys}
@@ -19,15 +21,19 @@ _KEYS_OF_KINDS = {key for kind in KINDS for key in kind.keys}
 def completed(name: str, study: Study) -> Study:
     """The study with its defaults filled in, once it is known to be consistent."""
     kind = kind_of(study)
-    problem = next(_problems(name, study, kind), None)
-    if problem:
-        raise InputError(problem)
+    require_consistent(name, study)
     study = _with_methods_between_seasons(study)
     study = study.model_copy(update={"methods": study.methods or kind.default_methods(study)})
     _check_methods(study, kind)
     if study.between_seasons:
         _check_methods(study.across_seasons(), kind)
     return study
+
+
+def require_consistent(name: str, study: Study) -> None:
+    """Raise the first problem. A study with no `name` is that of `estimate`, whose methods are chosen later."""
+    for problem in _problems(name, study, kind_of(study)):
+        raise InputError(problem)
 
 
 def _with_methods_between_seasons(study: Study) -> Study:
@@ -78,11 +84,29 @@ def _problems(name: str, study: Study, kind: Kind) -> Iterator[str]:
                 yield f"[studies.{name}.columns] has no key '{role}'. {suggest(role, kind.roles)}"
             if role in (source.columns.model_extra or ()) and not _is_columns(mapped):
                 yield f"Under `columns`, `{role}` cannot be {mapped!r}. Give a column's name, in quotes."
+        if source.is_of_recaptures and not source.recaptured_in:
+            yield "Under `beside`, set the `date`, `occasion` or `tag` of the recapture, to show which rows have one."
+        if any(table.lower() == SOURCE for table in source.tables):
+            yield f"In {source.name}, `{SOURCE}` is the file itself. Give the other table another name."
         for role in source.constants:
             if role not in kind.constants:
                 yield f"In {source.name}, '{role}' cannot be a constant. {suggest(role, kind.constants)}"
-    yield from kind.problems(study)
-    of_sources = {key for key in ("keep", "lost") for source in sources_of(study) if getattr(source, key)}
+    if name:
+        yield from kind.problems(study)
+    for rules in [*(source.keep for source in sources_of(study)), study.calendar.keep if study.calendar else {}]:
+        for column, rule in rules.items():
+            if (
+                isinstance(rule, Range)
+                and len({type(bound) for bound in (rule.min, rule.max) if bound is not None}) != 1
+            ):
+                yield f"`keep` for {column} needs a `min`, a `max` or both, and these both numbers or both dates."
+    of_sources = {
+        key
+        for source in study.source
+        if isinstance(source, Source)
+        for key in source.model_fields_set
+        if getattr(source, key)
+    }
     keys_of_other_kinds = _KEYS_OF_KINDS - set(kind.keys)
     for key in sorted((study.model_fields_set | of_sources) & keys_of_other_kinds):
         yield f"`{key}` does not apply to {kind.title}. Remove it."

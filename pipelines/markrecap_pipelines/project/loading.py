@@ -17,9 +17,9 @@ from markrecap_warehouse import WarehouseError
 from markrecap_warehouse.databases import is_file
 from markrecap_warehouse.urls import is_connection_string, without_passwords
 
+from ..settings.key_errors import explain_key_errors
+from ..settings.study import Section, Study
 from .consistency import completed
-from .key_errors import explain_key_errors
-from .study import Section, Study
 
 PROJECT_FILE = "markrecap.toml"
 

@@ -5,11 +5,10 @@ from pathlib import Path
 
 from markrecap_estimators.data import CatchSummary, Histories, StratifiedTable
 
+from ..interface.draft import Draft
+from ..kinds.common.tag_columns import add_untagged
 from ..notices import listed
-from .design import offer_methods
-from .draft import Draft
-from .fisheries import propose_fisheries_methods
-from .tags import add_untagged
+from .methods import offer_methods, propose_fisheries_methods
 from .trial import Trial, try_out
 
 # Beyond this, trying the proposal would take as long as a run.

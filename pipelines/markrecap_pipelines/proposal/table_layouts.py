@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import AnyData, find_method
 
-from ..kinds import table_kinds
-from ..kinds.tables import GROUP_ROLES, Likeness, TableKind, TableRows
-from ..reading.samples import read_table, samples_by_season
-from .collars import ask_about_fates
-from .design import add_design
-from .draft import Draft
-from .field_tables import FieldTable, commonest_first
-from .live_dead import look_like_pairs, propose_method_for_pairs
+from ..ingest.layouts import chosen_kind
+from ..interface.draft import Draft, add_design
+from ..interface.field_tables import FieldTable, commonest_first
+from ..interface.table_kind import GROUP_ROLES, TableKind, TableRows
+from ..kinds.registry import table_kinds
+from ..notices import quietly
+from ..read_settings import ReadSettings
+from ..samples import read_samples
+from ..tables.table_file import Likeness, open_table
 
 
 def likeliest_layouts(tables: Sequence[FieldTable]) -> tuple[list[str], Likeness]:
@@ -22,17 +22,6 @@ def likeliest_layouts(tables: Sequence[FieldTable]) -> tuple[list[str], Likeness
     best = max((likeness for table in tables for likeness in table.likeness.values()), default=Likeness.NONE)
     fits = [layout for table in tables for layout, likeness in table.likeness.items() if likeness == best]
     return (sorted(dict.fromkeys(fits), key=fits.count, reverse=True) if best else []), best
-
-
-def are_pairs(tables: Sequence[FieldTable]) -> bool:
-    """Whether all that look like capture histories are live and dead pairs."""
-    for table in tables:
-        if table.likeness.get("histories"):
-            as_live = replace(table, read=table.read.model_copy(update={"live_only": True}))
-            rows = _rows(as_live, "histories")
-            if table.read.live_only or rows is None or not look_like_pairs(rows):
-                return False
-    return True
 
 
 def propose_tables(draft: Draft, tables: Sequence[FieldTable], layouts: Sequence[str], doubt: str = "") -> None:
@@ -51,9 +40,8 @@ def propose_tables(draft: Draft, tables: Sequence[FieldTable], layouts: Sequence
         if rows := _rows(table, layout):
             read.append(rows)
             _propose_groups(table, kind, rows)
-            with suppress(InputError):
-                seasons = samples_by_season(kind, rows, table.read)
-                samples += [data for season in seasons.values() for data in season.values()]
+            with suppress(InputError), quietly():
+                samples += read_samples(table.file, layout, _settings(table)).values()
         if len(tables) > 1 and not (rows and "season" in rows.frame):
             _propose_season(table)
     try:
@@ -62,17 +50,17 @@ def propose_tables(draft: Draft, tables: Sequence[FieldTable], layouts: Sequence
         # The data suit several methods that mean different things.
         usual = []
     _propose_design(draft, kind, usual)
-    if layout == "live_dead":
-        propose_method_for_pairs(draft, samples, usual)
-    if layout == "telemetry" and read:
-        ask_about_fates(draft, read)
+    kind.propose(draft, read, samples)
+
+
+def _settings(table: FieldTable) -> ReadSettings:
+    return table.read.model_copy(update={"sheet": table.sheet})
 
 
 def _rows(table: FieldTable, layout: str) -> TableRows | None:
     """None if the layout has a question, which the trial then asks."""
-    settings = table.read.model_copy(update={"sheet": table.sheet})
-    with suppress(InputError):
-        return read_table(table.file, table.path, layout, settings)[1]
+    with suppress(InputError), open_table(table.file, table.path, _settings(table)) as file:
+        return chosen_kind(file, layout).peek(file)
     return None
 
 

@@ -11,12 +11,12 @@ from markrecap_estimators.registry import AnyData
 from ..audit.rehearsal import rehearse, scratch_store
 from ..ingest.fingerprints import index_seasons
 from ..ingest.raw import snapshot
-from ..kinds.kind import Samples
+from ..interface.draft import Draft
+from ..interface.kind import Samples
 from ..project.loading import PROJECT_FILE, Project, load_project
-from ..project.study import Study
 from ..seasons.manifest import SeasonManifest
 from ..seasons.stored_data import load_data
-from .draft import Draft
+from ..settings.study import Study
 
 # The latest seasons are tried, up to so many rows.
 _ROWS_TRIED = 30_000

@@ -11,11 +11,11 @@ from markrecap_estimators.live_dead_data import LiveDeadHistories
 from markrecap_estimators.registry import AnyData, subgroups
 from markrecap_estimators.telemetry import Telemetry
 
-from ..commands.terminal import plural, table
-from ..ingest.season_index import UNASSIGNED
-from ..kinds import kind_of
-from ..project.study import Study
-from ..seasons.manifest import Occasion
+from ..interface.figures import catches
+from ..interface.season import UNASSIGNED, Occasion
+from ..kinds.registry import kind_of
+from ..plain_text import plural, table
+from ..settings.study import Study
 from .trial import Trial
 
 _MOST_SAMPLES, _MOST_ROWS = 12, 30
@@ -66,15 +66,9 @@ def _samples(trial: Trial) -> Iterator[_Sample]:
                 yield _Sample(manifest.season, label or site, data, occasions)
 
 
-def _catch(data: Histories | CatchSummary) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(data, CatchSummary):
-        return data.catch, data.recaptures
-    return data.frequency @ data.caught, data.frequency @ (data.caught & (data.caught.cumsum(axis=1) > 1))
-
-
 def _animals(data: AnyData) -> float:
     if isinstance(data, Histories | CatchSummary):
-        catch, recaptures = _catch(data)
+        catch, recaptures = catches(data)
         return float(catch.sum() - recaptures.sum())
     return float(data.tags_released.sum()) if isinstance(data, StratifiedTable) else 0
 
@@ -93,7 +87,7 @@ def _counts(data: AnyData) -> str:
     if not isinstance(data, Histories | CatchSummary):
         return "read"
     lost = data.frequency @ data.lost if isinstance(data, Histories) else data.losses.sum()
-    counts = [plural(round(_animals(data)), "animal"), plural(round(_catch(data)[1].sum()), "recapture")]
+    counts = [plural(round(_animals(data)), "animal"), plural(round(catches(data)[1].sum()), "recapture")]
     if lost:
         counts.append(f"{lost:,.0f} not released")
     return ", ".join([*counts, plural(len(data.occasions), "occasion")])
@@ -116,9 +110,9 @@ def _by_occasion(data: AnyData, occasions: Sequence[Occasion], study: Study) -> 
         dates = {occasion.label: _date(occasion.day) for occasion in occasions if _date(occasion.day) != occasion.label}
         header = ("occasion", "date", "caught", "recaptures")
         rows = [
-            (label, dates.get(label), *counts) for label, *counts in zip(data.occasions, *_catch(data), strict=True)
+            (label, dates.get(label), *counts) for label, *counts in zip(data.occasions, *catches(data), strict=True)
         ]
-    elif detail := next(kind_of(study).details(data, study.design), None):
+    elif detail := next(kind_of(study).figures(data, study.design), None):
         header, rows = detail.columns, list(detail.rows)
     else:
         return []

@@ -3,7 +3,8 @@
 from markrecap_warehouse import Warehouse
 
 from ..project.loading import Project
-from ..reports import Meanwhile, afterwards, write_reports
+from ..reports import write_reports
+from ..reports.meanwhile import Meanwhile, afterwards
 from ..store import Store
 from .ledger import load_ledger
 from .review import Reviewer

@@ -6,7 +6,7 @@ from typing import Literal
 
 from markrecap_warehouse import SeasonVersion
 
-from ..project.study import Section
+from ..settings.study import Section
 from ..store import Store
 
 LEDGER = "published"

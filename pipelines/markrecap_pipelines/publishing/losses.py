@@ -8,7 +8,8 @@ from markrecap_warehouse import Warehouse
 from ..comparing import Row
 from ..corrections.damage import lines_of
 from ..ingest.inputs import Inputs
-from ..ingest.season_index import BETWEEN, UNASSIGNED, SeasonEntry, SeasonIndex
+from ..ingest.season_index import SeasonEntry, SeasonIndex
+from ..interface.season import BETWEEN, UNASSIGNED
 from ..store import Store
 from .history import StudyHistory
 

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from markrecap_warehouse import Member, SeasonVersion, Warehouse
 
-from ..ingest.season_index import UNASSIGNED, SeasonIndex, load_index
+from ..ingest.season_index import SeasonIndex, load_index
+from ..interface.season import UNASSIGNED
 from ..project.loading import PROJECT_FILE, Project
 from ..reports import names, safe_name
 from ..store import Store, file_hash

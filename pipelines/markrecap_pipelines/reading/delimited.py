@@ -16,11 +16,12 @@ import pyarrow.csv as arrow_csv
 
 from markrecap_estimators.errors import InputError
 
+from ..cells.blanks import is_remark
 from ..notices import shown
+from ..read_settings import ReadSettings
 from . import limits
 from .column_text import as_text, text_bytes
 from .headers import BLANKS, LINE, Row, count_wanted, find_column, find_header, unique_names
-from .settings import ReadSettings
 from .text import line_count, text_blocks
 
 HEAD_ROWS = 200
@@ -164,6 +165,9 @@ def _parse(
             return _parse_quickly(text, line, delimiter, width)
     rows = list(_rows(text, line, delimiter))
     for row in rows:
+        if len(row.cells) == 1 and is_remark(row.cells[0]):
+            # A footer that was typed in an editor has no delimiters.
+            row.cells.extend([""] * (width - 1))
         if len(row.cells) != width:
             raise _ragged(name, row.line, len(row.cells), width)
     columns = [pa.array([row.cells[at] for row in rows], pa.string()) for at in range(width)]

@@ -11,9 +11,9 @@ from markrecap_estimators.errors import InputError, suggest
 from markrecap_estimators.plugins import load_plugins
 
 from ..file_errors import explain_file_error
+from ..read_settings import ReadSettings
 from . import limits
 from .delimited import read_delimited
-from .settings import ReadSettings
 from .workbooks import read_workbook
 
 _SIGNATURES = {b"PAR1": "parquet", b"PK\x03\x04": "workbook", b"\xd0\xcf\x11\xe0": "workbook"}

@@ -11,7 +11,7 @@ from markrecap_estimators.errors import InputError, suggest
 
 from ..notices import shown
 
-FILE, LINE, SHEET = "_file", "_line", "_sheet"
+FILE, LINE, SHEET = PLACES = "_file", "_line", "_sheet"
 BLANKS = " \t\n\r\x0b\x0c\x1a\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
 

@@ -1,31 +1,24 @@
-"""Program MARK's encounter histories (.inp)."""
+"""The text of Program MARK's files (.inp): encounter histories, or summaries with a block of counts for each group."""
 
 import re
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from markrecap_estimators.errors import InputError
 
-from ..cells.numbers import covariate_values, numbers
-from ..kinds.tables import TableRows
 from ..notices import notify, shown
+from ..read_settings import ReadSettings
 from . import limits
-from .headers import BLANKS
-from .history_rows import history_frame
-from .settings import ReadSettings
-from .text import text_blocks
+from .headers import BLANKS, LINE, unique_names
 
+_HEADING = re.compile(r"(nest\s+survival|recovery\s+matrix|known\s+fate)(?:\s+group\s*=\s*(\d+))?", re.IGNORECASE)
+HISTORY_COLUMNS = ("ch", "frequency", "subgroup")
+_ZERO = r"^[+-]?(0+\.?0*|\.0+)$"
 _COMMENT = re.compile(r"/\*.*?(\*/|\Z)|//[^\n]*", re.DOTALL)
-_OTHER_DATA = re.compile(r"\b(nest\s+survival|recovery\s+matrix|known\s+fate)\b", re.IGNORECASE)
-_REMEDIES = {
-    "nest survival": "No method here analyses nests.",
-    "recovery matrix": "Start the file with that heading, and set the layout to recovery_matrix.",
-    "known fate": "Start the file with that heading, and set the layout to live_dead.",
-}
 
 
 def looks_like_inp(start: str) -> bool:
@@ -35,29 +28,27 @@ def looks_like_inp(start: str) -> bool:
     return bool(re.match(rf"\s*({heading}|/\*|{record})", start))
 
 
-def read_inp(path: Path, name: str, settings: ReadSettings) -> TableRows:
-    text = without_comments("".join(text_blocks(path, name, settings.encoding, limits.MAX_SAMPLE_BYTES)), name)
-    if other := _OTHER_DATA.search(text):
-        kind = " ".join(other[1].lower().split())
-        raise InputError(f"{name} holds MARK's {kind} data. {_REMEDIES[kind]}")
+def heading_of(text: str) -> str | None:
+    """What a file says that it holds, if not histories: "recovery matrix", "known fate" or "nest survival"."""
+    found = _HEADING.search(text)
+    return " ".join(found[1].lower().split()) if found else None
+
+
+def history_cells(text: str, name: str, settings: ReadSettings) -> pa.Table:
+    """The columns `ch`, `frequency`, `subgroup` and the covariates, with a row for each group that a record has."""
     words, lines = _records(text, name)
     columns = len(words[0]) - 1
     limits.check_columns(name, columns)
     groups, covariates = _column_names(columns, name, settings)
     histories, *cells = (pc.list_element(words, at) for at in range(columns + 1))
-    settings = settings.model_copy(update={"delimiter": ","})
-    counts = np.column_stack([numbers(texts, settings, f"{name}, frequencies") for texts in cells[: len(groups)]])
-    used = counts != 0
+    counts = np.column_stack([np.asarray(texts) for texts in cells[: len(groups)]])
+    used = np.column_stack([~np.asarray(pc.match_substring_regex(texts, _ZERO)) for texts in cells[: len(groups)]])
     # A record with no animals keeps one row, so that every line is accounted for.
     used[:, 0] |= ~used.any(axis=1)
     record, group = np.nonzero(used)
-    traits = {
-        trait: covariate_values(texts, settings, f"{name}, covariate '{trait}'")[record]
-        for trait, texts in zip(covariates, cells[len(groups) :], strict=True)
-    }
-    labelled = pd.DataFrame({"line": lines[record], "subgroup": pa.array(groups).take(group).to_pandas()})
-    frame = history_frame(labelled, histories.take(record), counts[used], traits, settings)
-    return TableRows(frame, name)
+    own = [histories.take(record), pa.array(counts[used], pa.string()), pa.array(groups).take(group)]
+    own += [texts.take(record) for texts in cells[len(groups) :]]
+    return pa.table([*own, lines[record]], [*unique_names([*HISTORY_COLUMNS, *covariates]), LINE])
 
 
 def without_comments(text: str, name: str) -> str:
@@ -127,3 +118,40 @@ def _column_names(columns: int, name: str, settings: ReadSettings) -> tuple[tupl
             f"name {len(groups) + len(covariates)}. Give one name for each."
         )
     return groups, covariates
+
+
+class Counts(NamedTuple):
+    line: int
+    counts: list[int]
+
+
+def blocks_of_counts(text: str, name: str, groups: Sequence[str] | None) -> Iterator[tuple[str, list[Counts]]]:
+    """Each group's name and records."""
+    blocks: dict[int, list[Counts]] = {}
+    *statements, rest = text.split(";")
+    line = 1
+    for statement in statements:
+        words, leading_space = statement.split(), statement.removesuffix(statement.lstrip())
+        start = line + leading_space.count("\n")
+        line += statement.count("\n")
+        if heading := _HEADING.fullmatch(statement.strip()):
+            group = int(heading[2] or 1)
+            if group in blocks:
+                raise InputError(f"{name}, line {start}: group {group} is there twice. Number the groups from 1.")
+            records = blocks[group] = []
+        elif not (blocks and all(word.isdecimal() and len(word) < 15 for word in words)):
+            raise InputError(f"{name}, line {start}: {shown(' '.join(words))} is not a row of counts. Correct it.")
+        elif words:
+            records.append(Counts(start, list(map(int, words))))
+    if rest.strip():
+        raise InputError(f"{name}: {shown(rest.strip())} does not end with a semicolon. Add one.")
+    names = groups or ("",)
+    if len(names) != len(blocks):
+        raise InputError(
+            f"{name} has {len(blocks)} groups. Give a name for each in `groups`, such as "
+            'groups=["male","female"]. The names "adult" and "young" give the age at marking.'
+        )
+    for label, group in zip(names, sorted(blocks), strict=True):
+        if not blocks[group]:
+            raise InputError(f"{name}: group {group} has no counts. Add them, or remove its heading.")
+        yield label, blocks[group]

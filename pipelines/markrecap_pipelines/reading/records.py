@@ -11,10 +11,10 @@ from markrecap_estimators.errors import InputError
 
 from ..cells.blanks import filled_down
 from ..notices import notify
+from ..read_settings import ReadSettings
 from .column_text import as_text
 from .formats import find_format, readers
 from .headers import LINE, SHEET, find_column, has_column, refuse_near_miss, unique_names
-from .settings import ReadSettings
 
 
 def read_records(

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, fromstring, iterparse
 
-NO_RESULT = "#NO RESULT!"
+_NO_RESULT = "#NO RESULT!"
 _LONGEST_RUN = 100_000
 Position = tuple[int, int]
 
@@ -75,13 +75,13 @@ def _in_xlsx(archive: zipfile.ZipFile, sheet: str) -> UnseenCells:
         if cell.get("t") == "e":
             errors[position] = parts.get("v") or "#N/A"
         elif "f" in parts and not has_result:
-            errors[position] = NO_RESULT
+            errors[position] = _NO_RESULT
         elif "f" in parts:
             results[position] = parts.get("v", "")
     # Programs that write formulas but cannot work them out store 0, and ask the spreadsheet to do so on opening.
     awaits_opening = any(about.get("fullCalcOnLoad") in ("1", "true") for _, about in book)
     if awaits_opening and set(results.values()) == {"0"}:
-        errors |= dict.fromkeys(results, NO_RESULT)
+        errors |= dict.fromkeys(results, _NO_RESULT)
     return UnseenCells(errors, [])
 
 
@@ -111,7 +111,7 @@ def _in_ods(archive: zipfile.ZipFile, sheet: str) -> UnseenCells:
         if "error" in cell.attrib.values() or ("formula" in about and text.startswith(("#", "Err:"))):
             found.errors[row, column] = text or "#N/A"
         elif "formula" in about and "value-type" not in about and not len(cell):
-            found.errors[row, column] = NO_RESULT
+            found.errors[row, column] = _NO_RESULT
     return found
 
 

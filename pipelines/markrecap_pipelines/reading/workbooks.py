@@ -12,11 +12,11 @@ import pyarrow as pa
 from markrecap_estimators.errors import InputError, suggest
 
 from ..notices import notify
+from ..read_settings import ReadSettings
 from ..temporary import temporary_folder
 from . import limits, sheet_export
 from .delimited import read_delimited, read_head
 from .headers import LINE, SHEET, column_key, count_wanted
-from .settings import ReadSettings
 from .sheet_export import ExportRequest, SheetReport
 
 AS_EXPORTED = {"format": "csv", "encoding": "utf-8", "delimiter": ","}

@@ -1,24 +1,14 @@
 """Static reports, drawn from the warehouse alone. Importing this loads none of the libraries that draw them."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from markrecap_warehouse import Warehouse
 
 from .folder import Alerts, ReportFolder
+from .meanwhile import Meanwhile, afterwards
 from .names import safe_name
 
 __all__ = ["reports_are_current", "safe_name", "write_reports"]
-
-# Gets a piece of work done by the end of a `with` block, perhaps in another process.
-Meanwhile = Callable[[Callable[[], None]], AbstractContextManager[None]]
-
-
-@contextmanager
-def afterwards(work: Callable[[], None]) -> Iterator[None]:
-    yield
-    work()
 
 
 def reports_are_current(warehouse: Warehouse, folder: Path, alerts: Alerts | None = None) -> bool:

@@ -12,7 +12,8 @@ from markrecap_warehouse import SeasonVersion, Warehouse
 from markrecap_warehouse.schema import SEASON_TABLES
 
 from ..cells.labels import natural_key
-from ..ingest.season_index import BETWEEN
+from ..comparing import queries_in
+from ..interface.season import BETWEEN
 from .numbers import EstimateRow
 
 # Findings grow with the records, so only about this many are held at once.
@@ -71,6 +72,10 @@ class Season:
     @cached_property
     def settings(self) -> dict[str, Any]:
         return dict(json.loads(self.version.settings or "{}"))
+
+    @property
+    def queries(self) -> list[str]:
+        return queries_in(self.settings)
 
     @property
     def study_title(self) -> str:

@@ -10,12 +10,13 @@ import jinja2
 from markrecap_estimators.progress import counted
 from markrecap_warehouse import Warehouse
 
-from ..ingest.season_index import BETWEEN
-from . import Meanwhile, names, paragraphs, wording
+from ..interface.season import BETWEEN
+from . import names, paragraphs, wording
 from .content import Season, Study, grouped, read_rows, read_study, with_findings
 from .downloads import about_the_workbook, write_csv_files
 from .folder import Alerts, ReportFolder
 from .footnotes import Footnotes
+from .meanwhile import Meanwhile
 from .numbers import rounded
 from .prediction_curves import PREDICTIONS
 from .revision import Revision

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from ..ingest.season_index import BETWEEN
+from ..interface.season import BETWEEN
 from .content import Row, Season, grouped
 from .wording import DESIGNS, count, installed, listed, method_title
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
-from ..comparing import ESTIMATE_KEYS, ESTIMATE_VALUES, rows_agree, shift_in_errors
+from ..comparing import ESTIMATE_KEYS, ESTIMATE_VALUES, rows_agree, shift_in_errors, with_todays_defaults
 from .content import Season
 from .numbers import EstimateRow
 
@@ -85,7 +85,7 @@ class Revision:
                 yield f"Rows {name} went from {old:,} to {new:,}."
 
     def _settings(self) -> Iterator[str]:
-        old, new = self.before.settings, self.after.settings
+        old, new = with_todays_defaults(self.before.settings), with_todays_defaults(self.after.settings)
         for key in new | old:
             if old.get(key) != new.get(key):
                 yield f"The setting “{key}” went from {_shown(old.get(key))} to {_shown(new.get(key))}."

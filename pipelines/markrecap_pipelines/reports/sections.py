@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ..ingest.season_index import BETWEEN
+from ..interface.season import BETWEEN
 from .content import Season, any_value, grouped, headlines_among
 from .estimate_tables import EstimateTable, table_by, tables_by_category
 from .fisheries_plots import fisheries_plots

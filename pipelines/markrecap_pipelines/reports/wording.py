@@ -10,7 +10,7 @@ from markrecap_estimators.assumptions import TEST_TITLES
 from markrecap_estimators.parameters import summarised
 from markrecap_estimators.results import STATUSES
 
-from ..ingest.season_index import BETWEEN
+from ..interface.season import BETWEEN
 from .content import Row, Season, Study, grouped
 from .numbers import MISSING, EstimateRow
 

@@ -2,8 +2,8 @@
 
 from markrecap_expectations import Level, StudyFacts
 
-from ..kinds import kind_of
-from ..kinds.kind import Built, Captures
+from ..interface.kind import Built, Captures
+from ..kinds.registry import kind_of
 from ..store import Store
 from .checks import Checked, check_together
 from .findings import unplaced_findings

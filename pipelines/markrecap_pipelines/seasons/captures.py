@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 from markrecap_expectations import Level, StudyFacts
 from markrecap_expectations.frames import factorize, select
 
-from ..ingest.season_index import UNASSIGNED, SeasonEntry
-from ..kinds import kind_of
-from ..kinds.kind import Prepared
+from ..ingest.season_index import SeasonEntry
+from ..interface.groups import subgroups_of
+from ..interface.kind import Prepared
+from ..interface.season import UNASSIGNED
+from ..interface.table_kind import TableKind
+from ..kinds.registry import kind_of
 from ..store import Store
 from .checks import Checked, check_together
 from .findings import findings_of_rows, unplaced_findings
 from .manifest import SeasonManifest, each_alone
-from .mending import mended_readings, subgroups_of
+from .mending import mended_readings
 from .near_misses import filtered_frame, settings_frame
 from .outcomes import Outcomes
 from .result_rows import ResultRows
@@ -28,7 +31,10 @@ from .stored_data import as_frame
 def validate_captures(store: Store, entries: Sequence[SeasonEntry], run_id: str) -> list[SeasonManifest]:
     def prepare(manifest: SeasonManifest) -> Prepared:
         study = manifest.study(store)
-        return kind_of(study).prepare(as_frame(manifest.entry.stored_rows(store)), study, manifest.entry)
+        kind, rows = kind_of(study), as_frame(manifest.entry.stored_rows(store))
+        if isinstance(kind, TableKind) and not (rows["excluded"] == "").any():
+            return Prepared(study, rows, rows[:0], None, StudyFacts(study.design))
+        return kind.prepare(rows, study, manifest.entry)
 
     manifests = [SeasonManifest(entry=entry, run_id=run_id) for entry in entries]
     prepared = dict(each_alone(manifests, prepare))

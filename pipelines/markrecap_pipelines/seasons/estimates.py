@@ -19,12 +19,12 @@ from markrecap_estimators.rows import noted
 from markrecap_estimators.verdict import Doubt, beside_headline, with_doubts
 
 from ..fitting import advise_subgroups, fit_samples
-from ..ingest.season_index import BETWEEN
-from ..kinds import kind_of
-from ..kinds.kind import Samples
+from ..interface.kind import Samples
+from ..interface.season import BETWEEN, Occasion
+from ..kinds.registry import kind_of
 from ..store import Store, fingerprint
 from .between_seasons import seasons_as_occasions
-from .manifest import Occasion, SeasonManifest, each_alone
+from .manifest import SeasonManifest, each_alone
 from .result_rows import DetailRow, FitRow, OccasionRow, ResultRows
 from .stored_data import load_data
 
@@ -118,7 +118,7 @@ def _estimate(store: Store, manifest: SeasonManifest, earlier: SeasonManifest | 
         own = {"subgroup": subgroup, "run_id": manifest.run_id}
         tables["advice"].append({**vars(advice), "tests": None, **own})
         tables["tests"] += [{**vars(test), "method": "advice", **own} for test in advice.tests]
-        details = kind_of(study).details(data, study.design)
+        details = kind_of(study).figures(data, study.design)
         tables["details"] += [_detail_row(replace(detail, subgroup=subgroup), None) for detail in details]
     tables["occasions"] = [_occasion_row(occasion) for occasion in manifest.occasions]
     return manifest.extended(store, tables, fits=store.add_json("fits", [fit.as_stored() for fit in fits]))

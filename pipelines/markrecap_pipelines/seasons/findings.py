@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 
 from markrecap_expectations.frames import select
 
-from ..corrections.applying import DROPPED
 from ..corrections.file import correction_line
-from ..kinds import kind_of
-from ..kinds.kind import Prepared
-from ..project.sources import SourceSettings, sources_of
+from ..interface.kind import Prepared
+from ..kinds.registry import kind_of
 from ..reading.headers import FILE, LINE, SHEET
+from ..settings.sources import SourceSettings, sources_of
+from ..tables.text_table import DROPPED
 from .checks import Checked
 from .result_rows import Finding
 

@@ -10,32 +10,14 @@ from markrecap_estimators.errors import InputError
 
 from ..code_versions import CodeVersions
 from ..ingest.inputs import Inputs
-from ..ingest.season_index import BETWEEN, SeasonEntry
-from ..project.study import Section, Study
+from ..ingest.season_index import SeasonEntry
+from ..interface.season import BETWEEN, Occasion
+from ..settings.study import Section, Study
 from ..store import Store, machine_fault
 from .result_rows import Check, ResultRows
 
 Stage = Literal["captures", "histories", "estimates"]
 T = TypeVar("T")
-
-
-class Occasion(Section):
-    """`day` counts from 1970. `step` is the time since the first occasion in the `unit` that the labels give, or else
-    counts the occasions before this one, surveys not made among them.
-    """
-
-    label: str
-    season: str
-    site: str = ""
-    step: float
-    unit: str | None = None
-    day: float | None = None
-    effort: float | None = None
-    covariates: dict[str, str] = {}
-
-    @property
-    def full_label(self) -> str:
-        return f"{self.site}: {self.label}" if self.site else self.label
 
 
 class MendedReading(Section):

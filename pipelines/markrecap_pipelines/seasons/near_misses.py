@@ -4,9 +4,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..corrections.applying import DROPPED
 from ..ingest.season_index import SeasonEntry
-from ..kinds.kind import Prepared
+from ..interface.kind import Prepared
+from ..tables.text_table import DROPPED, EMPTY, NO_RESULT
 
 _NEEDED = ["season", "site", "occasion", "tag", "untagged", "count", "near_keep", "confirmed"]
 
@@ -16,7 +16,7 @@ def filtered_frame(season: Prepared) -> pd.DataFrame | None:
     rows, kept = season.rows, season.kept
     if "near_keep" not in rows or kept.empty:
         return None
-    is_near = (rows["near_keep"] != "") & (rows["excluded"] != "") & (rows["excluded"] != DROPPED)
+    is_near = (rows["near_keep"] != "") & (rows["excluded"] != "") & ~rows["excluded"].isin([DROPPED, EMPTY, NO_RESULT])
     near = rows.filter(_NEEDED)[is_near]
     tagged = kept.filter(["tag", "site", "occasion"])[~kept["untagged"]]
     tags = near["tag"].str.upper() if "tag" in near else pd.Series("", near.index)

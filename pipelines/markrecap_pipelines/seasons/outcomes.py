@@ -6,12 +6,19 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..corrections.applying import DROPPED
-from ..kinds import kind_of
-from ..kinds.kind import Prepared
+from ..interface.kind import Prepared
+from ..kinds.registry import kind_of
+from ..tables.text_table import DROPPED, EMPTY, JOINED, NO_RESULT, TOTAL
 from .result_rows import RowCount
 
 _IN_WORDS = {"repeat": "seen again on the same occasion"}
+_LEFT_OUT = {
+    DROPPED: ("dropped", "by a correction"),
+    EMPTY: ("filtered", "a footer or an empty row"),
+    JOINED: ("used", "joined with another row"),
+    NO_RESULT: ("filtered", "left out by the query, or joined with another row there"),
+    TOTAL: ("filtered", "a total"),
+}
 
 
 class Outcomes:
@@ -22,7 +29,7 @@ class Outcomes:
         # Each pair of outcome and reason has a number, and each kept row has one of these.
         self._numbers = {("used", ""): 0}
         self._of_rows = np.zeros(len(season.kept), np.intp)
-        for unusable, outcome, reason in kind_of(season.study).unusable(season):
+        for unusable, outcome, reason in kind_of(season.study).unusable(season) if len(season.kept) else ():
             self._of_rows[unusable.to_numpy()] = self._number(outcome, reason)
         severity, rule = findings["severity"].to_numpy(), findings["rule"].to_numpy()
         is_aside = np.isin(severity, ["quarantined", "repeat"])
@@ -43,10 +50,9 @@ class Outcomes:
         ]
         excluded = pc.value_counts(pa.array(self._season.rows["excluded"])).to_pylist()
         for column, rows in sorted((count["values"], count["counts"]) for count in excluded):
-            if column == DROPPED:
-                counts.append(RowCount(outcome="dropped", reason="by a correction", rows=rows))
-            elif column:
-                counts.append(RowCount(outcome="filtered", reason=f"not kept by {column}", rows=rows))
+            if column:
+                outcome, reason = _LEFT_OUT.get(column, ("filtered", f"not kept by {column}"))
+                counts.append(RowCount(outcome=outcome, reason=reason, rows=rows))
         return counts
 
     def _number(self, outcome: str, reason: str) -> int:

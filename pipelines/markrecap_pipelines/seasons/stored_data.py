@@ -9,9 +9,9 @@ import pyarrow as pa
 from markrecap_estimators.data import Histories
 from markrecap_estimators.live_dead_data import LiveDeadHistories
 
-from ..kinds import KINDS
-from ..kinds.kind import Samples
-from ..kinds.records import COVARIATE
+from ..interface.covariates import COVARIATE
+from ..interface.kind import Samples
+from ..kinds.registry import KINDS
 from ..store import Store
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from markrecap_estimators import estimate
-from markrecap_pipelines.reading.samples import read_samples
-from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines.read_settings import ReadSettings
+from markrecap_pipelines.samples import read_samples
 from tests.support import SHARED
 
 FOLDER = SHARED / "data/fisheries"

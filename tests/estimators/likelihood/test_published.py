@@ -3,8 +3,8 @@
 import pytest
 
 from markrecap_estimators.likelihood import cjs, huggins, multistate, popan
-from markrecap_pipelines.reading.samples import read_sample
-from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines.read_settings import ReadSettings
+from markrecap_pipelines.samples import read_sample
 from tests.support import SHARED, needs_shared
 
 pytestmark = needs_shared

@@ -1,12 +1,12 @@
 import pytest
 
-from markrecap_pipelines.notices import notify
+from markrecap_pipelines.notices import forget_notices
 
 
 @pytest.fixture
 def saved(tmp_path):
     """Saves text or bytes, by default with no suffix, as a snapshot has none."""
-    notify.cache_clear()
+    forget_notices()
 
     def save(content, name="snapshot"):
         path = tmp_path / name

@@ -11,9 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from markrecap_estimators import InputError
+from markrecap_pipelines.read_settings import ReadSettings
 from markrecap_pipelines.reading import formats, limits, text
-from markrecap_pipelines.reading.records import find_column, read_records
-from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines.reading.headers import find_column
+from markrecap_pipelines.reading.records import read_records
 from tests.pipelines.reading.forms import FORMS, delimited, ods, parquet, xlsx
 
 ROWS = [

@@ -7,14 +7,21 @@ from hypothesis import strategies as st
 
 from markrecap_estimators import Histories, InputError, StratifiedTable, estimate
 from markrecap_pipelines.exports.mark import write_ch, write_inp
-from markrecap_pipelines.reading.samples import likeliest_kind, read_sample, read_table
-from markrecap_pipelines.reading.settings import ReadSettings
-from markrecap_pipelines.reading.table_file import open_table
+from markrecap_pipelines.ingest.layouts import likeliest_kind
+from markrecap_pipelines.kinds.histories.kind import HistoryFiles
+from markrecap_pipelines.read_settings import ReadSettings
+from markrecap_pipelines.samples import read_sample
+from markrecap_pipelines.tables.table_file import open_table
 from tests.pipelines.reading.forms import FORMS, delimited, parquet
 
 
 def read(path, layout="histories", **given):
     return read_sample(path, layout, ReadSettings(**given))
+
+
+def history_rows(path, **given):
+    with open_table(path, path.name, ReadSettings(**given)) as file:
+        return HistoryFiles().peek(file).frame
 
 
 def strings(histories):
@@ -115,7 +122,7 @@ def test_inp(saved, encoding):
     assert found.lost.tolist() == [False, False, True, False]
     assert found.subgroup.tolist() == ["m", "m", "f", "f"]
     assert found.covariates["weight"].tolist() == [12.5, 9, 9, -0.5]
-    assert read_table(path, path.name, None, ReadSettings(groups="m,f"))[1].frame["line"].tolist() == [3, 3, 3, 4, 6]
+    assert history_rows(path, groups="m,f")["line"].tolist() == [3, 3, 3, 4, 6]
     assert read(saved("101 2 7.5;\n011 1 8;\n", "plain.txt"), None, covariates="weight").subgroup is None
 
 
@@ -262,9 +269,9 @@ def test_faults_in_tables_of_histories(saved, content, message):
 
 
 def test_faulty_rows_can_be_read_for_quarantine(saved):
-    frame = read_table(saved("ch,freq\n011,-2\n\n1?,many\n"), "h.csv", None, ReadSettings())[1].frame
-    expected = {"line": [2, 4], "ch": ["011", "1?"], "frequency": [2, np.nan], "lost": [1, 0], "subgroup": ["", ""]}
-    np.testing.assert_equal(frame.to_dict("list"), expected)
+    frame = history_rows(saved("ch,freq\n011,-2\n\n1?,many\n"))
+    expected = {"line": [2, 4], "ch": ["011", "1?"], "frequency": ["2", ""], "lost": ["true", "false"]}
+    assert frame[list(expected)].to_dict("list") == expected
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from markrecap_estimators import InputError
 from markrecap_pipelines.cells.dates import dates_from_parts, parse_dates
 from markrecap_pipelines.cells.labels import natural_key
 from markrecap_pipelines.cells.numbers import parse_numbers
-from markrecap_pipelines.reading.settings import ReadSettings
+from markrecap_pipelines.read_settings import ReadSettings
 
 
 def numbers(*texts, **settings):

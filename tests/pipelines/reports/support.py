@@ -10,8 +10,8 @@ from pathlib import Path
 from markrecap_estimators import estimate
 from markrecap_estimators.advice import advise, headline
 from markrecap_estimators.simulate import simulate_closed, simulate_open, simulate_stratified
+from markrecap_pipelines.interface.figures import data_tables
 from markrecap_pipelines.reports import names, reports_are_current, write_reports
-from markrecap_pipelines.seasons.data_tables import data_tables
 from markrecap_warehouse import open_warehouse
 from tests.warehouse.support import publish, season
 

@@ -5,9 +5,9 @@ from functools import partial
 import openpyxl
 import pytest
 
-from markrecap_pipelines.orchestration.processes import Processes
 from markrecap_pipelines.reports import content, downloads, names, write_reports
 from markrecap_pipelines.reports.workbook import write_workbook
+from markrecap_pipelines.seasons.processes import Processes
 from markrecap_warehouse import open_warehouse
 from tests.pipelines.reports.support import finding, total
 from tests.warehouse.support import publish, query, season

@@ -1,0 +1,1 @@
+"""What the stages ask of a kind of data, and what every kind is built from."""

@@ -1,0 +1,1 @@
+"""The fates of double-tagged animals."""

@@ -1,0 +1,1 @@
+"""Histories of live and dead signs, and counts of known fates."""

@@ -1,0 +1,1 @@
+"""The catches of removal passes."""

@@ -1,0 +1,132 @@
+"""From the cells of collar deployments to `Telemetry`."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from markrecap_estimators.errors import InputError
+from markrecap_estimators.telemetry import SpellError, Telemetry
+from markrecap_pipelines.cells.blanks import is_missing, is_unreadable
+from markrecap_pipelines.cells.dates import parse_dates
+from markrecap_pipelines.cells.numbers import covariate_values, numbers
+from markrecap_pipelines.cells.tags import plain_tags
+from markrecap_pipelines.interface.covariates import COVARIATE
+from markrecap_pipelines.interface.groups import group_labels
+from markrecap_pipelines.interface.table_kind import place_of
+from markrecap_pipelines.notices import notify, shown
+from markrecap_pipelines.read_settings import ReadSettings
+
+from ..common.deaths import plain_words
+from ..common.fates import FATES
+from .stand_in_times import are_stand_in_days, are_stand_in_numbers, lone_days
+
+_SECONDS_A_DAY = 86_400
+# Eight digits are a date, such as 20210630.
+_NUMBER = r"^-?\d{0,7}([.,]\d+)?$"
+
+
+def _texts(cells: "pd.Series[str]") -> pa.Array:
+    return pa.array(cells.to_numpy(object), pa.string())
+
+
+def with_times(frame: pd.DataFrame, settings: ReadSettings, name: str) -> pd.DataFrame:
+    """One file's rows with `since` and `until` as numbers, NaN where they are no times, and the fate as its `state`.
+
+    The times are dates, in days from 1970, unless most are plain numbers.
+    """
+    cells = _texts(pd.concat([frame["start"], frame["end"]]))
+    filled = cells.filter(pc.invert(is_missing(cells)))
+    dated = 2 * pc.match_substring_regex(filled, _NUMBER).true_count <= len(filled)
+    if dated:
+        seconds = parse_dates(cells, settings, name).cast(pa.int64()).to_numpy(zero_copy_only=False)
+        times = seconds.astype(float) / _SECONDS_A_DAY
+    else:
+        times = numbers(cells, settings, name)
+    times[are_stand_in_days(times) if dated else are_stand_in_numbers(times)] = np.nan
+    for at in lone_days(times) if dated else ():
+        place = place_of(frame.iloc[[at % len(frame)]])
+        notify(f"{place}: {shown(cells[at].as_py())} is years from every other date. Check its year.")
+    since, until = np.split(times, 2)
+    tags = _texts(frame["tag"])
+    unnamed = np.asarray(pc.or_(is_missing(tags), is_unreadable(tags))) & (frame["tag"] != "").any()
+    return frame.assign(since=since, until=until, dated=dated, state=plain_words(frame["fate"], FATES), unnamed=unnamed)
+
+
+def closed_on(spells: pd.DataFrame, closing_date: str, settings: ReadSettings) -> pd.DataFrame:
+    """Censor on that day each spell that has no end and no death, or that goes on beyond it."""
+    as_spell = pd.DataFrame({"tag": [""], "start": closing_date, "end": closing_date, "fate": ""})
+    ((closing, is_dated),) = with_times(as_spell, settings, "`closing_date`")[["until", "dated"]].to_numpy()
+    if np.isnan(closing) or (spells["dated"] != is_dated).any():
+        raise InputError(f"`closing_date` is {shown(closing_date)}. Write it as the spells' own times are written.")
+    has_no_end, has_no_fate = (np.asarray(is_missing(_texts(spells[role]))) for role in ("end", "fate"))
+    still_watched = has_no_end & (has_no_fate | (spells["state"] == "censored"))
+    after_closing = spells["since"] >= closing
+    # A death on the closing day counts, whatever its hour.
+    goes_on = (spells["until"] >= closing + 1) if is_dated else (spells["until"] > closing)
+    if cut := (goes_on & ~after_closing).sum():
+        notify(f"{cut:,} spells go on beyond `closing_date`, and are censored on it.")
+    is_censored = still_watched | goes_on
+    # One that starts later is left out, and is no fault.
+    until = spells["until"].mask(is_censored, closing).mask(is_censored & after_closing, spells["until"].fillna(np.inf))
+    return spells.assign(until=until, state=spells["state"].mask(is_censored, "censored"), after_closing=after_closing)
+
+
+def with_animals(spells: pd.DataFrame) -> pd.DataFrame:
+    """With a number for each `animal` within its site and subgroup. Where no animal is named, each spell is another."""
+    tags = pd.Series(plain_tags(pd.Index(spells["tag"], dtype="str"), case_sensitive=False), spells.index)
+    names = (group_labels(spells) + "\x1f" + tags).where(tags != "", spells.index.astype(str))
+    return spells.assign(animal=pd.factorize(names)[0])
+
+
+def refuse_unreadable(spells: pd.DataFrame) -> None:
+    time = f"which is no {'date' if spells['dated'].any() else 'number'}. Correct it."
+    still = (
+        " An animal that is still watched is censored on the last day that it was known alive, or on `closing_date`."
+    )
+    for column, faulty, cause in (
+        ("tag", spells["unnamed"], "so the spell is of no animal. Name it."),
+        ("start", spells["since"].isna(), f"{time} A fate needs a deployment of its animal."),
+        ("end", spells["until"].isna(), time + still),
+        ("fate", spells["state"] == "", "and must be dead or censored. `aliases.fate` can list other codes."),
+    ):
+        if len(wrong := spells[faulty]):
+            role, cell = "animal" if column == "tag" else column, shown(wrong[column].iloc[0])
+            raise InputError(f"{place_of(wrong)}: the {role} is {cell}, {cause}")
+
+
+def to_telemetry(spells: pd.DataFrame, settings: ReadSettings, name: str, season_start: str | None) -> Telemetry:
+    """Spells that contradict each other are refused, with their lines."""
+    covariates = {
+        column.removeprefix(COVARIATE): covariate_values(_texts(spells[column]), settings, f"{name}, {column}")
+        for column in spells.columns
+        if column.startswith(COVARIATE)
+    }
+    try:
+        return Telemetry(
+            spells["since"].to_numpy(float),
+            spells["until"].to_numpy(float),
+            (spells["state"] == "dead").to_numpy(bool),
+            animal=spells["animal"].to_numpy(),
+            subgroup=spells["subgroup"].to_numpy(str) if (spells["subgroup"] != "").any() else None,
+            covariates=covariates,
+            dated=bool(spells["dated"].all()),
+            season_start=season_start,
+        )
+    except SpellError as error:
+        other = spells["line"].iloc[error.other or 0]
+        raise InputError(
+            f"{place_of(spells.iloc[[error.row]])}: the spell {error.cause.format(other=f'line {other}')}"
+        ) from None
+
+
+def mended_spells(kept: pd.DataFrame, findings: pd.DataFrame) -> pd.DataFrame:
+    """Each doubtful spell as another animal's: dead if its fate is unknown, and of the usual length if need be."""
+    used = kept[~kept.index.isin(findings["row"][findings["severity"] == "quarantined"])]
+    doubtful = kept[kept.index.isin(findings["row"][findings["casts_doubt"].astype(bool)])]
+    usual, first, last = (used["until"] - used["since"]).median(), used["since"].min(), used["until"].max()
+    since = doubtful["since"].fillna((doubtful["until"] - usual).clip(lower=first)).fillna(first)
+    until = doubtful["until"].where(doubtful["until"] > since, (since + usual).clip(upper=last))
+    others = kept["animal"].max() + 1 + np.arange(len(doubtful))
+    mended = doubtful.assign(since=since, until=until, state=doubtful["state"].replace("", "dead"), animal=others)
+    return pd.concat([used, mended[until > since].assign(unnamed=False)])

@@ -1,0 +1,1 @@
+"""A trap's counts by week or day."""

@@ -1,0 +1,1 @@
+"""Whole two-sample studies, a row for each."""

@@ -1,0 +1,101 @@
+"""Whole two-sample studies, a row for each: the animals marked, those caught later, and the recaptures among them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from markrecap_estimators.data import CatchSummary, Data
+from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, require_rows
+from markrecap_pipelines.notices import notify
+from markrecap_pipelines.reading.headers import Row
+from markrecap_pipelines.settings.study import Study
+from markrecap_pipelines.tables.hints import CATCH_NAMES, PERIOD_NAMES, RECAPTURE_NAME, UNMARKED_NAME
+from markrecap_pipelines.tables.named_columns import NamedColumns, all_columns
+from markrecap_pipelines.tables.table_file import Header, Likeness, TableFile
+
+_NAMES = {
+    "marked": ("((total|number|no|n) )?(marked|marks?|tagged|tags|released)( released)?", "n1", "m"),
+    "catch": (CATCH_NAMES[0], "n2", "c", "n"),
+    "unmarked": (UNMARKED_NAME, "u2?"),
+    "recaptures": (RECAPTURE_NAME, "m2", "r", "m"),
+}
+_OF_ANIMALS = r".*\b(morts?|mortalit\w+|dead|died|losses|lost|removed)\b.*"
+
+
+class TwoSampleTables(TableKind):
+    layout = "two_sample"
+    title = "a table of two-sample studies"
+    row = "two-sample study"
+    designs = ("closed",)
+    data_type = CatchSummary
+    hints = _NAMES
+    roles = (*_NAMES, "covariates", *GROUP_ROLES)
+
+    def likeness(self, file: TableFile) -> Likeness:
+        header = _header(file)
+        if header is None or header.cells("marked")[0].strip("0.,-") == "":
+            return Likeness.NONE
+        by_name = [header.roles.get(role, "").lower() for role in ("marked", "catch", "recaptures")]
+        has_own_names = by_name in (["marked", "caught", "recaptured"], ["n1", "n2", "m2"])
+        if len(header.below) > 1 and not header.cells("recaptures")[0].strip("0.,-NA"):
+            # Counts by occasion start with no recaptures, and a first study may have had none.
+            all_marked = "catch" in header.roles and header.cells("marked")[0] == header.cells("catch")[0]
+            return Likeness.SURE if has_own_names and not all_marked else Likeness.POSSIBLE
+        if has_own_names:
+            return Likeness.SURE
+        return Likeness.LIKELY if "catch" in header.roles or len(header.below) == 1 else Likeness.POSSIBLE
+
+    def header(self, file: TableFile) -> Row | None:
+        found = _header(file)
+        return found.row if found else None
+
+    def usual_methods(self, samples: Sequence[Data]) -> list[str]:
+        return ["chapman"]
+
+    def default_methods(self, study: Study) -> list[str]:
+        return ["chapman"]
+
+    def read_rows(self, table: NamedColumns) -> TableRows:
+        if {"M", "m"} <= set(table.free):
+            columns = {"marked": table.claim(["M"]), "recaptures": table.claim(["m"])}
+        else:
+            columns = {role: table.take(role) for role in ("marked", "recaptures")}
+        columns |= {role: table.take(role) for role in ("catch", "unmarked")}
+        for role in ("marked", "recaptures", "unmarked" if columns["unmarked"] else "catch"):
+            if not columns[role]:
+                raise table.lacking(role)
+        for column in table.matching(_OF_ANIMALS):
+            if table.may_count_animals(column):
+                notify(f"{table.name}: '{column}' is not used. The marked animals must be those released alive.")
+        counts = all_columns(columns)
+        table.leave_out_totals(counts, [column for column in table.names if column not in counts])
+        periods = table.matching(*PERIOD_NAMES)
+        if periods and columns["catch"] and len(table) > 2:
+            notify(
+                f"{table.name}: each {periods[0]} is read as a study of its own. If these are the strata of one trap, "
+                f'give --layout trap, with columns.unmarked="{(columns["unmarked"] or columns["catch"])[0]}". That '
+                "column must hold the `unmarked` catch, without the recaptures."
+            )
+        frame = table.group_frame(table.naming_columns("study"))
+        frame["marked"], frame["recaptured"] = table.counts(columns["marked"]), table.counts(columns["recaptures"])
+        unmarked = table.counts(columns["unmarked"])
+        frame["caught"] = table.counts(columns["catch"]) if columns["catch"] else unmarked + frame["recaptured"]
+        if columns["catch"] and columns["unmarked"]:
+            adds_up = (unmarked + frame["recaptured"] == frame["caught"]).to_numpy()
+            table.require(columns["catch"][0], adds_up, "which is not the unmarked plus the recaptures. Correct it")
+        return TableRows(frame)
+
+    def sample(self, rows: TableRows, study: Study) -> Data:
+        frame = rows.frame
+        is_first = frame.index == frame.index[0]
+        require_rows(rows, is_first, "a second row with the same labels. Give each study a label of its own.")
+        require_rows(rows, frame["recaptured"] <= frame["marked"], "more recaptures than animals marked. Correct them.")
+        require_rows(
+            rows, frame["recaptured"] <= frame["caught"], "more recaptures than the catch, which includes them."
+        )
+        marked, caught, recaptured = frame[["marked", "caught", "recaptured"]].iloc[0]
+        return CatchSummary([marked, caught], [0, recaptured], occasions=["marking", "recapture"])
+
+
+def _header(file: TableFile) -> Header | None:
+    return file.header_of_counts(_NAMES, lambda roles: {"marked", "recaptures"} < roles)

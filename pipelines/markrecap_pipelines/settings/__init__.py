@@ -1,0 +1,1 @@
+"""What the project file may say of a study."""

@@ -1,0 +1,1 @@
+"""A source as a table of text, and its columns by role. The same for every kind of data."""
