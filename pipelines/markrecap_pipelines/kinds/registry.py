@@ -5,9 +5,10 @@ from markrecap_estimators.errors import InputError, suggest
 from ..interface.kind import Kind
 from ..interface.table_kind import TableKind
 from ..settings.study import Study
+from .at_risk.kind import CountsAtRisk
 from .double_tags.kind import DoubleTagTables
 from .histories.kind import HistoryFiles
-from .live_dead.kind import CountsAtRisk, LiveDeadFiles
+from .live_dead.kind import LiveDeadFiles
 from .passes.kind import PassTables
 from .records.batch_marks import BatchMarks
 from .records.one_trap import OneTrapRecords

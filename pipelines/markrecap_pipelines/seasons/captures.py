@@ -47,9 +47,15 @@ def validate_captures(store: Store, entries: Sequence[SeasonEntry], run_id: str)
         if entries[at].unmatched:
             frames["settings"][at] = settings_frame(entries[at]), season.facts
     checked = {level: check_together(level, of_level) for level, of_level in frames.items()}
-    for at, season in prepared.items():
+    places = {manifests[at].season: at for at in prepared}
+
+    def settled(manifest: SeasonManifest) -> SeasonManifest:
+        at = places[manifest.season]
         own = {level: of_level[at] for level, of_level in checked.items() if at in of_level}
-        manifests[at] = _settled(store, manifests[at], season, own)
+        return _settled(store, manifest, prepared[at], own)
+
+    for at, done in each_alone(manifests, settled):
+        manifests[at] = done
     return manifests
 
 

@@ -29,10 +29,8 @@ MOST_SECONDS = 600
 # Small tables may be joined to this many rows, and larger ones to so many times their own.
 _ROWS_ALLOWED, _TIMES_ALLOWED = 1_000_000, 100
 _SEALED: dict[str, str | int] = {
-    "temp_directory": "",
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
-    "enable_external_access": False,
     "python_enable_replacements": False,
     # One thread gives the rows in one order.
     "threads": 1,
@@ -79,6 +77,8 @@ def _connection(place: str) -> Iterator["duckdb.DuckDBPyConnection"]:
     import duckdb
 
     with duckdb.connect(config={**_SEALED, "memory_limit": MOST_MEMORY}) as connection:
+        # With nowhere to spill to, the limit on memory holds. That must be said before the files are shut off.
+        connection.execute("SET temp_directory = ''; SET enable_external_access = false")
         timer = threading.Timer(MOST_SECONDS, connection.interrupt)
         timer.start()
         try:

@@ -26,11 +26,12 @@ from markrecap_pipelines.settings.study import Study
 from markrecap_pipelines.tables.named_columns import NamedColumns
 from markrecap_pipelines.tables.table_file import Likeness, TableFile
 
+from ..common.at_risk import AT_RISK_HINTS, at_risk_header, read_counts_at_risk
 from ..common.deaths import death_tables, with_ages_of_groups, with_plain_ages
 from ..histories.history_rows import as_text_rows, to_histories
 from ..histories.history_tables import read_histories
 from ..histories.kind import HistoryFiles
-from .at_risk import AT_RISK_HINTS, at_risk_header, known_fate_cells, read_counts_at_risk
+from .known_fates import as_pairs, known_fate_cells
 from .proposal import PAIRS_REASON, look_like_pairs, propose_method_for_pairs
 from .rules import DEATHS
 
@@ -76,7 +77,7 @@ class LiveDeadFiles(HistoryFiles):
 
     def read_rows(self, table: NamedColumns) -> TableRows:
         if at_risk := table.take("at_risk"):
-            return as_text_rows(read_counts_at_risk(table, at_risk))
+            return as_text_rows(as_pairs(read_counts_at_risk(table, at_risk)))
         if not table.settings.occasion_columns and (columns := _sign_columns(table.names)):
             pairs = zip(*(_in_order(own, table.name) for own in columns), strict=True)
             table.settings = table.settings.model_copy(update={"occasion_columns": tuple(chain.from_iterable(pairs))})
@@ -131,34 +132,6 @@ class LiveDeadFiles(HistoryFiles):
 
     def propose(self, draft: Draft, read: Sequence[TableRows], samples: Sequence[AnyData]) -> None:
         propose_method_for_pairs(draft, samples)
-
-
-class CountsAtRisk(LiveDeadFiles):
-    layout = "at_risk"
-    title = "counts of animals at risk and of their deaths"
-    row = "month or other interval"
-
-    def likeness(self, file: TableFile) -> Likeness:
-        return Likeness.SURE if at_risk_header(file) else Likeness.NONE
-
-    def problems(self, study: Study) -> Iterator[str]:
-        yield from ()
-
-    def usual_methods(self, samples: Sequence[AnyData]) -> list[str]:
-        return ["kaplan_meier"]
-
-    def default_methods(self, study: Study) -> list[str]:
-        return ["kaplan_meier"]
-
-    def cells(self, file: TableFile) -> pa.Table:
-        header = at_risk_header(file)
-        return file.cells(header.line if header else None)
-
-    def read_rows(self, table: NamedColumns) -> TableRows:
-        return as_text_rows(read_counts_at_risk(table, table.take_required("at_risk")))
-
-    def recognise(self, draft: Draft, files: Files, *, is_asked_for: bool) -> None:
-        return None
 
 
 def _is_known_fate_summary(file: TableFile) -> bool:

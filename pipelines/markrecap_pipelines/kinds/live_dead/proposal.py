@@ -35,7 +35,7 @@ def look_like_pairs(table: FieldTable) -> bool:
 
 def propose_method_for_pairs(draft: Draft, samples: Sequence[AnyData]) -> None:
     """A study of pairs must name its method. Where none is usual, the data suit several."""
-    if draft.value("methods") or draft.value("layout") != "live_dead":
+    if draft.value("methods"):
         return
     is_followed = any(isinstance(data, LiveDeadHistories) and data.has_recaptures for data in samples)
     reason = (

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from markrecap_estimators.data import MAX_STRATA
 from markrecap_estimators.errors import InputError
-from markrecap_pipelines.cells.blanks import filled_down
+from markrecap_pipelines.cells.blanks import filled_down, is_remark
 from markrecap_pipelines.cells.codes import in_one_spelling
 from markrecap_pipelines.cells.numbers import is_figure
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES
@@ -39,9 +39,12 @@ def table_cells(file: TableFile) -> pa.Table:
                 return as_read(with_columns(cells, filled), file.settings.model_copy(update={"header_row": row.line}))
     rows = _below_titles(rows, file.name, file.given.header_row)
     used = sorted({at for row in rows for at in row.filled})
+    last = next((row for row in reversed(rows) if len(row.filled) > 1), None)
     for row in rows[1:]:
         # The last row may lack its corner.
-        if len(row.cells) < (used[-1] if row is rows[-1] else used[-1] + 1):
+        if len(row.cells) < (used[-1] if row is last else used[-1] + 1) and not (
+            len(row.cells) == 1 and is_remark(row.cells[0])
+        ):
             raise InputError(
                 f"{file.name}, line {row.line}: the row is shorter than the others. Complete or remove it."
             )
@@ -97,10 +100,11 @@ def _counts_up(cells: Sequence[str], step: int | None = None) -> bool:
 def _below_titles(rows: list[Row], name: str, header_row: int | None) -> list[Row]:
     if header_row:
         return rows[rows.index(find_header(rows, name, header_row, ())) :]
+    width = next((row.filled[-1] for row in reversed(rows) if len(row.filled) > 1), 0)
     for at, row in enumerate(rows):
         figures = sum(is_figure(cell) for cell in row.cells)
         # "Year, 1992" and a lone 1992 are titles.
-        is_full_width = row.filled[-1] >= rows[-1].filled[-1] > 1
+        is_full_width = row.filled[-1] >= width > 1
         if figures < max(2, len(row.filled) / 2) and not (figures and is_full_width):
             continue
         if at > 0 and header_row is None and _may_label(rows[at - 1], row):

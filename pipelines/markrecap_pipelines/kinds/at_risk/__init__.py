@@ -1,0 +1,1 @@
+"""Collared animals as counts at risk and deaths."""
