@@ -23,7 +23,7 @@ from .temporary import temporary_folder
 if TYPE_CHECKING:
     import pyarrow as pa
 
-STORE_FORMAT = 2
+STORE_FORMAT = 3
 # Files are read whole, and dictionaries of tags take longer to build than they save.
 PARQUET_OPTIONS = {"write_statistics": False, "use_dictionary": False, "compression": "zstd", "compression_level": 1}
 _MACHINE_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EROFS, errno.ENOMEM, errno.EMFILE}

@@ -24,7 +24,7 @@ from ..settings.sources import SourceSettings, column_names
 from ..settings.study import Study
 from ..tables.hints import fitting
 from ..tables.named_columns import NamedColumns
-from ..tables.table_file import ColumnNames, Likeness, TableFile
+from ..tables.table_file import ColumnNames, Header, Likeness, TableFile
 from .draft import Draft
 from .groups import group_labels, sample_numbers
 from .kind import Built, Captures, Kind, Prepared, ReadRequest, Samples
@@ -60,10 +60,14 @@ class TableKind(Kind):
     """Its columns are known by their names, unless the study maps them, and a file is read whole."""
 
     keys: ClassVar[tuple[str, ...]] = ()
+    # Its usual methods, if they are the same for any such data.
+    methods: ClassVar[tuple[str, ...]] = ()
     # By role, what its column may be called. Roles that have no hints must be mapped, or are found by their values.
     hints: ClassVar[ColumnNames] = {}
     # Whether corrections may also name a row's values as they were read, and not only its cells.
     is_corrected_as_read: ClassVar[bool] = False
+    # Whether a site's subgroups are one sample, since some methods fit them together.
+    fits_subgroups_together: ClassVar[bool] = False
     # What a row is, for messages.
     row: ClassVar[str]
     # The groups that `read_sample`, which gives one sample, leaves as covariates.
@@ -77,8 +81,11 @@ class TableKind(Kind):
 
     def header(self, file: TableFile) -> Row | None:
         """The row that names the columns, if the kind can tell it from the titles above."""
-        found = file.header_of_counts(self.hints, lambda roles: len(roles) > 1)
+        found = self.header_of_counts(file)
         return found.row if found else None
+
+    def header_of_counts(self, file: TableFile) -> Header | None:
+        return file.header_of_counts(self.hints, lambda roles: len(roles) > 1)
 
     def cells(self, file: TableFile) -> pa.Table:
         """The file as a table of text."""
@@ -102,12 +109,17 @@ class TableKind(Kind):
     def sample(self, rows: TableRows, study: Study) -> AnyData:
         """The estimators' input from the rows of one season, site and subgroup."""
 
-    @abstractmethod
+    def default_methods(self, study: Study) -> list[str]:
+        return list(self.methods) or super().default_methods(study)
+
     def usual_methods(self, samples: Sequence[Any]) -> list[str]:
         """What `markrecap estimate` runs when no method is named."""
+        return list(self.methods)
 
     def samples(self, rows: TableRows, study: Study) -> Samples:
         """The samples of one season."""
+        if self.fits_subgroups_together:
+            return {site: self.sample(part, study) for site, part in rows.by_site()}
         parts = rows.frame.groupby(group_labels(rows.frame), sort=False)
         return {str(label) or None: self.sample(replace(rows, frame=part), study) for label, part in parts}
 
@@ -138,7 +150,9 @@ class TableKind(Kind):
 
     def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Prepared:
         kept = kept_rows(rows)
-        kept = kept.assign(subgroup=group_labels(kept), own_season=entry.season).rename(columns={"site": "own_site"})
+        kept = kept.assign(subgroup=kept.get("subgroup", ""), own_season=entry.season)
+        if not self.fits_subgroups_together:
+            kept = kept.assign(subgroup=group_labels(kept)).rename(columns={"site": "own_site"})
         return Prepared(study, rows, kept, None, StudyFacts(study.design))
 
     def build(self, captures: Captures) -> Built:

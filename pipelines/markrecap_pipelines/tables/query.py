@@ -103,7 +103,7 @@ def _cause(message: str) -> str:
 
 
 def _fetched(connection: "duckdb.DuckDBPyConnection", query: str, most_rows: int) -> pa.Table:
-    reader: pa.RecordBatchReader = connection.execute(query).to_arrow_reader(100_000)
+    reader: pa.RecordBatchReader = connection.sql(query).to_arrow_reader(100_000)
     batches, rows, size = [], 0, 0
     for batch in reader:
         batches.append(batch)

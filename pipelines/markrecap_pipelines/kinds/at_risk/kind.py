@@ -1,6 +1,6 @@
 """Collared animals as counts: a row for each month or other interval, with those at risk and those that died."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class CountsAtRisk(TableKind):
     row = "month or other interval"
     designs = ("open",)
     data_type = Telemetry
+    methods = ("kaplan_meier",)
     hints = AT_RISK_HINTS
     roles = (*hints, "covariates", *GROUP_ROLES)
 
@@ -32,12 +33,6 @@ class CountsAtRisk(TableKind):
 
     def header(self, file: TableFile) -> Row | None:
         return at_risk_header(file)
-
-    def usual_methods(self, samples: Sequence[AnyData]) -> list[str]:
-        return ["kaplan_meier"]
-
-    def default_methods(self, study: Study) -> list[str]:
-        return ["kaplan_meier"]
 
     def read_rows(self, table: NamedColumns) -> TableRows:
         return read_counts_at_risk(table, table.take_required("at_risk"))

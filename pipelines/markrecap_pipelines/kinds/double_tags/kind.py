@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from markrecap_estimators.data import Data, Histories
@@ -25,20 +23,16 @@ class DoubleTagTables(TableKind):
     row = "fate of tagged animals"
     designs = ("closed",)
     data_type = Histories
+    methods = ("tag_loss",)
     hints = _NAMES
     roles = (*_NAMES, "covariates", *GROUP_ROLES)
 
     def likeness(self, file: TableFile) -> Likeness:
-        return Likeness.SURE if _header(file) else Likeness.NONE
+        return Likeness.SURE if self.header(file) else Likeness.NONE
 
     def header(self, file: TableFile) -> Row | None:
-        return _header(file)
-
-    def usual_methods(self, samples: Sequence[Data]) -> list[str]:
-        return ["tag_loss"]
-
-    def default_methods(self, study: Study) -> list[str]:
-        return ["tag_loss"]
+        wanted = {column_words((file.given.mapped(role) or _NAMES[role])[0]) for role in (RELEASED_WITH, SEEN_WITH)}
+        return next((row for row in file.head if wanted <= set(map(column_words, row.cells))), None)
 
     def read_rows(self, table: NamedColumns) -> TableRows:
         columns = {role: table.take_required(role) for role in (RELEASED_WITH, SEEN_WITH)}
@@ -67,8 +61,3 @@ class DoubleTagTables(TableKind):
         no_unmarked = "no row of this study counts the animals that showed no tag. Add: unknown, none, count."
         require_rows(rows, [UNMARKED[0] in set(released)] * len(frame), no_unmarked)
         return double_tags(zip(released, seen, frame["count"], strict=True))
-
-
-def _header(file: TableFile) -> Row | None:
-    wanted = {column_words((file.given.mapped(role) or _NAMES[role])[0]) for role in (RELEASED_WITH, SEEN_WITH)}
-    return next((row for row in file.head if wanted <= set(map(column_words, row.cells))), None)

@@ -46,6 +46,7 @@ class HistoryFiles(TableKind):
     row = "animal"
     designs: ClassVar[tuple[Design, ...]] = ("closed", "open")
     data_type: ClassVar[type] = Histories
+    fits_subgroups_together = True
     keys: ClassVar[tuple[str, ...]] = ("occasions", "strata")
     roles: ClassVar[tuple[str, ...]] = ("history", "count", "lost", "tag", "covariates", *GROUP_ROLES)
     hints = {"history": (HISTORY_NAME,)}
@@ -98,10 +99,6 @@ class HistoryFiles(TableKind):
 
     def check_season(self, study: Study, rows: pa.Table, place: str) -> None:
         """The rules quarantine a faulty history."""
-
-    def samples(self, rows: TableRows, study: Study) -> Samples:
-        """One set of histories for each site, since some methods fit its subgroups together."""
-        return {site: self.sample(part, study) for site, part in rows.by_site()}
 
     def sample(self, rows: TableRows, study: Study) -> AnyData:
         histories = to_histories(rows)

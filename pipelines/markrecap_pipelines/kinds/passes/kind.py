@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -41,11 +40,12 @@ class PassTables(TableKind):
     row = "site with a column for each pass, or fish with its pass"
     designs = ("closed",)
     data_type = CatchSummary
+    methods = ("removal",)
     hints = {"passes": (_OF_A_PASS, _INITIAL), "pass": (PASS_NAME,), "count": COUNT_NAMES}
     roles = ("passes", "pass", "count", "effort", "covariates", *GROUP_ROLES)
 
     def likeness(self, file: TableFile) -> Likeness:
-        header = _header(file)
+        header = self.header(file)
         if header is None or header.named(_OF_MARKS):
             return Likeness.NONE
         wide = _pass_columns(header)
@@ -60,13 +60,7 @@ class PassTables(TableKind):
         return Likeness.POSSIBLE if header.named(CATCH_NAMES[0]) else Likeness.LIKELY
 
     def header(self, file: TableFile) -> Row | None:
-        return _header(file)
-
-    def usual_methods(self, samples: Sequence[Data]) -> list[str]:
-        return ["removal"]
-
-    def default_methods(self, study: Study) -> list[str]:
-        return ["removal"]
+        return next((row for row in file.head[:-1] if len(_pass_columns(row)) > 1 or row.named(PASS_NAME)), None)
 
     def read_rows(self, table: NamedColumns) -> TableRows:
         columns = _take_passes(table)
@@ -100,10 +94,6 @@ class PassTables(TableKind):
 
 def _pass_columns(header: Row) -> list[str]:
     return header.named(_OF_A_PASS) or (header.named(_INITIAL) if header.named(_OF_A_SITE) else [])
-
-
-def _header(file: TableFile) -> Row | None:
-    return next((row for row in file.head[:-1] if len(_pass_columns(row)) > 1 or row.named(PASS_NAME)), None)
 
 
 def _take_passes(table: NamedColumns) -> list[str]:

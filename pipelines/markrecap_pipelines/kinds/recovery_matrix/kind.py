@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,9 +16,7 @@ from markrecap_estimators.registry import AnyData, Design
 from markrecap_estimators.results import Detail
 from markrecap_pipelines.cells.numbers import is_figure
 from markrecap_pipelines.interface.groups import sample_numbers
-from markrecap_pipelines.interface.kind import Prepared, Samples
-from markrecap_pipelines.interface.season import SeasonOutline
-from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, kept_rows, require_rows
+from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, require_rows
 from markrecap_pipelines.notices import listed, notify, shown
 from markrecap_pipelines.read_settings import ReadSettings
 from markrecap_pipelines.reading import limits
@@ -52,6 +49,8 @@ class RecoveryMatrices(TableKind):
     row = "year of marking"
     designs = ("open",)
     data_type = LiveDeadHistories
+    fits_subgroups_together = True
+    methods = ("dead_recovery",)
     hints = {"marked_in": _MARKED_IN, "released": _RELEASED, "never_recovered": (_NEVER,), "marked_as": _MARKED_AS}
     roles = (*hints, "covariates", *GROUP_ROLES)
 
@@ -69,12 +68,6 @@ class RecoveryMatrices(TableKind):
     def is_insisted_on(self, settings: ReadSettings) -> bool:
         """Its reader checks the shape of the matrix, so no other table can pass for one."""
         return True
-
-    def usual_methods(self, samples: Sequence[AnyData]) -> list[str]:
-        return ["dead_recovery"]
-
-    def default_methods(self, study: Study) -> list[str]:
-        return ["dead_recovery"]
 
     def read_rows(self, table: NamedColumns) -> TableRows:
         marked_in, released, never = _take_margins(table)
@@ -96,9 +89,6 @@ class RecoveryMatrices(TableKind):
         frame = pd.concat([frame, pd.DataFrame(recovered)], axis="columns")
         return TableRows(with_ages_of_groups(frame) if table.settings.format == "inp" and groups else frame)
 
-    def samples(self, rows: TableRows, study: Study) -> Samples:
-        return {site: self.sample(part, study) for site, part in rows.by_site()}
-
     def sample(self, rows: TableRows, study: Study) -> AnyData:
         frame = with_plain_ages(rows)
         counts = frame[[name for name in frame.columns if name.startswith(_RECOVERED)]]
@@ -115,12 +105,6 @@ class RecoveryMatrices(TableKind):
             subgroup=frame["subgroup"].to_numpy(str) if (frame["subgroup"] != "").any() else None,
             occasions=[name.removeprefix(_RECOVERED) for name in counts.columns],
         )
-
-    def prepare(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Prepared:
-        """The sites stay, since the subgroups of each are fitted together."""
-        kept = kept_rows(rows)
-        kept = kept.assign(own_season=entry.season, subgroup=kept.get("subgroup", ""))
-        return replace(super().prepare(rows, study, entry), kept=kept)
 
     def figures(self, data: AnyData, design: Design) -> Iterator[Detail]:
         return death_tables(data)

@@ -23,7 +23,6 @@ from markrecap_pipelines.interface.table_kind import (
     require_rows,
 )
 from markrecap_pipelines.notices import listed, notify
-from markrecap_pipelines.reading.headers import Row
 from markrecap_pipelines.settings.study import Study
 from markrecap_pipelines.tables.hints import CATCH_NAMES, NEW_NAMES, OCCASION_NAMES, PASS_NAME
 from markrecap_pipelines.tables.named_columns import NamedColumns
@@ -49,7 +48,7 @@ class Summaries(TableKind):
     )
 
     def likeness(self, file: TableFile) -> Likeness:
-        header = _header(file)
+        header = self.header_of_counts(file)
         if header is None:
             return Likeness.NONE
         if "recaptures" not in header.roles:
@@ -60,9 +59,10 @@ class Summaries(TableKind):
             return Likeness.POSSIBLE
         return Likeness.SURE if "catch" in header.roles and header.row.named(*OCCASION_NAMES[:-1]) else Likeness.LIKELY
 
-    def header(self, file: TableFile) -> Row | None:
-        found = _header(file)
-        return found.row if found else None
+    def header_of_counts(self, file: TableFile) -> Header | None:
+        names = {"catch": CATCH_NAMES, "unmarked": NEW_NAMES, "recaptures": RECAPTURE_NAMES}
+        marked = file.header_of_counts(names, lambda roles: "recaptures" in roles and len(roles) > 1)
+        return marked or file.header_of_counts({"catch": CATCH_NAMES[:1]}, bool)
 
     def usual_methods(self, samples: Sequence[Data]) -> list[str]:
         counts = [data for data in samples if isinstance(data, CatchSummary)]
@@ -120,12 +120,6 @@ class Summaries(TableKind):
             occasions=frame["occasion"] if frame["occasion"].ne("").all() else None,
             occasion_covariates=stored_covariates(frame),
         )
-
-
-def _header(file: TableFile) -> Header | None:
-    names = {"catch": CATCH_NAMES, "unmarked": NEW_NAMES, "recaptures": RECAPTURE_NAMES}
-    marked = file.header_of_counts(names, lambda roles: "recaptures" in roles and len(roles) > 1)
-    return marked or file.header_of_counts({"catch": CATCH_NAMES[:1]}, bool)
 
 
 def _groups(table: NamedColumns, occasion: list[str], recaptures: list[str]) -> dict[str, list[str]]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
 from contextlib import suppress
 
 import pandas as pd
@@ -30,6 +29,7 @@ class StratifiedTables(TableKind):
     row = "tagging stratum"
     designs = ("stratified",)
     data_type = StratifiedTable
+    methods = ("chapman_junge", "chapman")
     roles = ("covariates", *GROUP_ROLES)
 
     def likeness(self, file: TableFile) -> Likeness:
@@ -50,9 +50,6 @@ class StratifiedTables(TableKind):
 
     def is_insisted_on(self, settings: ReadSettings) -> bool:
         return bool(settings.last_column and settings.last_row)
-
-    def usual_methods(self, samples: Sequence[Data]) -> list[str]:
-        return ["chapman_junge", "chapman"]
 
     def read_rows(self, table: NamedColumns) -> TableRows:
         """Tables may differ in their recovery strata, so each row holds its counts by stratum as JSON."""

@@ -36,6 +36,8 @@ class TelemetryFiles(TableKind):
     row = "spell of a collared animal"
     designs = ("open",)
     data_type = Telemetry
+    fits_subgroups_together = True
+    methods = ("kaplan_meier",)
     keys = ("season_start", "closing_date")
     hints = SPELL_HINTS
     roles = (*hints, "covariates", *GROUP_ROLES)
@@ -46,7 +48,7 @@ class TelemetryFiles(TableKind):
 
     def likeness(self, file: TableFile) -> Likeness:
         """Records of captures may have a start, an end and a status too."""
-        if _header(file) is None:
+        if self.header(file) is None:
             return Likeness.NONE
         words = {column_words(cell) for row in file.head for cell in row.cells}
         if words & {"fate", "censored"} or file.given.mapped("fate"):
@@ -59,23 +61,18 @@ class TelemetryFiles(TableKind):
         except InputError as error:
             yield str(error)
 
-    def usual_methods(self, samples: Sequence[AnyData]) -> list[str]:
-        return ["kaplan_meier"]
-
-    def default_methods(self, study: Study) -> list[str]:
-        return ["kaplan_meier"]
-
     def header(self, file: TableFile) -> Row | None:
-        return _header(file)
+        def names(row: Row, role: str) -> list[str]:
+            mapped = file.given.mapped(role)
+            return row.among(mapped[:1]) if mapped else row.named(*SPELL_HINTS[role])
+
+        return next((row for row in file.head if all(names(row, role) for role in ("start", "end", "fate"))), None)
 
     def read_rows(self, table: NamedColumns) -> TableRows:
         return TableRows(read_spells(table))
 
     def check_season(self, study: Study, rows: pa.Table, place: str) -> None:
         """The rules quarantine a faulty spell."""
-
-    def samples(self, rows: TableRows, study: Study) -> Samples:
-        return {site: self.sample(part, study) for site, part in rows.by_site()}
 
     def sample(self, rows: TableRows, study: Study) -> AnyData:
         refuse_unreadable(rows.frame)
@@ -126,11 +123,3 @@ class TelemetryFiles(TableKind):
     def propose(self, draft: Draft, read: Sequence[TableRows], samples: Sequence[AnyData]) -> None:
         if read:
             ask_about_fates(draft, read)
-
-
-def _header(file: TableFile) -> Row | None:
-    def names(row: Row, role: str) -> list[str]:
-        mapped = file.given.mapped(role)
-        return row.among(mapped[:1]) if mapped else row.named(*SPELL_HINTS[role])
-
-    return next((row for row in file.head if all(names(row, role) for role in ("start", "end", "fate"))), None)

@@ -18,7 +18,7 @@ from markrecap_pipelines.interface.covariates import COVARIATE, stored_covariate
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, in_time_order, require_rows
 from markrecap_pipelines.notices import listed, notify
 from markrecap_pipelines.read_settings import ReadSettings
-from markrecap_pipelines.reading.headers import Row, column_words
+from markrecap_pipelines.reading.headers import column_words
 from markrecap_pipelines.settings.study import Study
 from markrecap_pipelines.tables.hints import PERIOD_NAMES, RECAPTURE_NAME, UNMARKED_NAME
 from markrecap_pipelines.tables.named_columns import NamedColumns, all_columns
@@ -47,16 +47,15 @@ class TrapTables(TableKind):
     roles = ("stratum", "released", "recaptures", "unmarked", "sampled", "effort", "covariates", *GROUP_ROLES)
 
     def likeness(self, file: TableFile) -> Likeness:
-        header = _header(file)
+        header = self.header_of_counts(file)
         if header is None:
             return Likeness.NONE
         if re.fullmatch(f"{_BY_LAG}|m2", column_words(header.roles["recaptures"])):
             return Likeness.SURE
         return Likeness.LIKELY if header.row.named(*PERIOD_NAMES) else Likeness.POSSIBLE
 
-    def header(self, file: TableFile) -> Row | None:
-        found = _header(file)
-        return found.row if found else None
+    def header_of_counts(self, file: TableFile) -> Header | None:
+        return file.header_of_counts(_NAMES, lambda roles: len(roles) == len(_NAMES))
 
     def usual_methods(self, samples: Sequence[Data]) -> list[str]:
         """A season of trials, as against a few, is for the spline."""
@@ -149,10 +148,6 @@ def _recapture_matrix(
         require_rows(rows, has_none | ~shut[caught_in], "a recapture when the trap was shut. Correct it or `sampled`.")
         recaptures[has_row, caught_in[has_row]] = counts[has_row]
     return recaptures
-
-
-def _header(file: TableFile) -> Header | None:
-    return file.header_of_counts(_NAMES, lambda roles: len(roles) == len(_NAMES))
 
 
 def _by_lag(table: NamedColumns) -> dict[int, str]:

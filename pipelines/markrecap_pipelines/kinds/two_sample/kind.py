@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from markrecap_estimators.data import CatchSummary, Data
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, require_rows
 from markrecap_pipelines.notices import notify
-from markrecap_pipelines.reading.headers import Row
 from markrecap_pipelines.settings.study import Study
 from markrecap_pipelines.tables.hints import CATCH_NAMES, PERIOD_NAMES, RECAPTURE_NAME, UNMARKED_NAME
 from markrecap_pipelines.tables.named_columns import NamedColumns, all_columns
@@ -28,11 +25,12 @@ class TwoSampleTables(TableKind):
     row = "two-sample study"
     designs = ("closed",)
     data_type = CatchSummary
+    methods = ("chapman",)
     hints = _NAMES
     roles = (*_NAMES, "covariates", *GROUP_ROLES)
 
     def likeness(self, file: TableFile) -> Likeness:
-        header = _header(file)
+        header = self.header_of_counts(file)
         if header is None or header.cells("marked")[0].strip("0.,-") == "":
             return Likeness.NONE
         by_name = [header.roles.get(role, "").lower() for role in ("marked", "catch", "recaptures")]
@@ -45,15 +43,8 @@ class TwoSampleTables(TableKind):
             return Likeness.SURE
         return Likeness.LIKELY if "catch" in header.roles or len(header.below) == 1 else Likeness.POSSIBLE
 
-    def header(self, file: TableFile) -> Row | None:
-        found = _header(file)
-        return found.row if found else None
-
-    def usual_methods(self, samples: Sequence[Data]) -> list[str]:
-        return ["chapman"]
-
-    def default_methods(self, study: Study) -> list[str]:
-        return ["chapman"]
+    def header_of_counts(self, file: TableFile) -> Header | None:
+        return file.header_of_counts(_NAMES, lambda roles: {"marked", "recaptures"} < roles)
 
     def read_rows(self, table: NamedColumns) -> TableRows:
         if {"M", "m"} <= set(table.free):
@@ -95,7 +86,3 @@ class TwoSampleTables(TableKind):
         )
         marked, caught, recaptured = frame[["marked", "caught", "recaptured"]].iloc[0]
         return CatchSummary([marked, caught], [0, recaptured], occasions=["marking", "recapture"])
-
-
-def _header(file: TableFile) -> Header | None:
-    return file.header_of_counts(_NAMES, lambda roles: {"marked", "recaptures"} < roles)
