@@ -1,6 +1,7 @@
 """The forms of text that mean something else than they say. The rules and the readers share them."""
 
 import re
+from collections.abc import Collection
 
 # Without a signed exponent the mantissa must look like 9.85, since 4719E5 and 384.3515E12345 are hexadecimal tags.
 MANGLED_TAG = r"^(?:\d+(?:[.,]\d+)?[Ee]\+|\d(?:[.,]\d+)?[Ee]-|\d[.,]\d+[Ee])\d{1,3}$"
@@ -27,8 +28,8 @@ NO_TAG = (
 # "no tag 1", "no tag 2" and "UNK1" give each such record a name, but not that of its animal.
 NUMBERED_NO_TAG = rf"(?i)^(?:{_BARE}|unk(?:nown)?|unread(?:able)?|lost[ _.-]*tag)[ _.#-]*\d+$"
 LOST_TAG = (
-    r"(?i)^(?:(?:(?:pit[ _-]*)?(?:tag|mark|band|ring)s?[ _.-]*)?(?:lost|shed|gone|torn|ripped|scar(?:red)?|illegible"
-    r"|un[ _-]?read(?:able)?|not[ _-]read)(?:[ _.-]*(?:pit[ _-]*)?(?:tag|mark|band|ring)s?)?|tag[ _-]*loss)\.?$"
+    r"(?i)^(?:(?:(?:pit[ _-]*)?(?:tag|mark|band|ring)s?[ _.-]*)?(?:lost|shed|gone|torn|ripped|illegible"
+    r"|un[ _-]?read(?:able)?|not[ _-]read)(?:[ _.-]*(?:pit[ _-]*)?(?:tag|mark|band|ring)s?)?|tag[ _-]*(?:loss|scar))\.?$"
 )
 # The two readings of a recapture whose tag is unknown: it is like the others beside it, or is any marked animal.
 USUAL_ORIGIN, ANY_ORIGIN = "usual", "any"
@@ -39,6 +40,15 @@ DEATH = (
 
 _HEXADECIMAL_PIT = re.compile(r"([0-3][0-9A-F]{2})[. ]?([0-3][0-9A-F]{9})")
 _DECIMAL_PIT = re.compile(r"(\d{3})[. _-]?(\d{12})")
+
+
+def is_also_a_name(label: str, labels: Collection[str]) -> bool:
+    """Whether a label with a word for a total may name a place: Total Creek or Somme, but not Total or Alder total."""
+    rest = " ".join(re.findall(r"[^\W_]+", re.sub(TOTAL_LABEL, "", label))).casefold()
+    if not rest:
+        return not re.search("(?i)tota|^sum$", label)
+    says_of_what = re.search(r"\d|\b(all|of|for|sub|grand|catch|count|sites?|lakes?|season|year)\b", rest)
+    return not says_of_what and rest not in map(str.casefold, labels)
 
 
 def pit_number(tag: str) -> str | None:

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 if TYPE_CHECKING:
     from great_expectations.expectations.expectation import Expectation
 
-Level: TypeAlias = Literal["records", "histories", "table", "totals", "filtered", "settings", "ringing", "telemetry"]
+Level: TypeAlias = Literal[
+    "records", "histories", "table", "totals", "filtered", "settings", "ringing", "telemetry", "reading"
+]
 Severity: TypeAlias = Literal["quarantined", "repeat", "warning", "blocked"]
 
 # The stages after the rules for single cells. Each of these can set aside a record that the next would rely on.

@@ -33,7 +33,7 @@ def quietly() -> Iterator[None]:
 def shown(text: str) -> str:
     """A user's text as a message may quote it: short, and with no control characters."""
     short = text if len(text) <= 60 else text[:57] + "..."
-    return "'" + "".join(sign if sign.isprintable() else "?" for sign in short) + "'"
+    return "'" + "".join(sign if sign.isprintable() or sign in "\xa0\u2009\u202f" else "?" for sign in short) + "'"
 
 
 def listed(texts: Sequence[str]) -> str:

@@ -72,6 +72,9 @@ class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str
         description='In a table of histories, what each cell means: "caught", "not_caught", "lost" or "not_sampled". '
         '`"*"` is any other count above 0, as in `{ "" = "not_caught", "*" = "caught" }`.',
     )
+    totals: tuple[str, ...] | None = Field(
+        default=None, description="In a table of counts, the labels of the rows that are totals; [] if none is."
+    )
     history_length: int | None = Field(
         default=None,
         ge=1,
@@ -125,7 +128,7 @@ class ReadSettings(BaseModel, extra="forbid", frozen=True, coerce_numbers_to_str
             raise ValueError('it must be one character, such as "," or ";", or "tab" or "space"')
         return delimiter
 
-    @field_validator("groups", "covariates", "occasion_columns", "fill_down", mode="before")
+    @field_validator("groups", "covariates", "occasion_columns", "fill_down", "totals", mode="before")
     @classmethod
     def _text_is_a_list(cls, names: object) -> object:
         return [name.strip() for name in names.split(",")] if isinstance(names, str) else names

@@ -1,8 +1,9 @@
 """The estimators' input from one file of histories or counts, of any layout."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,14 +12,16 @@ from pydantic import ValidationError
 from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import AnyData
 
+from .ingest.judging import suspect_samples
 from .ingest.layouts import chosen_kind
-from .ingest.splitting import split_seasons
+from .ingest.splitting import SeasonRows, split_seasons
 from .ingest.text import OtherFiles, companions_of, other_text, source_text
 from .interface.kind import ReadRequest, Samples
-from .interface.season import UNASSIGNED, WHOLE_FILE
-from .interface.table_kind import kept_rows, place_of
+from .interface.season import WHOLE_FILE, SeasonOutline
+from .interface.suspicion import ColumnUse, Suspicion
+from .interface.table_kind import TableKind, kept_rows, place_of
 from .kinds.registry import table_kinds
-from .notices import quietly, shown
+from .notices import notify, quietly, shown
 from .project.consistency import require_consistent
 from .read_settings import ReadSettings
 from .reading.workbooks import AS_EXPORTED
@@ -26,10 +29,18 @@ from .settings.key_errors import explain_key_errors
 from .settings.sources import SourceSettings, sources_of
 from .settings.study import Study
 from .tables.table_file import TableFile, open_table, written_as_text
-from .tables.text_table import LEFT_OUT, TextTable
+from .tables.text_table import LEFT_OUT, TextTable, as_frame
 from .temporary import temporary_folder
 
 _DETECTED = ReadSettings()
+
+
+class ReadSeason(NamedTuple):
+    """A season's samples, what is suspect in one of them or in all, and the use of every column."""
+
+    samples: Samples
+    suspicions: list[tuple[str | None, Suspicion[Samples]]]
+    columns: Sequence[ColumnUse]
 
 
 def read_sample(
@@ -52,7 +63,7 @@ def read_sample(
     study = study_of(Path(path), name, layout, {"read": settings})
     whole = dict.fromkeys(table_kinds()[study.layout].covariates_of_one_sample, ()) | (settings.roles or {})
     study = study.model_copy(update={"read": settings.model_copy(update={"roles": whole})})
-    samples = [data for season in samples_by_season(study, Path(path)).values() for data in season.values()]
+    samples = [data for season in _samples_by_season(study, Path(path)).values() for data in season.values()]
     if len(samples) > 1:
         raise InputError(f"{name} holds {len(samples)} seasons, sites or subgroups. Read it with `read_samples`.")
     return samples[0]
@@ -70,7 +81,7 @@ def read_samples(
     >>> list(read_samples("lakes.csv"))
     [(None, 'A'), (None, 'B')]
     """
-    seasons = samples_by_season(study_of(Path(path), Path(path).name, layout, {"read": settings}), Path(path))
+    seasons = _samples_by_season(study_of(Path(path), Path(path).name, layout, {"read": settings}), Path(path))
     return {(season, label): data for season, samples in seasons.items() for label, data in samples.items()}
 
 
@@ -97,7 +108,7 @@ def study_of(path: Path, name: str, layout: str | None, keys: Mapping[str, Any])
     return study
 
 
-def samples_by_season(study: Study, path: Path) -> dict[str | None, Samples]:
+def read_seasons(study: Study, path: Path) -> dict[str | None, ReadSeason]:
     """Take a study's one file the way of every source, with no store. No rules are run, so a faulty row is an error."""
     kind, (source,) = table_kinds()[study.layout], sources_of(study)
     name, others = source.paths[0], _other_files(source)
@@ -107,13 +118,35 @@ def samples_by_season(study: Study, path: Path) -> dict[str | None, Samples]:
         tables.append(TextTable.in_memory(others[table][1], (0,), other_text(source, table, *others[table]), table))
     seasons = {}
     for part in sorted(split_seasons("", study, tables), key=lambda part: pc.min(part.rows["line"]).as_py()):
-        if part.season != UNASSIGNED:
-            seasons[None if part.season == WHOLE_FILE else part.season] = kind.unchecked_samples(study, part.rows)
+        if part.outline:
+            seasons[None if part.season == WHOLE_FILE else part.season] = _read_season(kind, study, part, part.outline)
         elif len(kept := kept_rows(part.rows.to_pandas())):
             raise InputError(
                 f"{place_of(kept)}: {shown(kept['season'].iloc[0])} is no season. Correct it, or remove the row."
             )
     return seasons
+
+
+def _read_season(kind: TableKind, study: Study, part: SeasonRows, outline: SeasonOutline) -> ReadSeason:
+    rows = as_frame(part.rows)
+    samples, suspicions = kind.samples_of(study, rows, outline), []
+    for suspicion in part.suspicions:
+        readings = []
+        for reading in suspicion.readings:
+            with quietly(), suppress(InputError):
+                readings.append(kind.samples_of(study, reading, outline))
+        cause = f"{place_of(rows.loc[[suspicion.row]])}: {suspicion.cause}"
+        suspicions.append((None, Suspicion(suspicion.rule, suspicion.value, cause, readings)))
+    return ReadSeason(samples, [*suspicions, *suspect_samples(study, part.season, samples)], part.columns)
+
+
+def _samples_by_season(study: Study, path: Path) -> dict[str | None, Samples]:
+    """Samples alone have no status to mark, so what is suspect in them is said."""
+    seasons = read_seasons(study, path)
+    for season in seasons.values():
+        for _, suspicion in season.suspicions:
+            notify(suspicion.cause)
+    return {name: season.samples for name, season in seasons.items()}
 
 
 def _other_files(source: SourceSettings) -> OtherFiles:

@@ -153,7 +153,10 @@ def test_rows_of_a_season_that_keep_removes_are_still_counted(site):
 RECORDS = "no,year,night,tag,weight\n" + "".join(
     f"{n + 1},2024,{n // 6 + 1},T{n * 5 % 9},{20 + n}\n" for n in range(18)
 )
-MICE = '[studies.mice]\ndesign = "closed"\nsource = "data.csv"\nkeep.weight = { min = 1 }\ncolumns = { tag = "tag", occasion = "night" }'
+MICE = (
+    '[studies.mice]\ndesign = "closed"\nsource = "data.csv"\nkeep.weight = { min = 1 }\n'
+    'columns = { tag = "tag", occasion = "night" }'
+)
 
 
 def test_a_template_and_its_footers_are_left_out_before_keep_judges_them(site):
@@ -171,7 +174,10 @@ def test_a_last_record_that_lacks_its_occasion_is_no_template(site):
     assert "required_value" in season.rules
 
 
-SPELLS = "animal,start,end,fate\nA,2023-01-01,2023-03-01,dead\nB,2023-01-01,2023-12-31,alive\nC,2023-02-01,2023-12-31,alive\n"
+SPELLS = (
+    "animal,start,end,fate\nA,2023-01-01,2023-03-01,dead\nB,2023-01-01,2023-12-31,alive\n"
+    "C,2023-02-01,2023-12-31,alive\n"
+)
 SPELLS += "D,2023-01-01,2023-04-01,alive\nD,2023-06-01,2023-09-01,dead\n"
 
 
@@ -190,7 +196,10 @@ def test_a_closing_date_ends_the_spells_that_have_no_end(site):
 
 def test_deployments_and_fates_in_two_files(site):
     clean = numbers(only_season(project(site, "telemetry", SPELLS)))
-    deployed = "animal,sex,deployed\nA,F,2023-01-01\nB,F,2023-01-01\nC,F,2023-02-01\nD,F,2023-01-01\nD,F,2023-06-01\nM,M,2023-01-01\n"
+    deployed = (
+        "animal,sex,deployed\nA,F,2023-01-01\nB,F,2023-01-01\nC,F,2023-02-01\nD,F,2023-01-01\nD,F,2023-06-01\n"
+        "M,M,2023-01-01\n"
+    )
     fates = "animal,date,fate\nD,2023-09-01,dead\nM,2023-05-01,dead\nA,2023-03-01,dead\nD,2023-04-01,collar dropped\n"
     settings = 'tables.fates = "fates.csv"\nclosing_date = 2023-12-31\nkeep.sex = "F"'
     season = only_season(project(site, "telemetry", deployed, settings).write("fates.csv", fates))

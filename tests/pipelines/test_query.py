@@ -16,7 +16,8 @@ def project(site, sql, records=RECORDS, settings=""):
     site.write("mice.csv", records).write("traps.csv", TRAPS)
     return site.write(
         "markrecap.toml",
-        f'[studies.mice]\ndesign = "closed"\nmax_quarantined = 0.5\n{settings}\ncolumns = {{ tag = "tag", occasion = "night" }}\n'
+        f'[studies.mice]\ndesign = "closed"\nmax_quarantined = 0.5\n{settings}\n'
+        f'columns = {{ tag = "tag", occasion = "night" }}\n'
         f'[[studies.mice.source]]\npath = "mice.csv"\n{tables}query = """{sql}"""\n',
     )
 
@@ -36,7 +37,8 @@ def rows_by_outcome(season):
         "SELECT night, tag FROM (SELECT * FROM source WHERE trap < '4') ORDER BY tag",
         "SELECT DISTINCT night, tag FROM source WHERE trap < '4'",
         "SELECT night, tag, count(*) AS times FROM source WHERE trap < '4' GROUP BY night, tag",
-        "SELECT night, tag FROM source WHERE trap = '1' UNION ALL SELECT night, tag FROM source WHERE trap IN ('2', '3')",
+        "SELECT night, tag FROM source WHERE trap = '1' UNION ALL SELECT night, tag FROM source WHERE trap "
+        "IN ('2', '3')",
     ],
 )
 def test_findings_name_the_users_line_and_every_line_is_counted(site, sql):

@@ -39,7 +39,9 @@ class ExpectHistoriesToUseTheAlphabet(RowExpectation):
             meant = wrong.str.replace("[Oo]", "0", regex=True)
             meant = meant[~meant.str.contains(foreign) & ("O" not in signs.upper())]
             found.append(faults(meant, "ch", "It has the letter O for a zero.", change_to=meant))
-            found.append(faults(wrong.drop(meant.index), "ch", f"The valid signs are {' '.join(signs)}."))
+            wrong = wrong.drop(meant.index)
+            cells = (rows["stray_cell"][wrong.index] + ". ").replace(". ", "") if "stray_cell" in rows else ""
+            found.append(faults(wrong, "ch", cells + f"The valid signs are {' '.join(signs)}."))
         return pd.concat(found)
 
 

@@ -1,10 +1,12 @@
 """Expectations about rows that count many animals, where one slip can double an estimate."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from ..frames import group_numbers, matches, select, starts_of_runs
-from ..patterns import ALL_NINES, TOTAL_LABEL
+from ..patterns import ALL_NINES, TOTAL_LABEL, is_also_a_name
 from .base import RowExpectation, faults
 
 _LABELS = ("id", "season", "site", "occasion", "stratum", "subgroup", "species", "sex", "mark", "date_text", "tag")
@@ -30,6 +32,13 @@ class ExpectNoSubtotalRows(RowExpectation):
             heads = cells[starts_of_runs(cells)]
             totals = heads[matches(heads, TOTAL_LABEL)]
             labelled = cells[cells.isin(totals)] if len(totals) else totals
+            if column in ("site", "subgroup") and len(totals):
+                sites = rows["site"].unique()
+                labelled = labelled[
+                    ~rows["site"][labelled.index].isin(
+                        [s for s in sites if re.search(TOTAL_LABEL, s) and is_also_a_name(s, sites)]
+                    )
+                ]
             found.append(faults(labelled, column, "This row is labelled as a total.", drop=True))
         if len(tallies := _tallies(rows)):
             for sums in _sums_of_occasions(rows), _sums_that_say_so(tallies), _sums_time_after_time(tallies):

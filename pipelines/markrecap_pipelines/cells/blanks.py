@@ -1,7 +1,7 @@
 """Cells that hold no value of their own: words for nothing, spreadsheet errors and ditto marks."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 import numpy as np
@@ -56,3 +56,15 @@ def is_remark(text: str) -> bool:
     words = re.findall(r"[^\W\d_]{2,}", text)
     is_worded = len(words) > 2 or (bool(words) and bool(re.search(r"^[*#]\W* |^\*|[^\W\d]: ", text)))
     return is_worded and not re.search(NO_TAG, text) and not re.search(r"\d\d:\d\d", text)
+
+
+def names_among(rows_by_code: Mapping[str, int]) -> set[str]:
+    """Those words for nothing, or for ditto, that may be a site's name: Same, Null or NA, as common as other sites."""
+    words = {code for code in rows_by_code if may_mean_no_site(code)}
+    others = sorted(rows for code, rows in rows_by_code.items() if code and code not in words)
+    usual = others[len(others) // 2] if others else 0
+    return {word for word in words if usual / 2 <= rows_by_code[word] <= 2 * usual}
+
+
+def may_mean_no_site(code: str) -> bool:
+    return code in ("Same", "Null", "Nil", "Nan", "NA")

@@ -74,8 +74,9 @@ class Spelling:
         self._seen.update(dict(zip(counts.field(0).to_pylist(), counts.field(1).to_pylist(), strict=True)))
 
     @property
-    def seen(self) -> list[str]:
-        return list(self._seen)
+    def seen(self) -> Counter[str]:
+        """The rows that have each code, as it was typed."""
+        return self._seen
 
     def declares(self, code: str) -> bool:
         return folded(code) in map(folded, self._exact)

@@ -60,6 +60,8 @@ def _decimal_mark(texts: pa.Array, settings: ReadSettings, place: str, animals: 
     if animals:
         # Software writes the fractional frequency 1.125, but never 1.200.
         fractions = settings.delimiter == "," and not pc.ends_with(unclear, "0").true_count
+        # Beside counts in the hundreds, 1.234 is as likely to be the next count up.
+        fractions &= not pc.match_substring_regex(either, r"^\d{3}$").true_count
         if with_comma == len(unclear) or (fractions and not with_comma):
             return "."
     elif not with_comma and (len(unclear) == len(either) or settings.delimiter == ","):

@@ -74,3 +74,14 @@ def _last_of_each_label(values: Floats, labels: Sequence[str]) -> NDArray[np.boo
     are_sums = all(np.allclose(values[block[:-1]].sum(axis=0), values[block[-1]]) for block in blocks)
     beyond_chance = len(blocks) > 1 and values[ends].sum() >= 20
     return np.isin(np.arange(len(labels)), ends if are_sums and beyond_chance else [])
+
+
+def are_sums(counts: Floats, totals: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """Which of the `totals` add up a run of the other rows that ends or starts beside them."""
+    parts = np.where(totals[:, None], 0, np.nan_to_num(counts))
+    found = np.zeros(len(counts), bool)
+    for at in np.flatnonzero(totals):
+        runs = np.concatenate([np.cumsum(parts[: at + 1][::-1], axis=0), np.cumsum(parts[at:], axis=0)])
+        given = np.isfinite(counts[at])
+        found[at] = np.isclose(runs[:, given], counts[at][given]).all(axis=1).any()
+    return found

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..plain_text import plural
-from .terminal import Format, ProjectFolder, Seasons, Studies, show, tell
+from .terminal import Format, ProjectFolder, Seasons, Studies, show, tell, wrapped
 
 if TYPE_CHECKING:
+    from ..interface.suspicion import ColumnUse
     from ..project.loading import Project
 
 # As the JSON has it.
@@ -36,16 +37,25 @@ def check(
     from ..project.loading import load_project
 
     loaded = load_project(project)
-    seasons, findings = _checked(loaded, loaded.select(study or ()), season or ())
+    seasons, findings, columns = _checked(loaded, loaded.select(study or ()), season or ())
+    from ..interface.suspicion import uses_in_words
+
     if format == "json":
-        print(json.dumps({"seasons": seasons, "findings": findings}, indent=2))
+        listed = [{"study": name, **column.model_dump()} for name, own in columns.items() for column in own]
+        print(json.dumps({"seasons": seasons, "findings": findings, "columns": listed}, indent=2))
     else:
+        for name, own in columns.items():
+            for line in uses_in_words(own):
+                show(wrapped(f"{name}: {line}"))
+        show()
         _show(seasons, findings, None if everything else _SHOWN)
     raise typer.Exit(1 if any(checked["stopped"] for checked in seasons) else 0)
 
 
-def _checked(project: "Project", studies: Sequence[str], chosen: Sequence[str]) -> tuple[list[Row], list[Row]]:
-    """A row for each season, and one for each finding."""
+def _checked(
+    project: "Project", studies: Sequence[str], chosen: Sequence[str]
+) -> tuple[list[Row], list[Row], dict[str, list["ColumnUse"]]]:
+    """A row for each season, one for each finding, and each study's columns."""
     tell(f"Reading {', '.join(studies)}")
     from ..audit.rehearsal import rehearse, scratch_store
     from ..ingest.season_index import chosen_seasons
@@ -67,7 +77,8 @@ def _checked(project: "Project", studies: Sequence[str], chosen: Sequence[str]) 
                 counts = {"rows": manifest.entry.rows, "row_counts": tables["row_counts"]}
                 seasons.append(own | counts | {"stopped": stopped})
                 findings += [own | finding for finding in tables["findings"]]
-    return seasons, findings
+    columns = {name: [column for entry in index.seasons for column in entry.columns] for name, index in indexes.items()}
+    return seasons, findings, {name: list(dict.fromkeys(own)) for name, own in columns.items()}
 
 
 def _show(seasons: list[Row], findings: list[Row], most: int | None) -> None:

@@ -47,10 +47,12 @@ def estimate(
     """Estimate from one file of histories or counts, with no project."""
     from markrecap_estimators.registry import find_method
 
-    from ..fitting import advise_subgroups, fit_samples
+    from ..fitting import advise_subgroups, fit_samples, with_suspicion
+    from ..ingest.judging import advice_on
+    from ..interface.suspicion import unexplained_in_words
     from ..interface.table_kind import with_formula_names
     from ..kinds.registry import table_kinds
-    from ..samples import samples_by_season, study_of
+    from ..samples import read_seasons, study_of
 
     settings, given = split_settings(assignments or ())
     keys = study_keys(given)
@@ -62,20 +64,32 @@ def estimate(
         # A misspelt option is found before the file is read, as it may be the very setting that the file needs.
         _options_by_method(names, given)
     study = study_of(file, str(file), layout, {**keys, "read": with_formula_names(settings, [given])})
-    by_season = samples_by_season(study, file)
-    everything = [data for samples in by_season.values() for data in samples.values()]
+    by_season = read_seasons(study, file)
+    everything = [data for season in by_season.values() for data in season.samples.values()]
     chosen = names or table_kinds()[study.layout].usual_methods(everything)
     options = _options_by_method(chosen, given)
     for message in dict.fromkeys(text for data in everything for text in _assumptions(data, options, not names)):
         print(wrapped(message), file=sys.stderr)
     _refuse_stray_strata(options.get("run_size", {}), everything)
     seasons = []
-    for season, samples in by_season.items():
+    columns = list(dict.fromkeys(column for season in by_season.values() for column in season.columns))
+    for message in unexplained_in_words(columns):
+        print(wrapped(message), file=sys.stderr)
+    for season, (samples, suspicions, _) in by_season.items():
         results = [fit_samples(name, samples, options[name]) for name in chosen]
+        for label, suspicion in suspicions:
+            advice_text = advice_on(suspicion)
+            print(wrapped(advice_text), file=sys.stderr)
+            results = [
+                with_suspicion(own, options[own.method], suspicion.rule, advice_text, suspicion.readings, label)
+                for own in results
+            ]
         advice = [] if format == "csv" else list(advise_subgroups(samples, results))
         seasons.append(Estimated(season, results, advice))
-    printers = {"table": print_table, "csv": print_csv, "json": print_json}
-    printers[format](seasons)
+    if format == "json":
+        print_json(seasons, [column.model_dump() for column in columns])
+    else:
+        (print_csv if format == "csv" else print_table)(seasons)
 
 
 def _refuse_stray_strata(options: dict[str, Any], samples: Sequence[object]) -> None:

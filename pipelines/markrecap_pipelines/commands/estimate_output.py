@@ -37,14 +37,14 @@ class Estimated(NamedTuple):
     advice: list[Advised]
 
 
-def print_json(seasons: Sequence[Estimated]) -> None:
+def print_json(seasons: Sequence[Estimated], columns: list[dict[str, object]]) -> None:
     content: dict[str, list[dict[str, object]]] = {part: list(_rows(seasons, part)) for part in _COLUMNS}
     content["advice"] = [
         {"subgroup": subgroup, **{name: getattr(advice, name) for name in _ADVICE}, **_season_label(one)}
         for one in seasons
         for subgroup, _, advice in one.advice
     ]
-    print(json.dumps(content, indent=2, allow_nan=False))
+    print(json.dumps(content | {"columns": columns}, indent=2, allow_nan=False))
 
 
 def print_csv(seasons: Sequence[Estimated]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -12,6 +13,7 @@ from markrecap_estimators.errors import InputError, suggest
 from ..cells.codes import folded
 from ..corrections.file import Correction, read_corrections
 from ..interface.season import BETWEEN, UNASSIGNED, Survey
+from ..interface.suspicion import Suspicion
 from ..interface.table_kind import occasion_names
 from ..kinds.registry import kind_of
 from ..notices import notify
@@ -19,11 +21,13 @@ from ..project.loading import PROJECT_FILE
 from ..settings.sources import has_trap_log, is_removal, needs_date, sources_of
 from ..settings.study import Study
 from ..store import Store, fingerprint
+from ..tables.text_table import as_table
 from .calendar import read_calendar
 from .inputs import Inputs, method_versions, validation_versions
+from .judging import advice_on
 from .raw import store_raw_tables
 from .row_hashes import hash_rows
-from .season_index import AppliedCorrection, SeasonEntry, SeasonIndex, SourceLines
+from .season_index import AppliedCorrection, OpenSuspicion, SeasonEntry, SeasonIndex, SourceLines
 from .splitting import SeasonRows, split_seasons
 
 _DATA_KEYS = {
@@ -41,6 +45,7 @@ _DATA_KEYS = {
     "foreign_tags",
     "season_start",
     "closing_date",
+    "confirm",
 }
 _MAX_LINE_RANGES = 200
 _SEASONS_IN_MEMORY = 4
@@ -56,7 +61,13 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
     def indexed(part: SeasonRows) -> SeasonEntry:
         surveys = [s for s in calendar if s.season is None or folded(s.season) == folded(part.season)]
         listed = [survey.model_dump() for survey in surveys]
-        data = _data_fingerprint(study, part.season, hash_rows(part.rows, study), listed, part.blocked)
+        doubts = [
+            [own.rule, own.value, [hash_rows(as_table(rows), study) for rows in own.readings]]
+            for own in part.suspicions
+        ]
+        # A run that is still coming in is not judged as one that is finished.
+        doubts += [["provisional"]] if study.design == "stratified" and part.season in study.provisional else []
+        data = _data_fingerprint(study, part.season, hash_rows(part.rows, study), listed, part.blocked, doubts)
         whole = _fingerprint(study, data, part.season in study.provisional, part.corrections, part.unmatched)
         return before.get(whole) or _entry(store, inputs, stored_inputs, part, surveys, data, whole)
 
@@ -113,7 +124,7 @@ def _fingerprint(
 ) -> str:
     applied = [{**correction, "line": None} for correction in corrections]
     shown = [study.title, study.description, provisional, study.max_quarantined, *also_shown]
-    shown += [source.query for source in sources_of(study)]
+    shown += [[source.query, source.ignore] for source in sources_of(study)]
     return fingerprint(data, method_versions(study), shown, applied)
 
 
@@ -130,10 +141,23 @@ def _entry(
         sources=_source_lines(inputs, part),
         corrections=part.corrections,
         unmatched=part.unmatched,
+        columns=list(part.columns),
+        suspicions=[_stored_suspicion(store, part.rows, suspicion) for suspicion in part.suspicions],
         occasion_names=occasion_names(part.rows),
         data_fingerprint=data,
         basis=fingerprint(data, method_versions(inputs.study)),
         fingerprint=whole,
+    )
+
+
+def _stored_suspicion(store: Store, rows: pa.Table, suspicion: Suspicion[pd.DataFrame]) -> OpenSuspicion:
+    return OpenSuspicion(
+        rule=suspicion.rule,
+        value=suspicion.value,
+        advice=advice_on(suspicion),
+        file=rows["file"][suspicion.row].as_py(),
+        line=rows["line"][suspicion.row].as_py(),
+        readings=[store.add_table("records", as_table(reading)) for reading in suspicion.readings],
     )
 
 

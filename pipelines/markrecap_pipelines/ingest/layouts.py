@@ -17,9 +17,9 @@ def likeliest_kind(file: TableFile) -> TableKind | None:
 
 def chosen_kind(file: TableFile, layout: str | None) -> TableKind:
     kinds = table_kinds()
-    if layout is not None and layout not in kinds:
+    kind = likeliest_kind(file) if layout is None else kinds.get(layout)
+    if kind is None and layout is not None:
         raise InputError(f"There is no layout '{layout}'. {suggest(layout, kinds)}")
-    kind = likeliest_kind(file) if layout is None else kinds[layout]
     if kind is None:
         choices = ", ".join(f"{name} (a row for each {other.row})" for name, other in kinds.items())
         raise InputError(

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from markrecap_estimators.errors import InputError
 from markrecap_expectations.patterns import NO_TAG, TOTAL_LABEL, UNMARKED, USUAL_ORIGIN
 
-from ..cells.blanks import is_unreadable, placeholders
+from ..cells.blanks import is_unreadable, names_among, placeholders
 from ..cells.codes import Spelling, by_distinct, is_among, joined
 from ..corrections.applying import CorrectedRows, with_corrections
 from ..corrections.file import Correction
@@ -19,12 +19,14 @@ from ..interface.periods import period_labels, sampling_days, season_labels
 from ..interface.record_kind import RecordKind
 from ..interface.season import ALL, Survey
 from ..interface.source_cells import SourceCells, date_text, is_date_range
+from ..interface.suspicion import UNEXPLAINED_PREFIX
 from ..notices import notify, shown
 from ..reading.headers import FILE, LINE, SHEET
 from ..settings.aliases import Aliases
 from ..settings.sources import SourceSettings, has_calendar_seasons, has_role, has_windows, needs_date, sources_of
 from ..settings.study import Study
 from ..tables.text_table import DROPPED, LEFT_OUT, TextTable, with_columns
+from .column_uses import columns_to_judge, uses_of
 from .filters import Filters
 from .recaptures import has_recapture, of_recaptures, yes_or_no
 from .renamed_columns import RenamedColumns, unmapped_columns
@@ -56,6 +58,10 @@ class RecordMapper:
     ) -> None:
         self._study, self._kind, self._calendar = study, kind, calendar
         self.corrected = CorrectedRows(study, tables, corrections)
+        self.column_uses = {
+            (table.name, column): use for table in tables for column, use in uses_of(table, study).items()
+        }
+        self._judged = {table: columns_to_judge(table, self.column_uses, study) for table in tables}
         self._plain_roles = [role for role in kind.roles if role not in _WORKED_OUT]
         self._sources = sources_of(study)
         self._roles = {role for role in kind.roles if has_role(study, role)}
@@ -94,7 +100,7 @@ class RecordMapper:
         return [*coded, *aliased, *listed, *source.lost, *_dated_columns(source), *renamed, *source.recaptured_in]
 
     def _mapped_columns(self, raw: TextTable, source: SourceSettings) -> list[str]:
-        columns = [*source.all_columns, *_remark_columns(raw, source)]
+        columns = [*source.all_columns, *_remark_columns(raw, source), *self._judged[raw]]
         return [*columns, SHEET] if SHEET in raw.columns else columns
 
     def _observe(self, raw: TextTable, source: SourceSettings, cells: pa.Table) -> None:
@@ -128,6 +134,7 @@ class RecordMapper:
         mapped |= {role: _role_cells(source, rows, role) for role in self._plain_roles if source.has(role)}
         mapped |= self._codes(source, rows, mapped["unreadable"])
         mapped |= {COVARIATE + name: self._covariate(source, rows[name]) for name in source.columns.covariates}
+        mapped |= {UNEXPLAINED_PREFIX + column: rows[column] for column in self._judged[raw]}
         if "count" in self._roles:
             mapped |= _counts(source, rows, reader) | _remarks(raw, source, rows)
         if "date" in self._roles:
@@ -180,11 +187,13 @@ class RecordMapper:
         for role, part, cells in self._coded_cells(source, rows):
             spelling = self._spelling(role, part)
             codes = spelling.apply(cells)
-            seen = pa.array(spelling.seen, pa.string())
+            seen = pa.array(list(spelling.seen), pa.string())
             faulty = set(seen.filter(is_unreadable(seen)).to_pylist())
             # A subgroup of animals whose sex is not known is a subgroup, and the rules judge a mark such as NA.
             if role not in ("subgroup", "mark"):
                 faulty |= placeholders(spelling.seen)
+            if role == "site":
+                faulty -= names_among(spelling.seen)
             faulty = {code for code in faulty - set(self._no_tag) if not spelling.declares(code)}
             if faulty and role == "season":
                 codes = pc.if_else(is_among(codes, faulty), "", codes)

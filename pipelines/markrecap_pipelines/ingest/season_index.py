@@ -8,6 +8,7 @@ from typing_extensions import TypedDict
 from markrecap_estimators.errors import InputError, suggest
 
 from ..interface.season import SeasonOutline, UnmatchedCode
+from ..interface.suspicion import ColumnUse
 from ..settings.study import Section
 from ..store import Store
 from ..tables.text_table import in_one_table
@@ -53,6 +54,17 @@ class AppliedCorrection(TypedDict):
     date: str
 
 
+class OpenSuspicion(Section):
+    """A suspicion of a season's rows. `readings` names in the store the rows as they would otherwise be read."""
+
+    rule: str
+    value: str
+    advice: str
+    file: str
+    line: int
+    readings: list[str]
+
+
 class SeasonEntry(SeasonOutline):
     # The name in the store of the inputs that these records came from.
     inputs: str
@@ -61,6 +73,8 @@ class SeasonEntry(SeasonOutline):
     sources: list[SourceLines]
     corrections: list[AppliedCorrection]
     unmatched: list[UnmatchedCode] = []
+    columns: list[ColumnUse] = []
+    suspicions: list[OpenSuspicion] = []
     # Each covers more: what the estimators see; the methods too; and all else that is published, such as a title.
     data_fingerprint: str
     basis: str

@@ -2,28 +2,33 @@
 
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import IO, cast
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from markrecap_estimators.errors import InputError
+from markrecap_estimators.errors import InputError, suggest
 
-from ..cells.codes import is_label
+from ..cells.codes import folded, is_label
 from ..cells.labels import natural_key
 from ..corrections.applying import CorrectedRows
 from ..corrections.file import Correction, check_correction
 from ..interface.record_kind import RecordKind
-from ..interface.season import UNASSIGNED, WHOLE_FILE, Survey, UnmatchedCode
-from ..interface.table_kind import TableKind
+from ..interface.season import UNASSIGNED, WHOLE_FILE, SeasonOutline, Survey, UnmatchedCode
+from ..interface.suspicion import UNEXPLAINED_PREFIX, ColumnUse, Suspicion
+from ..interface.table_kind import TableKind, occasion_names
 from ..kinds.registry import kind_of
 from ..notices import notify
+from ..reading.headers import has_column
 from ..settings.aliases import other_spellings
+from ..settings.sources import sources_of
 from ..settings.study import Study
-from ..tables.text_table import CORRECTED_BY, TextTable, in_one_table
+from ..tables.text_table import CORRECTED_BY, TextTable, file_label, in_one_table
+from .judging import judged
 from .named_strata import named_strata, stray_strata
 from .read_ahead import read_ahead
 from .recaptures import with_earlier_tags
@@ -41,6 +46,9 @@ class SeasonRows:
     corrections: list[AppliedCorrection]
     unmatched: list[UnmatchedCode]
     blocked: str | None = None
+    suspicions: Sequence[Suspicion[pd.DataFrame]] = ()
+    columns: Sequence[ColumnUse] = ()
+    outline: SeasonOutline | None = None
 
 
 class _Spill:
@@ -110,6 +118,10 @@ def split_seasons(
         unmatched = list(mapper.filters.unmatched_codes(other_spellings(study)))
         if strata and name:
             unmatched += stray_strata(options, strata.values())
+        for column in dict.fromkeys(column for source in sources_of(study) for column in source.ignore):
+            known = [known for _, known in mapper.column_uses]
+            if column != "*" and not has_column(column, known):
+                notify(f"`ignore` lists '{column}', which no file has. {suggest(column, known)}")
         for code in unmatched:
             notify(f"Study {name}: {code.cause}" if name else code.cause)
         seasons = sorted(
@@ -119,11 +131,37 @@ def split_seasons(
             cause = "`keep` leaves no row" if not spill.kept.total() else "no row has a season"
             where = f"the study {name} in the project file" if name else "the settings"
             raise InputError(f"{tables[0].name}: {cause}. Check {where}.")
-        for season, rows in zip(seasons, with_earlier_tags(spill.take([season]) for season in seasons), strict=True):
-            yield _season(season, rows, corrections, mapper.corrected, unmatched)
+        taken: Iterable[pa.Table] = with_earlier_tags(spill.take([season]) for season in seasons)
+        named_after_files = {}
+        if isinstance(kind, TableKind):
+            taken = list(taken)
+            named_after_files = {
+                s: rows for s, rows in zip(seasons, taken, strict=True) if s == file_label(rows["file"][0].as_py())
+            }
+        for season, rows in zip(seasons, taken, strict=True):
+            part = _season(season, rows, corrections, mapper.corrected, unmatched)
+            surveys = [
+                survey for survey in calendar if survey.season is None or folded(survey.season) == folded(season)
+            ]
+            outline = SeasonOutline(
+                season=season, records={season: ""}, calendar=surveys, occasion_names=occasion_names(rows)
+            )
+            others = [
+                own for other, own in named_after_files.items() if other != season and season in named_after_files
+            ]
+            rows, suspicions = judged(study, outline, part.rows, others)
+            files = set(pc.unique(rows["file"]).to_pylist())
+            columns = [
+                ColumnUse(file=file, column=column, use=use)
+                for (file, column), use in mapper.column_uses.items()
+                if file in files
+            ]
+            yield replace(part, rows=rows, suspicions=suspicions, columns=columns, outline=outline)
         if rest := list(spill.pieces):
             blocked = _too_many_without_season(spill, rest, study.max_quarantined)
-            yield _season(UNASSIGNED, spill.take(rest), corrections, mapper.corrected, [], blocked)
+            rows = spill.take(rest)
+            rows = rows.select([column for column in rows.column_names if not column.startswith(UNEXPLAINED_PREFIX)])
+            yield _season(UNASSIGNED, rows, corrections, mapper.corrected, [], blocked)
 
 
 def _without_empty_sparse_columns(rows: pa.Table) -> pa.Table:

@@ -15,6 +15,7 @@ from ..cells.codes import Spelling
 from ..corrections.applying import CorrectedRows, with_corrections
 from ..corrections.file import Correction
 from ..interface.source_cells import SourceCells
+from ..interface.suspicion import COVARIATE_USE, IGNORED, UNEXPLAINED, UNEXPLAINED_PREFIX, use_without_a_role
 from ..interface.table_kind import GROUP_ROLES, TableKind, TableRows
 from ..notices import notify, shown
 from ..read_settings import OTHER_NAMES, ReadSettings
@@ -43,6 +44,7 @@ class TableMapper:
     ) -> None:
         self._study, self._kind, self._sources = study, kind, sources_of(study)
         self._unnamed_season = unnamed_season
+        self.column_uses: dict[tuple[str, str], str] = {}
         self.corrected = CorrectedRows(study, tables, corrections, may_defer=kind.is_corrected_as_read)
         self._aliases, self.filters = Aliases(study, of_records=False), Filters()
 
@@ -132,6 +134,8 @@ class TableMapper:
             kept[table] = with_columns(self._kept(source, table, cells), {ROW: start + np.arange(len(cells))})
             start += len(cells)
         own, *companions = (_named_columns(table, kept, settings, self._kind) for table in kept)
+        for named in own, *companions:
+            named.claim([column for column in named.free if has_column(column, source.ignore)], IGNORED)
         own.constants, own.companions = (
             source.constants,
             dict(zip([t.companion for t in kept][1:], companions, strict=True)),
@@ -143,6 +147,7 @@ class TableMapper:
         rows = with_every_row(
             read, every_row, {row: cause for table in (own, *companions) for row, cause in table.left_out.items()}
         )
+        rows = with_columns(rows, self._unexplained(source, [own, *companions], list(kept.values()), rows[ROW]))
         groups: dict[str, object] = {role: code for role, code in source.constants.items() if role in GROUP_ROLES}
         table = next(iter(kept))
         aliased = [column for _, column in self._coded_columns(self._as_spelt(source, table), table)]
@@ -155,6 +160,21 @@ class TableMapper:
         if "season" in own.groups:
             rows = with_seasons_of_others(rows, kept[table], own.groups["season"])
         return rows.drop_columns(ROW)
+
+    def _unexplained(
+        self, source: SourceSettings, tables: Sequence[NamedColumns], texts: Sequence[pa.Table], rows: pa.ChunkedArray
+    ) -> dict[str, pa.Array]:
+        """Note the use of every column, and give the cells of those that have none for these rows."""
+        found = {}
+        for table, cells in zip(tables, texts, strict=True):
+            for column in (column for column in table.names if column not in map(_constant_column, source.constants)):
+                is_covariate = column in table.covariates and column in table.free
+                use = table.uses.get(column) or (COVARIATE_USE if is_covariate else use_without_a_role(column, source))
+                self.column_uses[table.name, column] = use
+                if use == UNEXPLAINED and table is tables[0] and len(table):
+                    position = pc.index_in(rows, cells[ROW].combine_chunks())
+                    found[UNEXPLAINED_PREFIX + column] = cells[column].take(position).fill_null("")
+        return found
 
     def _season_names(self, tables: Sequence[TextTable]) -> dict[str, str]:
         labels = {table.name: table.label for table in tables}

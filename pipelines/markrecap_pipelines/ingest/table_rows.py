@@ -10,18 +10,12 @@ from ..cells.codes import joined
 from ..corrections.applying import with_corrections
 from ..interface.table_kind import TableRows
 from ..reading.headers import FILE, LINE
-from ..tables.text_table import EMPTY, JOINED, NO_RESULT, ROW, TOTAL, in_one_table, with_columns
+from ..tables.text_table import EMPTY, JOINED, NO_RESULT, ROW, TOTAL, as_table, in_one_table, with_columns
 
 
 def with_every_row(read: TableRows, every_row: pa.Table, left_out: Mapping[int, str]) -> pa.Table:
     """The rows that the kind made, and then a row with no values for each row of text that is none of those."""
-    made = pa.Table.from_pandas(read.frame, preserve_index=False).replace_schema_metadata()
-    made = pa.table(
-        {
-            name: own.cast(pa.string()) if pa.types.is_large_string(own.type) else own
-            for name, own in zip(made.column_names, made.columns, strict=True)
-        }
-    )
+    made = as_table(read.frame)
     others = np.setdiff1d(np.arange(len(every_row)), made[ROW])
     # A row that is neither in use nor left out was added to another, as a second row of one animal is.
     causes = pa.array([left_out.get(row, JOINED) for row in others.tolist()], pa.string())

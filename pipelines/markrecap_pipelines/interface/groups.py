@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
+from markrecap_expectations.patterns import is_also_a_name
+
 from ..cells.codes import is_label
 from ..cells.labels import natural_key
 from ..settings.study import Study
@@ -56,4 +58,5 @@ def strata_among(study: Study, codes: pd.Series) -> list[str]:
 
 def subgroups_of(kept: pd.DataFrame) -> list[str]:
     named = kept["subgroup"][kept["unreadable"] == ""] if "unreadable" in kept else kept["subgroup"]
-    return sorted(filter(is_label, named.unique()))
+    labels = named.unique()
+    return sorted(label for label in labels if is_label(label) or (label and is_also_a_name(label, labels)))

@@ -23,6 +23,7 @@ from .draft import Draft
 from .field_tables import Files, Recognised
 from .figures import data_tables
 from .season import Occasion, SeasonOutline, Survey
+from .suspicion import Suspicion
 
 # A season's input for the estimators, by site or subgroup. Histories also name their own subgroups.
 Samples = Mapping[str | None, AnyData]
@@ -139,6 +140,18 @@ class Kind(ABC):
     def mended(self, season: Prepared, findings: pd.DataFrame, entry: SeasonOutline) -> Iterator[Samples]:
         """The estimators' input if the doubtful findings were faults and were mended, in each way that they can be."""
         yield from ()
+
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        """Judge a season's kept rows and their unexplained columns. Each reading is these rows, changed."""
+        yield from ()
+
+    def suspect_samples(self, data: AnyData, study: Study, season: str) -> Iterator[Suspicion[AnyData]]:
+        """Judge whether one sample's counts and effort make sense."""
+        yield from ()
+
+    def unchecked(self, season: Prepared, entry: SeasonOutline) -> Samples:
+        """The estimators' input from kept rows that the rules have not seen."""
+        return self.build(Captures(season.study, self.usable(season), season.occasions, ())).samples()
 
     def typed_columns(self, source: SourceSettings, rows: pd.DataFrame) -> dict[str, str]:
         """For each column of the stored rows that a correction can name, the name to use."""

@@ -30,6 +30,7 @@ from .groups import group_labels, sample_numbers
 from .kind import Built, Captures, Kind, Prepared, ReadRequest, Samples
 from .rule_frames import releases_of
 from .season import SeasonOutline
+from .suspicion import Suspicion
 
 GROUP_ROLES = ("season", "site", "subgroup")
 
@@ -137,13 +138,18 @@ class TableKind(Kind):
 
     def check_season(self, study: Study, rows: pa.Table, place: str) -> None:
         """Counts that contradict each other stop the run, with their line."""
-        self.unchecked_samples(study, rows)
-
-    def unchecked_samples(self, study: Study, rows: pa.Table) -> Samples:
-        """A season's samples with no rules run, so that the first fault is raised and nothing is quarantined."""
         outline = SeasonOutline(season=rows["season"][0].as_py(), occasion_names=occasion_names(rows))
-        season = self.prepare(rows.to_pandas(), study, outline)
-        return self.build(Captures(study, self.usable(season), season.occasions, ())).samples()
+        self.samples_of(study, rows.to_pandas(), outline)
+
+    def samples_of(self, study: Study, rows: pd.DataFrame, outline: SeasonOutline) -> Samples:
+        """A season's samples with no rules run, so that the first fault is raised and nothing is quarantined."""
+        return self.unchecked(self.prepare(rows, study, outline), outline)
+
+    def suspect_seasons(
+        self, rows: pd.DataFrame, others: pd.DataFrame, study: Study
+    ) -> Iterator[Suspicion[pd.DataFrame]]:
+        """Judge a file that became a season for want of one, beside the `others` that did."""
+        yield from ()
 
     def propose(self, draft: Draft, read: Sequence[TableRows], samples: Sequence[AnyData]) -> None:
         """For `init`: add what only this kind knows to ask, of its tables as they were read."""

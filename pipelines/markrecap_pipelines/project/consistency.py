@@ -9,6 +9,7 @@ from markrecap_estimators.registry import find_method, methods
 
 from ..interface.kind import Kind
 from ..kinds.registry import KINDS, kind_of
+from ..kinds.rules import RULES as RULES_OF_KINDS
 from ..options import checked_options
 from ..settings.sources import has_role, sources_of
 from ..settings.study import BetweenSeasons, Range, Source, Study
@@ -72,6 +73,9 @@ def _problems(name: str, study: Study, kind: Kind) -> Iterator[str]:
         for code, times in Counter(getattr(study, key) or ()).items():
             if times > 1:
                 yield f"`{key}` lists '{code}' twice. Remove one."
+    of_reading = [rule.name for rule in RULES_OF_KINDS if rule.level == "reading"]
+    for rule in (rule for rule in study.confirm if rule not in of_reading):
+        yield f"`confirm` cannot name '{rule}'; a record is confirmed in corrections.csv. {suggest(rule, of_reading)}"
     if study.timezone != "UTC":
         zones = zoneinfo.available_timezones()
         if study.timezone not in zones:

@@ -13,6 +13,7 @@ from markrecap_estimators.telemetry import Telemetry
 
 from ..interface.figures import catches
 from ..interface.season import UNASSIGNED, Occasion
+from ..interface.suspicion import uses_in_words
 from ..kinds.registry import kind_of
 from ..plain_text import plural, table
 from ..settings.study import Study
@@ -125,6 +126,9 @@ def _by_occasion(data: AnyData, occasions: Sequence[Occasion], study: Study) -> 
 
 def _accounts(trial: Trial) -> Iterator[str]:
     yield ""
+    yield from (
+        f"  {line}" for line in uses_in_words(c for manifest, _ in trial.seasons for c in manifest.entry.columns)
+    )
     if trial.rows:
         outcomes = [f"{rows:,} {outcome.replace('_', ' ')}" for outcome, rows in trial.rows.most_common()]
         yield f"  Rows: {', '.join(outcomes)}."

@@ -67,11 +67,22 @@ def text_blocks(
         whole, end, rest = text.rpartition("\n")
         if len(rest) > limits.MAX_RECORD_BYTES:
             limits.check_size(f"{name}, line {line + text.count(chr(10))},", len(rest), limits.MAX_RECORD_BYTES)
+        if len(whole) > limits.MAX_RECORD_BYTES:
+            _check_lines(whole, line, name)
         if end:
             line += line_count(whole) + 1
             yield unicodedata.normalize("NFC", whole + end)
     if rest := rest.rstrip("\x1a"):
         yield unicodedata.normalize("NFC", rest + "\n")
+
+
+def _check_lines(text: str, first_line: int, name: str) -> None:
+    """A line that is too long has no line feed in one of the stretches of half that length."""
+    half = limits.MAX_RECORD_BYTES // 2
+    for middle in (at for at in range(0, len(text), half) if text.find("\n", at, at + half) < 0):
+        start, end = text.rfind("\n", 0, middle) + 1, text.find("\n", middle)
+        place = f"{name}, line {first_line + text.count(chr(10), 0, start)},"
+        limits.check_size(place, (len(text) if end < 0 else end) - start, limits.MAX_RECORD_BYTES)
 
 
 def _byte_blocks(path: Path, name: str, limit: int) -> Iterator[bytes]:

@@ -14,6 +14,7 @@ from markrecap_warehouse.schema import SEASON_TABLES
 from ..cells.labels import natural_key
 from ..comparing import queries_in
 from ..interface.season import BETWEEN
+from ..interface.suspicion import COLUMNS_TITLE
 from .numbers import EstimateRow
 
 # Findings grow with the records, so only about this many are held at once.
@@ -118,7 +119,13 @@ class Season:
     @cached_property
     def _by_subgroup(self) -> dict[str, dict[str | None, list[Any]]]:
         tables = ("estimates", "details", "tests", "advice")
-        return {table: grouped(self[table], attrgetter("subgroup")) for table in tables}
+        rows = {"details": [row for row in self["details"] if row.title != COLUMNS_TITLE or row.method]}
+        return {table: grouped(rows.get(table, self[table]), attrgetter("subgroup")) for table in tables}
+
+    @cached_property
+    def column_tables(self) -> list[Detail]:
+        """The one that accounts for the sources' columns, unless the version is older than that."""
+        return [row for row in self["details"] if row.title == COLUMNS_TITLE and not row.method]
 
     def rows_with(self, *outcomes: str) -> int:
         """How many source rows had one of these outcomes; with none given, how many were read."""

@@ -5,11 +5,13 @@ from markrecap_expectations import Level, StudyFacts
 from ..interface.kind import Built, Captures
 from ..kinds.registry import kind_of
 from ..store import Store
+from ..tables.text_table import as_frame
 from .checks import Checked, check_together
 from .findings import unplaced_findings
 from .manifest import SeasonManifest, each_alone
 from .result_rows import ResultRows
-from .stored_data import as_frame, save_data
+from .stored_data import save_data
+from .suspicions import with_suspect_samples
 
 _LEVELS: tuple[Level, ...] = ("histories", "table", "totals")
 
@@ -31,11 +33,14 @@ def build_season_data(store: Store, manifests: list[SeasonManifest]) -> list[Sea
         manifests[at] = _with_checks(store, manifests[at], parts)
     samples = {manifests[at].season: season.samples for at, (season, _) in built.items()}
 
-    def stored(manifest: SeasonManifest) -> str | None:
-        return save_data(store, samples[manifest.season]()) if manifest.season in samples else None
+    def stored(manifest: SeasonManifest) -> SeasonManifest:
+        if manifest.season not in samples:
+            return manifest
+        data = samples[manifest.season]()
+        return with_suspect_samples(store, manifest, data).model_copy(update={"data": save_data(store, data)})
 
-    for at, name in each_alone(manifests, stored):
-        manifests[at] = manifests[at].model_copy(update={"data": name})
+    for at, done in each_alone(manifests, stored):
+        manifests[at] = done
     return manifests
 
 

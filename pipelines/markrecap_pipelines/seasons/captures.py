@@ -17,7 +17,10 @@ from ..interface.kind import Prepared
 from ..interface.season import UNASSIGNED
 from ..interface.table_kind import TableKind
 from ..kinds.registry import kind_of
+from ..notices import shown
+from ..settings.sources import sources_of
 from ..store import Store
+from ..tables.text_table import as_frame
 from .checks import Checked, check_together
 from .findings import findings_of_rows, unplaced_findings
 from .manifest import SeasonManifest, each_alone
@@ -25,7 +28,7 @@ from .mending import mended_readings
 from .near_misses import filtered_frame, settings_frame
 from .outcomes import Outcomes
 from .result_rows import ResultRows
-from .stored_data import as_frame
+from .suspicions import column_table, with_suspect_rows
 
 
 def validate_captures(store: Store, entries: Sequence[SeasonEntry], run_id: str) -> list[SeasonManifest]:
@@ -64,7 +67,7 @@ def _settled(store: Store, manifest: SeasonManifest, season: Prepared, checked: 
     of_rows = [part.findings for level, part in checked.items() if level != "settings"]
     findings = pd.concat(of_rows) if of_rows else pd.DataFrame(columns=["row", "rule", "severity", "casts_doubt"])
     outcomes = Outcomes(season, findings)
-    tables = ResultRows(row_counts=outcomes.row_counts())
+    tables = ResultRows(row_counts=outcomes.row_counts(), details=column_table(manifest.entry.columns))
     if checked:
         tables["checks"] = [check for part in checked.values() for check in part.checks]
         tables["findings"] = findings_of_rows(findings, season, manifest.inputs(store).name)
@@ -82,14 +85,16 @@ def _settled(store: Store, manifest: SeasonManifest, season: Prepared, checked: 
         subgroups=subgroups_of(select(kept, ~subtotal)),
         captures=store.add_table("captures", pa.Table.from_pandas(used, preserve_index=False)),
     )
+    if manifest.entry.suspicions:
+        manifest = with_suspect_rows(store, manifest, season, select(kept, outcomes.are("quarantined")))
     failures = [part.failure("blocked") for part in checked.values()]
-    failures.append(_too_much_quarantined(season, outcomes.are("quarantined") & ~subtotal))
+    failures.append(_too_much_quarantined(season, outcomes.are("quarantined") & ~subtotal, findings))
     if reason := next(filter(None, failures), None):
         return manifest.stopped("blocked", reason)
     return manifest.model_copy(update={"mended": mended_readings(store, season, findings, manifest.entry)})
 
 
-def _too_much_quarantined(season: Prepared, quarantined: NDArray[np.bool_]) -> str | None:
+def _too_much_quarantined(season: Prepared, quarantined: NDArray[np.bool_], findings: pd.DataFrame) -> str | None:
     """By rows, and by animals too, since one bad tally can hold most of a catch."""
     if not quarantined.any():
         return None
@@ -106,6 +111,19 @@ def _too_much_quarantined(season: Prepared, quarantined: NDArray[np.bool_]) -> s
             where = f" of season {seasons[at]}" if len(seasons) > 1 else ""
             return (
                 f"{lost[at]:,.0f} of {total[at]:,.0f} {unit}{where} ({lost[at] / total[at]:.1%}) are "
-                f"quarantined, and max_quarantined is {limit:g}. Correct them, or raise the limit."
+                f"quarantined, and max_quarantined is {limit:g}. {_way_out(season, findings)}"
             )
     return None
+
+
+def _way_out(season: Prepared, findings: pd.DataFrame) -> str:
+    """To raise the limit is no remedy where one column fails in half the rows."""
+    failures = findings[findings["severity"] == "quarantined"].groupby(["column", "rule"]).size()
+    if failures.empty or 2 * failures.max() < len(season.kept):
+        return "Correct them, or raise the limit."
+    role, rule = failures.index[failures.argmax()]
+    column = kind_of(season.study).typed_columns(sources_of(season.study)[0], season.rows).get(role, role)
+    return (
+        f"Most fail the rule {rule} in the column {shown(column)}, so check that it is the right one, and is read "
+        "rightly."
+    )

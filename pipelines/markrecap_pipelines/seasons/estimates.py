@@ -16,9 +16,9 @@ from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import find_method
 from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Result
 from markrecap_estimators.rows import noted
-from markrecap_estimators.verdict import Doubt, beside_headline, with_doubts
+from markrecap_estimators.verdict import Doubt, beside_headline
 
-from ..fitting import advise_subgroups, fit_samples
+from ..fitting import advise_subgroups, fit_samples, judged_in_turn, with_suspicion
 from ..interface.kind import Samples
 from ..interface.season import BETWEEN, Occasion
 from ..kinds.registry import kind_of
@@ -105,7 +105,10 @@ def _estimate(store: Store, manifest: SeasonManifest, earlier: SeasonManifest | 
         result = fitted(name, manifest.data)
         mended = [fitted_if_possible(name, reading.data) for reading in manifest.mended]
         if mended:
-            result = _with_findings(result, manifest.mended[0].findings, mended)
+            result = judged_in_turn(result, [list(_doubts(result, manifest.mended[0].findings, fit)) for fit in mended])
+        for other in manifest.other_readings:
+            readings = [samples(data, every_occasion=False) for data in other.data]
+            result = with_suspicion(result, options, other.rule, other.advice, readings, other.label)
         software = _software(method.function.__module__.partition(".")[0])
         about = FitRow(
             method=name, method_version=method.version, options=options, software=software, run_id=manifest.run_id
@@ -131,19 +134,6 @@ def _so_far(fit: _Fit) -> _Fit:
     note = "This is of the run so far: the season is still in progress."
     rows = tuple(noted(row, note if row.to_stratum is None else None) for row in fit.result.estimates)
     return replace(fit, result=replace(fit.result, estimates=rows))
-
-
-def _with_findings(
-    result: Result, findings: Mapping[str, Mapping[str, int]], mended: Sequence[Result | None]
-) -> Result:
-    """A row is judged by each reading in turn, until one moves it."""
-    rows = result.estimates
-    for reading in mended:
-        judged = with_doubts(result, list(_doubts(result, findings, reading))).estimates
-        rows = tuple(
-            new if row is first else row for row, first, new in zip(rows, result.estimates, judged, strict=True)
-        )
-    return replace(result, estimates=rows)
 
 
 def _doubts(result: Result, findings: Mapping[str, Mapping[str, int]], mended: Result | None) -> Iterator[Doubt]:

@@ -30,6 +30,15 @@ class MendedReading(Section):
     data: str | None
 
 
+class OtherReadings(Section):
+    """A suspicion of one sample, or of all if there is no `label`, with the estimators' input on each other reading."""
+
+    rule: str
+    advice: str
+    label: str | None = None
+    data: list[str]
+
+
 class SeasonManifest(Section):
     """`state` is what the season will be in the warehouse, unless a later stage blocks or fails it."""
 
@@ -44,6 +53,7 @@ class SeasonManifest(Section):
     subgroups: list[str] = []
     code_versions: CodeVersions | None = None
     mended: list[MendedReading] = []
+    other_readings: list[OtherReadings] = []
     # Names in the store: the rows in use, the estimators' input, their results, and rows for the warehouse.
     captures: str | None = None
     data: str | None = None

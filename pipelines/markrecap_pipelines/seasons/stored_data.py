@@ -1,7 +1,7 @@
 """The estimators' input in the store: Parquet with a row for each history, and the rest as JSON in its metadata."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,18 +14,9 @@ from ..interface.kind import Samples
 from ..kinds.registry import KINDS
 from ..store import Store
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 # A covariate may be numbers at one site and categories at another, which one column cannot hold.
 _CATEGORY = "category:"
 _FORMAT_1_NAMES = {"histories": "Histories", "summary": "CatchSummary", "table": "StratifiedTable"}
-
-
-def as_frame(rows: pa.Table) -> "pd.DataFrame":
-    """Pandas would keep the columns' names in Arrow too, which makes each step on a small frame a third slower."""
-    frame: pd.DataFrame = rows.to_pandas()
-    return frame.set_axis(frame.columns.astype(object), axis="columns")
 
 
 def save_data(store: Store, data: Samples) -> str:

@@ -30,6 +30,7 @@ class SourceSettings:
     keep: Keep
     lost: Mapping[str, list[str]]
     read: ReadSettings
+    ignore: tuple[str, ...]
     query: str
     tables: Mapping[str, OtherTable]
     includes_tagged: bool
@@ -131,6 +132,7 @@ def _combined(study: Study, source: Source) -> SourceSettings:
         keep=study.keep | source.keep,
         lost=study.lost | source.lost,
         read=study.read.model_copy(update=source.read.model_dump(exclude_none=True)),
+        ignore=(*study.ignore, *source.ignore),
         query=(study.query if source.query is None else source.query) or "",
         tables=source.tables if source.query == "" else study.tables | source.tables,
         includes_tagged=source.includes_tagged,

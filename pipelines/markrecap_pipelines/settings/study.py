@@ -165,6 +165,7 @@ class Source(Section):
     keep: Keep = Field(default={}, description="As the study's, for these files alone.")
     lost: dict[str, Codes] = Field(default={}, description="As the study's, for these files alone.")
     read: ReadSettings = Field(default=ReadSettings(), description="As the study's, for these files alone.")
+    ignore: Codes = Field(default=[], description="As the study's, for these files alone.")
     query: str | None = Field(default=None, description='As the study\'s. "" says that this source has none.')
     tables: OtherTables = Field(default={}, description="As the study's, for these files alone.")
     beside: Beside | None = Field(default=None, description="As the study's, for these files alone.")
@@ -194,6 +195,12 @@ class Study(Section):
     )
     options: Options = Field(default={}, description="Options by method: `[studies.NAME.options.METHOD]`.")
     keep: Keep = Field(default={}, description="By column, the codes to keep or `{ min = …, max = … }`.")
+    ignore: Codes = Field(
+        default=[], description='The columns known to have no bearing, or "*" for all that have no role.'
+    )
+    confirm: Codes = Field(
+        default=[], description="The rules of the level `reading` whose findings are right as they are, in all seasons."
+    )
     constants: Constants = Field(default={}, description="Roles that are the same in every row of every source.")
     query: str | None = Field(
         default=None, description="[SQL](../queries.md) that reshapes each file, which it names `source`."

@@ -54,14 +54,14 @@ def _records_in(batch: pa.RecordBatch, above: Cells, telling: Collection[str], k
     """How many rows there are up to the last record."""
     names = [column for column in batch.schema.names if column not in BOOKKEEPING]
     telling, keep = ([column for column in names if has_column(column, list(wanted))] for wanted in (telling, keep))
-    end, step = int(len(batch)), 1
+    end, step = len(batch), 1
     while end:
         start = max(end - step, 0)
         rows = batch[start:end].select(names).to_pylist()
         before = batch[start - 1 : start].to_pylist() if start else [above]
         for at, (previous, row) in reversed(list(enumerate(pairwise([*before, *rows]), start))):
             if not (_is_footer(row, keep) or _is_unused(row, previous, telling)):
-                return at + 1
+                return int(at) + 1
         end, step = start, min(step * 8, 2**15)
     return 0
 

@@ -1,6 +1,8 @@
 """A table with a header, whose columns a layout takes one role at a time."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -11,12 +13,12 @@ from numpy.typing import NDArray
 
 from markrecap_estimators.data import Floats
 from markrecap_estimators.errors import InputError, suggest
-from markrecap_expectations.patterns import ALL_NINES
+from markrecap_expectations.patterns import ALL_NINES, is_also_a_name
 
-from ..cells.blanks import is_missing, is_unreadable, placeholders
+from ..cells.blanks import is_missing, is_unreadable, names_among, placeholders
 from ..cells.codes import in_one_spelling, is_among, joined
 from ..cells.numbers import covariate_values, numbers
-from ..cells.totals import total_rows
+from ..cells.totals import are_sums, says_total, total_rows
 from ..notices import listed, notify, notify_of_lines, shown
 from ..read_settings import OTHER_NAMES, ReadSettings
 from ..reading.headers import FILE, LINE, column_words, find_column, has_column
@@ -44,6 +46,7 @@ class NamedColumns:
         roles = [role for role in self.settings.roles or () if role != "covariates"]
         reserved = [self.find(column) for role in roles for column in self.settings.mapped(role) or ()]
         self.free = [column for column in self.names if column not in reserved]
+        self.uses = {self.find(column): role for role in roles for column in self.settings.mapped(role) or ()}
         self.groups: dict[str, list[str]] = {}
         self.constants: Collection[str] = ()
         # By position, why a row was left out; and by their names, the source's other tables.
@@ -76,7 +79,9 @@ class NamedColumns:
         """The free columns whose names fit, in the order of the patterns."""
         return fitting(self.free, *patterns)
 
-    def claim(self, columns: Sequence[str]) -> list[str]:
+    def claim(self, columns: Sequence[str], use: str) -> list[str]:
+        """Take these columns for a role, or for another `use` in plain words."""
+        self.uses |= dict.fromkeys(columns, use)
         self.free = [column for column in self.free if column not in columns]
         return list(columns)
 
@@ -91,7 +96,7 @@ class NamedColumns:
             own = [column for column in found if OTHER_NAMES.get(column_words(column), column_words(column)) == role]
             columns = tuple(found if several else (own or found)[:1])
         # `find` refuses a name that two columns have.
-        return self.claim([self.find(column) for column in columns])
+        return self.claim([self.find(column) for column in columns], role)
 
     def take_required(self, role: str) -> list[str]:
         columns = self.take(role)
@@ -105,7 +110,7 @@ class NamedColumns:
             for column in self.matching(*self._hints[role]):
                 if not self._rises_by_one(column):
                     break
-                self.claim([column])
+                self.claim([column], "the row's number")
                 notify(f"{self.name}: {shown(column)} is taken to number the rows. If not, map it as `columns.{role}`.")
         return self.take(role)
 
@@ -164,13 +169,43 @@ class NamedColumns:
     def keep_rows(self, kept: NDArray[np.bool_]) -> None:
         self._table = self._table.filter(kept)
 
-    def leave_out_totals(self, counts: Sequence[str], labels: Sequence[str]) -> None:
-        """`labels` are the columns that name a row. Any other text in it is a remark."""
-        figures = np.column_stack([self.figures(column) for column in counts])
+    def leave_out_totals(self, counts: Sequence[str], labels: Sequence[str], *, of_sites: bool = False) -> None:
+        """`labels` are the columns that name a row. Any other text in it is a remark.
+
+        Rows `of_sites` are each estimated alone, so one that may be a site is kept, at no cost to the others.
+        """
         row_labels = self[labels[0]].to_pylist() if labels else [""] * len(self)
         others = [self[column].to_pylist() for column in self.names if column not in (*counts, *labels[:1])]
         remarks = [" ".join(cells).strip() for cells in zip(*others, strict=True)]
-        self.leave_out(total_rows(figures, row_labels, remarks))
+        if self.settings.totals is not None:
+            stated = [is_among(self[column], self.settings.totals) for column in self.names if column not in counts]
+            self.leave_out(np.any([np.zeros(len(self), bool), *stated], axis=0))
+            return
+        figures = np.column_stack([self.figures(column) for column in counts])
+        totals = total_rows(figures, row_labels, remarks)
+        is_labelled = np.array(
+            [
+                says_total(f"{label} {remark}") or says_total(label) or not label
+                for label, remark in zip_longest(row_labels, remarks, fillvalue="")
+            ]
+        )
+        for at in np.flatnonzero(totals & is_labelled & ~are_sums(figures, totals) & np.isfinite(figures).any(axis=1)):
+            label = row_labels[at] or remarks[at]
+            if not (of_sites and is_also_a_name(label, row_labels)):
+                raise InputError(
+                    f"{self.place(int(at))}: {shown(label)} reads as a total, but its counts are not the sum "
+                    "of other rows. "
+                    f'Correct them; or set totals=["{label}"] to leave it out, or totals=[] if no row is a total.'
+                )
+            totals[at] = False
+        for at in np.flatnonzero(totals & ~is_labelled) if of_sites else ():
+            label = row_labels[at]
+            notify(
+                f"{self.place(int(at))}: {shown(label)} is the sum of other rows. "
+                f'If it is their total, set totals=["{label}"].'
+            )
+            totals[at] = False
+        self.leave_out(totals)
 
     def leave_out(self, totals: NDArray[np.bool_]) -> None:
         notify_of_lines(self.name, self.lines[totals].tolist(), "is a total, and is left out")
@@ -184,10 +219,16 @@ class NamedColumns:
         parts = []
         for column in columns:
             cells = self[column]
-            nothing = ["", *(placeholders(pc.unique(cells).to_pylist()) if role != "subgroup" else ())]
+            counts = Counter(cells.to_pylist())
+            names = names_among(counts) if role == "site" else set()
+            nothing = ["", *(placeholders(counts) - names if role != "subgroup" else ())]
             hint = "If that means the same as above, list the column in `fill_down`"
             self.require(column, ~np.asarray(is_among(cells, nothing)), f"so the row has no {role}. {hint}")
-            self.require(column, ~np.asarray(is_unreadable(cells)), f"which is no {role}. Write out its value")
+            self.require(
+                column,
+                ~np.asarray(is_unreadable(cells)) | np.asarray(is_among(cells, names)),
+                f"which is no {role}. Write out its value",
+            )
             # The apostrophe that keeps a spreadsheet from running a label as a formula.
             parts.append(in_one_spelling(pc.replace_substring_regex(cells, "^'([=+@-])", r"\1")))
         return np.asarray(joined(parts).to_numpy(zero_copy_only=False), str)
@@ -237,7 +278,7 @@ class NamedColumns:
         frame = self.cells([ROW, FILE, LINE]).rename(columns={FILE: "file", LINE: "line"})
         self.groups |= groups
         for role, columns in groups.items():
-            frame[role] = pd.array(self.codes(self.claim(columns), role), dtype="str")
+            frame[role] = pd.array(self.codes(self.claim(columns, role), role), dtype="str")
             if self.settings.mapped(role) is None and role != "subgroup" and frame[role].nunique() > 1:
                 notify(
                     f"{self.name}: each value of {listed(columns)} is a {role}, estimated separately. "

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
+import pandas as pd
 import pyarrow as pa
 
 from ..reading.headers import FILE, LINE, PLACES, find_column, has_column
@@ -76,3 +77,18 @@ def with_columns(rows: pa.Table, columns: Mapping[str, object]) -> pa.Table:
     """Replace or add columns. A text stands for itself in every row."""
     own = {name: pa.repeat(cells, len(rows)) if isinstance(cells, str) else cells for name, cells in columns.items()}
     return pa.table({name: rows[name] for name in rows.column_names} | own, metadata=rows.schema.metadata)
+
+
+def as_frame(rows: pa.Table) -> pd.DataFrame:
+    """Pandas would keep the columns' names in Arrow too, which makes each step on a small frame a third slower."""
+    frame: pd.DataFrame = rows.to_pandas()
+    return frame.set_axis(frame.columns.astype(object), axis="columns")
+
+
+def as_table(frame: pd.DataFrame) -> pa.Table:
+    table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+    return table.cast(
+        pa.schema(
+            [field.with_type(pa.string()) if pa.types.is_large_string(field.type) else field for field in table.schema]
+        )
+    )

@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from markrecap_estimators.registry import AnyData, Design
 from markrecap_estimators.results import Detail
 from markrecap_estimators.telemetry import Telemetry
+from markrecap_pipelines.interface.season import SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, require_rows
 from markrecap_pipelines.reading.headers import Row
 from markrecap_pipelines.settings.study import Study
@@ -14,6 +17,7 @@ from markrecap_pipelines.tables.named_columns import NamedColumns
 from markrecap_pipelines.tables.table_file import Likeness, TableFile
 
 from ..common.at_risk import AT_RISK_HINTS, at_risk_header, read_counts_at_risk
+from ..common.rival_counts import rival_counts
 
 _MOST_AT_RISK = 1_000_000
 
@@ -54,6 +58,9 @@ class CountsAtRisk(TableKind):
         require_rows(rows, [bool(spells)] * len(frame), "no animal is ever at risk. Remove these rows.")
         start, end, dead = map(np.array, zip(*spells, strict=True))
         return Telemetry(start, end, dead)
+
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        yield from rival_counts(rows, {"at_risk": "watched", "deaths": "died"}, self.hints)
 
     def figures(self, data: AnyData, design: Design) -> Iterator[Detail]:
         assert isinstance(data, Telemetry)

@@ -33,6 +33,9 @@ def meanings(cells: pa.Array | pa.ChunkedArray, words: Words) -> pa.Array:
     def meaning(code: str) -> str:
         # An abbreviation may have its point, as in "juv.", and a cause may follow, as in "Dead - vehicle".
         word = folded(code).removesuffix(".")
+        # In "dead (battery)" it is the collar that died.
+        if re.search(r"^(dead|died)\b.*\b(batter\w+|collar|transmitter|radio|signal|tag|gps|vhf|unit)\b", word):
+            return ""
         return known.get(re.sub(r"^(dead|died) ?[-:(,] ?\w[^?]*$", r"\1", word), "")
 
     return by_distinct(cells, lambda codes: pa.array(list(map(meaning, codes.to_pylist())), pa.string()))

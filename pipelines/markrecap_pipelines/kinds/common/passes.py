@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from markrecap_estimators.data import CatchSummary
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.registry import AnyData
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.notices import listed, notify
 from markrecap_pipelines.reading.headers import column_words
 from markrecap_pipelines.tables.hints import EFFORT_NAME, PASS_NAME
@@ -16,6 +19,8 @@ from markrecap_pipelines.tables.named_columns import NamedColumns
 
 MAX_PASSES = 50
 _USUAL_PASSES = 3
+# Where so many are to be expected, a catch of 0 is no chance.
+TELLING_CATCH = 5
 
 
 def is_pass_column(column: str) -> bool:
@@ -91,3 +96,23 @@ def with_empty_passes(frame: pd.DataFrame, place: str) -> pd.DataFrame:
             parts.append(pd.concat([own.set_index("occasion"), lacking]).loc[labels].reset_index())
     notify_of_short_sites(place, passes)
     return pd.concat(parts, ignore_index=True)
+
+
+def suspect_catches(data: AnyData) -> Iterator[Suspicion[AnyData]]:
+    """A removal whose middle pass caught nothing."""
+    assert isinstance(data, CatchSummary)
+    catch = data.catch
+    if not (data.losses == catch).all():
+        return
+    likely = np.sqrt(catch[:-2] * catch[2:])
+    missing = np.flatnonzero((catch[1:-1] == 0) & (likely >= TELLING_CATCH))
+    if len(missing):
+        filled = catch.copy()
+        filled[missing + 1] = likely[missing].round()
+        label = data.occasions[missing[0] + 1]
+        cause = (
+            f"Pass {label} has no catch, between passes of {catch[missing[0]]:g} and {catch[missing[0] + 2]:g}. "
+            "If its rows are missing, add them."
+        )
+        reading = CatchSummary(filled, occasions=data.occasions, occasion_covariates=data.occasion_covariates)
+        yield Suspicion("pass_missing", label, cause, [reading])

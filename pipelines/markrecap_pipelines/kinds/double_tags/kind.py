@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
+import pandas as pd
 
 from markrecap_estimators.data import Data, Histories
 from markrecap_estimators.errors import InputError
 from markrecap_estimators.tag_fates import RELEASED_WITH, SEEN_WITH, UNMARKED, double_tags, fate_problem
+from markrecap_pipelines.interface.groups import sample_numbers
+from markrecap_pipelines.interface.season import SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion, without
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, require_rows
 from markrecap_pipelines.reading.headers import Row, column_words
 from markrecap_pipelines.settings.study import Study
 from markrecap_pipelines.tables.hints import COUNT_NAME
 from markrecap_pipelines.tables.named_columns import NamedColumns
 from markrecap_pipelines.tables.table_file import Likeness, TableFile
+
+from ..common.rival_counts import fractions, rival_counts
 
 _NAMES = {RELEASED_WITH: ("released with",), SEEN_WITH: ("seen with",), "count": (COUNT_NAME,)}
 
@@ -61,3 +69,16 @@ class DoubleTagTables(TableKind):
         no_unmarked = "no row of this study counts the animals that showed no tag. Add: unknown, none, count."
         require_rows(rows, [UNMARKED[0] in set(released)] * len(frame), no_unmarked)
         return double_tags(zip(released, seen, frame["count"], strict=True))
+
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        yield from fractions(rows[rows[RELEASED_WITH] != UNMARKED[0]], ["count"])
+        yield from rival_counts(rows, {"count": "count"}, self.hints)
+        for _, own in rows[rows[RELEASED_WITH] == "ab"].groupby(sample_numbers(rows)):
+            counts = own.groupby(SEEN_WITH)["count"].sum()
+            if {"one", "a", "b"} <= set(counts.index) and counts["one"] == counts["a"] + counts["b"] > 0:
+                is_sum = own[SEEN_WITH] == "one"
+                cause = (
+                    "The row `one` is the sum of the rows `a` and `b`, and all three count. "
+                    "If it is their total, remove it."
+                )
+                yield Suspicion("counted_twice", "one", cause, [without(rows, is_sum)], int(is_sum.idxmax()))

@@ -23,7 +23,9 @@ from markrecap_pipelines.tables.text_table import ROW
 
 from .cell_meanings import CELLS_HINT
 
-OWN_COLUMNS = (ROW, "file", "line", "ch", "frequency", "lost", "subgroup", "season", "site")
+# Where a history has a cell that is no code, its column and what it holds.
+STRAY_CELL = "stray_cell"
+OWN_COLUMNS = (ROW, STRAY_CELL, "file", "line", "ch", "frequency", "lost", "subgroup", "season", "site")
 # A covariate with the name of one of those columns is kept under this prefix.
 SHADOWED = "covariate:"
 # What the stages add to a stored row.
@@ -110,6 +112,11 @@ def to_histories(rows: TableRows) -> Histories:
         return Histories(np.zeros((0, len(rows.occasions))), occasions=rows.occasions)
     ch, lengths = frame["ch"], frame["ch"].str.len()
     longest = int(lengths.max())
+    if STRAY_CELL in frame and len(stray := frame[ch.str.contains("?", regex=False) & (frame[STRAY_CELL] != "")]):
+        cell = stray[STRAY_CELL].iloc[0]
+        raise InputError(
+            f"{place_of(stray)}: {cell}, which is a blank or a stray sign among the codes. Correct it. {CELLS_HINT}"
+        )
     refuse(lengths == 0, "is empty. Fill it in, or remove the row.")
     refuse(ch.str.fullmatch(r"\d[.,]?\d*[Ee]\+\d+"), "was turned into a number by a spreadsheet. Retype it as text.")
     refuse(

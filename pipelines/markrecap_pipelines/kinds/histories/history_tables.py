@@ -14,19 +14,20 @@ from markrecap_estimators.errors import InputError
 from markrecap_pipelines.cells.blanks import is_missing
 from markrecap_pipelines.cells.codes import NO, YES, is_among
 from markrecap_pipelines.cells.totals import label_shape, says_total
+from markrecap_pipelines.interface.suspicion import COVARIATE_USE
 from markrecap_pipelines.interface.table_kind import TableRows
 from markrecap_pipelines.notices import listed, notify, shown
+from markrecap_pipelines.read_settings import OTHER_NAMES
 from markrecap_pipelines.reading.delimited import HEAD_ROWS
 from markrecap_pipelines.reading.headers import Row, column_words, find_header
 from markrecap_pipelines.reading.inp import HISTORY_COLUMNS
-from markrecap_pipelines.tables.copied_rows import copied_tally
 from markrecap_pipelines.tables.hints import ANIMAL_NAME, TAG_NAME
 from markrecap_pipelines.tables.named_columns import NamedColumns, all_columns
 from markrecap_pipelines.tables.table_file import TableFile
 
 from .cell_meanings import with_meanings, without_losses
-from .history_rows import history_frame
-from .occasion_columns import TRAIT, find_occasions, is_binary, is_binary_column, joined_histories
+from .history_rows import STRAY_CELL, history_frame
+from .occasion_columns import TRAIT, find_occasions, is_binary, is_binary_column, joined_histories, stray_cells
 
 HISTORY_NAME = r"ch|eh|((capture|encounter|cap|enc) ?)?hist(ory|ories)?"
 _FREQUENCY = r"freq|frequency|frequencies"
@@ -49,12 +50,15 @@ def read_histories(table: NamedColumns) -> TableRows:
 
 def _read_mark_file(table: NamedColumns) -> TableRows:
     """Its columns were named as it was read."""
-    history, frequency, subgroup = table.claim([table.find(column) for column in HISTORY_COLUMNS])
+    history, frequency, subgroup = (
+        table.claim([table.find(column)], OTHER_NAMES.get(column, column))[0] for column in HISTORY_COLUMNS
+    )
     table.settings = table.settings.model_copy(update={"delimiter": ","})
     labelled = table.group_frame({}).assign(subgroup=table[subgroup].to_pandas())
     histories, is_lost = with_meanings(table, table[history])
     counts = table.measures(frequency)
     traits = {trait.removesuffix(" (2)"): table.covariate(trait) for trait in table.free}
+    table.claim(table.free, COVARIATE_USE)
     return TableRows(
         history_frame(labelled, histories, np.where(is_lost, -np.abs(counts), counts), traits, table.settings)
     )
@@ -63,22 +67,22 @@ def _read_mark_file(table: NamedColumns) -> TableRows:
 def _read_table(table: NamedColumns) -> TableRows:
     settings, has_header = table.settings, table.has_header
     groups = table.group_columns(rows_repeat=False)
-    table.claim(all_columns(groups))
+    table.claim(all_columns(groups), "group")
     lost = table.take("lost", "lost")
     if settings.frequency_column is None:
         counted = table.take("count", _FREQUENCY)
     else:
-        counted = table.claim([table.find(settings.frequency_column)] if settings.frequency_column else [])
+        counted = table.claim([table.find(settings.frequency_column)] if settings.frequency_column else [], "count")
     identities = [column for column in table.matching(_IDENTITY) if column not in table.covariates]
     tag = table.take("tag") or identities[:1]
-    table.claim([*identities, *table.matching(_ROW_NUMBERS)])
-    occasions = table.claim([table.find(column) for column in settings.occasion_columns or ()])
+    table.claim([*identities, *table.matching(_ROW_NUMBERS)], "tag")
+    occasions = table.claim([table.find(column) for column in settings.occasion_columns or ()], "occasion")
     typed = [] if occasions else table.take("history", HISTORY_NAME)
     if not has_header and not occasions and _holds_histories(table[table.names[0]][:HEAD_ROWS].to_pylist()):
-        typed = table.claim(table.names[:1])
+        typed = table.claim(table.names[:1], "history")
     _leave_out_totals(table, typed, counted or table.matching(_COUNT))
     if not typed and not occasions:
-        occasions = table.claim(find_occasions(table, table.matching(_COUNT)))
+        occasions = table.claim(find_occasions(table, table.matching(_COUNT)), "occasion")
 
     labelled = table.group_frame(groups)
     if typed:
@@ -87,8 +91,9 @@ def _read_table(table: NamedColumns) -> TableRows:
         histories, is_lost = without_losses(table, joined_histories(table, occasions, labelled))
     if not counted and not tag and has_header and _names_the_animals(table, table.names[0]):
         tag = table.names[:1]
+        table.uses[tag[0]] = "tag"
     if not counted and settings.frequency_column is None and settings.mapped("count") is None:
-        counted = table.claim(_count_column(table, histories, has_tags=bool(tag)))
+        counted = table.claim(_count_column(table, histories, has_tags=bool(tag)), "count")
     frequency = _signed_frequency(table, counted, lost)
 
     frequency = np.where(is_lost, -np.abs(frequency), frequency)
@@ -102,6 +107,8 @@ def _read_table(table: NamedColumns) -> TableRows:
         others = f", and {listed(traits)} as covariates" if traits else ""
         notify(f"{table.name}: {listed(occasions)} are read as occasions{others}.")
     frame = history_frame(labelled, histories, frequency, {trait: table.covariate(trait) for trait in traits}, settings)
+    if occasions and (frame["ch"].str.contains("?", regex=False)).any():
+        frame[STRAY_CELL] = stray_cells(table, occasions, frame["ch"])
     if tag and settings.mapped("tag") != ():
         frame = _one_row_for_each_animal(frame, table, tag[0])
     if not counted:
@@ -115,8 +122,6 @@ def _signed_frequency(table: NamedColumns, counted: Sequence[str], lost: Sequenc
     if counted:
         frequency = table.figures(counted[0])
         table.refuse_nines(counted[0], np.abs(frequency))
-        if lines := copied_tally(table, counted[0]):
-            notify(f"{table.name}: line {lines[1]} repeats line {lines[0]}, and the animals of both are counted.")
     for column in lost:
         table.require(column, np.asarray(is_among(table[column], ["", "NA", *YES, *NO])), "and must be 1 or 0")
         frequency = np.where(is_among(table[column], YES), -np.abs(frequency), frequency)
@@ -195,6 +200,9 @@ def _count_column(table: NamedColumns, histories: pa.Array, *, has_tags: bool) -
     captures = pc.count_substring_regex(histories, "[^0.]").cast(pa.string())
     row_numbers = pa.array(np.arange(1, len(histories) + 1)).cast(pa.string())
     possible = [c for c in table.free if not table[c].equals(captures) and not table[c].equals(row_numbers)]
+    if len(table) >= 10 and 2 * len(pc.unique(histories)) <= len(table):
+        # Where histories repeat and no value does, the column numbers the animals.
+        possible = [column for column in possible if len(pc.unique(table[column])) < len(table)]
     if named := [column for column in table.matching(_COUNT) if column in possible and column not in table.covariates]:
         notify(
             f'{table.name}: {shown(named[0])} is read as the number of animals. If it is not, set frequency_column="".'

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -16,9 +17,9 @@ from markrecap_expectations import StudyFacts
 from markrecap_pipelines.cells.codes import YES
 from markrecap_pipelines.cells.label_times import uneven_times
 from markrecap_pipelines.interface.covariates import covariate
-from markrecap_pipelines.interface.groups import subgroups_of
 from markrecap_pipelines.interface.kind import Built, Captures, Prepared, Samples
 from markrecap_pipelines.interface.season import Occasion, SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, kept_rows
 from markrecap_pipelines.read_settings import ReadSettings
 from markrecap_pipelines.reading.inp import heading_of, history_cells
@@ -32,6 +33,7 @@ from .history_rows import ADDED_COLUMNS, OWN_COLUMNS, as_text_rows, refuse_dead_
 from .history_tables import HISTORY_NAME, header_line, history_header, read_histories
 from .occasion_columns import is_binary
 from .removed import REMOVED, with_removed_animals
+from .suspects import suspect_histories
 
 _REMEDIES = {
     "nest survival": "No method here analyses nests.",
@@ -137,8 +139,11 @@ class HistoryFiles(TableKind):
     def mended(self, season: Prepared, findings: pd.DataFrame, entry: SeasonOutline) -> Iterator[Samples]:
         season = mended_season(self, season, findings, entry)
         rows = season.kept
-        used = rows[(rows["ch"].str.len() == rows["length"]) & ~rows["ch"].str.fullmatch("[0.]*")]
-        yield self.build(Captures(season.study, used, season.occasions, subgroups_of(rows))).samples()
+        is_usable = (rows["ch"].str.len() == rows["length"]) & ~rows["ch"].str.fullmatch("[0.]*")
+        yield self.unchecked(replace(season, kept=rows[is_usable]), entry)
+
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        return suspect_histories(rows, has_deaths=self.data_type is not Histories)
 
     def typed_columns(self, source: SourceSettings, rows: pd.DataFrame) -> dict[str, str]:
         return {

@@ -46,7 +46,7 @@ def find_occasions(table: NamedColumns, counts: Sequence[str]) -> list[str]:
     traits = [table.find(column) for column in table.settings.covariates or ()]
     columns = [column for column in table.free if column not in (*counts, *traits)]
     likely = [c for c in columns if _is_coded(table[c], table.settings) and not TRAIT.fullmatch(column_words(c))]
-    totals = table.claim(_total_columns(table, columns, likely))
+    totals = table.claim(_total_columns(table, columns, likely), "a total")
     for column in totals:
         notify(f"{table.name}: the column {shown(column)} is a total, and is left out.")
     columns = [column for column in columns if column not in totals]
@@ -65,12 +65,9 @@ def find_occasions(table: NamedColumns, counts: Sequence[str]) -> list[str]:
         between = columns[columns.index(likely[0]) : columns.index(likely[-1]) + 1]
         found = [c for c in columns if c in between or (count > 1 and _shape(c) == shape)]
         return order_of_listed(found, table.settings, table.name, _ORDER_REMEDY)
-    if odd := [column for column in likely if _shape(column) != shape]:
-        if table.may_count_animals(odd[0]) and not is_binary_column(table[odd[0]]):
-            raise InputError(
-                f"{table.name}: the column {shown(odd[0])} may count animals. If it does, set frequency_column="
-                f'"{odd[0]}". If not, list the traits in `covariates`, or the occasions in `occasion_columns`.'
-            )
+    are_binary = all(is_binary_column(table[column]) for column in likely if _shape(column) == shape)
+    # Beside occasions of 0 and 1, a column of other codes is no occasion.
+    if odd := [c for c in likely if _shape(c) != shape and (is_binary_column(table[c]) or not are_binary)]:
         raise InputError(
             f"{table.name}: the column {shown(odd[0])} may be an occasion or a trait of the animal. "
             "List the traits in `covariates`, or the occasions in `occasion_columns`."
@@ -151,3 +148,9 @@ def _with_zeros_before_first_capture(histories: pa.Array, name: str, sign: str) 
     notify(f"{name}: {shown(sign)} stands before each animal's first capture, and is read there as not caught.")
     padded = [history.lstrip(".").rjust(len(history), "0") for history in histories.to_pylist()]
     return pa.array(padded, pa.string())
+
+
+def stray_cells(table: NamedColumns, occasions: Sequence[str], histories: "pd.Series[str]") -> list[str]:
+    """For each history, the first cell that is no code, as the file has it."""
+    first, cells = histories.str.find("?").tolist(), table.cells(occasions).to_numpy()
+    return [f"{occasions[at]} is {shown(cells[row, at])}" if at >= 0 else "" for row, at in enumerate(first)]

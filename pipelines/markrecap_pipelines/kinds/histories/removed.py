@@ -61,7 +61,8 @@ def _by_column(
         raise InputError(
             f"{removed.name} needs one column for each of {listed(occasions)}. Enter 0 where none was removed."
         )
-    removed.claim(list(columns))
+    removed.claim(list(columns), "occasion")
+    removed.claim([column for column in removed.free[:1] if not _number(column)], "label")
     for column in removed.free:
         if _number(column):
             raise InputError(
@@ -76,7 +77,8 @@ def _by_row(removed: NamedColumns, labelled: pd.DataFrame, occasions: Sequence[s
     counted = removed.take("count", COUNT_NAME, LOSS_NAME) or [c for c in others if removed.may_count_animals(c)]
     if len(counted) != 1:
         raise InputError(f"{removed.name} needs a column for each occasion, or a row for each with a column `count`.")
-    removed.claim([label, *counted])
+    removed.claim([label], "occasion")
+    removed.claim(counted, "count")
     positions = [_position(cell, occasions) for cell in removed[label].to_pylist()]
     removed.require(label, np.array([at is not None for at in positions]), f"which is none of {listed(occasions)}")
     return labelled.assign(at=np.array(positions, int), frequency=removed.counts(counted))

@@ -1,16 +1,13 @@
 """A removal study's table with a row for each fish, or for each tally of fish, and its pass."""
 
-import re
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from markrecap_estimators.checks.selectivity import is_length, is_sex
+from markrecap_estimators.checks.selectivity import is_length
 from markrecap_estimators.data import Floats
 from markrecap_estimators.errors import InputError
 from markrecap_pipelines.notices import listed, notify, shown
-from markrecap_pipelines.reading.headers import column_words
 from markrecap_pipelines.tables.copied_rows import copied_tally, refuse_second_copy
 from markrecap_pipelines.tables.hints import CATCH_NAMES, SPECIES_NAMES
 from markrecap_pipelines.tables.named_columns import NamedColumns
@@ -23,11 +20,6 @@ _OTHER_NAMES = {
     "( (name|id|code|no|nr|num|number))?",
     "subgroup": "|".join(SPECIES_NAMES),
 }
-# These describe a fish or the work, and split the estimates only if that is asked for.
-_DESCRIPTION = (
-    r".*\b(age|stage|class|size|length|weight|wt|mass|maturity|origin|clip\w*|condition|fate|mort\w*|dead|injur\w+"
-    r"|scales?|dna|notes?|comments?|remarks?|crew|observer|recorder|netter|initials|date|time)\b.*"
-)
 _NO_FISH = r"(?i)no[ _-]?(fish|catch)( caught| captured)?|none|nothing|nil|nfc"
 
 
@@ -57,14 +49,13 @@ def fish_rows(table: NamedColumns) -> pd.DataFrame:
         table.require(date, _is_as_first(_cells(table, date), visit), cause)
     effort = effort_columns(table) if table.settings.mapped("effort") is None else table.take("effort")
     if effort:
-        frame["effort"] = _effort(table, table.claim(effort)[0], visit)
+        frame["effort"] = _effort(table, table.claim(effort, "effort")[0], visit)
     is_empty = _says_no_fish(table, species, count, visit)
     frame["count"] = _counts(table, count, is_empty)
     empty, frame = frame[is_empty], frame[~is_empty].copy()
     table.keep_rows(~is_empty)
     if species:
         frame["subgroup"] = table.group_frame({"subgroup": species})["subgroup"].array
-    _ask_about_labels(table, frame.reset_index(drop=True))
     return _with_empty_passes(frame, empty)
 
 
@@ -107,7 +98,7 @@ def _groups(table: NamedColumns) -> dict[str, list[str]]:
                 continue
             if is_given[role]:
                 notify(f"{table.name}: the values of {shown(column)} are pooled, as `columns.{role}` leaves it out.")
-                table.claim([column])
+                table.claim([column], "pooled")
             else:
                 chosen.append(column)
     return {role: columns for role, columns in groups.items() if columns}
@@ -152,27 +143,6 @@ def _counts(table: NamedColumns, count: list[str], is_empty: NDArray[np.bool_]) 
     if is_one_fish.any():
         notify(f"{table.name}: a row with a length and no count is read as one fish.")
     return np.asarray(table.counts(count, may_be_blank=is_empty | is_one_fish) + is_one_fish, float)
-
-
-def _ask_about_labels(table: NamedColumns, frame: pd.DataFrame) -> None:
-    """A column of unknown meaning that sorts the fish of a pass into a few kinds may name places or species."""
-    catch = frame.groupby([role for role in ("season", "site", "subgroup", "pass") if role in frame]).ngroup()
-    for column in table.free:
-        is_known = is_length(column) or is_sex(column) or re.fullmatch(_DESCRIPTION, column_words(column))
-        cells = _cells(table, column)
-        if is_known or column in table.covariates or table.blank(column).mean() > 0.1:
-            continue
-        if cells.nunique() > len(cells) / 2 or _is_as_first(cells, catch).all():
-            continue
-        # Numbered places are entered one after another, and measurements are not.
-        runs = (cells != cells.shift()).sum()
-        if np.isfinite(table.measures(column)).any() and runs > min(len(cells) / 3, cells.nunique() * catch.nunique()):
-            continue
-        raise InputError(
-            f"{table.name}: the fish of one pass differ in {shown(column)} ({listed(list(cells.unique()))}). If it "
-            "names places or species, add it to `columns.site` or `columns.subgroup`. To pool them, list it in "
-            "`covariates`."
-        )
 
 
 def _with_empty_passes(frame: pd.DataFrame, empty: pd.DataFrame) -> pd.DataFrame:

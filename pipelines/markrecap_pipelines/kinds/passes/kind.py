@@ -4,23 +4,29 @@ from __future__ import annotations
 
 import difflib
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from markrecap_estimators.data import CatchSummary, Data
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.registry import AnyData
+from markrecap_pipelines.interface.groups import sample_numbers
 from markrecap_pipelines.interface.kind import Samples
+from markrecap_pipelines.interface.season import SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, require_rows
 from markrecap_pipelines.notices import listed, notify, shown
 from markrecap_pipelines.reading.headers import Row, column_words
 from markrecap_pipelines.settings.study import Study
-from markrecap_pipelines.tables.hints import CATCH_NAMES, EFFORT_NAME, PASS_NAME, RECAPTURE_NAME
+from markrecap_pipelines.tables.hints import CATCH_NAMES, EFFORT_NAME, PASS_NAME, RECAPTURE_NAME, SPECIES_NAMES, fitting
 from markrecap_pipelines.tables.named_columns import NamedColumns
 from markrecap_pipelines.tables.table_file import Likeness, TableFile
 
-from ..common.passes import notify_of_short_sites, refuse_stray_passes, sites_of
+from ..common.passes import notify_of_short_sites, refuse_stray_passes, sites_of, suspect_catches
 from .fish_rows import COUNT_NAMES, fish_rows
+from .suspects import CATCH, EFFORT, suspect_fish, suspect_sites
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
 _PASS = "(pass|run|sweep|haul|catch)"
@@ -31,7 +37,6 @@ _INITIAL = r"p ?\d\d?"
 _OF_A_SITE = r"(site|station|reach|stream|species|spp)\b.*"
 _OF_EFFORT = rf"({EFFORT_NAME}) ?(\d\d?|{_INITIAL}|{_NUMBERED})|({_INITIAL}|{_NUMBERED}) ({EFFORT_NAME})"
 _OF_MARKS = rf"{RECAPTURE_NAME}|.*\b(tag|tags|mark|marked|pit)\b.*"
-_CATCH, _EFFORT = "catch_", "effort_"
 
 
 class PassTables(TableKind):
@@ -78,7 +83,7 @@ class PassTables(TableKind):
                 # Every species needs the effort of the passes on which it has no row.
                 for number in range(1, int(frame["pass"].max()) + 1):
                     of_pass = frame["effort"].where(frame["pass"] == number)
-                    frame[f"{_EFFORT}{number}"] = of_pass.groupby(sites_of(frame)).transform("first")
+                    frame[f"{EFFORT}{number}"] = of_pass.groupby(sites_of(frame)).transform("first")
         return super().samples(TableRows(frame), study)
 
     def sample(self, rows: TableRows, study: Study) -> Data:
@@ -88,8 +93,14 @@ class PassTables(TableKind):
             return _catches(np.bincount(frame["pass"].astype(int) - 1, frame["count"], passes), frame)
         is_first = frame.index == frame.index[0]
         require_rows(rows, is_first, "a second row with the same labels. Give each site and subgroup one row.")
-        catches = frame.filter(regex=f"^{_CATCH}").iloc[0].dropna()
-        return _catches(np.array([catches[f"{_CATCH}{number}"] for number in range(1, len(catches) + 1)]), frame)
+        catches = frame.filter(regex=f"^{CATCH}").iloc[0].dropna()
+        return _catches(np.array([catches[f"{CATCH}{number}"] for number in range(1, len(catches) + 1)]), frame)
+
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        return suspect_fish(rows) if "pass" in rows else suspect_sites(rows)
+
+    def suspect_samples(self, data: AnyData, study: Study, season: str) -> Iterator[Suspicion[AnyData]]:
+        return suspect_catches(data)
 
 
 def _pass_columns(header: Row) -> list[str]:
@@ -129,18 +140,30 @@ def _refuse_misnamed_pass(table: NamedColumns, passes: list[str]) -> None:
 
 def _by_column(table: NamedColumns, columns: list[str]) -> pd.DataFrame:
     """A blank in the last columns is a pass that was not made."""
-    table.leave_out_totals(columns, [column for column in table.names if column not in columns])
+    table.leave_out_totals(columns, [column for column in table.names if column not in columns], of_sites=True)
     efforts = _efforts(table, len(columns))
     frame = table.group_frame(_labels(table))
     for at, column in enumerate(efforts):
         effort = table.measures(column)
         table.require(column, (effort >= 0) | table.blank(column), "which is not an effort. Correct it")
-        frame[f"{_EFFORT}{at + 1}"] = effort
+        frame[f"{EFFORT}{at + 1}"] = effort
     blank = np.column_stack([table.blank(column) for column in columns])
     not_made = np.logical_and.accumulate(blank[:, ::-1], axis=1)[:, ::-1]
+    is_blank = not_made
+    if "site" in frame and set(table.groups.get("subgroup", ())) <= set(
+        fitting(table.names, "subgroup", *SPECIES_NAMES)
+    ):
+        not_made = (
+            pd.DataFrame(is_blank)
+            .groupby(sample_numbers(frame.drop(columns="subgroup", errors="ignore")))
+            .transform("all")
+            .to_numpy()
+        )
+    if (is_blank != not_made).any():
+        notify(f"{table.name}: a blank is read as 0 where another species shows that the pass was made at its site.")
     for at, column in enumerate(columns):
-        frame[f"{_CATCH}{at + 1}"] = np.where(
-            not_made[:, at], np.nan, table.counts([column], may_be_blank=not_made[:, at])
+        frame[f"{CATCH}{at + 1}"] = np.where(
+            not_made[:, at], np.nan, table.counts([column], may_be_blank=is_blank[:, at])
         )
     if short := np.count_nonzero(not_made[:, -1]):
         notify(
@@ -179,5 +202,5 @@ def _efforts(table: NamedColumns, passes: int) -> list[str]:
 
 
 def _catches(catches: np.ndarray, frame: pd.DataFrame) -> CatchSummary:
-    efforts = frame.iloc[0].reindex([f"{_EFFORT}{at + 1}" for at in range(len(catches))]).to_numpy(float)
+    efforts = frame.iloc[0].reindex([f"{EFFORT}{at + 1}" for at in range(len(catches))]).to_numpy(float)
     return CatchSummary(catches, occasion_covariates={"effort": efforts} if np.isfinite(efforts).any() else None)

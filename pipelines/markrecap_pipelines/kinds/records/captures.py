@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from markrecap_estimators.data import MAX_OCCASIONS, MAX_STRATA
 from markrecap_estimators.errors import InputError
 from markrecap_expectations.frames import earliest_rows, group_numbers, select
+from markrecap_pipelines.cells.blanks import may_mean_no_site
 from markrecap_pipelines.interface.covariates import COVARIATE
 from markrecap_pipelines.interface.draft import Draft
 from markrecap_pipelines.interface.field_tables import Files, Recognised
@@ -22,6 +23,7 @@ from markrecap_pipelines.interface.groups import subgroups_of
 from markrecap_pipelines.interface.kind import Captures, Prepared, Samples
 from markrecap_pipelines.interface.record_kind import RecordKind
 from markrecap_pipelines.interface.season import SeasonOutline
+from markrecap_pipelines.interface.suspicion import UNEXPLAINED_PREFIX, Suspicion
 from markrecap_pipelines.settings.sources import SourceSettings, has_role, sources_of
 from markrecap_pipelines.settings.study import Columns, Study
 from markrecap_pipelines.tables.ranks import row_numbers
@@ -31,6 +33,7 @@ from .landings import without_listed_recaptures
 from .placing import place_records
 from .proposal.study import recognise_records
 from .settings import CONSTANT_ROLES, record_problems
+from .suspects import suspect_records
 from .tally_columns import refuse_unmapped_tallies
 from .unknown_animals import readings_of_unknown_animals
 
@@ -108,10 +111,20 @@ class CaptureRecords(RecordKind):
     def mended(self, season: Prepared, findings: pd.DataFrame, entry: SeasonOutline) -> Iterator[Samples]:
         """One reading; or two if some records are of unknown animals, which may all be new or all be recaptures."""
         season = mended_season(self, season, findings, entry)
-        subgroups = subgroups_of(season.kept)
         for rows in readings_of_unknown_animals(season, findings):
-            used = self.unchecked_rows_in_use(self.usable(replace(season, kept=rows)))
-            yield self.unchecked_samples(Captures(season.study, used, season.occasions, subgroups, entry.calendar))
+            yield self.unchecked(replace(season, kept=rows), entry)
+
+    def unchecked(self, season: Prepared, entry: SeasonOutline) -> Samples:
+        used, subgroups = self.unchecked_rows_in_use(self.usable(season)), subgroups_of(season.kept)
+        return self.unchecked_samples(Captures(season.study, used, season.occasions, subgroups, entry.calendar))
+
+    def is_judged(self, rows: pa.Table) -> bool:
+        sites = pc.unique(rows["site"]).to_pylist() if "site" in rows.column_names else ()
+        may_tell = any(column == "mark" or column.startswith(UNEXPLAINED_PREFIX) for column in rows.column_names)
+        return may_tell or any(map(may_mean_no_site, sites))
+
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        yield from suspect_records(self, rows, study, entry)
 
     def unchecked_rows_in_use(self, rows: pd.DataFrame) -> pd.DataFrame:
         """As `used_rows`, of mended rows that the rules have not seen."""

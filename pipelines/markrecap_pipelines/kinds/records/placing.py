@@ -9,6 +9,7 @@ import pandas as pd
 from markrecap_estimators.errors import InputError
 from markrecap_expectations import MANGLED_TAG, StudyFacts
 from markrecap_expectations.frames import factorize, matches, select, spread
+from markrecap_expectations.patterns import is_also_a_name
 from markrecap_pipelines.cells.codes import is_label
 from markrecap_pipelines.cells.labels import natural_key
 from markrecap_pipelines.interface.covariates import COVARIATE
@@ -37,7 +38,10 @@ def place_records(rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Pre
     by_site: list[list[Occasion]] = []
     for site in sorted(map(str, sites), key=natural_key):
         here = placed.iloc[sites[site]] if site else placed
-        if entry.season != UNASSIGNED and ("site" not in rows or (is_label(site) and here["sound"].any())):
+        if entry.season != UNASSIGNED and (
+            "site" not in rows
+            or ((is_label(site) or (site and is_also_a_name(site, list(map(str, sites))))) and here["sound"].any())
+        ):
             order[sites[site]], occasions = _at_site(here, site, study, entry)
             of_two[sites[site]] |= study.design == "closed" and len(occasions) == 2
             by_site.append(occasions)

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from markrecap_estimators.data import CatchSummary
+from markrecap_estimators.registry import AnyData
 from markrecap_pipelines.interface.kind import Built, Captures, Prepared, Samples
 from markrecap_pipelines.interface.season import SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.settings.sources import is_removal, sources_of
 from markrecap_pipelines.settings.study import Study
 
-from ..common.passes import every_pass, is_pass_column, notify_of_short_sites, refuse_stray_passes
+from ..common.passes import every_pass, is_pass_column, notify_of_short_sites, refuse_stray_passes, suspect_catches
 from .batch_marks import BatchMarks
 
 
@@ -37,6 +39,9 @@ class RemovalRecords(BatchMarks):
             numbered = rows[(rows["excluded"] == "") & rows["occasion"].str.isdecimal()]
             refuse_stray_passes(", ".join(numbered["file"].unique()), numbered, "occasion")
         return super().prepare(rows, study, entry)
+
+    def suspect_samples(self, data: AnyData, study: Study, season: str) -> Iterator[Suspicion[AnyData]]:
+        return suspect_catches(data)
 
     def build(self, captures: Captures) -> Built:
         study = captures.study

@@ -11,13 +11,16 @@ import pandas as pd
 
 from markrecap_estimators.data import Floats, StratifiedTable
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.registry import AnyData
 from markrecap_pipelines.interface.groups import by_subgroup, strata_among
 from markrecap_pipelines.interface.kind import Built, Captures, Prepared, Samples
 from markrecap_pipelines.interface.rule_frames import animal_counts, releases_frame, totals_frame
 from markrecap_pipelines.interface.season import SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.settings.sources import has_role, has_trap_log, sources_of
 from markrecap_pipelines.settings.study import Study
 
+from ..common.runs import suspect_run
 from .captures import CaptureRecords
 from .origins import with_unknown_origins
 from .trap_periods import TrapLog, trap_periods
@@ -87,6 +90,9 @@ class StratifiedRecords(CaptureRecords):
             yield unmarked, "untagged", "no tag, so no history"
         died = kept["animal"][first & kept["lost"] & (kept["animal"] >= 0)]
         yield first & (kept["lost"] | kept["animal"].isin(died)) & ~unmarked, "not_released", "lost at tagging"
+
+    def suspect_samples(self, data: AnyData, study: Study, season: str) -> Iterator[Suspicion[AnyData]]:
+        return suspect_run(data, study, season)
 
     def unchecked_samples(self, captures: Captures) -> Samples:
         """The rules would have set aside the recoveries that have no release."""

@@ -15,7 +15,10 @@ from markrecap_estimators.live_dead_data import LiveDeadHistories
 from markrecap_estimators.registry import AnyData, Design
 from markrecap_estimators.results import Detail
 from markrecap_pipelines.cells.numbers import is_figure
+from markrecap_pipelines.cells.totals import label_shape
 from markrecap_pipelines.interface.groups import sample_numbers
+from markrecap_pipelines.interface.season import SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, require_rows
 from markrecap_pipelines.notices import listed, notify, shown
 from markrecap_pipelines.read_settings import ReadSettings
@@ -27,6 +30,7 @@ from markrecap_pipelines.tables.named_columns import NamedColumns, all_columns
 from markrecap_pipelines.tables.table_file import Likeness, TableFile
 
 from ..common.deaths import death_tables, with_ages_of_groups, with_plain_ages
+from ..common.rival_counts import rival_counts
 from .mark_file import recovery_cells
 
 _MARKED_IN = (
@@ -73,7 +77,7 @@ class RecoveryMatrices(TableKind):
         marked_in, released, never = _take_margins(table)
         marked_as = table.take("marked_as")
         groups = table.group_columns(rows_repeat=True)
-        table.claim(all_columns(groups))
+        table.claim(all_columns(groups), "group")
         years = _year_columns(table)
         table.leave_out_totals([*released, *never, *years], marked_in)
         _refuse_pooled_years(table.name, years)
@@ -106,6 +110,9 @@ class RecoveryMatrices(TableKind):
             occasions=[name.removeprefix(_RECOVERED) for name in counts.columns],
         )
 
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        yield from rival_counts(rows, {"released": "released"}, self.hints)
+
     def figures(self, data: AnyData, design: Design) -> Iterator[Detail]:
         return death_tables(data)
 
@@ -120,9 +127,9 @@ def _take_margins(table: NamedColumns) -> tuple[list[str], list[str], list[str]]
     never = [] if released else table.take("never_recovered")
     if not table.has_header:
         if not marked_in and len(table) > 1 and (np.diff(table.figures(table.names[0])) == 1).all():
-            table.claim(table.names[:1])
+            table.claim(table.names[:1], "marked_in")
         if not (released or never):
-            last = table.claim([_last_column(table)])
+            last = table.claim([_last_column(table)], table.settings.last_column or "never_recovered")
             released, never = (last, []) if table.settings.last_column == "released" else ([], last)
     elif not (marked_in or never or table.settings.mapped("marked_in") == ()):
         raise table.lacking("marked_in")
@@ -158,15 +165,22 @@ def _number(label: str) -> int | None:
     return int(found[0]) if found else None
 
 
+def _may_be_a_year(table: NamedColumns, column: str) -> bool:
+    has_counts = not table.blank(column).all() and table.may_count_animals(column)
+    is_named_so = re.match(r"\W*\d", column) or re.search(_OPEN_ENDED, column)
+    return bool(is_named_so or (has_counts and (table.blank(column) | (table.figures(column) == 0)).any()))
+
+
 def _year_columns(table: NamedColumns) -> list[str]:
     """The columns that no role took, whose names must hold numbers that follow each other."""
-    if sums := table.claim(table.matching(_SUMS)):
+    if sums := table.claim(table.matching(_SUMS), "a total"):
         notify(f"{table.name}: {listed(sums)} is not read as a year of recovery.")
     others = [column for column in table.free if column not in table.covariates]
-    remarks = [c for c in others if _number(c) is None and not np.isfinite(table.measures(c)).any()]
-    if remarks:
-        notify(f"{table.name}: {listed(remarks)} holds no number, and is left out.")
-    years = [column for column in others if column not in remarks]
+    shapes = [label_shape(column) for column in others if _number(column) is not None]
+    # A column of another name is no year, unless it has blanks or zeros where a year would, before the later markings.
+    years = [
+        c for c in others if (_number(c) is not None and shapes.count(label_shape(c)) > 1) or _may_be_a_year(table, c)
+    ]
     limits.check_occasions(table.name, len(years))
     remedy = "Name each year's column by its number, and list others in `covariates`."
     if not years:
@@ -184,7 +198,7 @@ def _year_columns(table: NamedColumns) -> list[str]:
                 f"{table.name}: the year '{later}' does not follow '{earlier}'. Give every year a column, in "
                 "order, with 0 where none was recovered."
             )
-    return years
+    return table.claim(years, "recoveries")
 
 
 def _refuse_pooled_years(name: str, labels: Sequence[str]) -> None:

@@ -20,6 +20,7 @@ from markrecap_pipelines.interface.groups import subgroups_of
 from markrecap_pipelines.interface.kind import Built, Captures, Prepared, ReadRequest, Samples
 from markrecap_pipelines.interface.record_kind import RecordKind
 from markrecap_pipelines.interface.season import ALL, SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.settings.sources import SourceSettings, has_role, sources_of
 from markrecap_pipelines.settings.study import Study
 from markrecap_pipelines.tables.text_table import with_columns
@@ -27,6 +28,7 @@ from markrecap_pipelines.tables.text_table import with_columns
 from ..common.deaths import death_tables
 from .proposal import are_ringings, propose_ringing, ringing_events
 from .rings import YEAR, build_rings, mended_rings, place_rings, year_labels
+from .suspects import suspect_rings
 
 _CONSTANTS = {"event": ("marked", "alive", "dead"), "marked_as": ("young", "adult")}
 # What is known of an animal comes from its ringing.
@@ -87,6 +89,17 @@ class RingingRecords(RecordKind):
     def mended(self, season: Prepared, findings: pd.DataFrame, entry: SeasonOutline) -> Iterator[Samples]:
         used = mended_rings(self.usable(season), findings)
         yield self.build(Captures(season.study, used, season.occasions, subgroups_of(season.kept))).samples()
+
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        return suspect_rings(rows, self.prepare(rows, study, entry).kept, study)
+
+    def unchecked(self, season: Prepared, entry: SeasonOutline) -> Samples:
+        """The rules would have set aside a second ringing, and a record of a ring that was not yet put on."""
+        records = self.usable(season).dropna(subset="year").sort_values("year", kind="stable")
+        ringings = records[records["state"] == "marked"].drop_duplicates("animal")
+        ringed_in = records["animal"].map(ringings.set_index("animal")["year"])
+        later = records[records["state"].isin(["alive", "dead"]) & (records["year"] >= ringed_in)]
+        return self.build(Captures(season.study, pd.concat([ringings, later]), season.occasions, ())).samples()
 
     def build(self, captures: Captures) -> Built:
         return build_rings(captures)

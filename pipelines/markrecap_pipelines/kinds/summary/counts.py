@@ -46,11 +46,13 @@ def take_counts(table: NamedColumns) -> dict[str, list[str]]:
         possible = [column for column in first_row if first_row[column] == 0] or list(first_row)[:1]
         if not possible and (columns["unmarked"] or columns["released"] or columns["marked"] or columns["losses"]):
             raise table.lacking("recaptures")
-        columns["recaptures"] = table.claim(sorted(possible, key=lambda column: np.nansum(table.figures(column)))[:1])
+        columns["recaptures"] = table.claim(
+            sorted(possible, key=lambda column: np.nansum(table.figures(column)))[:1], "recaptures"
+        )
     if "R" in table.free and first_row["R"] and table.settings.mapped("released") is None and not columns["released"]:
         # The n, m and R of the textbooks, whose r and z are about later recaptures.
-        columns["released"] = table.claim(["R"])
-        table.claim(["r", "z", "Z"])
+        columns["released"] = table.claim(["R"], "released")
+        table.claim(["r", "z", "Z"], "later recaptures")
     return columns
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,13 @@ import pandas as pd
 from markrecap_estimators.data import CatchSummary, Data
 from markrecap_estimators.errors import InputError
 from markrecap_estimators.fisheries.removal_passes import are_equal_passes
+from markrecap_estimators.registry import AnyData
 from markrecap_pipelines.cells.numbers import is_figure
 from markrecap_pipelines.interface.covariates import COVARIATE, stored_covariates
 from markrecap_pipelines.interface.groups import sample_numbers
 from markrecap_pipelines.interface.kind import Samples
+from markrecap_pipelines.interface.season import SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.interface.table_kind import (
     GROUP_ROLES,
     TableKind,
@@ -29,8 +32,9 @@ from markrecap_pipelines.tables.named_columns import NamedColumns
 from markrecap_pipelines.tables.table_file import Header, Likeness, TableFile
 from markrecap_pipelines.tables.text_table import ROW
 
-from ..common.passes import effort_columns, is_pass_column, refuse_stray_passes, with_empty_passes
+from ..common.passes import effort_columns, is_pass_column, refuse_stray_passes, suspect_catches, with_empty_passes
 from .counts import COUNT_HINTS, MARKS_NAME, RECAPTURE_NAMES, add_counts, check_marks, take_counts
+from .suspects import suspect_counts
 
 _COUNTS = ["catch", "recaptures", "losses"]
 
@@ -81,7 +85,9 @@ class Summaries(TableKind):
         names = (PASS_NAME, *OCCASION_NAMES) if is_removal else OCCASION_NAMES
         occasion = table.take("occasion", *names)
         columns = take_counts(table)
-        of_marks = table.claim([column for column in table.matching(MARKS_NAME) if column not in table.covariates])
+        of_marks = table.claim(
+            [column for column in table.matching(MARKS_NAME) if column not in table.covariates], "a check on the marks"
+        )
         table.leave_out_totals([*columns["catch"], *columns["unmarked"], *columns["recaptures"]], occasion)
         frame = table.group_frame(_groups(table, occasion, columns["recaptures"]))
         frame["occasion"] = table.codes(occasion, "occasion") if occasion else ""
@@ -121,6 +127,12 @@ class Summaries(TableKind):
             occasion_covariates=stored_covariates(frame),
         )
 
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        return suspect_counts(rows)
+
+    def suspect_samples(self, data: AnyData, study: Study, season: str) -> Iterator[Suspicion[AnyData]]:
+        return suspect_catches(data)
+
 
 def _groups(table: NamedColumns, occasion: list[str], recaptures: list[str]) -> dict[str, list[str]]:
     """A census may visit another site on each occasion. That site is no study of its own, which starts unmarked."""
@@ -140,17 +152,11 @@ def _one_row_each(frame: pd.DataFrame, table: NamedColumns, labelled: bool) -> p
     others = list(table.free)
     effort = table.take("effort", "effort")
     if not effort and "numbered" in frame and table.settings.mapped("effort") is None:
-        effort = effort_columns(table)[:1]
-    for column in table.free:
-        values = table.figures(column) if table.may_count_animals(column) else None
-        if values is not None and np.nansum(values) > 0 and not (values > frame["catch"]).any():
-            raise table.question(column, ["losses", "released", "recaptures"])
+        effort = table.claim(effort_columns(table)[:1], "effort")
     for column in table.free:
         frame[COVARIATE + column] = table.covariate(column)
     if effort:
         frame[COVARIATE + "effort"] = _effort(table, effort[0])
-    if covariates := [column for column in table.free if column not in effort]:
-        notify(f"{table.name}: {listed(covariates)} are read as covariates of the occasions, not as counts.")
     if not labelled:
         return frame
     visit = [sample_numbers(frame), frame["occasion"]]

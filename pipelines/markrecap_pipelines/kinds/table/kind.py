@@ -62,6 +62,7 @@ class StratifiedTables(TableKind):
             margins = {"stratum": [*block.tagging_strata, _UNMARKED], "released": [*block.tags_released, 0]}
             parts.append(places.iloc[positions].assign(**labels, **margins, caught=caught))
         frame = pd.concat(parts)
+        table.claim(table.free, "strata and their counts")
         if len(frame) < len(table):
             table.leave_out(~places.index.isin(frame.index))
         return TableRows(frame)

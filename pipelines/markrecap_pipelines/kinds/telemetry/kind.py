@@ -18,6 +18,7 @@ from markrecap_pipelines.interface.draft import Draft
 from markrecap_pipelines.interface.field_tables import Files, Recognised
 from markrecap_pipelines.interface.kind import Built, Captures, Prepared, Samples
 from markrecap_pipelines.interface.season import SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, kept_rows
 from markrecap_pipelines.reading.headers import Row, column_words
 from markrecap_pipelines.settings.sources import SourceSettings, sources_of
@@ -28,6 +29,7 @@ from markrecap_pipelines.tables.table_file import Likeness, TableFile
 from .proposal import ask_about_fates, recognise_spells
 from .spell_rows import DEATH_FLAG, FATES_TABLE, SPELL_HINTS, read_spells
 from .spells import closed_on, mended_spells, refuse_unreadable, to_telemetry, with_animals, with_times
+from .suspects import same_dates_as, suspect_spells
 
 
 class TelemetryFiles(TableKind):
@@ -102,6 +104,15 @@ class TelemetryFiles(TableKind):
 
     def mended(self, season: Prepared, findings: pd.DataFrame, entry: SeasonOutline) -> Iterator[Samples]:
         yield self.samples(TableRows(mended_spells(self.usable(season), findings)), season.study)
+
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        return suspect_spells(rows, self.prepare(rows, study, entry).kept, study)
+
+    def suspect_seasons(
+        self, rows: pd.DataFrame, others: pd.DataFrame, study: Study
+    ) -> Iterator[Suspicion[pd.DataFrame]]:
+        own, other = (self.prepare(part, study, SeasonOutline(season="")).kept for part in (rows, others))
+        return same_dates_as(rows, own, other)
 
     def build(self, captures: Captures) -> Built:
         used, samples = captures.used, self.samples(TableRows(captures.used), captures.study)

@@ -60,7 +60,7 @@ def _with_fates(deployments: pd.DataFrame, table: NamedColumns, tag: str, fates:
 
     A deployment with no fate is censored at its own end, if it has one. A fate with no deployment has no start.
     """
-    own_tag = fates.claim([fates.find(tag)]) if has_column(tag, fates.names) else fates.take_required("tag")
+    own_tag = fates.claim([fates.find(tag)], "tag") if has_column(tag, fates.names) else fates.take_required("tag")
     end = fates.take("end", *_DATE_OF_FATE) or fates.take_required("end")
     ended = fates.group_frame({}).assign(
         **_cells(fates, {"tag": own_tag, "end": end, "fate": fates.take_required("fate")})

@@ -19,7 +19,7 @@ from markrecap_pipelines.read_settings import ReadSettings
 
 from ..common.deaths import plain_words
 from ..common.fates import FATES
-from .stand_in_times import are_stand_in_days, are_stand_in_numbers, lone_days
+from .stand_in_times import are_stand_in_days, are_stand_in_numbers
 
 _SECONDS_A_DAY = 86_400
 # Eight digits are a date, such as 20210630.
@@ -43,10 +43,12 @@ def with_times(frame: pd.DataFrame, settings: ReadSettings, name: str) -> pd.Dat
         times = seconds.astype(float) / _SECONDS_A_DAY
     else:
         times = numbers(cells, settings, name)
-    times[are_stand_in_days(times) if dated else are_stand_in_numbers(times)] = np.nan
-    for at in lone_days(times) if dated else ():
-        place = place_of(frame.iloc[[at % len(frame)]])
-        notify(f"{place}: {shown(cells[at].as_py())} is years from every other date. Check its year.")
+    is_stand_in = are_stand_in_days(times) if dated else are_stand_in_numbers(times)
+    ends, is_censored = times[len(frame) :], (plain_words(frame["fate"], FATES) == "censored").to_numpy()
+    # A study may well close on day 999: then every animal that lives ends on it, and the deaths are of that order.
+    if not dated and is_censored.any() and (ends[is_censored] == 999).all() and (ends[~is_censored] >= 100).any():
+        is_stand_in &= times != 999
+    times[is_stand_in] = np.nan
     since, until = np.split(times, 2)
     tags = _texts(frame["tag"])
     unnamed = np.asarray(pc.or_(is_missing(tags), is_unreadable(tags))) & (frame["tag"] != "").any()
@@ -114,10 +116,9 @@ def to_telemetry(spells: pd.DataFrame, settings: ReadSettings, name: str, season
             season_start=season_start,
         )
     except SpellError as error:
-        other = spells["line"].iloc[error.other or 0]
-        raise InputError(
-            f"{place_of(spells.iloc[[error.row]])}: the spell {error.cause.format(other=f'line {other}')}"
-        ) from None
+        cause = error.cause.format(other=f"line {spells['line'].iloc[error.other or 0]}")
+        hint = "" if error.other is None else "If another column names the animals, set `columns.animal` to it."
+        raise InputError(f"{place_of(spells.iloc[[error.row]])}: the spell {cause} {hint}".strip()) from None
 
 
 def mended_spells(kept: pd.DataFrame, findings: pd.DataFrame) -> pd.DataFrame:

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from markrecap_estimators.data import MAX_STRATA, Data, StratifiedTable
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.registry import AnyData
 from markrecap_estimators.shared_fits.trap_strata import FEW_TRIALS
 from markrecap_pipelines.cells.codes import is_among
 from markrecap_pipelines.cells.label_times import uneven_times
 from markrecap_pipelines.cells.period_gaps import with_gaps_named
 from markrecap_pipelines.interface.covariates import COVARIATE, stored_covariates
+from markrecap_pipelines.interface.season import SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, in_time_order, require_rows
 from markrecap_pipelines.notices import listed, notify
 from markrecap_pipelines.read_settings import ReadSettings
@@ -24,7 +27,9 @@ from markrecap_pipelines.tables.hints import PERIOD_NAMES, RECAPTURE_NAME, UNMAR
 from markrecap_pipelines.tables.named_columns import NamedColumns, all_columns
 from markrecap_pipelines.tables.table_file import Header, Likeness, TableFile
 
+from ..common.runs import suspect_run
 from .effort import shares_fished
+from .suspects import LAG, suspect_weeks
 
 _BY_LAG = r"(recaptured|recaptures|recaps?|m2) ?\d+"
 _NAMES = {
@@ -33,7 +38,6 @@ _NAMES = {
     "unmarked": (UNMARKED_NAME, "u2"),
 }
 _OF_FISH = r".*\b(morts?|mortalit\w+|dead|died|losses|caught|catch|fish|wild|hatchery|clipped|marked|recap\w*)\b.*"
-_LAG = "recaptured_"
 _FEW_RECAPTURES = 5
 
 
@@ -98,8 +102,8 @@ class TrapTables(TableKind):
         labels = list(frame["stratum"]) if frame["stratum"].ne("").all() else None
         names = labels or [str(number + 1) for number in range(weeks)]
         periods = _every_period(rows, names, study.read)
-        lags = [column for column in frame.columns if column.startswith(_LAG)]
-        by_lag = {int(column.removeprefix(_LAG)): frame[column].fillna(0) for column in lags}
+        lags = [column for column in frame.columns if column.startswith(LAG)]
+        by_lag = {int(column.removeprefix(LAG)): frame[column].fillna(0) for column in lags}
         has_late_recaptures = any(counts.any() for lag, counts in by_lag.items() if lag > 0)
         if labels and periods == labels and has_late_recaptures:
             _require_every_stratum(rows, labels, study.read)
@@ -121,6 +125,12 @@ class TrapTables(TableKind):
             uncounted=by_period["uncounted"].eq(True) if "uncounted" in frame else None,
             covariates=stored_covariates(by_period.fillna(dict.fromkeys(texts, ""))),
         )
+
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        return suspect_weeks(rows, self.hints)
+
+    def suspect_samples(self, data: AnyData, study: Study, season: str) -> Iterator[Suspicion[AnyData]]:
+        return suspect_run(data, study, season)
 
 
 def _every_period(rows: TableRows, labels: list[str], settings: ReadSettings) -> list[str]:
@@ -154,7 +164,9 @@ def _by_lag(table: NamedColumns) -> dict[int, str]:
     """The columns of recaptures, by how many strata after release they were made."""
     if table.settings.mapped("recaptures") is not None or not table.matching(_BY_LAG):
         return dict(enumerate(table.take("recaptures")))
-    columns = {int(re.findall(r"\d+", column)[-1]): column for column in table.claim(table.matching(_BY_LAG))}
+    columns = {
+        int(re.findall(r"\d+", column)[-1]): column for column in table.claim(table.matching(_BY_LAG), "recaptures")
+    }
     if 0 not in columns:
         raise InputError(
             f"{table.name}: the recaptures in the stratum of release belong in `recaptured_0`, and there is no such "
@@ -169,7 +181,7 @@ def _first_label(table: NamedColumns) -> list[str]:
         return []
     groups = all_columns(table.group_columns(rows_repeat=False))
     first = next((column for column in table.names if column not in groups), "")
-    return table.claim([first]) if first in table.free else []
+    return table.claim([first], "stratum") if first in table.free else []
 
 
 def _recaptures(table: NamedColumns, columns: dict[int, str], unseen: np.ndarray) -> dict[str, np.ndarray]:
@@ -183,12 +195,12 @@ def _recaptures(table: NamedColumns, columns: dict[int, str], unseen: np.ndarray
     table.require(columns[0], ~table.blank(columns[0]) | blank_is_zero, cause)
     if blank := [column for column in columns.values() if (table.blank(column) & ~unseen).any()]:
         notify(f"{table.name}: the blanks in {listed(blank)} are taken as no recaptures.")
-    return {f"{_LAG}{lag}": table.counts([column], may_be_blank=True) for lag, column in columns.items()}
+    return {f"{LAG}{lag}": table.counts([column], may_be_blank=True) for lag, column in columns.items()}
 
 
 def _is_a_sum(frame: pd.DataFrame, table: NamedColumns, column: str) -> bool:
     """Such as a column of all recaptures, or of the whole catch."""
-    recaptured = frame.filter(like=_LAG).sum(axis=1)
+    recaptured = frame.filter(like=LAG).sum(axis=1)
     values = np.nan_to_num(table.figures(column))
     return any((values == total).all() for total in (recaptured, recaptured + frame["unmarked"]))
 

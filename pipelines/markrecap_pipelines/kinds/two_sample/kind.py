@@ -2,13 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
+import pandas as pd
+
 from markrecap_estimators.data import CatchSummary, Data
+from markrecap_pipelines.interface.season import SeasonOutline
+from markrecap_pipelines.interface.suspicion import Suspicion
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, require_rows
 from markrecap_pipelines.notices import notify
 from markrecap_pipelines.settings.study import Study
-from markrecap_pipelines.tables.hints import CATCH_NAMES, PERIOD_NAMES, RECAPTURE_NAME, UNMARKED_NAME
+from markrecap_pipelines.tables.hints import (
+    CATCH_NAMES,
+    GROUP_NAMES,
+    OCCASION_NAMES,
+    PERIOD_NAMES,
+    RECAPTURE_NAME,
+    UNMARKED_NAME,
+)
 from markrecap_pipelines.tables.named_columns import NamedColumns, all_columns
 from markrecap_pipelines.tables.table_file import Header, Likeness, TableFile
+
+from ..common.rival_counts import fractions, rival_counts
 
 _NAMES = {
     "marked": ("((total|number|no|n) )?(marked|marks?|tagged|tags|released)( released)?", "n1", "m"),
@@ -16,7 +31,11 @@ _NAMES = {
     "unmarked": (UNMARKED_NAME, "u2?"),
     "recaptures": (RECAPTURE_NAME, "m2", "r", "m"),
 }
-_OF_ANIMALS = r".*\b(morts?|mortalit\w+|dead|died|losses|lost|removed)\b.*"
+_RIVALS = {
+    "marked": (*_NAMES["marked"][:-1], r".*\b(morts?|mortalit\w+|dead|died|losses|removed)\b.*"),
+    "catch": CATCH_NAMES[:1],
+    "recaptures": (r".*\brecap\w*\b(?!.*\b(rate|date)\b).*",),
+}
 
 
 class TwoSampleTables(TableKind):
@@ -38,7 +57,8 @@ class TwoSampleTables(TableKind):
         if len(header.below) > 1 and not header.cells("recaptures")[0].strip("0.,-NA"):
             # Counts by occasion start with no recaptures, and a first study may have had none.
             all_marked = "catch" in header.roles and header.cells("marked")[0] == header.cells("catch")[0]
-            return Likeness.SURE if has_own_names and not all_marked else Likeness.POSSIBLE
+            names_sites = header.row.named(GROUP_NAMES["site"]) and not header.row.named(*OCCASION_NAMES)
+            return Likeness.SURE if has_own_names and (names_sites or not all_marked) else Likeness.POSSIBLE
         if has_own_names:
             return Likeness.SURE
         return Likeness.LIKELY if "catch" in header.roles or len(header.below) == 1 else Likeness.POSSIBLE
@@ -48,18 +68,17 @@ class TwoSampleTables(TableKind):
 
     def read_rows(self, table: NamedColumns) -> TableRows:
         if {"M", "m"} <= set(table.free):
-            columns = {"marked": table.claim(["M"]), "recaptures": table.claim(["m"])}
+            columns = {"marked": table.claim(["M"], "marked"), "recaptures": table.claim(["m"], "recaptures")}
+            if {"N", "n"} <= set(table.free):
+                table.claim(["N"], "an earlier estimate")
         else:
             columns = {role: table.take(role) for role in ("marked", "recaptures")}
         columns |= {role: table.take(role) for role in ("catch", "unmarked")}
         for role in ("marked", "recaptures", "unmarked" if columns["unmarked"] else "catch"):
             if not columns[role]:
                 raise table.lacking(role)
-        for column in table.matching(_OF_ANIMALS):
-            if table.may_count_animals(column):
-                notify(f"{table.name}: '{column}' is not used. The marked animals must be those released alive.")
         counts = all_columns(columns)
-        table.leave_out_totals(counts, [column for column in table.names if column not in counts])
+        table.leave_out_totals(counts, [column for column in table.names if column not in counts], of_sites=True)
         periods = table.matching(*PERIOD_NAMES)
         if periods and columns["catch"] and len(table) > 2:
             notify(
@@ -86,3 +105,7 @@ class TwoSampleTables(TableKind):
         )
         marked, caught, recaptured = frame[["marked", "caught", "recaptured"]].iloc[0]
         return CatchSummary([marked, caught], [0, recaptured], occasions=["marking", "recapture"])
+
+    def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        yield from fractions(rows, ["marked", "recaptured"])
+        yield from rival_counts(rows, {"marked": "marked", "catch": "caught", "recaptures": "recaptured"}, _RIVALS)
