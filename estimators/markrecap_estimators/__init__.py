@@ -27,7 +27,7 @@ from .closed_population import (
 )
 from .data import CatchSummary, Histories, StratifiedTable
 from .errors import InputError
-from .fisheries import composition, depletion, double_tags, removal, run_size, tag_loss, trap_table
+from .fisheries import composition, depletion, double_tags, removal, run_size, tag_loss, trap_baseline, trap_table
 from .likelihood import cjs, dead_recovery, huggins, known_fate, live_dead, multistate, popan, pradel, robust_design
 from .live_dead_data import LiveDeadHistories
 from .method import Method
@@ -110,5 +110,6 @@ __all__ = [
     "tag_loss",
     "takahasi_classes",
     "takahasi_markov",
+    "trap_baseline",
     "trap_table",
 ]

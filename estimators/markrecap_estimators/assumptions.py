@@ -77,6 +77,10 @@ TEST_TITLES = {
     "second_sample_selectivity_by_class": "test of selection by class in the second sample",
     "equal_capture_by_pass": "test of equal capture on each pass",
     "odd_trial": "test for an odd trial",
+    "baseline_level": "test of the baseline's efficiency",
+    "baseline_slopes": "test of the baseline's slopes",
+    "baseline_spread": "test of the baseline's spread",
+    "no_growth": "test of growth between the samples",
     "equal_retention": "test of equal tag retention",
     "no_tag_loss": "count of lost tags",
     "minus_2_log_likelihood": "−2 log likelihood",
@@ -102,6 +106,8 @@ _LEVELS = {
     "second_sample_selectivity_by_sex": 0.05,
     # It faults only a total that hinges on the trial.
     "odd_trial": 0.05,
+    # A trap that was moved shows here. The baseline's slopes and spread have the usual level.
+    "baseline_level": 0.04,
 }
 LEVEL = 0.01
 # One fault fails several tests. One departure is preferred to another if it lowers Akaike's criterion by this more.

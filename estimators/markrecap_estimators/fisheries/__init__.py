@@ -6,6 +6,8 @@ from ..data import CatchSummary, Histories, StratifiedTable
 from ..method import Method
 from ..parameters import Parameter
 from ..tag_fates import double_tags
+from .baseline_fit import trap_baseline
+from .baseline_tests import MEANINGS as _BASELINE_TESTS
 from .bonner_schwarz import run_size
 from .class_composition import composition
 from .leslie_delury import depletion
@@ -13,7 +15,7 @@ from .removal_passes import removal
 from .tag_retention import tag_loss
 from .trap import trap_table
 
-__all__ = ["composition", "depletion", "double_tags", "removal", "run_size", "tag_loss", "trap_table"]
+__all__ = ["composition", "depletion", "double_tags", "removal", "run_size", "tag_loss", "trap_baseline", "trap_table"]
 
 _REMOVED = "No animals enter or leave while they are being removed, and all are equally easy to catch."
 
@@ -36,7 +38,8 @@ METHODS = (
         "Rue, H., Martino, S. and Chopin, N. (2009). Journal of the Royal Statistical Society B 71, 319–392.",
         tests={
             "odd_trial": "Tests that no trial's recapture rate lies further from the others' than their spread allows. "
-            "A small p-value points to a spoiled trial, or to a change in the trap that needs a covariate."
+            "A small p-value points to a spoiled trial, or to a change in the trap that needs a covariate.",
+            **_BASELINE_TESTS,
         },
         parameters=(Parameter("run_timing", "Run timing"),),
     ),

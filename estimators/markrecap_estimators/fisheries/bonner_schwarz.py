@@ -1,32 +1,33 @@
 """`run_size`: the number of fish that pass a trap, week by week or day by day."""
 
-import math
 import re
-from collections.abc import Iterator, Sequence
-from typing import Literal
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data import Floats, StratifiedTable
+from ..data import StratifiedTable
 from ..errors import InputError
 from ..formula import Formula
 from ..judging import judged
 from ..option_checks import check_choice
 from ..results import Estimate, Result
+from ..shared_fits.fall_back import tracked_fish
 from ..shared_fits.trap_strata import counted_span, named
+from .baseline import Baseline
+from .baseline_tests import with_baseline_tests
 from .run_design import covariate_columns, run_spline
 from .run_model import RunData, RunModel
 from .run_posterior import posterior_draws
-from .run_rows import run_result
+from .run_rows import run_result, thin_trials
 from .trap import Strata, Trap
+from .trials import FractionAppliesTo, Trials, recaptures_by_lag, watched_shares
 
 Marks = Literal["from_catch", "separate"]
-FractionAppliesTo = Literal["unmarked", "all"]
 # Above this share of the recaptures, moving the late ones to an earlier stratum may misplace the trap's efficiency.
 _MANY_LATE = 0.05
-# Of the trials times the square of the longest lag, by which memory grows.
-_MOST_LAG_CELLS = 100_000
 FLOW = re.compile("flow|discharge|cfs", re.IGNORECASE)
 
 
@@ -41,6 +42,7 @@ def run_size(
     ignore_catch: Strata = (),
     fraction_applies_to: FractionAppliesTo | None = None,
     available: Sequence[int] | None = None,
+    baseline: Mapping[str, Any] | None = None,
     marks: Marks = "from_catch",
     quantiles: Sequence[float] = (0.1, 0.25, 0.5, 0.75, 0.9),
     max_lag: int = 14,
@@ -65,6 +67,10 @@ def run_size(
     `marks = "separate"` the marked fish were not taken from this trap's catch, and `abundance` adds them to the run.
     A recapture more than `max_lag` strata after release counts as made at that lag.
 
+    `baseline` is what `trap_baseline` found in other seasons of this trap. It gives the priors for the efficiency's
+    level, slopes and spread between strata, so that a few trials will do. A season whose own trials contradict it is
+    `poor_fit`.
+
     >>> from markrecap_estimators import trap_table
     >>> weeks = trap_table(
     ...     released=[300, 300, 0, 300, 300, 300],
@@ -77,15 +83,16 @@ def run_size(
     A tenth of the marks were caught, so the 3,530 unmarked fish stand for about ten times as many.
     """
     _check_options(marks, quantiles, max_lag, seed)
-    tracked, trap = _tracked(available), Trap.of(data)
+    tracked, trap = tracked_fish(available), Trap.of(data)
     formulas = Formula.parse("capture", capture), Formula.parse("run", capture if run is None else run)
+    known = None if baseline is None else Baseline.read(baseline, formulas[0])
     jumps, spoiled = trap.chosen("jump_after", jump_after), trap.chosen("ignore_releases", ignore_releases)
     uncounted = trap.chosen("ignore_catch", ignore_catch) | trap.uncounted
-    watched, fished = _watched(trap, fraction_applies_to), np.where(uncounted, 0, trap.sampled)
+    watched, fished = watched_shares(trap, fraction_applies_to), np.where(uncounted, 0, trap.sampled)
     unmarked = np.where(uncounted, 0, trap.unmarked)
     starts = np.flatnonzero((trap.released > 0) & ~spoiled)
-    recaptured, late = _by_lag(trap, starts, max_lag)
-    if not recaptured.any():
+    recaptured, late = recaptures_by_lag(trap, starts, max_lag)
+    if not recaptured.any() and known is None:
         return _no_estimate("No marked fish was recaptured, so the trap's efficiency is unknown. Release more marks.")
     if not unmarked.any():
         return _no_estimate("No unmarked fish was counted, so there is no run to estimate.")
@@ -93,21 +100,24 @@ def run_size(
     needed = counted_span(fished) | (watched > 0)
     capture_covariates, run_covariates = (covariate_columns(formula, trap, needed) for formula in formulas)
     spline, roughness = run_spline(jumps)
-    model = RunModel(
-        RunData(
-            starts=starts,
-            released=trap.released[starts],
-            recaptured=recaptured,
-            unmarked=unmarked,
-            fished=fished,
-            watched=watched,
-            tracked=tracked,
-            spline=spline,
-            roughness=roughness,
-            run_covariates=run_covariates,
-            capture_covariates=capture_covariates,
-        )
+    counts = RunData(
+        starts=starts,
+        released=trap.released[starts],
+        recaptured=recaptured,
+        unmarked=unmarked,
+        fished=fished,
+        watched=watched,
+        tracked=tracked,
+        spline=spline,
+        roughness=roughness,
+        run_covariates=run_covariates,
+        capture_covariates=capture_covariates,
     )
+    expected = None if known is None else known.expected(formulas[0], trap, needed)
+    if expected is None:
+        model = RunModel(counts)
+    else:
+        model = RunModel(replace(counts, capture_covariates=expected.design[:, 1:]), expected.prior())
     rng = np.random.default_rng(seed)
     try:
         draws = posterior_draws(model, rng)
@@ -115,6 +125,8 @@ def run_size(
         return _no_estimate("The model has no best fit to these counts. Use longer strata, or fewer covariates.")
 
     notes = list(_notes(trap, data, spoiled, uncounted))
+    if known is not None:
+        notes.append(known.note())
     doubt = None
     if late:
         notes.append(f"{late:g} recaptures made more than {max_lag} strata after release count as made by then.")
@@ -123,7 +135,11 @@ def run_size(
     # The report draws the efficiency against these, so a flow is shown even where no formula has it.
     shown = [name for name in trap.covariates if name in formulas[0].names]
     flows = [name for name in trap.covariates if FLOW.search(name)]
-    return run_result(trap, model.data, draws, marked, quantiles, shown or flows[:1], notes, doubt)
+    doubt = thin_trials(counts, known) or doubt
+    result = run_result(trap, counts, draws, marked, quantiles, shown or flows[:1], notes, doubt)
+    if expected is None:
+        return result
+    return with_baseline_tests(result, expected, Trials.of(trap, starts, recaptured, watched, available), rng)
 
 
 def _check_options(marks: Marks, quantiles: Sequence[float], max_lag: int, seed: int) -> None:
@@ -133,58 +149,6 @@ def _check_options(marks: Marks, quantiles: Sequence[float], max_lag: int, seed:
     for name, value in ("max_lag", max_lag), ("seed", seed):
         if not isinstance(value, int | np.integer) or value < 0:
             raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}.")
-
-
-def _tracked(available: Sequence[int] | None) -> tuple[float, float] | None:
-    """The tracked fish that reached the trap and those that did not, unless all did."""
-    if available is None:
-        return None
-    if np.shape(available) != (2,) or not 1 <= available[0] <= available[1]:
-        raise InputError(
-            f"available must be [tracked fish that reached the trap, all tracked fish], such as [40, 66], with at "
-            f"least one that did; not {available!r}."
-        )
-    arrived, tracked = available
-    return (arrived, tracked - arrived) if arrived < tracked else None
-
-
-def _watched(trap: Trap, fraction_applies_to: FractionAppliesTo | None) -> Floats:
-    """The share of each stratum in which a passing mark could be caught."""
-    partly = (trap.sampled > 0) & (trap.sampled < 1)
-    if fraction_applies_to is not None:
-        check_choice("fraction_applies_to", fraction_applies_to, FractionAppliesTo)
-    elif partly.any():
-        raise InputError(
-            f"The trap fished only part of {named(trap.strata, partly)}, so run_size needs `fraction_applies_to`. Set "
-            'it to "unmarked" if the trials were run while the trap fished, or to "all" if marked fish also passed '
-            "while it was out."
-        )
-    return trap.sampled if fraction_applies_to == "all" else (trap.sampled > 0).astype(float)
-
-
-def _by_lag(trap: Trap, starts: NDArray[np.intp], max_lag: int) -> tuple[Floats, float]:
-    """Each trial's recaptures by lag, and how many were later than `max_lag`. Each lag costs time."""
-    trials, caught_in = np.nonzero(trap.recaptured[starts])
-    counts, lags = trap.recaptured[starts[trials], caught_in], caught_in - starts[trials]
-    late = lags > max_lag
-    for at in np.flatnonzero(late):
-        start = starts[trials[at]]
-        open_lags = np.flatnonzero(trap.sampled[start : start + max_lag + 1])
-        if not len(open_lags):
-            raise InputError(
-                f"The trap was shut for more than max_lag = {max_lag} strata after the release in stratum "
-                f"{trap.strata[start]}, which was recaptured later. Raise max_lag, or list it in ignore_releases."
-            )
-        lags[at] = open_lags[-1]
-    longest = int(lags.max(initial=0))
-    if len(starts) * longest**2 > _MOST_LAG_CELLS:
-        raise InputError(
-            f"Some marks were recaptured {longest} strata after release, and with {len(starts)} trials the limit is "
-            f"{math.isqrt(_MOST_LAG_CELLS // len(starts))}. Lower max_lag, or use longer strata."
-        )
-    recaptured = np.zeros((len(starts), longest + 1))
-    np.add.at(recaptured, (trials, lags), counts)
-    return recaptured, float(counts[late].sum())
 
 
 def _notes(

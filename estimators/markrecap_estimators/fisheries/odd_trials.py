@@ -28,6 +28,8 @@ class OddTrial(NamedTuple):
 
 def oddest_trial(data: RunData, run: Floats) -> OddTrial | None:
     """The largest studentised residual of the trials' logits, each against the others, with Bonferroni's p-value."""
+    if not data.recaptured.any():
+        return None
     cells = data.recaptured.shape[1]
     travel = data.recaptured.sum(axis=0) / data.recaptured.sum()
     caught_in = data.starts[:, None] + np.arange(cells)

@@ -86,7 +86,7 @@ class Mode(NamedTuple):
 def find_mode(model: RunModel, precisions: Floats, start: Floats) -> Mode:
     """Newton's steps, halved until they climb. Raises `LinAlgError` if they reach no maximum."""
     parts, travel = likelihood_parts(model), float(precisions[-1])
-    prior = np.tensordot(precisions[:3], model.penalties, 1) + np.diag(model.fixed_precision)
+    prior = np.tensordot(precisions[:3], model.penalties, 1) + model.fixed_precision
 
     def evaluate(point: Floats) -> tuple[float, list[Terms]]:
         terms = [of(point[positions]) for positions, of in parts]
@@ -117,6 +117,6 @@ def find_mode(model: RunModel, precisions: Floats, start: Floats) -> Mode:
 
 def _prior_score(model: RunModel, point: Floats, prior: Floats, travel: float) -> Floats:
     pull = travel * (point[model.hazards] - point[model.mean_hazard])
-    shared = model.fixed_precision * model.prior_mean - prior @ point[: model.shared]
+    shared = model.fixed_precision @ model.prior_mean - prior @ point[: model.shared]
     shared[model.mean_hazard] += pull.sum(axis=0)
     return np.concatenate([shared, -pull.ravel()])

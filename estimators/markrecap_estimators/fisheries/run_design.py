@@ -1,16 +1,21 @@
 """The regressors of `run_size`: a spline for the run, and covariates for the run and for the trap's efficiency."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
 from ..data import Floats
 from ..errors import InputError
-from ..formula import Atom, Formula, Variable
+from ..formula import Formula, Variable
 from ..shared_fits.trap_strata import named
 from .trap import Trap
 
 _DEGREE = 3
+# The mean and standard deviation by which each number in a formula is standardised.
+Scales: TypeAlias = Mapping[str, Sequence[float]]
 
 
 def run_spline(jump_after: NDArray[np.bool_]) -> tuple[Floats, Floats]:
@@ -39,35 +44,47 @@ def covariate_columns(formula: Formula, trap: Trap, needed: NDArray[np.bool_]) -
 
     Only the `needed` strata must have values. The others bear on no estimate.
     """
-    variables = {name: Variable.of(values) for name, values in trap.covariates.items()}
-    with np.errstate(all="ignore"):
-        atoms = formula.evaluate(variables)
-    for atom, variable in atoms.items():
-        missing = needed & ~np.isfinite(variable.values)
-        if missing.any():
-            raise InputError(
-                f"{formula.place} has no value of {atom} in {named(trap.strata, missing)}. Give every stratum a "
-                "usable value, even where the trap was shut, or take it out of the formula."
-            )
-        if variable.levels is None:
-            atoms[atom] = _standardised_atom(atom, variables[atom.name], variable, needed)
     kept = np.ones((len(needed), 1))
-    for _, values in formula.columns(atoms, needed):
-        wider = np.column_stack([kept, np.where(needed, values, 0)])
+    for values in named_columns(formula, trap.covariates, trap.strata, needed)[0].values():
+        wider = np.column_stack([kept, values])
         if np.linalg.matrix_rank(wider[needed]) == wider.shape[1]:
             kept = wider
     return kept[:, 1:]
 
 
-def _standardised_atom(atom: Atom, raw: Variable, transformed: Variable, needed: NDArray[np.bool_]) -> Variable:
-    """Whole powers are taken of the standardised covariate. A logarithm or root has to be taken first."""
-    if atom.transform == "square" or (atom.transform == "power" and atom.limit.is_integer()):
-        return atom.evaluate(_standardised(raw, needed))
-    return _standardised(transformed, needed)
+def named_columns(
+    formula: Formula,
+    covariates: Mapping[str, NDArray[Any]],
+    strata: Sequence[str],
+    needed: NDArray[np.bool_],
+    scales: Scales | None = None,
+) -> tuple[dict[str, Floats], Scales]:
+    """Every column of the formula but the intercept, and the scales used: those given, or else the strata's own."""
+    variables = {name: Variable.of(values) for name, values in covariates.items()}
+    with np.errstate(all="ignore"):
+        atoms = formula.evaluate(variables)
+    used: dict[str, Sequence[float]] = {}
+    for atom, variable in atoms.items():
+        missing = needed & ~np.isfinite(variable.values)
+        if missing.any():
+            raise InputError(
+                f"{formula.place} has no value of {atom} in {named(strata, missing)}. Give every stratum a "
+                "usable value, even where the trap was shut, or take it out of the formula."
+            )
+        if scales is not None and (variable.levels is None) != (str(atom) in scales):
+            raise InputError(f"{atom} holds numbers in this season or the baseline, and text in the other. Use one.")
+        if variable.levels is not None:
+            continue
+        # Whole powers are taken of the standardised covariate. A logarithm or root has to be taken first.
+        is_power = atom.transform == "square" or (atom.transform == "power" and atom.limit.is_integer())
+        values = (variables[atom.name] if is_power else variable).values
+        centre, deviation = used[str(atom)] = _scale(values[needed]) if scales is None else scales[str(atom)]
+        standard = Variable((values - centre) / deviation)
+        atoms[atom] = atom.evaluate(standard) if is_power else standard
+    columns = {name: np.where(needed, values, 0.0) for name, values in formula.columns(atoms, needed)}
+    return {name: values for name, values in columns.items() if name != "intercept"}, used
 
 
-def _standardised(variable: Variable, needed: NDArray[np.bool_]) -> Variable:
-    known = variable.values[needed]
-    if np.ptp(known) == 0:
-        return Variable(np.zeros(len(needed)))
-    return Variable((variable.values - known.mean()) / known.std(ddof=1))
+def _scale(known: Floats) -> list[float]:
+    """A covariate that does not vary becomes 0."""
+    return [float(known.mean()), float(known.std(ddof=1))] if np.ptp(known) else [float(known[0]), 1.0]

@@ -15,7 +15,8 @@ from ..data import Floats
 
 # The shape and rate of the gamma prior on each precision: of the spline, the run about it, capture and travel.
 _GAMMA_PRIORS = np.array([(1, 0.05), (1, 0.05), (0.001, 0.001), (0.1, 0.1)])
-_SPLINE_VARIANCE, _SLOPE_VARIANCE, _INTERCEPT_VARIANCE, _HAZARD_VARIANCE = 1e6, 100, 4, 1.5
+_CAPTURE = 2
+_SPLINE_VARIANCE, SLOPE_VARIANCE, _INTERCEPT_VARIANCE, _HAZARD_VARIANCE = 1e6, 100, 4, 1.5
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,15 @@ class RunData:
     capture_covariates: Floats
 
 
+class EfficiencyPrior(NamedTuple):
+    """Normal for the coefficients of capture, and gamma for the precision of the strata's logits about them."""
+
+    mean: Floats
+    covariance: Floats
+    shape: float
+    rate: float
+
+
 class Terms(NamedTuple):
     """Independent terms of the log likelihood: their sum, and each one's score and information in its own unknowns.
 
@@ -60,7 +70,7 @@ def log_logistic(logits: Floats) -> Floats:
 class RunModel:
     """`trend`, `run`, `efficiency`, `capture`, `mean_hazard`, `availability` and `hazards` place the unknowns."""
 
-    def __init__(self, data: RunData) -> None:
+    def __init__(self, data: RunData, prior: EfficiencyPrior | None = None) -> None:
         self.data = data
         length = len(data.unmarked)
         self.trials, cells = data.recaptured.shape
@@ -86,6 +96,7 @@ class RunModel:
         self._chances = np.hstack([np.eye(cells, self.lags), np.eye(cells), available])
         self._complements = np.hstack([np.tri(cells, self.lags, -1), np.zeros((cells, cells)), 0 * available])
         self._set_priors(trend, efficiency)
+        self._set_efficiency_prior(prior or self._vague_prior())
 
     def _set_priors(self, trend: Floats, efficiency: Floats) -> None:
         data, unit = self.data, np.eye(self.shared)
@@ -101,16 +112,25 @@ class RunModel:
         if self.lags:
             counts.append(self.hazards.size)
         self.deviations = np.array(counts, float)
-        self.shape, self.rate = _GAMMA_PRIORS[: len(counts)].T
+        self.shape, self.rate = _GAMMA_PRIORS[: len(counts)].T.copy()
 
-        self.fixed_precision, self.prior_mean = np.zeros(self.shared), np.zeros(self.shared)
-        self.fixed_precision[np.concatenate([self.trend, self.efficiency])] = 1 / _SLOPE_VARIANCE
-        self.fixed_precision[spline] = 1 / _SPLINE_VARIANCE
-        self.fixed_precision[self.efficiency[0]] = 1 / _INTERCEPT_VARIANCE
-        self.fixed_precision[self.mean_hazard] = 1 / _HAZARD_VARIANCE
+        precisions = np.zeros(self.shared)
+        precisions[self.trend] = 1 / SLOPE_VARIANCE
+        precisions[spline] = 1 / _SPLINE_VARIANCE
+        precisions[self.mean_hazard] = 1 / _HAZARD_VARIANCE
+        self.fixed_precision, self.prior_mean = np.diag(precisions), np.zeros(self.shared)
+
+    def _vague_prior(self) -> EfficiencyPrior:
+        recaptured, slopes = self.data.recaptured.sum(), len(self.efficiency) - 1
         # Half a fish keeps the logit finite if every mark was recaptured.
-        recaptured = data.recaptured.sum()
-        self.prior_mean[self.efficiency[0]] = np.log(recaptured / max(data.released.sum() - recaptured, 0.5))
+        level = np.log(recaptured / max(self.data.released.sum() - recaptured, 0.5))
+        variances = np.array([_INTERCEPT_VARIANCE, *[SLOPE_VARIANCE] * slopes], float)
+        return EfficiencyPrior(np.append(level, np.zeros(slopes)), np.diag(variances), *_GAMMA_PRIORS[_CAPTURE])
+
+    def _set_efficiency_prior(self, prior: EfficiencyPrior) -> None:
+        self.prior_mean[self.efficiency] = prior.mean
+        self.fixed_precision[np.ix_(self.efficiency, self.efficiency)] = np.linalg.inv(prior.covariance)
+        self.shape[_CAPTURE], self.rate[_CAPTURE] = prior.shape, prior.rate
 
     def start(self) -> Floats:
         """Constant capture, and the run that it implies."""
@@ -131,7 +151,8 @@ class RunModel:
         return np.array(sums[: len(self.deviations)])
 
     def log_prior(self, point: Floats, precisions: Floats) -> float:
-        fixed = self.fixed_precision @ np.square(point[: self.shared] - self.prior_mean)
+        offsets = point[: self.shared] - self.prior_mean
+        fixed = offsets @ self.fixed_precision @ offsets
         return float(-(fixed + precisions @ self.squares(point)) / 2)
 
     def trial_terms(self, logits: Floats) -> Terms:

@@ -13,6 +13,7 @@ from ..results import Detail, Estimate, Result
 from ..rows import noted
 from ..shared_fits.trap_strata import FEW_TRIALS, counted_span, named
 from ..verdict import TELLING_SHIFT, with_faults
+from .baseline import Baseline
 from .odd_trials import oddest_trial
 from .run_model import RunData
 from .run_posterior import Draws
@@ -52,7 +53,7 @@ def run_result(
     """`marked` are draws of the marked fish that passed, if they are to be added. `covariates` go into the table."""
     span = counted_span(data.fished)
     strata = [trap.strata[at] for at in np.flatnonzero(span)]
-    run, doubt = draws.unmarked_run[:, span], _doubt(data, draws) or doubt
+    run, doubt = draws.unmarked_run[:, span], doubt or _unsettled(draws)
     total = run.sum(axis=1, keepdims=True)
     totals = _summaries("unmarked_abundance", total)
     if marked is not None:
@@ -99,15 +100,26 @@ def _if_imprecise(row: Estimate) -> Estimate:
     return noted(row, "The error is over half the estimate: rely on the interval.", doubtful=True)
 
 
-def _doubt(data: RunData, draws: Draws) -> str | None:
+def thin_trials(data: RunData, baseline: Baseline | None) -> str | None:
+    """Why the trials are too few to trust the run, if they are."""
     recaptures, trials = data.recaptured.sum(), len(data.starts)
     if recaptures < FEW_RECAPTURES:
-        return f"There are only {recaptures:g} recaptures, and {FEW_RECAPTURES} are needed. Release more marks."
-    if trials < FEW_TRIALS:
-        return (
-            f"Marks were released in only {trials} of the strata, and {FEW_TRIALS} are needed to tell how the trap's "
-            "efficiency varies. Use shorter strata, or a stratified method."
-        )
+        check = "" if baseline is None else " to check the baseline"
+        return f"There are only {recaptures:g} recaptures, and {FEW_RECAPTURES} are needed{check}. Release more marks."
+    if trials >= FEW_TRIALS:
+        return None
+    remedy = (
+        "Give a `baseline` of earlier seasons, or use a stratified method." if baseline is None else baseline.lack()
+    )
+    if remedy is None:
+        return None
+    return (
+        f"Marks were released in only {trials} of the strata, and {FEW_TRIALS} are needed to tell how the trap's "
+        f"efficiency varies. {remedy}"
+    )
+
+
+def _unsettled(draws: Draws) -> str | None:
     if draws.effective_points < _FEW_POINTS:
         return "The approximation of the posterior did not settle. Compare the results of another `seed`."
     return None
