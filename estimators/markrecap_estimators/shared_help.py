@@ -15,6 +15,14 @@ _OPTIONS = {
     "The catch must include the animals whose tags went unreported.",
     "handling_survival": "The share of marked animals that survived their handling, as [estimate, error]. It "
     "multiplies the abundance.",
+    "available": "Allows for marked fish that fall back: [40, 66] says that 40 of 66 tracked fish came within reach of "
+    "the second sample. The numbers are then of such fish, and gain the error of that share.",
+    "length_breaks": "Lengths at which to cut the animals into size classes, such as [400], which are estimated apart "
+    'and summed. A class is in `category`, and holds its lower break. With two samples, "auto" cuts until no class is '
+    "selected by both, and widens the interval for that choice. An animal stays in the class of its first capture.",
+    "length": "The covariate that length_breaks cuts, if it is not the only one named for a length.",
+    "growth_correction": "With length_breaks and two samples, true takes the lengths of the second sample back to the "
+    "time of the first, by the growth of the recaptures.",
     "pool_tagging": "The pool of each tagging stratum, as a list such as [1, 1, 2], or as a mapping from a stratum's "
     "label. The counts of a pool are added up.",
     "pool_recovery": "The pool of each recovery stratum, given in the same way.",
@@ -25,6 +33,12 @@ _OPTIONS = {
     "adjacent_tagging": 'With pool = "auto", the pairs of tagging strata that may be merged, such as [[1, 2], [1, 3]]. '
     "By default, those that follow each other.",
     "adjacent_recovery": "The same for the recovery strata.",
+    "changing_groups": "Groups that an animal may pass through, as the `category` of their rows. It names a "
+    'covariate of the spells, or is a rule. {"labels": ["untreated", "treated"], "since": "treated_on"} changes at '
+    'the time in a covariate, or never if that is blank. With "after": [365, 730], the second and third labels begin '
+    'so long after it, as from a birth; "since": "start" counts from collaring. {"labels": ["calf", "adult"], '
+    '"first": "age_class", "on": "06-01"} starts each spell in the group that a covariate gives, and moves it up one '
+    "on that day each year.",
     "bootstrap": "A number of replicates, 50 or more, to take errors and percentile intervals from. 0 is none.",
     "seed": "Fixes the random draws, so that a result can be repeated.",
 }

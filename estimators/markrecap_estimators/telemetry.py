@@ -106,14 +106,18 @@ class Telemetry:
         """A copy with other values for some arguments."""
         return Telemetry(**{**vars(self), **changes})
 
+    def take(self, rows: NDArray[Any], **changes: Any) -> Telemetry:
+        """The spells at these positions or under this mask, with other values for some arguments."""
+        columns = {name: getattr(self, name)[rows] for name in ("start", "end", "dead", "animal")}
+        subgroup = None if self.subgroup is None else self.subgroup[rows]
+        covariates = {name: values[rows] for name, values in self.covariates.items()}
+        return self.replace(**{**columns, "subgroup": subgroup, "covariates": covariates, **changes})
+
     def by_subgroup(self) -> Iterator[tuple[str, Telemetry]]:
         if self.subgroup is None:
             return
         for label in np.unique(self.subgroup).tolist():
-            own = self.subgroup == label
-            columns = {name: getattr(self, name)[own] for name in ("start", "end", "dead", "animal")}
-            covariates = {name: values[own] for name, values in self.covariates.items()}
-            yield label, self.replace(**columns, covariates=covariates, subgroup=None)
+            yield label, self.take(self.subgroup == label, subgroup=None)
 
     def times_of(self, option: str, given: ArrayLike) -> Floats:
         """An option's times, on the spells' own scale."""
@@ -179,6 +183,11 @@ class Telemetry:
             covariates={name: values[spells] for name, values in self.covariates.items()},
         )
         return LiveDeadHistories(live, interval_of_death((died & watched)[spells, span]))
+
+    def openings(self, period: Period) -> dict[str, float]:
+        """For each period, by its label, the time at which an animal must be watched to count in it."""
+        bounds, labels = self.periods(period)
+        return dict(zip(labels, (bounds[:-1] + _slack(period)).tolist(), strict=True))
 
     def time_credited(self, period: Period) -> float:
         """The periods that `known_fates` counts for censored spells beyond those watched, less those it leaves out."""

@@ -114,6 +114,7 @@ METHODS = (
     _open_model(
         name="dead_recovery",
         function=dead_recovery,
+        version=2,
         accepts=(LiveDeadHistories,),
         title="Dead-recovery model",
         assumptions=f"{_MARKS} Marking is brief and harmless, each death is reported for the year in which it happens, "

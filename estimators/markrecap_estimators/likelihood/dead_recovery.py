@@ -38,6 +38,7 @@ _ONE_AGE = (
     "All these animals were marked at one age, so the data cannot tell survival from recovery in the first year: the "
     "value rests wholly on the assumption that one of the two is the same at all ages. Mark adults too."
 )
+_ADULT = "Adult survival is that of every age after the first year, immature animals included."
 
 
 class _Recoveries(DeathModel):
@@ -193,9 +194,9 @@ def dead_recovery(
     Brownie's `form` has the formulas `survival` and `recovery`, the chance that a living animal is reported dead
     within the year. Seber's has `reporting` instead, the chance that a dead one is found and reported. Each is by
     default one constant for each subgroup, and for each age if the data have `marked_as`; the variable `young` is 1 in
-    the first year of an animal marked young. `reporting_rate`, the share of retrieved rings that hunters report, and
-    its error `reporting_rate_se` turn the recovery rate into a `harvest_rate`. Data with live recaptures are refused
-    unless `ignore_recaptures`.
+    the first year of an animal marked young, and "adult" is every later age. `reporting_rate`, the share of retrieved
+    rings that hunters report, and its error `reporting_rate_se` turn the recovery rate into a `harvest_rate`. Data with
+    live recaptures are refused unless `ignore_recaptures`.
 
     >>> from markrecap_estimators import LiveDeadHistories
     >>> ducks = LiveDeadHistories.from_recovery_matrix([[100, 60, 36], [0, 100, 60], [0, 0, 100]], [1000] * 3)
@@ -217,8 +218,13 @@ def dead_recovery(
     options = Options.among(locals())
     result = analyse_deaths(kind, data, formulas, intervals, options)
     rows = list(_doubting_one_age(result.estimates, data, formulas, models))
+    rows = [noted(row, _ADULT if _is_of_adults(row) else None) for row in rows]
     rows = within_range(rows) if form == "brownie" else rows
     return replace(result, estimates=tuple(with_harvest(rows, reporting_rate, reporting_rate_se)))
+
+
+def _is_of_adults(row: Estimate) -> bool:
+    return row.parameter == "mean_survival" and row.estimate is not None and ADULT in (row.category or "").split(", ")
 
 
 def _without_recaptures(data: LiveDeadHistories, allowed: bool) -> LiveDeadHistories:

@@ -21,6 +21,7 @@ from ..judging import judged
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..results import HypothesisTest, Result, deflated, normal_test
 from ..rows import noted
+from ..shared_fits.spell_groups import GroupedSpells, Groups
 from ..telemetry import Period, Telemetry
 from ..verdict import TELLING_SHIFT
 from .parts.deaths import ALIVE, DeathModel, analyse_deaths
@@ -29,6 +30,7 @@ TESTS = {
     "early_deaths": "Do more animals die in their first interval than others do then? A small p-value calls for "
     "min(age, 1) in the formula.",
 }
+GROUP = "group"
 _MADE_UP = 6_000
 # With fewer, even the profile interval misses too often.
 _FEW_DEATHS = 3
@@ -90,11 +92,24 @@ class KnownFate(DeathModel):
         new, new_deaths = (study.count(each, ends.first[each])[:-1] for each in (rows, rows[died_at_once]))
         old, old_deaths = self.watched[0, 0] - new, self.deaths[0, 0] - new_deaths
         tables = np.concatenate([new_deaths, new - new_deaths, old_deaths, old - old_deaths], axis=-1)
-        by_subgroup = np.split(tables[:, : len(study.group_of_kind)], study.first_kinds[1:], axis=1)
+        tables = tables[:, : len(study.group_of_kind)]
+        if GROUP in study.varying:
+            tables = self._pooled_within_groups(tables)
+        by_subgroup = np.split(tables, study.first_kinds[1:], axis=1)
         return [
             replace(normal_test("early_deaths", standardised(*corner_excess(own))), subgroup=subgroup)
             for subgroup, own in zip(study.subgroups, by_subgroup, strict=True)
         ]
+
+    def _pooled_within_groups(self, tables: Floats) -> Floats:
+        """Groups that change put each cohort in kinds of its own, so those that are alike in an interval are joined."""
+        study, pooled = self.study, np.zeros_like(tables)
+        shape = (len(study.sampled), study.kinds)
+        traits = [np.broadcast_to(study.traits[name].values[0, 0], shape) for name in ("subgroup", *study.notes)]
+        for at, values in enumerate(np.stack(traits, axis=-1)[: len(tables), : tables.shape[1]]):
+            _, first, alike = np.unique(values, axis=0, return_index=True, return_inverse=True)
+            np.add.at(pooled[at], first[alike.ravel()], tables[at])
+        return pooled
 
     def misfits(
         self, tests: Sequence[HypothesisTest], chances: Chances, c_hat: float
@@ -118,8 +133,9 @@ class KnownFate(DeathModel):
 def known_fate(
     data: LiveDeadHistories | Telemetry,
     *,
-    survival: str = "~subgroup",
+    survival: str | None = None,
     period: Period | None = None,
+    changing_groups: Groups | None = None,
     models: Models = (),
     fixed: Fixed = (),
     intervals: Sequence[float] | None = None,
@@ -138,6 +154,9 @@ def known_fate(
     00 one in which it was not watched. `Telemetry` is first cut into intervals of one `period`: "week", "month" (the
     default), "year" or a number. `cumulative_survival` at an occasion is survival to the end of its interval.
 
+    Where there are groups, the formula may use the factor `group`, and does by default. An animal counts for a whole
+    interval in the group that it had at the start.
+
     >>> from markrecap_estimators import LiveDeadHistories
     >>> ducks = LiveDeadHistories.from_strings(["1010", "1011", "1100", "1000"], [30, 4, 6, 10])
     >>> round(known_fate(ducks).get("mean_survival").estimate, 3)  # 10 deaths in 84 intervals
@@ -152,9 +171,15 @@ def known_fate(
         raise InputError("period cuts telemetry into intervals, and these histories have theirs. Leave it out.")
     if spells is not None and period is None and not spells.dated:
         raise InputError("Set period to the length of an interval, in the spells' unit of time.")
-    histories = (
-        data.known_fates("month" if period is None else period) if isinstance(data, Telemetry) else data
-    ).distinct()
+    if survival is None:
+        survival = "~subgroup" if changing_groups is None else f"~subgroup*{GROUP}"
+    if isinstance(data, Telemetry):
+        spells, histories = _in_intervals(data, "month" if period is None else period, changing_groups)
+    elif changing_groups is None:
+        histories = data
+    else:
+        raise InputError("changing_groups is for telemetry. In histories, give each interval a column: age1, age2.")
+    histories = histories.distinct()
     if histories.unwatched_deaths.any():
         raise InputError(
             "Some animals died in an interval in which they were not watched (the pair 01), so these are no known "
@@ -165,6 +190,29 @@ def known_fate(
     watched = LiveDeadHistories(histories.live.replace(captures=histories.live.caught), histories.died)
     result = analyse_deaths(KnownFate, watched, {"survival": survival}, intervals, options, two_ages=False)
     return result if spells is None else _of_spells(result, spells, histories, period or "month")
+
+
+def _in_intervals(spells: Telemetry, period: Period, groups: Groups | None) -> tuple[Telemetry, LiveDeadHistories]:
+    """The spells, and their histories. A group is a covariate with a value for each interval.
+
+    A spell is not cut where its group changes, since the deaths in the rest of that interval would then be lost.
+    """
+    if groups is None or not len(spells.start):
+        return spells, spells.known_fates(period)
+    column = groups if isinstance(groups, str) else None
+    if GROUP in spells.covariates and column != GROUP:
+        raise InputError(f"A covariate is called '{GROUP}', which changing_groups gives its own meaning. Rename it.")
+    openings = spells.openings(period)
+    spells, labels = GroupedSpells.of(spells, groups).rejoined(np.array([*openings.values()]), column)
+    others = {name: values for name, values in spells.covariates.items() if name != column}
+    by_interval = {GROUP + occasion: values for occasion, values in zip(openings, labels.T, strict=True)}
+    histories = spells.replace(covariates=others | by_interval).known_fates(period)
+    live = histories.live
+    kept = {name: live.covariates[name] for name in others}
+    used = {GROUP + occasion: live.covariates[GROUP + occasion] for occasion in live.occasions}
+    # One column is no series, and is named as any covariate is.
+    kept |= used if len(used) > 1 else {GROUP: used.popitem()[1]}
+    return spells, LiveDeadHistories(live.replace(covariates=kept), histories.died)
 
 
 def _of_spells(result: Result, spells: Telemetry, histories: LiveDeadHistories, period: Period) -> Result:

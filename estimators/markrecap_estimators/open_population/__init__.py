@@ -91,6 +91,7 @@ METHODS = (
     Method(
         name="kaplan_meier",
         function=kaplan_meier,
+        version=2,
         accepts=(Telemetry,),
         designs=("open",),
         title="Kaplan–Meier estimator with staggered entry",

@@ -1,7 +1,7 @@
 """The Kaplan–Meier survival curve, for animals that enter the study at different times."""
 
-import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +11,12 @@ from ..data import Floats
 from ..errors import InputError
 from ..judging import judged
 from ..results import Detail, Estimate, Result, Status
-from ..rows import noted, probability_row
-from ..sums import before
+from ..rows import noted, probability_row, reworded
+from ..shared_fits.spell_groups import GroupedSpells, Groups
 from ..telemetry import Telemetry
+from .annual_cycle import AnnualCycle
+from .risk_sets import FEW_AT_RISK, Curve, RiskSets
 
-_FEW_AT_RISK = 10
-# Deaths can pass unseen while few are watched. Beyond this share of the time, Greenwood's error is too small.
-_THIN_SHARE = 0.25
 # A year with less of it inside the study gives no annual survival.
 _WHOLE_YEAR = 0.95
 
@@ -33,57 +32,6 @@ class _Span(NamedTuple):
     partial: bool = False
 
 
-class _RiskSets(NamedTuple):
-    """At each of the `times` when a spell starts or ends: the animals watched since the time before, and the deaths."""
-
-    times: Floats
-    at_risk: Floats
-    deaths: Floats
-
-    @classmethod
-    def of(cls, data: Telemetry, weights: Floats) -> "_RiskSets":
-        times, positions = np.unique(np.concatenate([data.start, data.end]), return_inverse=True)
-        starts, ends = np.split(positions, 2)
-        change = np.bincount(starts, weights, len(times)) - np.bincount(ends, weights, len(times))
-        return cls(times, before(change), np.bincount(ends, weights * data.dead, len(times)).astype(float))
-
-
-class _Curve:
-    """The curve from just after `since`. `times`, `at_risk` and `deaths` are those of its steps.
-
-    `survival`, and the sum in Greenwood's variance, have a value before the first step and after each.
-    """
-
-    def __init__(self, risk: _RiskSets, since: float) -> None:
-        later = risk.times > since
-        steps = later & (risk.deaths > 0)
-        self.times, self.at_risk, self.deaths = risk.times[steps], risk.at_risk[steps], risk.deaths[steps]
-        self.survival = np.cumprod(np.append(1, 1 - self.deaths / self.at_risk))
-        with np.errstate(divide="ignore"):
-            self.greenwood = np.cumsum(np.append(0, self.deaths / (self.at_risk * (self.at_risk - self.deaths))))
-        self.all_dead = float(self.times[self.deaths == self.at_risk].min(initial=math.inf))
-        # Negated so as to rise, which a binary search needs.
-        self._fewest_so_far = -np.minimum.accumulate(self.at_risk)
-        # From each of these bounds to the next, a steady number are watched. After the last, none is.
-        self._bounds, watched = np.append(since, risk.times[later]), np.append(risk.at_risk[later], 0)
-        self.first_gap = float(self._bounds[watched == 0][0])
-        self._time_with_few = np.cumsum(np.append(0, np.diff(self._bounds) * (watched[:-1] < _FEW_AT_RISK)))
-
-    def steps_up_to(self, until: float) -> int:
-        return int(self.times.searchsorted(until, "right"))
-
-    def survival_at(self, time: float) -> float:
-        return float(self.survival[self.steps_up_to(time)])
-
-    def thinnest(self, steps: int) -> int:
-        """Of the first so many steps, the first with the fewest animals at risk."""
-        return int(self._fewest_so_far.searchsorted(self._fewest_so_far[steps - 1]))
-
-    def is_thin(self, until: float) -> bool:
-        with_few = np.interp(until, self._bounds, self._time_with_few)
-        return bool(with_few > _THIN_SHARE * (until - self._bounds[0]))
-
-
 @judged
 def kaplan_meier(
     data: Telemetry,
@@ -91,6 +39,7 @@ def kaplan_meier(
     at: Sequence[float | str] | None = None,
     origin: float | str | None = None,
     season_start: str | None = None,
+    changing_groups: Groups | None = None,
     bootstrap: int = 0,
     seed: int = 0,
 ) -> Result:
@@ -98,7 +47,10 @@ def kaplan_meier(
 
     `cumulative_survival` is given at each death, or at the times `at`, with Greenwood's variance. The curve starts
     with the first spell, or at `origin`. `overall_survival` is its last value. With `season_start`, such as "06-01",
-    each year also gets its own `survival`, and the whole years their `mean_survival`.
+    each year also gets its own `survival`, and the whole years their `mean_survival`. Otherwise a dated study of over
+    a year has its years laid over one another, and `mean_survival` is the survival through that one year.
+
+    Where there are groups, the rows of all the animals are followed by those of each group.
 
     >>> from markrecap_estimators import Telemetry
     >>> deer = Telemetry([0, 0, 0, 2], [1, 3, 4, 4], [True, True, False, False])
@@ -106,6 +58,20 @@ def kaplan_meier(
     0.444
     """
     data = data if season_start is None else data.replace(season_start=season_start)
+    result = _of_animals(data, at, origin, bootstrap, seed)
+    if changing_groups is None or not len(data.start):
+        return result
+    grouped, rows, tables = GroupedSpells.of(data, changing_groups), list(result.estimates), list(result.details)
+    for position, label in enumerate(grouped.labels):
+        own = _of_animals(grouped.pieces.take(grouped.group == position), at, origin, bootstrap, seed)
+        rows += [reworded(row, category=label) for row in own.estimates]
+        tables += [replace(table, title=f"{table.title}, {label}") for table in own.details]
+    return replace(result, estimates=tuple(rows), details=tuple(tables))
+
+
+def _of_animals(
+    data: Telemetry, at: Sequence[float | str] | None, origin: float | str | None, bootstrap: int, seed: int
+) -> Result:
     if not len(data.start):
         note = "No animal was watched. Check the data and their filters."
         return Result("kaplan_meier", (Estimate(parameter="overall_survival", status="not_estimable", note=note),))
@@ -119,12 +85,17 @@ def kaplan_meier(
     if whole:
         thin = [spans[place].occasion for place in whole if curves[spans[place].since].is_thin(spans[place].until)]
         rows.append(_mean([rows[place] for place in whole], len(years), thin))
+    cycle = None if whole else AnnualCycle.of(data, since)
+    if cycle:
+        rows.append(cycle.row())
     animals, animal = np.unique(data.animal, return_inverse=True)
 
     def refit(frequencies: Floats) -> Iterator[Floats]:
         for frequency in frequencies:
             redrawn = _curves(data, frequency[animal], spans)
             values = np.array([redrawn[span.since].survival_at(span.until) for span in spans])
+            if cycle:
+                values = np.append(values, cycle.survival(frequency[animal]))
             yield np.append(values, values[whole].mean()) if whole else values
 
     estimates = with_bootstrap(
@@ -144,10 +115,10 @@ def kaplan_meier(
     return Result("kaplan_meier", estimates, details=details if table else ())
 
 
-def _curves(data: Telemetry, weights: Floats, spans: Sequence[_Span]) -> dict[float, _Curve]:
+def _curves(data: Telemetry, weights: Floats, spans: Sequence[_Span]) -> dict[float, Curve]:
     """By the time at which they start. The points of a curve all share one."""
-    risk = _RiskSets.of(data, weights)
-    return {since: _Curve(risk, since) for since in {span.since for span in spans}}
+    risk = RiskSets.of(data, weights)
+    return {since: Curve(risk, since) for since in {span.since for span in spans}}
 
 
 def _points(data: Telemetry, since: float, at: Sequence[float | str] | None, origin: object) -> list[_Span]:
@@ -174,7 +145,7 @@ def _years(data: Telemetry, since: float) -> list[_Span]:
     return spans
 
 
-def _row(data: Telemetry, curve: _Curve, span: _Span) -> Estimate:
+def _row(data: Telemetry, curve: Curve, span: _Span) -> Estimate:
     def without_error(status: Status, note: str, value: float | None = None) -> Estimate:
         return Estimate(parameter=span.parameter, occasion=span.occasion, estimate=value, status=status, note=note)
 
@@ -195,11 +166,11 @@ def _row(data: Telemetry, curve: _Curve, span: _Span) -> Estimate:
     doubt, thinnest = None, curve.thinnest(steps)
     if span.partial:
         doubt = "The study holds only a part of this year, so this is no annual survival."
-    elif curve.at_risk[thinnest] < _FEW_AT_RISK:
+    elif curve.at_risk[thinnest] < FEW_AT_RISK:
         time, fewest = data.label(curve.times[thinnest]), curve.at_risk[thinnest]
         doubt = f"At the death on {time}, only {fewest:g} animals were watched. Collar more, or set a later origin."
     elif curve.is_thin(span.until):
-        doubt = f"Fewer than {_FEW_AT_RISK} animals were watched for much of this time. Collar more."
+        doubt = f"Fewer than {FEW_AT_RISK} animals were watched for much of this time. Collar more."
     survival = curve.survival[steps]
     variance = survival**2 * curve.greenwood[steps]
     return noted(probability_row(span.parameter, survival, variance, doubt=doubt, occasion=span.occasion), span.note)

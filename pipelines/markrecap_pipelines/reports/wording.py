@@ -46,6 +46,8 @@ _SUBJECTS = {
     "unmarked_abundance": "The unmarked population",
     "mean_survival": "Survival",
 }
+# Recoveries tell only the first year from the rest, so their adults include the immature.
+_CATEGORIES = {("dead_recovery", "adult"): "every age after the first year"}
 
 
 def plain(name: str | None) -> str:
@@ -151,7 +153,7 @@ def headline(row: EstimateRow, provisional: bool = False) -> tuple[str, str, str
     if method and method.uses_periods:
         subject = "The unmarked run so far" if provisional else "The unmarked run"
     if row.category is not None:
-        subject += f" ({row.category})"
+        subject += f" ({_CATEGORIES.get((row.method, row.category), row.category)})"
     if row.estimate is None:
         return f"{subject} could not be estimated.", "", ""
     unit = f" {row.declared.unit}" if row.declared.unit else _time_unit(row)
