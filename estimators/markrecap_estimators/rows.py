@@ -31,6 +31,22 @@ def possible_part(row: Estimate, floor: float, ceiling: float = math.inf) -> Est
     return with_limits(row, lower, upper, f"{row.interval}, possible part")
 
 
+def widened(row: Estimate, relative_variance: float, floor: float, ceiling: float = math.inf) -> Estimate:
+    """The row with a further error, such as that of pooling, added to each side of its interval on the log scale."""
+    value = row.estimate
+    if not (relative_variance > 1e-12 and row.status in ("ok", "unstable") and value and row.se):
+        return row
+    row = _copy(row, {"se": math.sqrt(row.se**2 + relative_variance * value**2)})
+    if not (row.ci_lower and row.ci_upper and row.interval):
+        return row
+    down, up = (
+        math.sqrt(math.log(limit / value) ** 2 + Z95**2 * relative_variance) for limit in (row.ci_lower, row.ci_upper)
+    )
+    kind = row.interval.removesuffix(", possible part")
+    wider = with_limits(row, value * math.exp(-down), value * math.exp(min(up, 300)), kind)
+    return possible_part(wider, floor, ceiling)
+
+
 def noted(row: Estimate, note: str | None, *, doubtful: bool = False) -> Estimate:
     """Add to a row's note. If `doubtful`, the row is no longer `ok`."""
     if not note:

@@ -1,4 +1,4 @@
-"""Corrects a two-sample estimate by what other studies found of tag retention, reporting and handling survival."""
+"""Corrects a two-sample estimate by what other studies found of lost or unreported tags, deaths and fall-back."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -12,6 +12,7 @@ from ..judging import judged
 from ..option_checks import check_choice
 from ..results import Estimate, Result
 from ..rows import count_row, noted, with_limits
+from ..shared_fits.fall_back import fall_back_note, share_available, tracked_fish
 from ..shared_fits.tally import Tally, tally_of
 from .closed_rows import doubt_if_few, finish_counts, no_estimate, obstacle
 from .equal_catchability import EXACT_BELOW, Interval, with_interval
@@ -45,6 +46,7 @@ def _two_sample(
     bootstrap: int,
     seed: int,
     factors: Mapping[str, Sequence[float]],
+    available: Sequence[int] | None,
 ) -> Result:
     is_number = isinstance(dependent_catching, int | float) and not isinstance(dependent_catching, bool)
     if not (is_number and 0 < dependent_catching < np.inf):
@@ -72,7 +74,13 @@ def _two_sample(
         row = count_row("abundance", value, variance, seen=float(tally.seen), doubt=doubt_if_few(tally.recaptures[1]))
         row = limits(row, tally)
     (row,) = finish_counts([row], tally, lambda counts: fit(counts)[0], bootstrap, seed)
-    return Result(name, (corrected(row, factors, float(tally.catch[1:].sum())),))
+    if tracked_fish(available):
+        factors = {**factors, "available": share_available(available)}
+    row = corrected(row, factors, float(tally.catch[1:].sum()))
+    if available is not None and row.estimate is not None:
+        note, is_thin = fall_back_note(available)
+        row = noted(row, note, doubtful=is_thin)
+    return Result(name, (row,))
 
 
 def _caught_in_groups(value: float, variance: float, tally: Tally, factor: float) -> Estimate:
@@ -106,6 +114,7 @@ def petersen(
     retention: Factor = None,
     reporting: Factor = None,
     handling_survival: Factor = None,
+    available: Sequence[int] | None = None,
 ) -> Result:
     """Marked animals × catch / recaptures (Petersen 1896; Lincoln 1930). A stratified table is pooled.
 
@@ -118,7 +127,7 @@ def petersen(
     """
     factors = stated_factors(retention=retention, reporting=reporting, handling_survival=handling_survival)
     limits = _limits(interval, dependent_catching)
-    return _two_sample("petersen", data, _petersen, limits, dependent_catching, bootstrap, seed, factors)
+    return _two_sample("petersen", data, _petersen, limits, dependent_catching, bootstrap, seed, factors, available)
 
 
 @judged
@@ -132,6 +141,7 @@ def chapman(
     retention: Factor = None,
     reporting: Factor = None,
     handling_survival: Factor = None,
+    available: Sequence[int] | None = None,
 ) -> Result:
     """(Marked + 1)(catch + 1)/(recaptures + 1) − 1, the nearly unbiased form of `petersen` (Chapman 1951).
 
@@ -145,7 +155,9 @@ def chapman(
     """
     factors = stated_factors(retention=retention, reporting=reporting, handling_survival=handling_survival)
     limits = _limits(interval, dependent_catching)
-    return _two_sample("chapman", data, chapman_formula, limits, dependent_catching, bootstrap, seed, factors)
+    return _two_sample(
+        "chapman", data, chapman_formula, limits, dependent_catching, bootstrap, seed, factors, available
+    )
 
 
 @judged
@@ -158,6 +170,7 @@ def bailey(
     retention: Factor = None,
     reporting: Factor = None,
     handling_survival: Factor = None,
+    available: Sequence[int] | None = None,
 ) -> Result:
     """Marked × (catch + 1)/(recaptures + 1), for a second sample taken with replacement (Bailey 1951).
 
@@ -169,7 +182,9 @@ def bailey(
     962
     """
     factors = stated_factors(retention=retention, reporting=reporting, handling_survival=handling_survival)
-    return _two_sample("bailey", data, _bailey, _with_binomial_interval, dependent_catching, bootstrap, seed, factors)
+    return _two_sample(
+        "bailey", data, _bailey, _with_binomial_interval, dependent_catching, bootstrap, seed, factors, available
+    )
 
 
 def _with_binomial_interval(row: Estimate, tally: Tally) -> Estimate:

@@ -1,5 +1,6 @@
 """Chapman and Junge's estimates of abundance and migration."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -11,6 +12,7 @@ from ..judging import judged
 from ..results import Result
 from ..shared_fits.stratified_counts import Counts, inverse
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
+from .fall_back_rows import with_fall_back
 from .fit import AT_RECOVERY, AT_TAGGING, MIGRATION, MOVEMENT, TOTAL, Fit, Values, fit_sampled, singular, thin_table
 from .likelihood_fit import fit_likelihood
 from .pooling import Pairs, Pools
@@ -32,6 +34,7 @@ def chapman_junge(
     min_recaptures: float = MIN_RECAPTURES,
     adjacent_tagging: Pairs | None = None,
     adjacent_recovery: Pairs | None = None,
+    available: Sequence[int] | None = None,
     bootstrap: int = 0,
     seed: int = 0,
 ) -> Result:
@@ -56,7 +59,9 @@ def chapman_junge(
     result = stratified_result(
         "chapman_junge", _PARTS, pools, fit_sampled(_fit, pools.table), bootstrap=bootstrap, seed=seed
     )
-    return result if replicate_groups is None else with_replicates(result, data, pools, _fit, replicate_groups, seed)
+    if replicate_groups is not None:
+        result = with_replicates(result, data, pools, _fit, replicate_groups, seed)
+    return with_fall_back(result, pools.table, available)
 
 
 def _fit(table: StratifiedTable) -> Fit:

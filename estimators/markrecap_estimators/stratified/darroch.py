@@ -14,6 +14,7 @@ from ..judging import judged
 from ..results import Result
 from ..shared_fits.stratified_counts import Counts, inverse, sampled
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
+from .fall_back_rows import with_fall_back
 from .fit import MOVEMENT, RECOVERY_CHANCE, TOTAL, TRY_POOLING, Fit, Part, Values, fit_sampled, singular, thin_table
 from .likelihood_fit import fit_likelihood
 from .pooling import Pairs, Pools, labelled_pairs
@@ -51,6 +52,7 @@ def darroch_stratified(
     min_recaptures: float = MIN_RECAPTURES,
     adjacent_tagging: Pairs | None = None,
     adjacent_recovery: Pairs | None = None,
+    available: Sequence[int] | None = None,
     bootstrap: int = 0,
     seed: int = 0,
 ) -> Result:
@@ -93,7 +95,8 @@ def darroch_stratified(
             "Use one or the other."
         )
     fit = fit_sampled(partial(_fit, pairs, dependence), table)
-    return stratified_result("darroch_stratified", _PARTS, pools, fit, bootstrap=bootstrap, seed=seed)
+    result = stratified_result("darroch_stratified", _PARTS, pools, fit, bootstrap=bootstrap, seed=seed)
+    return with_fall_back(result, pools.table, available)
 
 
 def _factors(option: str, given: ArrayLike, *kept: NDArray[np.bool_]) -> Floats:

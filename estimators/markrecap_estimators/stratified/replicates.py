@@ -11,12 +11,12 @@ from ..checks.table_tests import pearson
 from ..data import Floats, StratifiedTable
 from ..errors import InputError
 from ..results import Detail, Estimate, Result, chi_square_test
-from ..rows import joined, noted
+from ..rows import joined, noted, widened
 from ..shared_fits.stratified_counts import Counts, sampled
 from .auto_pooling import PooledTable
 from .fit import Fitter, fit_sampled
 from .pooling import Pools, membership, pool_labels
-from .stratified_rows import pooling_error, widened
+from .stratified_rows import pooling_error
 
 _MAX_GROUPS = 100
 _ROUNDING = 1e-9

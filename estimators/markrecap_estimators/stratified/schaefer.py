@@ -1,5 +1,6 @@
 """Schaefer's estimate, for comparison with older reports."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..judging import judged
 from ..results import Result
 from ..shared_fits.stratified_counts import Counts, without_recaptures
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
+from .fall_back_rows import with_fall_back
 from .fit import TOTAL, Fit, Values, few_recaptures, fit_sampled
 from .pooling import Pairs, Pools
 from .stratified_rows import stratified_result
@@ -30,6 +32,7 @@ def schaefer(
     min_recaptures: float = MIN_RECAPTURES,
     adjacent_tagging: Pairs | None = None,
     adjacent_recovery: Pairs | None = None,
+    available: Sequence[int] | None = None,
     bootstrap: int = 0,
     seed: int = 0,
 ) -> Result:
@@ -45,9 +48,10 @@ def schaefer(
         pool_tagging, pool_recovery, pool, min_releases, min_recaptures, adjacent_tagging, adjacent_recovery
     )
     pools = pooling.apply(data, _fit, needs="recaptures")
-    return stratified_result(
+    result = stratified_result(
         "schaefer", (TOTAL,), pools, fit_sampled(_fit, pools.table), bootstrap=bootstrap, seed=seed
     )
+    return with_fall_back(result, pools.table, available)
 
 
 def _per_recapture(counts: Floats, recaptures: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """`stratified_ml`: maximum likelihood for a stratified table, with the ways of sharing probabilities ranked."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -12,6 +12,7 @@ from ..judging import judged
 from ..results import Detail, Result
 from ..shared_fits.stratified_counts import Side, shorter_side, strata_of
 from .auto_pooling import MIN_RECAPTURES, MIN_RELEASES, PoolingOptions
+from .fall_back_rows import with_fall_back
 from .fit import AT_RECOVERY, AT_TAGGING, RECOVERY_CHANCE, TAGGING_CHANCE, TOTAL, TRY_POOLING, Fit, fit_sampled
 from .likelihood_fit import fit_likelihood
 from .pooling import Pairs, Pools, pool_labels
@@ -34,6 +35,7 @@ def stratified_ml(
     min_recaptures: float = MIN_RECAPTURES,
     adjacent_tagging: Pairs | None = None,
     adjacent_recovery: Pairs | None = None,
+    available: Sequence[int] | None = None,
     bootstrap: int = 0,
     seed: int = 0,
 ) -> Result:
@@ -68,7 +70,8 @@ def stratified_ml(
         strata = strata_of(pools.table, side)
         sharing = dict(zip(strata, pool_labels(f"share_{side}", shares[side], strata), strict=True))
     fit = fit_sampled(partial(_fit_and_rank, side, sharing), pools.table)
-    return stratified_result("stratified_ml", _PARTS, pools, fit, bootstrap=bootstrap, seed=seed)
+    result = stratified_result("stratified_ml", _PARTS, pools, fit, bootstrap=bootstrap, seed=seed)
+    return with_fall_back(result, pools.table, available)
 
 
 def _fit_and_rank(side: Side | None, sharing: Mapping[str, str], table: StratifiedTable) -> Fit:

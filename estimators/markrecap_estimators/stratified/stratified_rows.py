@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from ..bootstrap import with_bootstrap
 from ..checks.table_tests import table_tests
 from ..data import Floats, StratifiedTable
 from ..results import Estimate, Labels, Result
-from ..rows import Z95, count_row, joined, possible_part, probability_row, reworded, with_limits
+from ..rows import count_row, joined, probability_row, reworded, widened
 from ..shared_fits.stratified_counts import Counts, chosen, name_strata, sampled
 from .auto_pooling import PooledTable
 from .fit import FEW_RECAPTURES, TOTAL, TRY_POOLING, WIDEST_RELATIVE_ERROR, Fit, Part
@@ -73,22 +72,6 @@ def pooling_error(pools: PooledTable, fit: Fit) -> float:
         return 0
     gained = float(np.fmax(least.variances[TOTAL] - fit.variances[TOTAL], 0))
     return ((least.total - fit.total) ** 2 + gained) / fit.total**2
-
-
-def widened(row: Estimate, relative_variance: float, floor: float, ceiling: float = math.inf) -> Estimate:
-    """The row with the error of pooling, which is added to each side of its interval on the log scale."""
-    value = row.estimate
-    if not (relative_variance > _ROUNDING**2 and row.status in ("ok", "unstable") and value and row.se):
-        return row
-    row = replace(row, se=math.sqrt(row.se**2 + relative_variance * value**2))
-    if not (row.ci_lower and row.ci_upper and row.interval):
-        return row
-    down, up = (
-        math.sqrt(math.log(limit / value) ** 2 + Z95**2 * relative_variance) for limit in (row.ci_lower, row.ci_upper)
-    )
-    kind = row.interval.removesuffix(", possible part")
-    wider = with_limits(row, value * math.exp(-down), value * math.exp(min(up, 300)), kind)
-    return possible_part(wider, floor, ceiling)
 
 
 def _labels(part: Part, table: StratifiedTable) -> Iterator[Labels]:
