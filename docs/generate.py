@@ -34,6 +34,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
 _OPTION_SETS = {
     "bootstrap": ("bootstrap", "seed"),
     "corrections": ("retention", "reporting", "handling_survival"),
+    "size classes": ("length_breaks", "length", "growth_correction"),
     "pooling": (
         *("pool", "pool_tagging", "pool_recovery"),
         *("min_releases", "min_recaptures", "adjacent_tagging", "adjacent_recovery"),

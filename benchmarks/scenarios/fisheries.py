@@ -1,4 +1,4 @@
-"""Runs past a trap, lost tags, selective gear, removals and carcass surveys. Floods break `run_size`."""
+"""Runs past a trap, lost tags, selective gear, totals, removals and carcass surveys. Floods break `run_size`."""
 
 from dataclasses import replace
 from functools import partial
@@ -8,18 +8,24 @@ from scipy.special import expit, logit
 
 from benchmarks.accuracy import Scenario
 from benchmarks.scenarios._common import known, total_only
+from benchmarks.scenarios._trap_seasons import with_baseline
 from markrecap_estimators import (
     CatchSummary,
     Estimate,
     Histories,
+    Result,
     chapman,
     composition,
     depletion,
     double_tags,
+    estimate,
     huggins,
     popan,
     removal,
     run_size,
+    simulate_stratified,
+    stratified_ml,
+    sum_over,
     tag_loss,
     trap_table,
 )
@@ -109,6 +115,35 @@ def measured(rng, *, slopes, size=4_000):
     return known(Histories(caught[seen], covariates={"length": lengths[seen]}).distinct(), *rows, abundance=size)
 
 
+def growing(rng, *, growth=25, size=6_000):
+    """Fish under 300 at marking are a third as catchable as the rest. Small ones grow most, and rulers err by 2."""
+    before = rng.normal(300, 40, size)
+    after = before + growth * (1 - (before - 300) / 250 + rng.normal(0, 0.15, size))
+    caught = rng.random((size, 2)) < np.where(before < 300, 0.12, 0.36)[:, None]
+    lengths = np.where(caught, (np.column_stack([before, after]) + rng.normal(0, 2, (size, 2))).round(), np.nan)
+    seen = caught.any(axis=1)
+    covariates = {"length_at_marking": lengths[seen, 0], "length_at_recapture": lengths[seen, 1]}
+    return known(Histories(caught[seen], covariates=covariates), abundance=size)
+
+
+def at_sites(rng, *, sites, size=500, capture=0.18):
+    caught = rng.random((sites * size, 2)) < capture
+    seen = caught.any(axis=1)
+    data = Histories(caught[seen], subgroup=np.arange(sites).repeat(size)[seen]).distinct()
+    return known(data, abundance=sites * size)
+
+
+def summed_over_sites(data):
+    return Result("chapman", sum_over(estimate("chapman", data), data).estimates[-1:])
+
+
+def falling_back(rng):
+    """70% of the 20,000 fish at the tagging site come within reach, as do those of 60 that are tracked."""
+    table = simulate_stratified([[5_000, 1_500], [1_500, 6_000]], [0.08, 0.12], [0.15, 0.15], seed=rng).data
+    table.tags_released = table.tags_released + rng.binomial([2_786, 3_214], [0.08, 0.12])
+    return known((table, [int(rng.binomial(60, 0.7)), 60]), abundance=14_000)
+
+
 def true_class(simulation, row):
     if row.category is None or row.parameter not in ("abundance", "share"):
         return None
@@ -140,6 +175,15 @@ def trap_scenario(name, simulate, methods=None, parameters=("unmarked_abundance"
     return Scenario(name, simulate, methods or {"run_size": partial(run_size, quantiles=[0.5])}, parameters, cost=SLOW)
 
 
+def baseline_scenario(name, *, compared=False, **details):
+    def informed(data):
+        return total_only(run_size, baseline=data[1], capture=data[1]["capture"], run="~1")(data[0])
+
+    alone = {"run_size, no baseline": lambda data: total_only(run_size)(data[0])} if compared else {}
+    return trap_scenario(f"baseline: {name}", partial(with_baseline, **details), {"run_size": informed, **alone})
+
+
+AUTO = {'chapman, length_breaks = "auto"': total_only(chapman, length_breaks="auto")}
 EFFORTS = [10, 20, 15, 10, 25, 20, 15, 20]
 ESTIMATORS = {name: partial(removal, estimator=name) for name in ("carle_strub", "zippin", "moran")}
 
@@ -168,6 +212,23 @@ SCENARIOS = [
             "run_size, no covariate": total_only(run_size),
             "run_size, flow in capture only": total_only(run_size, capture="~flow", run="~1"),
             "run_size, flow in both": total_only(run_size, capture="~flow"),
+        },
+    ),
+    baseline_scenario("6 seasons of 3 trials", compared=True),
+    baseline_scenario("3 seasons, then 1 trial", seasons=3, now={"trials": 1}),
+    baseline_scenario("seasons differ widely, 80 marks a trial", between=0.5, marks=80),
+    baseline_scenario("4 trials, with flow and lags", trials=4, slope=-0.4, travel=(0.7, 0.3)),
+    baseline_scenario("a moved trap catches 70% as much", now={"moved": 0.7}),
+    baseline_scenario("a moved trap catches half as much", now={"moved": 0.5}),
+    baseline_scenario("a moved trap catches half as much, 1 trial", now={"moved": 0.5, "trials": 1, "marks": 600}),
+    baseline_scenario("a moved trap catches three times as much", now={"moved": 3}),
+    baseline_scenario("the efficiency varies 2.5 times as much as before", now={"weekly": 0.75}),
+    Scenario(
+        "fall-back: 30% of tagged fish, in two strata",
+        falling_back,
+        {
+            method.__name__: lambda data, method=method: total_only(method, available=data[1])(data[0])
+            for method in (chapman, stratified_ml)
         },
     ),
     Scenario(
@@ -208,6 +269,25 @@ SCENARIOS = [
         true_class,
         cost=4,
     ),
+    Scenario("size classes: neither sample selects", partial(measured, slopes=[0, 0]), AUTO),
+    Scenario(
+        "size classes: both samples select",
+        partial(measured, slopes=[0.6, 0.6]),
+        {"chapman, two breaks": total_only(chapman, length_breaks=BREAKS["length"]), **AUTO},
+    ),
+    Scenario("size classes: both select, 1,000 fish", partial(measured, slopes=[0.6, 0.6], size=1_000), AUTO),
+    Scenario("size classes: the samples favour opposite sizes", partial(measured, slopes=[0.6, -0.6]), AUTO),
+    Scenario("size classes: a step in catchability", partial(growing, growth=0), AUTO),
+    Scenario(
+        "size classes: a step, and growth",
+        growing,
+        {
+            "chapman, one break": total_only(chapman, length_breaks=[300]),
+            "chapman, growth_correction": total_only(chapman, length_breaks=[300], growth_correction=True),
+        },
+    ),
+    Scenario("sum_over: 2 sites", partial(at_sites, sites=2), {"chapman": summed_over_sites}),
+    Scenario("sum_over: 12 sites", partial(at_sites, sites=12, capture=0.22), {"chapman": summed_over_sites}),
     Scenario("removal: 200 fish, 3 passes, p = 0.5", partial(passes, size=200, chances=[0.5] * 3), ESTIMATORS),
     Scenario("removal: 50 fish, 3 passes, p = 0.3", partial(passes, size=50, chances=[0.3] * 3), ESTIMATORS),
     Scenario(

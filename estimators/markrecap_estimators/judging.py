@@ -1,5 +1,6 @@
 """Runs a method: checks its options and data, fits it, and gives the verdict on the fit."""
 
+import inspect
 import sys
 from collections.abc import Callable, Mapping
 from functools import wraps
@@ -14,6 +15,8 @@ from .method import ENTRY_POINTS, Method
 from .plugins import load_plugins
 from .results import Result
 from .shared_help import full_help
+from .size_classes import OPTIONS as SIZE_CLASS_OPTIONS
+from .size_classes import by_size_class
 from .subgroups import AnyData
 from .telemetry import Telemetry
 from .verdict import with_faults
@@ -48,6 +51,13 @@ def judged(function: Function) -> Function:
     return cast(Function, run)
 
 
+def judged_by_size(function: Callable[..., Result]) -> Callable[..., Result]:
+    """`judged`, for a method of closed populations that also gains `length_breaks` and the options that go with it."""
+    own = inspect.signature(function)
+    vars(function)["__signature__"] = own.replace(parameters=[*own.parameters.values(), *SIZE_CLASS_OPTIONS.values()])
+    return judged(function)
+
+
 def check_data(method: Method, data: AnyData) -> None:
     if not isinstance(data, method.accepts):
         needs = " or ".join(_DATA_NAMES[kind] for kind in method.accepts if kind in _DATA_NAMES)
@@ -64,6 +74,9 @@ def check_options(method: Method, options: Mapping[str, Any]) -> None:
 
 def judged_fit(method: Method, data: AnyData, options: Mapping[str, Any]) -> Result:
     """The fit, and then the verdict on it. A method that takes models has tested its own formulas."""
+    # A plugin may have options of its own by these names.
+    if method.function in _UNJUDGED and options.keys() & SIZE_CLASS_OPTIONS.keys():
+        return _fit_by_size(method, data, options)
     result = _UNJUDGED.get(method.function, method.function)(data, **options)
     if not isinstance(data, Data):
         return result
@@ -71,3 +84,12 @@ def judged_fit(method: Method, data: AnyData, options: Mapping[str, Any]) -> Res
     if method.takes_models or not method.assumes:
         return result
     return with_faults(result, diagnose(method.assumes, data, options, result))
+
+
+def _fit_by_size(method: Method, data: AnyData, options: Mapping[str, Any]) -> Result:
+    """Each size class gets a verdict of its own."""
+    own = {name: value for name, value in options.items() if name not in SIZE_CLASS_OPTIONS}
+    of_sizes = {name: value for name, value in options.items() if name in SIZE_CLASS_OPTIONS}
+    if all(value is SIZE_CLASS_OPTIONS[name].default for name, value in of_sizes.items()):
+        return judged_fit(method, data, own)
+    return by_size_class(method.name, lambda part: judged_fit(method, part, own), own, data, **of_sizes)

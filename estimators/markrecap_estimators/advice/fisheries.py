@@ -30,7 +30,7 @@ def fisheries_conclusion(data: Data, results: Sequence[Result]) -> Conclusion | 
     if isinstance(data, CatchSummary) and data.catch.any() and (data.losses == data.catch).all():
         text = "No animal was released, so only the fall in the catches can tell the size of the population."
         return Conclusion(text, [method.name for method in used if method.uses_removals] or ["removal"])
-    return _of_two_samples(data, used) if isinstance(data, Histories) else None
+    return _of_two_samples(data, used, results) if isinstance(data, Histories) else None
 
 
 def _of_trap(table: StratifiedTable, in_use: Sequence[str]) -> Conclusion | None:
@@ -66,17 +66,19 @@ def _of_removals(result: Result) -> Conclusion:
     return Conclusion(f"{text} {closure}", [result.method])
 
 
-def _of_two_samples(data: Histories, used: Sequence[Method]) -> Conclusion | None:
+def _of_two_samples(data: Histories, used: Sequence[Method], results: Sequence[Result]) -> Conclusion | None:
     found = [each for each in selections(data) if each.first.p_value is not None or each.second.p_value is not None]
     allowing = [method.name for method in used if method.allows_tag_loss] if has_fates(data) else []
     if not (found or allowing):
         return None
-    sentences = [_selection_sentence(selection) for selection in found]
+    by_size = {result.method for result in results if _has_size_classes(result)}
+    sentences = [_selection_sentence(selection, bool(by_size)) for selection in found]
     tests = [test for selection in found for test in selection.tests]
     if allowing:
         sentences.append("Lost tags are measured by the animals with two, which are taken to lose them independently.")
     if any(selection.in_both for selection in found):
-        return Conclusion(" ".join(sentences), [method.name for method in used if method.takes_models], tests)
+        suited = [method.name for method in used if method.takes_models or method.name in by_size]
+        return Conclusion(" ".join(sentences), suited, tests)
     if found:
         few = data.frequency @ data.caught.all(axis=1) < _FEW_FOR_SELECTIVITY
         sentences.append("So few recaptures pass almost any test." if few else "A test that passes is no proof.")
@@ -89,15 +91,23 @@ def _of_two_samples(data: Histories, used: Sequence[Method]) -> Conclusion | Non
     return Conclusion(" ".join(sentences), suited, tests)
 
 
-def _selection_sentence(selection: Selection) -> str:
+def _has_size_classes(result: Result) -> bool:
+    takes_breaks = result.method in methods() and "length_breaks" in methods()[result.method].options
+    return takes_breaks and any(row.parameter == "abundance" and row.category for row in result.estimates)
+
+
+def _selection_sentence(selection: Selection, has_size_classes: bool) -> str:
     made = [test for test in (selection.first, selection.second) if test.p_value is not None]
     evidence = f"by {selection.by} ({cite(*made)})"
     if len(made) < 2:
         return f"Only one of the samples could be tested for selection {evidence}."
+    if selection.in_both and selection.by == "size" and has_size_classes:
+        return f"Both samples selected {evidence}, so size classes are estimated apart and summed."
     if selection.in_both:
+        apart = "Sum size classes with `length_breaks`" if selection.by == "size" else "Make sex the subgroup"
         return (
-            f"Both samples selected {evidence}, so a pooled estimate is biased. Estimate each class apart, or use "
-            f"huggins with {selection.covariate} in `capture`."
+            f"Both samples selected {evidence}, so a pooled estimate is biased. {apart}, or use huggins with "
+            f"{selection.covariate} in `capture`."
         )
     for test, which, other in (selection.first, "first", "second"), (selection.second, "second", "first"):
         if is_rejected(test):

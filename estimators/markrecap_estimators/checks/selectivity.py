@@ -37,6 +37,8 @@ MEANINGS = {
     "caught_vs_recaptured": f"Compares the lengths of the recaptures with those of the whole second sample. {_OVERLAP}",
     "second_sample_selectivity_by_sex": f"{_SECOND}, by sex. A small p-value says the second sample favoured one.",
     "first_sample_selectivity_by_sex": f"{_FIRST}, by sex. A small p-value says the first sample favoured one.",
+    "no_growth": "Compares the recaptures' lengths in the two samples. A small p-value means that they grew, so that "
+    "unmarked animals of the second sample fall in too large a size class.",
     "no_tag_loss": "Counts the recaptures that had lost one of two tags. If so, others lost both and look unmarked.",
 }
 
@@ -74,7 +76,10 @@ class Selection(NamedTuple):
 
     def fault(self) -> Fault:
         name = self.covariate if self.covariate.isidentifier() else f"`{self.covariate}`"
-        remedy = f'Estimate each {self.by} class apart, or set methods = ["huggins"], with capture = "~time*{name}".'
+        apart = "Make sex the subgroup, and sum over it"
+        if self.by == "size":
+            apart = 'Estimate size classes apart (length_breaks = "auto", or a list with more breaks)'
+        remedy = f'{apart}, or set methods = ["huggins"], with capture = "~time*{name}".'
         assumption = f"at least one of the samples did not select by {self.by}"
         return Fault(assumption, (self.first, self.second), counting(self.bias), remedy)
 

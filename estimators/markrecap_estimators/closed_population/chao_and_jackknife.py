@@ -9,7 +9,7 @@ import numpy as np
 from ..bootstrap import Refit
 from ..checks.heterogeneity import heterogeneity_test
 from ..data import Floats, Histories
-from ..judging import judged
+from ..judging import judged_by_size
 from ..option_checks import check_range
 from ..results import Detail, Estimate, Result
 from ..rows import Z95, count_row, noted
@@ -44,7 +44,7 @@ def _finish(
     return finish([row], tally, refit, frequencies, bootstrap, seed, seconds_each=seconds, aside=aside)[0]
 
 
-@judged
+@judged_by_size
 def chao(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """A lower bound on abundance, however animals differ (Chao 1987, 1989): seen + (T − 1)/T × f₁²/(2 f₂).
 
@@ -84,7 +84,7 @@ def _chao_row(frequencies: Floats, seen: float) -> Estimate:
     return noted(row, "This is a lower bound: where animals differ in catchability, the population is larger.")
 
 
-@judged
+@judged_by_size
 def jackknife(data: Histories, *, order: int | None = None, bootstrap: int = 0, seed: int = 0) -> Result:
     """Burnham and Overton's (1978) jackknife for animals that differ in catchability.
 

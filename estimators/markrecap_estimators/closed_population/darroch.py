@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..data import CatchSummary, Floats, Histories
-from ..judging import judged
+from ..judging import judged_by_size
 from ..option_checks import check_choice, effort_of
 from ..results import Estimate, Result
 from ..rows import count_row
@@ -16,7 +16,7 @@ from .effort import effort_variances, fit_effort
 from .equal_catchability import Interval, bias_at, variance_at, with_interval
 
 
-@judged
+@judged_by_size
 def darroch_closed(
     data: Histories | CatchSummary,
     *,

@@ -13,7 +13,7 @@ from ..checks.diagnosis import diagnose
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import NARROW, Fault, closed_fault
-from ..judging import judged
+from ..judging import judged_by_size
 from ..option_checks import check_choice, positions_of
 from ..results import Detail, Estimate, HypothesisTest, Result, chi_square_test, normal_test, unmade_test
 from ..rows import count_row, noted, with_limits
@@ -60,7 +60,7 @@ class _Fitted(NamedTuple):
 Fits = Mapping[Heterogeneity, _Fitted]
 
 
-@judged
+@judged_by_size
 def loglinear(
     data: Histories,
     *,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data import CatchSummary, Floats, Histories
-from ..judging import judged
+from ..judging import judged_by_size
 from ..results import Estimate, Result
 from ..rows import Z95, count_row, noted, probability_row, with_limits
 from ..shared_fits.closed_likelihood import binomial_fit, log_arrangements
@@ -16,7 +16,7 @@ from .closed_rows import doubt_if_few, finish_counts, no_estimate, obstacle, sha
 from .effort import effort_variances, fit_effort
 
 
-@judged
+@judged_by_size
 def m0(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """One capture probability for all animals and occasions, by the likelihood conditional on capture.
 
@@ -33,7 +33,7 @@ def m0(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> 
     return Result("m0", finish_counts(rows, tally, _values, bootstrap, seed))
 
 
-@judged
+@judged_by_size
 def mb(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """One probability of first capture and another of recapture, by the likelihood conditional on capture.
 

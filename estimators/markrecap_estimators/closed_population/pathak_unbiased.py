@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from ..data import CatchSummary, Floats, Histories
-from ..judging import judged
+from ..judging import judged_by_size
 from ..option_checks import check_choice
 from ..results import Estimate, Result
 from ..rows import count_row, with_limits
@@ -30,7 +30,7 @@ class Unbiased(NamedTuple):
     inverse_variance: float
 
 
-@judged
+@judged_by_size
 def pathak(
     data: Histories | CatchSummary,
     *,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..data import CatchSummary, Floats, Histories
-from ..judging import judged
+from ..judging import judged_by_size
 from ..results import Estimate, Result
 from ..rows import count_row, with_limits
 from ..shared_fits.closed_likelihood import likeliest
@@ -17,7 +17,7 @@ from .equal_catchability import inversion_limits, with_interval
 from .two_sample import chapman_formula
 
 
-@judged
+@judged_by_size
 def schnabel(data: Histories | CatchSummary, *, add_one: bool = True, bootstrap: int = 0, seed: int = 0) -> Result:
     """Σ catch × marked / (Σ recaptures + 1) (Schnabel 1938). `add_one=False` leaves out Chapman's 1.
 
@@ -31,7 +31,7 @@ def schnabel(data: Histories | CatchSummary, *, add_one: bool = True, bootstrap:
     return _ratio("schnabel", tally_of(data), lambda counts: np.ones_like(counts.new), add_one, bootstrap, seed)
 
 
-@judged
+@judged_by_size
 def schumacher_eschmeyer(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """Σ catch × marked² / Σ recaptures × marked (Schumacher and Eschmeyer 1943). Intervals are as for `schnabel`.
 
@@ -73,7 +73,7 @@ def _exact_if_sparse(row: Estimate, tally: Tally) -> Estimate:
     return exact if is_inside or row.status == "out_of_range" else row
 
 
-@judged
+@judged_by_size
 def chapman_multiple(data: Histories | CatchSummary, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """Chapman's estimate from each sample and all the animals seen before it, and their mean (Darroch 1958, §5.3).
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..checks.passing_response import just_released, passing_response_test, repeat_captures, rested_tally
 from ..data import Floats, Histories
-from ..judging import judged
+from ..judging import judged_by_size
 from ..results import Estimate, Result
 from ..rows import count_row, with_limits
 from ..shared_fits.closed_likelihood import likeliest
@@ -15,7 +15,7 @@ from .closed_rows import bias_rows, doubt_if_few, finish, no_estimate, obstacle,
 from .equal_catchability import bias_at, inversion_limits, variance_at
 
 
-@judged
+@judged_by_size
 def takahasi_markov(data: Histories, *, bootstrap: int = 0, seed: int = 0) -> Result:
     """Abundance under a trap response that lasts one occasion (Takahasi 1961). It needs three occasions.
 

@@ -8,7 +8,7 @@ import scipy
 
 from ..data import Data, Floats, StratifiedTable
 from ..errors import InputError
-from ..judging import judged
+from ..judging import judged_by_size
 from ..option_checks import check_choice
 from ..results import Estimate, Result
 from ..rows import count_row, noted, with_limits
@@ -103,7 +103,7 @@ def _limits(interval: Interval, dependent_catching: float) -> Callable[[Estimate
     return partial(with_interval, interval=interval)
 
 
-@judged
+@judged_by_size
 def petersen(
     data: Data,
     *,
@@ -130,7 +130,7 @@ def petersen(
     return _two_sample("petersen", data, _petersen, limits, dependent_catching, bootstrap, seed, factors, available)
 
 
-@judged
+@judged_by_size
 def chapman(
     data: Data,
     *,
@@ -160,7 +160,7 @@ def chapman(
     )
 
 
-@judged
+@judged_by_size
 def bailey(
     data: Data,
     *,

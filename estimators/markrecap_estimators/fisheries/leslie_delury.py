@@ -10,7 +10,7 @@ import scipy
 
 from ..data import CatchSummary, Floats, Histories
 from ..errors import InputError
-from ..judging import judged
+from ..judging import judged_by_size
 from ..option_checks import check_choice, effort_of
 from ..results import Detail, Estimate, Result
 from ..rows import noted, possible_part
@@ -37,7 +37,7 @@ class _Line(NamedTuple):
         return cls(intercept, fall, math.sqrt(np.square(y - intercept + fall * x).sum() / (len(x) - 2)), spread)
 
 
-@judged
+@judged_by_size
 def depletion(
     data: CatchSummary | Histories,
     *,

@@ -12,7 +12,7 @@ from ..assumptions import is_rejected
 from ..data import CatchSummary, Floats, Histories
 from ..errors import InputError
 from ..faults import EITHER, Fault, counting
-from ..judging import judged
+from ..judging import judged_by_size
 from ..option_checks import check_choice
 from ..results import Estimate, HypothesisTest, Result, Status, chi_square_test, unmade_test
 from ..rows import Z95, noted, probability_row
@@ -105,7 +105,7 @@ class _Passes:
         return size * never * (1 - never) / information, p**2 * (1 - p) * (1 - never) / (size * information)
 
 
-@judged
+@judged_by_size
 def removal(
     data: CatchSummary | Histories, *, estimator: Estimator = "carle_strub", passes: int | None = None
 ) -> Result:

@@ -10,7 +10,7 @@ from ..closed_population.outside_corrections import Factor, corrected, stated_fa
 from ..data import Histories
 from ..errors import InputError
 from ..faults import EITHER, Fault
-from ..judging import judged
+from ..judging import judged_by_size
 from ..option_checks import check_choice
 from ..results import Estimate, Result, Status, chi_square_test
 from ..rows import count_row, noted, probability_row
@@ -29,7 +29,7 @@ from ..verdict import TELLING_SHIFT, with_faults
 _TOGETHER = "Two tags are taken to be lost independently. If they tend to be lost together, this is too high."
 
 
-@judged
+@judged_by_size
 def tag_loss(
     data: Histories,
     *,
