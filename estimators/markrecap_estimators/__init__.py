@@ -39,6 +39,7 @@ from .results import Detail, Estimate, HypothesisTest, Result
 from .rows import count_row, probability_row
 from .simulate import Simulation, simulate_closed, simulate_open, simulate_stratified
 from .stratified import chapman_junge, darroch_stratified, schaefer, stratified_ml
+from .subgroup_totals import sum_over
 from .telemetry import Telemetry
 
 __all__ = [
@@ -107,6 +108,7 @@ __all__ = [
     "simulate_stratified",
     "single_capture",
     "stratified_ml",
+    "sum_over",
     "tag_loss",
     "takahasi_classes",
     "takahasi_markov",
