@@ -183,6 +183,10 @@ def baseline_scenario(name, *, compared=False, **details):
     return trap_scenario(f"baseline: {name}", partial(with_baseline, **details), {"run_size": informed, **alone})
 
 
+def size_scenario(name, simulate, methods):
+    return Scenario(f"size classes: {name}", simulate, methods, cost=2)
+
+
 AUTO = {'chapman, length_breaks = "auto"': total_only(chapman, length_breaks="auto")}
 EFFORTS = [10, 20, 15, 10, 25, 20, 15, 20]
 ESTIMATORS = {name: partial(removal, estimator=name) for name in ("carle_strub", "zippin", "moran")}
@@ -269,17 +273,17 @@ SCENARIOS = [
         true_class,
         cost=4,
     ),
-    Scenario("size classes: neither sample selects", partial(measured, slopes=[0, 0]), AUTO),
-    Scenario(
-        "size classes: both samples select",
+    size_scenario("neither sample selects", partial(measured, slopes=[0, 0]), AUTO),
+    size_scenario(
+        "both samples select",
         partial(measured, slopes=[0.6, 0.6]),
         {"chapman, two breaks": total_only(chapman, length_breaks=BREAKS["length"]), **AUTO},
     ),
-    Scenario("size classes: both select, 1,000 fish", partial(measured, slopes=[0.6, 0.6], size=1_000), AUTO),
-    Scenario("size classes: the samples favour opposite sizes", partial(measured, slopes=[0.6, -0.6]), AUTO),
-    Scenario("size classes: a step in catchability", partial(growing, growth=0), AUTO),
-    Scenario(
-        "size classes: a step, and growth",
+    size_scenario("both select, 1,000 fish", partial(measured, slopes=[0.6, 0.6], size=1_000), AUTO),
+    size_scenario("the samples favour opposite sizes", partial(measured, slopes=[0.6, -0.6]), AUTO),
+    size_scenario("a step in catchability", partial(growing, growth=0), AUTO),
+    size_scenario(
+        "a step, and growth",
         growing,
         {
             "chapman, one break": total_only(chapman, length_breaks=[300]),

@@ -18,7 +18,7 @@ from .trap import Trap
 
 # However alike past seasons were, the prior lets the next one's logit of efficiency differ by this much. A few trials
 # often miss a change in the trap, and a tighter prior would then pull the run out of its interval.
-LEAST_SEASON_SPREAD = 0.4
+LEAST_SEASON_SPREAD = 0.6
 # A baseline stands in for a season's own trials once it has this many seasons, and trials beyond one in each.
 FEW_SEASONS, FEW_REPEATS = 3, 5
 _REMAKE = "Make it with trap_baseline, and pass it on unchanged."

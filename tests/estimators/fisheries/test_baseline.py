@@ -126,7 +126,7 @@ def test_a_level_of_a_factor_that_the_baseline_lacks_is_left_to_the_season():
 def test_the_prior_is_never_tighter_than_seasons_may_differ_but_the_test_is():
     expected = _expected(trap_baseline(past(12)), weeks([40]))
     assert expected.covariance[0, 0] < 0.1**2
-    assert expected.prior().covariance[0, 0] == pytest.approx(0.4**2, abs=0.005)
+    assert expected.prior().covariance[0, 0] == pytest.approx(0.6**2, abs=0.005)
 
 
 def test_the_test_of_the_level_keeps_its_size_in_simulated_seasons():
