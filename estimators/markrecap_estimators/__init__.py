@@ -27,7 +27,7 @@ from .closed_population import (
 )
 from .data import CatchSummary, Histories, StratifiedTable
 from .errors import InputError
-from .fisheries import composition, depletion, double_tags, removal, run_size, tag_loss, trap_table
+from .fisheries import composition, depletion, double_tags, removal, run_size, tag_loss, trap_baseline, trap_table
 from .likelihood import cjs, dead_recovery, huggins, known_fate, live_dead, multistate, popan, pradel, robust_design
 from .live_dead_data import LiveDeadHistories
 from .method import Method
@@ -39,6 +39,7 @@ from .results import Detail, Estimate, HypothesisTest, Result
 from .rows import count_row, probability_row
 from .simulate import Simulation, simulate_closed, simulate_open, simulate_stratified
 from .stratified import chapman_junge, darroch_stratified, schaefer, stratified_ml
+from .subgroup_totals import sum_over
 from .telemetry import Telemetry
 
 __all__ = [
@@ -107,8 +108,10 @@ __all__ = [
     "simulate_stratified",
     "single_capture",
     "stratified_ml",
+    "sum_over",
     "tag_loss",
     "takahasi_classes",
     "takahasi_markov",
+    "trap_baseline",
     "trap_table",
 ]
