@@ -29,6 +29,8 @@ from .data import CatchSummary, Histories, StratifiedTable
 from .errors import InputError
 from .fisheries import composition, depletion, double_tags, removal, run_size, tag_loss, trap_table
 from .likelihood import cjs, dead_recovery, huggins, known_fate, live_dead, multistate, popan, pradel, robust_design
+from .likelihood.mixed.baseline import baseline_fits, baseline_from
+from .likelihood.popan_mixed import popan_mixed
 from .live_dead_data import LiveDeadHistories
 from .method import Method
 from .open_population import darroch_death, darroch_immigration, darroch_open, jolly_seber, kaplan_meier
@@ -59,6 +61,8 @@ __all__ = [
     "Telemetry",
     "advise",
     "bailey",
+    "baseline_fits",
+    "baseline_from",
     "chao",
     "chapman",
     "chapman_junge",
@@ -94,6 +98,7 @@ __all__ = [
     "plan_stratified",
     "plan_two_sample",
     "popan",
+    "popan_mixed",
     "pradel",
     "probability_row",
     "removal",

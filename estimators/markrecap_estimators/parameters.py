@@ -37,6 +37,10 @@ class Parameter:
 _BUILT_IN = (
     Parameter("abundance", "Abundance", "abundance", "count", "animals"),
     Parameter("mean_abundance", "Mean abundance", "abundance", "count", "animals"),
+    Parameter("resident_abundance", "Resident abundance", "abundance", "count", "animals"),
+    Parameter("mean_resident_abundance", "Mean resident abundance", "abundance", "count", "animals"),
+    Parameter("transient_share", "Share of entrants that are transients", "abundance", "probability"),
+    Parameter("capture_spread", "Spread in catchability", unit="on the logit scale"),
     Parameter("unmarked_abundance", "Unmarked abundance", "abundance", "count", "animals"),
     Parameter("class_abundance", "Class abundance", "abundance", "count", "animals"),
     Parameter("superpopulation", "Superpopulation", "abundance", "count", "animals"),
@@ -82,6 +86,7 @@ PARAMETERS |= {
 PER_TIME = {name for name, parameter in PARAMETERS.items() if parameter.per_time}
 _SUMMARIES = {
     "mean_abundance": "abundance",
+    "mean_resident_abundance": "resident_abundance",
     "mean_survival": "survival",
     "unit_survival": "survival",
     "mean_growth": "population_growth",

@@ -14,15 +14,20 @@ from .huggins import huggins
 from .known_fate import TESTS as KNOWN_FATE_TESTS
 from .known_fate import known_fate
 from .live_dead import live_dead
+from .mixed.baseline import baseline_fits, baseline_from
+from .mixed.penalties import IN_WORDS as PENALTIES
 from .multistate import multistate
 from .parts.multistate_tests import TESTS as MULTISTATE_TESTS
 from .parts.recovery_tests import ALONE as ALONE_TESTS
 from .parts.recovery_tests import TESTS as RECOVERY_TESTS
 from .popan import popan
+from .popan_mixed import popan_mixed
 from .pradel import pradel
 from .robust_design import robust_design
 
 __all__ = [
+    "baseline_fits",
+    "baseline_from",
     "cjs",
     "dead_recovery",
     "huggins",
@@ -30,6 +35,7 @@ __all__ = [
     "live_dead",
     "multistate",
     "popan",
+    "popan_mixed",
     "pradel",
     "robust_design",
 ]
@@ -75,6 +81,19 @@ METHODS = (
         "for good. The study area stays the same.",
         citation="Schwarz and Arnason (1996), Biometrics 52: 860–873",
         tests=TESTS | _FIT,
+    ),
+    Method(
+        name="popan_mixed",
+        function=popan_mixed,
+        designs=("open",),
+        joint=True,
+        suits=("open", "deaths", "entries"),
+        title="Mixed superpopulation model",
+        assumptions=f"{_MARKS} Animals may differ in catchability for life, pass through on one occasion, and respond "
+        "to a capture on the next occasion only. Residents survive alike, and those that leave do so for good. "
+        f"{PENALTIES}",
+        citation="Pledger, Pollock and Norris (2010)",
+        tests=TESTS | {"c_hat": "That sum over its degrees of freedom. If above 1, it multiplies the variances."},
     ),
     _model(
         name="huggins",
