@@ -42,6 +42,7 @@ from .rows import count_row, probability_row
 from .simulate import Simulation, simulate_closed, simulate_open, simulate_stratified
 from .stratified import chapman_junge, darroch_stratified, schaefer, stratified_ml
 from .telemetry import Telemetry
+from .trends import SeasonValue, trend, trend_direction
 
 __all__ = [
     "Advice",
@@ -56,6 +57,7 @@ __all__ = [
     "Parameter",
     "Plan",
     "Result",
+    "SeasonValue",
     "Simulation",
     "StratifiedTable",
     "Telemetry",
@@ -116,4 +118,6 @@ __all__ = [
     "takahasi_classes",
     "takahasi_markov",
     "trap_table",
+    "trend",
+    "trend_direction",
 ]

@@ -41,6 +41,9 @@ TESTS_OF: dict[Assumption, tuple[str, ...]] = {
     "even_strata": ("equal_recovery", "equal_marked_fraction"),
 }
 
+# The occasions that popan_mixed needs, which allows for the faults that the tests of animals_alike find.
+FEWEST_FOR_MIXED = 4
+
 LASTING_RESPONSE = TESTS_OF["no_lasting_response"]
 
 CLOSED: tuple[Assumption, ...] = ("no_deaths", "no_entries")

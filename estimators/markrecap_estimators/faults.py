@@ -65,7 +65,14 @@ def by_parameter(biases: Mapping[str, str]) -> Bias:
 def counting(direction: str, **others: str) -> Bias:
     """Numbers of animals err in this direction, and so the chances of capture err in the other."""
     opposite = {LOW: HIGH, HIGH: LOW}.get(direction, direction)
-    numbers = ("abundance", "unmarked_abundance", "class_abundance", "resident_abundance", "superpopulation", "migration")
+    numbers = (
+        "abundance",
+        "unmarked_abundance",
+        "class_abundance",
+        "resident_abundance",
+        "superpopulation",
+        "migration",
+    )
     chances = ("capture_probability", "season_capture_probability", "catchability", "inverse_abundance")
     unsure = ("recruitment", "entry_probability", "transient_share", "capture_spread")
     return by_parameter(

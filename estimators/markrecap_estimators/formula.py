@@ -41,19 +41,46 @@ class Variable(NamedTuple):
 
 
 class Atom(NamedTuple):
-    """A variable, perhaps transformed. `limit` is that of min, or the exponent of a power."""
+    """A variable, perhaps transformed. `limit` is that of min, or the exponent of a power.
+
+    Several transforms, as in factor(min(age, 2)), are "nested", and have their `steps` from the inside out.
+    """
 
     name: str
     transform: str = ""
     limit: float = math.inf
+    steps: tuple[tuple[str, float], ...] = ()
 
     def __str__(self) -> str:
+        if self.steps:
+            return str(self._unnested()[-1])
         if self.transform == "power":
             return f"I({self.name}^{self.limit:g})"
         limit = f", {self.limit:g}" if self.transform == "min" else ""
         return f"{self.transform}({self.name}{limit})" if self.transform else self.name
 
+    @property
+    def innermost(self) -> Atom:
+        """The variable with its first transform alone. No later one can part the values that this has joined."""
+        return Atom(self.name, *self.steps[0]) if self.steps else self
+
+    def within(self, transform: str, limit: float = math.inf) -> Atom:
+        if not self.transform:
+            return Atom(self.name, transform, limit)
+        return Atom(self.name, "nested", steps=(*(self.steps or [(self.transform, self.limit)]), (transform, limit)))
+
+    def _unnested(self) -> list[Atom]:
+        """Each step, as a transform of a variable that is named after the step before."""
+        atoms: list[Atom] = []
+        for step in self.steps:
+            atoms.append(Atom(str(atoms[-1]) if atoms else self.name, *step))
+        return atoms
+
     def evaluate(self, variable: Variable) -> Variable:
+        if self.steps:
+            for step in self._unnested():
+                variable = step.evaluate(variable)
+            return variable
         values, levels = variable
         if self.transform == "factor":
             return variable if levels else Variable.of(values, as_factor=True)
@@ -191,20 +218,24 @@ class _Parser:
             terms = self.sum([])
             self.take(r"\)")
             return terms
+        return [(self.variable(),)]
+
+    def variable(self) -> Atom:
+        """A name, within any number of transforms."""
         name = self.name()
         if not self.accept("("):
-            return [(Atom(name),)]
+            return Atom(name)
         if name == "I":
-            argument, _, exponent, _ = self.name(), self.take(r"\^"), self.take(r"\d(\.\d+)?"), self.take(r"\)")
-            return [(Atom(argument, "power", float(exponent)),)]
+            argument, _, exponent, _ = self.variable(), self.take(r"\^"), self.take(r"\d(\.\d+)?"), self.take(r"\)")
+            return argument.within("power", float(exponent))
         if name not in _TRANSFORMS:
             self.fail(f"uses '{name}', which is not a transform")
-        argument, limit = self.name(), math.inf
+        argument, limit = self.variable(), math.inf
         if name == "min":
             self.take(",")
             limit = float(self.take(r"\d+(\.\d+)?"))
         self.take(r"\)")
-        return [(Atom(argument, name, limit),)]
+        return argument.within(name, limit)
 
     def name(self) -> str:
         return self.take(r"`[^`]+`|[^\W\d][\w.]*").strip("`")

@@ -75,6 +75,13 @@ _BUILT_IN = (
     Parameter("recruitment_rate", "Recruitment rate", unit="for each animal present"),
     Parameter("seniority", "Seniority", "abundance", "probability"),
     Parameter("class_share", "Class share", "abundance", "probability"),
+    # The rows of a trend over seasons, whose category names the parameter that they are of.
+    Parameter("trend", "Trend", unit="a year", reference=0),
+    Parameter("underlying_trend", "Underlying trend", unit="a year", reference=0),
+    Parameter("smoothed", "Smoothed level"),
+    Parameter("process_sd", "Spread of the seasons about the trend"),
+    Parameter("persistence", "Persistence from year to year"),
+    Parameter("effect", "Effect of a covariate", reference=0),
 )
 # The name of each probability's value at a chosen covariate, and the probability's own.
 PREDICTED = {f"predicted_{each.name}": each.name for each in _BUILT_IN if each.scale == "probability"}

@@ -7,6 +7,8 @@ from typing import Unpack
 from .results import Estimate, Labels, Status, finite_or_none
 
 Z95 = 1.959963984540054
+# It opens the note of every row whose fit has not converged, which a trend then leaves out.
+NOT_CONVERGED = "The fit did not converge"
 # Rounding error must not push a value that lies on its bound out of range.
 _SLACK = 1e-9
 _BY_CHANCE = "through chance in a small sample or a failed assumption"

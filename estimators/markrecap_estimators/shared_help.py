@@ -33,6 +33,13 @@ _FORMULA_OPTIONS = {
     "survival": 'The formula for the logit of survival, such as "~time + weight". "~subgroup" is one constant for each '
     'subgroup, and "~1" shares one.',
     "capture": "The formula for the logit of the chance of capture.",
+    "classes": "The number of hidden classes of animals, from 1 to 5, each with its own catchability for life. "
+    "They are numbered by rising catchability. The capture formula must then use the factor class, and is by default "
+    '"~class".',
+    "share": "The formula for the hidden classes' shares. By default each subgroup has its own.",
+    "heterogeneity": '"normal" adds a normal term for life to each animal\'s logit of capture. Its standard '
+    "deviation is capture_spread, and the chances of capture are those of the median animal.",
+    "spread": "The formula for the log of that standard deviation. By default each subgroup has its own.",
     "models": 'Candidates to rank by AICc and average, such as [{"survival": "~1"}, {"survival": "~time"}]. "auto" '
     "tries the usual terms, and those that the tests of fit call for.",
     "fixed": 'Parameters held at a value, such as [{"parameter": "capture", "occasion": "1987", "value": 1}]. The '

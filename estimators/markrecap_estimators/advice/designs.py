@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..assumptions import CLOSED, Situation, cite, departure_of, is_rejected
+from ..assumptions import CLOSED, FEWEST_FOR_MIXED, Situation, cite, departure_of, is_rejected
 from ..checks.closed_tests import constant_capture_test, departures, failed, sampled_counts
 from ..checks.diagnosis import strata_tests
 from ..checks.goodness_of_fit import components, fit_tests, open_misfits
@@ -19,6 +19,8 @@ from .fisheries import fisheries_conclusion
 from .headlines import poorly_fitting_headline
 
 # A test that fails at this level, but not at that of the status poor_fit, is mentioned as a weak sign.
+# It has no formulas, but like the models that do, it is judged by the tests that it leaves unexplained.
+_MIXED = "popan_mixed"
 _WEAK_SIGN = 0.05
 
 _DEPARTURES: dict[str, tuple[str, Situation]] = {
@@ -49,6 +51,8 @@ def conclude(data: AnyData, results: Sequence[Result]) -> Conclusion:
     if isinstance(data, StratifiedTable):
         return _pooled_or_stratified(data)
     if method and method.takes_models and method.designs[0] == "open":
+        return _by_own_tests(method, results[0], data)
+    if method and method.name == _MIXED and isinstance(data, Histories):
         return _by_own_tests(method, results[0], data)
     if method and method.uses_seasons:
         return Conclusion("The tests of a single season do not apply to a design that spans several.")
@@ -83,7 +87,7 @@ def _models_that_pass(results: Sequence[Result], design: Design) -> list[str]:
     passing = []
     for result in results:
         method = methods().get(result.method)
-        is_model = method and method.takes_models and method.designs[0] == design
+        is_model = method and (method.takes_models or method.name == _MIXED) and method.designs[0] == design
         if is_model and _any_made(result.tests) and not poorly_fitting_headline(result):
             passing.append(result.method)
     return passing
@@ -201,6 +205,8 @@ def _with_tests_of_fit(data: Histories, change: Conclusion, results: Sequence[Re
             f"is supported: it may be biased, and its error too small. It seems that {_MISFITS[misfits[0].test]}."
         )
         suited = _models_that_pass(results, "open")
+        if len(data.occasions) >= FEWEST_FOR_MIXED and all(result.method != _MIXED for result in results):
+            text += f' To allow for such differences, add "{_MIXED}" to the study\'s methods.'
     elif overall.p_value is None:
         text = "The fit of the model could not be tested, so equal survival and catchability are only assumed."
     else:

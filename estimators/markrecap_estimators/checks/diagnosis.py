@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..assumptions import LASTING_RESPONSE, TESTS_OF, Assumption, is_rejected
+from ..assumptions import FEWEST_FOR_MIXED, LASTING_RESPONSE, TESTS_OF, Assumption, is_rejected
 from ..data import UNSAMPLED, CatchSummary, Data, Histories, StratifiedTable
 from ..faults import EITHER, HIGH, LOW, NARROW, Bias, Fault, closed_fault, counting, open_fault
 from ..option_checks import effort_of
@@ -42,6 +42,8 @@ _OPEN_REMEDIES = {
     "animals into subgroups.",
     "goodness_of_fit": 'Set methods = ["popan"], with c_hat = "estimate".',
 }
+# Each of those faults can pass for the others, so the model with them all is offered wherever it can be fitted.
+_ALL_AT_ONCE = 'Set methods = ["popan_mixed"].'
 
 
 @np.errstate(all="ignore")
@@ -110,7 +112,8 @@ def _of_open(assumes: Collection[Assumption], data: Histories) -> Iterator[Fault
                 fault = closed_fault(test, 'Set methods = ["jolly_seber"].')
                 yield replace(fault, bias=counting(HIGH, survival=HIGH))
     for test in open_misfits(fit_tests([components(data)])):
-        yield open_fault(test, _OPEN_REMEDIES[test.test])
+        can_mix = np.count_nonzero((data.captures != UNSAMPLED).any(axis=0)) >= FEWEST_FOR_MIXED
+        yield open_fault(test, _ALL_AT_ONCE if can_mix else _OPEN_REMEDIES[test.test])
 
 
 def _of_closed(

@@ -16,7 +16,7 @@ from ..faults import NARROW, Fault, closed_fault
 from ..judging import judged
 from ..option_checks import check_choice, positions_of
 from ..results import Detail, Estimate, HypothesisTest, Result, chi_square_test, normal_test, unmade_test
-from ..rows import count_row, noted, with_limits
+from ..rows import NOT_CONVERGED, count_row, noted, with_limits
 from ..shared_fits.tally import Tally, tally_of
 from ..verdict import with_faults
 from .closed_rows import doubt_if_few, finish, no_estimate, obstacle
@@ -174,7 +174,7 @@ def _abundance(model: LoglinearModel, fit: LoglinearFit, tally: Tally) -> Estima
     size = model.seen + fit.unseen
     doubt = doubt_if_few(tally.recaptures.sum())
     if not fit.maximum.converged:
-        doubt = f"The fit did not converge. {_SIMPLER}"
+        doubt = f"{NOT_CONVERGED}. {_SIMPLER}"
     elif not doubt and fit.variance > (_WIDE * size) ** 2:
         doubt = f"The data say too little about the animals never seen. {_SIMPLER}"
     lower, upper = model.profile_limits(fit)

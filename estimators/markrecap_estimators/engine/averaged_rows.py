@@ -15,7 +15,7 @@ from ..bootstrap import with_bootstrap
 from ..data import Floats
 from ..parameters import PER_TIME
 from ..results import Estimate, Labels
-from ..rows import count_row, noted, probability_row, reworded
+from ..rows import NOT_CONVERGED, count_row, noted, probability_row, reworded
 from .categories import Settings
 from .intervals import Intervals
 from .quantities import Quantities, Row, Standing, stacked, values_at
@@ -260,7 +260,7 @@ class Summary:
 
     def _doubt(self, row: Row, on_edge: bool) -> str | None:
         if not self.ranking.converged:
-            return f"The fit did not converge. {_SIMPLER}"
+            return f"{NOT_CONVERGED}. {_SIMPLER}"
         key = (row.block.formula or "capture", row.subgroup)
         if key not in self._thin:
             self._thin[key] = self._thin_data(*key)

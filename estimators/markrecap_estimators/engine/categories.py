@@ -107,7 +107,7 @@ def _age_classes(
     """For each class, youngest first: its places in `at`, each with the earliest cohort that is in the class there."""
     limits = [
         atom.limit if atom.transform == "min" and atom.name == "age" else math.inf
-        for atom in atoms
+        for atom in (each.innermost for each in atoms)
         if atom.name in ("age", "Age")
     ]
     oldest = max(limits, default=0)

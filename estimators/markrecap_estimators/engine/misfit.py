@@ -34,7 +34,7 @@ def explained_by_formulas(study: Study) -> set[str]:
     """The tests that would fail under some candidate, since it lets animals released together differ."""
     explained = set()
     for parameter, atoms in study.atoms.items():
-        for atom in atoms:
+        for atom in (each.innermost for each in atoms):
             if atom.name in study.data.covariates:
                 continue
             if atom.name == "just_caught" and atom.name not in study.varying:

@@ -104,6 +104,7 @@ class Model(ABC):
     Terms come with the name of their parameter. The `usual_terms` make the automatic candidates, and `remedies` are
     those that answer a failed test. The failure of one of the `mimics` can pass for a trap response. Messages call
     the recaptures by the word `evidence`. The model `needs` some covariates whether or not a formula names them.
+    Whatever its formulas, it `explains` some tests of fit. One that `takes_classes` can be given hidden ones.
     """
 
     name: ClassVar[str]
@@ -120,6 +121,8 @@ class Model(ABC):
     )
     evidence: ClassVar[str] = "recaptures"
     needs: ClassVar[tuple[str, ...]] = ()
+    takes_classes: ClassVar[bool] = False
+    explains: frozenset[str] = frozenset()
     sample_size: float
 
     @classmethod
@@ -163,6 +166,8 @@ class Model(ABC):
 
     def fault(self, test: HypothesisTest, remedy: str) -> Fault:
         """What one of the misfits means. `remedy` is empty if no term or option answers it."""
+        if test.test == "unequal_catchability" and self.takes_classes:
+            remedy = "Add a covariate that explains the differences, or set classes = 2."
         return open_fault(test, remedy or "Add a covariate that explains the differences, or split into subgroups.")
 
     def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:

@@ -37,6 +37,8 @@ _SUBJECTS = {
     "recruitment": "recruitment",
     "seniority": "seniority",
     "tag_loss": "the loss of tags",
+    "spread": "the spread in catchability",
+    "transients": "the share of transients",
 }
 # For each term: the word in its test's name, and what a formula without it assumes.
 _TERMS = {
@@ -49,6 +51,7 @@ _TERMS = {
     "just_caught": ("last_capture", "does not depend on a capture on the occasion before"),
     "away": ("absence", "does not depend on whether the animal is away already"),
     "young": ("age", "is the same for the young in their first year as for adults"),
+    "min(age, 1)": ("time_since_marking", "is the same just after an animal's first capture as later"),
     "tag": ("tag", "is the same for both tags"),
     "stratum:time": ("stratum_and_time", "changes over time alike in all strata"),
 }

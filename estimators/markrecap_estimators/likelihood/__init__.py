@@ -17,6 +17,7 @@ from .live_dead import live_dead
 from .mixed.baseline import baseline_fits, baseline_from
 from .mixed.penalties import IN_WORDS as PENALTIES
 from .multistate import multistate
+from .parts.hidden_fit_test import TESTS as HIDDEN_TESTS
 from .parts.multistate_tests import TESTS as MULTISTATE_TESTS
 from .parts.recovery_tests import ALONE as ALONE_TESTS
 from .parts.recovery_tests import TESTS as RECOVERY_TESTS
@@ -40,9 +41,11 @@ __all__ = [
     "robust_design",
 ]
 
-_FIT = RICHER_TESTS | {
-    "minus_2_log_likelihood": "Not a test: the fit of the best model, with its number of identifiable parameters."
-}
+_FIT = (
+    RICHER_TESTS
+    | HIDDEN_TESTS
+    | {"minus_2_log_likelihood": "Not a test: the fit of the best model, with its number of identifiable parameters."}
+)
 _MARKS = "Marks are neither lost nor misread, and animals' fates are independent."
 _OPEN = f"{_MARKS} Sampling is brief, and animals differ in survival and capture only as the formulas say."
 

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,11 @@ from ..formula import Formula
 from ..judging import judged
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..results import HypothesisTest, Result
+from .parts.catchability import Alike, Catchability, Pick, catchability_of
 from .parts.deaths import ALIVE, DEAD, DeathModel, analyse_deaths, logit_counts, usual_formula
+from .parts.hidden_classes import LEAST_STARTS, HiddenClasses
+from .parts.hidden_doubts import with_doubts_of_open_classes
+from .parts.history_chances import log_chances_with_deaths
 from .parts.live_and_dead import LiveAndDead
 from .parts.recovery_tests import TEST, recovery_components
 
@@ -37,6 +42,8 @@ class Burnham(DeathModel):
     evidence = "recaptures and recoveries"
     usual_terms = (("capture", "time"), ("reporting", "time"), ("survival", "time"))
     remedies = {"transience": ("fidelity", "min(age, 1)")}
+    takes_classes = True
+    catchability: ClassVar[Catchability] = Alike()
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
@@ -67,12 +74,17 @@ class Burnham(DeathModel):
             "fidelity": replace(survival, used=survival.used & (at[:, :, 1:] < self.length), start=survival.start + 1),
         }
 
-    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
+    def _by_intervals(self, chances: Chances) -> tuple[Floats, Floats, Floats, Floats]:
+        """Survival, reporting and fidelity; and capture, by occasion."""
         survival, reporting, fidelity = (
             self.by_interval(chances[name]) for name in ("survival", "reporting", "fidelity")
         )
         capture = chances["capture"][0, 0] * np.ones((self.length + 1, *survival.shape[1:]))
         capture[-1] = 0
+        return survival, reporting, fidelity, capture
+
+    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
+        survival, reporting, fidelity, capture = self._by_intervals(chances)
         slopes = self.marked.jointly(survival, (1 - survival) * reporting, fidelity, capture[1:])
         return slopes.log_likelihood, {
             "survival": logit_counts(survival, slopes.survival - slopes.recovery * reporting),
@@ -89,11 +101,14 @@ class Burnham(DeathModel):
             "doubt": _FEW,
         }
         both = self.jointly("survival", "fidelity")
+
+        def capture_rows(of_class: Pick) -> list[Quantity]:
+            rows = partial(self.probability, "capture_probability", "capture", reportable["capture"], youngest=1)
+            return rows(range(1, self.length), pick=lambda cells: of_class(cells)[:, :1])
+
         return [
             *self.survival_rows(study, survival, **few),
-            *self.probability(
-                "capture_probability", "capture", reportable["capture"], range(1, self.length), youngest=1
-            ),
+            *self.catchability.rows(self, chances, reportable, capture_rows),
             *self.probability("reporting_probability", "reporting", reportable["reporting"], range(self.length), **few),
             *self.probability("fidelity", "fidelity", fidelity, between, **few),
             *self.probability("apparent_survival", "survival", survival * fidelity, between, study=both, derived=True),
@@ -106,7 +121,7 @@ class Burnham(DeathModel):
         grids = with_fixed(self.grids(), self.study.fixed)
 
         def is_possible(name: str) -> NDArray[np.bool_]:
-            fixed = grids[name].fixed[0, 0, : self.length]
+            fixed = grids[name].fixed[0, :, : self.length].max(axis=0)
             return np.broadcast_to(fixed != 0, (self.length, self.study.kinds)).T[self.study.kind[like]]
 
         first = self.ends.first[like, None]
@@ -116,7 +131,7 @@ class Burnham(DeathModel):
         return self.with_histories(like, (at == first) | recaptured, np.where(reported, end[:, 0], NOT_REPORTED))
 
     def fit_tests(self) -> list[HypothesisTest]:
-        explained = explained_by_formulas(self.study)
+        explained = explained_by_formulas(self.study) | self.explains
         names = self.study.names_in("survival") | self.study.names_in("reporting")
         by_marking = names & BY_MARKING - self.study.data.covariates.keys()
         return open_tests(self.study, _components, explained | ({TEST} if by_marking else set()))
@@ -135,6 +150,19 @@ class Burnham(DeathModel):
         return replace(fault, bias=by_parameter(biases | {"fidelity": staying, "apparent_survival": staying}))
 
 
+class HiddenBurnham(HiddenClasses, Burnham):
+    plain, staying, responds = Burnham, "fidelity", False
+
+    def arrival(self, chances: Chances) -> Floats:
+        """Into the stratum of the living. The tests of the recoveries do not depend on catchability."""
+        return np.diag([1, 0])[:, :, None, None, None] * chances["survival"] * chances["fidelity"]
+
+    def log_chances(self, chances: Chances) -> Floats:
+        survival, reporting, fidelity, capture = self._by_intervals(chances)
+        recovery = (1 - survival) * reporting
+        return log_chances_with_deaths(self.study, self.ends, survival, recovery, fidelity, capture[1:])
+
+
 def _components(data: Histories) -> Components:
     """The live captures alone follow the model of `cjs`, and the recoveries alone that of `dead_recovery`."""
     captures = data.captures[:, :-1]
@@ -148,9 +176,11 @@ def live_dead(
     data: LiveDeadHistories,
     *,
     survival: str | None = None,
-    capture: str = "~subgroup",
+    capture: str | None = None,
     reporting: str | None = None,
     fidelity: str = "~subgroup",
+    classes: int = 1,
+    share: str | None = None,
     models: Models = (),
     fixed: Fixed = (),
     intervals: Sequence[float] | None = None,
@@ -177,11 +207,15 @@ def live_dead(
     """
     data = data.distinct()
     usual = usual_formula(data)
+    catchability, of_capture = catchability_of(data.live, capture, classes, share)
+    kind = HiddenBurnham.given(catchability=catchability) if classes > 1 else Burnham
+    starts = max(starts, LEAST_STARTS) if classes > 1 else starts
     formulas = {
         "survival": usual if survival is None else survival,
-        "capture": capture,
+        **of_capture,
         "reporting": usual if reporting is None else reporting,
         "fidelity": fidelity,
     }
     options = Options.among(locals())
-    return analyse_deaths(Burnham, data, formulas, intervals, options)
+    review = partial(with_doubts_of_open_classes, starts=starts, seed=seed)
+    return analyse_deaths(kind, data, formulas, intervals, options, review=review)

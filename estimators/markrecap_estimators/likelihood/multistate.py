@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,19 +16,31 @@ from ..engine.grid import Grid
 from ..engine.misfit import BY_ABSENCE, explained_by_formulas, open_tests
 from ..engine.model import Chances, Expected, Quantity
 from ..engine.preparation import with_intervals
+from ..engine.ranking import Ranking
 from ..engine.study import Study, factor
 from ..formula import Formula
 from ..judging import judged
-from ..results import HypothesisTest, Result
+from ..results import Estimate, HypothesisTest, Result
+from .parts.catchability import Alike, Catchability, catchability_of
 from .parts.cormack_jolly_seber import Cjs
+from .parts.hidden_classes import LEAST_STARTS, HiddenClasses
+from .parts.hidden_doubts import with_doubts_of_open_classes
+from .parts.history_chances import log_chances_of_recaptures
 from .parts.multistate_tests import multistate_components
 from .parts.recaptures import Fates
+
+_NO_NUMBERS = (
+    "The model has the classes' shares among the marked animals only, so it gives no abundance or migration. "
+    "For the total over the strata, use popan_mixed."
+)
 
 
 class Multistate(Cjs):
     name = "multistate"
     headlines = ("mean_survival", "mean_abundance")
     usual_terms = (("capture", "stratum"), ("capture", "time"), ("survival", "stratum"))
+    takes_classes = True
+    catchability: ClassVar[Catchability] = Alike()
 
     def __init__(self, study: Study) -> None:
         super().__init__(study)
@@ -81,8 +95,7 @@ class Multistate(Cjs):
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         study, fates = self.study, self._fates(chances)
         occasions, strata = study.data.occasions, study.data.strata
-        arriving_empty = self.empty.swapaxes(0, 1)
-        either_empty = self.empty | arriving_empty
+        either_empty = self.empty | self.empty.swapaxes(0, 1)
         catch = self.catch
         if chances["capture"].shape[1] > 1:
             catch = np.concatenate([catch - fates.recaptured[:, 1:], fates.recaptured[:, 1:]], axis=1)
@@ -108,9 +121,15 @@ class Multistate(Cjs):
             doubtful=study.partly_sampled[:-1],
             doubt=PARTIAL,
         )
+        return [*self._probabilities(chances, reportable), total, by_stratum, migration]
+
+    def _probabilities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
+        study, occasions, strata = self.study, self.study.data.occasions, self.study.data.strata
+        arriving_empty = self.empty.swapaxes(0, 1)
+        capture_rows = partial(self.capture_rows, reportable["capture"], 1, destinations=strata, absent=arriving_empty)
         return [
             *self.survival_rows(study, reportable["survival"], origins=strata, absent=self.empty),
-            *self.capture_rows(reportable["capture"], destinations=strata, absent=arriving_empty),
+            *self.catchability.rows(self, chances, reportable, capture_rows),
             *self.probability(
                 "movement_probability",
                 "movement",
@@ -118,15 +137,13 @@ class Multistate(Cjs):
                 range(len(occasions) - 1),
                 origins=strata,
                 destinations=strata,
-                absent=either_empty | ((~self.empty).sum(axis=0) < 2),
+                absent=self.empty | arriving_empty | ((~self.empty).sum(axis=0) < 2),
             ),
-            total,
-            by_stratum,
-            migration,
         ]
 
     def fit_tests(self) -> list[HypothesisTest]:
-        explained = explained_by_formulas(self.study) | (BY_ABSENCE if self.unobservable.any() else set())
+        explained = explained_by_formulas(self.study) | self.explains
+        explained |= BY_ABSENCE if self.unobservable.any() else set()
         return open_tests(self.study, multistate_components if self._has_strata else components, explained)
 
     @property
@@ -144,6 +161,29 @@ class Multistate(Cjs):
                 yield "capture", "stratum:time"
 
 
+class HiddenMultistate(HiddenClasses, Multistate):
+    plain = Multistate
+
+    def arrival(self, chances: Chances) -> Floats:
+        return chances["survival"] * chances["movement"]
+
+    def log_chances(self, chances: Chances) -> Floats:
+        return log_chances_of_recaptures(self.study, self.arrival(chances), chances["survival"], chances["capture"])
+
+    def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
+        return self._probabilities(chances, reportable)
+
+
+def _without_numbers(result: Result, ranking: Ranking, *, starts: int, seed: int) -> Result:
+    """Say why a model with hidden classes lacks a headline."""
+    result = with_doubts_of_open_classes(result, ranking, starts=starts, seed=seed)
+    lacking = (
+        Estimate(subgroup=subgroup, parameter="mean_abundance", status="not_estimable", note=_NO_NUMBERS)
+        for subgroup in ranking.best.problem.model.study.subgroups
+    )
+    return replace(result, estimates=(*result.estimates, *lacking))
+
+
 def _with_unobservable(data: Histories, fixed: Fixed) -> Histories:
     """No history can name a stratum in which no animal can be caught, so the option `fixed` may add it."""
     entries = [entry for entry in fixed if isinstance(entry, Mapping) and entry.get("parameter") == "capture"]
@@ -158,8 +198,10 @@ def multistate(
     data: Histories,
     *,
     survival: str = "~subgroup",
-    capture: str = "~subgroup",
+    capture: str | None = None,
     movement: str = "~subgroup:stratum:to_stratum",
+    classes: int = 1,
+    share: str | None = None,
     models: Models = (),
     fixed: Fixed = (),
     intervals: Sequence[float] | None = None,
@@ -178,7 +220,7 @@ def multistate(
     An animal survives in its stratum, then moves, then may be caught. `abundance` is the catch over the capture
     probability, and `migration` the animals in one stratum on an occasion that are alive in another on the next.
     The formulas may use `stratum`. That for `movement` is a multinomial logit against staying, may use `to_stratum`
-    too, and by default gives each move its own probability.
+    too, and by default gives each move its own probability. With hidden classes there is no abundance or migration.
 
     >>> from markrecap_estimators import simulate_open
     >>> moves = [[0.8, 0.2], [0.1, 0.9]]
@@ -186,9 +228,12 @@ def multistate(
     >>> round(multistate(study.data).get("mean_survival").estimate, 1)
     0.8
     """
+    catchability, of_capture = catchability_of(data, capture, classes, share)
+    starts = max(starts, LEAST_STARTS) if classes > 1 else starts
     return analyse(
-        Multistate,
+        HiddenMultistate.given(catchability=catchability) if classes > 1 else Multistate,
         with_intervals(_with_unobservable(data, fixed), intervals),
-        {"survival": survival, "capture": capture, "movement": movement},
+        {"survival": survival, **of_capture, "movement": movement},
         Options.among(locals()),
+        review=partial(_without_numbers, starts=starts, seed=seed) if classes > 1 else None,
     )

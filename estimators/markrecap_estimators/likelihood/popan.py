@@ -1,173 +1,18 @@
-"""The Jolly–Seber model in its superpopulation form, conditional on capture."""
+"""`popan`: abundance, recruitment and survival from the superpopulation model."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
-
-from ..data import Floats, Histories
+from ..data import Histories
 from ..engine import Calendar, Fixed, Missing, Models, Options, Overdispersion, Predict, analyse
-from ..engine.arithmetic import carried_back, carried_forward, filled, log_sum, ratio
-from ..engine.grid import Grid
-from ..engine.model import Chances, Expected, Quantity
 from ..engine.preparation import with_intervals, without_strata
-from ..engine.study import Study, along
-from ..faults import Fault
-from ..formula import Variable
+from ..engine.ranking import Ranking
 from ..judging import judged
-from ..results import HypothesisTest, Result
-from .parts.cormack_jolly_seber import Cjs
-
-_NET = "It omits animals that came and went between two occasions. For an escapement, use gross_superpopulation."
-_GROSS = "It takes animals to arrive evenly through each interval, and to leave at a steady rate."
-
-
-class _Unmarked(NamedTuple):
-    """By occasion, kind and point, for an animal of the superpopulation that has not yet been caught.
-
-    `waiting` is the chance that it is present, and `never` that it then is never caught. `evidence` times a chance
-    is the number of such animals expected given the histories. `seen` is the chance of any capture at all.
-    """
-
-    survival: Floats
-    capture: Floats
-    entry: Floats
-    waiting: Floats
-    never: Floats
-    evidence: Floats
-    seen: Floats
-
-
-class Popan(Cjs):
-    name = "popan"
-    headlines = ("mean_survival", "mean_abundance", "superpopulation")
-    usual_terms = (*Cjs.usual_terms, ("entry", "time"))
-    remedies = {"trap_dependence": Cjs.remedies["trap_dependence"]}
-
-    def __init__(self, study: Study) -> None:
-        super().__init__(study)
-        self.new = study.first_captures()
-        self.animals = self.new.sum(axis=0)
-        self.catch, self.lost = (counts[0] for counts in self.marked.catch_and_losses())
-        self.sample_size = float(self.catch.sum())
-
-    def grids(self) -> dict[str, Grid]:
-        study, length = self.study, len(self.study.sampled)
-        # Those present at the start are the reference. The others take the covariates of the interval before.
-        before = np.maximum(np.arange(length) - 1, 0)
-        variables = {
-            name: Variable(values[:, :, before] if values.shape[2] > 1 else values, levels)
-            for name, (values, levels) in study.variables(slice(-1)).items()
-        }
-        entry = Grid(variables, study.real, start=-1, choice=2, reference=along(2, np.arange(length) == 0))
-        return {
-            "survival": study.survival_grid(aged=False),
-            "capture": study.capture_grid(responding=True),
-            "entry": entry,
-        }
-
-    def _unmarked(self, chances: Chances) -> _Unmarked:
-        length, kinds, points = *self.study.sampled.shape, chances["entry"].shape[-1]
-        survival = filled(chances["survival"][0, 0], (length - 1, kinds, points))
-        capture, entry = (filled(chances[name][0, 0], (length, kinds, points)) for name in ("capture", "entry"))
-        missed = 1 - capture
-        stays = missed[:-1] * survival
-        waiting = carried_forward(entry, stays)
-        seen = (waiting * capture).sum(axis=0)
-        never = carried_back(missed * np.vstack([1 - survival, np.ones((1, kinds, points))]), stays)
-        evidence = carried_back(ratio(self.new, waiting), stays) + ratio(self.animals, seen) * never
-        return _Unmarked(survival, capture, entry, waiting, never, evidence, seen)
-
-    def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
-        value, expected = super().likelihood(chances)
-        survival, capture, entry, waiting, _, evidence, seen = self._unmarked(chances)
-        present = waiting * evidence
-        survivors = (waiting * (1 - capture))[:-1] * survival * evidence[1:]
-        entered = (entry * evidence)[None, None]
-        # An animal that has never been caught was not caught on the occasion before.
-        caught, exposed = (marked.copy() for marked in expected["capture"])
-        caught[0, 0] += self.new
-        exposed[0, 0] += present
-        return value + log_sum(self.new, waiting * capture / seen), {
-            "survival": (expected["survival"][0] + survivors, expected["survival"][1] + (present - self.new)[:-1]),
-            "capture": (caught, exposed),
-            "entry": (entered, entered.sum(axis=2, keepdims=True)),
-        }
-
-    def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
-        study, total, occasions = self.study, self.study.by_subgroup, self.study.data.occasions
-        survival, _, entry, waiting, never, evidence, seen = self._unmarked(chances)
-        size = ratio(self.animals, seen)
-        alive = carried_forward(entry, survival)
-        alive_and_seen = alive - waiting * never
-        removed = carried_forward(np.vstack([0 * size[None], self.lost[:-1] * survival]), survival)
-        abundance = size * alive - removed
-        marked = self.marked.fates(chances["survival"], chances["survival"], chances["capture"]).at_risk[0].sum(axis=0)
-        present = waiting * evidence + marked
-
-        def noise(chance: Floats, and_seen: Floats, square: Floats) -> Floats:
-            """Of the total of a score x, predicted as E[x]/seen for each one seen: E[x], E[x if seen], E[x²]."""
-            return total(size * (ratio(chance * (chance - 2 * and_seen), seen) + square))
-
-        def mean_noise(shares: Floats) -> Floats:
-            weights = shares[:, study.traits["subgroup"].values.ravel(), None] * np.ones(alive.shape)
-            square = (alive * weights * (2 * carried_back(weights, survival) - weights)).sum(axis=0)
-            return noise((weights * alive).sum(axis=0), (weights * alive_and_seen).sum(axis=0), square)[:, 0]
-
-        # Each recruit stands for those too that came in its interval and were gone by the end of it.
-        arrivals = np.vstack([np.ones_like(size[None]), _arrivals_per_recruit(survival)])
-        gross = entry * arrivals
-        gross_square = (gross * arrivals + gross * (arrivals - 1)).sum(axis=0)
-
-        entries = range(1, len(occasions))
-        return [
-            *self.survival_rows(study, reportable["survival"]),
-            *self.capture_rows(reportable["capture"], first=0),
-            *self.probability("entry_probability", "entry", reportable["entry"], entries, occasions=occasions[:-1]),
-            Quantity(
-                parameter="superpopulation",
-                values=total(size),
-                seen=total(self.animals),
-                noise=total(ratio(size * (1 - seen), seen)),
-                note=_NET,
-            ),
-            Quantity(
-                parameter="abundance",
-                values=total(abundance),
-                seen=total(self.catch),
-                noise=noise(alive, alive_and_seen, alive),
-                residual=total(abundance - present),
-                occasions=occasions,
-                mean="mean_abundance",
-                mean_noise=mean_noise,
-            ),
-            Quantity(
-                parameter="recruitment",
-                values=total((size * entry)[1:]),
-                noise=noise(entry, entry * (1 - never), entry)[1:],
-                residual=total((entry * (size - evidence))[1:]),
-                occasions=occasions[:-1],
-            ),
-            Quantity(
-                parameter="gross_superpopulation",
-                values=total(size * gross.sum(axis=0)),
-                seen=total(self.animals),
-                noise=noise(gross.sum(axis=0), (gross * (1 - never)).sum(axis=0), gross_square),
-                residual=total((gross * (size - evidence)).sum(axis=0)),
-                note=_GROSS,
-            ),
-        ]
-
-    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
-        if test.test == "transience":
-            remedy = 'For the survival of residents, set methods = ["cjs"], with survival = "~min(age, 1)".'
-        return super().fault(test, remedy)
-
-
-def _arrivals_per_recruit(survival: Floats) -> Floats:
-    """log φ/(φ − 1), if animals arrive evenly through an interval in which a share φ survives."""
-    loss = np.clip(1 - survival, 1e-12, 1 - 1e-12)
-    return np.asarray(-np.log1p(-loss) / loss)
+from ..results import Result
+from .parts.catchability import Heterogeneity, catchability_of
+from .parts.hidden_classes import LEAST_STARTS
+from .parts.hidden_doubts import with_doubts_of_open_classes, with_transients_tested
+from .parts.mixed_superpopulation import MixedPopan
+from .parts.superpopulation import Popan
 
 
 @judged
@@ -175,8 +20,13 @@ def popan(
     data: Histories,
     *,
     survival: str = "~subgroup",
-    capture: str = "~subgroup",
+    capture: str | None = None,
     entry: str = "~subgroup",
+    transients: str | None = None,
+    classes: int = 1,
+    share: str | None = None,
+    heterogeneity: Heterogeneity = "none",
+    spread: str | None = None,
     models: Models = (),
     fixed: Fixed = (),
     intervals: Sequence[float] | None = None,
@@ -196,15 +46,28 @@ def popan(
     that joins in each interval, against the share that was there at the start.
     `gross_superpopulation` adds the animals that came and went between two occasions, as carcasses do.
 
+    `transients` is a formula for the share of entrants that stay for one occasion. Use "~first", in which `first` is
+    1 on the first occasion, since residents have piled up before it. `survival` is then the residents', and
+    `abundance` all animals present. With transients, or with hidden differences in catchability, the numbers are those
+    expected given the histories, and there is no gross superpopulation. These terms alone do not make an abundance
+    safe: see `popan_mixed`.
+
     >>> from markrecap_estimators import Histories
     >>> seen = ["100", "010", "001", "110", "101", "011", "111"]
     >>> birds = Histories.from_strings(seen, [130, 120, 110, 56, 24, 70, 34])
     >>> round(popan(birds).get("superpopulation").estimate)
     774
     """
-    return analyse(
-        Popan,
-        with_intervals(without_strata(data), intervals),
-        {"survival": survival, "capture": capture, "entry": entry},
-        Options.among(locals()),
-    )
+    catchability, of_capture = catchability_of(data, capture, classes, share, heterogeneity, spread)
+    kind, formulas = Popan, {"survival": survival, **of_capture, "entry": entry}
+    if transients is not None:
+        formulas["transients"] = transients
+    if catchability.size > 1 or transients is not None:
+        kind = MixedPopan.given(catchability=catchability, has_transients=transients is not None)
+    starts = max(starts, LEAST_STARTS) if classes > 1 else starts
+
+    def review(result: Result, ranking: Ranking) -> Result:
+        result = with_doubts_of_open_classes(result, ranking, starts=starts, seed=seed)
+        return with_transients_tested(result, ranking) if fit_tests else result
+
+    return analyse(kind, with_intervals(without_strata(data), intervals), formulas, Options.among(locals()), review)

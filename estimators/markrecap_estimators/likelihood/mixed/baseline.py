@@ -27,7 +27,7 @@ Baseline: TypeAlias = Mapping[str, Mapping[str, Mapping[str, Any]]]
 
 
 class BaselineFit(TypedDict):
-    """One season's fit of one `shape` to one `subgroup`, with the [mean, error] of each of the shared `coefficients`."""
+    """One season's fit of one `shape` to one `subgroup`, with the [mean, error] of the shared `coefficients`."""
 
     subgroup: str
     shape: str

@@ -79,7 +79,7 @@ class MixedModel:
 
     def _shares(self, points: Floats) -> Floats:
         if self.shape == "normal":
-            return NODE_SHARES[:, None]
+            return np.asarray(NODE_SHARES[:, None])
         return expit(-self._terms * points[self.place["logit_low_share"]])
 
     def _transient_share(self, points: Floats) -> Floats:

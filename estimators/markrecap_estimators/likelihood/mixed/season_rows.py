@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data import Floats
 from ...results import Detail, Estimate
-from ...rows import Z95, joined, noted
+from ...rows import NOT_CONVERGED, Z95, joined, noted
 from .fit import MixedFit
 from .model import expit
 from .prediction import averaged, known_numbers, log_unknown, logit_survival
@@ -18,7 +18,7 @@ _WIDE_LOGIT = 1.0
 _WIDE_NUMBER = 2.0
 
 _MORE = "Mark more animals, or add occasions."
-_NO_MAXIMUM = "The fit did not converge, so the value has no error. Check the records, or use popan."
+_NO_MAXIMUM = f"{NOT_CONVERGED}, so the value has no error. Check the records, or use popan."
 _UNBOUNDED = "The data cannot bound the animals that are seldom caught. Trap harder, or name a baseline."
 _LESSER = "Predicted apart, the residents came to {:.4g}, which is above all the animals present. This is the lesser."
 
@@ -36,7 +36,7 @@ def survival_rows(fits: Sequence[MixedFit], c_hat: float) -> Iterator[Estimate]:
     def row(parameter: str, at: int, power: float, time_unit: str | None, note: str | None = None) -> Estimate:
         logit, error = logits.mean[at], errors[at]
         lower, upper = expit(logit + Z95 * error * np.array([-1, 1])) ** power
-        value = expit(logit) ** power
+        value = float(expit(logit) ** power)
         estimate = Estimate(
             parameter=parameter,
             occasion=data.occasions[at - 1] if at else None,
@@ -60,7 +60,7 @@ def survival_rows(fits: Sequence[MixedFit], c_hat: float) -> Iterator[Estimate]:
 
 
 def number_rows(fits: Sequence[MixedFit], c_hat: float) -> Iterator[Estimate]:
-    """All animals present, and then the residents. The first and last occasions rest on the penalties, and have none."""
+    """All present, and then the residents. The first and last occasions rest on the penalties, and have none."""
     length = len(fits[0].model.season.sampled)
     each = np.eye(length)[1:-1]
     weights = np.vstack([each.mean(axis=0), each])

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...assumptions import FEWEST_FOR_MIXED
 from ...data import UNSAMPLED, Histories
 from ...engine.preparation import with_intervals, without_strata
 from ...engine.study import gone
 from .model import Season
 
-FEWEST_OCCASIONS = 4
 # There are three coefficients for each occasion, and the time grows with their cube.
 _MOST_OCCASIONS = 200
 
@@ -33,8 +33,10 @@ def _season(data: Histories) -> Season | str:
     if (skipped & ((data.captures != UNSAMPLED) & at_large).any(axis=0)).any():
         return "Some animals were not looked for on occasions when others were. Use cjs or popan, or split into sites."
     sampled = np.flatnonzero(~skipped & (data.captures != UNSAMPLED).any(axis=0))
-    if len(sampled) < FEWEST_OCCASIONS:
-        return f"It needs {FEWEST_OCCASIONS} occasions, and there are {len(sampled)}. Add occasions, or use jolly_seber."
+    if len(sampled) < FEWEST_FOR_MIXED:
+        return (
+            f"It needs {FEWEST_FOR_MIXED} occasions, and there are {len(sampled)}. Add occasions, or use jolly_seber."
+        )
     span = slice(sampled[0], sampled[-1] + 1)
     if (length := len(data.occasions[span])) > _MOST_OCCASIONS:
         return f"There are {length:,} occasions, and the limit is {_MOST_OCCASIONS}. Split them into seasons."

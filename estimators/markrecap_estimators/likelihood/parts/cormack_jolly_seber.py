@@ -12,6 +12,7 @@ from ...engine.model import Chances, Expected, Model, Quantity
 from ...engine.study import Study
 from ...formula import Formula
 from ...results import HypothesisTest
+from .catchability import Pick, every_cell
 from .recaptures import Recaptures
 
 
@@ -43,21 +44,27 @@ class Cjs(Model):
     def quantities(self, chances: Chances, reportable: Chances) -> list[Quantity]:
         return [*self.survival_rows(self.study, reportable["survival"]), *self.capture_rows(reportable["capture"])]
 
-    def capture_rows(self, capture: Floats, first: int = 1, **details: Any) -> list[Quantity]:
+    def capture_rows(
+        self, capture: Floats, first: int = 1, of_class: Pick = every_cell, **details: Any
+    ) -> list[Quantity]:
         """From the occasion `first`, since the first of all has no marked animals to catch."""
         length = len(self.study.sampled)
         rows = partial(self.probability, formula="capture", chances=capture, youngest=1, **details)
         blocks = rows(
-            parameter="capture_probability", at=range(first, length), pick=lambda cells: cells[:, :1].swapaxes(0, 1)
+            parameter="capture_probability",
+            at=range(first, length),
+            pick=lambda cells: of_class(cells)[:, :1].swapaxes(0, 1),
         )
         if "just_caught" in set(self.study.names) - set(self.study.portraits.covariates):
             blocks += rows(
-                parameter="recapture_probability", at=range(1, length), pick=lambda cells: cells[:, -1:].swapaxes(0, 1)
+                parameter="recapture_probability",
+                at=range(1, length),
+                pick=lambda cells: of_class(cells)[:, -1:].swapaxes(0, 1),
             )
         return blocks
 
     def fit_tests(self) -> list[HypothesisTest]:
-        return open_tests(self.study, components, explained_by_formulas(self.study))
+        return open_tests(self.study, components, explained_by_formulas(self.study) | self.explains)
 
     def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
         yield from super().richer_terms(formulas)

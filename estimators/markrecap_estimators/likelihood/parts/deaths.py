@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...data import Floats, Histories
 from ...engine import Options, analyse
+from ...engine.analysis import Review
 from ...engine.arithmetic import filled
 from ...engine.model import Model, Quantity
 from ...engine.preparation import with_intervals
@@ -129,6 +130,7 @@ def analyse_deaths(
     options: Options,
     *,
     two_ages: bool = True,
+    review: Review | None = None,
 ) -> Result:
     live = data.live
     dead = np.flatnonzero(data.died != NOT_REPORTED)
@@ -143,7 +145,7 @@ def analyse_deaths(
         first = live.caught.argmax(axis=1)
         for at, label in enumerate(occasions):
             covariates[YOUNG + label] = np.where(first == at, ages, ADULT)
-        kind = kind.given(needs=(YOUNG,))
+        kind = kind.given(needs=(*kind.needs, YOUNG))
     histories = Histories(
         captures,
         live.frequency,
@@ -154,7 +156,8 @@ def analyse_deaths(
         covariates=covariates,
         occasion_covariates=_padded(live, options),
     )
-    return analyse(kind, with_intervals(histories, intervals), formulas, replace(options, occasion_covariates=None))
+    options = replace(options, occasion_covariates=None)
+    return analyse(kind, with_intervals(histories, intervals), formulas, options, review)
 
 
 def _padded(live: Histories, options: Options) -> dict[str, NDArray[Any]]:

@@ -154,6 +154,10 @@ class Mixture(Huggins):
 
 
 def with_doubts_of_classes(result: Result, ranking: Ranking, *, starts: int, seed: int) -> Result:
+    return with_spare_classes_doubted(_doubting_unbounded(result), ranking, starts, seed)
+
+
+def with_spare_classes_doubted(result: Result, ranking: Ranking, starts: int, seed: int) -> Result:
     """A class too many may copy another, or be empty, and the errors at the maximum show neither for certain."""
     spare = _with_a_spare_class(ranking, starts, seed)
     # The total of the subgroups has the doubts of each.
@@ -162,7 +166,7 @@ def with_doubts_of_classes(result: Result, ranking: Ranking, *, starts: int, see
         noted(row, _SPARE, doubtful=True)
         if row.subgroup in doubted and row.estimate is not None and row.interval != "fixed"
         else row
-        for row in _doubting_unbounded(result).estimates
+        for row in result.estimates
     )
     return replace(result, estimates=tuple(rows))
 
@@ -195,13 +199,18 @@ def _identifiable(fit: Fit) -> int:
     return len(fit.point) - int(fit.confounded.shape[1])
 
 
-def _doubting_unbounded(result: Result) -> Result:
-    """The usual error of the abundance misses a likelihood that stays level as a class's capture falls to 0."""
+def subgroups_with_an_unseen_class(result: Result) -> set[str | None]:
+    """Those in which the interval of some class's chance of capture reaches 0 on every occasion."""
     lowest: dict[tuple[str | None, str | None], float] = {}
     for row in result.estimates:
         if row.parameter == "capture_probability" and row.ci_lower is not None:
             lowest[row.subgroup, row.category] = max(lowest.get((row.subgroup, row.category), 0), row.ci_lower)
-    unbounded = {subgroup for (subgroup, _), limit in lowest.items() if limit < _UNSEEN}
+    return {subgroup for (subgroup, _), limit in lowest.items() if limit < _UNSEEN}
+
+
+def _doubting_unbounded(result: Result) -> Result:
+    """The usual error of the abundance misses a likelihood that stays level as a class's capture falls to 0."""
+    unbounded = subgroups_with_an_unseen_class(result)
     # The total of the subgroups has none of its own.
     doubted = unbounded | {None} if unbounded else unbounded
     rows = (

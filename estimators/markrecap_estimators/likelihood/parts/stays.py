@@ -90,7 +90,8 @@ class Stays:
         """
 
         def total(numbers: Numbers) -> Floats:
-            return np.asarray(sum(weight * number for weight, number in zip(weights, numbers, strict=True)).sum((0, 2)))
+            terms = [weight * number for weight, number in zip(weights, numbers, strict=True)]
+            return np.asarray(np.sum(terms, axis=(0, 1, 3)))
 
         def tilted(nudge: float) -> Floats:
             changed = population._replace(
@@ -141,7 +142,10 @@ class Stays:
 
         # The marked residents that live on after their last capture, on the next occasion and on later ones.
         reaching_next = np.concatenate([nobody, ratio(last, after_release)[:-1] * stays_unseen_next])
-        lingering, lingering_next = carried_forward(reaching_next, stays_unseen) * after_miss, reaching_next * after_miss
+        lingering, lingering_next = (
+            carried_forward(reaching_next, stays_unseen) * after_miss,
+            reaching_next * after_miss,
+        )
 
         # `evidence` times the residents waiting is the number of them expected given the histories.
         size = 1.0 if self.animals is None else ratio(self.animals, seen)[:, None]
