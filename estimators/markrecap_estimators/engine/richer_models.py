@@ -37,6 +37,7 @@ _SUBJECTS = {
     "recruitment": "recruitment",
     "seniority": "seniority",
     "tag_loss": "the loss of tags",
+    "share": "the mix of classes",
     "spread": "the spread in catchability",
     "transients": "the share of transients",
 }
@@ -52,6 +53,7 @@ _TERMS = {
     "away": ("absence", "does not depend on whether the animal is away already"),
     "young": ("age", "is the same for the young in their first year as for adults"),
     "min(age, 1)": ("time_since_marking", "is the same just after an animal's first capture as later"),
+    "class:first": ("first_occasion", "is the same among animals marked on the first occasion as among later ones"),
     "tag": ("tag", "is the same for both tags"),
     "stratum:time": ("stratum_and_time", "changes over time alike in all strata"),
 }

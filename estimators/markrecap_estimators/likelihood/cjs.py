@@ -68,7 +68,8 @@ def cjs(
     With `tags=2`, a capture is 1 (both tags), 2 (only the first) or 3 (only the second), and survival is corrected for
     animals that lose both. The formula `tag_loss` may then use the factor `tag`.
 
-    The shares of any hidden classes are those among the newly marked.
+    The shares of any hidden classes are those among the newly marked. Animals that are easy to catch tend to be marked
+    first, which `share="~class + class:first"` allows for, or more freely "~class*cohort".
 
     >>> from markrecap_estimators import Histories
     >>> seen = ["100", "010", "001", "110", "101", "011", "111"]

@@ -33,6 +33,7 @@ def trend(parameter: str, seasons: Sequence[SeasonValue], *, covariates: Covaria
     season's level, with the season as its occasion. `process_sd`, `persistence` and each covariate's `effect` are on
     the log or logit scale. The category of a row is the parameter, and for an effect the covariate too.
 
+    >>> from markrecap_estimators import SeasonValue
     >>> counts = [100, 112, 118, 135, 141, 160]
     >>> seasons = [SeasonValue(str(2020 + i), 2020 + i, n, 0.9 * n, 1.1 * n) for i, n in enumerate(counts)]
     >>> round(trend("mean_abundance", seasons).get("trend").estimate, 2)
@@ -62,6 +63,7 @@ def trend(parameter: str, seasons: Sequence[SeasonValue], *, covariates: Covaria
 def trend_direction(row: Estimate) -> Literal["rising", "falling"] | None:
     """Which way the `row` of a trend points. It is None if the interval holds no change, or the row is not `ok`.
 
+    >>> from markrecap_estimators import Estimate
     >>> trend_direction(Estimate(parameter="trend", estimate=0.04, ci_lower=0.01, ci_upper=0.07))
     'rising'
     """

@@ -11,7 +11,8 @@ from ...data import Floats
 from .model import MixedModel
 from .penalties import OCCASION_SDS
 
-_MOST_STEPS = 100
+_MOST_STEPS = 60
+_MOST_GROWTH = 1.5
 _LONGEST_STEP = 1.5
 _HALVINGS = 20
 _NUDGE = 1e-6
@@ -104,8 +105,9 @@ def _updated_sds(model: MixedModel, point: Floats, axes: Floats, sds: dict[str, 
     for name, usual in OCCASION_SDS.items():
         effects, variance = point[model.place[name]], (axes[model.place[name]] ** 2).sum()
         effective = len(effects) - variance / sds[name] ** 2
-        # Only where the likelihood is still convex can the effects be less certain than their penalty alone.
-        updated[name] = math.sqrt((effects @ effects + 2 * usual**2) / (max(effective, -1) + 2))
+        # Along a ridge the effective number can be negative, and the update then has no bound.
+        sd = math.sqrt((effects @ effects + 2 * usual**2) / (effective + 2)) if effective > -2 else math.inf
+        updated[name] = min(sd, _MOST_GROWTH * sds[name])
     return updated
 
 

@@ -19,7 +19,7 @@ from ...engine.grid import Grid
 from ...engine.model import Chances, Expected, Model, Quantity
 from ...engine.study import Study, along, factor
 from ...errors import InputError
-from ...formula import Variable
+from ...formula import Atom, Variable
 from ...option_checks import check_choice, check_range
 from .normal_nodes import NODE_SHARES, NODES
 from .pledger_mixture import mixture_formulas
@@ -144,9 +144,7 @@ class Classes(Catchability):
         rows = []
         for number, classes in enumerate(self._by_rising_capture(model.study, chances), 1):
             pick = partial(_of_classes, classes)
-            blocks = model.probability(
-                "class_share", "share", reportable["share"], range(1), occasions=[None], pick=pick
-            )
+            blocks = _share_rows(model, reportable["share"], pick)
             blocks += capture_rows(lambda cells, pick=pick: pick(self._apart(cells))[:, 0])  # type: ignore[misc]
             rows += [replace(each, category=", ".join(filter(None, [str(number), each.category]))) for each in blocks]
         return rows
@@ -155,6 +153,19 @@ class Classes(Catchability):
         """For each rank, the class that holds it, by kind and point."""
         typical = self._apart(chances["capture"])[:, :, 0].mean(axis=(0, 2))
         yield from np.argsort(filled(typical, (self.size, study.kinds, typical.shape[-1])), axis=0, kind="stable")
+
+
+def _share_rows(model: Model, shares: Floats, pick: Pick) -> list[Quantity]:
+    """One row; or where the shares depend on when the animals were marked, one for each occasion of marking."""
+    study, rows = model.study, partial(model.probability, "class_share", "share", shares, pick=pick)
+    by_marking = {"first", "cohort", "Cohort"} - set(study.portraits.covariates)
+    if not by_marking & study.names_in("share"):
+        return rows(range(1), occasions=[None])
+    # On each occasion, the animals marked then are those of age 0.
+    atoms = {Atom("age", "min", 1), *(atom for atom in study.atoms["share"] if atom.name not in by_marking)}
+    blocks = rows(range(len(study.sampled)), study=replace(study, atoms={**study.atoms, "share": atoms}))
+    newly_marked = (block for block in blocks if (block.category or "").partition(", ")[0] == "age 0")
+    return [replace(block, category=(block.category or "").partition(", ")[2] or None) for block in newly_marked]
 
 
 def _of_classes(classes: NDArray[np.intp], cells: NDArray[np.intp]) -> NDArray[np.intp]:

@@ -15,9 +15,9 @@ from ...data import Floats
 from ...engine.arithmetic import filled, totals
 from ...engine.grid import Grid
 from ...engine.model import Chances, Expected, Model
-from ...engine.study import Study
+from ...engine.study import Study, along
 from ...errors import InputError
-from ...formula import Formula
+from ...formula import Formula, Variable
 from ...results import HypothesisTest
 from .catchability import Catchability, Classes
 from .hidden_fit_test import Marked, retested
@@ -31,7 +31,7 @@ BY_CATCHABILITY = frozenset(
 
 
 def unless_hidden(terms: Iterator[tuple[str, str]]) -> Iterator[tuple[str, str]]:
-    """The classes' shares are not tested against richer formulas."""
+    """The classes' shares are left out of the usual tests against richer formulas."""
     return (term for term in terms if term[0] != "share")
 
 
@@ -51,7 +51,7 @@ class HiddenClasses(Model):
     staying: ClassVar[str] = "survival"
     # Whether the plain model's capture can depend on the occasion before.
     responds: ClassVar[bool] = True
-    # The test for transients needs the animals sorted by when they were marked.
+    # The tests of transients and of the shares need the animals sorted by when they were marked.
     needs: ClassVar[tuple[str, ...]] = ("Cohort",)
     explains = BY_CATCHABILITY
 
@@ -70,7 +70,18 @@ class HiddenClasses(Model):
 
     def grids(self) -> dict[str, Grid]:
         grids = self.plain(self.study).grids()
-        return grids | self.catchability.grids(self.study, grids["capture"])
+        grids |= self.catchability.grids(self.study, grids["capture"])
+        if "share" in grids:
+            grids["share"] = replace(grids["share"], variables={**grids["share"].variables, **self._of_marking()})
+        return grids
+
+    def _of_marking(self) -> dict[str, Variable]:
+        """When an animal was marked. A covariate of the same name that a formula uses keeps its own meaning."""
+        study, every = self.study, self.study.variables(slice(None), aged=True)
+        earliest = study.cohort[-len(study.subgroups) :][study.traits["subgroup"].values.ravel()]
+        first = Variable(along(3, study.cohort == earliest) * 1.0)
+        found = {"first": first, "cohort": every["cohort"], "Cohort": every["Cohort"]}
+        return {name: each for name, each in found.items() if name not in study.portraits.covariates}
 
     def likelihood(self, chances: Chances) -> tuple[Floats, Expected]:
         study, classes = self.study, self.catchability.size
@@ -110,4 +121,7 @@ class HiddenClasses(Model):
         # A covariate called age takes the place of the time since marking.
         if self.study.cohort.any() and "age" not in self.study.varying:
             terms.append((self.staying, "min(age, 1)"))
+        # The first occasion draws on the whole population, and later ones on those that have so far been missed.
+        if "share" in formulas and "first" in self._of_marking():
+            terms.append(("share", "class:first"))
         yield from dict.fromkeys(terms)

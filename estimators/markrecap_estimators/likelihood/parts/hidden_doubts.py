@@ -1,6 +1,5 @@
 """The last word on an open model with hidden differences in catchability: what its errors and general tests miss."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from ...engine.ranking import Ranking
 from ...faults import open_fault
 from ...formula import Formula
 from ...parameters import PARAMETERS
-from ...results import Result, deflated, normal_test
+from ...results import Result, chi_square_test, deflated
 from ...rows import noted
 from ...verdict import with_faults
 from .mixed_superpopulation import MixedPopan
@@ -43,15 +42,16 @@ def with_doubts_of_open_classes(result: Result, ranking: Ranking, *, starts: int
 def with_transients_tested(result: Result, ranking: Ranking) -> Result:
     """Animals that are seldom caught fail the usual test for transients, so `popan` is compared with one that has them.
 
-    No share can be negative, so the root of the likelihood ratio is a one-sided normal statistic.
+    No share can be negative, so the likelihood ratio's two degrees of freedom err on the side of passing.
     """
     best, model = ranking.best, ranking.best.problem.model
     if not isinstance(model, MixedPopan) or model.has_transients:
         return result
     larger = type(model).given(has_transients=True)(model.study)
-    passing = Design(Formula.parse("transients", "~1"), larger.grids()["transients"])
+    passing = Design(Formula.parse("transients", "~first"), larger.grids()["transients"])
     problem = Problem(larger, {**best.problem.designs, "transients": passing})
-    fit = maximise(problem, 1, 0, np.concatenate([best.point, passing.start]))
-    test = deflated(normal_test("transience", math.sqrt(max(best.deviance - fit.deviance, 0))), ranking.c_hat)
+    fit = maximise(problem, 3, 0, np.concatenate([best.point, passing.start]))
+    ratio = chi_square_test("transience", max(best.deviance - fit.deviance, 0), len(passing.start))
+    test = deflated(ratio, ranking.c_hat)
     faults = [open_fault(test, ADD_TRANSIENTS)] if is_rejected(test) else []
     return with_faults(replace(result, tests=(*result.tests, test)), faults)
