@@ -23,7 +23,8 @@ OWN_DATA = ("run_size", "tag_loss", "composition", "removal", "depletion")
 GENERAL = [name for name in methods() if name not in OWN_DATA]
 TWO_SAMPLE = ("petersen", "chapman", "bailey")
 SLOW = ("cjs", "multistate", "popan", "huggins", "robust_design", "latent_class")
-SLOW += ("pradel", "dead_recovery", "live_dead", "known_fate", "loglinear")
+SLOW += ("pradel", "dead_recovery", "live_dead", "known_fate", "loglinear", "popan_mixed")
+WITH_HIDDEN_CLASSES = ("cjs", "popan", "multistate", "live_dead")
 SCALES = [1, 1, 3, 30, 0.7]
 OPTIONS = {
     "bootstrap": [0, 0, 50],
@@ -39,6 +40,7 @@ OPTIONS = {
     "heterogeneity": ["none", "chao", "poisson", "darroch", "gamma"],
     "form": ["brownie", "seber"],
     "growth": ["~1", "~time"],
+    "transients": [None, "~first"],
 }
 
 
@@ -83,9 +85,19 @@ def awkward_table(rng):
     )
 
 
+def hidden_options(options):
+    """The open models have one form of heterogeneity, which excludes classes; and those need their factor."""
+    changed = {"capture": options["capture"] + " + class"} if options["classes"] > 1 else {}
+    if "heterogeneity" in options:
+        changed["heterogeneity"] = "normal" if not changed and options["heterogeneity"] in ("chao", "gamma") else "none"
+    return changed
+
+
 def awkward_case(rng, method):
     options = {name: values[rng.integers(len(values))] for name, values in OPTIONS.items() if name in method.options}
-    if method.name in SLOW and rng.random() < 0.7:
+    if method.name in WITH_HIDDEN_CLASSES:
+        options |= hidden_options(options)
+    if method.name in SLOW and rng.random() < 0.7 and "bootstrap" in options:
         options["bootstrap"] = 0
     if method.takes_models and rng.random() < 0.2:
         options |= {"models": "auto", "bootstrap": 0}
