@@ -166,7 +166,8 @@ class Model(ABC):
 
     def fault(self, test: HypothesisTest, remedy: str) -> Fault:
         """What one of the misfits means. `remedy` is empty if no term or option answers it."""
-        if test.test == "unequal_catchability" and self.takes_classes:
+        # Captures that pile up on some animals also look like a liking for the traps.
+        if self.takes_classes and not remedy and (test.statistic or 0) > 0:
             remedy = "Add a covariate that explains the differences, or set classes = 2."
         return open_fault(test, remedy or "Add a covariate that explains the differences, or split into subgroups.")
 

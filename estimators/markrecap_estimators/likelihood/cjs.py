@@ -20,6 +20,8 @@ from .parts.two_tags import TwoTags, with_tag_states
 
 
 class OneTag(Cjs):
+    """Of the models that extend `Cjs`, only some can be given hidden classes."""
+
     takes_classes = True
 
 

@@ -43,6 +43,9 @@ class SeasonValue:
     def __post_init__(self) -> None:
         if not _is_number(self.year):
             raise InputError(f"Season {self.season} needs a number for its year, not {self.year!r}.")
+        for value in (self.estimate, self.ci_lower, self.ci_upper):
+            if not (value is None or isinstance(value, Real)):
+                raise InputError(f"Season {self.season} needs numbers or None for its values, not {value!r}.")
         if self.status not in STATUSES:
             raise InputError(f"Season {self.season} has the status {self.status!r}. {suggest(self.status, STATUSES)}")
 
@@ -79,7 +82,7 @@ def series_of(seasons: Sequence[SeasonValue], covariates: Covariates, *, is_prob
         lower, values, upper = np.log(limits / (1 - limits) if is_probability else limits).T
         variances = ((upper - lower) / (2 * Z95)) ** 2
     converged = np.array([season.converged for season in seasons], bool)
-    observed = converged & np.isfinite(values) & np.isfinite(variances) & (upper > lower)
+    observed = converged & np.isfinite(variances) & (lower < values) & (values < upper)
     return Series(years, design, observed, values, variances)
 
 
