@@ -24,10 +24,11 @@ occasion" or "migration by from_stratum, to_stratum". A row misleads if it is `o
 import argparse
 import importlib
 import re
+import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -47,7 +48,8 @@ class Scenario:
 
     `parameters` keeps only these parameters or lines; by default, all that have a true value. `truth` gives the true
     value of a row that the simulation does not list (or lists otherwise), and None for the other rows. A slow scenario
-    is simulated only one time in `cost`.
+    is simulated only one time in `cost`. `targets` has, for some lines, the least and most that may be `ok` and the
+    most that may mislead, in percent. The command names those that are missed, and then fails.
     """
 
     name: str
@@ -56,6 +58,7 @@ class Scenario:
     parameters: Sequence[str] = ()
     truth: Callable[[Simulation, Estimate], float | None] = lambda simulation, row: None
     cost: int = 1
+    targets: Mapping[str, tuple[float, float, float]] = field(default_factory=dict)
 
 
 def key(row: Estimate) -> tuple[str | None, ...]:
@@ -147,7 +150,17 @@ def method_rows(method: str, lines: Mapping[str, np.ndarray], joined: bool) -> I
         yield f"| {label} | {group_name(group)} | {re.sub(r'[+]?nan', '–', worst)} |"
 
 
-def table(scenarios: Sequence[Scenario], replicates: int, joined: bool) -> Iterator[str]:
+def missed_targets(scenario: Scenario, lines: Mapping[str, np.ndarray]) -> Iterator[str]:
+    for line, (least, most, misleading) in scenario.targets.items():
+        sound, misled = lines[line][2:].round(6)
+        if not least <= sound <= most:
+            yield f"{scenario.name}: {line} is ok in {sound:.1f}%, and should be in {least:g} to {most:g}%"
+        if misled > misleading:
+            yield f"{scenario.name}: {line} misleads in {misled:.1f}%, and should in at most {misleading:g}%"
+
+
+def table(scenarios: Sequence[Scenario], replicates: int, joined: bool, missed: list[str]) -> Iterator[str]:
+    """The targets that are missed on the way are added to `missed`."""
     yield f"| {' | '.join(COLUMNS)} |"
     yield "|---|---|--:|--:|--:|--:|"
     for scenario in scenarios:
@@ -158,6 +171,7 @@ def table(scenarios: Sequence[Scenario], replicates: int, joined: bool) -> Itera
         for (method, line), pairs in compare(scenario, count).items():
             by_method[method][line] = 100 * np.array(summarise(pairs), dtype=float)
         for method, lines in by_method.items():
+            missed += missed_targets(scenario, lines)
             yield from method_rows(method, lines, joined)
 
 
@@ -177,11 +191,14 @@ def main() -> None:
     scenarios = importlib.import_module(f"benchmarks.scenarios.{options.family}").SCENARIOS
     text = f"`python -m benchmarks.accuracy {options.family} --replicates {options.replicates}`\n\n"
     chosen = [scenario for scenario in scenarios if options.only in scenario.name]
-    for line in table(chosen, options.replicates, joined=options.write):
+    missed: list[str] = []
+    for line in table(chosen, options.replicates, options.write, missed):
         print(line, flush=True)
         text += line + "\n"
     if options.write:
         PAGE.write_text(marked.sub(lambda _: text, PAGE.read_text("utf-8")), "utf-8")
+    if missed:
+        sys.exit("\n".join(["Targets missed:", *missed]))
 
 
 if __name__ == "__main__":
