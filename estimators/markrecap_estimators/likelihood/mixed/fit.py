@@ -11,7 +11,8 @@ from ...data import Floats
 from .model import MixedModel
 from .penalties import OCCASION_SDS
 
-_MOST_STEPS = 60
+# Ten steps usually do, but the sds of a very thin season settle slowly.
+_MOST_STEPS = 150
 _MOST_GROWTH = 1.5
 _LONGEST_STEP = 1.5
 _HALVINGS = 20
