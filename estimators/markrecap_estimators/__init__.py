@@ -29,6 +29,8 @@ from .data import CatchSummary, Histories, StratifiedTable
 from .errors import InputError
 from .fisheries import composition, depletion, double_tags, removal, run_size, tag_loss, trap_baseline, trap_table
 from .likelihood import cjs, dead_recovery, huggins, known_fate, live_dead, multistate, popan, pradel, robust_design
+from .likelihood.mixed.baseline import baseline_fits, baseline_from
+from .likelihood.popan_mixed import popan_mixed
 from .live_dead_data import LiveDeadHistories
 from .method import Method
 from .open_population import darroch_death, darroch_immigration, darroch_open, jolly_seber, kaplan_meier
@@ -41,6 +43,7 @@ from .simulate import Simulation, simulate_closed, simulate_open, simulate_strat
 from .stratified import chapman_junge, darroch_stratified, schaefer, stratified_ml
 from .subgroup_totals import sum_over
 from .telemetry import Telemetry
+from .trends import SeasonValue, trend, trend_direction
 
 __all__ = [
     "Advice",
@@ -55,11 +58,14 @@ __all__ = [
     "Parameter",
     "Plan",
     "Result",
+    "SeasonValue",
     "Simulation",
     "StratifiedTable",
     "Telemetry",
     "advise",
     "bailey",
+    "baseline_fits",
+    "baseline_from",
     "chao",
     "chapman",
     "chapman_junge",
@@ -95,6 +101,7 @@ __all__ = [
     "plan_stratified",
     "plan_two_sample",
     "popan",
+    "popan_mixed",
     "pradel",
     "probability_row",
     "removal",
@@ -114,4 +121,6 @@ __all__ = [
     "takahasi_markov",
     "trap_baseline",
     "trap_table",
+    "trend",
+    "trend_direction",
 ]

@@ -37,6 +37,10 @@ class Parameter:
 _BUILT_IN = (
     Parameter("abundance", "Abundance", "abundance", "count", "animals"),
     Parameter("mean_abundance", "Mean abundance", "abundance", "count", "animals"),
+    Parameter("resident_abundance", "Resident abundance", "abundance", "count", "animals"),
+    Parameter("mean_resident_abundance", "Mean resident abundance", "abundance", "count", "animals"),
+    Parameter("transient_share", "Share of entrants that are transients", "abundance", "probability"),
+    Parameter("capture_spread", "Spread in catchability", unit="on the logit scale"),
     Parameter("unmarked_abundance", "Unmarked abundance", "abundance", "count", "animals"),
     Parameter("class_abundance", "Class abundance", "abundance", "count", "animals"),
     Parameter("superpopulation", "Superpopulation", "abundance", "count", "animals"),
@@ -71,6 +75,13 @@ _BUILT_IN = (
     Parameter("recruitment_rate", "Recruitment rate", unit="for each animal present"),
     Parameter("seniority", "Seniority", "abundance", "probability"),
     Parameter("class_share", "Class share", "abundance", "probability"),
+    # The rows of a trend over seasons, whose category names the parameter that they are of.
+    Parameter("trend", "Trend", unit="a year", reference=0),
+    Parameter("underlying_trend", "Underlying trend", unit="a year", reference=0),
+    Parameter("smoothed", "Smoothed level"),
+    Parameter("process_sd", "Spread of the seasons about the trend"),
+    Parameter("persistence", "Persistence from year to year"),
+    Parameter("effect", "Effect of a covariate", reference=0),
 )
 # The name of each probability's value at a chosen covariate, and the probability's own.
 PREDICTED = {f"predicted_{each.name}": each.name for each in _BUILT_IN if each.scale == "probability"}
@@ -82,6 +93,7 @@ PARAMETERS |= {
 PER_TIME = {name for name, parameter in PARAMETERS.items() if parameter.per_time}
 _SUMMARIES = {
     "mean_abundance": "abundance",
+    "mean_resident_abundance": "resident_abundance",
     "mean_survival": "survival",
     "unit_survival": "survival",
     "mean_growth": "population_growth",
