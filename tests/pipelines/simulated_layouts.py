@@ -1,7 +1,7 @@
 """A simulated season in each layout, and the same season with a column that changes what it means."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,8 @@ class Layout:
 
     settings: str
     season: Callable
-    slips: dict = field(default_factory=dict)
+    slips: dict
+    has_seasons: bool = True
 
 
 def part_of(column, share=0.4):
@@ -151,7 +152,7 @@ def deaths_beside(rng, rows):
 
 
 def months(rng):
-    at_risk = rng.integers(150, 200, 12)
+    at_risk = rng.integers(50, 80, 12)
     return pd.DataFrame({"occasion": range(1, 13), "at_risk": at_risk, "deaths": rng.binomial(at_risk, 0.06)})
 
 
@@ -185,7 +186,12 @@ def recovery_matrix(rng):
 def double_tags(rng):
     both, one, _ = rng.multinomial(150, [0.64, 0.32, 0.04])
     return pd.DataFrame(
-        [("both", "", 1000), ("both", "both", both), ("both", "one", one), ("none", "none", rng.poisson(1400))],
+        [
+            ("ab", "never", 1000 - both - one),
+            ("ab", "ab", both),
+            ("ab", "one", one),
+            ("unknown", "none", rng.poisson(1400)),
+        ],
         columns=["released_with", "seen_with", "count"],
     )
 
@@ -264,10 +270,13 @@ LAYOUTS = {
         ),
         rings,
         {"split": with_others(lambda rng: rings(rng, "B", reported=0).query("when < 2012"))},
+        has_seasons=False,
     ),
     "live_dead": Layout(settings("open", "live_dead", "dead_recovery"), pairs, {"rival": as_tallies}),
     "recovery_matrix": Layout(
-        settings("open", "recovery_matrix", "dead_recovery"), recovery_matrix, {"part": part_of("2012")}
+        settings("open", "recovery_matrix", "dead_recovery"),
+        recovery_matrix,
+        {"part": part_of("released", [0.25, 0.5, 0.25, 0.55])},
     ),
     "double_tags": Layout(
         settings("closed", "double_tags", "tag_loss", 'options.tag_loss.retention_model = "equal"'),

@@ -56,7 +56,7 @@ def test_reference_values(run, case):
 
 def test_json_and_csv_have_the_contracts_columns(run):
     found = run(THREE_SAMPLES, "jolly_seber")
-    assert list(found) == ["estimates", "tests", "advice"]
+    assert list(found) == ["estimates", "tests", "advice", "columns"]
     assert list(found["estimates"][0]) == ESTIMATES.split()
     assert list(found["tests"][0]) == ["subgroup", "method", "test", "statistic", "df", "p_value"]
     assert None in [row["estimate"] for row in found["estimates"]]

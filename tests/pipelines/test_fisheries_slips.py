@@ -158,12 +158,13 @@ def test_places_and_species_are_known_by_their_other_names(read, names):
     assert catches(read(FISH.set_axis(names, axis=1).assign(TL=100 + FISH.index % 7))) == EACH
 
 
-def test_units_split_their_site_and_an_unknown_label_is_asked_about(read):
+def test_units_split_their_site_and_an_unknown_label_is_asked_about(read, caplog):
     assert len(read(FISH.rename(columns={"site": "Unit"}).assign(Site="Alder"))) == 4
     for labels in FISH["site"], FISH["site"].map({"A": 1, "B": 2}):
         table = FISH.drop(columns="site").assign(Abschnitt=labels)
-        with pytest.raises(InputError, match="differ in 'Abschnitt'"):
-            read(table)
+        caplog.clear()
+        read(table)
+        assert "'Abschnitt' has no role, but the fish of one pass differ in it" in caplog.text
     assert catches(read(table, covariates=["Abschnitt"])) == {"x": [18, 8, 2], "y": [18, 8, 2]}
 
 

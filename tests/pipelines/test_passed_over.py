@@ -111,17 +111,17 @@ def test_a_stop_names_its_cause(site, name):
 @pytest.mark.parametrize("name", READ)
 def test_a_sound_file_is_read(site, name):
     rows = headlines(case(site, name))
-    assert [row["estimate"] for row in rows] == pytest.approx(READ[name], rel=1e-3)
+    assert [row["estimate"] for row in rows] == [value and pytest.approx(value, rel=1e-3) for value in READ[name]]
     assert "suspect_data" not in {row["status"] for row in rows}
 
 
 @pytest.mark.parametrize(
     ("name", "setting", "value"),
     [
-        ("lake_caught_and_examined", "columns.catch=examined", 1296.2),
+        ("lake_caught_and_examined", "columns.catch=examined ignore=caught", 1296.2),
         ("lake_caught_and_examined", "ignore=examined", 2244.3),
         ("lake_caught_and_examined", "ignore=*", 2244.3),
-        ("trap_part_fraction_fished", "columns.sampled=fraction_fished", 53_119),
+        ("trap_part_fraction_fished", "columns.sampled=fraction_fished fraction_applies_to=unmarked", 53_119),
         ("pass_tally_frequency", "columns.count=frequency", 117),
         ("pass_middle_missing", "confirm=pass_missing", 23),
         ("collar_redeployed", "columns.animal=deer", 0.8179),
@@ -129,9 +129,7 @@ def test_a_sound_file_is_read(site, name):
     ],
 )
 def test_the_setting_that_a_note_names_settles_it(site, name, setting, value):
-    rows = headlines(case(site, name), setting)
-    if name.startswith("lake") and "catch" in setting:
-        rows = headlines(site, setting, "ignore=caught")
+    rows = headlines(case(site, name), *setting.split())
     assert (rows[0]["estimate"], rows[0]["status"]) == (pytest.approx(value, rel=1e-3), "ok")
 
 
@@ -181,3 +179,11 @@ def test_check_estimate_and_the_report_account_for_every_column(site):
     assert (["catch.csv", "species", "ignored"] in season.detail("Columns"), season.rules) == (True, set())
     told = json.loads(case(site, "lake_morts").call(*command(site), "--format", "json").stdout)
     assert {"file": "data.csv", "column": "morts", "use": "unexplained"} in told["columns"]
+
+
+def test_animals_added_and_censored_explain_those_at_risk_and_are_no_rivals(site):
+    months = "month,at risk,deaths,zq,xv\n1,20,2,1,0\n2,17,3,0,4\n3,18,0,2,0\n4,16,4,0,1\n5,13,1,3,0\n6,9,0,0,0\n"
+    statuses = {row["status"] for row in estimated(site.write("c.csv", months), "c.csv")}
+    assert "suspect_data" not in statuses
+    unexplained = site.write("c.csv", months.replace(",1,0\n", ",3,0\n"))
+    assert "suspect_data" in {row["status"] for row in estimated(unexplained, "c.csv")}

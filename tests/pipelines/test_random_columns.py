@@ -23,14 +23,20 @@ def random_name(rng):
     return "".join(rng.choice(list(string.ascii_lowercase), 7))
 
 
-def write_study(site, layout, seasons):
-    rows = pd.concat([rows.assign(season=str(1900 + at)) for at, rows in enumerate(seasons)])
-    text = f'[studies.field]\nsource = "data.csv"\ncolumns.season = "season"\n{layout.settings}'
-    return site.write("data.csv", rows.to_csv(index=False, float_format="%g")).write("markrecap.toml", text)
+def projects(site, layout, seasons):
+    """One that has all the seasons, or else one for each in turn."""
+    text = f'[studies.field]\nsource = "data.csv"\n{layout.settings}'
+    if layout.has_seasons:
+        seasons = [pd.concat([rows.assign(season=str(1900 + at)) for at, rows in enumerate(seasons)])]
+        text += '\ncolumns.season = "season"'
+    for rows in seasons:
+        yield site.write("data.csv", rows.to_csv(index=False, float_format="%g")).write("markrecap.toml", text)
 
 
 def headlines(site, layout, seasons):
-    return [row for season in rehearsed(write_study(site, layout, seasons)).values() for row in season.headlines]
+    return [
+        row for own in projects(site, layout, seasons) for season in rehearsed(own).values() for row in season.headlines
+    ]
 
 
 @pytest.mark.parametrize(("name", "slip"), [(name, slip) for name in LAYOUTS for slip in LAYOUTS[name].slips])
@@ -72,9 +78,10 @@ def with_harmless_columns(rng, rows, names):
 def test_harmless_columns_flag_at_most_one_season_in_a_hundred(site, name):
     rng, layout = seeded(name), LAYOUTS[name]
     names = [random_name(rng) for _ in range(5)]
-    write_study(site, layout, [with_harmless_columns(rng, layout.season(rng), names) for _ in range(100)])
-    with scratch_store() as store:
-        seasons = index_seasons(store, snapshot(load_project(site.folder), "field", store)).seasons
+    seasons = []
+    for own in projects(site, layout, [with_harmless_columns(rng, layout.season(rng), names) for _ in range(100)]):
+        with scratch_store() as store:
+            seasons += index_seasons(store, snapshot(load_project(own.folder), "field", store)).seasons
     assert len(seasons) == 100
     assert set(names) <= {column.column for column in seasons[0].columns}
     flagged = [own.advice for season in seasons for own in season.suspicions[:1]]

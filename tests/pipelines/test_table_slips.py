@@ -111,7 +111,7 @@ def test_a_repeated_history_with_its_frequency_is_named(read, caplog):
     read(PAIRS, "live_dead")
     assert not caplog.text
     read(pd.concat([PAIRS, PAIRS[:1]]), "live_dead")
-    assert "line 8 repeats line 2" in caplog.text
+    assert "line 8: This row repeats line 2" in caplog.text
 
 
 def test_tallies_in_parts_are_added_up(read):
@@ -212,4 +212,4 @@ def test_a_date_years_from_all_others_is_named(read, caplog):
     read(DATED, "telemetry")
     assert not caplog.text
     read(with_cell(DATED, "start", "2002-01-02"), "telemetry")
-    assert "line 3: '2002-01-02' is years from every other date" in caplog.text
+    assert "line 3: The start '2002-01-02' is years from every other date" in caplog.text

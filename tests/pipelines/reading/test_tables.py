@@ -107,7 +107,6 @@ def test_an_occasion_that_happens_to_be_the_sum_of_the_others_is_kept(saved):
 @pytest.mark.parametrize(
     ("content", "told", "roles", "losses"),
     [
-        ("catch,recaps,Verluste\n60,0,5\n50,9,2\n", "'Verluste' may count animals", {"losses": "Verluste"}, [5, 2]),
         ("catch,recaps,released\n60,0,60\n50,9,41\n", "only those newly marked", {"marked": "released"}, [0, 0]),
         ("n,m,M\n60,0,0\n50,9,55\n", "'M' may count animals", {"at_large": "M"}, [5, 0]),
         ("Fang,Wiederfang\n60,0\n50,9\n", "columns.catch", {"catch": "Fang", "recaptures": "Wiederfang"}, [0, 0]),
@@ -120,6 +119,23 @@ def test_a_column_that_could_mean_two_things_is_asked_about(saved, content, told
 
 
 @pytest.mark.parametrize(
+    ("content", "told"),
+    [
+        ("catch,recaps,Verluste\n60,0,5\n50,9,2\n", 'columns.losses = "Verluste"'),
+        ("day,catch,recaps,recap_pct\n1,200,0,0\n2,150,20,13\n", "'recap_pct' has no role, but"),
+    ],
+)
+def test_a_column_that_may_count_animals_is_named(saved, caplog, content, told):
+    read(saved, content, "summary")
+    assert told in caplog.text
+
+
+def test_losses_under_any_name(saved):
+    read_so = read(saved, "catch,recaps,Verluste\n60,0,5\n50,9,2\n", "summary", roles={"losses": "Verluste"})
+    assert counts(read_so) == [[60, 50], [0, 9], [5, 2]]
+
+
+@pytest.mark.parametrize(
     ("layout", "content", "told"),
     [
         ("summary", "day,catch,recaps\n1,60,0\n2,50,NA\n3,40,9\n", "line 3: recaps is 'NA'"),
@@ -129,9 +145,8 @@ def test_a_column_that_could_mean_two_things_is_asked_about(saved, content, told
         ("summary", "day;catch;recaps\n1;1.200;0\n2;500;9\n", "`decimal`"),
         ("summary", "day,catch,recaps\n8,60,0\n9,50,9\n10,40,12\nMean,50,7\n", "'Mean' is unlike the labels"),
         ("summary", "day,Art,catch,recaps\n1,Aal,60,0\n1,Hecht,20,0\n2,Aal,50,9\n2,Hecht,9,2\n", "differ in 'Art'"),
-        ("summary", "day,catch,recap_n,recap_pct\n1,200,0,0\n2,150,20,13\n", "'recap_pct' may count animals"),
         ("trap", "week,n1,m2,u2\n1,20,2,500\n2,20,3,9999\n3,20,2,700\n", "line 3: u2 is '9999', which may mean"),
-        ("histories", "May,Jun,Jul,Anzahl\n1,0,0,8\n0,1,1,1\n1,1,0,3\n", 'frequency_column="Anzahl"'),
+        ("histories", "May,Jun,Jul,Anzahl\n1,0,0,8\n0,1,1,1\n1,1,0,3\n", 'columns.count="Anzahl"'),
         ("histories", "Ringnummer,t1,t2\n" + "".join(f"A{n % 11},1,0\n" for n in range(12)), "columns.tag"),
         ("histories", "tag,maj,czerwiec,lipiec,samiec\nA,1,0,1,1\nB,0,1,1,0\n", "'samiec' may be an occasion"),
         ("trap", "week,n1,m2,u2\n1,20,21,500\n", "line 2: more recaptures than releases"),

@@ -1,6 +1,7 @@
 """Collared animals as counts: a row for each month or other interval, with those at risk and those that died."""
 
 from collections.abc import Iterator
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from markrecap_estimators.registry import AnyData, Design
 from markrecap_estimators.results import Detail
 from markrecap_estimators.telemetry import Telemetry
 from markrecap_pipelines.interface.season import SeasonOutline
-from markrecap_pipelines.interface.suspicion import Suspicion
+from markrecap_pipelines.interface.suspicion import UNEXPLAINED_PREFIX, Suspicion
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, require_rows
 from markrecap_pipelines.reading.headers import Row
 from markrecap_pipelines.settings.study import Study
@@ -17,7 +18,7 @@ from markrecap_pipelines.tables.named_columns import NamedColumns
 from markrecap_pipelines.tables.table_file import Likeness, TableFile
 
 from ..common.at_risk import AT_RISK_HINTS, at_risk_header, read_counts_at_risk
-from ..common.rival_counts import rival_counts
+from ..common.rival_counts import rival_counts, whole_numbers
 
 _MOST_AT_RISK = 1_000_000
 
@@ -60,6 +61,7 @@ class CountsAtRisk(TableKind):
         return Telemetry(start, end, dead)
 
     def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
+        rows = rows.drop(columns=[UNEXPLAINED_PREFIX + name for name in _added_and_censored(rows)])
         yield from rival_counts(rows, {"at_risk": "watched", "deaths": "died"}, self.hints)
 
     def figures(self, data: AnyData, design: Design) -> Iterator[Detail]:
@@ -70,3 +72,17 @@ class CountsAtRisk(TableKind):
             for t in ends
         ]
         yield Detail(title="Animals at risk", columns=("Interval", "At risk", "Deaths"), rows=tuple(rows))
+
+
+def _added_and_censored(rows: pd.DataFrame) -> list[str]:
+    """The columns that say why the number at risk changes by more than the deaths. It holds them already."""
+    change = (rows["watched"].shift(-1) - rows["watched"] + rows["died"]).to_numpy()
+    is_followed = (rows["interval"].shift(-1) == rows["interval"] + 1).to_numpy()
+    columns = {"": pd.Series(0.0, rows.index), **dict(whole_numbers(rows))}
+    for added, censored in permutations(columns, 2):
+        # A table may list them under the interval before the change, or after it.
+        for early, late in product((0, -1), repeat=2):
+            explained = (columns[added].shift(early) - columns[censored].shift(late)).to_numpy()
+            if is_followed.any() and (explained == change)[is_followed].all():
+                return [name for name in (added, censored) if name]
+    return []

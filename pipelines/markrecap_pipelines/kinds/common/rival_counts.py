@@ -21,7 +21,7 @@ from markrecap_pipelines.tables.table_file import ColumnNames
 
 _OF_ANIMALS = r"abundance|individuals|(total|num|number) (number|caught|fish)"
 # So few rows show no pattern, and a column is judged by its size alone.
-_FEW_ROWS = 4
+FEW_ROWS = 4
 # Traps, nets and crews are numbered up to about this.
 _LARGEST_LABEL = 9
 # A whole day, week or share, in the usual units.
@@ -77,7 +77,7 @@ def goes_with(values: "pd.Series[float]", counts: "pd.Series[float]") -> bool:
     if not whole.any() or not whole.sum() / 50 <= part.sum() <= 3 * whole.sum() * (1 if part.all() else 10):
         return False
     is_like_a_label = part.all() and part.max() <= _LARGEST_LABEL
-    if len(part) <= _FEW_ROWS:
+    if len(part) <= FEW_ROWS:
         shares = (part / np.maximum(whole, 1))[part > 0]
         return bool(not is_like_a_label and part.max() > 1 and shares.max() <= 3 * shares.min())
     if np.ptp(part) == 0:
@@ -113,10 +113,17 @@ def shares_fished_in(rows: pd.DataFrame, catch: "pd.Series[float]") -> Iterator[
             continue
         most, is_shut = values.max(), values == 0
         is_share = most <= 1 and (values % 1 != 0).any()
-        is_mostly_whole = most in _WHOLE_EFFORTS[1:] and (values == most).mean() >= 0.4
+        # A trap's number may be 7 a few times by chance.
+        needed = max(len(values) / 2, 3) if most <= _LARGEST_LABEL and not (values % 1).any() else 0.4 * len(values)
+        is_mostly_whole = most in _WHOLE_EFFORTS[1:] and (values == most).sum() >= needed
         is_shut_with_the_catch = is_shut.any() and (is_shut == (catch == 0)).all()
         if not (catch[is_shut] > 0).any() and (is_share or is_mostly_whole or is_shut_with_the_catch):
             yield name, (values / (1 if is_share else most)).fillna(1)
+
+
+def expanded(catch: "pd.Series[float]", shares: "pd.Series[float]") -> "pd.Series[float]":
+    """What a whole effort would have caught. Not every method heeds an effort, but all heed this."""
+    return (catch / shares.where(shares > 0, 1)).round()
 
 
 def rival_frequencies(

@@ -42,8 +42,9 @@ def _copies(rows: pd.DataFrame, animals: "pd.Series[float]") -> Iterator[Suspici
     alike = [column for column in rows.columns if column not in (*NOT_VALUES, "confirmed", CORRECTED_BY)]
     is_copy = rows.duplicated(alike) & (animals > 1)
     if is_copy.any() and is_copy.sum() == rows.duplicated([column for column in alike if column != "frequency"]).sum():
-        cause = "This row repeats one above it, and the animals of both are counted. If it is a copy, remove it."
         first = int(is_copy.idxmax())
+        original = rows["line"][rows.loc[:first].duplicated(alike, keep="last") & (animals > 1)].iloc[0]
+        cause = f"This row repeats line {original}, and the animals of both are counted. If it is a copy, remove it."
         yield Suspicion("counted_twice", rows["ch"][first], cause, [without(rows, is_copy)], first)
 
 

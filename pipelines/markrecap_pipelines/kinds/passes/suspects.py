@@ -12,6 +12,7 @@ from markrecap_pipelines.interface.suspicion import Suspicion, about_column, une
 from ..common.passes import TELLING_CATCH
 from ..common.rival_counts import (
     as_numbers,
+    expanded,
     goes_with,
     rival_counts,
     rival_frequencies,
@@ -84,4 +85,5 @@ def suspect_fish(rows: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:
         for name, shares in shares_fished_in(rows, rows["count"]):
             if (shares.groupby(visit).nunique() == 1).all():
                 seen, setting = "it may be the effort of each pass", f'set columns.effort = "{name}"'
-                yield about_column("effort_column", name, seen, setting, [rows.assign(effort=shares)], rows.index[0])
+                readings = [rows.assign(effort=shares), rows.assign(count=expanded(rows["count"], shares))]
+                yield about_column("effort_column", name, seen, setting, readings, rows.index[0])

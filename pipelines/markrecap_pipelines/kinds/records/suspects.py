@@ -17,7 +17,7 @@ from markrecap_pipelines.notices import listed, shown
 from markrecap_pipelines.settings.sources import is_removal
 from markrecap_pipelines.settings.study import Study
 
-from ..common.rival_counts import rival_counts, rival_frequencies, shares_fished_in
+from ..common.rival_counts import expanded, rival_counts, rival_frequencies, shares_fished_in
 from ..common.spellings import other_tags
 from ..common.splits import TELLING, few_values, never_found, split_by_values, splits_within_passes, with_own_occasions
 
@@ -160,8 +160,8 @@ def _rivals_of_tallies(rows: pd.DataFrame, counted: pd.DataFrame, study: Study) 
         ):
             for name, shares in shares_fished_in(own, own["count"]):
                 seen, setting = "it may be the time that the trap fished", "give it as the `effort` of a calendar"
-                expanded = own.assign(count=(own["count"] / shares.where(shares > 0, 1)).round())
-                yield _of_all(rows, about_column("effort_column", name, seen, setting, [expanded], own.index[0]))
+                reading = own.assign(count=expanded(own["count"], shares))
+                yield _of_all(rows, about_column("effort_column", name, seen, setting, [reading], own.index[0]))
 
 
 def _site_or_nothing(rows: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:

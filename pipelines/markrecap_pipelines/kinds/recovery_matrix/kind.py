@@ -66,6 +66,7 @@ class RecoveryMatrices(TableKind):
         if file.is_inp:
             return recovery_cells(file)
         if header := _header(file, _MARKED_IN):
+            limits.check_occasions(file.name, sum(_number(cell) is not None for cell in header.cells))
             return file.cells(header.line)
         return file.cells(0 if all(is_figure(cell) for cell in file.head[0].cells if cell) else None)
 

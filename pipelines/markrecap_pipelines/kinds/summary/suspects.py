@@ -9,7 +9,7 @@ from markrecap_pipelines.interface.covariates import COVARIATE
 from markrecap_pipelines.interface.groups import sample_numbers
 from markrecap_pipelines.interface.suspicion import Suspicion, about_column
 
-from ..common.rival_counts import fractions, rival_counts, shares_fished_in, whole_numbers
+from ..common.rival_counts import FEW_ROWS, fractions, rival_counts, shares_fished_in, whole_numbers
 from ..common.runs import is_running_total
 from .counts import COUNT_HINTS
 
@@ -23,7 +23,9 @@ def suspect_counts(rows: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:
         readings = [own.assign(losses=own["catch"]) for own in suspicion.readings] if is_removal else suspicion.readings
         yield replace(suspicion, readings=readings)
     for name, values in whole_numbers(rows):
-        is_like_losses = (values == 0).any() and (values <= rows["catch"] - rows["losses"]).all()
+        # In so few rows, small numbers without a 0 may as well be losses as the numbers of traps.
+        is_no_label = (values == 0).any() or len(values) <= FEW_ROWS
+        is_like_losses = is_no_label and (values <= rows["catch"] - rows["losses"]).all()
         if is_like_losses and not is_removal and name not in [suspicion.value for suspicion in found]:
             reading = rows.assign(losses=rows["losses"] + values)
             seen, setting = "it may count animals that were not released", f'set columns.losses = "{name}"'

@@ -8,7 +8,7 @@ import pandas as pd
 from markrecap_pipelines.interface.suspicion import UNEXPLAINED_PREFIX, Suspicion, about_column
 from markrecap_pipelines.tables.table_file import ColumnNames
 
-from ..common.rival_counts import fractions, rival_counts, shares_fished_in, whole_numbers
+from ..common.rival_counts import expanded, fractions, rival_counts, shares_fished_in, whole_numbers
 
 LAG = "recaptured_"
 
@@ -28,11 +28,8 @@ def suspect_weeks(rows: pd.DataFrame, hints: ColumnNames) -> Iterator[Suspicion[
         if not is_efficiency and not np.allclose(shares, rows["sampled"], atol=0.01):
             setting = f'set columns.sampled = "{name}" for a share, or `columns.effort` and `full_effort`'
             seen = "it may be the time that the trap fished"
-            yield about_column(
-                "effort_column",
-                name,
-                seen,
-                setting,
-                [rows.assign(sampled=rows["sampled"].gt(0) * shares)],
-                rows.index[0],
-            )
+            readings = [
+                rows.assign(unmarked=expanded(rows["unmarked"], shares)),
+                rows.assign(sampled=rows["sampled"].gt(0) * shares),
+            ]
+            yield about_column("effort_column", name, seen, setting, readings, rows.index[0])
