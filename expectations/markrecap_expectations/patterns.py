@@ -29,7 +29,8 @@ NO_TAG = (
 NUMBERED_NO_TAG = rf"(?i)^(?:{_BARE}|unk(?:nown)?|unread(?:able)?|lost[ _.-]*tag)[ _.#-]*\d+$"
 LOST_TAG = (
     r"(?i)^(?:(?:(?:pit[ _-]*)?(?:tag|mark|band|ring)s?[ _.-]*)?(?:lost|shed|gone|torn|ripped|illegible"
-    r"|un[ _-]?read(?:able)?|not[ _-]read)(?:[ _.-]*(?:pit[ _-]*)?(?:tag|mark|band|ring)s?)?|tag[ _-]*(?:loss|scar))\.?$"
+    r"|un[ _-]?read(?:able)?|not[ _-]read)(?:[ _.-]*(?:pit[ _-]*)?(?:tag|mark|band|ring)s?)?"
+    r"|tag[ _-]*(?:loss|scar))\.?$"
 )
 # The two readings of a recapture whose tag is unknown: it is like the others beside it, or is any marked animal.
 USUAL_ORIGIN, ANY_ORIGIN = "usual", "any"

@@ -274,9 +274,9 @@ LAYOUTS = {
     ),
     "live_dead": Layout(settings("open", "live_dead", "dead_recovery"), pairs, {"rival": as_tallies}),
     "recovery_matrix": Layout(
-        settings("open", "recovery_matrix", "dead_recovery"),
+        settings("open", "recovery_matrix", "dead_recovery", 'options.dead_recovery.recovery = "~1"'),
         recovery_matrix,
-        {"part": part_of("released", [0.25, 0.5, 0.25, 0.55])},
+        {"part": part_of("released", [0.3, 0.5, 0.5, 0.3])},
     ),
     "double_tags": Layout(
         settings("closed", "double_tags", "tag_loss", 'options.tag_loss.retention_model = "equal"'),

@@ -5,10 +5,13 @@ import runpy
 import shlex
 from contextlib import chdir
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from markrecap_pipelines.notices import forget_notices
 from tests.pipelines.rehearsed import CASES, copy_case, edit_project, estimated, only_season, rehearsed, total
+from tests.pipelines.simulated_layouts import records, seen_once, with_others
 
 # The rule that flags each, and what its note names.
 FLAGGED = {
@@ -149,8 +152,8 @@ def test_a_row_is_a_total_by_its_label_and_its_sum_or_when_the_user_says_so(site
 
 @pytest.mark.parametrize("name", ["Same", "Null", "NA", "Somme"])
 def test_a_site_may_have_any_name(site, name):
-    records = case(site, "ordinary_tags_reused_at_sites").folder / "mice.csv"
-    records.write_text(records.read_text().replace("Total Creek", name))
+    mice = case(site, "ordinary_tags_reused_at_sites").folder / "mice.csv"
+    mice.write_text(mice.read_text().replace("Total Creek", name))
     found = {row["subgroup"]: (round(row["estimate"], 1), row["status"]) for row in only_season(site).headlines}
     assert found == {"Mean": (122.3, "ok"), name: (121.7, "ok")}
     lakes = f"lake,marked,caught,recaptured\n{name},200,270,41\nLong,300,400,50\n"
@@ -187,3 +190,31 @@ def test_animals_added_and_censored_explain_those_at_risk_and_are_no_rivals(site
     assert "suspect_data" not in statuses
     unexplained = site.write("c.csv", months.replace(",1,0\n", ",3,0\n"))
     assert "suspect_data" in {row["status"] for row in estimated(unexplained, "c.csv")}
+
+
+def test_a_log_whose_hours_are_not_mapped(site):
+    edit_project(case(site, "src_log_hours_and_days"), ', effort = "hours" }, full_effort = 168', " }")
+    days = pd.date_range("2024-03-04", "2024-04-28")
+    site.write("log.csv", pd.DataFrame({"date": days, "zq": [24, 24, 24, 9] * 14}).to_csv(index=False))
+    season = only_season(site)
+    assert ["log.csv", "zq", "unexplained"] in season.detail("Columns")
+    assert 'calendar.columns.effort = "zq"' in season.headlines[0]["note"]
+    assert season.headlines[0]["status"] == "suspect_data"
+    assert only_season(edit_project(site, "columns", 'ignore = ["zq"]\ncolumns')).headlines[0]["status"] == "ok"
+
+
+def test_a_suspect_column_reaches_the_estimates_between_seasons(site):
+    rng = np.random.default_rng(1)
+    years = [
+        with_others(lambda rng, year=year: records(rng, seen_once(rng), f"M{year}"))(rng, records(rng))
+        for year in range(4)
+    ]
+    rows = pd.concat([own.assign(year=2020 + at) for at, own in enumerate(years)])
+    site.write("data.csv", rows.to_csv(index=False)).write(
+        "markrecap.toml",
+        '[studies.field]\ndesign = "closed"\nsource = "data.csv"\nbetween_seasons.methods = ["cjs"]\n'
+        'columns = { tag = "tag", occasion = "night", season = "year" }',
+    )
+    *_, between = rehearsed(site).values()
+    assert between.rules == {"splitting_column"}
+    assert "With them mended" in between.row("mean_survival")["note"]

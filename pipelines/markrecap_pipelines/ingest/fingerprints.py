@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from ..settings.study import Study
 from ..store import Store, fingerprint
 from ..tables.text_table import as_table
 from .calendar import read_calendar
+from .calendar_columns import judged_calendar
 from .inputs import Inputs, method_versions, validation_versions
 from .judging import advice_on
 from .raw import store_raw_tables
@@ -58,7 +60,13 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
     calendar = read_calendar(store, inputs.calendar, study) if inputs.calendar else []
     before = {entry.fingerprint: entry for entry in previous.seasons} if previous else {}
 
+    of_calendar, doubts_of_calendar = judged_calendar(store, inputs.calendar, study) if inputs.calendar else ([], [])
+
     def indexed(part: SeasonRows) -> SeasonEntry:
+        if part.season != UNASSIGNED:
+            part = replace(
+                part, columns=[*part.columns, *of_calendar], suspicions=[*part.suspicions, *doubts_of_calendar]
+            )
         surveys = [s for s in calendar if s.season is None or folded(s.season) == folded(part.season)]
         listed = [survey.model_dump() for survey in surveys]
         doubts = [
@@ -142,7 +150,7 @@ def _entry(
         corrections=part.corrections,
         unmatched=part.unmatched,
         columns=list(part.columns),
-        suspicions=[_stored_suspicion(store, part.rows, suspicion) for suspicion in part.suspicions],
+        suspicions=[_stored_suspicion(store, part, suspicion) for suspicion in part.suspicions],
         occasion_names=occasion_names(part.rows),
         data_fingerprint=data,
         basis=fingerprint(data, method_versions(inputs.study)),
@@ -150,13 +158,15 @@ def _entry(
     )
 
 
-def _stored_suspicion(store: Store, rows: pa.Table, suspicion: Suspicion[pd.DataFrame]) -> OpenSuspicion:
+def _stored_suspicion(store: Store, part: SeasonRows, suspicion: Suspicion[pd.DataFrame]) -> OpenSuspicion:
+    file, line = suspicion.place or (part.rows[column][suspicion.row].as_py() for column in ("file", "line"))
     return OpenSuspicion(
+        season=part.season,
         rule=suspicion.rule,
         value=suspicion.value,
         advice=advice_on(suspicion),
-        file=rows["file"][suspicion.row].as_py(),
-        line=rows["line"][suspicion.row].as_py(),
+        file=file,
+        line=line,
         readings=[store.add_table("records", as_table(reading)) for reading in suspicion.readings],
     )
 
@@ -205,6 +215,8 @@ def _between(study: Study, stored_inputs: str, entries: Sequence[SeasonEntry]) -
         calendar=[s.model_copy(update={"season": entry.season}) for entry in members for s in entry.calendar],
         sources=[source for entry in members for source in entry.sources],
         corrections=corrections,
+        columns=list(dict.fromkeys(column for entry in members for column in entry.columns)),
+        suspicions=[suspicion for entry in members for suspicion in entry.suspicions],
         data_fingerprint=data,
         basis=fingerprint(data, method_versions(across)),
         fingerprint=_fingerprint(across, data, any(e.season in study.provisional for e in members), corrections),

@@ -46,7 +46,7 @@ def judged(
             found += kind.suspect_seasons(kept, others[others["excluded"] == ""], study)
     still_open = []
     for suspicion in {(own.rule, own.value): own for own in found}.values():
-        answers = kept["confirmed"][suspicion.row].split() if "confirmed" in kept else ()
+        answers = kept["confirmed"].get(suspicion.row, "").split() if "confirmed" in kept else ()
         if suspicion.rule not in (*study.confirm, *answers):
             readings = [reading.filter(regex=f"^(?!{UNEXPLAINED_PREFIX})") for reading in suspicion.readings]
             still_open.append(replace(suspicion, readings=readings))

@@ -57,6 +57,7 @@ class AppliedCorrection(TypedDict):
 class OpenSuspicion(Section):
     """A suspicion of a season's rows. `readings` names in the store the rows as they would otherwise be read."""
 
+    season: str
     rule: str
     value: str
     advice: str

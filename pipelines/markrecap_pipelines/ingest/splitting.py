@@ -120,7 +120,7 @@ def split_seasons(
             unmatched += stray_strata(options, strata.values())
         for column in dict.fromkeys(column for source in sources_of(study) for column in source.ignore):
             known = [known for _, known in mapper.column_uses]
-            if column != "*" and not has_column(column, known):
+            if column != "*" and not has_column(column, known) and not study.calendar:
                 notify(f"`ignore` lists '{column}', which no file has. {suggest(column, known)}")
         for code in unmatched:
             notify(f"Study {name}: {code.cause}" if name else code.cause)

@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import PurePosixPath
 
 import numpy as np
@@ -14,20 +13,16 @@ from markrecap_estimators.errors import InputError
 from ..cells.codes import Spelling
 from ..corrections.applying import CorrectedRows, with_corrections
 from ..corrections.file import Correction
-from ..interface.source_cells import SourceCells
 from ..interface.suspicion import COVARIATE_USE, IGNORED, UNEXPLAINED, UNEXPLAINED_PREFIX, use_without_a_role
 from ..interface.table_kind import GROUP_ROLES, TableKind, TableRows
-from ..notices import notify, shown
 from ..read_settings import OTHER_NAMES, ReadSettings
-from ..reading.headers import FILE, LINE, find_column, has_column
-from ..settings.aliases import Aliases, renamed
+from ..reading.headers import FILE, LINE, has_column
+from ..settings.aliases import renamed
 from ..settings.sources import SourceSettings, sources_of
 from ..settings.study import Study
-from ..tables.hints import fitting
 from ..tables.named_columns import NamedColumns
-from ..tables.table_file import with_what_was_found
 from ..tables.text_table import CONFIRMED, CORRECTED_BY, EMPTY, LEFT_OUT, ROW, TextTable, in_one_table, with_columns
-from .filters import Filters
+from .table_choices import TableChoices, constant_columns
 from .table_rows import with_every_row, with_seasons_of_others
 
 
@@ -46,120 +41,85 @@ class TableMapper:
         self._unnamed_season = unnamed_season
         self.column_uses: dict[tuple[str, str], str] = {}
         self.corrected = CorrectedRows(study, tables, corrections, may_defer=kind.is_corrected_as_read)
-        self._aliases, self.filters = Aliases(study, of_records=False), Filters()
+        self._choices = TableChoices(study, kind)
+        self.filters = self._choices.filters
 
     def batches(self) -> Iterator[pa.Table]:
         """For each file and source: rows with `file`, `line`, `season`, `excluded` and the kind's own columns."""
-        parts = defaultdict(list)
-        for table, batch in self.corrected.batches(lambda _: None):
-            parts[table].append(batch)
-        cells = {
-            table: in_one_table(own).replace_schema_metadata(table.schema.metadata) for table, own in parts.items()
-        }
+        cells = self._corrected_cells()
         readings = [(table, number) for table in cells for number in table.sources]
         for table, number in readings:
-            source = self._as_spelt(self._sources[number], table)
-            self.filters.observe(source, with_columns(cells[table], {FILE: table.label}))
-            for role, column in self._coded_columns(source, table):
-                self._aliases.observe(role, column, cells[table][column])
-        mapped = {}
-        for table, number in (reading for reading in readings if not reading[0].companion):
-            own = [table, *(other for other, its in readings if other.companion and its == number)]
-            mapped[table, number] = self._mapped(self._sources[number], {part: cells[part] for part in own})
-        names = self._season_names([table for (table, _), rows in mapped.items() if "season" not in rows.column_names])
-        tables = [
-            with_columns(rows, {"source": pa.repeat(number, len(rows))} if len(self._sources) > 1 else {})
-            for (_, number), rows in mapped.items()
-        ]
+            self._choices.observe(self._sources[number], table, cells[table])
+        mapped = []
+        for table, number in readings:
+            if not table.companion:
+                companions = [other for other, its in readings if other.companion and its == number]
+                rows = self._mapped(self._sources[number], {own: cells[own] for own in (table, *companions)})
+                source = {"source": pa.repeat(number, len(rows))} if len(self._sources) > 1 else {}
+                mapped.append((table, with_columns(rows, source)))
+        names = self._season_names([table for table, rows in mapped if "season" not in rows.column_names])
         tables = [
             rows if "season" in rows.column_names else with_columns(rows, {"season": names[table.name]})
-            for (table, _), rows in zip(mapped, tables, strict=True)
+            for table, rows in mapped
         ]
         yield from self._corrected_as_read(_in_one_spelling(tables))
 
-    def _as_spelt(self, source: SourceSettings, table: TextTable) -> SourceSettings:
-        """With the columns of `keep` as the file spells them. A companion is judged by those that it has."""
-        columns = [*table.columns, FILE]
-        rules = {
-            column: rule for column, rule in source.keep.items() if not table.companion or has_column(column, columns)
+    def _corrected_cells(self) -> dict[TextTable, pa.Table]:
+        batches = defaultdict(list)
+        for table, batch in self.corrected.batches(lambda _: None):
+            batches[table].append(batch)
+        return {
+            table: in_one_table(own).replace_schema_metadata(table.schema.metadata) for table, own in batches.items()
         }
-        return replace(source, keep={find_column(column, columns, table.name): rule for column, rule in rules.items()})
-
-    def _coded_columns(self, source: SourceSettings, table: TextTable) -> list[tuple[str, str]]:
-        """Each column that may have aliases, with its role or else its own name."""
-        if not self._study.aliases:
-            return []
-        settings = self._kind.read_request(self._study, source).settings
-        roles = {
-            column: column.lower() for column, rule in source.keep.items() if isinstance(rule, list) and column != FILE
-        }
-        coded = [role for role in (*GROUP_ROLES, "fate") if role in self._kind.roles]
-        for scope in filter(None, dict.fromkeys([*self._study.alias_tables, *coded])):
-            role = OTHER_NAMES.get(scope, scope)
-            hinted = fitting(table.columns, *self._kind.hints.get(role, ()))[:1]
-            named = [column for column in table.columns if has_column(column, settings.mapped(role) or [scope])]
-            roles |= dict.fromkeys(named or hinted, scope)
-        return [(role, column) for column, role in roles.items()]
-
-    def _kept(self, source: SourceSettings, table: TextTable, cells: pa.Table) -> pa.Table:
-        """The cells with their aliases and constants. `_left_out` also names the rule of `keep` that a row fails."""
-        source = self._as_spelt(source, table)
-        source, cells = self._aliases.applied(source, cells, self._coded_columns(source, table))
-        is_record = pc.equal(cells[LEFT_OUT], "")
-        reader = SourceCells(table.name, with_what_was_found(source.read, cells.schema))
-        judged = self.filters.exclusions(source, with_columns(cells, {FILE: table.label}), reader)
-        for at in np.flatnonzero(
-            pc.and_(is_record, pc.and_(pc.equal(judged["excluded"], ""), pc.not_equal(judged["unfilterable"], "")))
-        ):
-            column, _, cell = judged["unfilterable"][at].as_py().partition("=")
-            raise InputError(
-                f"{cells[FILE][at]}, line {cells[LINE][at]}: {column} is {shown(cell)}, which `keep` cannot compare. "
-                "Correct it."
-            )
-        for near in pc.unique(judged["near_keep"].filter(is_record)).to_pylist():
-            if "≈" in near or near.endswith("="):
-                notify(f"{table.name}: `keep` leaves out the rows with {shown(near.partition('≈')[0])}. Check it.")
-        constants = {
-            _constant_column(role): value for role, value in source.constants.items() if role not in GROUP_ROLES
-        }
-        return with_columns(cells, {**constants, LEFT_OUT: pc.if_else(is_record, judged["excluded"], cells[LEFT_OUT])})
 
     def _mapped(self, source: SourceSettings, texts: Mapping[TextTable, pa.Table]) -> pa.Table:
         """One file's rows, with those of its companions. Each row of text is there, in use or with a reason."""
-        settings = self._kind.read_request(self._study, source).settings
-        roles = {role: (_constant_column(role),) for role in source.constants if role not in GROUP_ROLES}
-        settings = settings.model_copy(update={"roles": {**(settings.roles or {}), **roles}})
-        kept, start = {}, 0
+        chosen, start = {}, 0
         for table, cells in texts.items():
-            kept[table] = with_columns(self._kept(source, table, cells), {ROW: start + np.arange(len(cells))})
+            row_numbers = start + np.arange(len(cells))
+            chosen[table] = with_columns(self._choices.applied(source, table, cells), {ROW: row_numbers})
             start += len(cells)
-        own, *companions = (_named_columns(table, kept, settings, self._kind) for table in kept)
-        for named in own, *companions:
-            named.claim([column for column in named.free if has_column(column, source.ignore)], IGNORED)
-        own.constants, own.companions = (
-            source.constants,
-            dict(zip([t.companion for t in kept][1:], companions, strict=True)),
-        )
-        every_row = in_one_table(
-            [cells.select([FILE, LINE, LEFT_OUT, CONFIRMED, CORRECTED_BY]) for cells in kept.values()]
-        )
+        named = self._named(source, chosen)
+        own, (table, cells) = named[0], next(iter(chosen.items()))
         read = self._kind.read_rows(own) if len(own) else TableRows(own.group_frame({}))
-        rows = with_every_row(
-            read, every_row, {row: cause for table in (own, *companions) for row, cause in table.left_out.items()}
-        )
-        rows = with_columns(rows, self._unexplained(source, [own, *companions], list(kept.values()), rows[ROW]))
-        groups: dict[str, object] = {role: code for role, code in source.constants.items() if role in GROUP_ROLES}
-        table = next(iter(kept))
-        aliased = [column for _, column in self._coded_columns(self._as_spelt(source, table), table)]
-        for role in GROUP_ROLES:
-            columns = own.groups.get(role, [])
-            if (role in groups or columns) and not (len(columns) == 1 and columns[0] in aliased):
-                codes = pa.repeat(groups[role], len(rows)) if role in groups else rows[role]
-                groups[role] = renamed(codes, self._study.alias_tables[""] | self._study.alias_tables.get(role, {}))
-        rows = with_columns(rows, groups)
+        places = [text.select([FILE, LINE, LEFT_OUT, CONFIRMED, CORRECTED_BY]) for text in chosen.values()]
+        left_out = {row: cause for columns in named for row, cause in columns.left_out.items()}
+        rows = with_every_row(read, in_one_table(places), left_out)
+        rows = with_columns(rows, self._unexplained(source, named, list(chosen.values()), rows[ROW]))
+        rows = with_columns(rows, self._groups(source, table, own, rows))
         if "season" in own.groups:
-            rows = with_seasons_of_others(rows, kept[table], own.groups["season"])
+            rows = with_seasons_of_others(rows, cells, own.groups["season"])
         return rows.drop_columns(ROW)
+
+    def _named(self, source: SourceSettings, chosen: Mapping[TextTable, pa.Table]) -> list[NamedColumns]:
+        """The source's table, and then its companions, as the kind reads them."""
+        settings = self._kind.read_request(self._study, source).settings
+        constants = {role: (column,) for role, column in constant_columns(source).items()}
+        settings = settings.model_copy(update={"roles": {**(settings.roles or {}), **constants}})
+        named = [_named_columns(table, chosen, settings, self._kind) for table in chosen]
+        for columns in named:
+            columns.claim([column for column in columns.free if has_column(column, source.ignore)], IGNORED)
+        named[0].constants = source.constants
+        named[0].companions = {
+            table.companion: own for table, own in zip(chosen, named, strict=True) if table.companion
+        }
+        return named
+
+    def _groups(
+        self, source: SourceSettings, table: TextTable, own: NamedColumns, rows: pa.Table
+    ) -> dict[str, pa.Array]:
+        """The season, site and subgroup where aliases have not yet reached: constants, and those of several columns."""
+        aliased = [[column] for _, column in self._choices.coded_columns(source, table)]
+        aliases, groups = self._study.alias_tables, {}
+        for role in GROUP_ROLES:
+            if role in source.constants:
+                codes = pa.repeat(source.constants[role], len(rows))
+            elif own.groups.get(role) and list(own.groups[role]) not in aliased:
+                codes = rows[role]
+            else:
+                continue
+            groups[role] = renamed(codes, aliases[""] | aliases.get(role, {}))
+        return groups
 
     def _unexplained(
         self, source: SourceSettings, tables: Sequence[NamedColumns], texts: Sequence[pa.Table], rows: pa.ChunkedArray
@@ -167,7 +127,7 @@ class TableMapper:
         """Note the use of every column, and give the cells of those that have none for these rows."""
         found = {}
         for table, cells in zip(tables, texts, strict=True):
-            for column in (column for column in table.names if column not in map(_constant_column, source.constants)):
+            for column in (column for column in table.names if column not in constant_columns(source).values()):
                 is_covariate = column in table.covariates and column in table.free
                 use = table.uses.get(column) or (COVARIATE_USE if is_covariate else use_without_a_role(column, source))
                 self.column_uses[table.name, column] = use
@@ -213,10 +173,6 @@ class TableMapper:
         for table, cells in again.batches(lambda _: None):
             rows = cells.drop_columns([LEFT_OUT, CONFIRMED]).rename_columns({FILE: "file", LINE: "line"})
             yield with_corrections(rows, cells).replace_schema_metadata(table.schema.metadata)
-
-
-def _constant_column(role: str) -> str:
-    return f"the constant {role}"
 
 
 def _named_columns(

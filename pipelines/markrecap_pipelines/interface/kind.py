@@ -149,6 +149,10 @@ class Kind(ABC):
         """Judge whether one sample's counts and effort make sense."""
         yield from ()
 
+    def suspect_log(self, rows: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:
+        """Judge the unexplained columns of a trap's log that has no effort."""
+        yield from ()
+
     def unchecked(self, season: Prepared, entry: SeasonOutline) -> Samples:
         """The estimators' input from kept rows that the rules have not seen."""
         return self.build(Captures(season.study, self.usable(season), season.occasions, ())).samples()

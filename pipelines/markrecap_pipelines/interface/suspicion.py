@@ -40,6 +40,8 @@ class Suspicion(Generic[Reading]):
     cause: str
     readings: Sequence[Reading] = ()
     row: int | None = None
+    # The file and line, where they are not those of a row of the season.
+    place: tuple[str, int] | None = None
 
 
 class ColumnUse(Section):
@@ -73,6 +75,11 @@ def about_column(
     """A suspicion of an unexplained column, which names both ways to settle it."""
     cause = f'The column {shown(name)} has no role, but {seen}. If so, {setting}. If not, set ignore = ["{name}"].'
     return Suspicion(rule, name, cause, readings, int(str(row)))
+
+
+def first_row(is_so: "pd.Series[bool]") -> int:
+    """The index label of the first row that is so."""
+    return int(str(is_so.idxmax()))
 
 
 def without(rows: pd.DataFrame, left_out: "pd.Series[bool]") -> pd.DataFrame:

@@ -74,8 +74,8 @@ def _problems(name: str, study: Study, kind: Kind) -> Iterator[str]:
             if times > 1:
                 yield f"`{key}` lists '{code}' twice. Remove one."
     of_reading = [rule.name for rule in RULES_OF_KINDS if rule.level == "reading"]
-    for rule in (rule for rule in study.confirm if rule not in of_reading):
-        yield f"`confirm` cannot name '{rule}'; a record is confirmed in corrections.csv. {suggest(rule, of_reading)}"
+    for name in (name for name in study.confirm if name not in of_reading):
+        yield f"`confirm` cannot name '{name}'; a record is confirmed in corrections.csv. {suggest(name, of_reading)}"
     if study.timezone != "UTC":
         zones = zoneinfo.available_timezones()
         if study.timezone not in zones:

@@ -33,11 +33,12 @@ def with_suspect_rows(
         data = []
         for name in suspicion.readings:
             with quietly(), suppress(InputError):
-                other = kind.prepare(as_frame(store.table(name)), season.study, entry)
+                rows = entry.model_copy(update={"records": entry.records | {suspicion.season: name}}).stored_rows(store)
+                other = kind.prepare(as_frame(rows), season.study, entry)
                 is_aside = pd.MultiIndex.from_frame(other.kept[["file", "line"]]).isin(places)
                 data.append(save_data(store, kind.unchecked(replace(other, kept=other.kept[~is_aside]), entry)))
         others.append(OtherReadings(rule=suspicion.rule, advice=suspicion.advice, data=data))
-        about = suspicion.model_dump(exclude={"readings"})
+        about = suspicion.model_dump(exclude={"season", "readings"})
         findings.append(cast(Finding, {**about, "severity": "warning", "correction": None}))
     return _extended(store, manifest, findings, others)
 

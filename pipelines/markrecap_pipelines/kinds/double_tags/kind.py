@@ -12,7 +12,7 @@ from markrecap_estimators.errors import InputError
 from markrecap_estimators.tag_fates import RELEASED_WITH, SEEN_WITH, UNMARKED, double_tags, fate_problem
 from markrecap_pipelines.interface.groups import sample_numbers
 from markrecap_pipelines.interface.season import SeasonOutline
-from markrecap_pipelines.interface.suspicion import Suspicion, without
+from markrecap_pipelines.interface.suspicion import Suspicion, first_row, without
 from markrecap_pipelines.interface.table_kind import GROUP_ROLES, TableKind, TableRows, require_rows
 from markrecap_pipelines.reading.headers import Row, column_words
 from markrecap_pipelines.settings.study import Study
@@ -81,4 +81,4 @@ class DoubleTagTables(TableKind):
                     "The row `one` is the sum of the rows `a` and `b`, and all three count. "
                     "If it is their total, remove it."
                 )
-                yield Suspicion("counted_twice", "one", cause, [without(rows, is_sum)], int(is_sum.idxmax()))
+                yield Suspicion("counted_twice", "one", cause, [without(rows, is_sum)], first_row(is_sum))

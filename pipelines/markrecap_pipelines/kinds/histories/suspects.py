@@ -9,7 +9,7 @@ import pandas as pd
 from markrecap_estimators.data import Floats
 from markrecap_expectations.frames import factorize
 from markrecap_pipelines.interface.season import NOT_VALUES
-from markrecap_pipelines.interface.suspicion import UNEXPLAINED_PREFIX, Suspicion, about_column, without
+from markrecap_pipelines.interface.suspicion import UNEXPLAINED_PREFIX, Suspicion, about_column, first_row, without
 from markrecap_pipelines.tables.text_table import CORRECTED_BY
 
 from ..common.rival_counts import rival_counts, rival_frequencies
@@ -42,7 +42,7 @@ def _copies(rows: pd.DataFrame, animals: "pd.Series[float]") -> Iterator[Suspici
     alike = [column for column in rows.columns if column not in (*NOT_VALUES, "confirmed", CORRECTED_BY)]
     is_copy = rows.duplicated(alike) & (animals > 1)
     if is_copy.any() and is_copy.sum() == rows.duplicated([column for column in alike if column != "frequency"]).sum():
-        first = int(is_copy.idxmax())
+        first = first_row(is_copy)
         original = rows["line"][rows.loc[:first].duplicated(alike, keep="last") & (animals > 1)].iloc[0]
         cause = f"This row repeats line {original}, and the animals of both are counted. If it is a copy, remove it."
         yield Suspicion("counted_twice", rows["ch"][first], cause, [without(rows, is_copy)], first)

@@ -23,6 +23,7 @@ from markrecap_pipelines.settings.study import Study
 from ..common.runs import suspect_run
 from .captures import CaptureRecords
 from .origins import with_unknown_origins
+from .suspects import efforts_in_a_log
 from .trap_periods import TrapLog, trap_periods
 
 ONE_STRATUM = "all"
@@ -90,6 +91,9 @@ class StratifiedRecords(CaptureRecords):
             yield unmarked, "untagged", "no tag, so no history"
         died = kept["animal"][first & kept["lost"] & (kept["animal"] >= 0)]
         yield first & (kept["lost"] | kept["animal"].isin(died)) & ~unmarked, "not_released", "lost at tagging"
+
+    def suspect_log(self, rows: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:
+        return efforts_in_a_log(rows)
 
     def suspect_samples(self, data: AnyData, study: Study, season: str) -> Iterator[Suspicion[AnyData]]:
         return suspect_run(data, study, season)

@@ -12,7 +12,7 @@ from markrecap_pipelines.cells.blanks import may_mean_no_site
 from markrecap_pipelines.interface.kind import Kind
 from markrecap_pipelines.interface.rule_frames import animal_counts
 from markrecap_pipelines.interface.season import SeasonOutline
-from markrecap_pipelines.interface.suspicion import Suspicion, about_column, unexplained_columns, without
+from markrecap_pipelines.interface.suspicion import Suspicion, about_column, first_row, unexplained_columns, without
 from markrecap_pipelines.notices import listed, shown
 from markrecap_pipelines.settings.sources import is_removal
 from markrecap_pipelines.settings.study import Study
@@ -137,7 +137,7 @@ def _batches_never_recaptured(rows: pd.DataFrame, records: pd.DataFrame) -> Iter
             f"No animal with the mark {listed(marks)} was recaptured, though others of the same time were. If they "
             "were of another trap, or their recaptures are missing, correct that or leave the releases out."
         )
-        yield Suspicion("batch_never_recaptured", marks[0], cause, [without(rows, is_unseen)], int(is_unseen.idxmax()))
+        yield Suspicion("batch_never_recaptured", marks[0], cause, [without(rows, is_unseen)], first_row(is_unseen))
 
 
 def _rivals_of_tallies(rows: pd.DataFrame, counted: pd.DataFrame, study: Study) -> Iterator[Suspicion[pd.DataFrame]]:
@@ -181,4 +181,10 @@ def _site_or_nothing(rows: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:
                     f"{shown(site)} is read as a site, but its animals are also at others. "
                     "If it means none, write out the site."
                 )
-                yield Suspicion("site_or_nothing", site, cause, row=int(is_here.idxmax()))
+                yield Suspicion("site_or_nothing", site, cause, row=first_row(is_here))
+
+
+def efforts_in_a_log(rows: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:
+    for name, _ in shares_fished_in(rows, pd.Series(0.0, rows.index)):
+        setting = f'set calendar.columns.effort = "{name}", and its `full_effort`'
+        yield about_column("effort_column", name, "it may be the time that the trap fished", setting, [], rows.index[0])

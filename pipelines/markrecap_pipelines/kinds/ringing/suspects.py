@@ -7,7 +7,7 @@ import pandas as pd
 
 from markrecap_expectations.frames import factorize
 from markrecap_pipelines.interface.periods import season_label
-from markrecap_pipelines.interface.suspicion import Suspicion, about_column, unexplained_columns, without
+from markrecap_pipelines.interface.suspicion import Suspicion, about_column, first_row, unexplained_columns, without
 from markrecap_pipelines.settings.study import Study
 
 from ..common.deaths import plain_words
@@ -55,7 +55,7 @@ def _ringed_before_the_start(
     if study.season_start and is_early.any() and (days < _NEAR_THE_START).any() and not days.between(120, 245).any():
         moves = records["day_of_year"] >= days[is_early].min()
         years = records["year"][moves].map(lambda year: season_label(int(year) + 1, str(study.season_start)))
-        first = int(days[is_early].idxmin())
+        first = first_row(days == days[is_early].min())
         cause = (
             f"{is_early.sum():,} birds were ringed just before `season_start`, and so count for the year "
             f'before. If the ringing season opens earlier, set season_start = "{records["date"][first]:%m-%d}".'

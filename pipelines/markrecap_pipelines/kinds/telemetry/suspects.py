@@ -113,7 +113,7 @@ def _splits(rows: pd.DataFrame, spells: pd.DataFrame) -> Iterator[Suspicion[pd.D
         )
         if len(spans) < 2:
             continue
-        largest = spans.loc[spans["size"].idxmax()]
+        largest = spans.iloc[int(spans["size"].argmax())]
         apart = spans.index[
             ((spans["since"] >= largest["until"]) | (spans["until"] <= largest["since"])) & (spans["size"] >= 5)
         ]
