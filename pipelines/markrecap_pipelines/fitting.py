@@ -70,7 +70,7 @@ def with_suspicion(
 
     Where no reading can be fitted, nothing shows that a number would stand, and all are marked.
     """
-    fits = []
+    fits: list[Result | None] = []
     for reading in readings:
         with suppress(InputError):
             fits.append(fit_samples(result.method, reading, options))

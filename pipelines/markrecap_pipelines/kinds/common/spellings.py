@@ -10,7 +10,7 @@ import pandas as pd
 
 from markrecap_expectations.frames import factorize
 from markrecap_pipelines.cells.tags import plain_tags
-from markrecap_pipelines.interface.suspicion import Suspicion, about_column, unexplained_columns, without
+from markrecap_pipelines.interface.suspicion import Suspicion, about_column, first_row, unexplained_columns, without
 from markrecap_pipelines.notices import shown
 
 _MOST_LABELS = 300
@@ -54,7 +54,7 @@ def respelling(rows: pd.DataFrame, role: str, rarer: str, commoner: str) -> Susp
         f'aliases.{role} = {{ "{commoner}" = ["{rarer}"] }}.'
     )
     reading = rows.assign(**{role: rows[role].replace(rarer, commoner)})
-    return Suspicion("two_spellings", rarer, cause, [reading], int((rows[role] == rarer).idxmax()))
+    return Suspicion("two_spellings", rarer, cause, [reading], first_row((rows[role] == rarer)))
 
 
 def two_spellings_of_tags(rows: pd.DataFrame, same_record: Sequence[str]) -> Iterator[Suspicion[pd.DataFrame]]:
@@ -66,15 +66,14 @@ def two_spellings_of_tags(rows: pd.DataFrame, same_record: Sequence[str]) -> Ite
     usual = typed.groupby(bare).transform("first")
     differs = typed != usual
     if differs.any():
-        first = differs.idxmax()
+        first = first_row(differs)
         joined_up = rows.assign(tag=usual)
         is_copy = differs & joined_up.duplicated(["tag", *same_record])
         cause = (
             f"The animal {shown(rows['tag'][first])} may be {shown(usual[first])}, spelt another way; "
-            f"{differs.sum():,} "
-            "rows are so. If they are one, correct the spelling or drop the copy."
+            f"{differs.sum():,} rows are so. If they are one, correct the spelling or drop the copy."
         )
-        yield Suspicion("two_spellings", rows["tag"][first], cause, [without(joined_up, is_copy)], int(first))
+        yield Suspicion("two_spellings", rows["tag"][first], cause, [without(joined_up, is_copy)], first)
 
 
 def other_tags(rows: pd.DataFrame, time: "pd.Series[float]") -> Iterator[Suspicion[pd.DataFrame]]:
