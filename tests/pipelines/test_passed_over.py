@@ -218,3 +218,13 @@ def test_a_suspect_column_reaches_the_estimates_between_seasons(site):
     *_, between = rehearsed(site).values()
     assert between.rules == {"splitting_column"}
     assert "With them mended" in between.row("mean_survival")["note"]
+
+
+def test_a_rival_is_judged_even_if_nothing_else_tells_the_rows_apart(site):
+    lakes = site.write("l.csv", "marked,caught,examined,recaptured\n180,520,300,41\n400,700,380,61\n")
+    assert [row["status"] for row in estimated(lakes, "l.csv")] == ["suspect_data"] * 2
+
+
+def test_a_blank_count_of_the_first_lake_is_named(site):
+    lakes = site.write("l.csv", "lake,marked,caught,recaptured\nLong,,300,41\nRound,400,380,61\n")
+    assert "line 2: marked is ''" in lakes.call("estimate", "l.csv", status=2).stderr

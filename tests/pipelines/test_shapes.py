@@ -46,6 +46,8 @@ def test_a_recovery_array_whose_last_column_is_named_or_stated(site):
     assert estimated(site, "named.csv", "--layout", "recovery_matrix", *sets("header_row=1")) == clean
     site.write("totals.csv", "70,44,26,15,900\n0,81,47,30,1000\n0,0,73,45,950\n0,0,0,85,1100\n")
     assert estimated(site, "totals.csv", "--layout", "recovery_matrix", *sets("last_column=released")) == clean
+    site.write("trailing.csv", (site.folder / "array.csv").read_text().replace("\n", ",\n"))
+    assert estimated(site, "trailing.csv", "--layout", "recovery_matrix") == clean
     site.write("bare.csv", "70,44,26,15\n0,81,47,30\n0,0,73,45\n")
     assert "may be a year" in site.call("estimate", "bare.csv", "--layout", "recovery_matrix", status=2).stderr
 

@@ -131,7 +131,7 @@ class TableMapper:
                 is_covariate = column in table.covariates and column in table.free
                 use = table.uses.get(column) or (COVARIATE_USE if is_covariate else use_without_a_role(column, source))
                 self.column_uses[table.name, column] = use
-                if use == UNEXPLAINED and table is tables[0] and len(table):
+                if (use == UNEXPLAINED or column in table.doubtful_labels) and table is tables[0] and len(table):
                     position = pc.index_in(rows, cells[ROW].combine_chunks())
                     found[UNEXPLAINED_PREFIX + column] = cells[column].take(position).fill_null("")
         return found

@@ -47,6 +47,8 @@ class NamedColumns:
         reserved = [self.find(column) for role in roles for column in self.settings.mapped(role) or ()]
         self.free = [column for column in self.names if column not in reserved]
         self.uses = {self.find(column): role for role in roles for column in self.settings.mapped(role) or ()}
+        # Numbers among the counts that were taken for labels only because no other column tells the rows apart.
+        self.doubtful_labels: set[str] = set()
         self.groups: dict[str, list[str]] = {}
         self.constants: Collection[str] = ()
         # By position, why a row was left out; and by their names, the source's other tables.
@@ -266,6 +268,8 @@ class NamedColumns:
         for column in others:
             if self.distinct_rows([*chosen, column]) > self.distinct_rows(chosen):
                 chosen.append(column)
+                if self.may_count_animals(column) and set(self.names[: self.names.index(column)]) & self.uses.keys():
+                    self.doubtful_labels.add(column)
                 groups.setdefault("subgroup", []).append(column)
                 notify(f"{self.name}: each {row} is named by {listed(chosen)}. `columns.subgroup` sets other labels.")
         return groups

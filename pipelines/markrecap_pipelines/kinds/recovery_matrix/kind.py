@@ -127,6 +127,8 @@ def _take_margins(table: NamedColumns) -> tuple[list[str], list[str], list[str]]
     marked_in, released = table.take("marked_in"), table.take("released")
     never = [] if released else table.take("never_recovered")
     if not table.has_header:
+        if table.blank(table.names[-1]).all():
+            table.claim(table.names[-1:], "empty")
         if not marked_in and len(table) > 1 and (np.diff(table.figures(table.names[0])) == 1).all():
             table.claim(table.names[:1], "marked_in")
         if not (released or never):

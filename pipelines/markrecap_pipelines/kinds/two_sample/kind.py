@@ -50,14 +50,18 @@ class TwoSampleTables(TableKind):
 
     def likeness(self, file: TableFile) -> Likeness:
         header = self.header_of_counts(file)
-        if header is None or header.cells("marked")[0].strip("0.,-") == "":
+        if header is None:
+            return Likeness.NONE
+        names_sites = header.row.named(GROUP_NAMES["site"]) and not header.row.named(*OCCASION_NAMES)
+        first_marked = header.cells("marked")[0]
+        # Counts by occasion start with none at large. Where the rows are sites, a blank is a slip.
+        if first_marked.strip("0.,-") == "" and (first_marked or not names_sites):
             return Likeness.NONE
         by_name = [header.roles.get(role, "").lower() for role in ("marked", "catch", "recaptures")]
         has_own_names = by_name in (["marked", "caught", "recaptured"], ["n1", "n2", "m2"])
         if len(header.below) > 1 and not header.cells("recaptures")[0].strip("0.,-NA"):
             # Counts by occasion start with no recaptures, and a first study may have had none.
             all_marked = "catch" in header.roles and header.cells("marked")[0] == header.cells("catch")[0]
-            names_sites = header.row.named(GROUP_NAMES["site"]) and not header.row.named(*OCCASION_NAMES)
             return Likeness.SURE if has_own_names and (names_sites or not all_marked) else Likeness.POSSIBLE
         if has_own_names:
             return Likeness.SURE
