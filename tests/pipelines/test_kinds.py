@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from markrecap_expectations import RuleError
+from markrecap_pipelines.ingest import inputs
 from markrecap_pipelines.kinds import registry
 from tests.pipelines.rehearsed import estimated, only_season, total
 from tests.support import ROOT
@@ -33,3 +35,9 @@ def test_no_stage_compares_a_layout():
     ]
     assert len(stages) > 30
     assert [path.name for path in stages if re.search(r"layout (==|!=|in|not in) ", path.read_text("utf-8"))] == []
+
+
+def test_no_season_is_validated_without_the_rules_of_the_kinds(monkeypatch):
+    monkeypatch.setattr(inputs, "rules", tuple)
+    with pytest.raises(RuleError, match="Install it again"):
+        inputs.validation_versions()

@@ -7,10 +7,12 @@ from pathlib import Path
 
 from markrecap_estimators.errors import InputError, suggest
 from markrecap_estimators.registry import find_method
+from markrecap_expectations import RuleError
 from markrecap_expectations.rules import rules
 from markrecap_warehouse.urls import without_passwords
 
 from ..file_errors import explain_file_error
+from ..kinds.rules import RULES as RULES_OF_KINDS
 from ..project.loading import PROJECT_FILE, Project
 from ..read_settings import READING_VERSION
 from ..settings.sources import sources_of
@@ -65,6 +67,9 @@ def method_versions(study: Study) -> list[object]:
 
 
 def validation_versions() -> list[object]:
+    # They are found by an entry point, which a copy of the source that was updated in place may lack.
+    if not {rule.name for rule in RULES_OF_KINDS} <= {rule.name for rule in rules()}:
+        raise RuleError("The built-in rules are not installed, as after an update of the source. Install it again.")
     return [PIPELINE_VERSION, sorted((rule.name, rule.version) for rule in rules())]
 
 

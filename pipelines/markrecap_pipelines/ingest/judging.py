@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from markrecap_estimators.errors import InputError
-from markrecap_expectations.rules import rules
 
 from ..interface.kind import Samples
 from ..interface.record_kind import RecordKind
@@ -19,6 +18,7 @@ from ..interface.season import SeasonOutline
 from ..interface.suspicion import UNEXPLAINED_PREFIX, Suspicion
 from ..interface.table_kind import TableKind
 from ..kinds.registry import kind_of
+from ..kinds.rules import RULES as RULES_OF_KINDS
 from ..notices import quietly
 from ..settings.study import Study
 from ..tables.text_table import as_frame, in_one_table
@@ -65,5 +65,5 @@ def suspect_samples(study: Study, season: str, samples: Samples) -> Iterator[tup
 
 def advice_on(suspicion: Suspicion[Any]) -> str:
     """Its cause, with the way to say that all is well. A column's cause has that already."""
-    rule = next(rule for rule in rules() if rule.name == suspicion.rule)
+    rule = next(rule for rule in RULES_OF_KINDS if rule.name == suspicion.rule)
     return suspicion.cause if suspicion.rule.endswith("_column") else f"{suspicion.cause} {rule.advice}"
