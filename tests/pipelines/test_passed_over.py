@@ -121,7 +121,7 @@ def test_a_sound_file_is_read(site, name):
 @pytest.mark.parametrize(
     ("name", "setting", "value"),
     [
-        ("lake_caught_and_examined", "columns.catch=examined ignore=caught", 1296.2),
+        ("lake_caught_and_examined", "columns.catch=examined", 1296.2),
         ("lake_caught_and_examined", "ignore=examined", 2244.3),
         ("lake_caught_and_examined", "ignore=*", 2244.3),
         ("trap_part_fraction_fished", "columns.sampled=fraction_fished fraction_applies_to=unmarked", 53_119),

@@ -137,3 +137,28 @@ def test_a_query_has_limits(site, monkeypatch, limit, value, cause):
 def test_a_table_that_nothing_reads_is_refused(site):
     project(site, "SELECT * FROM source -- traps")
     assert "nothing reads the table `traps`" in site.call("check", status=2).stderr
+
+
+def test_a_look_up_that_doubles_a_record_is_refused(site):
+    site.write("days.csv", "day,catch,recaptures\n1,60,0\n2,50,9\n3,55,20\n").write(
+        "crew.csv", "day,crew\n1,A\n2,B\n2,C\n3,A\n"
+    )
+    options = ["--set", "tables.c=crew.csv", "--set", "query=SELECT source.*, crew FROM source LEFT JOIN c USING (day)"]
+    assert "makes 2 records of days.csv, line 3" in site.call("estimate", "days.csv", *options, status=2).stderr
+    assert estimated(site.write("crew.csv", "day,crew\n1,A\n2,B\n"), "days.csv", *options) == estimated(
+        site, "days.csv"
+    )
+
+
+def test_a_sum_leaves_out_the_total_and_misreads_no_number(site):
+    summed = (
+        "query=SELECT sum(marked::INT) AS marked, sum(caught::INT) AS caught, sum(r::INT) AS recaptured FROM source"
+    )
+    site.write(
+        "nets.csv", "lake,marked,caught,r\nTotal Creek,100,80,20\nLong,30,20,1\nOak,50,200,20\nTotal,180,300,41\n"
+    )
+    assert total(estimated(site, "nets.csv", "--set", summed)) == pytest.approx(181 * 301 / 42 - 1)
+    told = site.write("nets.csv", "lake;marked;caught;r\nLong;1.200;800;20\n").call(
+        "estimate", "nets.csv", "--set", summed, status=2
+    )
+    assert "would misread '1.200' in the column 'marked'" in told.stderr

@@ -2,6 +2,7 @@
 
 import json
 
+import pandas as pd
 import pytest
 
 from tests.pipelines.rehearsed import CASES, copy_case, edit_project, estimated, only_season, total
@@ -254,3 +255,67 @@ def test_toe_clips_beside_a_running_number(site):
     )
     caught, again = map(sum, list(zip(*season.detail("Catch by occasion"), strict=True))[1:])
     assert (caught - again, again, counted(season)["untagged", "no tag, so no history"]) == (60, 64, 2)
+
+
+def test_a_recapture_beside_its_release_counts_without_its_date(site):
+    rows = pd.read_csv(shape(site, "recaptures_side_by_side").folder / "data.csv", dtype=str)
+    rows.loc[rows["recapture_date"].dropna().index[:8], "recapture_date"] = ""
+    season = study(
+        site.write("data.csv", rows.to_csv(index=False)),
+        'design = "closed"\nsource = "data.csv"\nmethods = ["tag_loss"]\noptions.tag_loss.retention_model = "equal"\n'
+        'columns = { tag = "tag_1", second_tag = "tag_2", date = "date_tagged" }\n'
+        'beside = { date = "recapture_date", tags_left = "tags_at_recapture" }',
+    )
+    assert season.detail("Catch by occasion") == [["mark", 120, 0], ["recover", 40, 40]]
+
+
+def test_a_log_of_fates_with_checks_late_deaths_and_strangers(site):
+    deployed = "animal,start,end\n" + "".join(f"D{n},2023-06-01,\n" for n in range(20))
+    fates = "animal,date,fate\nD0,2023-09-01,alive\n" + "".join(f"D{n},2023-12-01,dead\n" for n in range(5))
+    options = ["d.csv", *sets("tables.fates=f.csv", "closing_date=2024-05-31")]
+
+    def survival():
+        return next(
+            (r["estimate"], r["status"]) for r in estimated(site, *options) if r["parameter"] == "overall_survival"
+        )
+
+    site.write("d.csv", deployed + "D20,,\n").write("f.csv", fates)
+    assert survival() == (pytest.approx(0.75), "ok")
+    site.write("d.csv", deployed.replace("-01,\n", "-01,2023-10-01\n", 3))
+    assert survival() == (pytest.approx(0.75), "suspect_data")
+    site.write("f.csv", fates.replace("D4", "O4"))
+    assert "f.csv, line 7: the animal 'O4' has no deployment" in site.call("estimate", *options, status=2).stderr
+
+
+def test_chops_with_a_total_and_chops_that_keep_cannot_choose_among(site):
+    options = ["histories.csv", "--method", "popan", *sets("cells.2=lost", "tables.removed=chops.csv")]
+    clean = estimated(shape(site, "carcass_chop_code"), *options)
+    site.write("chops.csv", "survey,chopped\n1,32\n2,72\n3,97\n4,129\n5,88\n6,57\nTotal,475\n")
+    assert figures(estimated(site, *options), "superpopulation") == pytest.approx(figures(clean, "superpopulation"))
+    rows = pd.read_csv(site.folder / "histories.csv", dtype=str)
+    site.write(
+        "histories.csv", rows.assign(sex=["F", "M"] * (len(rows) // 2) + ["F"] * (len(rows) % 2)).to_csv(index=False)
+    )
+    assert "chops.csv has no such column" in site.call("estimate", *options, *sets("keep.sex=F"), status=2).stderr
+
+
+def test_a_sum_of_sightings_is_no_frequency(site):
+    rows = pd.read_csv(shape(site, "sighting_counts_in_cells").folder / "sightings.csv")
+    site.write("summed.csv", rows.assign(n=rows.sum(axis=1, numeric_only=True)).to_csv(index=False))
+    options = ["--layout", "histories", "--method", "cjs", *sets('cells={ "*" = "caught" }')]
+    assert estimated(site, "summed.csv", *options) == estimated(site, "sightings.csv", *options)
+
+
+def test_a_pass_that_caught_only_other_species_was_made(site):
+    site.write("fish.csv", "species,pass,count\ndace,1,12\ndace,2,6\ntrout,1,30\ntrout,2,12\ntrout,3,5\n")
+    kept = estimated(site, "fish.csv", *sets("keep.species=dace"))
+    assert figures(kept, "abundance") == figures(estimated(site, "fish.csv"), "abundance", subgroup="dace")
+
+
+def test_a_studys_keep_chooses_among_the_ringings(site):
+    clean = only_season(shape(site, "ringing_years_recovery_dates")).row("mean_survival")["estimate"]
+    ringed = pd.read_csv(site.folder / "ringed.csv").assign(species="teal")
+    others = ringed.assign(ring="X" + ringed["ring"], species="wigeon")[:50]
+    site.write("ringed.csv", pd.concat([ringed, others]).to_csv(index=False))
+    season = only_season(edit_project(site, "design", 'keep.species = ["teal"]\ndesign'))
+    assert season.row("mean_survival")["estimate"] == pytest.approx(clean)

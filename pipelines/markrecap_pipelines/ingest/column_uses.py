@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..interface.suspicion import COVARIATE_USE, UNEXPLAINED, is_excused, use_without_a_role
+from ..interface.suspicion import COVARIATE_USE, UNEXPLAINED, use_without_a_role
 from ..reading.headers import has_column
 from ..settings.sources import column_names, has_role, sources_of
 from ..settings.study import Study
+from ..tables.hints import is_excused
 from ..tables.text_table import BATCH_ROWS, BOOKKEEPING, TextTable
 from .renamed_columns import unmapped_columns
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from markrecap_estimators.errors import InputError
-from markrecap_expectations.patterns import NO_VALUE
+from markrecap_expectations.patterns import NO_TAG, NO_VALUE
 
 from ..cells.blanks import is_missing
 from ..cells.codes import NEEDLESS_POINT, NO, YES, by_distinct, folded, is_among
@@ -22,7 +22,10 @@ _NEW_CODE = r"n|new|first|initial|c|cap(ture)?"
 
 def has_recapture(source: SourceSettings, rows: pa.Table) -> pa.Array:
     """Which rows have a recapture beside their release."""
-    return pc.invert(reduce(pc.and_, [is_missing(rows[column]) for column in source.recaptured_in]))
+    first, *others = (rows[column] for column in source.recaptured_in)
+    # Beside a blank date, a 0 or a word for no tag says no more than a blank does.
+    blanks = [pc.or_(is_missing(cells), pc.match_substring_regex(cells, f"^0$|{NO_TAG}")) for cells in others]
+    return pc.invert(reduce(pc.and_, blanks, is_missing(first)))
 
 
 def yes_or_no(mapped: Mapping[str, pa.Array], is_record: pa.Array) -> pa.Array:

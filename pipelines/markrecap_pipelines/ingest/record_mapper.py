@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import reduce
 
 import pyarrow as pa
@@ -21,7 +22,7 @@ from ..interface.season import ALL, Survey
 from ..interface.source_cells import SourceCells, date_text, is_date_range
 from ..interface.suspicion import UNEXPLAINED_PREFIX
 from ..notices import notify, shown
-from ..reading.headers import FILE, LINE, SHEET
+from ..reading.headers import FILE, LINE, SHEET, has_column
 from ..settings.aliases import Aliases
 from ..settings.sources import SourceSettings, has_calendar_seasons, has_role, has_windows, needs_date, sources_of
 from ..settings.study import Study
@@ -72,18 +73,26 @@ class RecordMapper:
     def batches(self) -> Iterator[pa.Table]:
         """Rows with `file`, `line`, `season`, `excluded` and a column for each role."""
         for raw, number, cells in self._of_each_source(self._observed_columns):
-            self._observe(raw, self._sources[number], cells.filter(pc.is_in(cells[LEFT_OUT], pa.array(["", DROPPED]))))
+            self._observe(
+                raw, self._source(raw, number), cells.filter(pc.is_in(cells[LEFT_OUT], pa.array(["", DROPPED])))
+            )
         self._renamed.refuse()
         for raw, number, cells in self._of_each_source(self._mapped_columns):
-            source = self._sources[number]
+            source = self._source(raw, number)
             rows = with_corrections(self._kind.mapped(self._map(raw, source, cells), self._study, source), cells)
             yield with_columns(rows, {"source": pa.repeat(number, len(rows))}) if len(self._sources) > 1 else rows
+
+    def _source(self, raw: TextTable, number: int) -> SourceSettings:
+        """Without the rules of `keep` on columns that its kind let the file lack."""
+        source = self._sources[number]
+        keep = {column: rule for column, rule in source.keep.items() if has_column(column, [*raw.columns, FILE, SHEET])}
+        return source if len(keep) == len(source.keep) else replace(source, keep=keep)
 
     def _of_each_source(
         self, columns: Callable[[TextTable, SourceSettings], list[str]]
     ) -> Iterator[tuple[TextTable, int, pa.Table]]:
         def of_all_sources(raw: TextTable) -> list[str]:
-            return [name for at in raw.sources for name in columns(raw, self._sources[at])]
+            return [name for at in raw.sources for name in columns(raw, self._source(raw, at))]
 
         for raw, cells in self.corrected.batches(of_all_sources):
             for number in raw.sources:

@@ -130,6 +130,7 @@ class TableMapper:
             for column in (column for column in table.names if column not in constant_columns(source).values()):
                 is_covariate = column in table.covariates and column in table.free
                 use = table.uses.get(column) or (COVARIATE_USE if is_covariate else use_without_a_role(column, source))
+                use = IGNORED if use == UNEXPLAINED and column in table.passed_over else use
                 self.column_uses[table.name, column] = use
                 if (use == UNEXPLAINED or column in table.doubtful_labels) and table is tables[0] and len(table):
                     position = pc.index_in(rows, cells[ROW].combine_chunks())

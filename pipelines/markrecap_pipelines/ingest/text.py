@@ -19,6 +19,7 @@ from ..settings.sources import SourceSettings
 from ..settings.study import Study
 from ..tables.footers import with_footers_marked
 from ..tables.query import SOURCE, queried, tables_named_in
+from ..tables.query_slips import with_totals_marked
 from ..tables.table_file import open_table
 from ..tables.text_table import BATCH_ROWS, with_columns
 from .layouts import chosen_kind
@@ -46,7 +47,9 @@ def source_text(
     if source.query:
         for column in (column for column in request.wanted if column not in request.optional):
             find_column(column, first.schema.names, f"The result of the query of {name}")
-    return with_footers_marked(chain([first], batches), name, telling, source.keep)
+    return with_footers_marked(
+        chain([first], batches), name, telling, source.keep, is_labelled=isinstance(kind, TableKind)
+    )
 
 
 def other_text(source: SourceSettings, table: str, path: Path, name: str) -> pa.Table:
@@ -91,8 +94,14 @@ def _query_result(
         cells = pa.Table.from_batches(read_records(path, name, source.read))
     marked = pa.Table.from_batches(with_footers_marked(cells.to_batches(), name, (), ()))
     companions = companions_of(kind, source)
-    tables = {SOURCE: with_columns(marked, {FILE: name})}
+    tables = {SOURCE: with_columns(with_totals_marked(marked, name), {FILE: name})}
     for table in (table for table in others if table not in companions):
         tables[table] = with_columns(other_text(source, table, *others[table]), {FILE: others[table][1]})
-    result = queried(source.query, tables, name, source.read.decimal)
+
+    def telling(columns: Sequence[str]) -> Sequence[str]:
+        if isinstance(kind, TableKind):
+            return [*kind.telling_columns(columns, request.settings), *source.keep]
+        return [column for column in request.wanted if column not in source.columns.covariates]
+
+    result = queried(source.query, tables, name, source.read.decimal, telling)
     return iter(result.replace_schema_metadata(cells.schema.metadata).to_batches(BATCH_ROWS))

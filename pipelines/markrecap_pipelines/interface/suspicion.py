@@ -13,16 +13,12 @@ from ..notices import shown
 from ..reading.headers import has_column
 from ..settings.sources import SourceSettings
 from ..settings.study import Section
-from ..tables.hints import fitting
+from ..tables.hints import is_excused
 
 # A column that has no role, and is not ignored, goes along under this prefix until it has been judged.
 UNEXPLAINED_PREFIX = "unexplained:"
 COVARIATE_USE, IGNORED, UNEXPLAINED = "covariate", "ignored", "unexplained"
-# A name may excuse a column, but none is needed to accuse it.
-_EXCUSED = (
-    r".*\b(flow|discharge|cfs|temp\w*|depth|wind|rain\w*|cloud\w*|moon|turbidity|secchi|weather|remarks?|notes?"
-    r"|comments?|sex|gender|weight|wg?t|mass|length|observers?|crew|recorder|initials|efficiency)\b.*"
-)  # The supporting table that accounts for every column.
+# The supporting table that accounts for every column.
 COLUMNS_TITLE = "Columns"
 
 Reading = TypeVar("Reading")
@@ -50,10 +46,6 @@ class ColumnUse(Section):
     file: str
     column: str
     use: str
-
-
-def is_excused(column: str) -> bool:
-    return bool(fitting([column], _EXCUSED))
 
 
 def unexplained_columns(rows: pd.DataFrame, *, with_excused: bool = False) -> Iterator[tuple[str, "pd.Series[str]"]]:

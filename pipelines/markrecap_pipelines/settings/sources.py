@@ -149,8 +149,10 @@ def _by_record(study: Study, source: SourceSettings, beside: Beside | None) -> l
     if beside is None:
         return [source]
     own = _given(beside)
-    when = tuple(name for role in ("date", "occasion") for name in column_names(getattr(beside, role)))
-    release = replace(source, recaptured_in=when or tuple(column_names(beside.tag)))
+    telling = ("date", "occasion", "tag", "second_tag", "tags_left")
+    release = replace(
+        source, recaptured_in=tuple(name for role in telling for name in column_names(getattr(beside, role)))
+    )
     lacking = dict.fromkeys([*_OF_ONE_RECORD, *beside.constants, *(["second_tag"] if beside.tag else [])])
     shared = {role: value for role, value in source.constants.items() if role not in (*lacking, *own)}
     columns = source.columns.model_copy(update=lacking | own)

@@ -20,18 +20,24 @@ Cells = Mapping[str, str]
 
 
 def with_footers_marked(
-    batches: Iterable[pa.RecordBatch], name: str, telling: Collection[str], keep: Collection[str]
+    batches: Iterable[pa.RecordBatch],
+    name: str,
+    telling: Collection[str],
+    keep: Collection[str],
+    *,
+    is_labelled: bool = False,
 ) -> Iterator[pa.RecordBatch]:
     """The same rows, with a column that leaves those out.
 
     A record has a value in one of the `telling` columns. A row with none is a template's if its other cells were
-    filled in ahead: they repeat the row above, count on from it, or are formulas with nothing to work on.
+    filled in ahead: they repeat the row above, count on from it, or are formulas with nothing to work on. Where
+    the table `is_labelled` by its first column, so is a row that has its label and nothing else.
     """
     for _, of_sheet in groupby(batches, lambda batch: batch[SHEET][0] if SHEET in batch.schema.names else None):
         held: list[pa.RecordBatch] = []
         above: Cells = {}
         for batch in of_sheet:
-            records = _records_in(batch, above, telling, keep)
+            records = _records_in(batch, above, telling, keep, is_labelled)
             if records:
                 yield from (_marked(rows, "") for rows in [*held, batch[:records]] if len(rows))
                 held = []
@@ -50,7 +56,9 @@ def _marked(rows: pa.RecordBatch, cause: str) -> pa.RecordBatch:
     return own.combine_chunks().to_batches()[0]
 
 
-def _records_in(batch: pa.RecordBatch, above: Cells, telling: Collection[str], keep: Collection[str]) -> int:
+def _records_in(
+    batch: pa.RecordBatch, above: Cells, telling: Collection[str], keep: Collection[str], is_labelled: bool
+) -> int:
     """How many rows there are up to the last record."""
     names = [column for column in batch.schema.names if column not in BOOKKEEPING]
     telling, keep = ([column for column in names if has_column(column, list(wanted))] for wanted in (telling, keep))
@@ -60,7 +68,8 @@ def _records_in(batch: pa.RecordBatch, above: Cells, telling: Collection[str], k
         rows = batch[start:end].select(names).to_pylist()
         before = batch[start - 1 : start].to_pylist() if start else [above]
         for at, (previous, row) in reversed(list(enumerate(pairwise([*before, *rows]), start))):
-            if not (_is_footer(row, keep) or _is_unused(row, previous, telling)):
+            has_only_its_label = is_labelled and len(names) > 2 and not any(row[column] for column in names[1:])
+            if not (has_only_its_label or _is_footer(row, keep) or _is_unused(row, previous, telling)):
                 return int(at) + 1
         end, step = start, min(step * 8, 2**15)
     return 0

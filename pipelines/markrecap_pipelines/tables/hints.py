@@ -31,6 +31,17 @@ NOT_ANIMALS = re.compile(
     r"|station|transect|pass|length|weight|area|level|stage|id|column|row|rate|percent|efficiency)\b.*"
 )
 
+# A name may excuse a column from suspicion, but none is needed to accuse it. Measures have units, in any language.
+_EXCUSED = (
+    r".*\b(flow|discharge|depth|wind|rain\w*|cloud\w*|moon|turbidity|secchi|weather|remarks?|notes?|comments?|sex"
+    r"|gender|weight|wg?t|mass|length|observers?|crew|recorder|initials|efficiency|elevation|altitude|width)\b.*",
+    r".*\b(cfs|cms|cumecs|m3 ?s|mm|cm|km|m2|ha|kg|ntu|rpm|lun[ae]|mond|ph|fl|tl|svl|mean|avg|average|moy\w*|mittel\w*|medi[ao])\b.*",
+    r".+ (m|g|c|f|ft)",
+    r".*(temp\b|temp[eé]ra|lämpö|abfluss|d[eé]bit|caudal|pegel|vannf|tiefe|profond|profund|dybde|djup|syvyys).*",
+    r".*(l[aä]nge|longueur|longitud|lengde|längd|pituus|gewicht|poids|peso|breite|largeur|leitf|conduct).*",
+)
+_NOT_EXCUSED = r".*\b(recap\w*|count\w*|catch|caught|marked|unmarked|unmeasured|morts?|released)\b.*"
+
 ANIMAL_NAME = f"{_ANIMAL}{_CODE}|(fish|bird|bug|frog|toad|turtle|mouse|bat|butterfly) ?(id|no|nr|number)|id ?{_ANIMAL}"
 TAG_NAME = f"((pit|floy|ear|metal|leg) ?)?{_TAG}{_CODE}"
 COUNT_NAME = (
@@ -105,6 +116,14 @@ def fitting(columns: Iterable[str], *patterns: str) -> list[str]:
     return list(
         dict.fromkeys(column for pattern in patterns for column in words if re.fullmatch(pattern, words[column]))
     )
+
+
+def is_excused(column: str) -> bool:
+    return bool(fitting([column], *_EXCUSED)) and not fitting([column], _NOT_EXCUSED)
+
+
+def names_no_animals(column: str) -> bool:
+    return bool(NOT_ANIMALS.fullmatch(column_words(column))) and not fitting([column], r".*\brecap\w* (by|at|in) .*")
 
 
 def named(role: str, columns: Iterable[str]) -> list[str]:

@@ -49,6 +49,7 @@ class NamedColumns:
         self.uses = {self.find(column): role for role in roles for column in self.settings.mapped(role) or ()}
         # Numbers among the counts that were taken for labels only because no other column tells the rows apart.
         self.doubtful_labels: set[str] = set()
+        self.passed_over: set[str] = set()
         self.groups: dict[str, list[str]] = {}
         self.constants: Collection[str] = ()
         # By position, why a row was left out; and by their names, the source's other tables.
@@ -97,6 +98,10 @@ class NamedColumns:
             found = self.matching(*(patterns or self._hints.get(role, ())))
             own = [column for column in found if OTHER_NAMES.get(column_words(column), column_words(column)) == role]
             columns = tuple(found if several else (own or found)[:1])
+        elif columns:
+            # To map a role says that the column which would have had it is not the one.
+            usual = fitting(self.names, *(patterns or self._hints.get(role, ())))[:1]
+            self.passed_over.update(usual)
         # `find` refuses a name that two columns have.
         return self.claim([self.find(column) for column in columns], role)
 

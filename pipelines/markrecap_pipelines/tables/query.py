@@ -3,7 +3,7 @@
 import json
 import re
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import zip_longest
 from typing import TYPE_CHECKING
@@ -16,7 +16,17 @@ from markrecap_estimators.errors import InputError
 from ..reading import limits
 from ..reading.column_text import as_text
 from ..reading.headers import FILE, LINE, PLACES, SHEET, unique_names
-from .query_syntax import QueryFault, keep_places, require_repeatable, sets_order, syntax_tree, tables_read
+from .query_slips import refuse_doubled_records, refuse_misread_numbers
+from .query_syntax import (
+    QueryFault,
+    keep_places,
+    numeric_casts,
+    only_looks_up,
+    require_repeatable,
+    sets_order,
+    syntax_tree,
+    tables_read,
+)
 from .text_table import LEFT_OUT, NO_RESULT, in_one_table, with_columns
 
 if TYPE_CHECKING:
@@ -44,22 +54,33 @@ def tables_named_in(query: str, place: str) -> set[str]:
         return tables_read(syntax_tree(connection, query))
 
 
-def queried(query: str, tables: Mapping[str, pa.Table], name: str, decimal: str | None) -> pa.Table:
+def queried(
+    query: str,
+    tables: Mapping[str, pa.Table],
+    name: str,
+    decimal: str | None,
+    telling: Callable[[Sequence[str]], Sequence[str]],
+) -> pa.Table:
     """The result as text, each row with its file and line. So has each line of `source` that gives no row.
 
     Each of the `tables` has each row's place, and marks its footers. `name` is the file that is the source.
+    `telling` picks, of the result's columns, those that make a record.
     """
     with _connection(f"The query of {name}") as connection:
-        for table, cells in tables.items():
-            connection.register(table, cells.filter(pc.equal(cells[LEFT_OUT], "")).drop_columns(LEFT_OUT))
-        connection.execute("SET lock_configuration = true")
         tree = syntax_tree(connection, query)
+        for table, cells in tables.items():
+            records = cells.filter(pc.equal(cells[LEFT_OUT], "")).drop_columns(LEFT_OUT)
+            refuse_misread_numbers(numeric_casts(tree), records, decimal)
+            connection.register(table, records)
+        connection.execute("SET lock_configuration = true")
         require_repeatable(connection, tree, {table.lower() for table in tables})
         keep_places(connection, tree, SOURCE, {table.lower(): cells.column_names for table, cells in tables.items()})
         (rewritten,) = connection.execute("SELECT json_deserialize_sql($1)", [json.dumps(tree)]).fetchall()[0]
         allowed = max(_ROWS_ALLOWED, _TIMES_ALLOWED * sum(map(len, tables.values())))
         result = _fetched(connection, rewritten, min(allowed, MOST_ROWS))
         rows = pa.table(_cells(result, decimal) | _places(result, name))
+        if only_looks_up(tree):
+            refuse_doubled_records(rows, telling(rows.column_names))
     if not sets_order(tree):
         rows = rows.sort_by([(column, "ascending") for column in (FILE, SHEET, LINE) if column in rows.column_names])
     places = tables[SOURCE].select([column for column in (*PLACES, LEFT_OUT) if column in tables[SOURCE].column_names])

@@ -60,6 +60,23 @@ def sets_order(tree: Node) -> bool:
     return node["type"] != "SELECT_NODE" or any(part["type"] == "ORDER_MODIFIER" for part in node["modifiers"])
 
 
+def only_looks_up(tree: Node) -> bool:
+    """Whether the query joins tables, and has nothing else that would make several rows of one."""
+    types = {node.get("type") for node in _nodes(tree) if isinstance(node.get("type"), str)}
+    unnests = any(node.get("function_name") == "unnest" for node in _nodes(tree))
+    multiplies = unnests or bool(types & {"PIVOT", "SET_OPERATION_NODE", "TABLE_FUNCTION", "EXPRESSION_LIST"})
+    return "JOIN" in types and len(tables_read(tree)) > 1 and not multiplies
+
+
+def numeric_casts(tree: Node) -> Iterator[tuple[str, bool]]:
+    """Each column that is cast to a number as it stands, and whether to a whole one."""
+    for node in _nodes(tree):
+        if node.get("class") == "CAST" and node["child"]["class"] == "COLUMN_REF":
+            target = json.dumps([node.get("type_expr"), node.get("cast_type")]).upper()
+            if found := re.search(r'"U?(\w*INT\w*|DOUBLE|FLOAT|DECIMAL|NUMERIC|REAL)"', target):
+                yield node["child"]["column_names"][-1], "INT" in found[1]
+
+
 def require_repeatable(connection: "DuckDBPyConnection", tree: Node, tables: Collection[str]) -> None:
     """Refuse a query whose result could depend on anything but its tables."""
     for table in sorted(tables_read(tree) - set(tables)):

@@ -6,7 +6,7 @@ from markrecap_estimators.errors import InputError
 from markrecap_pipelines.cells.label_times import uneven_times
 from markrecap_pipelines.interface.groups import sample_numbers
 from markrecap_pipelines.interface.table_kind import TableRows, in_time_order, require_rows
-from markrecap_pipelines.notices import listed
+from markrecap_pipelines.notices import listed, notify
 from markrecap_pipelines.reading.headers import Row
 from markrecap_pipelines.tables.hints import PERIOD_NAMES
 from markrecap_pipelines.tables.named_columns import NamedColumns
@@ -37,6 +37,12 @@ def read_counts_at_risk(table: NamedColumns, at_risk: list[str]) -> TableRows:
     frame = in_time_order(frame, "occasion", table)
     seasons = [rows for _, rows in frame.groupby(frame.get("season", frame["file"].map(lambda _: "")), sort=False)]
     intervals = [_intervals(rows, table, " ".join(label)) for rows in seasons]
+    if len(set(map(len, intervals))) > 1:
+        notify(
+            f"{table.name}: its seasons have from {min(map(len, intervals))} to {max(map(len, intervals))} "
+            "intervals, so "
+            "their survivals are of unlike spans. If the study's year is not the calendar's, map its own `season`."
+        )
     placed = pd.concat(
         rows.assign(interval=rows["occasion"].map(own.index), intervals=len(own))
         for rows, own in zip(seasons, intervals, strict=True)

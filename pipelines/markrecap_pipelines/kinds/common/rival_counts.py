@@ -1,4 +1,4 @@
-"""Judges unexplained columns beside counts: one may be a rival for a count, a part of it, or a share fished."""
+"""Judges unexplained columns beside counts: one may be a rival for a count, or a part of it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations
@@ -9,41 +9,49 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import special
 
+from markrecap_estimators.data import Floats
 from markrecap_estimators.errors import InputError
 from markrecap_expectations.frames import group_numbers
 from markrecap_pipelines.cells.blanks import is_missing
 from markrecap_pipelines.cells.numbers import numbers
-from markrecap_pipelines.interface.suspicion import UNEXPLAINED_PREFIX, Suspicion, about_column, unexplained_columns
+from markrecap_pipelines.interface.suspicion import (
+    UNEXPLAINED_PREFIX,
+    Suspicion,
+    about_column,
+    first_row,
+    unexplained_columns,
+)
 from markrecap_pipelines.read_settings import ReadSettings
-from markrecap_pipelines.reading.headers import column_words
-from markrecap_pipelines.tables.hints import COUNT_NAME, NOT_ANIMALS, fitting
+from markrecap_pipelines.tables.hints import COUNT_NAME, fitting, names_no_animals
 from markrecap_pipelines.tables.table_file import ColumnNames
 
 _OF_ANIMALS = r"abundance|individuals|(total|num|number) (number|caught|fish)"
 # So few rows show no pattern, and a column is judged by its size alone.
 FEW_ROWS = 4
 # Traps, nets and crews are numbered up to about this.
-_LARGEST_LABEL = 9
-# A whole day, week or share, in the usual units.
-_WHOLE_EFFORTS = (1, 7, 24, 100, 168)
+LARGEST_LABEL = 9
 
 
 def as_numbers(cells: "pd.Series[str]") -> "pd.Series[float] | None":
-    """The column's numbers, with NaN for a blank; None if it holds anything else, or nothing."""
+    """The column's numbers, with NaN for a blank; None if it holds nothing, or more than a stray other cell."""
     texts = pa.array(cells.to_numpy(object), pa.string())
     try:
         values = numbers(pc.utf8_rtrim(texts, "% "), ReadSettings(delimiter=","), "")
     except InputError:
         return None
     is_blank = np.asarray(is_missing(texts))
-    return None if is_blank.all() or np.isnan(values[~is_blank]).any() else pd.Series(values, cells.index)
+    is_stray = np.isnan(values) & ~is_blank
+    if is_blank.all() or is_stray.sum() > (~is_blank).sum() / 4:
+        return None
+    # Such as 12? or ~30.
+    return pd.Series(values, cells.index).mask(is_stray, cells.str.extract(r"(\d{1,9})", expand=False).astype(float))
 
 
 def whole_numbers(rows: pd.DataFrame) -> Iterator[tuple[str, "pd.Series[float]"]]:
     """The unexplained columns that could count animals, with 0 for a blank."""
     for name, cells in unexplained_columns(rows):
         values = as_numbers(cells)
-        if values is None or NOT_ANIMALS.fullmatch(column_words(name)):
+        if values is None or names_no_animals(name):
             continue
         values = values.fillna(0)
         numbers_the_rows = len(values) > 2 and (np.diff(values) == 1).mean() > 2 / 3
@@ -58,25 +66,35 @@ def rival_counts(
     known = rows[list(counts.values())].fillna(0).astype(float)
     for name, values in whole_numbers(rows):
         named = [role for role in counts if fitting([name], *hints.get(role, ()))]
-        roles = named or [role for role, column in counts.items() if goes_with(values, known[column])]
-        if not roles or _follows_from(values, known):
+        if not (named or any(goes_with(values, known[column]) for column in known)) or _follows_from(values, known):
             continue
+        # Counts go with each other, so it may belong to any of its size. The nearest is named.
+        ratios = {role: values.sum() / max(known[column].sum(), 1) for role, column in counts.items()}
+        roles = named or sorted(
+            (r for r in counts if _is_of_its_size(values, known[counts[r]])), key=lambda r: abs(np.log(ratios[r]))
+        )
         readings = []
         for column in (counts[role] for role in roles):
             own = rows[column]
             changed = [own + values, (own - values).where(own >= values), values.where(values >= own / 4)]
             readings += [rows.assign(**{column: new}) for new in changed if new[own.notna()].notna().all()]
-        seen = f"holds whole numbers that may be the `{roles[0]}`, or a part of that count"
-        setting = f'set columns.{roles[0]} = "{name}", or work the count out in a `query`'
+        seen = f"holds whole numbers that may be the `{roles[0]}`, or a part of a count"
+        setting = "work the count out in a `query`"
+        if ratios[roles[0]] >= 1 / 4:
+            setting = f'set columns.{roles[0]} = "{name}", or {setting}'
         yield about_column("rival_column", name, seen, setting, readings, rows.index[0])
 
 
+def _is_of_its_size(values: "pd.Series[float]", counts: "pd.Series[float]") -> bool:
+    return bool(counts.any() and counts.sum() / 50 <= values.sum() <= counts.sum() * (3 if values.all() else 30))
+
+
 def goes_with(values: "pd.Series[float]", counts: "pd.Series[float]") -> bool:
-    """Whether a column rises and falls with a count, or is as steady a share of it as chance allows."""
+    """Whether a column rises and falls in proportion to a count, or is as steady a share of it as chance allows."""
     part, whole = values.to_numpy(), counts.to_numpy()
-    if not whole.any() or not whole.sum() / 50 <= part.sum() <= 3 * whole.sum() * (1 if part.all() else 10):
+    if not _is_of_its_size(values, counts) or (part.all() and _is_like_a_measure(part, whole)):
         return False
-    is_like_a_label = part.all() and part.max() <= _LARGEST_LABEL
+    is_like_a_label = part.all() and part.max() <= LARGEST_LABEL
     if len(part) <= FEW_ROWS:
         shares = (part / np.maximum(whole, 1))[part > 0]
         return bool(not is_like_a_label and part.max() > 1 and shares.max() <= 3 * shares.min())
@@ -84,17 +102,35 @@ def goes_with(values: "pd.Series[float]", counts: "pd.Series[float]") -> bool:
         return False
     if np.ptp(whole) > 0:
         correlation = np.corrcoef(part, whole)[0, 1]
-        beyond_chance = correlation * np.sqrt(len(part) - 2) > -special.stdtrit(len(part) - 2, 0.0005) * np.sqrt(
-            max(1 - correlation**2, 0)
-        )
         # What is counted once a quota has been measured is 0 until the catch is large.
-        overflows = (part == 0).sum() > 1 and part.max() >= 20 and whole[part > 0].min() >= np.median(whole[part == 0])
-        if beyond_chance or (overflows and correlation > 0.5):
+        is_zero = part == 0
+        overflows = is_zero.sum() > 1 and part.max() >= 20 and whole[~is_zero].min() >= np.median(whole[is_zero])
+        if is_beyond_chance(correlation, len(part), 0.0005) or (overflows and correlation > 0.5):
             return True
     both = (part + whole)[part + whole > 0]
     share = part.sum() / both.sum()
     spread = ((part[part + whole > 0] - share * both) ** 2 / (share * (1 - share) * both)).sum()
     return bool(not is_like_a_label and part.max() > 1 and special.chdtrc(len(both) - 1, spread) > 0.01)
+
+
+def _is_like_a_measure(part: Floats, whole: Floats) -> bool:
+    """A length or a temperature varies less than a count does by chance, and far less than a catch that varies."""
+    logs, of_whole = np.log(part), np.log(whole + 0.5)
+    varies_by_chance = ((part - part.mean()) ** 2).sum() / part.mean()
+    if (
+        len(part) > FEW_ROWS
+        and special.chdtr(len(part) - 1, varies_by_chance) < 0.1
+        and np.std(logs) < np.std(of_whole)
+    ):
+        return True
+    # Small counts vary too much by chance to show a proportion.
+    shows_proportion = np.ptp(of_whole) > 2 / np.sqrt(part.mean()) + 0.3
+    return bool(shows_proportion and np.polyfit(of_whole, logs, 1)[0] < 0.4)
+
+
+def is_beyond_chance(correlation: float, rows: int, level: float) -> bool:
+    limit = -special.stdtrit(rows - 2, level)
+    return bool(correlation * np.sqrt(rows - 2) > limit * np.sqrt(max(1 - correlation**2, 0)))
 
 
 def _follows_from(values: "pd.Series[float]", known: pd.DataFrame) -> bool:
@@ -103,27 +139,6 @@ def _follows_from(values: "pd.Series[float]", known: pd.DataFrame) -> bool:
     derived = [known.sum(axis=1), *columns, *(column.cumsum() for column in columns)]
     derived += [one + sign * other for one, other in permutations(columns[:6], 2) for sign in (1, -1)]
     return any((values == candidate).all() for candidate in derived)
-
-
-def shares_fished_in(rows: pd.DataFrame, catch: "pd.Series[float]") -> Iterator[tuple[str, "pd.Series[float]"]]:
-    """The unexplained columns that could be an effort, each as a share of its whole."""
-    for name, cells in unexplained_columns(rows):
-        values = as_numbers(cells)
-        if values is None or values.nunique() < 2 or values.min() < 0:
-            continue
-        most, is_shut = values.max(), values == 0
-        is_share = most <= 1 and (values % 1 != 0).any()
-        # A trap's number may be 7 a few times by chance.
-        needed = max(len(values) / 2, 3) if most <= _LARGEST_LABEL and not (values % 1).any() else 0.4 * len(values)
-        is_mostly_whole = most in _WHOLE_EFFORTS[1:] and (values == most).sum() >= needed
-        is_shut_with_the_catch = is_shut.any() and (is_shut == (catch == 0)).all()
-        if not (catch[is_shut] > 0).any() and (is_share or is_mostly_whole or is_shut_with_the_catch):
-            yield name, (values / (1 if is_share else most)).fillna(1)
-
-
-def expanded(catch: "pd.Series[float]", shares: "pd.Series[float]") -> "pd.Series[float]":
-    """What a whole effort would have caught. Not every method heeds an effort, but all heed this."""
-    return (catch / shares.where(shares > 0, 1)).round()
 
 
 def rival_frequencies(
@@ -152,3 +167,17 @@ def fractions(rows: pd.DataFrame, columns: Sequence[str]) -> Iterator[Suspicion[
     if len(broken):
         cause = f"{broken.iloc[0]:g} is no whole number of animals, and may be a percentage or a rate. Enter the count."
         yield Suspicion("fraction_of_an_animal", f"{broken.iloc[0]:g}", cause, row=broken.index[0])
+
+
+def points_for_thousands(rows: pd.DataFrame, column: str) -> Iterator[Suspicion[pd.DataFrame]]:
+    """A spreadsheet that took 1.250 for a decimal saves it as 1.25, among catches of hundreds."""
+    catch = rows[column]
+    is_odd = (catch % 1 > 0) & catch.between(1, 100) & (catch < catch[catch % 1 == 0].max() / 30)
+    if is_odd.any() and (catch[~is_odd].dropna() % 1 == 0).all() and catch.max() >= 300:
+        first = first_row(is_odd)
+        cause = (
+            f"The catch {catch[first]:g} may be {1000 * catch[first]:,.0f}, with a point for thousands. "
+            "If so, write that out."
+        )
+        reading = rows.assign(**{column: catch.mask(is_odd, (1000 * catch).round())})
+        yield Suspicion("fraction_of_an_animal", f"{catch[first]:g}", cause, [reading], first)

@@ -8,7 +8,9 @@ _DESCRIPTIONS = {
     "splitting_column": "No column without a role has a value with no recapture, no release, or dates of its own.",
     "two_spellings": "No animal, site or subgroup of a table, of rings or of collars is spelt in two ways.",
     "site_or_nothing": "A site that is named NA, Null or Same shares no animals with the others.",
-    "fraction_of_an_animal": "In a table of counts, the animals released and recaptured are whole.",
+    "fraction_of_an_animal": (
+        "In a table, releases and recaptures are whole, and no catch seems to have a point for thousands."
+    ),
     "counted_twice": "No row of a table repeats another, or is the sum of two others.",
     "running_total": "A catch does not rise from each stratum or occasion to the next throughout.",
     "zeros_in_the_run": "No stratum that was fished has a catch of 0 between two large ones.",
@@ -20,6 +22,7 @@ _DESCRIPTIONS = {
     "mostly_not_fished": "Over half of a run's total is of the time that was fished.",
     "pass_missing": "No pass caught nothing between two that caught many, and no blank last pass may well be a 0.",
     "stray_spell": "No collar's start or end is years from every other date.",
+    "fate_after_end": "No fate in a table of fates is later than the end of its deployment.",
     "files_as_seasons": "Files of collars that each became a season do not cover the same dates.",
     "ringed_before_season": "No ringing season is cut in two by `season_start`.",
 }

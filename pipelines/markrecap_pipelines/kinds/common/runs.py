@@ -52,7 +52,7 @@ def _shape_of_the_run(
         by_stratum[counted] = np.diff(catch, prepend=0)
         cause = (
             f"The unmarked catch rises in all {len(catch)} strata, so it may be a running total. "
-            "If so, enter each one's own."
+            "If so, enter each one's own; if the run was cut short, add the later strata."
         )
         if is_finished:
             yield Suspicion("running_total", f"{catch[-1]:g}", cause, [_changed(data, unmarked_catch=by_stratum)])
@@ -66,7 +66,11 @@ def _shape_of_the_run(
             f"The catch is 0 in {listed(labels[zeros].tolist())}, in the midst of the run. If the trap was shut, give "
             "those strata 0 for `sampled`, or no effort in the calendar."
         )
-        yield Suspicion("zeros_in_the_run", labels[zeros[0]], cause, [_changed(data, uncounted=uncounted)])
+        # A pooled method cannot bridge a stratum that has no count.
+        bridged = data.unmarked_catch.copy()
+        bridged[counted[zeros]] = np.interp(zeros, caught, catch[caught]).round()
+        readings = [_changed(data, uncounted=uncounted), _changed(data, unmarked_catch=bridged)]
+        yield Suspicion("zeros_in_the_run", labels[zeros[0]], cause, readings)
     if is_finished and len(caught) >= _FEW_STRATA:
         rate = (catch / data.sampled[at[counted]])[caught]
         if rate[-1] >= max(0.6 * rate.max(), _LARGE_CATCH) and rate[0] <= 0.25 * rate.max():

@@ -54,7 +54,7 @@ def respelling(rows: pd.DataFrame, role: str, rarer: str, commoner: str) -> Susp
         f'aliases.{role} = {{ "{commoner}" = ["{rarer}"] }}.'
     )
     reading = rows.assign(**{role: rows[role].replace(rarer, commoner)})
-    return Suspicion("two_spellings", rarer, cause, [reading], first_row((rows[role] == rarer)))
+    return Suspicion("two_spellings", rarer, cause, [reading], first_row(rows[role] == rarer))
 
 
 def two_spellings_of_tags(rows: pd.DataFrame, same_record: Sequence[str]) -> Iterator[Suspicion[pd.DataFrame]]:

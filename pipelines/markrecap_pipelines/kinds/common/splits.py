@@ -46,11 +46,12 @@ def never_found(
     expected: Floats | None = None,
     *,
     may_be_all: bool = False,
+    side_by_side: bool = False,
 ) -> list[int]:
     """The values of which no row is `found`, though many should be.
 
     How many is `expected` of each row, or else goes by the other rows of the same time `when`. A row's animals go
-    together, so it must also be beyond chance that the rows fell so.
+    together, so it must also be beyond chance that the rows fell so, unless the values are tallied `side_by_side`.
     """
     when = np.zeros(len(codes), np.intp) if when is None else when
     present, lacking = np.unique(codes[codes >= 0]), []
@@ -64,7 +65,7 @@ def never_found(
         is_telling = (rate if expected is None else expected)[own].sum() >= TELLING
         # A value that nearly all such rows have only says so, as "new" or "not recovered" does.
         says_so = own.sum() >= 0.95 * (own | (~found & (rate > 0))).sum() and not may_be_all
-        if is_telling and not says_so and np.exp(by_chance.sum()) * len(present) < _BY_CHANCE:
+        if is_telling and not says_so and (side_by_side or np.exp(by_chance.sum()) * len(present) < _BY_CHANCE):
             lacking.append(int(value))
     return lacking
 
@@ -85,6 +86,12 @@ def with_own_occasions(codes: NDArray[np.intp], caught: NDArray[np.bool_]) -> li
         if (caught[own, end].sum() if others.any() else at_large.sum() / 3) * rate >= TELLING:
             ending_early.append(int(value))
     return ending_early
+
+
+def are_years_in_turn(codes: NDArray[np.intp], values: Sequence[str]) -> bool:
+    """Whether a column holds years, and all the rows of one come before those of the next."""
+    are_years = len(values) > 1 and all(re.fullmatch(r"(19|20)\d\d([/-]\d\d(\d\d)?)?", value) for value in values)
+    return are_years and np.count_nonzero(np.diff(codes)) == len(values) - 1
 
 
 def splitting(rows: pd.DataFrame, name: str, is_odd: "pd.Series[bool]", seen: str) -> Suspicion[pd.DataFrame]:

@@ -92,6 +92,12 @@ def _read_table(table: NamedColumns) -> TableRows:
     if not counted and not tag and has_header and _names_the_animals(table, table.names[0]):
         tag = table.names[:1]
         table.uses[tag[0]] = "tag"
+    if occasions and settings.cells:
+        sightings = np.nansum([table.figures(column) for column in occasions], axis=0)
+        table.claim(
+            [c for c in table.free if c not in table.covariates and np.array_equal(table.figures(c), sightings)],
+            "a total",
+        )
     if not counted and settings.frequency_column is None and settings.mapped("count") is None:
         counted = table.claim(_count_column(table, histories, has_tags=bool(tag)), "count")
     frequency = _signed_frequency(table, counted, lost)

@@ -7,13 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from markrecap_estimators.errors import InputError
 from markrecap_pipelines.cells.codes import folded
 from markrecap_pipelines.interface.table_kind import TableRows, require_rows
 from markrecap_pipelines.notices import listed, shown
+from markrecap_pipelines.reading.headers import has_column
 from markrecap_pipelines.tables.hints import COUNT_NAME, LOSS_NAME
 from markrecap_pipelines.tables.named_columns import NamedColumns
+from markrecap_pipelines.tables.text_table import LEFT_OUT
 
 from .cell_meanings import refuse_strata
 
@@ -25,6 +28,15 @@ def with_removed_animals(rows: TableRows, table: NamedColumns) -> TableRows:
     refuse_strata(table.name, pa.array(rows.frame["ch"]))
     removed = table.companions[REMOVED]
     occasions = rows.occasions or tuple(str(at + 1) for at in range(int(rows.frame["ch"].str.len().median())))
+    for column in pc.unique(table.removed[LEFT_OUT]).to_pylist():
+        if column in table.names and not has_column(column, removed.names):
+            raise InputError(
+                f"`keep` chooses by {shown(column)}, but {removed.name} has no such column, so all of its "
+                "animals would "
+                "be added. Give it that column."
+            )
+    if len(removed) > 2 and (counted := list(filter(removed.may_count_animals, removed.free[1:]))):
+        removed.leave_out_totals(counted, removed.free[:1])
     groups = {role: [removed.find(column) for column in columns] for role, columns in table.groups.items()}
     labelled = removed.group_frame(groups)
     by_occasion = {column: at for column in removed.free if (at := _position(column, occasions)) is not None}
@@ -33,7 +45,7 @@ def with_removed_animals(rows: TableRows, table: NamedColumns) -> TableRows:
         if len(by_occasion) > 1
         else _by_row(removed, labelled, occasions)
     )
-    twice = "the occasion is counted twice. Remove a row, or choose the rows with `keep`."
+    twice = "the occasion is counted twice. If the rows are of different groups, map their column as `subgroup`."
     require_rows(TableRows(counts), ~counts.duplicated([*groups, "at"]), twice)
     histories = ["0" * at + "1" + "0" * (len(occasions) - at - 1) for at in counts.pop("at")]
     added = counts.assign(ch=histories, lost=True, subgroup=counts.get("subgroup", ""))

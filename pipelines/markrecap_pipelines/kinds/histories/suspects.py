@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from markrecap_estimators.data import Floats
 from markrecap_expectations.frames import factorize
@@ -14,7 +15,7 @@ from markrecap_pipelines.tables.text_table import CORRECTED_BY
 
 from ..common.rival_counts import rival_counts, rival_frequencies
 from ..common.spellings import two_spellings_of_labels
-from ..common.splits import few_values, never_found, split_by_values, with_own_occasions
+from ..common.splits import are_years_in_turn, few_values, never_found, split_by_values, with_own_occasions
 
 
 def suspect_histories(rows: pd.DataFrame, *, has_deaths: bool) -> Iterator[Suspicion[pd.DataFrame]]:
@@ -59,7 +60,17 @@ def _splits(
     could_return = (sound["lost"].str.lower() != "true").to_numpy()
     each = np.repeat(np.flatnonzero(could_return), repeats[could_return])
     for name, codes, values in few_values(sound):
-        if len(each) and (lacking := never_found(codes[each], caught[each].sum(axis=1) > 1, first[each])):
+        if _counts_sightings(codes, values, caught):
+            continue
+        if are_years_in_turn(codes, values) and all((first[codes == at] == 0).any() for at in range(len(values))):
+            yield split_by_values(rows, name, values[1:], "are of other years")
+        elif len(each) and (lacking := never_found(codes[each], caught[each].sum(axis=1) > 1, first[each])):
             yield split_by_values(rows, name, [values[at] for at in lacking], "are never seen again")
         elif len(each) and not has_deaths and (early := with_own_occasions(codes[each], caught[each])):
             yield split_by_values(rows, name, [values[at] for at in early], "have no capture on the last occasions")
+
+
+def _counts_sightings(codes: NDArray[np.intp], values: list[str], caught: NDArray[np.bool_]) -> bool:
+    """Such a column is 1 only for animals never seen again, and is no sign of anything."""
+    are_counts = "1" in values and all(map(str.isdecimal, values)) and (codes >= 0).all()
+    return bool(are_counts and (np.array(values, float)[codes] >= caught.sum(axis=1)).all())

@@ -2,19 +2,24 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from markrecap_estimators.checks.selectivity import is_length
 from markrecap_estimators.data import Floats
 from markrecap_estimators.errors import InputError
+from markrecap_pipelines.cells.codes import folded, is_among, joined
 from markrecap_pipelines.notices import listed, notify, shown
 from markrecap_pipelines.tables.copied_rows import copied_tally, refuse_second_copy
-from markrecap_pipelines.tables.hints import CATCH_NAMES, SPECIES_NAMES
-from markrecap_pipelines.tables.named_columns import NamedColumns
+from markrecap_pipelines.tables.hints import CATCH_NAMES, SPECIES_NAMES, fitting
+from markrecap_pipelines.tables.named_columns import NamedColumns, all_columns
+from markrecap_pipelines.tables.text_table import LEFT_OUT
 
 from ..common.passes import MAX_PASSES, effort_columns
 
 COUNT_NAMES = (CATCH_NAMES[0], "count|n|number|fish|total|quantity|qty|(number|no|n) (of )?fish")
+# The last pass at the site on which `keep` left out a fish for its species or length.
+MADE = "made"
 _OTHER_NAMES = {
     "site": "((sample|sampling|habitat|channel) )?(site|station|stn|unit|section|reach|segment|transect|stream)"
     "( (name|id|code|no|nr|num|number))?",
@@ -42,6 +47,8 @@ def fish_rows(table: NamedColumns) -> pd.DataFrame:
     groups = _groups(table)
     species = groups.pop("subgroup", [])
     frame = table.group_frame(groups).assign(**{"pass": numbers})
+    if len(table.removed):
+        frame[MADE] = _passes_of_other_fish(table, column[0], all_columns(groups))
     visit = frame.groupby([role for role in ("season", "site", "pass") if role in frame]).ngroup()
     if dates := table.matching(r"(.+ )?date"):
         date = dates[0]
@@ -64,6 +71,19 @@ def _refuse_copies(table: NamedColumns, pass_column: str, count: list[str]) -> N
     refuse_second_copy(table, way_out)
     if count and (lines := copied_tally(table, count[0])):
         raise InputError(f"{table.name}: line {lines[1]} repeats line {lines[0]}. Remove one. {way_out}")
+
+
+def _passes_of_other_fish(table: NamedColumns, pass_column: str, places: list[str]) -> Floats:
+    """A pass was made even if it caught only fish that are not kept."""
+    of_fish = [*fitting(table.names, "subgroup", *SPECIES_NAMES), *filter(is_length, table.names)]
+    others = table.removed.filter(is_among(table.removed[LEFT_OUT], of_fish))
+
+    def sites(rows: pa.Table | NamedColumns) -> list[str]:
+        labels = joined([rows[column] for column in places]).to_pylist() if places else [""] * len(rows)
+        return list(map(folded, labels))
+
+    passes = pd.to_numeric(pd.Series(others[pass_column].to_pylist(), sites(others), "str"), errors="coerce")
+    return np.asarray(passes[passes <= MAX_PASSES].groupby(level=0).max().reindex(sites(table)).fillna(0), float)
 
 
 def _cells(table: NamedColumns, column: str) -> "pd.Series[str]":

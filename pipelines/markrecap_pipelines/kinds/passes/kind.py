@@ -25,7 +25,7 @@ from markrecap_pipelines.tables.named_columns import NamedColumns
 from markrecap_pipelines.tables.table_file import Likeness, TableFile
 
 from ..common.passes import notify_of_short_sites, refuse_stray_passes, sites_of, suspect_catches
-from .fish_rows import COUNT_NAMES, fish_rows
+from .fish_rows import COUNT_NAMES, MADE, fish_rows
 from .suspects import CATCH, EFFORT, suspect_fish, suspect_sites
 
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
@@ -76,7 +76,7 @@ class PassTables(TableKind):
         frame = rows.frame
         if "pass" in frame and frame["pass"].notna().any():
             refuse_stray_passes(rows.name, frame, "pass")
-            by_site = frame["pass"].groupby(sites_of(frame))
+            by_site = frame.filter(["pass", MADE]).max(axis=1).groupby(sites_of(frame))
             notify_of_short_sites(rows.name, {str(site): int(most) for site, most in by_site.max().dropna().items()})
             frame = frame.assign(last_pass=by_site.transform("max"))
             if "effort" in frame:
@@ -116,7 +116,10 @@ def _take_passes(table: NamedColumns) -> list[str]:
     if not columns or table.settings.mapped("passes") is not None:
         return columns
     if sorted(map(_pass_number, columns)) != list(range(1, len(columns) + 1)):
-        raise InputError(f"{table.name}: {listed(columns)} are not passes 1, 2, … List them in `columns.passes`.")
+        raise InputError(
+            f"{table.name}: {listed(columns)} are not passes 1, 2, … If a pass is missing, add its column. "
+            "If they are only named so, list them in `columns.passes`."
+        )
     columns.sort(key=_pass_number)
     _refuse_misnamed_pass(table, columns)
     return columns

@@ -1,5 +1,7 @@
 """What may be misread in a removal study's table."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,18 +9,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from markrecap_expectations.frames import group_numbers
+from markrecap_pipelines.cells.totals import label_shape
 from markrecap_pipelines.interface.suspicion import Suspicion, about_column, unexplained_columns
 
 from ..common.passes import TELLING_CATCH
-from ..common.rival_counts import (
-    as_numbers,
-    expanded,
-    goes_with,
-    rival_counts,
-    rival_frequencies,
-    shares_fished_in,
-    whole_numbers,
-)
+from ..common.rival_counts import as_numbers, goes_with, rival_counts, rival_frequencies, whole_numbers
+from ..common.rival_efforts import expanded, shares_fished_in
 from ..common.spellings import respelling, respelt_labels
 from ..common.splits import splits_within_passes
 
@@ -47,8 +43,31 @@ def suspect_sites(rows: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:
                 "rival_column", name, "it may be one more pass", "list it in `columns.passes`", [reading], rows.index[0]
             )
         elif not (values == totals).all() and (values > last).any() and goes_with(values, rows[passes[0]].fillna(0)):
-            yield from (own for own in rival_counts(rows, {"passes": passes[0]}, {}) if own.value == name)
+            for own in (own for own in rival_counts(rows, {"passes": passes[0]}, {}) if own.value == name):
+                seen, setting = "it may be a part of a pass's catch", "add it to that pass in a `query`"
+                yield about_column("rival_column", name, seen, setting, own.readings, rows.index[0])
     yield from _blanks_that_may_be_zeros(rows, passes, made)
+    if f"{EFFORT}1" not in rows:
+        yield from _efforts_by_pass(rows, passes)
+
+
+def _efforts_by_pass(rows: pd.DataFrame, passes: list[str]) -> Iterator[Suspicion[pd.DataFrame]]:
+    """A series of columns that are numbered as the passes are."""
+    series: dict[str, dict[str, pd.Series[float]]] = defaultdict(dict)
+    for name, cells in unexplained_columns(rows):
+        values = as_numbers(cells)
+        if values is not None and (values.dropna() > 0).all():
+            series[label_shape(name)][name] = values
+    for columns in series.values():
+        if [re.findall(r"\d+", name) for name in columns] == [[str(at + 1)] for at in range(len(passes))]:
+            first, *_ = efforts = list(columns.values())
+            catches = {
+                name: expanded(rows[name], (own / first).fillna(1)) for name, own in zip(passes, efforts, strict=True)
+            }
+            seen, setting = "it and the like may be the effort of each pass", "list them in `columns.effort`"
+            yield about_column(
+                "effort_column", next(iter(columns)), seen, setting, [rows.assign(**catches)], rows.index[0]
+            )
 
 
 def _blanks_that_may_be_zeros(

@@ -17,9 +17,18 @@ from markrecap_pipelines.notices import listed, shown
 from markrecap_pipelines.settings.sources import is_removal
 from markrecap_pipelines.settings.study import Study
 
-from ..common.rival_counts import expanded, rival_counts, rival_frequencies, shares_fished_in
+from ..common.rival_counts import rival_counts, rival_frequencies
+from ..common.rival_efforts import expanded, shares_fished_in
 from ..common.spellings import other_tags
-from ..common.splits import TELLING, few_values, never_found, split_by_values, splits_within_passes, with_own_occasions
+from ..common.splits import (
+    TELLING,
+    are_years_in_turn,
+    few_values,
+    never_found,
+    split_by_values,
+    splits_within_passes,
+    with_own_occasions,
+)
 
 
 def suspect_records(
@@ -89,8 +98,15 @@ def _splits_of_tagged(rows: pd.DataFrame, records: pd.DataFrame) -> Iterator[Sus
             and (early := with_own_occasions(own[at_large], caught[at_large]))
         ):
             yield split_by_values(rows, name, [values[at] for at in early], "have occasions of their own")
+        elif is_kept and are_years_in_turn(codes, values) and _each_starts_anew(codes, order):
+            yield split_by_values(rows, name, values[1:], "are of other years")
         elif is_in_blocks and is_repeat.sum() >= 10 and (codes != codes[visit_first])[is_repeat].mean() >= 0.9:
             yield split_by_values(rows, name, values[1:], "use the same tags and occasions as the others")
+
+
+def _each_starts_anew(codes: NDArray[np.intp], order: NDArray[np.intp]) -> bool:
+    """Whether each block of rows begins on the first occasion. Those of one study that spans New Year do not."""
+    return bool((order[np.append(0, np.flatnonzero(np.diff(codes)) + 1)] == order.min()).all())
 
 
 def _splits_of_catch(rows: pd.DataFrame, records: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:
@@ -99,12 +115,19 @@ def _splits_of_catch(rows: pd.DataFrame, records: pd.DataFrame) -> Iterator[Susp
     was_released = records["animal"].isin(records["animal"][(order == 0) & (records["animal"] >= 0)])
     is_marked = (was_released | (records["mark"] != "") | (order == 0)).to_numpy()
     are_batches, is_found = _batches(rows, records)
+    day = group_numbers(records, "subgroup", "occasion_order", "stratum", "date")
     rate = animals[is_marked & (order > 0)].sum() / max(animals[order > 0].sum(), 1)
     efficiency = animals[is_marked & (order > 0)].sum() / max(animals[order == 0].sum(), 1)
     for name, codes, values in few_values(records):
         has_value = codes >= 0
         weights = np.where(order == 0, 0, animals)[has_value]
-        unmarked = never_found(codes[has_value], is_marked[has_value], expected=weights * rate)
+        is_catch = has_value & ~is_marked
+        on_the_day = pd.Series(codes[is_catch]).groupby(day[is_catch]).nunique()
+        all_each_day = bool(len(on_the_day) >= 5 and (on_the_day == len(values)).mean() > 0.7)
+        side_by_side = all_each_day and is_catch.sum() == on_the_day.sum() and (has_value & is_marked).sum() >= 5
+        unmarked = never_found(
+            codes[has_value], is_marked[has_value], expected=weights * rate, side_by_side=side_by_side
+        )
         of_batches = never_found(
             codes[are_batches], is_found[are_batches], expected=animals[are_batches] * efficiency, may_be_all=True
         )

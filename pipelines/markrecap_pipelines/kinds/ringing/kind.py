@@ -21,7 +21,7 @@ from markrecap_pipelines.interface.kind import Built, Captures, Prepared, ReadRe
 from markrecap_pipelines.interface.record_kind import RecordKind
 from markrecap_pipelines.interface.season import ALL, SeasonOutline
 from markrecap_pipelines.interface.suspicion import Suspicion
-from markrecap_pipelines.settings.sources import SourceSettings, has_role, sources_of
+from markrecap_pipelines.settings.sources import SourceSettings, has_role, mapped_columns, sources_of
 from markrecap_pipelines.settings.study import Study
 from markrecap_pipelines.tables.text_table import with_columns
 
@@ -62,9 +62,16 @@ class RingingRecords(RecordKind):
 
     def read_request(self, study: Study, source: SourceSettings) -> ReadRequest:
         request = super().read_request(study, source)
-        if source.constants.get("event", "marked") == "marked":
+        event = source.constants.get("event")
+        ringings_are_apart = any(other.constants.get("event") == "marked" for other in sources_of(study))
+        if event == "marked" or (event is None and not ringings_are_apart):
             return request
-        lacking = [column for role in _OF_RINGING for column in source.columns_of(role) if column not in source.keep]
+        of_ringing = [column for role in _OF_RINGING for column in source.columns_of(role)] if event else []
+        lacking = [column for column in of_ringing if column not in source.keep]
+        # The study's `keep` chooses among the ringings, and a recovery goes with its own.
+        lacking += [
+            column for column in study.keep if column in of_ringing or column not in mapped_columns(source.columns)
+        ]
         return replace(request, optional=(*request.optional, *lacking))
 
     def mapped(self, rows: pa.Table, study: Study, source: SourceSettings) -> pa.Table:

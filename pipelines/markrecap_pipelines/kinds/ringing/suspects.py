@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from markrecap_expectations.frames import factorize
+from markrecap_expectations.patterns import DEATH
 from markrecap_pipelines.interface.periods import season_label
 from markrecap_pipelines.interface.suspicion import Suspicion, about_column, first_row, unexplained_columns, without
 from markrecap_pipelines.settings.study import Study
@@ -17,6 +18,7 @@ from ..common.splits import few_values, never_found, split_by_values
 
 # In days. Ringings so close to both sides of `season_start` are of one ringing season.
 _NEAR_THE_START = 45
+_ALIVE = r"\b(?:alive|live\b|released|controlled|lebend|levend|vivant|viv[oa]\b|elossa|elävä)"
 
 
 def suspect_rings(rows: pd.DataFrame, records: pd.DataFrame, study: Study) -> Iterator[Suspicion[pd.DataFrame]]:
@@ -40,7 +42,8 @@ def suspect_rings(rows: pd.DataFrame, records: pd.DataFrame, study: Study) -> It
 
 def _live_among_the_dead(rows: pd.DataFrame, records: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:
     for name, cells in unexplained_columns(rows, with_excused=True):
-        is_alive = (records["state"] == "dead") & (plain_words(cells, EVENTS) == "alive")
+        says_alive = (plain_words(cells, EVENTS) == "alive") | cells.str.contains(_ALIVE, case=False)
+        is_alive = (records["state"] == "dead") & (says_alive & ~cells.str.contains(DEATH))
         if is_alive.any():
             seen = f"it says that {is_alive.sum():,} of the birds that are read as dead were alive"
             setting = f'set columns.event = "{name}" in that source, in place of the constant'

@@ -9,7 +9,8 @@ from markrecap_pipelines.interface.covariates import COVARIATE
 from markrecap_pipelines.interface.groups import sample_numbers
 from markrecap_pipelines.interface.suspicion import Suspicion, about_column
 
-from ..common.rival_counts import FEW_ROWS, fractions, rival_counts, shares_fished_in, whole_numbers
+from ..common.rival_counts import FEW_ROWS, fractions, rival_counts, whole_numbers
+from ..common.rival_efforts import shares_fished_in
 from ..common.runs import is_running_total
 from .counts import COUNT_HINTS
 

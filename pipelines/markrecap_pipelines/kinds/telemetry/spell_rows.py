@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from markrecap_estimators.data import Floats
 from markrecap_pipelines.cells.codes import NO, YES, is_among
 from markrecap_pipelines.cells.tags import plain_tags
 from markrecap_pipelines.interface.covariates import COVARIATE
@@ -15,9 +17,9 @@ from markrecap_pipelines.reading.headers import has_column
 from markrecap_pipelines.tables.copied_rows import refuse_second_copy
 from markrecap_pipelines.tables.hints import ANIMAL_NAME, fitting
 from markrecap_pipelines.tables.named_columns import NamedColumns
-from markrecap_pipelines.tables.text_table import ROW
+from markrecap_pipelines.tables.text_table import JOINED, ROW
 
-from .spells import with_times
+from .spells import DEPLOYED_UNTIL, with_times
 
 FATES_TABLE = "fates"
 DEATH_FLAG = r"dead|died|death|mortality"
@@ -79,12 +81,24 @@ def _with_fates(deployments: pd.DataFrame, table: NamedColumns, tag: str, fates:
             of_deployment[at] = own[max(np.searchsorted(since[own], until[at]) - 1, 0)]
     goes_with_its_animal = (of_deployment < 0) & reported.isin(removed)
     fates.left_out |= dict.fromkeys(ended[ROW][goes_with_its_animal], "its deployment")
-    spells = deployments.iloc[np.maximum(of_deployment, 0)].reset_index(drop=True).assign(**ended)
+    is_only_a_check = _are_checks(ended["fate"], of_deployment, until)
+    fates.left_out |= dict.fromkeys(ended[ROW][is_only_a_check], JOINED)
+    spells = deployments.iloc[np.maximum(of_deployment, 0)].reset_index(drop=True)
+    spells = spells.assign(**{DEPLOYED_UNTIL: spells["end"].mask(of_deployment < 0, "")}).assign(**ended)
     spells["start"] = spells["start"].mask(of_deployment < 0, "")
     going_on = deployments[~deployments.index.isin(of_deployment)]
     # A constant is the fate of those that have one.
     fate = going_on["fate"].mask((going_on["fate"] == "") | ("fate" in table.constants), "censored")
     if len(going_on):
         notify(f"{table.name}: {len(going_on):,} deployments have no row in {fates.name}, and are not taken as deaths.")
-    every_spell: list[pd.DataFrame] = [going_on.assign(fate=fate), spells[~goes_with_its_animal]]
+    every_spell: list[pd.DataFrame] = [
+        going_on.assign(fate=fate, **{DEPLOYED_UNTIL: ""}),
+        spells[~goes_with_its_animal & ~is_only_a_check],
+    ]
     return pd.concat(every_spell, ignore_index=True)
+
+
+def _are_checks(fate: "pd.Series[str]", deployment: NDArray[np.intp], until: Floats) -> NDArray[np.bool_]:
+    """The rows that only say that the animal was alive, where a later row tells what became of it."""
+    last = pd.Series(until).groupby(deployment).transform("max").to_numpy()
+    return np.asarray(fate.str.fullmatch("alive|live|survived", case=False) & (deployment >= 0) & (until < last))

@@ -21,6 +21,8 @@ from ..common.deaths import plain_words
 from ..common.fates import FATES
 from .stand_in_times import are_stand_in_days, are_stand_in_numbers
 
+# Beside a fate from a table of fates, the end that its deployment has of its own.
+DEPLOYED_UNTIL = "deployed_until"
 _SECONDS_A_DAY = 86_400
 # Eight digits are a date, such as 20210630.
 _NUMBER = r"^-?\d{0,7}([.,]\d+)?$"
@@ -63,6 +65,8 @@ def closed_on(spells: pd.DataFrame, closing_date: str, settings: ReadSettings) -
         raise InputError(f"`closing_date` is {shown(closing_date)}. Write it as the spells' own times are written.")
     has_no_end, has_no_fate = (np.asarray(is_missing(_texts(spells[role]))) for role in ("end", "fate"))
     still_watched = has_no_end & (has_no_fate | (spells["state"] == "censored"))
+    # A collar that failed did so on some day, which only the crew can tell.
+    still_watched &= ~spells["fate"].str.contains("collar", case=False)
     after_closing = spells["since"] >= closing
     # A death on the closing day counts, whatever its hour.
     goes_on = (spells["until"] >= closing + 1) if is_dated else (spells["until"] > closing)
@@ -86,9 +90,16 @@ def refuse_unreadable(spells: pd.DataFrame) -> None:
     still = (
         " An animal that is still watched is censored on the last day that it was known alive, or on `closing_date`."
     )
+    if DEPLOYED_UNTIL in spells and len(alone := spells[(spells["start"] == "") & ~spells["unnamed"]]):
+        raise InputError(
+            f"{place_of(alone)}: the animal {shown(alone['tag'].iloc[0])} has no deployment with a start. "
+            "Correct its name, or add one."
+        )
+    has_died = spells["state"] == "dead"
     for column, faulty, cause in (
         ("tag", spells["unnamed"], "so the spell is of no animal. Name it."),
-        ("start", spells["since"].isna(), f"{time} A fate needs a deployment of its animal."),
+        ("start", spells["since"].isna(), time),
+        ("end", spells["until"].isna() & has_died, time),
         ("end", spells["until"].isna(), time + still),
         ("fate", spells["state"] == "", "and must be dead or censored. `aliases.fate` can list other codes."),
     ):

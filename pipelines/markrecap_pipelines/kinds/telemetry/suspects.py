@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from markrecap_estimators.errors import InputError
+from markrecap_expectations.patterns import NO_VALUE
 from markrecap_pipelines.cells.blanks import is_missing
 from markrecap_pipelines.cells.codes import NO, YES
 from markrecap_pipelines.cells.label_order import looks_like_date
 from markrecap_pipelines.interface.field_tables import texts
-from markrecap_pipelines.interface.suspicion import Suspicion, about_column, unexplained_columns, without
+from markrecap_pipelines.interface.suspicion import Suspicion, about_column, first_row, unexplained_columns, without
 from markrecap_pipelines.notices import listed, shown
 from markrecap_pipelines.read_settings import ReadSettings
 from markrecap_pipelines.settings.study import Study
@@ -21,8 +22,12 @@ from ..common.fates import FATES
 from ..common.spellings import LIKE_A_TAG, two_spellings_of_labels, two_spellings_of_tags
 from ..common.splits import few_values, never_found, split_by_values
 from .spell_rows import SPELL_HINTS
-from .spells import with_times
+from .spells import DEPLOYED_UNTIL, with_times
 from .stand_in_times import lone_days
+
+_COLLAR = r"(?:collar|transmitter|radio|tag|sender|halsband|collier|émetteur)"
+_FAILED = r"(?:fail|malfunc|drop|slip|shed|fell|ausf|defe[ck]t|panne)"
+_COLLAR_FAILED = rf"\bbat+er|\bakku|{_COLLAR}\W?{_FAILED}|{_FAILED}\w* {_COLLAR}"
 
 
 def suspect_spells(rows: pd.DataFrame, spells: pd.DataFrame, study: Study) -> Iterator[Suspicion[pd.DataFrame]]:
@@ -31,9 +36,12 @@ def suspect_spells(rows: pd.DataFrame, spells: pd.DataFrame, study: Study) -> It
     if (rows["tag"] != "").all():
         yield from two_spellings_of_tags(rows, ["start"])
         yield from _other_names(rows, spells)
-    yield from _other_fates(rows, spells["state"])
+    fates = [*_failed_collars(rows, spells["state"]), *_other_fates(rows, spells["state"])]
+    yield from fates
     yield from _other_ends(rows, spells, study.read)
-    yield from _splits(rows, spells)
+    yield from (own for own in _splits(rows, spells) if own.value not in [fate.value for fate in fates])
+    if DEPLOYED_UNTIL in rows:
+        yield from _fates_after_the_end(rows, spells, study.read)
     if spells["dated"].all():
         for at in lone_days(np.concatenate([spells["since"], spells["until"]])):
             row, role = rows.index[at % len(rows)], "start" if at < len(rows) else "end"
@@ -72,14 +80,41 @@ def _other_fates(rows: pd.DataFrame, state: "pd.Series[str]") -> Iterator[Suspic
             )
             if not (is_named or (is_nested and (by_chance < 0.003 or by_column.mean() <= 0.2))):
                 continue
+        elif (of_death := _values_of_death(cells, is_dead)) is not None:
+            by_column = of_death
         else:
             continue
         differs = (by_column != is_dead) & (state != "")
         if differs.any():
             reading = rows.assign(fate=rows["fate"].mask(differs, by_column.map({True: "dead", False: "censored"})))
             seen = f"it may say who died, and disagrees with the fate in {differs.sum():,} rows"
-            setting = f'correct those, or set columns.fate = "{name}"'
+            setting = f'correct those, or set columns.fate = "{name}", with its codes in `aliases.fate`'
             yield about_column("rival_column", name, seen, setting, [reading], differs.idxmax())
+
+
+def _values_of_death(cells: "pd.Series[str]", is_dead: "pd.Series[bool]") -> "pd.Series[bool] | None":
+    """In words that are not known, such as causes of death: the values of all the dead, if few others have them."""
+    known = cells.str.casefold().mask(cells.str.contains(f"{NO_VALUE}|^unk", case=False), "")
+    of_the_dead = known[is_dead & (known != "")].unique()
+    has_one = known.isin(of_the_dead)
+    is_telling = has_one[is_dead].mean() >= 0.8 and has_one[~is_dead].mean() < 0.4 and is_dead[has_one].mean() > 0.3
+    beyond_chance = has_one.mean() ** (has_one[is_dead].sum() - len(of_the_dead)) < 0.001 if is_dead.any() else False
+    return has_one | is_dead if is_telling and beyond_chance else None
+
+
+def _failed_collars(rows: pd.DataFrame, state: "pd.Series[str]") -> Iterator[Suspicion[pd.DataFrame]]:
+    """A cause or a remark may say that what died was the collar."""
+    for name, cells in unexplained_columns(rows, with_excused=True):
+        has_failed = (state == "dead") & cells.str.contains(_COLLAR_FAILED, case=False)
+        if has_failed.any():
+            seen = (
+                f"it says {shown(cells[has_failed].iloc[0])} beside {has_failed.sum():,} deaths, which may be of "
+                "collars"
+            )
+            reading = rows.assign(fate=rows["fate"].mask(has_failed, "censored"))
+            yield about_column(
+                "rival_column", name, seen, "correct those fates to censored", [reading], first_row(has_failed)
+            )
 
 
 def _other_ends(rows: pd.DataFrame, spells: pd.DataFrame, settings: ReadSettings) -> Iterator[Suspicion[pd.DataFrame]]:
@@ -94,13 +129,35 @@ def _other_ends(rows: pd.DataFrame, spells: pd.DataFrame, settings: ReadSettings
         is_same, is_within = time == spells["until"], (time > spells["since"]) & (time < spells["until"])
         fits = (other["dated"] == spells["dated"]).all() and (time >= spells["since"])[is_filled].mean() >= 0.9
         # A measurement may lie within a spell that is timed by numbers.
-        if fits and is_within.any() and (spells["dated"].all() or is_same[is_filled].mean() >= 0.3):
+        agrees = is_same[is_filled].mean() >= 0.3
+        # A few dates in the spells of animals that lived on, as of a change of collar, end nothing.
+        is_dead = spells["state"] == "dead"
+        may_end = is_same.any() or is_filled.mean() > 0.8 or not is_dead.any() or is_dead[is_within].mean() > 0.8
+        if fits and is_within.any() and (agrees or (spells["dated"].all() and may_end)):
             ended = rows.assign(end=rows["end"].mask(is_within, cells))
             died = [ended.assign(fate=rows["fate"].mask(is_within, "dead"))] if is_filled.mean() < 0.5 else []
             seen = f"it holds {is_within.sum():,} times within their spells, so it may be when they ended"
             yield about_column(
                 "rival_column", name, seen, f'set columns.end = "{name}"', [ended, *died], is_within.idxmax()
             )
+
+
+def _fates_after_the_end(
+    rows: pd.DataFrame, spells: pd.DataFrame, settings: ReadSettings
+) -> Iterator[Suspicion[pd.DataFrame]]:
+    """To count a death that was found after the collar ended, but not the animals that lived on, biases survival."""
+    own_end = with_times(rows.assign(end=rows[DEPLOYED_UNTIL]), settings, rows["file"].iloc[0])["until"]
+    is_late = spells["until"] > own_end + spells["dated"]
+    if is_late.any():
+        first = first_row(is_late)
+        cause = (
+            f"The fate of {shown(rows['tag'][first])} is after its deployment ended on {rows[DEPLOYED_UNTIL][first]}; "
+            f"{is_late.sum():,} rows are so. If they were not watched in between, drop those fates."
+        )
+        censored = rows.assign(
+            end=rows["end"].mask(is_late, rows[DEPLOYED_UNTIL]), fate=rows["fate"].mask(is_late, "censored")
+        )
+        yield Suspicion("fate_after_end", rows["end"][first], cause, [censored], first)
 
 
 def _splits(rows: pd.DataFrame, spells: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:
