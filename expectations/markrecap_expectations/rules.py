@@ -46,7 +46,7 @@ RULES = (
 
 
 def _is_built_in(entry: EntryPoint) -> bool:
-    return entry.module.partition(".")[0] in ("markrecap_expectations", "markrecap_pipelines")
+    return entry.dist is not None and entry.dist.name == "markrecap"
 
 
 @cache

@@ -71,7 +71,8 @@ def test_a_slip_is_flagged(site, rows, cause):
     ids=["flow", "size", "temperature", "depth", "cause"],
 )
 def test_a_measure_in_whole_numbers_is_no_rival(site, rows):
-    assert headline(site, rows)["status"] == "ok"
+    row = headline(site, rows)
+    assert row["status"] == "ok", row["note"]
 
 
 def test_to_map_a_role_settles_the_column_that_would_have_had_it(site):

@@ -236,9 +236,15 @@ def test_tallies_of_a_batch_mark(init):
 
 
 def test_a_table_that_is_refused_with_a_question(init):
-    proposal = init(pond="occasion,catch,recaptures,extra\n1,50,0,2\n2,60,12,3\n3,55,20,1\n")
-    assert (proposal.study.layout, "'extra' may count animals" in proposal.edits["read"]) == ("summary", True)
+    proposal = init(pond="occasion,catch,recaptures,M\n1,50,0,0\n2,60,12,48\n3,55,20,93\n")
+    assert (proposal.study.layout, "'M' may count animals" in proposal.edits["read"]) == ("summary", True)
     assert "# EDIT: As proposed, the files cannot be read." in proposal.text
+
+
+def test_a_column_without_a_role_is_listed_with_what_it_may_be(init):
+    said = " ".join(init(pond="occasion,catch,recaptures,extra\n1,50,0,2\n2,60,12,3\n3,55,20,1\n").said.split())
+    assert "unexplained: extra" in said
+    assert 'columns.losses = "extra"' in said
 
 
 def test_species_in_a_table_of_histories_are_not_pooled(init):

@@ -129,6 +129,8 @@ def _accounts(trial: Trial) -> Iterator[str]:
     yield from (
         f"  {line}" for line in uses_in_words(c for manifest, _ in trial.seasons for c in manifest.entry.columns)
     )
+    questions = {own.value: own.advice for manifest, _ in trial.seasons for own in manifest.entry.suspicions}
+    yield from (f"  {advice}" for advice in list(questions.values())[:_MOST_SAMPLES])
     if trial.rows:
         outcomes = [f"{rows:,} {outcome.replace('_', ' ')}" for outcome, rows in trial.rows.most_common()]
         yield f"  Rows: {', '.join(outcomes)}."

@@ -35,7 +35,8 @@ NOT_ANIMALS = re.compile(
 _EXCUSED = (
     r".*\b(flow|discharge|depth|wind|rain\w*|cloud\w*|moon|turbidity|secchi|weather|remarks?|notes?|comments?|sex"
     r"|gender|weight|wg?t|mass|length|observers?|crew|recorder|initials|efficiency|elevation|altitude|width)\b.*",
-    r".*\b(cfs|cms|cumecs|m3 ?s|mm|cm|km|m2|ha|kg|ntu|rpm|lun[ae]|mond|ph|fl|tl|svl|mean|avg|average|moy\w*|mittel\w*|medi[ao])\b.*",
+    r".*\b(cfs|cms|cumecs|m3 ?s|mm|cm|km|m2|ha|kg|ntu|rpm|ph|fl|tl|svl)\b.*",
+    r".*\b(lun[ae]|mond|mean|avg|average|moy\w*|mittel\w*|medi[ao])\b.*",
     r".+ (m|g|c|f|ft)",
     r".*(temp\b|temp[eé]ra|lämpö|abfluss|d[eé]bit|caudal|pegel|vannf|tiefe|profond|profund|dybde|djup|syvyys).*",
     r".*(l[aä]nge|longueur|longitud|lengde|längd|pituus|gewicht|poids|peso|breite|largeur|leitf|conduct).*",

@@ -1,5 +1,6 @@
 """A table with a header, whose columns a layout takes one role at a time."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import zip_longest
@@ -29,6 +30,10 @@ from .text_table import BOOKKEEPING, ROW, TOTAL, with_columns
 
 def all_columns(by_role: Mapping[str, Sequence[str]]) -> list[str]:
     return [column for columns in by_role.values() for column in columns]
+
+
+# These label a total only beside its sum.
+_OF_ALL = re.compile(r"(?i)(all|whole|overall|combined|pooled)( \w+)?")
 
 
 class NamedColumns:
@@ -192,7 +197,7 @@ class NamedColumns:
         totals = total_rows(figures, row_labels, remarks)
         is_labelled = np.array(
             [
-                says_total(f"{label} {remark}") or says_total(label) or not label
+                says_total(f"{label} {remark}") or says_total(label) or not label or bool(_OF_ALL.fullmatch(label))
                 for label, remark in zip_longest(row_labels, remarks, fillvalue="")
             ]
         )

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from markrecap_expectations.patterns import TOTAL_LABEL
+from markrecap_expectations.patterns import TOTAL_LABEL, is_also_a_name
 
 from ..cells.totals import are_sums
 from ..notices import notify_of_lines, shown
@@ -23,8 +23,8 @@ def with_totals_marked(cells: pa.Table, name: str) -> pa.Table:
     """Leave out each row that has a total's label, and the sums of the rows beside it."""
     columns = [column for column in cells.column_names if column not in BOOKKEEPING]
     is_record = np.asarray(pc.equal(cells[LEFT_OUT], ""))
-    says_so = np.any([pc.match_substring_regex(cells[column], TOTAL_LABEL) for column in columns], axis=0) & is_record
-    if not 0 < says_so.sum() < is_record.sum() / 2:
+    says_so = np.any([_has_a_totals_label(cells[column]) for column in columns], axis=0) & is_record
+    if not 0 < says_so.sum() <= is_record.sum() / 2:
         return cells
     figures = np.column_stack([pd.to_numeric(cells[column].to_pandas(), errors="coerce") for column in columns])
     figures = np.where(is_record[:, None], figures.astype(float), np.nan)
@@ -34,6 +34,13 @@ def with_totals_marked(cells: pa.Table, name: str) -> pa.Table:
         is_total |= are_sums(counts[:, None], says_so & (counts > 1))
     notify_of_lines(name, cells[LINE].filter(is_total).to_pylist(), "is a total, and is left out")
     return with_columns(cells, {LEFT_OUT: pc.if_else(is_total, TOTAL, cells[LEFT_OUT])})
+
+
+def _has_a_totals_label(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    labels = pc.unique(cells)
+    worded = labels.filter(pc.match_substring_regex(labels, TOTAL_LABEL)).to_pylist()
+    names = labels.to_pylist() if worded else []
+    return pc.is_in(cells, pa.array([label for label in worded if not is_also_a_name(label, names)], pa.string()))
 
 
 def refuse_misread_numbers(casts: Iterable[tuple[str, bool]], cells: pa.Table, decimal: str | None) -> None:

@@ -91,7 +91,7 @@ def _is_of_its_size(values: "pd.Series[float]", counts: "pd.Series[float]") -> b
 
 def goes_with(values: "pd.Series[float]", counts: "pd.Series[float]") -> bool:
     """Whether a column rises and falls in proportion to a count, or is as steady a share of it as chance allows."""
-    part, whole = values.to_numpy(), counts.to_numpy()
+    part, whole = np.asarray(values, float), np.asarray(counts, float)
     if not _is_of_its_size(values, counts) or (part.all() and _is_like_a_measure(part, whole)):
         return False
     is_like_a_label = part.all() and part.max() <= LARGEST_LABEL
@@ -117,11 +117,10 @@ def _is_like_a_measure(part: Floats, whole: Floats) -> bool:
     """A length or a temperature varies less than a count does by chance, and far less than a catch that varies."""
     logs, of_whole = np.log(part), np.log(whole + 0.5)
     varies_by_chance = ((part - part.mean()) ** 2).sum() / part.mean()
-    if (
-        len(part) > FEW_ROWS
-        and special.chdtr(len(part) - 1, varies_by_chance) < 0.1
-        and np.std(logs) < np.std(of_whole)
-    ):
+    chance = special.chdtr(len(part) - 1, varies_by_chance) if len(part) > FEW_ROWS else 1
+    # Most of a release of a set size, such as those that survived their marking, varies as little.
+    is_most_of_it = ((part <= whole) & (part >= 0.6 * whole)).all()
+    if chance < (0.1 if np.std(logs) < np.std(of_whole) else 0.01) and not is_most_of_it:
         return True
     # Small counts vary too much by chance to show a proportion.
     shows_proportion = np.ptp(of_whole) > 2 / np.sqrt(part.mean()) + 0.3

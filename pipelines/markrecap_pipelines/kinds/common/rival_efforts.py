@@ -34,10 +34,9 @@ def shares_fished_in(
         if not (catch[is_shut] > 0).any() and (is_share or is_mostly_whole or is_shut_with_the_catch):
             yield name, (values / (1 if is_share else most)).fillna(1)
         elif of_a_run and (whole := next((own for own in (24, 168) if own / 3 < most <= own), None)):
-            shares = (
-                1 - values.fillna(0) / whole if (values.fillna(0) == 0).mean() > 0.4 else values.fillna(whole) / whole
-            )
-            if _smooths_the_run(catch.to_numpy(float), shares.to_numpy()):
+            is_time_lost = (values.fillna(0) == 0).mean() > 0.4
+            shares = 1 - values.fillna(0) / whole if is_time_lost else values.fillna(whole) / whole
+            if shares.max() >= 0.8 and _smooths_the_run(np.asarray(catch, float), np.asarray(shares, float)):
                 yield name, shares
 
 
