@@ -28,6 +28,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "studies.NAME.calendar": study.Calendar,
     "studies.NAME.calendar.columns": study.CalendarColumns,
     "studies.NAME.between_seasons": study.BetweenSeasons,
+    "studies.NAME.trend": study.Trend,
     "warehouse": loading.WarehouseSection,
     "store": loading.StoreSection,
     "cluster": loading.ClusterSection,
@@ -68,7 +69,8 @@ def _keys() -> Iterator[str]:
     shown: set[tuple[str, str | None]] = set()
     for section, model in _SECTIONS.items():
         rows, repeated = [], []
-        for key, field in model.model_fields.items():
+        for name, field in model.model_fields.items():
+            key = field.alias or name
             if f"{section}.{key}" in _SECTIONS:
                 continue
             if (key, field.description) in shown:

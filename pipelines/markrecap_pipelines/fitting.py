@@ -4,16 +4,18 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 from markrecap_estimators.advice import Advice, advise
 from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import AnyData, estimate, of_subgroup, subgroups
 from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Result
+from markrecap_estimators.rows import noted
 from markrecap_estimators.verdict import Doubt, with_doubts
 
 from .interface.kind import Samples
+from .totals import Totals
 
 _Row = TypeVar("_Row", Estimate, HypothesisTest, Detail)
 
@@ -24,15 +26,36 @@ class Advised(NamedTuple):
     advice: Advice
 
 
-def fit_samples(name: str, samples: Samples, options: Mapping[str, Any]) -> Result:
+@dataclass(frozen=True)
+class StudyKeys:
+    """What a study adds to a method's options. `priors` has the option `baseline` of each sample, by its label."""
+
+    totals: Totals | None = None
+    priors: Mapping[str, Any] | None = None
+
+
+_NONE = StudyKeys()
+_NO_BASELINE = "No baseline was used, as its release has no other season with recaptures of this site or subgroup."
+
+
+def fit_samples(name: str, samples: Samples, options: Mapping[str, Any], keys: StudyKeys = _NONE) -> Result:
     """One result, in which a row with no subgroup of its own has the label of its sample."""
-    results = [_relabelled(_fitted(name, data, options), None, label) for label, data in samples.items()]
-    return Result(
+    results = []
+    for label, data in samples.items():
+        prior = (keys.priors or {}).get(label or "")
+        result = _fitted(name, data, options if prior is None else {**options, "baseline": prior})
+        if keys.priors is not None and prior is None:
+            result = replace(result, estimates=tuple(noted(row, _NO_BASELINE) for row in result.estimates))
+        results.append(_relabelled(result, None, label))
+    whole = Result(
         name,
         estimates=tuple(row for result in results for row in result.estimates),
         tests=tuple(row for result in results for row in result.tests),
         details=tuple(row for result in results for row in result.details),
     )
+    if keys.totals is None:
+        return whole
+    return keys.totals.added(whole, samples, spelt_as_in(options, *samples.values()))
 
 
 def _fitted(name: str, data: AnyData, options: Mapping[str, Any]) -> Result:
@@ -40,12 +63,17 @@ def _fitted(name: str, data: AnyData, options: Mapping[str, Any]) -> Result:
     try:
         return estimate(name, data, **options)
     except InputError:
-        parts = [data, getattr(data, "live", None)]
-        columns = [c for part in parts for own in ("covariates", "occasion_covariates") for c in getattr(part, own, ())]
-        respelt = _respelt(options, {column.casefold(): column for column in columns})
+        respelt = spelt_as_in(options, data)
         if respelt == options:
             raise
     return estimate(name, data, **respelt)
+
+
+def spelt_as_in(options: Mapping[str, Any], *samples: AnyData) -> dict[str, Any]:
+    """The options, with the names in their formulas in the letter case of these samples' covariates."""
+    parts = [part for data in samples for part in (data, getattr(data, "live", None))]
+    columns = [c for part in parts for own in ("covariates", "occasion_covariates") for c in getattr(part, own, ())]
+    return dict(_respelt(options, {column.casefold(): column for column in columns}))
 
 
 def _respelt(option: Any, columns: Mapping[str, str]) -> Any:
@@ -65,16 +93,22 @@ def with_suspicion(
     advice: str,
     readings: Sequence[Samples],
     label: str | None = None,
+    keys: StudyKeys = _NONE,
+    samples: Samples | None = None,
 ) -> Result:
     """Fit each other reading of the sample `label`, or of all, and mark the numbers that one of them moves.
 
-    Where no reading can be fitted, nothing shows that a number would stand, and all are marked.
+    Where no reading can be fitted, nothing shows that a number would stand, and all are marked. A total is made again
+    from the reading of one sample and the other `samples`.
     """
+    subgroups: tuple[str | None, ...] | None = None if label is None else (label,)
+    if label is not None and keys.totals and samples:
+        subgroups = (label, *keys.totals.parts({label: samples[label]}))
+        readings = [{**samples, **reading} for reading in readings]
     fits = []
     for reading in readings:
         with suppress(InputError):
-            fits.append(fit_samples(result.method, reading, options))
-    subgroups = None if label is None else (label,)
+            fits.append(fit_samples(result.method, reading, options, keys))
     return judged_in_turn(result, [[Doubt(rule, advice, subgroups, fit)] for fit in fits or [None]])
 
 
@@ -89,8 +123,8 @@ def judged_in_turn(result: Result, doubts_by_reading: Iterable[Sequence[Doubt]])
     return replace(result, estimates=rows)
 
 
-def advise_subgroups(samples: Samples, results: Sequence[Result]) -> Iterator[Advised]:
-    indexed = [_BySubgroup(result) for result in results]
+def advise_subgroups(samples: Samples, results: Sequence[Result], totals: Totals | None = None) -> Iterator[Advised]:
+    indexed = [_BySubgroup(totals.removed(result, samples) if totals else result) for result in results]
     for label, sample in samples.items():
         for own_label, data in subgroups(sample).items():
             subgroup = own_label or label

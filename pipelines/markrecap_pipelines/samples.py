@@ -31,6 +31,7 @@ from .settings.study import Study
 from .tables.table_file import TableFile, open_table, written_as_text
 from .tables.text_table import LEFT_OUT, TextTable, as_frame
 from .temporary import temporary_folder
+from .totals import Totals, sites_in
 
 _DETECTED = ReadSettings()
 
@@ -41,6 +42,7 @@ class ReadSeason(NamedTuple):
     samples: Samples
     suspicions: list[tuple[str | None, Suspicion[Samples]]]
     columns: Sequence[ColumnUse]
+    totals: Totals | None = None
 
 
 def read_sample(
@@ -137,7 +139,8 @@ def _read_season(kind: TableKind, study: Study, part: SeasonRows, outline: Seaso
                 readings.append(kind.samples_of(study, reading, outline))
         cause = f"{place_of(rows.loc[[suspicion.row]])}: {suspicion.cause}"
         suspicions.append((None, Suspicion(suspicion.rule, suspicion.value, cause, readings)))
-    return ReadSeason(samples, [*suspicions, *suspect_samples(study, part.season, samples)], part.columns)
+    totals = Totals(study.sum_over, sites_in(part.rows)) if study.sum_over else None
+    return ReadSeason(samples, [*suspicions, *suspect_samples(study, part.season, samples)], part.columns, totals)
 
 
 def _samples_by_season(study: Study, path: Path) -> dict[str | None, Samples]:

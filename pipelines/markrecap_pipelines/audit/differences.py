@@ -119,7 +119,7 @@ class _Side:
         return VersionSummary(version.version, version.state, version.reason, version.provisional, version.run_id)
 
     def records(self) -> pa.Table | None:
-        return self.manifest.entry.stored_rows(self._store) if self.manifest else None
+        return self.manifest.entry.stored_rows(self._store) if self.manifest and self.manifest.entry.records else None
 
     def settings(self) -> dict[str, object]:
         return with_todays_defaults(json.loads(self.version.settings) if self.version else {})

@@ -10,6 +10,7 @@ from ..publishing.ledger import LEDGER
 from ..store import Store, StoreContents, StoreError
 
 _KINDS = {"snapshots", "raw", "inputs", "plans", "records", "manifests", "results", "captures", "histories", "fits"}
+_KINDS |= {"baselines"}
 _NAME = re.compile(r'"((\w+)/[0-9a-f]{64}(?:\.json|\.parquet)?)"')
 # A snapshot is named by its hash alone.
 _SNAPSHOT = re.compile(r'("sha256": ?)?"([0-9a-f]{64})"')

@@ -21,13 +21,18 @@ def scratch_store() -> Iterator[Store]:
 def rehearse(
     store: Store, entries: Sequence[SeasonEntry], *, estimate: bool, processes: Processes | None = None
 ) -> Iterator[SeasonManifest]:
+    """To `estimate` a trend, the `entries` must have its seasons before it."""
+    done: dict[str, SeasonManifest] = {}
     for batch in in_batches(entries):
         manifests = [SeasonManifest(entry=entry, run_id=_RUN_ID) for entry in batch]
         manifests = (processes or Processes()).take(_checked_and_built, store.url, manifests)
         if estimate:
             from ..seasons.estimates import estimate_seasons
+            from ..seasons.trend import with_trend
 
             manifests = estimate_seasons(store, manifests, {})
+            done |= {manifest.season: manifest for manifest in manifests}
+            manifests = [with_trend(store, own, done, _RUN_ID) if own.entry.trend else own for own in manifests]
         yield from manifests
 
 

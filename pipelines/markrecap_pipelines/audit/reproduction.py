@@ -12,6 +12,7 @@ from ..code_versions import CodeVersions
 from ..comparing import ESTIMATE_KEYS, ESTIMATE_VALUES, RowChange, row_changes, rows_agree
 from ..ingest.fingerprints import index_seasons
 from ..ingest.inputs import Inputs
+from ..interface.season import TREND
 from ..seasons.manifest import SeasonManifest
 from ..seasons.stored_data import load_data, save_data
 from ..store import Store
@@ -69,10 +70,13 @@ def _reproduce_seasons(
 ) -> Iterator[Reproduced]:
     """Those that came from one reading of a study's files."""
     wanted = {version.season for version, _ in seasons}
+    wanted.update(*(manifest.entry.trend.seasons for _, manifest in seasons if manifest.entry.trend))
     with scratch_store() as scratch:
         for file in inputs.files:
             with store.fetch(file.snapshot) as path:
                 scratch.add_file("snapshots", path)
+        if inputs.baseline:
+            scratch.add_json("baselines", store.json(inputs.baseline))
         entries = [entry for entry in index_seasons(scratch, inputs).seasons if entry.season in wanted]
         computed = {manifest.season: manifest for manifest in rehearse(scratch, entries, estimate=True)}
         for version, released in seasons:
@@ -109,6 +113,10 @@ def _compared(
         explanations = [
             (change["method"], _causes(change, code, before_the_fit, has_other_data)) for change in [*estimates, *tests]
         ]
+        # The files are the same, so only the code can have given the trend's seasons other fingerprints.
+        if again and again.entry.trend and again.entry.basis != version.fingerprint:
+            newer = ["The trend's seasons are computed by other versions of the methods or rules."]
+            explanations = [(what, causes or (newer if what == TREND else [])) for what, causes in explanations]
     return Reproduced(
         version=version,
         state=state,

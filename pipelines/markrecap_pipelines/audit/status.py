@@ -90,7 +90,8 @@ def change_since_reading(project: Project, store: Store, study: str, index: Seas
 
 def not_yet_estimated(store: Store, study: str, index: SeasonIndex) -> str | None:
     entries = [entry for entry in index.seasons if entry.season != UNASSIGNED]
-    pending = [entry.season for entry in entries if not current_manifest(store, "estimates", study, entry)]
+    found = {entry.season: current_manifest(store, "estimates", study, entry) for entry in entries}
+    pending = [season for season, stored in found.items() if not stored or stored[1].awaits_trend]
     return f"{seasons_named(pending)} read, but not yet estimated." if pending else None
 
 

@@ -45,17 +45,21 @@ def estimate(
     ] = "table",
 ) -> None:
     """Estimate from one file of histories or counts, with no project."""
+    from markrecap_estimators.errors import InputError
     from markrecap_estimators.registry import find_method
 
-    from ..fitting import advise_subgroups, fit_samples, with_suspicion
+    from ..fitting import StudyKeys, advise_subgroups, fit_samples, with_suspicion
     from ..ingest.judging import advice_on
     from ..interface.suspicion import unexplained_in_words
     from ..interface.table_kind import with_formula_names
     from ..kinds.registry import table_kinds
     from ..samples import read_seasons, study_of
+    from ..settings.size_classes import LENGTH, with_size_classes
 
     settings, given = split_settings(assignments or ())
     keys = study_keys(given)
+    if isinstance(given.get("baseline"), str | int):
+        raise InputError("`baseline` names a release, and only a project has releases. Set it in a project file.")
     # Notes give their advice as the project file's `methods`, which can then be pasted here too.
     advised = given.pop("methods", method or [])
     names = [find_method(str(name)).name for name in (advised if isinstance(advised, list) else [advised])]
@@ -67,7 +71,7 @@ def estimate(
     by_season = read_seasons(study, file)
     everything = [data for season in by_season.values() for data in season.samples.values()]
     chosen = names or table_kinds()[study.layout].usual_methods(everything)
-    options = _options_by_method(chosen, given)
+    options = with_size_classes(study, _options_by_method(chosen, given), has_length=bool(settings.mapped(LENGTH)))
     for message in dict.fromkeys(text for data in everything for text in _assumptions(data, options, not names)):
         print(wrapped(message), file=sys.stderr)
     _refuse_stray_strata(options.get("run_size", {}), everything)
@@ -75,16 +79,15 @@ def estimate(
     columns = list(dict.fromkeys(column for season in by_season.values() for column in season.columns))
     for message in unexplained_in_words(columns):
         print(wrapped(message), file=sys.stderr)
-    for season, (samples, suspicions, _) in by_season.items():
-        results = [fit_samples(name, samples, options[name]) for name in chosen]
+    for season, (samples, suspicions, _, totals) in by_season.items():
+        added = StudyKeys(totals)
+        results = [fit_samples(name, samples, options[name], added) for name in chosen]
         for label, suspicion in suspicions:
             advice_text = advice_on(suspicion)
             print(wrapped(advice_text), file=sys.stderr)
-            results = [
-                with_suspicion(own, options[own.method], suspicion.rule, advice_text, suspicion.readings, label)
-                for own in results
-            ]
-        advice = [] if format == "csv" else list(advise_subgroups(samples, results))
+            doubt = suspicion.rule, advice_text, suspicion.readings, label
+            results = [with_suspicion(own, options[own.method], *doubt, added, samples) for own in results]
+        advice = [] if format == "csv" else list(advise_subgroups(samples, results, totals))
         seasons.append(Estimated(season, results, advice))
     if format == "json":
         print_json(seasons, [column.model_dump() for column in columns])

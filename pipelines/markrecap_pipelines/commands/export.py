@@ -90,7 +90,7 @@ def _histories_of(version: "SeasonVersion", store: "Store", format: str) -> dict
 
     manifest = SeasonManifest.model_validate(store.json(version.manifest))
     histories = {}
-    for site, data in load_data(store, manifest.data or "").items():
+    for site, data in (load_data(store, manifest.data) if manifest.data else {}).items():
         if isinstance(data, LiveDeadHistories | Telemetry):
             period = manifest.study(store).options.get("known_fate", {}).get("period")
             data = as_pairs(data, period, ages_as_groups=format == "inp")

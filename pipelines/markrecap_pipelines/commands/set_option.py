@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 # The keys of a study that have a meaning for one file.
-STUDY_KEYS = ("keep", "aliases", "constants", "query", "tables", "closing_date", "ignore", "confirm")
+STUDY_KEYS = ("keep", "aliases", "constants", "query", "tables", "closing_date", "ignore", "confirm", "sum_over")
 
 
 def split_settings(assignments: Sequence[str]) -> tuple[ReadSettings, dict[str, Any]]:

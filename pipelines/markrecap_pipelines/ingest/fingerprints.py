@@ -22,13 +22,15 @@ from ..settings.sources import has_trap_log, is_removal, needs_date, sources_of
 from ..settings.study import Study
 from ..store import Store, fingerprint
 from ..tables.text_table import as_table
+from .baseline import load_baseline
 from .calendar import read_calendar
-from .inputs import Inputs, method_versions, validation_versions
+from .inputs import TREND_VERSION, Inputs, method_versions, validation_versions
 from .judging import advice_on
 from .raw import store_raw_tables
 from .row_hashes import hash_rows
 from .season_index import AppliedCorrection, OpenSuspicion, SeasonEntry, SeasonIndex, SourceLines
 from .splitting import SeasonRows, split_seasons
+from .trend_plan import plan_trend
 
 _DATA_KEYS = {
     "design",
@@ -58,6 +60,8 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
     calendar = read_calendar(store, inputs.calendar, study) if inputs.calendar else []
     before = {entry.fingerprint: entry for entry in previous.seasons} if previous else {}
 
+    baseline = load_baseline(store, inputs)
+
     def indexed(part: SeasonRows) -> SeasonEntry:
         surveys = [s for s in calendar if s.season is None or folded(s.season) == folded(part.season)]
         listed = [survey.model_dump() for survey in surveys]
@@ -68,8 +72,10 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
         # A run that is still coming in is not judged as one that is finished.
         doubts += [["provisional"]] if study.design == "stratified" and part.season in study.provisional else []
         data = _data_fingerprint(study, part.season, hash_rows(part.rows, study), listed, part.blocked, doubts)
-        whole = _fingerprint(study, data, part.season in study.provisional, part.corrections, part.unmatched)
-        return before.get(whole) or _entry(store, inputs, stored_inputs, part, surveys, data, whole)
+        priors = [baseline.priors_for(part.season)] if baseline else []
+        basis = fingerprint(data, method_versions(study), *priors)
+        whole = _fingerprint(study, data, part.season in study.provisional, part.corrections, part.unmatched, *priors)
+        return before.get(whole) or _entry(store, inputs, stored_inputs, part, surveys, (data, basis, whole))
 
     # Sorting, hashing and writing leave Python free, so a few seasons are taken at once, and only those are in memory.
     under_way: list[Future[SeasonEntry]] = []
@@ -86,10 +92,14 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
     pa.default_memory_pool().release_unused()
     for message in _unknown_seasons(inputs, "provisional", study.provisional, entries):
         notify(message)
+    between = None
     if study.between_seasons:
         if unknown := next(_unknown_seasons(inputs, "seasons", study.between_seasons.seasons or [], entries), None):
             raise InputError(unknown)
         between = _between(study, stored_inputs, entries)
+    if study.trend:
+        between = _with_trend(store, inputs, stored_inputs, entries, between)
+    if between:
         entries.append(before.get(between.fingerprint, between))
     return SeasonIndex(inputs_fingerprint=inputs.fingerprint(), seasons=entries)
 
@@ -129,8 +139,9 @@ def _fingerprint(
 
 
 def _entry(
-    store: Store, inputs: Inputs, stored_inputs: str, part: SeasonRows, surveys: list[Survey], data: str, whole: str
+    store: Store, inputs: Inputs, stored_inputs: str, part: SeasonRows, surveys: list[Survey], hashes: Sequence[str]
 ) -> SeasonEntry:
+    data, basis, whole = hashes
     return SeasonEntry(
         season=part.season,
         inputs=stored_inputs,
@@ -145,7 +156,7 @@ def _entry(
         suspicions=[_stored_suspicion(store, part.rows, suspicion) for suspicion in part.suspicions],
         occasion_names=occasion_names(part.rows),
         data_fingerprint=data,
-        basis=fingerprint(data, method_versions(inputs.study)),
+        basis=basis,
         fingerprint=whole,
     )
 
@@ -209,3 +220,34 @@ def _between(study: Study, stored_inputs: str, entries: Sequence[SeasonEntry]) -
         basis=fingerprint(data, method_versions(across)),
         fingerprint=_fingerprint(across, data, any(e.season in study.provisional for e in members), corrections),
     )
+
+
+def _with_trend(
+    store: Store, inputs: Inputs, stored_inputs: str, entries: Sequence[SeasonEntry], between: SeasonEntry | None
+) -> SeasonEntry:
+    """The entry between seasons, made to follow the trend's seasons too. With a trend alone, it validates no rows."""
+    study, file = inputs.study, inputs.trend_covariates
+    assert study.trend
+    plan = plan_trend(store, inputs, [entry.season for entry in entries if entry.season != UNASSIGNED])
+    members = [entry for entry in entries if entry.season in plan.seasons]
+    between = between or SeasonEntry(
+        season=BETWEEN,
+        inputs=stored_inputs,
+        records={season: name for entry in members for season, name in entry.records.items()},
+        rows=0,
+        blocked=None,
+        sources=[source for entry in members for source in entry.sources],
+        corrections=list({c["line"]: c for entry in members for c in entry.corrections}.values()),
+        data_fingerprint="",
+        basis="",
+        fingerprint=fingerprint(study.title, study.description),
+    )
+    own = [TREND_VERSION, study.trend.parameters, plan.model_dump()]
+    covariates = [SourceLines(file=file.name, sha256=file.sha256, rows=0, lines=None)] if file else []
+    changes = {
+        "trend": plan,
+        "sources": [*between.sources, *covariates],
+        "basis": fingerprint(between.basis, own, [entry.basis for entry in members]),
+        "fingerprint": fingerprint(between.fingerprint, own, [entry.fingerprint for entry in members]),
+    }
+    return between.model_copy(update=changes)

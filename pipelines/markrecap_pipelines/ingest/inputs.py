@@ -19,6 +19,8 @@ from ..store import file_hash, fingerprint
 
 # Raise this when mapping, validation or the building of histories gives other results.
 PIPELINE_VERSION = 4
+# And this when a trend does.
+TREND_VERSION = 1
 AUTOMATION_KEYS = {"schedule", "timezone", "watch", "settle_seconds", "on_loss"}
 
 
@@ -45,23 +47,29 @@ class Inputs(Section):
     corrected_studies: list[str]
     # The sources' other `tables`, by their paths as the project file has them.
     tables: dict[str, SourceFile] = {}
+    trend_covariates: SourceFile | None = None
+    # The name in the store of what the study's `baseline` gave. A release never changes, so its name covers this.
+    baseline: str | None = None
 
     @property
     def files(self) -> list[SourceFile]:
-        return [file for file in (*self.sources, *self.tables.values(), self.calendar, self.corrections) if file]
+        others = self.calendar, self.corrections, self.trend_covariates
+        return [file for file in (*self.sources, *self.tables.values(), *others) if file]
 
     def fingerprint(self) -> str:
         studies = [self.study, *([self.study.across_seasons()] if self.study.between_seasons else [])]
         return fingerprint(
-            self.model_dump(mode="json", exclude={"study": AUTOMATION_KEYS}),
+            self.model_dump(mode="json", exclude={"study": AUTOMATION_KEYS, "baseline": True}),
             [method_versions(study) for study in studies],
             validation_versions(),
             READING_VERSION,
+            TREND_VERSION,
         )
 
 
 def method_versions(study: Study) -> list[object]:
-    return [[name, find_method(name).version, study.options.get(name, {})] for name in study.methods]
+    versions = [[name, find_method(name).version, study.options.get(name, {})] for name in study.methods]
+    return [*versions, *study.model_dump(include={"baseline", "sum_over"}, exclude_none=True).items()]
 
 
 def validation_versions() -> list[object]:
@@ -87,7 +95,8 @@ def find_inputs(project: Project, name: str, digest: Callable[[Path], str] = fil
     if study.corrections:
         _one_file(project, study.corrections, place)
     tables = {t.path: _one_file(project, t.path, place) for source in sources_of(study) for t in source.tables.values()}
-    read_by = _readers_of_files(project, study, place, {calendar, corrections, *tables.values()})
+    covariates = _one_file(project, study.trend.covariates, place) if study.trend and study.trend.covariates else None
+    read_by = _readers_of_files(project, study, place, {calendar, corrections, covariates, *tables.values()})
     has_corrections = corrections.is_file()
     sharing = [other for other, its in project.studies.items() if _corrections_name(its) == shared]
     return Inputs(
@@ -98,6 +107,7 @@ def find_inputs(project: Project, name: str, digest: Callable[[Path], str] = fil
         corrections=described(corrections) if has_corrections else None,
         corrected_studies=sharing if has_corrections else [],
         tables={typed: described(path) for typed, path in tables.items()},
+        trend_covariates=described(covariates) if covariates else None,
     )
 
 

@@ -23,6 +23,7 @@ from ..interface.suspicion import UNEXPLAINED_PREFIX
 from ..notices import notify, shown
 from ..reading.headers import FILE, LINE, SHEET
 from ..settings.aliases import Aliases
+from ..settings.size_classes import LENGTH
 from ..settings.sources import SourceSettings, has_calendar_seasons, has_role, has_windows, needs_date, sources_of
 from ..settings.study import Study
 from ..tables.text_table import DROPPED, LEFT_OUT, TextTable, with_columns
@@ -41,7 +42,7 @@ MAX_CODES = {
     "mark": 100_000,
 }
 # Roles with a meaning that is worked out here. A kind's others are handed on as they were typed.
-_WORKED_OUT = (*MAX_CODES, "date", "time", "count", "covariates")
+_WORKED_OUT = (*MAX_CODES, "date", "time", "count", "covariates", LENGTH)
 Columns = dict[str, pa.Array]
 
 
@@ -133,6 +134,8 @@ class RecordMapper:
         mapped |= {role: blank for role in (*MAX_CODES, *self._plain_roles) if role in self._roles and role != "season"}
         mapped |= {role: _role_cells(source, rows, role) for role in self._plain_roles if source.has(role)}
         mapped |= self._codes(source, rows, mapped["unreadable"])
+        if source.columns.length:
+            mapped[COVARIATE + LENGTH] = self._covariate(source, rows[source.columns.length])
         mapped |= {COVARIATE + name: self._covariate(source, rows[name]) for name in source.columns.covariates}
         mapped |= {UNEXPLAINED_PREFIX + column: rows[column] for column in self._judged[raw]}
         if "count" in self._roles:

@@ -65,6 +65,14 @@ class OpenSuspicion(Section):
     readings: list[str]
 
 
+class TrendPlan(Section):
+    """`years` has every season in the trend's span, and `seasons` those that are not provisional."""
+
+    years: dict[str, float]
+    seasons: list[str]
+    covariates: dict[str, dict[str, float]]
+
+
 class SeasonEntry(SeasonOutline):
     # The name in the store of the inputs that these records came from.
     inputs: str
@@ -75,6 +83,8 @@ class SeasonEntry(SeasonOutline):
     unmatched: list[UnmatchedCode] = []
     columns: list[ColumnUse] = []
     suspicions: list[OpenSuspicion] = []
+    # Only between seasons.
+    trend: TrendPlan | None = None
     # Each covers more: what the estimators see; the methods too; and all else that is published, such as a title.
     data_fingerprint: str
     basis: str

@@ -4,6 +4,8 @@ from ..settings.study import Section
 
 ALL = "all"
 BETWEEN = "between seasons"
+# The method of the rows that a trend adds to those between seasons.
+TREND = "trend"
 UNASSIGNED = "(no season)"
 # The one season of a file that names none, outside a project.
 WHOLE_FILE = "(whole file)"

@@ -8,6 +8,7 @@ import dagster as dg
 
 from markrecap_estimators.errors import InputError
 
+from ..audit.baselines import with_baseline
 from ..ingest.fingerprints import index_seasons
 from ..ingest.inputs import Inputs
 from ..ingest.raw import snapshot, store_raw_tables
@@ -38,7 +39,7 @@ def ingest_assets(project: Project, naming: Naming, study: str) -> list[dg.Asset
         """The source files, snapshotted by content hash, with every cell as text beside its file and line."""
         store, afresh = Store(project.store_url), Request.of_run(context.run).force
         with project_lock(project), _blaming(study):
-            inputs = snapshot(project, study, store)
+            inputs = with_baseline(project, snapshot(project, study, store), store)
             tables = store_raw_tables(store, inputs, afresh=afresh)
             store.set_current("inputs", study, value=inputs.model_dump(mode="json"))
         columns = dict.fromkeys(column for table in tables for column in table.columns)

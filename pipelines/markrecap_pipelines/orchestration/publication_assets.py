@@ -1,4 +1,4 @@
-"""The assets that come after the seasons: the warehouse and the reports."""
+"""The assets that come after the seasons: the trends, the warehouse and the reports."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -21,17 +21,19 @@ from ..store import Store
 from .asset_versions import COLUMN_SCHEMA, short, warehouse_schema
 from .naming import ESTIMATE_ASSETS, WHOLE_PROJECT, Naming
 from .request import Request, is_part_of_request
+from .trend_asset import trend_asset
 
 
 def publication_assets(
     project: Project, naming: Naming, processes: Processes | None = None
 ) -> list[dg.AssetsDefinition]:
     key, group = naming.key(WHOLE_PROJECT, "warehouse"), naming.group(WHOLE_PROJECT)
+    trends = [trend_asset(project, naming, name) for name, study in project.studies.items() if study.trend]
 
     @dg.asset(
         key=key,
         group_name=group,
-        deps=[naming.key(study, name) for study in project.studies for name in ESTIMATE_ASSETS],
+        deps=[*(naming.key(study, name) for study in project.studies for name in ESTIMATE_ASSETS), *trends],
         kinds={"sql"},
         code_version=str(len(MIGRATIONS)),
         metadata={COLUMN_SCHEMA: warehouse_schema(VIEWS["current_estimates"].columns)},
@@ -88,7 +90,7 @@ def publication_assets(
             metadata={"index": dg.MetadataValue.path(project.reports / "index.html")}, data_version=version
         )
 
-    return [warehouse, report]
+    return [*trends, warehouse, report]
 
 
 def _as_it_is_now(project: Project, run: dg.DagsterRun) -> Project:

@@ -279,7 +279,7 @@ class _Run:
 
     def _is_done(self, study: str, entry: SeasonEntry) -> bool:
         found = current_manifest(self._store, "estimates", study, entry)
-        return found is not None and found[1].state != "failed"
+        return found is not None and found[1].state != "failed" and not found[1].awaits_trend
 
     def _announce(self, study: str, batch: Sequence[SeasonEntry]) -> None:
         span = batch[0].season if len(batch) == 1 else f"{batch[0].season} to {batch[-1].season} ({len(batch)} seasons)"

@@ -11,8 +11,9 @@ from ..interface.kind import Kind
 from ..kinds.registry import KINDS, kind_of
 from ..kinds.rules import RULES as RULES_OF_KINDS
 from ..options import checked_options
+from ..settings.size_classes import LENGTH, with_size_classes
 from ..settings.sources import has_role, sources_of
-from ..settings.study import BetweenSeasons, Range, Source, Study
+from ..settings.study import BASELINE_METHODS, BetweenSeasons, Range, Source, Study
 from ..tables.query import SOURCE
 
 # The keys that some kind of data takes, and another may not.
@@ -25,7 +26,11 @@ def completed(name: str, study: Study) -> Study:
     require_consistent(name, study)
     study = _with_methods_between_seasons(study)
     study = study.model_copy(update={"methods": study.methods or kind.default_methods(study)})
+    options = {name: study.options.get(name, {}) for name in study.methods}
+    cut = with_size_classes(study, options, has_length=has_role(study, LENGTH))
+    study = study.model_copy(update={"options": study.options | {name: own for name, own in cut.items() if own}})
     _check_methods(study, kind)
+    _check_baseline(study)
     if study.between_seasons:
         _check_methods(study.across_seasons(), kind)
     return study
@@ -68,6 +73,18 @@ def _check_methods(study: Study, kind: Kind) -> None:
         kind.require_strata(study)
 
 
+def _check_baseline(study: Study) -> None:
+    if study.baseline is None:
+        return
+    if set(study.methods).isdisjoint(BASELINE_METHODS):
+        raise InputError(
+            f"`baseline` serves only {' and '.join(BASELINE_METHODS)}. Add one to `methods`, or remove it."
+        )
+    for name in BASELINE_METHODS:
+        if "baseline" in study.options.get(name, {}):
+            raise InputError(f"`baseline` is both a key of the study and an option of {name}. Remove one.")
+
+
 def _problems(name: str, study: Study, kind: Kind) -> Iterator[str]:
     for key in ("methods", "occasions", "strata"):
         for code, times in Counter(getattr(study, key) or ()).items():
@@ -88,6 +105,8 @@ def _problems(name: str, study: Study, kind: Kind) -> Iterator[str]:
                 yield f"[studies.{name}.columns] has no key '{role}'. {suggest(role, kind.roles)}"
             if role in (source.columns.model_extra or ()) and not _is_columns(mapped):
                 yield f"Under `columns`, `{role}` cannot be {mapped!r}. Give a column's name, in quotes."
+        if source.columns.length not in (None, "", LENGTH) and LENGTH in source.columns.covariates:
+            yield f"`columns.length` becomes the covariate `{LENGTH}`, which `covariates` lists too. Remove one."
         if source.is_of_recaptures and not source.recaptured_in:
             yield "Under `beside`, set the `date`, `occasion` or `tag` of the recapture, to show which rows have one."
         if any(table.lower() == SOURCE for table in source.tables):

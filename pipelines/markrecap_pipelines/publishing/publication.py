@@ -57,7 +57,7 @@ def _newer_versions(
         if seasons and entry.season not in seasons:
             continue
         found = current_manifest(store, "estimates", study, entry)
-        if found is None:
+        if found is None or found[1].awaits_trend:
             continue
         stored_as, manifest = found
         before = published.get(entry.season)

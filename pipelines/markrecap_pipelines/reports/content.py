@@ -13,7 +13,7 @@ from markrecap_warehouse.schema import SEASON_TABLES
 
 from ..cells.labels import natural_key
 from ..comparing import queries_in
-from ..interface.season import BETWEEN
+from ..interface.season import BETWEEN, TREND
 from ..interface.suspicion import COLUMNS_TITLE
 from .numbers import EstimateRow
 
@@ -109,6 +109,10 @@ class Season:
     def headlines(self) -> list[EstimateRow]:
         return headlines_among(self["estimates"])
 
+    @property
+    def has_only_trend(self) -> bool:
+        return self.name == BETWEEN and "between_seasons" not in self.settings
+
     @cached_property
     def subgroups(self) -> list[str | None]:
         return list(dict.fromkeys(subgroup for groups in self._by_subgroup.values() for subgroup in groups))
@@ -120,6 +124,8 @@ class Season:
     def _by_subgroup(self) -> dict[str, dict[str | None, list[Any]]]:
         tables = ("estimates", "details", "tests", "advice")
         rows = {"details": [row for row in self["details"] if row.title != COLUMNS_TITLE or row.method]}
+        # A trend has a section of its own.
+        rows["estimates"] = [row for row in self["estimates"] if row.method != TREND]
         return {table: grouped(rows.get(table, self[table]), attrgetter("subgroup")) for table in tables}
 
     @cached_property

@@ -24,6 +24,7 @@ from .sections import Section
 from .series import signs_in
 from .study_series import study_series
 from .supporting_tables import cell_text, column_blocks
+from .trends import changed_since_trend, drawn_trends, trends_of
 from .workbook import write_workbook
 
 ROWS_ON_A_PAGE = 200
@@ -123,6 +124,9 @@ def _environment() -> jinja2.Environment:
         PREDICTIONS=PREDICTIONS,
         column_blocks=column_blocks,
         signs_in=signs_in,
+        trends_of=trends_of,
+        drawn_trends=drawn_trends,
+        changed_since_trend=changed_since_trend,
         BETWEEN_SEASONS=BETWEEN,
         ROWS_ON_A_PAGE=ROWS_ON_A_PAGE,
     )

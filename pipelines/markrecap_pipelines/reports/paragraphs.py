@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-from ..interface.season import BETWEEN
+from ..interface.season import BETWEEN, TREND
 from .content import Row, Season, grouped
 from .wording import DESIGNS, count, installed, listed, method_title
 
@@ -19,7 +19,19 @@ _SET_ASIDE = {
 
 
 def methods_paragraph(season: Season) -> str:
-    return " ".join([*_data_sentences(season), *_method_sentences(season)])
+    own = [] if season.has_only_trend else [*_data_sentences(season), *_method_sentences(season)]
+    return " ".join([*own, *(_trend_sentences(fit) for fit in season["fits"] if fit.method == TREND)])
+
+
+def _trend_sentences(fit: Row) -> str:
+    options = json.loads(fit.options)
+    methods = listed([_cited(name) for name in dict.fromkeys(options["methods"].values())])
+    covariates = f", the effects of {listed(list(options['covariates']))}" if options["covariates"] else ""
+    return (
+        f"The trend was fitted to the estimates of {count(len(options['seasons']), 'season')} from the method "
+        f"{methods}. On the log scale, or the logit for a probability, the model has a line in the year{covariates}, "
+        "good and bad years that persist, and each estimate's sampling error. Intervals are 95% intervals."
+    )
 
 
 def citations(season: Season) -> list[str]:
@@ -71,7 +83,7 @@ def _data_sentences(season: Season) -> Iterator[str]:
 def _method_sentences(season: Season) -> Iterator[str]:
     if not season["fits"]:
         return
-    first, *others = season["fits"]
+    first, *others = [fit for fit in season["fits"] if fit.method != TREND]
     subgroups = [name for name in season.subgroups if name is not None]
     each = f" for each of {listed(subgroups)}" if len(subgroups) > 1 else ""
     yield f"The reported estimates{each} come from the method {_with_options(first)}."
@@ -80,7 +92,7 @@ def _method_sentences(season: Season) -> Iterator[str]:
         yield f"Its assumptions are as follows. {method.assumptions}"
     if others:
         yield f"For comparison, we also used {listed([_with_options(fit) for fit in others])}."
-    if kinds := sorted({row.interval for row in season.headlines if row.interval}):
+    if kinds := sorted({row.interval for row in season.headlines if row.interval and row.method != TREND}):
         sort = "credible" if kinds == ["posterior"] else "confidence"
         yield f"Intervals are 95% {sort} intervals ({'; '.join(kinds)})."
     if season.version.provisional:
@@ -97,9 +109,11 @@ def _cited(name: str) -> str:
 
 
 def _with_options(fit: Row) -> str:
-    options = [
-        f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in json.loads(fit.options or "{}").items()
-    ]
+    given = json.loads(fit.options or "{}")
+    if isinstance(given.get("baseline"), dict) and "release" in given["baseline"]:
+        # Its numbers are in the lineage.
+        given["baseline"] = given["baseline"]["release"]
+    options = [f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in given.items()]
     return _cited(fit.method) + (f" with {listed(options)}" if options else "")
 
 

@@ -42,7 +42,7 @@ class Series:
 
     def __post_init__(self) -> None:
         self.rows = [slot.row for slot in self.slots if slot.row and slot.row.estimate is not None]
-        self.scale = Scale(0, 1, 0.2) if self.in_steps else Scale.fitting(self.rows, from_zero=True)
+        self.scale = Scale(0, 1, 0.2) if self.in_steps else self.fitting_scale()
         self.reference = self.rows[0].declared.reference if self.rows else None
         if self.reference is not None and self.scale.high <= self.reference:
             step = self.reference / 5
@@ -59,6 +59,14 @@ class Series:
         """Titled by these rows of one parameter, which are those in the slots."""
         methods = "; ".join(map(wording.method_title, dict.fromkeys(row.method for row in rows)))
         return cls(wording.quantity(rows, occasion=False), x_label, wording.axis_label(rows), slots, methods)
+
+    def fitting_scale(self) -> Scale:
+        return Scale.fitting(self.rows, from_zero=True)
+
+    @property
+    def band(self) -> tuple[str, str] | None:
+        """The corners of a band behind the estimates and of the line through it, if there is one."""
+        return None
 
     def x(self, index: int) -> float:
         steps: float = index

@@ -32,15 +32,18 @@ from .suspicions import column_table, with_suspect_rows
 
 
 def validate_captures(store: Store, entries: Sequence[SeasonEntry], run_id: str) -> list[SeasonManifest]:
-    def prepare(manifest: SeasonManifest) -> Prepared:
+    def prepare(manifest: SeasonManifest) -> Prepared | None:
         study = manifest.study(store)
+        if manifest.entry.trend and not study.between_seasons:
+            # A trend takes the seasons' estimates, and none of their rows.
+            return None
         kind, rows = kind_of(study), as_frame(manifest.entry.stored_rows(store))
         if isinstance(kind, TableKind) and not (rows["excluded"] == "").any():
             return Prepared(study, rows, rows[:0], None, StudyFacts(study.design))
         return kind.prepare(rows, study, manifest.entry)
 
     manifests = [SeasonManifest(entry=entry, run_id=run_id) for entry in entries]
-    prepared = dict(each_alone(manifests, prepare))
+    prepared = {at: season for at, season in each_alone(manifests, prepare) if season}
     frames: dict[Level, dict[int, tuple[pd.DataFrame, StudyFacts]]] = defaultdict(dict)
     for at, season in prepared.items():
         if season.level:
@@ -53,7 +56,8 @@ def validate_captures(store: Store, entries: Sequence[SeasonEntry], run_id: str)
     places = {manifests[at].season: at for at in prepared}
 
     def settled(manifest: SeasonManifest) -> SeasonManifest:
-        at = places[manifest.season]
+        if (at := places.get(manifest.season)) is None:
+            return manifest
         own = {level: of_level[at] for level, of_level in checked.items() if at in of_level}
         return _settled(store, manifest, prepared[at], own)
 

@@ -10,7 +10,6 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from markrecap_estimators.advice import headline
 from markrecap_estimators.data import Histories
 from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import find_method
@@ -18,11 +17,13 @@ from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Resul
 from markrecap_estimators.rows import noted
 from markrecap_estimators.verdict import Doubt, beside_headline
 
-from ..fitting import advise_subgroups, fit_samples, judged_in_turn, with_suspicion
+from ..fitting import StudyKeys, advise_subgroups, fit_samples, judged_in_turn, with_suspicion
+from ..ingest.baseline import load_baseline
 from ..interface.kind import Samples
 from ..interface.season import BETWEEN, Occasion
 from ..kinds.registry import kind_of
 from ..store import Store, fingerprint
+from ..totals import Totals, headlines_with_totals, sites_in
 from .between_seasons import seasons_as_occasions
 from .manifest import SeasonManifest, each_alone
 from .result_rows import DetailRow, FitRow, OccasionRow, ResultRows
@@ -72,6 +73,9 @@ def estimate_seasons(
 
 def _estimate(store: Store, manifest: SeasonManifest, earlier: SeasonManifest | None) -> SeasonManifest:
     study = manifest.study(store)
+    totals = Totals(study.sum_over, sites_in(manifest.entry.stored_rows(store))) if study.sum_over else None
+    baselines = _baselines(store, manifest) if study.baseline else {}
+    keys = {name: StudyKeys(totals, baselines[name]["priors"] if name in baselines else None) for name in study.methods}
 
     @cache
     def samples(name: str, *, every_occasion: bool) -> Samples:
@@ -83,7 +87,8 @@ def _estimate(store: Store, manifest: SeasonManifest, earlier: SeasonManifest | 
     def fitted(name: str, data: str) -> Result:
         every_occasion = find_method(name).uses_seasons and manifest.season == BETWEEN
         try:
-            return fit_samples(name, samples(data, every_occasion=every_occasion), study.options.get(name, {}))
+            own = samples(data, every_occasion=every_occasion)
+            return fit_samples(name, own, study.options.get(name, {}), keys[name])
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
 
@@ -98,7 +103,9 @@ def _estimate(store: Store, manifest: SeasonManifest, earlier: SeasonManifest | 
     fits = []
     for name in study.methods:
         method, options = find_method(name), study.options.get(name, {})
-        key = fingerprint(manifest.entry.data_fingerprint, name, method.version, options)
+        recorded = options | ({"baseline": baselines[name]} if name in baselines else {})
+        summed = [study.sum_over] if study.sum_over else []
+        key = fingerprint(manifest.entry.data_fingerprint, name, method.version, recorded, *summed)
         if key in kept:
             fits.append(_Fit.from_stored(kept[key]))
             continue
@@ -108,23 +115,36 @@ def _estimate(store: Store, manifest: SeasonManifest, earlier: SeasonManifest | 
             result = judged_in_turn(result, [list(_doubts(result, manifest.mended[0].findings, fit)) for fit in mended])
         for other in manifest.other_readings:
             readings = [samples(data, every_occasion=False) for data in other.data]
-            result = with_suspicion(result, options, other.rule, other.advice, readings, other.label)
-        software = _software(method.function.__module__.partition(".")[0])
+            own = samples(manifest.data, every_occasion=False)
+            result = with_suspicion(result, options, other.rule, other.advice, readings, other.label, keys[name], own)
+        used = software(method.function.__module__.partition(".")[0])
         about = FitRow(
-            method=name, method_version=method.version, options=options, software=software, run_id=manifest.run_id
+            method=name, method_version=method.version, options=recorded, software=used, run_id=manifest.run_id
         )
         fits.append(_Fit(key, about, result))
 
-    tables = _result_rows([_so_far(fit) for fit in fits] if manifest.is_provisional(store) else fits)
+    tables = _result_rows([_so_far(fit) for fit in fits] if manifest.is_provisional(store) else fits, totals)
     shown = samples(manifest.data, every_occasion=False)
-    for subgroup, data, advice in advise_subgroups(shown, [fit.result for fit in fits]):
-        own = {"subgroup": subgroup, "run_id": manifest.run_id}
-        tables["advice"].append({**vars(advice), "tests": None, **own})
-        tables["tests"] += [{**vars(test), "method": "advice", **own} for test in advice.tests]
+    for subgroup, data, advice in advise_subgroups(shown, [fit.result for fit in fits], totals):
+        labels = {"subgroup": subgroup, "run_id": manifest.run_id}
+        tables["advice"].append({**vars(advice), "tests": None, **labels})
+        tables["tests"] += [{**vars(test), "method": "advice", **labels} for test in advice.tests]
         details = kind_of(study).figures(data, study.design)
-        tables["details"] += [_detail_row(replace(detail, subgroup=subgroup), None) for detail in details]
+        tables["details"] += [detail_row(replace(detail, subgroup=subgroup), None) for detail in details]
     tables["occasions"] = [_occasion_row(occasion) for occasion in manifest.occasions]
-    return manifest.extended(store, tables, fits=store.add_json("fits", [fit.as_stored() for fit in fits]))
+    parts = {label or "": own for label, own in totals.parts(shown).items()} if totals else {}
+    stored = store.add_json("fits", [fit.as_stored() for fit in fits])
+    return manifest.extended(store, tables, fits=stored, totals=parts)
+
+
+def _baselines(store: Store, manifest: SeasonManifest) -> dict[str, dict[str, Any]]:
+    """By method, the season's priors and where they came from, as its lineage has them."""
+    baseline = load_baseline(store, manifest.inputs(store))
+    if baseline is None:
+        raise InputError("The study's `baseline` has not been read from its release. Use `markrecap run`.")
+    seasons = {season: own for season, own in baseline.seasons.items() if season != manifest.season}
+    priors = baseline.priors_for(manifest.season)
+    return {name: {"release": baseline.release, "seasons": seasons, "priors": own} for name, own in priors.items()}
 
 
 def _so_far(fit: _Fit) -> _Fit:
@@ -152,26 +172,26 @@ def _doubts(result: Result, findings: Mapping[str, Mapping[str, int]], mended: R
 
 
 @cache
-def _software(package: str) -> dict[str, str]:
+def software(package: str = "markrecap_estimators") -> dict[str, str]:
     from importlib.metadata import packages_distributions
 
     plugins = [] if package == "markrecap_estimators" else packages_distributions().get(package, [])
     return {"python": platform.python_version(), **{name: version(name) for name in (*_PACKAGES, *plugins)}}
 
 
-def _result_rows(fits: Sequence[_Fit]) -> ResultRows:
+def _result_rows(fits: Sequence[_Fit], totals: Totals | None) -> ResultRows:
     tables = ResultRows(fits=[fit.about for fit in fits], estimates=[], tests=[], details=[], advice=[])
     for fit in fits:
         own = {"method": fit.about["method"], "run_id": fit.about["run_id"]}
         result = beside_headline(fit.result, fits[0].result.method)
-        headlines = {id(row) for row in headline(result)} if fit is fits[0] else set()
+        headlines = {id(row) for row in headlines_with_totals(result, totals)} if fit is fits[0] else set()
         tables["estimates"] += [{**vars(row), **own, "headline": id(row) in headlines} for row in result.estimates]
         tables["tests"] += [{**vars(test), **own} for test in fit.result.tests]
-        tables["details"] += [_detail_row(detail, fit.about["method"]) for detail in fit.result.details]
+        tables["details"] += [detail_row(detail, fit.about["method"]) for detail in fit.result.details]
     return tables
 
 
-def _detail_row(detail: Detail, method: str | None) -> DetailRow:
+def detail_row(detail: Detail, method: str | None) -> DetailRow:
     # A table may hold an infinite number, which JSON has no word for.
     text = json.dumps({"columns": detail.columns, "rows": detail.rows}, default=float)
     content = json.loads(text, parse_constant=lambda _: None)

@@ -39,6 +39,13 @@ class OtherReadings(Section):
     data: list[str]
 
 
+class AddedTrend(Section):
+    """`results` names the trend's rows in the store. `key` covers the seasons' results to which it was fitted."""
+
+    key: str
+    results: str
+
+
 class SeasonManifest(Section):
     """`state` is what the season will be in the warehouse, unless a later stage blocks or fails it."""
 
@@ -54,6 +61,9 @@ class SeasonManifest(Section):
     code_versions: CodeVersions | None = None
     mended: list[MendedReading] = []
     other_readings: list[OtherReadings] = []
+    # By the label of each total that `sum_over` made ("" for none), its parts.
+    totals: dict[str, list[str]] = {}
+    trend: AddedTrend | None = None
     # Names in the store: the rows in use, the estimators' input, their results, and rows for the warehouse.
     captures: str | None = None
     data: str | None = None
@@ -63,6 +73,10 @@ class SeasonManifest(Section):
     @property
     def season(self) -> str:
         return self.entry.season
+
+    @property
+    def awaits_trend(self) -> bool:
+        return self.entry.trend is not None and self.trend is None and self.state == "published"
 
     def inputs(self, store: Store) -> Inputs:
         return Inputs.model_validate(store.json(self.entry.inputs))
@@ -92,7 +106,7 @@ class SeasonManifest(Section):
         tables: dict[str, list[Any]] = defaultdict(list)
         tables["sources"] += self.entry.sources
         tables["corrections"] += self.entry.corrections
-        for part in self.result_files:
+        for part in [*self.result_files, *([self.trend.results] if self.trend else [])]:
             for name, rows in store.json(part).items():
                 tables[name] += rows
         return tables

@@ -49,8 +49,9 @@ def _follow(location: Sequence[str | int], root: type[BaseModel]) -> tuple[list[
         elif step.isdecimal():
             continue
         elif model and step != model.__name__ and step != "str" and "[" not in step:
-            valid = list(model.model_fields)
-            annotation = model.model_fields[step].annotation if step in valid else None
+            fields = {field.alias or name: field for name, field in model.model_fields.items()}
+            valid = list(fields)
+            annotation = fields[step].annotation if step in valid else None
         else:
             continue
         keys.append(step)

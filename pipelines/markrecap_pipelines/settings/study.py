@@ -37,6 +37,8 @@ Codes = Annotated[list[Code], BeforeValidator(_as_list)]
 Constants = Annotated[dict[str, Code], BeforeValidator(by_role)]
 Period = Literal["day", "week", "month", "year"]
 Options = dict[str, dict[str, Any]]
+Length = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False)]
+BASELINE_METHODS = ("popan_mixed", "run_size")
 
 
 class Section(BaseModel):
@@ -101,6 +103,9 @@ class Columns(Placement):
     id: str | None = Field(
         default=None, description="A record's own identifier, used in the corrections that are offered."
     )
+    length: str | None = Field(
+        default=None, description="The animal's length, which becomes the covariate `length`, for `length_breaks`."
+    )
     sex: str | None = Field(default=None, description="Only to warn of an animal that changes sex.")
     species: str | None = Field(default=None, description="Only to warn of an animal that changes species.")
 
@@ -144,6 +149,17 @@ class BetweenSeasons(Section):
     seasons: Codes | None = Field(default=None, description="The seasons to use; all by default.")
     options: Options = Field(default={}, description="Options by method.")
     time_unit: Period = Field(default="year", description="The unit of time for survival.")
+
+
+class Trend(Section):
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    parameters: Codes = Field(default=[], description="Those of whole seasons to follow; the headlines by default.")
+    first: Code | None = Field(default=None, alias="from", description="The first season, or year.")
+    last: Code | None = Field(default=None, alias="to", description="The last season, or year.")
+    covariates: str | None = Field(
+        default=None, description="A file with a row for each `season`, a column for each covariate, and any `year`."
+    )
 
 
 class OtherTable(Section):
@@ -194,6 +210,16 @@ class Study(Section):
         default=[], description="The first gives the headline. By default, usual ones for the design."
     )
     options: Options = Field(default={}, description="Options by method: `[studies.NAME.options.METHOD]`.")
+    baseline: Code | None = Field(
+        default=None,
+        description="A release whose seasons inform the chances of capture in `popan_mixed` or `run_size`.",
+    )
+    length_breaks: Annotated[list[Length], Field(min_length=1)] | Literal["auto"] | None = Field(
+        default=None, description='Size classes, estimated apart and summed: `[400]`, or `"auto"`.'
+    )
+    sum_over: Literal["site", "subgroup"] | None = Field(
+        default=None, description="`site` or `subgroup` adds a total of the numbers, with that label left out."
+    )
     keep: Keep = Field(default={}, description="By column, the codes to keep or `{ min = …, max = … }`.")
     ignore: Codes = Field(
         default=[], description='The columns known to have no bearing, or "*" for all that have no role.'
@@ -284,6 +310,7 @@ class Study(Section):
     read: ReadSettings = Field(default=ReadSettings(), description="See `[studies.NAME.read]`.")
     calendar: Calendar | None = Field(default=None, description="See `[studies.NAME.calendar]`.")
     between_seasons: BetweenSeasons | None = Field(default=None, description="See `[studies.NAME.between_seasons]`.")
+    trend: Trend | None = Field(default=None, description="See `[studies.NAME.trend]`.")
 
     @property
     def alias_tables(self) -> dict[str, dict[str, list[str]]]:
@@ -307,4 +334,4 @@ class Study(Section):
         """The settings under which the estimates between seasons are made."""
         assert self.between_seasons
         chosen = self.between_seasons.model_dump(include={"methods", "options", "time_unit"})
-        return self.model_copy(update={**chosen, "design": "open"})
+        return self.model_copy(update={**chosen, "design": "open", "baseline": None, "length_breaks": None})

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Sequence
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from markrecap_estimators.data import Floats
 from markrecap_estimators.errors import InputError
@@ -21,6 +23,7 @@ from markrecap_pipelines.read_settings import OTHER_NAMES
 from markrecap_pipelines.reading.delimited import HEAD_ROWS
 from markrecap_pipelines.reading.headers import Row, column_words, find_header
 from markrecap_pipelines.reading.inp import HISTORY_COLUMNS
+from markrecap_pipelines.settings.size_classes import LENGTH
 from markrecap_pipelines.tables.hints import ANIMAL_NAME, TAG_NAME
 from markrecap_pipelines.tables.named_columns import NamedColumns, all_columns
 from markrecap_pipelines.tables.table_file import TableFile
@@ -57,15 +60,25 @@ def _read_mark_file(table: NamedColumns) -> TableRows:
     labelled = table.group_frame({}).assign(subgroup=table[subgroup].to_pandas())
     histories, is_lost = with_meanings(table, table[history])
     counts = table.measures(frequency)
-    traits = {trait.removesuffix(" (2)"): table.covariate(trait) for trait in table.free}
+    length = _mapped_length(table)
+    traits = length | {trait.removesuffix(" (2)"): table.covariate(trait) for trait in table.free}
     table.claim(table.free, COVARIATE_USE)
     return TableRows(
         history_frame(labelled, histories, np.where(is_lost, -np.abs(counts), counts), traits, table.settings)
     )
 
 
+def _mapped_length(table: NamedColumns) -> dict[str, NDArray[Any]]:
+    """The covariate that `columns.length` names, if it does."""
+    columns = table.take(LENGTH) if table.settings.mapped(LENGTH) else []
+    if columns and LENGTH in table.free:
+        raise InputError(f"{table.name} has a column `{LENGTH}`, and `columns.length` names another. Rename the first.")
+    return {LENGTH: table.covariate(columns[0])} if columns else {}
+
+
 def _read_table(table: NamedColumns) -> TableRows:
     settings, has_header = table.settings, table.has_header
+    length = _mapped_length(table)
     groups = table.group_columns(rows_repeat=False)
     table.claim(all_columns(groups), "group")
     lost = table.take("lost", "lost")
@@ -106,7 +119,8 @@ def _read_table(table: NamedColumns) -> TableRows:
     if occasions and settings.occasion_columns is None and (traits or len(set(map(label_shape, occasions))) > 1):
         others = f", and {listed(traits)} as covariates" if traits else ""
         notify(f"{table.name}: {listed(occasions)} are read as occasions{others}.")
-    frame = history_frame(labelled, histories, frequency, {trait: table.covariate(trait) for trait in traits}, settings)
+    covariates = length | {trait: table.covariate(trait) for trait in traits}
+    frame = history_frame(labelled, histories, frequency, covariates, settings)
     if occasions and (frame["ch"].str.contains("?", regex=False)).any():
         frame[STRAY_CELL] = stray_cells(table, occasions, frame["ch"])
     if tag and settings.mapped("tag") != ():

@@ -50,7 +50,7 @@ class HistoryFiles(TableKind):
     data_type: ClassVar[type] = Histories
     fits_subgroups_together = True
     keys: ClassVar[tuple[str, ...]] = ("occasions", "strata")
-    roles: ClassVar[tuple[str, ...]] = ("history", "count", "lost", "tag", "covariates", *GROUP_ROLES)
+    roles: ClassVar[tuple[str, ...]] = ("history", "count", "lost", "tag", "length", "covariates", *GROUP_ROLES)
     hints = {"history": (HISTORY_NAME,)}
     actions = (*TableKind.actions, "same_animal")
     companions: ClassVar[tuple[str, ...]] = (REMOVED,)

@@ -80,7 +80,8 @@ class CaptureRecords(RecordKind):
 
     def sort_keys(self, study: Study, rows: pa.Table, alike: pa.Array) -> pa.Array | None:
         """Only the order of an animal's repeats counts, where the first gives its stratum or covariates."""
-        if not ("tag" in rows.column_names and (_uses_strata(study) or has_role(study, "covariates"))):
+        has_covariates = has_role(study, "covariates") or has_role(study, "length")
+        if not ("tag" in rows.column_names and (_uses_strata(study) or has_covariates)):
             return alike
         ties = [rows[name] for name in ("subgroup", "occasion", "date") if name in rows.column_names]
         visit = pa.array(-1 - row_numbers([pc.utf8_upper(rows["tag"]), *ties]))

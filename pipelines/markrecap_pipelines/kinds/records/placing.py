@@ -16,6 +16,7 @@ from markrecap_pipelines.interface.covariates import COVARIATE
 from markrecap_pipelines.interface.groups import group_labels
 from markrecap_pipelines.interface.kind import Prepared
 from markrecap_pipelines.interface.season import BETWEEN, UNASSIGNED, Occasion, SeasonOutline
+from markrecap_pipelines.settings.size_classes import LENGTH
 from markrecap_pipelines.settings.sources import has_role, needs_date, sources_of
 from markrecap_pipelines.settings.study import Columns, Study
 
@@ -93,6 +94,7 @@ def _facts(study: Study, entry: SeasonOutline, by_site: Sequence[list[Occasion]]
     sources = sources_of(study)
     roles = {role for role in Columns.model_fields for source in sources if source.has(role)} - {"covariates"}
     roles |= {COVARIATE + name for source in sources for name in source.columns.covariates}
+    roles |= {COVARIATE + LENGTH} if LENGTH in roles else set()
     derived = {
         "season": True,
         "occasion": True,

@@ -18,6 +18,7 @@ from .tagged import TaggedRecords
 class TwoSampleRecords(TaggedRecords):
     def takes(self, study: Study) -> bool:
         has_length = any(is_length(name) for source in sources_of(study) for name in source.columns.covariates)
+        has_length |= has_role(study, "length")
         return super().takes(study) and study.design == "closed" and (has_length or has_role(study, "second_tag"))
 
     def used_rows(self, used: pd.DataFrame, repeats: pd.DataFrame) -> pd.DataFrame:
