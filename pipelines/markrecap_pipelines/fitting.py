@@ -105,7 +105,7 @@ def with_suspicion(
     if label is not None and keys.totals and samples:
         subgroups = (label, *keys.totals.parts({label: samples[label]}))
         readings = [{**samples, **reading} for reading in readings]
-    fits = []
+    fits: list[Result | None] = []
     for reading in readings:
         with suppress(InputError):
             fits.append(fit_samples(result.method, reading, options, keys))

@@ -5,7 +5,10 @@ import math
 import pandas as pd
 import pytest
 
+from markrecap_estimators import CatchSummary
 from markrecap_estimators.errors import InputError
+from markrecap_pipelines.fitting import StudyKeys, fit_samples, with_suspicion
+from markrecap_pipelines.totals import Totals
 from tests.pipelines.rehearsed import estimated, only_season, total
 
 CHAR = """
@@ -125,3 +128,18 @@ def test_keys_that_cannot_apply_are_refused(site):
     )
     with pytest.raises(InputError, match="cannot cut the headline's method, cjs"):
         only_season(site)
+
+
+@pytest.mark.parametrize(("other", "status"), [(LARGE, "suspect_data"), (SMALL, "ok")])
+def test_another_reading_of_one_sample_is_added_to_the_others_to_judge_the_total(other, status):
+    def sample(marked, caught, recaptured):
+        return CatchSummary([marked, caught], [0, recaptured])
+
+    samples, keys = {"east": sample(*LARGE), "west": sample(*other)}, StudyKeys(Totals("site", ["east", "west"]))
+    result, readings = fit_samples("chapman", samples, {}, keys), [{"east": sample(150, 150, 65)}]
+    judged = with_suspicion(result, {}, "rule", "Check it.", readings, "east", keys, samples)
+    assert {row.subgroup: row.status for row in judged.estimates} == {
+        "east": "suspect_data",
+        "west": "ok",
+        None: status,
+    }

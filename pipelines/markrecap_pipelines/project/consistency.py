@@ -91,8 +91,8 @@ def _problems(name: str, study: Study, kind: Kind) -> Iterator[str]:
             if times > 1:
                 yield f"`{key}` lists '{code}' twice. Remove one."
     of_reading = [rule.name for rule in RULES_OF_KINDS if rule.level == "reading"]
-    for rule in (rule for rule in study.confirm if rule not in of_reading):
-        yield f"`confirm` cannot name '{rule}'; a record is confirmed in corrections.csv. {suggest(rule, of_reading)}"
+    for word in (word for word in study.confirm if word not in of_reading):
+        yield f"`confirm` cannot name '{word}'; a record is confirmed in corrections.csv. {suggest(word, of_reading)}"
     if study.timezone != "UTC":
         zones = zoneinfo.available_timezones()
         if study.timezone not in zones:

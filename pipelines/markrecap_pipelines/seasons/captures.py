@@ -125,7 +125,7 @@ def _way_out(season: Prepared, findings: pd.DataFrame) -> str:
     failures = findings[findings["severity"] == "quarantined"].groupby(["column", "rule"]).size()
     if failures.empty or 2 * failures.max() < len(season.kept):
         return "Correct them, or raise the limit."
-    role, rule = failures.index[failures.argmax()]
+    role, rule = failures.index[int(failures.argmax())]
     column = kind_of(season.study).typed_columns(sources_of(season.study)[0], season.rows).get(role, role)
     return (
         f"Most fail the rule {rule} in the column {shown(column)}, so check that it is the right one, and is read "
