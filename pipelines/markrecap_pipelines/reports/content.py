@@ -111,7 +111,7 @@ class Season:
 
     @property
     def has_only_trend(self) -> bool:
-        return self.name == BETWEEN and "between_seasons" not in self.settings
+        return {fit.method for fit in self["fits"]} == {TREND}
 
     @cached_property
     def subgroups(self) -> list[str | None]:
