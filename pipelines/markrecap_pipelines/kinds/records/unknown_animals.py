@@ -43,36 +43,23 @@ def _as_new(kept: pd.DataFrame, is_unknown: NDArray[np.bool_], season: Prepared)
 
 
 def _as_recaptures(kept: pd.DataFrame, is_unknown: NDArray[np.bool_]) -> pd.DataFrame:
-    """Each as an animal that was caught on the occasion before, or for the first occasion after, and then missed.
-
-    A record of a loss can only be of an animal that was never seen again.
-    """
+    """Each as an animal that was caught on the occasion before, or for the first occasion after, and then missed."""
     animal, order = kept["animal"].to_numpy(copy=True), kept["occasion_order"].to_numpy()
     subgroup, untagged = pd.factorize(kept["subgroup"])[0], kept["untagged"].to_numpy()
-    is_known, lost = ~is_unknown & (animal >= 0), kept["lost"].to_numpy()
-    available = is_known & ~lost
+    available = ~is_unknown & (animal >= 0) & ~kept["lost"].to_numpy()
     tagged = is_unknown & ~untagged & (order >= 0)
     for occasion in np.unique(order[tagged]):
         here = order == occasion
         neighbours = np.flatnonzero(available & (order == (occasion - 1 if occasion else 1)))
         missed = neighbours[~np.isin(animal[neighbours], animal[here & ~is_unknown])]
         nameless = np.flatnonzero(tagged & here)
-        seen_later = animal[is_known & (order > occasion)] if lost[nameless].any() else animal[:0]
         for group in np.unique(subgroup[nameless]):
             candidates = np.flatnonzero(np.bincount(animal[missed[subgroup[missed] == group]]))
-            places = nameless[subgroup[nameless] == group]
-            taken = _share_out(animal, places[lost[places]], np.setdiff1d(candidates, seen_later))
-            _share_out(animal, places[~lost[places]], np.setdiff1d(candidates, taken))
+            places = nameless[subgroup[nameless] == group][: len(candidates)]
+            animal[places] = candidates[np.linspace(0, len(candidates), len(places), endpoint=False).astype(int)]
     kept = kept.assign(animal=animal)
     batches = is_unknown & untagged & (order > 0)
     if batches.any() and len(marks := kept["mark"][~is_unknown & (kept["mark"] != "")]):
         own_stratum = kept["stratum"][batches]
         kept.loc[batches, "mark"] = own_stratum.where(own_stratum.isin(marks), marks.mode()[0])
     return kept
-
-
-def _share_out(animal: NDArray[np.intp], places: NDArray[np.intp], candidates: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Give the records at these `places` to evenly spread `candidates`, one each, and return those that got one."""
-    places = places[: len(candidates)]
-    animal[places] = candidates[np.linspace(0, len(candidates), len(places), endpoint=False).astype(int)]
-    return animal[places]
