@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 from .assumptions import CLEARLY_BETTER, cite, departure_of
 from .parameters import summarised
+from .remedies import Remedy, by_hand, use, worded
 from .results import Estimate, HypothesisTest
 
 LOW = "The value is likely too low."
@@ -19,6 +20,10 @@ _HIGH_UNLESS = (
 # A fault that can fail another test more clearly than its own, though the two bias a number in opposite directions.
 _PASSES_FOR = {"unequal_catchability": ("transience",), "lasting_trap_response": ("no_immigration",)}
 
+# A lower bound is no estimate, so chao is never tried in place of one.
+FOR_HETEROGENEITY = by_hand("Use huggins with a covariate that explains the differences, or chao for a lower bound.")
+BY_COVARIATE = by_hand("Add a covariate that explains the differences, or split into subgroups.")
+
 # What a fault does to a row, or None if it does nothing.
 Bias: TypeAlias = Callable[[Estimate], str | None]
 
@@ -30,7 +35,7 @@ class Fault:
     assumption: str
     tests: tuple[HypothesisTest, ...]
     bias: Bias
-    remedy: str
+    remedy: Remedy
     subgroup: str | None = None
 
     def bias_of(self, row: Estimate) -> str | None:
@@ -46,11 +51,11 @@ def explanation(faults: Sequence[Fault], biases: Sequence[str | None]) -> str | 
     note = f"The data reject the assumption that {first.assumption} ({cite(*first.tests)})."
     rivals = [(fault, its_bias) for fault, its_bias in biasing[1:] if _is_rival(fault.tests[0], first.tests[0])]
     if not rivals:
-        return f"{note} {bias} {first.remedy}"
+        return f"{note} {bias} {worded(first.remedy)}".rstrip()
     rival, its_bias = rivals[0]
     note += f" The cause may instead lie in the assumption that {rival.assumption}."
-    note += f" {bias if its_bias == bias else EITHER} {first.remedy}"
-    return note if rival.remedy == first.remedy else f"{note} Otherwise: {rival.remedy}"
+    note += f" {bias if its_bias == bias else EITHER} {worded(first.remedy)}".rstrip()
+    return note if rival.remedy in (first.remedy, ()) else f"{note} Otherwise: {worded(rival.remedy)}"
 
 
 def _is_rival(test: HypothesisTest, first: HypothesisTest) -> bool:
@@ -80,34 +85,33 @@ def counting(direction: str, **others: str) -> Bias:
     )
 
 
-def closed_fault(test: HypothesisTest, remedy: str = "", shy: bool | None = None) -> Fault:
+def closed_fault(test: HypothesisTest, remedy: Remedy = (), shy: bool | None = None) -> Fault:
     """The fault that a test of a closed population finds. `shy` says whether marked animals shun the traps."""
     response = {None: EITHER, True: HIGH, False: LOW}[shy]
     assumption, direction, usual = {
-        "closure": ("no animal joined or left", HIGH, 'Set methods = ["jolly_seber"].'),
-        "no_death": ("no animal died or left", HIGH, 'Set methods = ["darroch_death"].'),
-        "no_immigration": ("no animal joined", HIGH, 'Set methods = ["darroch_immigration"].'),
+        "closure": ("no animal joined or left", HIGH, use("jolly_seber")),
+        "no_death": ("no animal died or left", HIGH, use("darroch_death")),
+        "no_immigration": ("no animal joined", HIGH, use("darroch_immigration")),
         "trap_response": (
             "a capture does not change the next chance of capture",
             response,
-            'Set methods = ["takahasi_markov"].',
+            use("takahasi_markov"),
         ),
         "lasting_trap_response": (
             "marked and unmarked animals are caught alike",
             response,
-            'Set methods = ["huggins"], with capture = "~time + recapture".',
+            use("huggins", capture="~time + recapture"),
         ),
         "heterogeneity": (
             "all animals are equally catchable",
             LOW,
-            'Set methods = ["chao"] for a lower bound, or use huggins with a covariate that explains the differences. '
-            "Without one, try huggins with classes = 2, or loglinear with heterogeneity.",
+            use("huggins", capture="~time + class", classes=2) + FOR_HETEROGENEITY,
         ),
     }[departure_of(test)]
     return Fault(assumption, (test,), counting(direction), remedy or usual, test.subgroup)
 
 
-def open_fault(test: HypothesisTest, remedy: str) -> Fault:
+def open_fault(test: HypothesisTest, remedy: Remedy) -> Fault:
     """The fault that a test of fit finds in a model of an open population."""
     sought = (test.statistic or 0) > 0
     assumption, bias = {

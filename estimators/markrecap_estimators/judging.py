@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+from .checks.applicable import applicable
 from .checks.diagnosis import diagnose
 from .checks.field_checks import with_field_checks
 from .data import CatchSummary, Data, Histories, StratifiedTable
@@ -77,13 +78,18 @@ def judged_fit(method: Method, data: AnyData, options: Mapping[str, Any]) -> Res
     # A plugin may have options of its own by these names.
     if method.function in _UNJUDGED and options.keys() & SIZE_CLASS_OPTIONS.keys():
         return _fit_by_size(method, data, options)
+    return _judged_whole(method, data, options, options)
+
+
+def _judged_whole(method: Method, data: AnyData, options: Mapping[str, Any], in_force: Mapping[str, Any]) -> Result:
+    """`in_force` also has the options that cut these data into size classes, so that no remedy asks for them again."""
     result = _UNJUDGED.get(method.function, method.function)(data, **options)
     if not isinstance(data, Data):
         return result
-    result = with_field_checks(method, data, options, result)
+    result = with_field_checks(method, data, in_force, result)
     if method.takes_models or not method.assumes:
         return result
-    return with_faults(result, diagnose(method.assumes, data, options, result))
+    return with_faults(result, applicable(diagnose(method.assumes, data, options, result), method.name, data, options))
 
 
 def _fit_by_size(method: Method, data: AnyData, options: Mapping[str, Any]) -> Result:
@@ -92,4 +98,4 @@ def _fit_by_size(method: Method, data: AnyData, options: Mapping[str, Any]) -> R
     of_sizes = {name: value for name, value in options.items() if name in SIZE_CLASS_OPTIONS}
     if all(value is SIZE_CLASS_OPTIONS[name].default for name, value in of_sizes.items()):
         return judged_fit(method, data, own)
-    return by_size_class(method.name, lambda part: judged_fit(method, part, own), own, data, **of_sizes)
+    return by_size_class(method.name, lambda part: _judged_whole(method, part, own, options), own, data, **of_sizes)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, Unpack
 
 from .errors import InputError, suggest
+from .remedies import Change
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -173,6 +174,8 @@ class Detail:
 class Result:
     """A `method`'s `estimates`, with the `tests` of its assumptions and its supporting tables, the `details`.
 
+    `remedies` are the changes of settings that its notes advise, as values, which `markrecap advise` tries.
+
     >>> from markrecap_estimators import CatchSummary, chapman
     >>> result = chapman(CatchSummary(catch=[200, 100], recaptures=[0, 20]))
     >>> round(result.get("abundance").estimate), result.to_frame()["status"].tolist()
@@ -183,6 +186,7 @@ class Result:
     estimates: tuple[Estimate, ...]
     tests: tuple[HypothesisTest, ...] = ()
     details: tuple[Detail, ...] = ()
+    remedies: tuple[Change, ...] = field(default=(), compare=False, repr=False)
 
     def get(self, parameter: str, **labels: Unpack[Labels]) -> Estimate:
         """The one estimate with these labels and no others: `get("abundance")` is the total.

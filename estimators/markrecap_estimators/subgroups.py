@@ -31,6 +31,7 @@ def merged(name: str, results: Mapping[str | None, Result]) -> Result:
         tuple(row for part in parts for row in part.estimates),
         tuple(test for part in parts for test in part.tests),
         tuple(detail for part in parts for detail in part.details),
+        tuple(change for part in parts for change in part.remedies),
     )
 
 
@@ -40,6 +41,7 @@ def _labelled(result: Result, subgroup: str) -> Result:
         tuple(reworded(row, subgroup=subgroup) for row in result.estimates),
         tuple(replace(test, subgroup=subgroup) for test in result.tests),
         tuple(replace(detail, subgroup=subgroup) for detail in result.details),
+        result.remedies,
     )
 
 

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
-from itertools import chain
+from itertools import chain, compress
 
 from .faults import Fault, explanation
+from .remedies import Change
 from .results import Estimate, Result
 from .rows import joined, reworded
 
@@ -36,24 +37,23 @@ def with_faults(result: Result, faults: Sequence[Fault]) -> Result:
     rows = list(result.estimates)
     # Many rows are biased alike, and share a note.
     explained = cache(partial(explanation, faults))
+    biased: list[set[str]] = [set() for _ in faults]
     for at, row in enumerate(rows):
         if row.estimate is None or row.interval == "fixed":
             continue
-        note = explained(tuple(fault.bias_of(row) for fault in faults))
-        if note:
+        biases = tuple(fault.bias_of(row) for fault in faults)
+        if note := explained(biases):
+            for parameters in compress(biased, biases):
+                parameters.add(row.parameter)
             status = "poor_fit" if row.status in ("ok", "unstable") else row.status
             rows[at] = reworded(row, status=status, note=joined(row.note, note))
-    return replace(result, estimates=tuple(rows))
-
-
-def beside_headline(result: Result, headline: str) -> Result:
-    """A method knows nothing of its study's others, so a note may ask for the one that is already the `headline`."""
-    remedy, at_hand = f'Set methods = ["{headline}"].', f"See the study's headline, {headline}."
-    rows = [
-        reworded(row, note=row.note.replace(remedy, at_hand)) if row.note and remedy in row.note else row
-        for row in result.estimates
+    changes = [
+        replace(step, parameters=tuple(sorted(parameters)))
+        for fault, parameters in zip(faults, biased, strict=True)
+        for step in fault.remedy
+        if parameters and isinstance(step, Change)
     ]
-    return replace(result, estimates=tuple(rows))
+    return replace(result, estimates=tuple(rows), remedies=(*result.remedies, *changes))
 
 
 def with_doubts(result: Result, doubts: Sequence[Doubt]) -> Result:

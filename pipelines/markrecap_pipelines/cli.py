@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
+from .commands.advise import advise
 from .commands.check import check
 from .commands.demo import demo
 from .commands.diff import diff
@@ -65,7 +66,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(demo, init, check, run, status, estimate, plan, diff, lineage, release, reproduce, export),
+    *(demo, init, check, run, advise, status, estimate, plan, diff, lineage, release, reproduce, export),
     *(verify, prune, copy_warehouse, ui, worker),
 ):
     app.command()(command)

@@ -32,6 +32,7 @@ def fit_samples(name: str, samples: Samples, options: Mapping[str, Any]) -> Resu
         estimates=tuple(row for result in results for row in result.estimates),
         tests=tuple(row for result in results for row in result.tests),
         details=tuple(row for result in results for row in result.details),
+        remedies=tuple(change for result in results for change in result.remedies),
     )
 
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from markrecap_estimators import CatchSummary, Estimate, Histories, Result, StratifiedTable, estimate, trap_table
 from markrecap_estimators.advice import TEST_MEANINGS, advise, headline, precision_grade
 from markrecap_estimators.checks.closed_tests import departures
+from markrecap_estimators.remedies import beside
 from markrecap_estimators.simulate import simulate_closed, simulate_open, simulate_stratified
-from markrecap_estimators.verdict import beside_headline
 
 CAPTURE = [0.2, 0.3, 0.25, 0.35, 0.2, 0.3]
 MIGRATION = [[8000, 2000], [2000, 8000]]
@@ -169,5 +169,7 @@ def test_the_advice_does_not_tell_a_study_to_set_the_method_that_it_leads_with()
     assert "chapman does not fit the data; its note says why. The tests support run_size." in text
     assert remedy not in text
     assert advise(weeks, [pooled, run]).text.count(remedy) == 1
-    assert beside_headline(pooled, "run_size").get("abundance").note.endswith("See the study's headline, run_size.")
-    assert beside_headline(pooled, "schaefer") == pooled
+    with beside("run_size"):
+        assert estimate("chapman", weeks).get("abundance").note.endswith("See the study's headline, run_size.")
+    with beside("schaefer"):
+        assert estimate("chapman", weeks) == pooled

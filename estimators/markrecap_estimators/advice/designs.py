@@ -11,6 +11,7 @@ from ..checks.goodness_of_fit import components, fit_tests, open_misfits
 from ..checks.likelihood_ratio import change_tests
 from ..data import UNSAMPLED, CatchSummary, Data, Histories, StratifiedTable
 from ..method import Design, Method
+from ..own_terms import in_each_subgroup
 from ..registry import methods
 from ..results import HypothesisTest, Result
 from ..subgroups import AnyData
@@ -163,7 +164,7 @@ def _by_likeliest_departure(data: Histories | CatchSummary, tests: Sequence[Hypo
     if situation == "lasting_response" and is_rejected(constant_capture_test(sampled_counts(data), responding=True)):
         text += " The chance of capture varied between occasions too."
         suited = methods_for("lasting_response_by_occasion", data)
-        return Conclusion(text, suited, tests, {"capture": "~time + recapture"})
+        return Conclusion(text, suited, tests, {"capture": in_each_subgroup("~time + recapture")})
     return Conclusion(text, methods_for(situation, data), tests)
 
 

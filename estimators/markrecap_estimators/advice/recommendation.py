@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..registry import estimate
+from ..remedies import Change
 from ..results import HypothesisTest, Result
 from ..subgroups import AnyData
 from .conclusion import Conclusion
@@ -50,7 +51,7 @@ def advise(data: AnyData, results: Sequence[Result]) -> Advice:
         supported = next(filter(_grade, suited), suited[0])
         sentences += [f"The tests support {supported.method}.", _precision(supported)]
     elif supported := _untried(data, conclusion, results):
-        options = "".join(f', with {option} = "{value}"' for option, value in conclusion.options.items())
+        options = f", with {Change(None, conclusion.options)}" if conclusion.options else ""
         addition = f'add "{supported.method}" to the study\'s methods{options}'
         sentences += [f"The tests support {supported.method}; to publish it, {addition}.", _precision(supported)]
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..assumptions import is_rejected
 from ..data import Histories
 from ..faults import EITHER, Fault
+from ..remedies import Remedy
 from ..results import HypothesisTest, chi_square_test
 from .contingency import independence
 from .selectivity import known_values, selections
@@ -46,7 +47,7 @@ def selecting_samples(
     return found
 
 
-def class_fault(sample: str, test: HypothesisTest, remedy: str, subgroup: str | None) -> Fault:
+def class_fault(sample: str, test: HypothesisTest, remedy: Remedy, subgroup: str | None) -> Fault:
     """It touches the rows of the classes, and not their total."""
     return Fault(
         f"the {sample} sample caught every class alike",

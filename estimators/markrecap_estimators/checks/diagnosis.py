@@ -10,6 +10,7 @@ from ..assumptions import FEWEST_FOR_MIXED, LASTING_RESPONSE, TESTS_OF, Assumpti
 from ..data import UNSAMPLED, CatchSummary, Data, Histories, StratifiedTable
 from ..faults import EITHER, HIGH, LOW, NARROW, Bias, Fault, closed_fault, counting, open_fault
 from ..option_checks import effort_of
+from ..remedies import by_hand, setting, use
 from ..results import Estimate, HypothesisTest, Result, deflated
 from ..shared_fits.closed_likelihood import likeliest
 from ..shared_fits.open_counts import Counts
@@ -33,17 +34,18 @@ from .likelihood_ratio import change_tests, enough_recaptures
 from .table_tests import table_tests
 
 _EFFORT = "a unit of effort catches alike on every occasion"
-_BY_COUNTS = 'If capture is constant in time, set methods = ["mb"]. Otherwise it takes capture histories, and huggins.'
+_BY_COUNTS = use("mb", "If capture is constant in time") + by_hand("Record capture histories, and use huggins.")
 _LOOK_ALIKE = {"no_immigration", "lasting_trap_response"}
 _OPEN_REMEDIES = {
-    "transience": 'For the survival of residents, set methods = ["cjs"], with survival = "~min(age, 1)".',
-    "trap_dependence": 'Set methods = ["popan"], with capture = "~time + just_caught".',
-    "unequal_catchability": "Use popan with a covariate in capture that explains the differences, or split the "
-    "animals into subgroups.",
-    "goodness_of_fit": 'Set methods = ["popan"], with c_hat = "estimate".',
+    "transience": use("cjs", "For the survival of residents", survival="~min(age, 1)"),
+    "trap_dependence": use("popan", capture="~time + just_caught"),
+    "unequal_catchability": by_hand(
+        "Use popan with a covariate in capture that explains the differences, or split the animals into subgroups."
+    ),
+    "goodness_of_fit": use("popan", c_hat="estimate"),
 }
 # Each of those faults can pass for the others, so the model with them all is offered wherever it can be fitted.
-_ALL_AT_ONCE = 'Set methods = ["popan_mixed"].'
+_ALL_AT_ONCE = use("popan_mixed")
 
 
 @np.errstate(all="ignore")
@@ -54,7 +56,7 @@ def diagnose(assumes: Collection[Assumption], data: Data, options: Mapping[str, 
     if isinstance(data, StratifiedTable):
         return list(_of_table(assumes, data, options, result))
     faults = [
-        Fault(_EFFORT, (test,), lambda row: EITHER, "Set effort = false.")
+        Fault(_EFFORT, (test,), lambda row: EITHER, setting(effort=False))
         for test in result.tests
         if test.test == "constant_catchability" and is_rejected(test)
     ]
@@ -83,16 +85,18 @@ def _of_table(
 ) -> Iterator[Fault]:
     for test in result.tests:
         if "strata_alike" in assumes and test.test == "goodness_of_fit" and is_rejected(test):
-            remedy = "Use darroch_stratified if survival differs between strata, or pool or share fewer strata."
+            remedy = use("darroch_stratified", "If survival differs between strata") + by_hand(
+                "Pool or share fewer strata."
+            )
             yield Fault("one set of capture probabilities explains all the counts", (test,), lambda row: NARROW, remedy)
     if "even_strata" not in assumes:
         return
     _, made = strata_tests(table)
     made = [deflated(test, max(options.get("dependent_catching", 1), 1)) for test in made]
     if len(made) == 2 and all(map(is_rejected, made)):
-        remedy = 'Set methods = ["stratified_ml"], with pool = "auto".'
+        remedy = use("stratified_ml", pool="auto")
         if table.periods and np.count_nonzero(table.tags_released) >= FEW_TRIALS:
-            remedy = 'Set methods = ["run_size"].'
+            remedy = use("run_size")
         yield Fault("the strata were tagged at one rate, or sampled at one", tuple(made), _pooling_bias(table), remedy)
 
 
@@ -109,7 +113,7 @@ def _of_open(assumes: Collection[Assumption], data: Histories) -> Iterator[Fault
     if ruled_out:
         for test in change_tests(sampled_counts(data), "both"):
             if test.test in ruled_out and is_rejected(test):
-                fault = closed_fault(test, 'Set methods = ["jolly_seber"].')
+                fault = closed_fault(test, use("jolly_seber"))
                 yield replace(fault, bias=counting(HIGH, survival=HIGH))
     for test in open_misfits(fit_tests([components(data)])):
         can_mix = np.count_nonzero((data.captures != UNSAMPLED).any(axis=0)) >= FEWEST_FOR_MIXED
@@ -127,7 +131,7 @@ def _of_closed(
         # Arrivals, and marked animals that seek the traps, leave much the same counts.
         others = [test for test in failed(tests) if {test.test, cause.test} == _LOOK_ALIKE and test.test in bearing]
         for test in (cause, *others):
-            remedy = _BY_COUNTS if isinstance(data, CatchSummary) and test.test in LASTING_RESPONSE else ""
+            remedy = _BY_COUNTS if isinstance(data, CatchSummary) and test.test in LASTING_RESPONSE else ()
             yield closed_fault(test, remedy, shuns_traps(data, test.test))
     elif responding and "equal_catchability" in assumes and isinstance(data, Histories):
         test = heterogeneity_of_marked(data)
@@ -142,11 +146,12 @@ def _of_closed(
 def _varying_capture(data: Histories | CatchSummary, counts: Counts, test: HypothesisTest, responding: bool) -> Fault:
     assumption = "the chance of capture is the same on every occasion"
     if responding:
-        remedy = 'Set methods = ["huggins"], with capture = "~time + recapture".'
-        if isinstance(data, CatchSummary):
-            remedy = 'If marked animals are caught as the others are, set methods = ["darroch_closed"].'
+        remedy = use("huggins", capture="~time + recapture")
+        # Two samples cannot tell a trap response from a change in time.
+        if isinstance(data, CatchSummary) or np.count_nonzero(counts.catch) < 3:
+            remedy = use("darroch_closed", "If marked animals are caught as the others are")
         return Fault(assumption, (test,), counting(EITHER, recapture_probability=EITHER), remedy)
-    return Fault(assumption, (test,), _against_free_capture(counts), 'Set methods = ["darroch_closed"].')
+    return Fault(assumption, (test,), _against_free_capture(counts), use("darroch_closed"))
 
 
 def _of_effort(
@@ -157,7 +162,7 @@ def _of_effort(
     if effort is not False and abundance and rate:
         test = effort_test(counts, effort_of(data, effort, counts.catch), abundance, rate)
         if is_rejected(test):
-            yield Fault(_EFFORT, (test,), _against_free_capture(counts), "Set effort = false.")
+            yield Fault(_EFFORT, (test,), _against_free_capture(counts), setting(effort=False))
 
 
 def _against_free_capture(counts: Counts) -> Bias:

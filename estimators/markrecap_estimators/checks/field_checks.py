@@ -10,12 +10,14 @@ from ..data import Data, Histories, StratifiedTable
 from ..faults import HIGH, Fault, counting
 from ..formula import Formula
 from ..method import Method
+from ..remedies import by_hand, setting, use
 from ..results import HypothesisTest, Result
 from ..shared_fits.retention import RetentionFit, fit_retention
 from ..shared_fits.trap_strata import named
 from ..subgroups import of_subgroup, subgroups
 from ..tag_fates import count_fates, has_fates
 from ..verdict import TELLING_SHIFT, Doubt, with_doubts, with_faults
+from .applicable import applicable
 from .class_selection import class_fault, selecting_samples
 from .selectivity import selections
 from .shut_strata import with_shut_strata
@@ -45,7 +47,7 @@ def with_field_checks(method: Method, data: Data, options: Mapping[str, Any], re
         if is_closed_model and options.get("by"):
             own += _selected_classes(part, options, modelled)
         faults += [replace(fault, subgroup=subgroup) for fault in own]
-    return with_faults(replace(result, tests=(*result.tests, *tests)), faults)
+    return with_faults(replace(result, tests=(*result.tests, *tests)), applicable(faults, method.name, data, options))
 
 
 def _with_gaps_in_trapping(table: StratifiedTable, result: Result) -> Result:
@@ -65,7 +67,7 @@ def _selected_classes(data: object, options: Mapping[str, Any], modelled: set[st
         return
     name = classes.covariate if classes.covariate.isidentifier() else f"`{classes.covariate}`"
     for sample, test in selecting_samples(data, classes.of_history, modelled).items():
-        yield class_fault(sample, test, f'Set capture = "~time*{name}", or use composition.', None)
+        yield class_fault(sample, test, setting(capture=f"~time*{name}") + by_hand("Use composition."), None)
 
 
 def _lost_tags(data: object, result: Result, subgroup: str | None) -> Iterator[Fault]:
@@ -87,4 +89,4 @@ def _lost_tags(data: object, result: Result, subgroup: str | None) -> Iterator[F
     shift = 1 - allowing / (marked * caught / recaptured)
     if shift * (totals[0].estimate or 0) >= TELLING_SHIFT * (totals[0].se or 0):
         test = HypothesisTest(test="no_tag_loss", statistic=losses, df=None, p_value=0)
-        yield Fault("no tags were lost", (test,), counting(HIGH), 'Set methods = ["tag_loss"].')
+        yield Fault("no tags were lost", (test,), counting(HIGH), use("tag_loss"))

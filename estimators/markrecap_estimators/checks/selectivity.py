@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ..assumptions import is_rejected
 from ..data import Floats, Histories
 from ..faults import EITHER, HIGH, LOW, Fault, counting
+from ..remedies import Change, by_hand, use
 from ..results import Detail, HypothesisTest, chi_square_test
 from .contingency import independence
 
@@ -76,10 +77,10 @@ class Selection(NamedTuple):
 
     def fault(self) -> Fault:
         name = self.covariate if self.covariate.isidentifier() else f"`{self.covariate}`"
-        apart = "Make sex the subgroup, and sum over it"
+        apart = by_hand("Make sex the subgroup, and sum over it.")
         if self.by == "size":
-            apart = 'Estimate size classes apart (length_breaks = "auto", or a list with more breaks)'
-        remedy = f'{apart}, or set methods = ["huggins"], with capture = "~time*{name}".'
+            apart = (Change(None, {"length_breaks": "auto"}, "To estimate size classes apart"),)
+        remedy = apart + use("huggins", capture=f"~time*{name}")
         assumption = f"at least one of the samples did not select by {self.by}"
         return Fault(assumption, (self.first, self.second), counting(self.bias), remedy)
 

@@ -9,12 +9,14 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from ..assumptions import CLOSED, NO_RESPONSE, Assumption, is_rejected
+from ..checks.applicable import applicable
 from ..checks.diagnosis import diagnose
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import NARROW, Fault, closed_fault
 from ..judging import judged_by_size
 from ..option_checks import check_choice, positions_of
+from ..remedies import by_hand
 from ..results import Detail, Estimate, HypothesisTest, Result, chi_square_test, normal_test, unmade_test
 from ..rows import NOT_CONVERGED, count_row, noted, with_limits
 from ..shared_fits.tally import Tally, tally_of
@@ -275,11 +277,14 @@ def _faults(data: Histories, result: Result, form: Heterogeneity, time_varying: 
         assumes.append("equal_catchability")
         if not time_varying:
             assumes.append("constant_capture")
-    faults = [] if of_lists else diagnose(assumes, data, {}, result)
+    faults = [] if of_lists else applicable(diagnose(assumes, data, {}, result), "loglinear", data, {})
     for test in filter(is_rejected, result.tests):
         if test.test == "heterogeneity":
-            faults.append(closed_fault(test, 'Set heterogeneity = "chao", or add the lists that depend on each other.'))
+            remedy = by_hand(
+                'Add the lists that depend on each other, or take heterogeneity = "chao" for a lower bound.'
+            )
+            faults.append(closed_fault(test, remedy))
             continue
-        remedy = "Add the interactions of lists that depend on each other, or set heterogeneity."
+        remedy = by_hand("Add the interactions of lists that depend on each other, or set heterogeneity.")
         faults.append(Fault("the model's terms explain the histories", (test,), lambda row: NARROW, remedy))
     return faults

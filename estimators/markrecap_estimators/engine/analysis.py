@@ -11,7 +11,9 @@ from ..data import Histories
 from ..errors import InputError
 from ..faults import Fault
 from ..formula import Atom
+from ..own_terms import with_terms
 from ..progress import counted
+from ..remedies import ByHand, Change, Remedy, by_hand, setting
 from ..results import Detail, Estimate, HypothesisTest, Result
 from ..verdict import with_faults
 from .averaged_rows import Summary
@@ -25,7 +27,7 @@ from .preparation import prepare, with_calendar
 from .problem import Problem
 from .quantities import count_rows
 from .ranking import Ranking
-from .richer_models import Richer, extended, richer_faults, richer_models, setting
+from .richer_models import Richer, adding, extended, richer_faults, richer_models
 from .workload import Budget, TooLargeError, check_cells, check_evidence
 
 # A method's own last word on its rows, which may need the fits behind them.
@@ -175,16 +177,23 @@ class _Analysis:
         return sorted(found, key=lambda failure: -failure[0].gain)
 
     def _fault(self, test: HypothesisTest) -> Fault:
-        remedy = ""
+        remedy: Remedy = ()
         if test.test in self.model.remedies:
             parameter, term = self.model.remedies[test.test]
             formula = extended(
                 self.ranking.best_formulas[parameter], term, len(self.model.study.subgroups), crossed=True
             )
-            remedy = f"{setting(formula, self.ranking)}."
+            remedy = adding(formula, self.ranking)
         elif test.test == "goodness_of_fit":
-            remedy = 'Set c_hat = "estimate".' if self.options.c_hat != "estimate" else "Set a larger c_hat."
-        return self.model.fault(test, remedy)
+            remedy = setting(c_hat="estimate") if self.options.c_hat != "estimate" else by_hand("Set a larger c_hat.")
+        fault = self.model.fault(test, remedy)
+        return replace(fault, remedy=tuple(map(self._with_class, fault.remedy)))
+
+    def _with_class(self, step: Change | ByHand) -> Change | ByHand:
+        """Hidden classes need their term in the user's own formula for capture."""
+        if isinstance(step, ByHand) or step.method or "classes" not in step.options:
+            return step
+        return replace(step, options={**step.options, "capture": with_terms(self.stated["capture"].text, "~class")})
 
     def result(self) -> Result:
         ranking, options, best = self.ranking, self.options, self.ranking.best

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from ..checks.goodness_of_fit import by_subgroup, open_misfits
 from ..data import Floats
-from ..faults import Fault, open_fault
+from ..faults import BY_COVARIATE, Fault, open_fault
 from ..formula import Formula
+from ..remedies import Remedy, setting
 from ..results import HypothesisTest, deflated
 from ..sums import times_caught
 from .arithmetic import filled
@@ -164,12 +165,12 @@ class Model(ABC):
         tests_of = by_subgroup(deflated(test, c_hat) for test in tests)
         return [], [test for subgroup in self.study.subgroups for test in open_misfits(tests_of[subgroup])]
 
-    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+    def fault(self, test: HypothesisTest, remedy: Remedy) -> Fault:
         """What one of the misfits means. `remedy` is empty if no term or option answers it."""
         # Captures that pile up on some animals also look like a liking for the traps.
         if self.takes_classes and not remedy and (test.statistic or 0) > 0:
-            remedy = "Add a covariate that explains the differences, or set classes = 2."
-        return open_fault(test, remedy or "Add a covariate that explains the differences, or split into subgroups.")
+            remedy = setting(classes=2) + BY_COVARIATE
+        return open_fault(test, remedy or BY_COVARIATE)
 
     def richer_terms(self, formulas: Mapping[str, Formula]) -> Iterator[tuple[str, str]]:
         """The terms against which these formulas are tested."""

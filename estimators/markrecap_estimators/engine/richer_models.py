@@ -11,6 +11,8 @@ from ..checks.likelihood_ratio import enough_recaptures
 from ..data import Floats
 from ..faults import EITHER, HIGH, LOW, Fault
 from ..formula import Formula
+from ..own_terms import with_terms
+from ..remedies import Change, Remedy, setting
 from ..results import Estimate, HypothesisTest, chi_square_test, deflated
 from ..verdict import TELLING_SHIFT
 from .averaged_rows import Summary
@@ -190,17 +192,23 @@ def _faults(richer: Richer, other: Summary, ranking: Ranking, summary: Summary) 
         return EITHER if row.key in own or (moved.se or 0) > _WIDER * error else None
 
     advised = richer.formulas[richer.parameter]
-    if richer.term == "Time":
+    # Two samples cannot tell a trap response from a change in time, which is the usual cause.
+    if richer.term == "Time" or (richer.term == "recapture" and len(summary.model.study.sampled) < 3):
         subgroups = len(summary.model.study.subgroups)
         advised = extended(ranking.best_formulas[richer.parameter], "time", subgroups, crossed=True)
-    remedy = f"{setting(advised, ranking)}."
+    remedy = adding(advised, ranking)
     for test in richer.failed:
         yield Fault(f"{_SUBJECTS[richer.parameter]} {_TERMS[richer.term][1]}", (test,), bias, remedy, test.subgroup)
 
 
-def setting(formula: Formula, ranking: Ranking) -> str:
-    """What to paste to get this formula."""
-    text = f'{formula.parameter} = "{formula.text}"'
+def adding(formula: Formula, ranking: Ranking) -> Remedy:
+    """The remedy of fitting this formula, which extends that of the best model."""
+    # This season may have one subgroup, and need no term for it, where others have several.
+    is_labelled = ranking.best.problem.model.study.subgroups[0] is not None
+    own = ranking.best_formulas[formula.parameter].text if is_labelled else None
+    options = {formula.parameter: with_terms(own, formula.text)}
     if ranking.automatic:
-        return f"Set {text}"
-    return f'Set {text}, or models = "auto"' if len(ranking.fits) == 1 else f"Add {text} to the models"
+        return setting(**options)
+    if len(ranking.fits) == 1:
+        return setting(**options) + setting(models="auto")
+    return (Change(None, options, "In each of the models"),)

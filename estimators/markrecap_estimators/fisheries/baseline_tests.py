@@ -9,6 +9,7 @@ import scipy
 from ..assumptions import is_rejected
 from ..data import Floats
 from ..faults import EITHER, HIGH, LOW, NARROW, Fault, counting
+from ..remedies import by_hand
 from ..results import HypothesisTest, Result
 from ..verdict import with_faults
 from .baseline import Expected
@@ -76,8 +77,10 @@ def _fault(test: HypothesisTest) -> Fault:
     if test.test == "baseline_level":
         # The baseline pulls the efficiency towards its own, and the run the other way.
         bias = counting(HIGH if (test.statistic or 0) > 0 else LOW)
-        return Fault("the trap was as efficient as in the baseline's seasons", (test,), bias, _REMEDY)
+        return Fault("the trap was as efficient as in the baseline's seasons", (test,), bias, by_hand(_REMEDY))
     if test.test == "baseline_slopes":
-        return Fault("the covariates act as in the baseline's seasons", (test,), lambda row: EITHER, _REMEDY)
+        return Fault("the covariates act as in the baseline's seasons", (test,), lambda row: EITHER, by_hand(_REMEDY))
     remedy = f"If a trial was spoiled, list it in `ignore_releases`. {_REMEDY}"
-    return Fault("the efficiency varies as little as in the baseline's seasons", (test,), lambda row: NARROW, remedy)
+    return Fault(
+        "the efficiency varies as little as in the baseline's seasons", (test,), lambda row: NARROW, by_hand(remedy)
+    )

@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..faults import Fault
 from ..judging import judged
 from ..option_checks import check_choice
+from ..remedies import Remedy, by_hand, setting
 from ..results import Detail, Estimate, HypothesisTest, Result
 from ..rows import count_row, noted, probability_row
 from ..verdict import with_faults
@@ -145,9 +146,9 @@ def _stratum(name: str, subgroup: str | None, data: Histories, classes: Classes,
     return _Stratum(name, subgroup, fit.get("abundance"), counts, data.frequency.sum(), chosen, tests, faults)
 
 
-def _remedy(selecting: Collection[str]) -> str:
+def _remedy(selecting: Collection[str]) -> Remedy:
     sound = [sample for sample in SAMPLES if sample not in selecting]
-    return f'Set sample = "{sound[0]}", or set `stratify`.' if sound else "Set `stratify`."
+    return (setting(sample=sound[0]) if sound else ()) + by_hand("Set `stratify`.")
 
 
 def _unselective_sample(data: Histories, selecting: Collection[str]) -> Sample:

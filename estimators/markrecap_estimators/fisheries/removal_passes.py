@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..faults import EITHER, Fault, counting
 from ..judging import judged_by_size
 from ..option_checks import check_choice
+from ..remedies import by_hand
 from ..results import Estimate, HypothesisTest, Result, Status, chi_square_test, unmade_test
 from ..rows import Z95, noted, probability_row
 from ..sums import before
@@ -149,7 +150,7 @@ def removal(
         rows = [noted(row, unequal, doubtful=True) for row in rows]
     test, capture = _equal_capture_test(catch), counts.capture(size)
     remedy = "Check that the site was closed off and the effort even. Where effort varied, use depletion."
-    fault = Fault("every pass catches the same share of those left", (test,), counting(EITHER), remedy)
+    fault = Fault("every pass catches the same share of those left", (test,), counting(EITHER), by_hand(remedy))
     removed = before(catch)
     line = catch_line(labels, "earlier_catch", removed, "catch", catch, capture * (size - removed))
     return with_faults(Result("removal", tuple(rows), (test,), (line,)), [fault] if is_rejected(test) else [])

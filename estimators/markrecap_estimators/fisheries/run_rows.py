@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..assumptions import is_rejected
 from ..data import Floats
 from ..faults import EITHER, Fault
+from ..remedies import by_hand
 from ..results import Detail, Estimate, Result
 from ..rows import noted
 from ..shared_fits.trap_strata import FEW_TRIALS, counted_span, named
@@ -167,8 +168,10 @@ def _with_odd_trial(result: Result, trap: Trap, data: RunData, medians: Floats) 
         f"the trial of stratum {stratum} is like the others",
         (odd.test,),
         lambda row: EITHER if row.to_stratum in (None, stratum) else None,
-        "If it was spoiled, list it in `ignore_releases`. If the trap's efficiency did change, give `capture` a "
-        "covariate that says why.",
+        by_hand(
+            "If it was spoiled, list it in `ignore_releases`. If the trap's efficiency did change, give `capture` a "
+            "covariate that says why."
+        ),
     )
     return with_faults(result, [fault])
 

@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..faults import EITHER, Fault
 from ..judging import judged_by_size
 from ..option_checks import check_choice
+from ..remedies import setting
 from ..results import Estimate, Result, Status, chi_square_test
 from ..rows import count_row, noted, probability_row
 from ..shared_fits.retention import (
@@ -111,7 +112,7 @@ def _with_equal_retention_test(result: Result, equal: RetentionFit, fates: Fates
         "the two tags are kept equally well",
         (test,),
         lambda row: EITHER if moved or row.parameter == "tag_retention" else None,
-        'Set retention_model = "separate".',
+        setting(retention_model="separate"),
     )
     return with_faults(result, [fault])
 

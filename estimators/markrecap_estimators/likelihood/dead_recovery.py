@@ -23,6 +23,7 @@ from ..formula import Atom
 from ..judging import judged
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
 from ..option_checks import check_choice
+from ..remedies import Remedy, by_hand
 from ..results import Estimate, HypothesisTest, Result
 from ..rows import noted
 from .parts.deaths import ADULT, YOUNG, DeathModel, ages_at_marking, analyse_deaths, logit_counts, usual_formula
@@ -104,9 +105,9 @@ class _Recoveries(DeathModel):
         statistic = 2 * (log_sum(counts[..., None], shares[..., None]) - self.likelihood(chances)[0]).item()
         return [HypothesisTest(test="deviance", statistic=statistic, df=None, p_value=None)]
 
-    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+    def fault(self, test: HypothesisTest, remedy: Remedy) -> Fault:
         by_age = "If some were marked young, give marked_as. If the first year differs, use min(age, 1)."
-        return super().fault(test, f"{by_age} Otherwise: {remedy}")
+        return super().fault(test, by_hand(by_age) + remedy)
 
 
 class Brownie(_Recoveries):

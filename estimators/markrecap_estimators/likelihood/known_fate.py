@@ -19,6 +19,7 @@ from ..errors import InputError
 from ..faults import LOW, Fault
 from ..judging import judged
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
+from ..remedies import Remedy
 from ..results import HypothesisTest, Result, deflated, normal_test
 from ..rows import noted
 from ..shared_fits.spell_groups import GroupedSpells, Groups
@@ -116,7 +117,7 @@ class KnownFate(DeathModel):
     ) -> tuple[list[HypothesisTest], list[HypothesisTest]]:
         return [], [test for test in (deflated(test, c_hat) for test in tests) if is_rejected(test)]
 
-    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+    def fault(self, test: HypothesisTest, remedy: Remedy) -> Fault:
         assumption = "animals survive the interval after collaring as well as later ones"
         return Fault(assumption, (test,), lambda row: LOW, remedy, test.subgroup)
 

@@ -22,6 +22,7 @@ from ..faults import EITHER, LOW, Fault, by_parameter
 from ..formula import Formula
 from ..judging import judged
 from ..live_dead_data import NOT_REPORTED, LiveDeadHistories
+from ..remedies import Remedy
 from ..results import HypothesisTest, Result
 from .parts.catchability import Alike, Catchability, Pick, catchability_of
 from .parts.deaths import ALIVE, DEAD, DeathModel, analyse_deaths, logit_counts, usual_formula
@@ -140,7 +141,7 @@ class Burnham(DeathModel):
         yield from super().richer_terms(formulas)
         yield "fidelity", "time"
 
-    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+    def fault(self, test: HypothesisTest, remedy: Remedy) -> Fault:
         """A fault in the recaptures biases what is said of leaving. Survival rests partly on the recoveries."""
         fault = super().fault(test, remedy)
         if test.test == "goodness_of_fit":

@@ -8,6 +8,7 @@ from ..checks.goodness_of_fit import SIGNED, components, fit_tests
 from ..data import Histories
 from ..faults import open_fault
 from ..judging import judged
+from ..remedies import by_hand
 from ..results import Estimate, Result
 from ..rows import noted
 from ..subgroups import merged
@@ -70,6 +71,6 @@ def _fitted(season: Season, penalties: Mapping[Shape, Penalties], remark: str | 
     c_hat = max(tests["c_hat"].statistic or 1, 1)
     rows = tuple(noted(row, remark) for row in (*number_rows(fits, c_hat), *survival_rows(fits, c_hat)))
     is_misfit = c_hat > _LARGEST_C_HAT and tests["goodness_of_fit"].rejects(_LEVEL)
-    faults = [open_fault(tests["goodness_of_fit"], _MISFIT)] if is_misfit else []
+    faults = [open_fault(tests["goodness_of_fit"], by_hand(_MISFIT))] if is_misfit else []
     unexplained = tuple(test for name, test in tests.items() if name not in _EXPLAINED)
     return with_faults(Result(_NAME, rows, unexplained, (coefficient_table(fits),)), faults)

@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..faults import EITHER, Fault
 from ..judging import judged
 from ..parameters import summarised
+from ..remedies import Remedy, by_hand
 from ..results import HypothesisTest, Result
 from .parts.cormack_jolly_seber import Cjs
 
@@ -146,9 +147,9 @@ class Pradel(Cjs):
         study = super().made_up(rng)
         return replace(study, data=study.data.replace(lost=None))
 
-    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+    def fault(self, test: HypothesisTest, remedy: Remedy) -> Fault:
         if test.test != "goodness_of_fit":
-            remedy = "Split the animals into subgroups that are alike, or use cjs for survival alone."
+            remedy = by_hand("Split the animals into subgroups that are alike, or use cjs for survival alone.")
         fault = super().fault(test, remedy)
         return replace(fault, bias=lambda row: fault.bias(row) or (EITHER if _is_of_entries(row.parameter) else None))
 

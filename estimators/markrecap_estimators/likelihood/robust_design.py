@@ -20,9 +20,10 @@ from ..engine.model import Chances, Expected, Model, Quantity
 from ..engine.preparation import with_intervals, without_strata
 from ..engine.study import Study, along
 from ..errors import InputError
-from ..faults import EITHER, HIGH, LOW, Fault, by_parameter, closed_fault, counting
+from ..faults import BY_COVARIATE, EITHER, HIGH, LOW, Fault, by_parameter, closed_fault, counting
 from ..formula import Formula, Variable
 from ..judging import judged
+from ..remedies import Remedy
 from ..results import HypothesisTest, Result, deflated
 from .parts.closed_captures import ClosedCaptures
 from .parts.recaptures import Fates, Recaptures
@@ -128,9 +129,9 @@ class RobustDesign(Model):
         within = [test for test in (deflated(test, c_hat) for test in own) if is_rejected(test)]
         return own, within + super().misfits(tests, chances, c_hat)[1]
 
-    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+    def fault(self, test: HypothesisTest, remedy: Remedy) -> Fault:
         if test.test == "heterogeneity":
-            fault = closed_fault(test, "Add a covariate that explains the differences, or split into subgroups.")
+            fault = closed_fault(test, BY_COVARIATE)
             return replace(fault, bias=counting(LOW, temporary_emigration=HIGH, staying_away=EITHER))
         fault = super().fault(test, remedy)
         # The numbers of animals come from the captures within each season.

@@ -47,6 +47,8 @@ class Curve:
         self._fewest_so_far = -np.minimum.accumulate(self.at_risk)
         # From each of these bounds to the next, a steady number are watched. After the last, none is.
         self._bounds, watched = np.append(since, risk.times[later]), np.append(risk.at_risk[later], 0)
+        self._well_watched = self._bounds[watched >= FEW_AT_RISK]
+        self.first_thin = float(self._bounds[watched < FEW_AT_RISK][0])
         self.first_gap = float(self._bounds[watched == 0][0])
         self._time_with_few = np.cumsum(np.append(0, np.diff(self._bounds) * (watched[:-1] < FEW_AT_RISK)))
 
@@ -59,6 +61,11 @@ class Curve:
     def thinnest(self, steps: int) -> int:
         """Of the first so many steps, the first with the fewest animals at risk."""
         return int(self._fewest_so_far.searchsorted(self._fewest_so_far[steps - 1]))
+
+    def well_watched_from(self, time: float) -> float | None:
+        """The first time, from this one on, at which enough animals are watched."""
+        later = self._well_watched[self._well_watched >= time]
+        return float(later[0]) if later.size else None
 
     def is_thin(self, until: float) -> bool:
         with_few = np.interp(until, self._bounds, self._time_with_few)

@@ -1,7 +1,7 @@
 """The Kaplan–Meier survival curve, for animals that enter the study at different times."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..bootstrap import with_bootstrap
 from ..data import Floats
 from ..errors import InputError
 from ..judging import judged
+from ..remedies import Change, worded
 from ..results import Detail, Estimate, Result, Status
 from ..rows import noted, probability_row, reworded
 from ..shared_fits.spell_groups import GroupedSpells, Groups
@@ -30,6 +31,26 @@ class _Span(NamedTuple):
     until: float
     note: str | None = None
     partial: bool = False
+
+
+@dataclass
+class _Origins:
+    """The later origins that the rows of a curve from `since` have been `offered`."""
+
+    data: Telemetry
+    since: float
+    offered: list[Change] = field(default_factory=list)
+
+    def advise(self, parameter: str, origin: float | None, until: float) -> str | None:
+        """The remedy in words, if this origin leaves some of the time up to `until`."""
+        if origin is None or origin >= until:
+            return None
+        value = self.data.label(origin) if self.data.dated else origin
+        change = Change(None, {"origin": value}, "To start once enough are watched", (parameter,))
+        # To give up most of a study is for its owner to decide.
+        if origin <= (self.since + self.data.end.max()) / 2:
+            self.offered.append(change)
+        return worded((change,))
 
 
 @judged
@@ -79,12 +100,12 @@ def _of_animals(
     years = _years(data, since)
     spans = [*_points(data, since, at, origin), *years]
     curves = _curves(data, np.ones(len(data.start)), spans)
-    rows = [_row(data, curves[span.since], span) for span in spans]
+    origins = _Origins(data, since)
+    rows = [_row(data, curves[span.since], span, origins) for span in spans]
     of_years = range(len(spans) - len(years), len(spans))
     whole = [place for place in of_years if not spans[place].partial and rows[place].estimate is not None]
     if whole:
-        thin = [spans[place].occasion for place in whole if curves[spans[place].since].is_thin(spans[place].until)]
-        rows.append(_mean([rows[place] for place in whole], len(years), thin))
+        rows.append(_mean([(spans[place], rows[place]) for place in whole], len(years), curves, origins))
     cycle = None if whole else AnnualCycle.of(data, since)
     if cycle:
         rows.append(cycle.row())
@@ -112,7 +133,7 @@ def _of_animals(
     times = map(data.label, curve.times.tolist())
     table = tuple(zip(times, curve.at_risk.tolist(), curve.deaths.tolist(), strict=True))
     details = (Detail(title="Deaths and animals at risk", columns=("time", "at risk", "deaths"), rows=table),)
-    return Result("kaplan_meier", estimates, details=details if table else ())
+    return Result("kaplan_meier", estimates, details=details if table else (), remedies=tuple(origins.offered))
 
 
 def _curves(data: Telemetry, weights: Floats, spans: Sequence[_Span]) -> dict[float, Curve]:
@@ -145,20 +166,22 @@ def _years(data: Telemetry, since: float) -> list[_Span]:
     return spans
 
 
-def _row(data: Telemetry, curve: Curve, span: _Span) -> Estimate:
+def _row(data: Telemetry, curve: Curve, span: _Span, origins: _Origins) -> Estimate:
     def without_error(status: Status, note: str, value: float | None = None) -> Estimate:
         return Estimate(parameter=span.parameter, occasion=span.occasion, estimate=value, status=status, note=note)
 
-    later = "Start the curve later, with the option origin."
+    def later(trouble: float, otherwise: str) -> str:
+        return origins.advise(span.parameter, curve.well_watched_from(trouble), span.until) or otherwise
+
     if span.until < span.since:
         return without_error("not_estimable", "This time is outside the study, when no animal was watched.")
     if curve.all_dead <= min(span.until, curve.first_gap):
-        note = f"Every animal watched on {data.label(curve.all_dead)} died, so the curve is 0 from then on. {later}"
+        note = f"Every animal watched on {data.label(curve.all_dead)} died, so the curve is 0 from then on."
+        note += f" {later(curve.all_dead, 'Collar more.')}"
         return noted(without_error("boundary", note, 0.0), span.note)
     if curve.first_gap < span.until:
         gap = f"No animal was watched for a time after {data.label(curve.first_gap)}."
-        remedy = later if curve.first_gap < data.end.max() else "Ask for an earlier time."
-        return without_error("not_estimable", f"{gap} {remedy}")
+        return without_error("not_estimable", f"{gap} {later(curve.first_gap, 'Ask for an earlier time.')}")
     steps = curve.steps_up_to(span.until)
     if not steps:
         note = "No watched animal died in this time, so no usual error holds."
@@ -168,20 +191,34 @@ def _row(data: Telemetry, curve: Curve, span: _Span) -> Estimate:
         doubt = "The study holds only a part of this year, so this is no annual survival."
     elif curve.at_risk[thinnest] < FEW_AT_RISK:
         time, fewest = data.label(curve.times[thinnest]), curve.at_risk[thinnest]
-        doubt = f"At the death on {time}, only {fewest:g} animals were watched. Collar more, or set a later origin."
+        doubt = f"At the death on {time}, only {fewest:g} animals were watched."
+        doubt += f" {later(curve.times[thinnest], 'Collar more.')}"
     elif curve.is_thin(span.until):
-        doubt = f"Fewer than {FEW_AT_RISK} animals were watched for much of this time. Collar more."
+        doubt = f"Fewer than {FEW_AT_RISK} animals were watched for much of this time."
+        doubt += f" {later(curve.first_thin, 'Collar more.')}"
     survival = curve.survival[steps]
     variance = survival**2 * curve.greenwood[steps]
     return noted(probability_row(span.parameter, survival, variance, doubt=doubt, occasion=span.occasion), span.note)
 
 
-def _mean(years: Sequence[Estimate], out_of: int, thin: Sequence[str | None]) -> Estimate:
+def _mean(
+    whole: Sequence[tuple[_Span, Estimate]], out_of: int, curves: Mapping[float, Curve], origins: _Origins
+) -> Estimate:
     """Each year's deaths are its own, so their errors are independent."""
+    years = [row for _, row in whole]
     value = float(np.mean([year.estimate or 0 for year in years]))
     variance = sum((year.se or 0) ** 2 for year in years) / len(years) ** 2
-    weak = [*thin, *(year.occasion for year in years if year.status == "unstable" or year.estimate == 0)]
-    doubt = f"In {weak[0]}, too few animals were watched. Collar more, or set a later origin." if weak else None
+    weak = [
+        span
+        for span, row in whole
+        if curves[span.since].is_thin(span.until) or row.status == "unstable" or row.estimate == 0
+    ]
+    doubt = None
+    if weak:
+        # The origin must leave out every weak year, and leave a whole one.
+        curve = curves[weak[-1].since]
+        later = origins.advise("mean_survival", curve.well_watched_from(curve.first_thin), whole[-1][0].since + 1)
+        doubt = f"In {weak[0].occasion}, too few animals were watched. {later or 'Collar more.'}"
     row = probability_row("mean_survival", value, variance, doubt=doubt, time_unit="year")
     some = f"The mean of the {len(years)} of {out_of} years that were watched throughout."
     return noted(row, f"Per year. {some}" if len(years) < out_of else "Per year.")

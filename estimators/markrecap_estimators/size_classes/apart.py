@@ -12,6 +12,7 @@ from ..assumptions import is_rejected
 from ..data import Floats, Histories
 from ..errors import InputError
 from ..faults import HIGH, LOW, Fault
+from ..remedies import setting
 from ..results import Estimate, Result
 from ..rows import noted, widened
 from ..verdict import TELLING_SHIFT, with_faults
@@ -151,7 +152,7 @@ def _growth_fault(growth: Growth, corrected: Result) -> Fault:
         return HIGH if row.estimate > value else LOW
 
     assumption = "the animals did not grow between the samples"
-    return Fault(assumption, (growth.test(),), bias, "Set growth_correction = true.")
+    return Fault(assumption, (growth.test(),), bias, setting(growth_correction=True))
 
 
 def _widened(row: Estimate, relative_variance: float, floor: float) -> Estimate:

@@ -48,7 +48,8 @@ class ClassFits:
             rows.append(Estimate(parameter="abundance", category=label, status="not_estimable", note=empty))
             rows[0] = noted(rows[0], empty)
         rows = [self._with_unmeasured(row, lengths) for row in rows]
-        return Result(next(iter(fits.values())).method, tuple(rows), details=tuple(_details(fits)))
+        remedies = tuple(change for fit in fits.values() for change in fit.remedies)
+        return Result(next(iter(fits.values())).method, tuple(rows), details=tuple(_details(fits)), remedies=remedies)
 
     def least(self, lengths: Floats, breaks: Sequence[float]) -> dict[str | None, float]:
         """The animals that each class, and the total, certainly hold. Outside factors leave only the catch."""

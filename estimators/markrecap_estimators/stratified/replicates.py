@@ -111,4 +111,6 @@ def with_replicates(
     total = _with_replicate_error(result.estimates[0], totals, seen)
     if total.interval == _FROM_REPLICATES:
         total = widened(total, pooling_error(pools, fit_sampled(fitter, table)), seen)
-    return Result(result.method, (total, *result.estimates[1:]), (*result.tests, test), (*result.details, detail))
+    return Result(
+        result.method, (total, *result.estimates[1:]), (*result.tests, test), (*result.details, detail), result.remedies
+    )

@@ -72,6 +72,8 @@ def run(
         show(f"Nothing was recomputed in {total}. The warehouse and the reports are now up to date.")
     elif summary.seasons:
         show(f"Nothing changed in {total}.")
+    if _has_flags(store, summary):
+        show("Some headlines are not ok. `markrecap advise` tries the remedies, and shows what each gives.")
     show(f"Report: {loaded.reports / 'index.html'}")
     for warning in summary.warnings:
         tell(f"Warning: {warning}")
@@ -108,6 +110,13 @@ def _headlines(store: "Store", summary: "RunSummary", notes: list[str]) -> Itera
                     note = f"[{notes.index(row.note) + 1}]"
                 labels = [row.subgroup, row.method, row.parameter, row.category]
                 yield [name, manifest.season, *labels, row.text, row.limits, row.status + provisional, note]
+
+
+def _has_flags(store: "Store", summary: "RunSummary") -> bool:
+    published = (each for manifests in summary.seasons.values() for each in manifests if each.state == "published")
+    return any(
+        row["headline"] and row["status"] != "ok" for each in published for row in each.tables(store)["estimates"]
+    )
 
 
 def _tell_findings(store: "Store", summary: "RunSummary", run_id: str) -> None:

@@ -155,9 +155,19 @@ def load_project(location: str | os.PathLike[str]) -> Project:
             f"There is no {PROJECT_FILE} in {folder}. Name the project's folder, or start one with "
             "`markrecap init FILE` or `markrecap demo`."
         ) from None
+    return parse_project(folder, content)
+
+
+def encoding_of(content: bytes) -> str:
+    """That of a project file, with any mark of byte order, so that the file can be written back as it was."""
+    if content[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return "utf-16"
+    return "utf-8-sig" if content.startswith(b"\xef\xbb\xbf") else "utf-8"
+
+
+def parse_project(folder: Path, content: bytes) -> Project:
     try:
-        encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        settings = ProjectFile.model_validate(tomllib.loads(content.decode(encoding)))
+        settings = ProjectFile.model_validate(tomllib.loads(content.decode(encoding_of(content))))
     except UnicodeDecodeError:
         raise InputError(f"{PROJECT_FILE} is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:

@@ -14,9 +14,10 @@ from markrecap_estimators.advice import headline
 from markrecap_estimators.data import Histories
 from markrecap_estimators.errors import InputError
 from markrecap_estimators.registry import find_method
+from markrecap_estimators.remedies import Change, beside
 from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Result
 from markrecap_estimators.rows import noted
-from markrecap_estimators.verdict import Doubt, beside_headline
+from markrecap_estimators.verdict import Doubt
 
 from ..fitting import advise_subgroups, fit_samples, judged_in_turn, with_suspicion
 from ..interface.kind import Samples
@@ -41,7 +42,8 @@ class _Fit:
     result: Result
 
     def as_stored(self) -> dict[str, object]:
-        return {"key": self.key, **self.about, **{part: list(map(vars, getattr(self.result, part))) for part in _PARTS}}
+        parts = {part: list(map(vars, getattr(self.result, part))) for part in (*_PARTS, "remedies")}
+        return {"key": self.key, **self.about, **parts}
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "_Fit":
@@ -53,7 +55,15 @@ class _Fit:
             software=stored["software"],
             run_id=stored["run_id"],
         )
-        return cls(stored["key"], about, Result(stored["method"], **rows))
+        # Fits from before remedies were values have none.
+        remedies = tuple(Change(**change) for change in stored.get("remedies", ()))
+        return cls(stored["key"], about, Result(stored["method"], **rows, remedies=remedies))
+
+
+def headline_result(store: Store, manifest: SeasonManifest) -> Result:
+    """The fit of an estimated season's first method."""
+    assert manifest.fits
+    return _Fit.from_stored(store.json(manifest.fits)[0]).result
 
 
 def estimate_seasons(
@@ -99,10 +109,14 @@ def _estimate(store: Store, manifest: SeasonManifest, earlier: SeasonManifest | 
     for name in study.methods:
         method, options = find_method(name), study.options.get(name, {})
         key = fingerprint(manifest.entry.data_fingerprint, name, method.version, options)
-        if key in kept:
-            fits.append(_Fit.from_stored(kept[key]))
+        # A note that advises another method depends on which is the headline.
+        key_beside = fingerprint(key, study.methods[0])
+        if found := kept.get(key) or kept.get(key_beside):
+            fits.append(_Fit.from_stored(found))
             continue
-        result = fitted(name, manifest.data)
+        with beside(study.methods[0]):
+            result = fitted(name, manifest.data)
+        key = key_beside if any(change.method for change in result.remedies) else key
         mended = [fitted_if_possible(name, reading.data) for reading in manifest.mended]
         if mended:
             result = judged_in_turn(result, [list(_doubts(result, manifest.mended[0].findings, fit)) for fit in mended])
@@ -163,7 +177,7 @@ def _result_rows(fits: Sequence[_Fit]) -> ResultRows:
     tables = ResultRows(fits=[fit.about for fit in fits], estimates=[], tests=[], details=[], advice=[])
     for fit in fits:
         own = {"method": fit.about["method"], "run_id": fit.about["run_id"]}
-        result = beside_headline(fit.result, fits[0].result.method)
+        result = fit.result
         headlines = {id(row) for row in headline(result)} if fit is fits[0] else set()
         tables["estimates"] += [{**vars(row), **own, "headline": id(row) in headlines} for row in result.estimates]
         tables["tests"] += [{**vars(test), **own} for test in fit.result.tests]

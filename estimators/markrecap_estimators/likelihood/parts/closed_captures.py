@@ -17,6 +17,7 @@ from ...engine.model import Chances, Expected, Model, Quantity
 from ...engine.study import Study, along
 from ...faults import Fault, closed_fault
 from ...formula import Formula, Variable
+from ...remedies import Remedy, by_hand, setting
 from ...results import HypothesisTest, deflated
 
 
@@ -109,9 +110,11 @@ class Huggins(Model):
         misfits = closed_misfits(self.study, *([deflated(test, c_hat) for test in each] for each in (own, general)))
         return [*own, *(test for test in general if test.test != "heterogeneity")], misfits
 
-    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+    def fault(self, test: HypothesisTest, remedy: Remedy) -> Fault:
         study = self.study
         own = study.data.take(study.rows_of_subgroups[test.subgroup])
         if test.test == "heterogeneity":
-            remedy = 'Add a covariate that explains the differences, set classes = 2, or set methods = ["chao"].'
+            remedy = by_hand("Add a covariate that explains the differences, or use chao for a lower bound.")
+            if "class" not in study.names:
+                remedy = setting(classes=2) + remedy
         return closed_fault(test, remedy, shuns_traps(own, test.test))

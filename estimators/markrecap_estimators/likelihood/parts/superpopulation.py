@@ -9,12 +9,13 @@ from ...engine.arithmetic import carried_back, carried_forward, filled, log_sum,
 from ...engine.grid import Grid
 from ...engine.model import Chances, Expected, Quantity
 from ...engine.study import Study, along
-from ...faults import Fault
+from ...faults import BY_COVARIATE, Fault
 from ...formula import Variable
+from ...remedies import Remedy, setting, use
 from ...results import HypothesisTest
 from .cormack_jolly_seber import Cjs
 
-ADD_TRANSIENTS = 'Set transients = "~first", or set methods = ["popan_mixed"].'
+ADD_TRANSIENTS = use("popan_mixed") + setting(transients="~first")
 _NET = "It omits animals that came and went between two occasions. For an escapement, use gross_superpopulation."
 _GROSS = "It takes animals to arrive evenly through each interval, and to leave at a steady rate."
 
@@ -155,11 +156,11 @@ class Popan(Cjs):
             ),
         ]
 
-    def fault(self, test: HypothesisTest, remedy: str) -> Fault:
+    def fault(self, test: HypothesisTest, remedy: Remedy) -> Fault:
         if test.test == "transience":
             remedy = ADD_TRANSIENTS
         elif test.test == "unequal_catchability":
-            remedy = 'Add a covariate that explains the differences, or set methods = ["popan_mixed"].'
+            remedy = use("popan_mixed") + BY_COVARIATE
         return super().fault(test, remedy)
 
 
