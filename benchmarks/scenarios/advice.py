@@ -8,7 +8,8 @@ import numpy as np
 from benchmarks.accuracy import Scenario
 from benchmarks.scenarios._animals import expit, logit, normal, season, steady, two_classes
 from benchmarks.scenarios._common import known
-from markrecap_estimators import Estimate, Histories, Result, estimate, headline
+from markrecap_estimators import Estimate, Histories, Result, estimate
+from markrecap_estimators.advice import headline
 from markrecap_estimators.advice.following import follow_advice, quantity
 
 VARYING = np.array([0.2, 0.35, 0.15, 0.3, 0.25, 0.35])
@@ -65,21 +66,20 @@ SCENARIOS = [
     followed("Closed, sound: 400 animals, 6 occasions, capture 0.15 to 0.35", closed, "darroch_closed"),
     followed("Closed, a lasting response of −1", partial(closed, lasting=-1), "darroch_closed"),
     followed("Closed, a passing response of +1", partial(closed, passing=1), "darroch_closed"),
-    followed("Closed, spread 1 in the logit of capture", partial(closed, spread=1), "darroch_closed", 4),
+    followed("Closed, spread 1 in the logit of capture", partial(closed, spread=1), "darroch_closed"),
     followed("Taken as closed, but survival is 0.8", means(steady, size=300, length=6), "darroch_closed"),
     followed("Two samples, sound: 2,000 animals, capture 0.2", partial(by_size, slope=0), "chapman"),
-    followed("Two samples that both select by size, slope 0.7", partial(by_size, slope=0.7), "chapman", 2),
+    followed("Two samples that both select by size, slope 0.7", partial(by_size, slope=0.7), "chapman"),
     followed("Open, sound: 35 to 350 animals, 12 occasions", means(season), "jolly_seber"),
-    followed("Open, spread 1", means(season, terms=normal(1)), "jolly_seber", 2),
-    followed("Open, 30% transients", means(season, transients=0.3), "jolly_seber", 2),
+    followed("Open, spread 1", means(season, terms=normal(1)), "jolly_seber"),
+    followed("Open, 30% transients", means(season, transients=0.3), "jolly_seber"),
     followed(
         "Open, both, and a response of +0.8",
         means(season, terms=normal(1), transients=0.3, response=0.8),
         "jolly_seber",
-        2,
     ),
     followed("Survival, sound: 400 animals, 8 occasions, capture 0.5", birds(), "cjs"),
     followed("Survival, 30% transients", birds(transients=0.3), "cjs", 2),
-    followed("Survival, a response of +0.8", birds(response=0.8), "cjs", 2),
+    followed("Survival, a response of +0.8", birds(response=0.8), "cjs", 4),
     followed("Survival, two classes with capture 0.23 and 0.77", birds(terms=two_classes(-1.2, 1.2)), "cjs", 4),
 ]

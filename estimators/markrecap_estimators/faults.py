@@ -20,8 +20,12 @@ _HIGH_UNLESS = (
 # A fault that can fail another test more clearly than its own, though the two bias a number in opposite directions.
 _PASSES_FOR = {"unequal_catchability": ("transience",), "lasting_trap_response": ("no_immigration",)}
 
-# A lower bound is no estimate, so chao is never tried in place of one.
-FOR_HETEROGENEITY = by_hand("Use huggins with a covariate that explains the differences, or chao for a lower bound.")
+# In a closed study, hidden classes pass every test and still count too few unless the animals truly are in classes.
+# A lower bound is no estimate either. So neither is tried, and the choice is left to one who knows the animals.
+FOR_HETEROGENEITY = by_hand(
+    'Set methods = ["chao"] for a lower bound, or use huggins with a covariate that explains the differences. '
+    "Without one, try huggins with classes = 2, or loglinear with heterogeneity."
+)
 BY_COVARIATE = by_hand("Add a covariate that explains the differences, or split into subgroups.")
 
 # What a fault does to a row, or None if it does nothing.
@@ -105,7 +109,7 @@ def closed_fault(test: HypothesisTest, remedy: Remedy = (), shy: bool | None = N
         "heterogeneity": (
             "all animals are equally catchable",
             LOW,
-            use("huggins", capture="~time + class", classes=2) + FOR_HETEROGENEITY,
+            FOR_HETEROGENEITY,
         ),
     }[departure_of(test)]
     return Fault(assumption, (test,), counting(direction), remedy or usual, test.subgroup)

@@ -1,9 +1,10 @@
 """Sets a remedy's options among the user's own, so that no formula loses a term."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, TypeGuard
 
-from .formula import Formula
+from .formula import Atom, Formula
 
 
 def is_formula(value: object) -> TypeGuard[str]:
@@ -19,8 +20,12 @@ def with_terms(own: object, wanted: str) -> str:
     if not isinstance(own, str):
         return wanted
     first, second = (Formula.parse("formula", text, limited=False) for text in (own, wanted))
-    lacking = [":".join(map(str, term)) for term in second.terms if term and frozenset(term) not in first.key]
+    lacking = [":".join(map(_as_written, term)) for term in second.terms if term and frozenset(term) not in first.key]
     return wanted if lacking and first.key <= second.key else " + ".join([own, *lacking])
+
+
+def _as_written(atom: Atom) -> str:
+    return str(atom if atom.name.isidentifier() else replace(atom, name=f"`{atom.name}`"))
 
 
 def in_each_subgroup(formula: str) -> str:

@@ -63,7 +63,7 @@ def beside(headline: str | None) -> Iterator[None]:
 def worded(remedy: Remedy) -> str:
     if Change(_HEADLINE.get()) in remedy:
         return f"See the study's headline, {_HEADLINE.get()}."
-    sentences = []
+    sentences: list[str] = []
     for step in remedy:
         text = step.sentence if isinstance(step, ByHand) else f"{step.purpose}, set {step}.".removeprefix(", ")
         sentences.append(f"Or {text[0].lower()}{text[1:]}" if sentences else text[0].upper() + text[1:])

@@ -46,7 +46,7 @@ def test_trap_shyness_is_found_although_capture_varies_by_occasion():
     row, advice = result.get("abundance"), mr.advise(data, [result])
     assert row.status == "poor_fit"
     assert "too high" in row.note
-    assert 'capture = "~time + recapture"' in row.note
+    assert 'capture = "~subgroup*(time + recapture)"' in row.note
     plain, shy = (mr.huggins(data, capture=formula) for formula in ("~time", "~time + recapture"))
     ratio = plain.tests[0].statistic - shy.tests[0].statistic
     assert named(advice.tests, "lasting_trap_response").statistic == approx(ratio, abs=1e-3) == approx(7.39, abs=0.01)

@@ -17,7 +17,7 @@ from ...engine.model import Chances, Expected, Model, Quantity
 from ...engine.study import Study, along
 from ...faults import Fault, closed_fault
 from ...formula import Formula, Variable
-from ...remedies import Remedy, by_hand, setting
+from ...remedies import Remedy, by_hand
 from ...results import HypothesisTest, deflated
 
 
@@ -114,7 +114,7 @@ class Huggins(Model):
         study = self.study
         own = study.data.take(study.rows_of_subgroups[test.subgroup])
         if test.test == "heterogeneity":
-            remedy = by_hand("Add a covariate that explains the differences, or use chao for a lower bound.")
-            if "class" not in study.names:
-                remedy = setting(classes=2) + remedy
+            remedy = by_hand(
+                "Add a covariate that explains the differences, try classes = 2, or use chao for a lower bound."
+            )
         return closed_fault(test, remedy, shuns_traps(own, test.test))
