@@ -1,7 +1,6 @@
 """Sets a remedy's options among the user's own, so that no formula loses a term."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, TypeGuard
 
 from .formula import Atom, Formula
@@ -25,7 +24,7 @@ def with_terms(own: object, wanted: str) -> str:
 
 
 def _as_written(atom: Atom) -> str:
-    return str(atom if atom.name.isidentifier() else replace(atom, name=f"`{atom.name}`"))
+    return str(atom if atom.name.isidentifier() else atom._replace(name=f"`{atom.name}`"))
 
 
 def in_each_subgroup(formula: str) -> str:

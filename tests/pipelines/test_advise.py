@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.scenarios._animals import steady
 from markrecap_estimators import InputError, simulate_closed
 from markrecap_estimators.remedies import Change
 from markrecap_pipelines.advising.project_file import replace_file, with_change
@@ -132,3 +133,15 @@ def test_a_file_that_was_edited_meanwhile_is_left_alone(site):
     with pytest.raises(InputError, match="changed while"):
         replace_file(site.folder, b"# first", b"# advised")
     assert (site.folder / "markrecap.toml").read_text() == "# edited"
+
+
+def test_estimates_between_seasons_have_their_own_choice(site):
+    histories = steady(np.random.default_rng(3), 500, 6, capture=0.7, transients=0.6).data
+    animals, years = np.nonzero(histories.caught)
+    records = pd.DataFrame({"year": 2015 + years, "night": 1 + animals % 2, "tag": [f"T{each}" for each in animals]})
+    site.pond(records, settings='between_seasons = { methods = ["cjs"] }')
+    _, between = advised(site, "--apply")["studies"]
+    assert (between["between_seasons"], between["trials"][0]["ok"], between["remaining"]) == (True, 0, [])
+    written = tomllib.loads((site.folder / "markrecap.toml").read_text())["studies"]["pond"]
+    assert "min(age, 1)" in written["between_seasons"]["options"]["cjs"]["survival"]
+    assert "options" not in written

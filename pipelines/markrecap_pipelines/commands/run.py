@@ -72,7 +72,7 @@ def run(
         show(f"Nothing was recomputed in {total}. The warehouse and the reports are now up to date.")
     elif summary.seasons:
         show(f"Nothing changed in {total}.")
-    if _has_flags(store, summary):
+    if notes or _has_new_flags(store, summary, request.run_id):
         show("Some headlines are not ok. `markrecap advise` tries the remedies, and shows what each gives.")
     show(f"Report: {loaded.reports / 'index.html'}")
     for warning in summary.warnings:
@@ -112,8 +112,10 @@ def _headlines(store: "Store", summary: "RunSummary", notes: list[str]) -> Itera
                 yield [name, manifest.season, *labels, row.text, row.limits, row.status + provisional, note]
 
 
-def _has_flags(store: "Store", summary: "RunSummary") -> bool:
-    published = (each for manifests in summary.seasons.values() for each in manifests if each.state == "published")
+def _has_new_flags(store: "Store", summary: "RunSummary", run_id: str) -> bool:
+    """To read the estimates of every unchanged season would slow a run that has nothing to do."""
+    seasons = (each for manifests in summary.seasons.values() for each in manifests)
+    published = (each for each in seasons if each.state == "published" and each.run_id == run_id)
     return any(
         row["headline"] and row["status"] != "ok" for each in published for row in each.tables(store)["estimates"]
     )
