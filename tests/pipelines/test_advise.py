@@ -143,5 +143,7 @@ def test_estimates_between_seasons_have_their_own_choice(site):
     _, between = advised(site, "--apply")["studies"]
     assert (between["between_seasons"], between["trials"][0]["ok"], between["remaining"]) == (True, 0, [])
     written = tomllib.loads((site.folder / "markrecap.toml").read_text())["studies"]["pond"]
-    assert "min(age, 1)" in written["between_seasons"]["options"]["cjs"]["survival"]
+    best = between["trials"][between["best"]]
+    assert best["estimates"][-1]["ci_lower"] < 0.8 < best["estimates"][-1]["ci_upper"]
+    assert written["between_seasons"]["options"] == {"cjs": best["options"]}
     assert "options" not in written
