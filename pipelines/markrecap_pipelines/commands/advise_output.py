@@ -54,8 +54,9 @@ def _show_remaining(remaining: Sequence[Row]) -> None:
     if suspect := len(remaining) - len(others):
         show(
             wrapped(
-                f"Findings in the records put {plural(suspect, 'headline')} in doubt (suspect_data), and no model "
-                "mends those. `markrecap check` lists the findings: correct or confirm them, and ask again."
+                f"As it is, findings in the records put {plural(suspect, 'headline')} in doubt (suspect_data). No "
+                "model mends those, so they are never counted as ok above, even where wider errors hide the doubt. "
+                "`markrecap check` lists the findings: correct or confirm them, and ask again."
             )
         )
     for row in others[-_FLAGS_SHOWN:]:
