@@ -77,7 +77,8 @@ def test_links_lead_to_pages_and_headings(page):
 
 def test_the_modules_that_the_architecture_names_exist():
     named = set(re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/architecture.md").read_text(encoding="utf-8")))
-    folders = [ROOT / "estimators", ROOT / "expectations", ROOT / "pipelines/markrecap_pipelines"]
+    packages = [ROOT / "estimators/markrecap_estimators", ROOT / "pipelines/markrecap_pipelines"]
+    folders = [ROOT / "estimators", ROOT / "expectations", *packages]
     assert named
     assert [name for name in named if not any((folder / name).exists() for folder in folders)] == []
 

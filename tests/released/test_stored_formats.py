@@ -1,7 +1,8 @@
 """What each released format stored must open whole. An archive here is never made again: a new format adds one.
 
 Each holds the demo's sockeye table and simulated records, after a run, a release, and a correction:
-format-1.tar.xz with store format 1 and warehouse schema 1, and format-2.tar.xz with both at 2.
+format-1.tar.xz with store format 1 and warehouse schema 1, format-2.tar.xz with both at 2, and format-3.tar.xz with
+store format 3 and warehouse schema 2.
 """
 
 import tarfile
