@@ -33,10 +33,11 @@ def judged(
     """
     kind = kind_of(study)
     own = [column for column in rows.column_names if not column.startswith(UNEXPLAINED_PREFIX)]
-    if isinstance(kind, RecordKind) and not kind.is_judged(rows):
-        return rows, []
+    telling = kind.to_be_judged(rows, study) if isinstance(kind, RecordKind) else rows
+    if telling is None:
+        return rows.select(own), []
     is_kept = pc.equal(rows["excluded"], "")
-    kept = as_frame(rows.filter(is_kept)).set_axis(np.flatnonzero(is_kept))
+    kept = as_frame(telling.filter(is_kept)).set_axis(np.flatnonzero(is_kept))
     found: list[Suspicion[pd.DataFrame]] = []
     # Rows that cannot be prepared are met again, and reported, as the season is validated.
     with quietly(), suppress(InputError):

@@ -34,9 +34,9 @@ class RecordKind(Kind):
     def check_columns(self, first: pa.RecordBatch, name: str, study: Study, source: SourceSettings) -> None:
         """Raise `InputError` if a file's first rows show that a column which has no role must have one."""
 
-    def is_judged(self, rows: pa.Table) -> bool:
-        """Whether `suspect_rows` could find anything, since a season may have millions of rows."""
-        return True
+    def to_be_judged(self, rows: pa.Table, study: Study) -> pa.Table | None:
+        """The rows with the columns in which `suspect_rows` could find anything, if it could. There may be millions."""
+        return rows
 
     def mapped(self, rows: pa.Table, study: Study, source: SourceSettings) -> pa.Table:
         """Finish rows that have a column for each role."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from markrecap_estimators.registry import find_method
 
@@ -78,7 +79,27 @@ def sources_of(study: Study) -> list[SourceSettings]:
     return [replace(source, constants={**implied, **source.constants}) for source in _stated_sources(study)]
 
 
+@dataclass(frozen=True, eq=False)
+class _Same:
+    """A study as the key of a cache. It never changes, so its identity will do."""
+
+    study: Study
+
+    def __hash__(self) -> int:
+        return id(self.study)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.study is self.study
+
+
 def _stated_sources(study: Study) -> list[SourceSettings]:
+    return list(_combined_sources(_Same(study)))
+
+
+@lru_cache(maxsize=16)
+def _combined_sources(key: _Same) -> list[SourceSettings]:
+    """Every step of every season asks for them."""
+    study = key.study
     tables = [Source(path=[source]) if isinstance(source, str) else source for source in study.source]
     records = [part for own in tables for part in _by_record(study, _combined(study, own), own.beside or study.beside)]
     return [part for source in records for part in _by_mark(source)]

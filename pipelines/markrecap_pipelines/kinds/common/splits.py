@@ -22,20 +22,22 @@ from markrecap_pipelines.interface.suspicion import (
 )
 from markrecap_pipelines.notices import listed
 
-_MOST_VALUES = 30
+MOST_VALUES = 30
 # So many were to be expected, by the other animals, before none is a sign.
 TELLING = 7
+FEW_REPEATS = 10
 _BY_CHANCE = 0.002
+YEAR = r"(19|20)\d\d([/-]\d\d(\d\d)?)?"
 
 
 def few_values(rows: pd.DataFrame) -> Iterator[tuple[str, NDArray[np.intp], list[str]]]:
     """Each such column, with a number for each row's value and the values themselves. A blank is -1."""
     for name, cells in unexplained_columns(rows):
         codes, typed = factorize(cells)
-        if 1 < len(typed) <= 2 * _MOST_VALUES:
+        if 1 < len(typed) <= 2 * MOST_VALUES:
             meant = [None if not code or re.search(NO_VALUE, code) else folded(code) for code in typed]
             numbers_of_typed, values = pd.factorize(np.array(meant, object))
-            if len(values) <= _MOST_VALUES:
+            if len(values) <= MOST_VALUES:
                 yield name, numbers_of_typed[codes], [str(typed[meant.index(value)]) for value in values]
 
 
@@ -90,7 +92,7 @@ def with_own_occasions(codes: NDArray[np.intp], caught: NDArray[np.bool_]) -> li
 
 def are_years_in_turn(codes: NDArray[np.intp], values: Sequence[str]) -> bool:
     """Whether a column holds years, and all the rows of one come before those of the next."""
-    are_years = len(values) > 1 and all(re.fullmatch(r"(19|20)\d\d([/-]\d\d(\d\d)?)?", value) for value in values)
+    are_years = len(values) > 1 and all(re.fullmatch(YEAR, value) for value in values)
     return are_years and np.count_nonzero(np.diff(codes)) == len(values) - 1
 
 

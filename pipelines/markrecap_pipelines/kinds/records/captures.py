@@ -32,6 +32,7 @@ from ..common.mending import likely_counts, mended_season
 from .landings import without_listed_recaptures
 from .placing import place_records
 from .proposal.study import recognise_records
+from .screening import without_plain_columns
 from .settings import CONSTANT_ROLES, record_problems
 from .suspects import suspect_records
 from .tally_columns import refuse_unmapped_tallies
@@ -119,10 +120,17 @@ class CaptureRecords(RecordKind):
         used, subgroups = self.unchecked_rows_in_use(self.usable(season)), subgroups_of(season.kept)
         return self.unchecked_samples(Captures(season.study, used, season.occasions, subgroups, entry.calendar))
 
-    def is_judged(self, rows: pa.Table) -> bool:
+    def to_be_judged(self, rows: pa.Table, study: Study) -> pa.Table | None:
+        # An untagged animal counts only as a catch or a tally.
+        if "tag" in rows.column_names and "mark" not in rows.column_names:
+            occasions = len(pc.unique(rows["occasion"].filter(pc.equal(rows["excluded"], ""))))
+            may_be_of_two = study.design == "stratified" or (
+                study.design == "closed" and (occasions < 4 or "site" in rows.column_names)
+            )
+            rows = rows if may_be_of_two and pc.any(rows["untagged"]).as_py() else without_plain_columns(rows)
         sites = pc.unique(rows["site"]).to_pylist() if "site" in rows.column_names else ()
         may_tell = any(column == "mark" or column.startswith(UNEXPLAINED_PREFIX) for column in rows.column_names)
-        return may_tell or any(map(may_mean_no_site, sites))
+        return rows if may_tell or any(map(may_mean_no_site, sites)) else None
 
     def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:
         yield from suspect_records(self, rows, study, entry)

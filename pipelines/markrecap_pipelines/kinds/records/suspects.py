@@ -21,6 +21,7 @@ from ..common.rival_counts import rival_counts, rival_frequencies
 from ..common.rival_efforts import expanded, shares_fished_in
 from ..common.spellings import other_tags
 from ..common.splits import (
+    FEW_REPEATS,
     TELLING,
     are_years_in_turn,
     few_values,
@@ -100,7 +101,7 @@ def _splits_of_tagged(rows: pd.DataFrame, records: pd.DataFrame) -> Iterator[Sus
             yield split_by_values(rows, name, [values[at] for at in early], "have occasions of their own")
         elif is_kept and are_years_in_turn(codes, values) and _each_starts_anew(codes, order):
             yield split_by_values(rows, name, values[1:], "are of other years")
-        elif is_in_blocks and is_repeat.sum() >= 10 and (codes != codes[visit_first])[is_repeat].mean() >= 0.9:
+        elif is_in_blocks and is_repeat.sum() >= FEW_REPEATS and (codes != codes[visit_first])[is_repeat].mean() >= 0.9:
             yield split_by_values(rows, name, values[1:], "use the same tags and occasions as the others")
 
 
