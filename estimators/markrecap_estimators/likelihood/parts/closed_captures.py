@@ -115,6 +115,6 @@ class Huggins(Model):
         own = study.data.take(study.rows_of_subgroups[test.subgroup])
         if test.test == "heterogeneity":
             remedy = by_hand(
-                "Add a covariate that explains the differences, try more `classes`, or use chao for a lower bound."
+                "Add a covariate that explains the differences, try classes = 2 or more, or use chao for a lower bound."
             )
         return closed_fault(test, remedy, shuns_traps(own, test.test))
