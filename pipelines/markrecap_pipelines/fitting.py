@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from markrecap_estimators.advice import Advice, advise
 from markrecap_estimators.errors import InputError
+from markrecap_estimators.own_terms import is_formula
 from markrecap_estimators.registry import AnyData, estimate, of_subgroup, subgroups
 from markrecap_estimators.results import Detail, Estimate, HypothesisTest, Result
 from markrecap_estimators.rows import noted
@@ -82,7 +83,7 @@ def _respelt(option: Any, columns: Mapping[str, str]) -> Any:
         return {key: _respelt(value, columns) for key, value in option.items()}
     if isinstance(option, list):
         return [_respelt(value, columns) for value in option]
-    if isinstance(option, str) and option.lstrip().startswith("~"):
+    if is_formula(option):
         return re.sub(r"(?<=`)[^`]+(?=`)|[^\W\d][\w.]*", lambda name: columns.get(name[0].casefold(), name[0]), option)
     return option
 

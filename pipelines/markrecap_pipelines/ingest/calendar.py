@@ -1,5 +1,7 @@
 """The calendar of occasions: which surveys were made, when, and with what effort."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,7 +10,7 @@ import pyarrow.compute as pc
 from markrecap_estimators.errors import InputError
 
 from ..cells.blanks import is_unreadable, placeholders
-from ..cells.codes import NO, YES, in_one_spelling, is_among
+from ..cells.codes import NO, YES, folded, in_one_spelling, is_among
 from ..cells.totals import total_rows
 from ..interface.covariates import COVARIATE
 from ..interface.periods import period_labels, sampling_days, season_labels
@@ -47,6 +49,11 @@ def read_calendar(store: Store, file: SourceFile, study: Study) -> list[Survey]:
     return [
         _survey(listed, calendar, file.name) for _, listed in frame.groupby(["season", "site", "occasion"], sort=False)
     ]
+
+
+def surveys_of(season: str, calendar: Sequence[Survey]) -> list[Survey]:
+    """A survey that names no season is of every one."""
+    return [survey for survey in calendar if survey.season is None or folded(survey.season) == folded(season)]
 
 
 def _keep_rules(study: Study, calendar: Calendar) -> Keep:

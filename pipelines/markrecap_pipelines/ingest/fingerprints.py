@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 
 from markrecap_estimators.errors import InputError, suggest
 
-from ..cells.codes import folded
 from ..corrections.file import Correction, read_corrections
 from ..interface.season import BETWEEN, UNASSIGNED, Survey
 from ..interface.suspicion import Suspicion
@@ -24,7 +23,7 @@ from ..settings.study import Study
 from ..store import Store, fingerprint
 from ..tables.text_table import as_table
 from .baseline import load_baseline
-from .calendar import read_calendar
+from .calendar import read_calendar, surveys_of
 from .calendar_columns import judged_calendar
 from .inputs import TREND_VERSION, Inputs, method_versions, validation_versions
 from .judging import advice_on
@@ -70,7 +69,7 @@ def index_seasons(store: Store, inputs: Inputs, previous: SeasonIndex | None = N
             part = replace(
                 part, columns=[*part.columns, *of_calendar], suspicions=[*part.suspicions, *doubts_of_calendar]
             )
-        surveys = [s for s in calendar if s.season is None or folded(s.season) == folded(part.season)]
+        surveys = surveys_of(part.season, calendar)
         listed = [survey.model_dump() for survey in surveys]
         doubts = [
             [own.rule, own.value, [hash_rows(as_table(rows), study) for rows in own.readings]]

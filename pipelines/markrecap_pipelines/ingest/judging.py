@@ -15,7 +15,7 @@ from markrecap_estimators.errors import InputError
 from ..interface.kind import Samples
 from ..interface.record_kind import RecordKind
 from ..interface.season import SeasonOutline
-from ..interface.suspicion import UNEXPLAINED_PREFIX, Suspicion
+from ..interface.suspicion import Suspicion, unexplained_among
 from ..interface.table_kind import TableKind
 from ..kinds.registry import kind_of
 from ..kinds.rules import RULES as RULES_OF_KINDS
@@ -32,10 +32,10 @@ def judged(
     `other_files` are the seasons that are named after their files, if this is one.
     """
     kind = kind_of(study)
-    own = [column for column in rows.column_names if not column.startswith(UNEXPLAINED_PREFIX)]
+    stored = rows.drop_columns(unexplained_among(rows.column_names))
     telling = kind.to_be_judged(rows, study) if isinstance(kind, RecordKind) else rows
     if telling is None:
-        return rows.select(own), []
+        return stored, []
     is_kept = pc.equal(rows["excluded"], "")
     kept = as_frame(telling.filter(is_kept)).set_axis(np.flatnonzero(is_kept))
     found: list[Suspicion[pd.DataFrame]] = []
@@ -49,9 +49,9 @@ def judged(
     for suspicion in {(own.rule, own.value): own for own in found}.values():
         answers = kept["confirmed"].get(suspicion.row, "").split() if "confirmed" in kept else ()
         if suspicion.rule not in (*study.confirm, *answers):
-            readings = [reading.filter(regex=f"^(?!{UNEXPLAINED_PREFIX})") for reading in suspicion.readings]
+            readings = [reading.drop(columns=unexplained_among(reading.columns)) for reading in suspicion.readings]
             still_open.append(replace(suspicion, readings=readings))
-    return rows.select(own), still_open
+    return stored, still_open
 
 
 def suspect_samples(study: Study, season: str, samples: Samples) -> Iterator[tuple[str | None, Suspicion[Samples]]]:

@@ -13,13 +13,13 @@ import pyarrow.compute as pc
 
 from markrecap_estimators.errors import InputError, suggest
 
-from ..cells.codes import folded, is_label
+from ..cells.codes import is_label
 from ..cells.labels import natural_key
 from ..corrections.applying import CorrectedRows
 from ..corrections.file import Correction, check_correction
 from ..interface.record_kind import RecordKind
 from ..interface.season import UNASSIGNED, WHOLE_FILE, SeasonOutline, Survey, UnmatchedCode
-from ..interface.suspicion import UNEXPLAINED_PREFIX, ColumnUse, Suspicion
+from ..interface.suspicion import ColumnUse, Suspicion, unexplained_among
 from ..interface.table_kind import TableKind, occasion_names
 from ..kinds.registry import kind_of
 from ..notices import notify
@@ -28,6 +28,7 @@ from ..settings.aliases import other_spellings
 from ..settings.sources import sources_of
 from ..settings.study import Study
 from ..tables.text_table import CORRECTED_BY, TextTable, file_label, in_one_table
+from .calendar import surveys_of
 from .judging import judged
 from .named_strata import named_strata, stray_strata
 from .read_ahead import read_ahead
@@ -140,9 +141,7 @@ def split_seasons(
             }
         for season, rows in zip(seasons, taken, strict=True):
             part = _season(season, rows, corrections, mapper.corrected, unmatched)
-            surveys = [
-                survey for survey in calendar if survey.season is None or folded(survey.season) == folded(season)
-            ]
+            surveys = surveys_of(season, calendar)
             outline = SeasonOutline(
                 season=season, records={season: ""}, calendar=surveys, occasion_names=occasion_names(rows)
             )
@@ -160,7 +159,7 @@ def split_seasons(
         if rest := list(spill.pieces):
             blocked = _too_many_without_season(spill, rest, study.max_quarantined)
             rows = spill.take(rest)
-            rows = rows.select([column for column in rows.column_names if not column.startswith(UNEXPLAINED_PREFIX)])
+            rows = rows.drop_columns(unexplained_among(rows.column_names))
             yield _season(UNASSIGNED, rows, corrections, mapper.corrected, [], blocked)
 
 

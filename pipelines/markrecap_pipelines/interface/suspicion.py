@@ -48,6 +48,10 @@ class ColumnUse(Section):
     use: str
 
 
+def unexplained_among(columns: Iterable[str]) -> list[str]:
+    return [column for column in columns if column.startswith(UNEXPLAINED_PREFIX)]
+
+
 def unexplained_columns(rows: pd.DataFrame, *, with_excused: bool = False) -> Iterator[tuple[str, "pd.Series[str]"]]:
     for column in rows.columns:
         name = column.removeprefix(UNEXPLAINED_PREFIX)

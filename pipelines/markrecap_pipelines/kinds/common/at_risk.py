@@ -40,8 +40,8 @@ def read_counts_at_risk(table: NamedColumns, at_risk: list[str]) -> TableRows:
     if len(set(map(len, intervals))) > 1:
         notify(
             f"{table.name}: its seasons have from {min(map(len, intervals))} to {max(map(len, intervals))} "
-            "intervals, so "
-            "their survivals are of unlike spans. If the study's year is not the calendar's, map its own `season`."
+            "intervals, so their survivals are of unlike spans. "
+            "If the study's year is not the calendar's, map its own `season`."
         )
     placed = pd.concat(
         rows.assign(interval=rows["occasion"].map(own.index), intervals=len(own))

@@ -5,7 +5,6 @@ from itertools import permutations
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import special
 
@@ -14,11 +13,13 @@ from markrecap_estimators.errors import InputError
 from markrecap_expectations.frames import group_numbers
 from markrecap_pipelines.cells.blanks import is_missing
 from markrecap_pipelines.cells.numbers import numbers
+from markrecap_pipelines.interface.field_tables import texts
 from markrecap_pipelines.interface.suspicion import (
     UNEXPLAINED_PREFIX,
     Suspicion,
     about_column,
     first_row,
+    unexplained_among,
     unexplained_columns,
 )
 from markrecap_pipelines.read_settings import ReadSettings
@@ -34,12 +35,12 @@ LARGEST_LABEL = 9
 
 def as_numbers(cells: "pd.Series[str]") -> "pd.Series[float] | None":
     """The column's numbers, with NaN for a blank; None if it holds nothing, or more than a stray other cell."""
-    texts = pa.array(cells.to_numpy(object), pa.string())
+    typed = texts(cells)
     try:
-        values = numbers(pc.utf8_rtrim(texts, "% "), ReadSettings(delimiter=","), "")
+        values = numbers(pc.utf8_rtrim(typed, "% "), ReadSettings(delimiter=","), "")
     except InputError:
         return None
-    is_blank = np.asarray(is_missing(texts))
+    is_blank = np.asarray(is_missing(typed))
     is_stray = np.isnan(values) & ~is_blank
     if is_blank.all() or is_stray.sum() > (~is_blank).sum() / 4:
         return None
@@ -140,14 +141,12 @@ def _follows_from(values: "pd.Series[float]", known: pd.DataFrame) -> bool:
     return any((values == candidate).all() for candidate in derived)
 
 
-def rival_frequencies(
-    rows: pd.DataFrame, visit: "pd.Series[int]", traits: Sequence[str] = ()
-) -> Iterator[tuple[str, "pd.Series[float]"]]:
+def rival_frequencies(rows: pd.DataFrame, visit: "pd.Series[int]") -> Iterator[tuple[str, "pd.Series[float]"]]:
     """The unexplained columns that may count the animals of a row that is read as one.
 
     Tallies have each kind of animal once in a `visit`, where single animals would often be alike. Or most are 1.
     """
-    others = [*traits, *(column for column in rows.columns if column.startswith(UNEXPLAINED_PREFIX))]
+    others = unexplained_among(rows.columns)
     for name, values in whole_numbers(rows):
         kind = group_numbers(rows.assign(every=0), "every", *(c for c in others if c != UNEXPLAINED_PREFIX + name))
         alike = np.bincount(kind)

@@ -10,8 +10,8 @@ from markrecap_pipelines.interface.suspicion import unexplained_columns
 
 from .rival_counts import LARGEST_LABEL, as_numbers, is_beyond_chance
 
-# A whole day, week or share, in the usual units.
-_WHOLE_EFFORTS = (1, 7, 24, 100, 168)
+# A whole week in days, a day or week in hours, and a whole in per cent.
+_WHOLE_EFFORTS = (7, 24, 100, 168)
 
 
 def shares_fished_in(
@@ -29,7 +29,7 @@ def shares_fished_in(
         is_share = most <= 1 and (values % 1 != 0).any()
         # A trap's number may be 7 a few times by chance.
         needed = max(len(values) / 2, 3) if most <= LARGEST_LABEL and not (values % 1).any() else 0.4 * len(values)
-        is_mostly_whole = most in _WHOLE_EFFORTS[1:] and (values == most).sum() >= needed
+        is_mostly_whole = most in _WHOLE_EFFORTS and (values == most).sum() >= needed
         is_shut_with_the_catch = is_shut.any() and (is_shut == (catch == 0)).all()
         if not (catch[is_shut] > 0).any() and (is_share or is_mostly_whole or is_shut_with_the_catch):
             yield name, (values / (1 if is_share else most)).fillna(1)

@@ -40,10 +40,8 @@ def _are_alike(one: Sequence[str], other: Sequence[str]) -> bool:
     return bool(is_cut_short or (len(short) > 4 and SequenceMatcher(None, short, long).ratio() >= 0.9))
 
 
-def two_spellings_of_labels(
-    rows: pd.DataFrame, roles: Sequence[str] = ("site", "subgroup")
-) -> Iterator[Suspicion[pd.DataFrame]]:
-    for role in (role for role in roles if role in rows):
+def two_spellings_of_labels(rows: pd.DataFrame) -> Iterator[Suspicion[pd.DataFrame]]:
+    for role in (role for role in ("site", "subgroup") if role in rows):
         for rarer, commoner in respelt_labels(rows[role]).items():
             yield respelling(rows, role, rarer, commoner)
 

@@ -32,8 +32,7 @@ def with_removed_animals(rows: TableRows, table: NamedColumns) -> TableRows:
         if column in table.names and not has_column(column, removed.names):
             raise InputError(
                 f"`keep` chooses by {shown(column)}, but {removed.name} has no such column, so all of its "
-                "animals would "
-                "be added. Give it that column."
+                "animals would be added. Give it that column."
             )
     if len(removed) > 2 and (counted := list(filter(removed.may_count_animals, removed.free[1:]))):
         removed.leave_out_totals(counted, removed.free[:1])

@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 from markrecap_estimators.data import Floats
 from markrecap_expectations.frames import factorize
 from markrecap_pipelines.interface.season import NOT_VALUES
-from markrecap_pipelines.interface.suspicion import UNEXPLAINED_PREFIX, Suspicion, about_column, first_row, without
+from markrecap_pipelines.interface.suspicion import (
+    Suspicion,
+    about_column,
+    first_row,
+    unexplained_among,
+    without,
+)
 from markrecap_pipelines.tables.text_table import CORRECTED_BY
 
 from ..common.rival_counts import rival_counts, rival_frequencies
@@ -23,7 +29,7 @@ def suspect_histories(rows: pd.DataFrame, *, has_deaths: bool) -> Iterator[Suspi
     animals, lengths = pd.to_numeric(rows["frequency"], errors="coerce").fillna(0), rows["ch"].str.len()
     if (animals > 1).any():
         yield from _copies(rows, animals)
-    if not any(column.startswith(UNEXPLAINED_PREFIX) for column in rows.columns):
+    if not unexplained_among(rows.columns):
         return
     if (animals <= 1).all():
         for name, values in rival_frequencies(rows, pd.Series(factorize(rows["ch"])[0], rows.index)):

@@ -23,7 +23,7 @@ from markrecap_pipelines.interface.groups import subgroups_of
 from markrecap_pipelines.interface.kind import Captures, Prepared, Samples
 from markrecap_pipelines.interface.record_kind import RecordKind
 from markrecap_pipelines.interface.season import SeasonOutline
-from markrecap_pipelines.interface.suspicion import UNEXPLAINED_PREFIX, Suspicion
+from markrecap_pipelines.interface.suspicion import Suspicion, unexplained_among
 from markrecap_pipelines.settings.sources import SourceSettings, has_role, sources_of
 from markrecap_pipelines.settings.study import Columns, Study
 from markrecap_pipelines.tables.ranks import row_numbers
@@ -129,7 +129,7 @@ class CaptureRecords(RecordKind):
             )
             rows = rows if may_be_of_two and pc.any(rows["untagged"]).as_py() else without_plain_columns(rows)
         sites = pc.unique(rows["site"]).to_pylist() if "site" in rows.column_names else ()
-        may_tell = any(column == "mark" or column.startswith(UNEXPLAINED_PREFIX) for column in rows.column_names)
+        may_tell = "mark" in rows.column_names or unexplained_among(rows.column_names)
         return rows if may_tell or any(map(may_mean_no_site, sites)) else None
 
     def suspect_rows(self, rows: pd.DataFrame, study: Study, entry: SeasonOutline) -> Iterator[Suspicion[pd.DataFrame]]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from markrecap_pipelines.interface.suspicion import UNEXPLAINED_PREFIX
+from markrecap_pipelines.interface.suspicion import unexplained_among
 
 from ..common.spellings import LIKE_A_TAG
 from ..common.splits import FEW_REPEATS, MOST_VALUES, TELLING, YEAR
@@ -35,7 +35,7 @@ class _Captures(NamedTuple):
 
 
 def without_plain_columns(rows: pa.Table) -> pa.Table:
-    columns = [column for column in rows.column_names if column.startswith(UNEXPLAINED_PREFIX)]
+    columns = unexplained_among(rows.column_names)
     tagged = rows.filter(pc.and_not(pc.equal(rows["excluded"], ""), rows["untagged"]))
     if not len(tagged):
         return rows.drop_columns(columns)

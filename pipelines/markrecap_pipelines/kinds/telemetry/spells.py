@@ -12,6 +12,7 @@ from markrecap_pipelines.cells.dates import parse_dates
 from markrecap_pipelines.cells.numbers import covariate_values, numbers
 from markrecap_pipelines.cells.tags import plain_tags
 from markrecap_pipelines.interface.covariates import COVARIATE
+from markrecap_pipelines.interface.field_tables import texts
 from markrecap_pipelines.interface.groups import group_labels
 from markrecap_pipelines.interface.table_kind import place_of
 from markrecap_pipelines.notices import notify, shown
@@ -28,16 +29,12 @@ _SECONDS_A_DAY = 86_400
 _NUMBER = r"^-?\d{0,7}([.,]\d+)?$"
 
 
-def _texts(cells: "pd.Series[str]") -> pa.Array:
-    return pa.array(cells.to_numpy(object), pa.string())
-
-
 def with_times(frame: pd.DataFrame, settings: ReadSettings, name: str) -> pd.DataFrame:
     """One file's rows with `since` and `until` as numbers, NaN where they are no times, and the fate as its `state`.
 
     The times are dates, in days from 1970, unless most are plain numbers.
     """
-    cells = _texts(pd.concat([frame["start"], frame["end"]]))
+    cells = texts(pd.concat([frame["start"], frame["end"]]))
     filled = cells.filter(pc.invert(is_missing(cells)))
     dated = 2 * pc.match_substring_regex(filled, _NUMBER).true_count <= len(filled)
     if dated:
@@ -52,7 +49,7 @@ def with_times(frame: pd.DataFrame, settings: ReadSettings, name: str) -> pd.Dat
         is_stand_in &= times != 999
     times[is_stand_in] = np.nan
     since, until = np.split(times, 2)
-    tags = _texts(frame["tag"])
+    tags = texts(frame["tag"])
     unnamed = np.asarray(pc.or_(is_missing(tags), is_unreadable(tags))) & (frame["tag"] != "").any()
     return frame.assign(since=since, until=until, dated=dated, state=plain_words(frame["fate"], FATES), unnamed=unnamed)
 
@@ -63,7 +60,7 @@ def closed_on(spells: pd.DataFrame, closing_date: str, settings: ReadSettings) -
     ((closing, is_dated),) = with_times(as_spell, settings, "`closing_date`")[["until", "dated"]].to_numpy()
     if np.isnan(closing) or (spells["dated"] != is_dated).any():
         raise InputError(f"`closing_date` is {shown(closing_date)}. Write it as the spells' own times are written.")
-    has_no_end, has_no_fate = (np.asarray(is_missing(_texts(spells[role]))) for role in ("end", "fate"))
+    has_no_end, has_no_fate = (np.asarray(is_missing(texts(spells[role]))) for role in ("end", "fate"))
     still_watched = has_no_end & (has_no_fate | (spells["state"] == "censored"))
     # A collar that failed did so on some day, which only the crew can tell.
     still_watched &= ~spells["fate"].str.contains("collar", case=False)
@@ -111,7 +108,7 @@ def refuse_unreadable(spells: pd.DataFrame) -> None:
 def to_telemetry(spells: pd.DataFrame, settings: ReadSettings, name: str, season_start: str | None) -> Telemetry:
     """Spells that contradict each other are refused, with their lines."""
     covariates = {
-        column.removeprefix(COVARIATE): covariate_values(_texts(spells[column]), settings, f"{name}, {column}")
+        column.removeprefix(COVARIATE): covariate_values(texts(spells[column]), settings, f"{name}, {column}")
         for column in spells.columns
         if column.startswith(COVARIATE)
     }
